@@ -1,0 +1,7 @@
+"""Small neural networks: arrays in, arrays out."""
+
+from nets.fitting import fit
+from nets.network import Network
+from nets.stopping import DivergenceError, Stop
+
+__all__ = ["DivergenceError", "Network", "Stop", "fit"]

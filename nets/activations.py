@@ -1,0 +1,67 @@
+"""Activation functions, each of the form `offset + gain * core(steepness * z)`.
+
+Holding them as numbers lets NumPy, the compiled loops and an exported graph share one definition.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from nets.arrays import Floats
+
+
+class Core(IntEnum):
+    IDENTITY = 0
+    TANH = 1
+    ARCTAN = 2
+
+
+@dataclass(frozen=True)
+class Activation:
+    core: Core
+    steepness: float = 1.0
+    gain: float = 1.0
+    offset: float = 0.0
+    targets: tuple[float, float] = (-1.0, 1.0)
+    """The range that targets are scaled to when this is the output's activation."""
+
+    def apply(self, z: Floats) -> Floats:
+        """Overwrite `z` with its activations."""
+        if self.steepness != 1:
+            z *= self.steepness
+        if self.core is Core.TANH:
+            np.tanh(z, out=z)
+        elif self.core is Core.ARCTAN:
+            np.arctan(z, out=z)
+        if (self.gain, self.offset) != (1, 0):
+            z *= self.gain
+            z += self.offset
+        return z
+
+    def slope(self, activations: Floats) -> Floats:
+        """The derivative, from the activations themselves."""
+        if self.core is Core.IDENTITY:
+            return np.full_like(activations, self.gain * self.steepness)
+        core = activations
+        if (self.gain, self.offset) != (1, 0):
+            core = (activations - self.offset) / self.gain
+        slope: Floats = 1 - core * core if self.core is Core.TANH else np.cos(core) ** 2
+        if self.gain * self.steepness != 1:
+            slope *= self.gain * self.steepness
+        return slope
+
+    def inverse(self, activation: float) -> float:
+        core = (activation - self.offset) / self.gain
+        if self.core is not Core.IDENTITY:
+            core = np.arctanh(core) if self.core is Core.TANH else np.tan(core)
+        return float(core) / self.steepness
+
+
+ACTIVATIONS = {
+    "tansig": Activation(Core.TANH, targets=(-0.9, 0.9)),
+    "logsig": Activation(Core.TANH, steepness=0.5, gain=0.5, offset=0.5, targets=(0.1, 0.9)),
+    "steep": Activation(Core.TANH, gain=0.5, offset=0.5, targets=(0.1, 0.9)),  # 1/(1+exp(-2z))
+    "arctan": Activation(Core.ARCTAN),
+    "linear": Activation(Core.IDENTITY),
+}

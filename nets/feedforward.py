@@ -1,0 +1,103 @@
+"""Derivatives of a feedforward network."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from nets.arrays import Floats, Integers
+from nets.derivatives import BLOCK_ROWS, Derivatives, Pass
+
+# Below these sizes, forming and rearranging the pair products costs more than they save.
+PAIRS_FROM_INPUTS = 18
+PAIRS_FROM_HIDDEN = 6
+
+
+class Feedforward(Derivatives):
+    def forward(self, weights: Floats) -> Pass:
+        layers = self._layers(weights)
+        hidden = self.activation.apply(layers.hidden @ self.inputs)
+        total = layers.output @ hidden + layers.direct @ self.inputs[self.shape.direct_rows]
+        return Pass(layers, self.inputs, hidden, self.output_activation.apply(total))
+
+    def signals(self, run: Pass, at_output: Floats) -> tuple[Floats, Floats]:
+        output = at_output * self.output_activation.slope(run.output)
+        hidden = self.activation.slope(run.hidden)
+        hidden *= run.layers.output[:, None]
+        hidden *= output
+        return hidden, output
+
+    def jacobian_blocks(self, run: Pass) -> Iterator[Floats]:
+        shape = self.shape
+        hidden, output = self.signals(run, np.ones_like(run.output))
+        split = run.layers.hidden.size
+        for rows in self._blocks():
+            count = rows.stop - rows.start
+            block = self._buffer[: shape.size * count].reshape(shape.size, count)
+            inputs = self.inputs[:, rows]
+            by_neuron = block[:split].reshape(shape.hidden, -1, count)
+            np.einsum("hn,in->hin", hidden[:, rows], inputs, out=by_neuron)
+            np.multiply(inputs[shape.direct_rows], output[rows], out=block[split : -shape.hidden])
+            np.multiply(run.hidden[:, rows], output[rows], out=block[-shape.hidden :])
+            yield block
+
+    def gram(self, run: Pass) -> Floats:
+        wide = self.shape.inputs >= PAIRS_FROM_INPUTS and self.shape.hidden >= PAIRS_FROM_HIDDEN
+        return self.gram_from_pairs(run) if wide else super().gram(run)
+
+    def gram_from_pairs(self, run: Pass) -> Floats:
+        """J'J at about half the arithmetic of `syrk`.
+
+        The entry for weights (h, i) and (g, j) is the sum over rows of d_h d_g x_i x_j, where d is
+        a neuron's signal. It is symmetric in (h, g) and in (i, j) separately, so one product of
+        the distinct signal pairs with the distinct input pairs holds every such entry.
+        """
+        shape = self.shape
+        hidden, output = self.signals(run, np.ones_like(run.output))
+        # A shortcut acts as one more neuron, whose signal is the output's.
+        signals = np.vstack([hidden, output]) if shape.shortcut else hidden
+        tail = (run.hidden if shape.shortcut else np.vstack([self.inputs[-1], run.hidden])) * output
+        neurons, width = len(signals), len(self.inputs)
+        signal_buffer, input_buffer = self._pair_buffers
+        pairs = np.zeros((len(signal_buffer), len(input_buffer)), tail.dtype)
+        cross = np.zeros((neurons * len(tail), width), tail.dtype)
+        for rows in self._blocks():
+            d, x = signals[:, rows], self.inputs[:, rows]
+            pairs += _pair_products(d, signal_buffer) @ _pair_products(x, input_buffer).T
+            cross += np.einsum("kn,hn->khn", tail[:, rows], d).reshape(len(cross), -1) @ x.T
+
+        split = neurons * width
+        gram: Floats = np.zeros((shape.size, shape.size), tail.dtype)
+        squares = pairs.take(_pair_places(width), axis=1)
+        for neuron, places in enumerate(_pair_places(neurons)):
+            strip = gram[neuron * width : (neuron + 1) * width, neuron * width : split]
+            strip[:] = squares[places[neuron:]].transpose(1, 0, 2).reshape(width, -1)
+        gram[:split, split:] = cross.reshape(len(tail), split).T
+        gram[split:, split:] = tail @ tail.T
+        return gram.T
+
+    @cached_property
+    def _pair_buffers(self) -> list[Floats]:
+        counts = (self.shape.hidden + self.shape.shortcut, self.shape.inputs + 1)
+        return [np.empty((n * (n + 1) // 2, BLOCK_ROWS), self.inputs.dtype) for n in counts]
+
+
+def _pair_products(rows: Floats, buffer: Floats) -> Floats:
+    """`rows[i] * rows[j]` for every i <= j."""
+    products = buffer.reshape(-1)[: len(buffer) * rows.shape[1]].reshape(len(buffer), -1)
+    rows = np.ascontiguousarray(rows)
+    first = 0
+    for i, row in enumerate(rows):
+        last = first + len(rows) - i
+        np.multiply(rows[i:], row, out=products[first:last])
+        first = last
+    return products
+
+
+@lru_cache(maxsize=128)
+def _pair_places(count: int) -> Integers:
+    """Where `_pair_products` puts the pair (i, j)."""
+    places = np.zeros((count, count), np.intp)
+    upper = np.triu_indices(count)
+    places[upper] = places.T[upper] = np.arange(len(upper[0]))
+    return places

@@ -1,0 +1,72 @@
+"""Exact derivatives through time for networks with feedback."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nets import time_loops
+from nets.activations import Activation
+from nets.arrays import Floats
+from nets.derivatives import Derivatives, Pass
+
+
+class Recurrent(Derivatives):
+    def forward(self, weights: Floats) -> Pass:
+        layers = self._layers(weights)
+        width = len(self.inputs)
+        hidden = self.inputs.T @ layers.hidden[:, :width].T
+        output = layers.direct @ self.inputs[self.shape.direct_rows]
+        states = time_loops.run_forward(
+            hidden,
+            output,
+            self._recurrent(layers.hidden),
+            layers.output,
+            self.targets,
+            self.breaks,
+            int(self.shape.feedback),
+            _curve(self.activation),
+            _curve(self.output_activation),
+        )
+        return Pass(layers, np.vstack([self.inputs, states.T]), hidden.T, output)
+
+    def signals(self, run: Pass, at_output: Floats) -> tuple[Floats, Floats]:
+        hidden = self.activation.slope(run.hidden.T)
+        output = self.output_activation.slope(run.output)
+        time_loops.run_backward(
+            hidden,
+            output,
+            at_output,
+            self._recurrent(run.layers.hidden),
+            run.layers.output,
+            self.breaks,
+            int(self.shape.feedback),
+        )
+        return hidden.T, output
+
+    def jacobian_blocks(self, run: Pass) -> Iterator[Floats]:
+        size = self.shape.size
+        carried = np.zeros((self.shape.state_size, size), self.inputs.dtype)
+        for rows in self._blocks():
+            block = self._buffer[: size * (rows.stop - rows.start)].reshape(-1, size)
+            hidden = run.hidden.T[rows]
+            time_loops.fill_jacobian(
+                block,
+                carried,
+                np.ascontiguousarray(run.inputs[:, rows].T),
+                np.ascontiguousarray(self.inputs[self.shape.direct_rows, rows].T),
+                hidden,
+                self.activation.slope(hidden),
+                self.output_activation.slope(run.output[rows]),
+                self._recurrent(run.layers.hidden),
+                run.layers.output,
+                self.breaks[rows],
+                int(self.shape.feedback),
+            )
+            yield block.T
+
+    def _recurrent(self, hidden_weights: Floats) -> Floats:
+        return np.ascontiguousarray(hidden_weights[:, len(self.inputs) :])
+
+
+def _curve(activation: Activation) -> time_loops.Curve:
+    return int(activation.core), activation.steepness, activation.gain, activation.offset

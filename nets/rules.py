@@ -1,0 +1,49 @@
+"""Which settings go together."""
+
+from nets.activations import ACTIVATIONS
+from nets.architecture import KINDS, Architecture, Feedback
+from nets.losses import LOSSES
+from nets.trainers import TRAINERS
+
+
+def default_output(activation: str, loss: str) -> str:
+    """Linear, unless the loss has poles: those were made for a squashed output."""
+    if loss not in LOSSES or LOSSES[loss].poles is None:
+        return "linear"
+    return LOSSES[loss].output or activation
+
+
+def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
+    """Why this loss makes no sense with the rest, or None if it does."""
+    rule = LOSSES[loss]
+    if rule.poles is None:
+        return None
+    if not TRAINERS[trainer].any_loss:
+        return f"the {loss} loss is trained by descent (gd or gdm), not by {trainer}"
+    if KINDS[kind] is not Feedback.NONE:
+        return f"the {loss} loss is for feedforward networks, not {kind} ones"
+    if rule.output not in (None, output):
+        return f"the {loss} loss needs a {rule.output} output, not {output}"
+    return None
+
+
+def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
+    """Why this network cannot be trained so, or None if it can."""
+    for what, name, table in [
+        ("kind", shape.kind, KINDS),
+        ("activation", shape.activation, ACTIVATIONS),
+        ("output", shape.output, ACTIVATIONS),
+        ("trainer", trainer, TRAINERS),
+        ("loss", loss, LOSSES),
+    ]:
+        if name not in table:
+            return f"unknown {what} {name!r}: choose from {', '.join(table)}"
+    if shape.hidden < 1:
+        return f"a network needs at least one hidden neuron, not {shape.hidden}"
+    limit = TRAINERS[trainer].most_weights
+    if limit is not None and shape.size > limit:
+        return (
+            f"{shape.hidden} neurons on {shape.inputs} inputs make {shape.size:,} weights, and the "
+            f"limit for {trainer} is {limit:,}: use fewer neurons or inputs, or the gdm trainer"
+        )
+    return conflict(shape.kind, shape.output, trainer, loss)

@@ -1,0 +1,102 @@
+"""Levenberg-Marquardt.
+
+With errors e, weights w and the penalty p = decay * rows, each step d solves
+
+    (J'J + (p + mu) I) d = J'e - p w.
+
+The damping mu follows Nielsen's rule: it falls smoothly with the share of the predicted gain
+that a step achieves. That rejects far fewer steps than multiplying and dividing it by ten.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+from nets.arrays import Floats
+from nets.derivatives import Derivatives, Pass
+from nets.stopping import Stop
+from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
+
+FIRST_DAMPING = 0.01
+"""For each row of data, so that a thinned sample takes the same path as the whole."""
+LEAST_DAMPING = 1e-12
+MOST_DAMPING = 1e10
+STEEPEST_FALL = 0.2
+
+Solver = Callable[[float], Floats | None]
+"""From a damping to its step, or to None if the damping is too small to solve with."""
+
+
+def epochs(objective: Objective, weights: Floats) -> Epochs:
+    network = objective.network
+    rows = network.rows
+    penalty = objective.decay * rows
+    system = _dual if network.shape.size > rows else _primal
+    run = network.forward(weights)
+    value = objective.value(weights, run)
+    damping = FIRST_DAMPING * rows
+    while True:
+        downhill = -rows / 2 * objective.gradient(weights, run)
+        if np.abs(downhill).max() < SMALLEST_GRADIENT * rows:
+            return Stop.GRADIENT
+        solve = system(network, run, weights, downhill, penalty)
+        growth = 2.0
+        while True:
+            step = solve(damping)
+            if step is not None:
+                moved = weights + step
+                moved_run = network.forward(moved)
+                moved_value = objective.value(moved, moved_run)
+                if moved_value < value:
+                    break
+            damping *= growth
+            growth *= 2
+            if damping > MOST_DAMPING:
+                return Stop.NO_STEP
+        predicted = float(step @ (damping * step + downhill)) / rows
+        achieved = min((value - moved_value) / predicted, 1.0) if predicted > 0 else 0.0
+        damping = max(damping * max(STEEPEST_FALL, 1 - (2 * achieved - 1) ** 3), LEAST_DAMPING)
+        weights, run, value = moved, moved_run, moved_value
+        yield weights, run
+
+
+def _primal(
+    network: Derivatives, run: Pass, weights: Floats, downhill: Floats, penalty: float
+) -> Solver:
+    gram = network.gram(run)
+    return lambda damping: _solve(gram, penalty + damping, downhill)
+
+
+def _dual(
+    network: Derivatives, run: Pass, weights: Floats, downhill: Floats, penalty: float
+) -> Solver:
+    """The same step from a system of rows x rows, for when there are more weights than rows.
+
+    With a = p + mu, it is d = J'(JJ' + a I)^-1 (e + (p/a) J w) - (p/a) w.
+    """
+    transposed = network.jacobian(run)
+    gram = get_blas_funcs("syrk", (transposed,))(1.0, transposed.T, lower=1)
+    errors = network.targets - run.output
+    through_weights = weights.astype(transposed.dtype) @ transposed
+
+    def solve(damping: float) -> Floats | None:
+        shrink = penalty / (penalty + damping)
+        by_row = _solve(gram, penalty + damping, errors + shrink * through_weights)
+        if by_row is None:
+            return None
+        return transposed @ by_row.astype(transposed.dtype) - shrink * weights
+
+    return solve
+
+
+def _solve(gram: Floats, ridge: float, right: Floats) -> Floats | None:
+    """Solve by Cholesky in the matrix's own precision, or in float64 if that breaks down."""
+    for dtype in dict.fromkeys([gram.dtype, np.dtype(np.float64)]):
+        matrix = gram.astype(dtype, order="F")
+        matrix.ravel("F")[:: len(matrix) + 1] += ridge
+        potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
+        factor, failed = potrf(matrix, lower=1, overwrite_a=1, clean=0)
+        if not failed:
+            return np.asarray(potrs(factor, right.astype(dtype), lower=1)[0], np.float64)
+    return None
