@@ -1,0 +1,122 @@
+"""Timed rows onto a regular clock."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError, listing
+from evolve.series import limits
+from evolve.series.series import Findings
+from evolve.series.step import DAY, Step
+
+FINEST_MINUTES = 5
+
+
+def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
+    ordered = times.unique().sort_values()
+    if len(ordered) < 2:
+        raise InputError(f"{name} has too little history: loads at fewer than two times. Add rows.")
+    gaps = pd.Series(np.diff(ordered.to_numpy()) // np.timedelta64(1, "m"))
+    if gaps.median() >= 27 * DAY:
+        months = pd.Series(np.diff(ordered.year * 12 + ordered.month))
+        step = Step(months=max(1, int(months.mode().iloc[0])))
+        allowed = step.months in (1, 2, 3, 4, 6, 12)
+    elif gaps.median() > 0.75 * DAY:
+        days = pd.Series(np.diff(ordered.normalize().unique().to_numpy()) // np.timedelta64(1, "D"))
+        step = Step(minutes=DAY * int(days.mode().iloc[0] if len(days) else 1))
+        allowed = True
+    else:
+        # Where the step changes partway, the coarser one is the only one that both parts have.
+        steady = gaps[(gaps == gaps.shift()) & (gaps == gaps.shift(2)) & (gaps <= 60)]
+        covered = steady.groupby(steady).sum()
+        lasting = covered.index[covered >= 0.1 * gaps.sum()]
+        minutes = max(int(gaps.mode().iloc[0]), *lasting, FINEST_MINUTES)
+        step = Step(minutes=minutes)
+        allowed = DAY % minutes == 0
+    if not allowed:
+        raise InputError(
+            f"{name} has a step of {step}, which does not divide a day or a year. "
+            "Check the time column (--time), or resample the data."
+        )
+    return step
+
+
+def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str]) -> None:
+    """Refuse a stray date before any memory is spent on the years up to it."""
+    order = np.argsort(times, kind="stable")
+    ordered = times[order]
+    positions = step.positions(ordered[0], ordered)
+    if len(positions) < 2:
+        return
+    leap = int(np.argmax(np.diff(positions)))
+    width = int(positions[leap + 1] - positions[leap])
+    before, after = leap + 1, len(times) - leap - 1
+    few = min(before, after) <= max(2, step.per_day, len(times) // 500)
+    far = width > max(0.8 * step.per_year, 8)
+    too_long = positions[-1] > limits.STEPS or positions[-1] > limits.YEARS * step.per_year
+    if far and (few or too_long or width > 10 * len(times)):
+        stray, nearest = (leap, leap + 1) if before < after else (leap + 1, leap)
+        raise InputError(
+            f"{place(int(order[stray]))}: {step.label(ordered[stray])} lies far from the rest of "
+            f"the data, whose nearest time is {step.label(ordered[nearest])}. "
+            "Correct the year, or cut it off with --start or --end."
+        )
+    if too_long:
+        raise InputError(
+            f"{place(int(order[-1]))}: the data runs from {step.label(ordered[0])} to "
+            f"{step.label(ordered[-1])}, past the limit of {limits.YEARS} years or "
+            f"{limits.STEPS:,} steps. Shorten it with --start or --end."
+        )
+
+
+def regular(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    """One row for each step from the first time to the last; rows that share one are averaged."""
+    times = pd.DatetimeIndex(values.index)
+    first = _first_start(times, step)
+    positions = step.positions(first, times)
+    clock = step.times(first, int(positions.max()) + 1)
+    backward = int((np.diff(positions) < 0).sum())
+    findings.repair("unsorted", backward, "rows out of order sorted")
+    doubled = times.duplicated()
+    if doubled.any():
+        where = step.label(times[doubled].min())
+        findings.repair("doubles", doubled.sum(), f"doubled times averaged, first at {where}")
+    if step.subdaily:
+        between = int((clock[positions] != times).sum())
+        findings.repair("off the clock", between, f"rows averaged into steps of {step}")
+    averaged = values.groupby(positions).mean()
+    return averaged.reindex(range(len(clock))).set_axis(clock)
+
+
+def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
+    earliest = times.min()
+    if step.months:
+        month = earliest.month
+        if times.is_month_end.all():  # stamped with the period's last day
+            month -= (month - 1) % step.months
+        return pd.Timestamp(earliest.year, month, 1)
+    if not step.subdaily:
+        return earliest.normalize()
+    phases = pd.Series((times.hour * 60 + times.minute) % step.minutes).value_counts()
+    phase = pd.Timedelta(minutes=int(phases.index[0]) if phases.iloc[0] > len(times) / 2 else 0)
+    return (earliest - phase).floor(f"{step.minutes}min") + phase
+
+
+def check_single_series(values: pd.DataFrame, labels: pd.DataFrame, name: str) -> None:
+    """Many different loads for the same time mean a table of several zones."""
+    loads = values["load"].dropna()
+    if loads.index.duplicated().mean() <= 0.2:
+        return
+    distinct = loads.reset_index().drop_duplicates()
+    if distinct.iloc[:, 0].duplicated().mean() <= 0.2:
+        return
+    choices = [
+        f"{column} ({listing(found, 6)})"
+        for column in labels
+        if 1 < len(found := labels[column].unique()) <= max(2, len(labels) // 4)
+    ]
+    fix = "Name the column with the time of day too, as in --time DATE,HOUR, or read one zone only."
+    if choices:
+        fix = f"Choose one with --where COL=VALUE; the columns that differ: {listing(choices, 4)}."
+    raise InputError(f"{name} has several different loads for the same times. {fix}")

@@ -1,0 +1,19 @@
+"""How much data is read. Ten years of 5-minute data are 1.05 million rows and about 40 MB."""
+
+from evolve.errors import InputError
+
+FILE_BYTES = 500 * 2**20
+UNPACKED_BYTES = 1000 * 2**20
+ROWS = 10_000_000
+COLUMNS = 2000
+STEPS = 5_000_000
+YEARS = 200
+
+
+def enforce(name: str, amount: int, limit: int, unit: str) -> None:
+    if amount > limit:
+        scale = 2**20 if unit.startswith("MB") else 1
+        raise InputError(
+            f"{name} is past the limit of {limit // scale:,} {unit}. "
+            "Export a shorter period, or fewer zones or columns."
+        )

@@ -1,0 +1,128 @@
+"""Columns of text to numbers, whichever way the marks are written."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError
+from evolve.series import vocabulary
+from evolve.series.series import Findings
+from evolve.series.table import Table
+from nets.arrays import Floats
+
+_GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" '’\xa0\u202f\u2009"))
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"(?<=\d)(%|°?[cf]|[kmg]wh?)$", re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[-+]?\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?"),
+}
+
+
+@dataclass
+class NumberReader:
+    table: Table
+    fallback: str | None
+    """The decimal mark to assume where the cells do not show it."""
+    findings: Findings
+    decimal: str | None = None
+    """The mark that the cells showed."""
+
+    def read(self, name: str) -> Floats:
+        column = self.table.cells[name]
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(float, na_value=np.nan)
+        else:
+            codes, distinct = pd.factorize(column.to_numpy(object))
+            texts = [cell for cell in distinct if isinstance(cell, str)]
+            mark = self._mark(name, texts)
+            numbers = [_number(cell, mark) for cell in distinct]
+            if None in numbers:
+                row = int(np.argmax(codes == numbers.index(None)))
+                raise InputError(
+                    f"{self.table.place(row)}: {column.iloc[row]!r} in column {name!r} is not a "
+                    f"number with {mark!r} as its decimal mark. Correct it or leave the cell empty."
+                )
+            values = np.array([*numbers, np.nan], float)[codes]
+        return np.where(np.abs(values) < 1e100, values, np.nan)
+
+    def flags(self, name: str) -> Floats:
+        """A holiday column: numbers, yes and no, or names on holidays and nothing otherwise."""
+        codes, distinct = pd.factorize(np.array(self.table.texts(name), object))
+        words = [vocabulary.fold(text) for text in distinct]
+        ordinary = vocabulary.NO | {"normal", "workday", "working day", "weekday", "no holiday"}
+        flags = [not (word in ordinary or _number(word, ".") == 0 or _number(word, ",") == 0) for word in words]
+        blank = np.isin(words, list(vocabulary.MISSING - vocabulary.NO))
+        return np.where(blank, 0.0 if all(np.array(flags)[~blank]) else np.nan, flags)[codes]
+
+    def _mark(self, name: str, texts: list[str]) -> str:
+        if shown := _shown(texts):
+            self.decimal = self.decimal or shown
+            return shown
+        doubtful = next((text for text in texts if _EITHER.fullmatch(text.strip())), None)
+        if doubtful is None:
+            return "."
+        written = "." if "." in doubtful else ","
+        other = "," if written == "." else "."
+        if self.fallback:
+            return self.fallback
+        whole = [abs(int(text)) for text in texts if re.fullmatch(r" *-?[0-9]{1,3} *", text)]
+        if len(whole) >= 3 and np.median(whole) >= 500:
+            # Values just short of a thousand, without decimals, beside values just past it.
+            self.decimal = other
+            return other
+        samples = (self.table.sample(n) for n in self.table.columns if self.table.is_numeric(n))
+        if self.table.separator and (shown := _shown([text for s in samples for text in s])):
+            return shown
+        if written == "." and self.table.separator in (",", None):
+            self.findings.note(
+                f"{doubtful.strip()} in {name!r} was read as a decimal number; "
+                "if the point marks thousands, give --decimal ,"
+            )
+            return "."
+        row = self.table.texts(name).index(doubtful.strip())
+        raise InputError(
+            f"{self.table.place(row)}: {doubtful.strip()} in column {name!r} is ambiguous. It may "
+            f"mean {doubtful.strip().replace(written, '')} (give --decimal {other}) or "
+            f"{doubtful.strip().replace(written, '.')} (give --decimal {written})."
+        )
+
+
+def _shown(texts: list[str]) -> str | None:
+    """The decimal mark, by the vote of the first cells that can be read in only one way."""
+
+    def vote(text: str) -> str | None:
+        text = _UNIT.sub("", text.translate(_GROUPING))
+        last = max(text.rfind("."), text.rfind(","))
+        if last < 0 or _EITHER.fullmatch(text) or not text[-1].isdigit():
+            return None
+        repeated = text.count(text[last]) > 1
+        return {".": ",", ",": "."}[text[last]] if repeated else text[last]
+
+    votes = list(islice(filter(None, map(vote, texts)), 101))
+    return max(".,", key=votes.count) if votes else None
+
+
+def _number(cell: object, decimal: str) -> float | None:
+    """NaN for a missing value, and None for one that cannot be read."""
+    text = str(cell)
+    if "_" not in text and (decimal == "." or not isinstance(cell, str)):
+        try:
+            return float(text)
+        except ValueError:
+            pass
+    if text.strip().casefold() in vocabulary.MISSING:
+        return np.nan
+    text = _UNIT.sub("", text.strip().translate(_GROUPING))
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    grouping = "," if decimal == "." else "."
+    if "_" in text or (grouping in text and not _GROUPED[decimal].fullmatch(text)):
+        return None
+    try:
+        return float(text.replace(grouping, "").replace(",", "."))
+    except ValueError:
+        return None

@@ -1,0 +1,128 @@
+"""Which column is the load, and what the others are for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError, listing
+from evolve.series import vocabulary
+from evolve.series.layout import Layout
+from evolve.series.series import Role
+from evolve.series.table import Table
+from evolve.spec import DataOptions
+
+_TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", "calendar"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    target: str | None
+    """None in a wide table, and in a file of future inputs."""
+    reference: str | None
+    inputs: dict[str, Role]
+    weights: dict[str, float]
+    unused: tuple[str, ...]
+
+
+def named(table: Table, options: DataOptions) -> set[str]:
+    """The table's columns that the options give a purpose."""
+    wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
+    found = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
+    return {name for name in found if name}
+
+
+def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool) -> Roles:
+    free = [name for name in table.columns if name not in layout.columns + layout.wide]
+    reference = options.reference and table.column(options.reference, "--reference")
+    weights = {
+        table.column(name, "data.temperature_weights"): weight
+        for name, weight in options.temperature_weights.items()
+    }
+    ahead = [table.column(name, "--inputs") for name in options.inputs]
+    past = [table.column(name, "--past-inputs") for name in options.past_inputs]
+    if both := set(ahead) & set(past):
+        raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
+    claimed = {reference, *ahead, *past, *weights}
+
+    target = None
+    if needs_load and not layout.wide:
+        if options.target is None:
+            target = _load_column(table, [name for name in free if name not in claimed])
+        else:
+            target = table.column(options.target, "--target")
+        if target in claimed:
+            raise InputError(
+                f"{target} is the load, so it cannot also be an input or the reference. "
+                "Its past values are used in any case: drop it from that option."
+            )
+
+    inputs: dict[str, Role] = {}
+    for name in dict.fromkeys(free + ahead + past):
+        plain = _plain_role(table, name)
+        if name in past:
+            inputs[name] = "past"
+        elif name in ahead:
+            inputs[name] = plain or "input"
+        elif plain and name != target and name not in claimed:
+            inputs[name] = plain
+    used = {target, reference, *inputs, *weights}
+    unused = [name for name in free if name not in used]
+    unused = [name for name in unused if not name.startswith("unnamed") or table.sample(name)]
+    return Roles(target, reference, inputs, weights, tuple(unused))
+
+
+def _plain_role(table: Table, name: str) -> Role | None:
+    meanings = vocabulary.meanings(name)
+    if meanings & {"load", "other"}:
+        return None
+    if "temperature" in meanings or "°c" in name.lower() or "°f" in name.lower():
+        return "temperature" if table.is_numeric(name) else None
+    return "holiday" if "holiday" in meanings else None
+
+
+def _load_column(table: Table, names: list[str]) -> str:
+    def means(name: str, *wanted: str) -> bool:
+        return not vocabulary.meanings(name).isdisjoint(wanted)
+
+    numeric = [name for name in names if table.is_numeric(name) and not _plain_role(table, name)]
+    possible = [
+        name
+        for name in numeric
+        if not means(name, "forecast", "other")
+        and not _counts_rows(table, name)
+        and (not means(name, *_TIME) or means(name, "load", "quantity") or name.startswith("unnamed"))
+    ]
+    # A column is taken only if it alone passes a test; two that are named as load stay in doubt.
+    possible = [name for name in possible if means(name, "load")] or possible
+    for test in (
+        lambda name: True,
+        lambda name: means(name, "actual"),
+        lambda name: means(name, "load")
+        and vocabulary.says_only(name, "load", "quantity", "total")
+        and sum(vocabulary.says_only(other, "load", "quantity", "total") for other in possible) == 1,
+        lambda name: means(name, "quantity"),
+    ):
+        if len(passed := list(filter(test, possible))) == 1 and _clear(passed[0], numeric):
+            return passed[0]
+    if possible:
+        choices = [name for name in numeric if not means(name, "forecast")]
+        raise InputError(
+            f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
+            "Choose one with --target."
+        )
+    raise InputError(
+        f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "
+        "Name it with --target."
+    )
+
+
+def _clear(name: str, numeric: list[str]) -> bool:
+    """One region's "demand" among a crowd of columns that we cannot read may be only a part."""
+    unread = [other for other in numeric if other != name and not vocabulary.meanings(other)]
+    return len(unread) < 2 or vocabulary.says_only(name, "load", "quantity", "total", "actual")
+
+
+def _counts_rows(table: Table, name: str) -> bool:
+    head = pd.to_numeric(table.cells[name].iloc[:50], errors="coerce").to_numpy(float)
+    return not vocabulary.meanings(name) - {"calendar"} and head[0] <= 1 and all(np.diff(head) == 1)

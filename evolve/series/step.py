@@ -1,0 +1,86 @@
+"""The regular clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import counted
+from nets.arrays import Integers
+
+DAY = 24 * 60
+
+
+@dataclass(frozen=True)
+class Step:
+    """So many minutes, or so many calendar months."""
+
+    minutes: int = 0
+    months: int = 0
+
+    @property
+    def subdaily(self) -> bool:
+        return 0 < self.minutes < DAY
+
+    @property
+    def daily(self) -> bool:
+        return self.minutes == DAY
+
+    @property
+    def annual(self) -> bool:
+        return self.months >= 12
+
+    @property
+    def per_day(self) -> int:
+        """Steps in a day, and 1 for anything coarser."""
+        return DAY // self.minutes if self.subdaily else 1
+
+    @property
+    def per_year(self) -> int:
+        return max(1, 12 // self.months if self.months else 365 * DAY // self.minutes)
+
+    @property
+    def short_gap(self) -> int:
+        """How many missing steps in a row are filled by default."""
+        if self.subdaily:
+            return max(1, self.per_day // 4)
+        return 3 if self.daily else 1
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        """The periods over which load repeats, shortest first."""
+        if self.subdaily:
+            return self.per_day, 7 * self.per_day
+        if self.daily:
+            return (7,)
+        return () if self.annual else (self.per_year,)
+
+    def after(self, time: pd.Timestamp, steps: int = 1) -> pd.Timestamp:
+        return time + pd.DateOffset(months=self.months * steps, minutes=self.minutes * steps)
+
+    def times(self, first: pd.Timestamp, count: int) -> pd.DatetimeIndex:
+        frequency = f"{self.months}MS" if self.months else f"{self.minutes}min"
+        return pd.date_range(first, periods=count, freq=frequency, unit="us", name="time")
+
+    def positions(self, first: pd.Timestamp, times: pd.DatetimeIndex) -> Integers:
+        """Which interval each time falls in, counting from the one that starts at `first`."""
+        if self.months:
+            months = (times.year - first.year) * 12 + times.month - first.month
+            return np.asarray(months // self.months, np.int64)
+        return np.asarray((times - first) // pd.Timedelta(minutes=self.minutes), np.int64)
+
+    def label(self, time: pd.Timestamp) -> str:
+        if self.annual and time.month == 1:
+            return str(time.year)
+        return time.isoformat(" ", "minutes")[: 16 if self.subdaily else 7 if self.months else 10]
+
+    def span(self, steps: int) -> str:
+        """So many steps, in words."""
+        units = [(12, "year"), (1, "month")]
+        if not self.months:
+            units = [(DAY, "day"), (60, "hour"), (1, "minute")]
+        length = steps * (self.months or self.minutes)
+        return next(counted(length // size, name) for size, name in units if length % size == 0)
+
+    def __str__(self) -> str:
+        return self.span(1)

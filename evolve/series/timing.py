@@ -1,0 +1,207 @@
+"""A table's time columns to wall times."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError, suggest
+from evolve.series import dates, stamps, vocabulary
+from evolve.series.dates import Clocks, Stamps, Times
+from evolve.series.layout import Layout, interval_label
+from evolve.series.series import Findings
+from evolve.series.table import Table, is_number
+from evolve.spec import DataOptions
+from nets.arrays import Flags, Floats
+
+_DAY = 86400
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    table: Table
+    """Only its rows of data."""
+    times: Times
+    """One for each row; in a wide table, one for each cell, row by row."""
+    order: str | None
+
+
+def read(table: Table, layout: Layout, options: DataOptions, findings: Findings) -> Timing:
+    """Each row's start in wall time."""
+    table = _without_empty_rows(table, layout, findings)
+    if layout.stamp is None:
+        read = dates.read_parts(table, layout.parts)
+    else:
+        read = dates.read_stamps(table, layout.stamp, options.dates)
+    days, clocks = read.days, read.clocks
+    keep = ~np.isnat(days) & ~np.isnan(clocks.seconds)
+    if layout.clock is not None:
+        texts = table.texts(layout.clock)
+        if layout.stamp and not keep.all():  # merged cells: the date is on a day's first row only
+            blank = np.array([not text for text in table.texts(layout.stamp)])
+            days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
+        codes, values = dates.distinct(texts)
+        readable = [bool(text) and (is_number(text) or stamps.is_clock(text)) for text in values]
+        keep = ~np.isnat(days) & np.array(readable)[codes]
+    _excuse(table, layout, keep, findings)
+    table, days = table.keep(keep), days[keep]
+    clocks = clocks._replace(seconds=clocks.seconds[keep], offsets=clocks.offsets[keep])
+
+    numbered = False
+    if layout.wide:
+        labels = [interval_label(name) or "" for name in layout.wide] * len(days)
+        days = np.repeat(days, len(layout.wide))
+        clocks, numbered = _day_times(labels, days, table, layout, options, findings)
+    elif layout.clock is not None:
+        texts = table.texts(layout.clock)
+        clocks, numbered = _day_times(texts, days, table, layout, options, findings)
+    times = _wall_times(Stamps(days, clocks), numbered, layout, options, findings)
+    return Timing(table, times, read.order)
+
+
+def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
+    first = table.cells[layout.columns[0]]
+    blank = first.isna().to_numpy(copy=True)
+    if first.dtype == object or pd.api.types.is_string_dtype(first):
+        blank = np.array([not text for text in table.texts(layout.columns[0])])
+    if blank.any():
+        rest = table.keep(blank)
+        blank[blank] = ~np.any([list(map(bool, rest.texts(name))) for name in rest.columns], axis=0)
+        findings.repair("empty rows", int(blank.sum()), "empty rows skipped")
+    return table.keep(~blank)
+
+
+def _excuse(table: Table, layout: Layout, keep: Flags, findings: Findings) -> None:
+    """Rows without a time must be totals, repeated headers, comments, or notes at the end."""
+    last = np.flatnonzero(keep)[-1] if keep.any() else len(keep)
+    odd = table.keep(~keep)
+    cells = zip(*(odd.texts(name) for name in odd.columns), strict=True)
+    stamped = zip(*(odd.texts(name) for name in layout.columns), strict=True)
+    for row, texts, time in zip(np.flatnonzero(~keep), cells, stamped, strict=True):
+        written = " ".join(time).strip()
+        total = any("total" in vocabulary.meanings(text) for text in (*time, texts[0]))
+        note = (row > last and not re.match(r"\d", written)) or texts[0].startswith("#")
+        if not (total or note or table.find(time[0]) == layout.columns[0]):
+            fault = f"{written!r} is not a date or time" if written else "the time is missing"
+            raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
+    findings.repair("totals", len(odd.cells), "rows of totals, notes or repeated headers skipped")
+
+
+def _day_times(
+    texts: list[str],
+    days: Times,
+    table: Table,
+    layout: Layout,
+    options: DataOptions,
+    findings: Findings,
+) -> tuple[Clocks, bool]:
+    """Times of day from cells of their own, and whether they were periods counted from one."""
+    codes, values = dates.distinct(texts)
+    bare = [re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values]
+    numbers = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in bare])[codes]
+    clocks = Clocks(np.zeros(len(texts)), np.full(len(texts), np.nan))
+    numbered = False
+    if np.isnan(numbers).any() or all(re.fullmatch(r"\d\d?\.[0-5][05]", v) for v in values):
+        clocks = dates.read_clocks(texts, alone=True)
+    elif np.median(numbers) > 300:  # 0030, 1300
+        clocks = dates.read_clocks([text.zfill(4) for text in texts], alone=True)
+    elif (numbers % 1).any():  # fractions of a day, or of an hour
+        clocks.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
+    else:
+        numbered = numbers.min() >= 1 and not _lacks_only_midnight(numbers, layout)
+        clocks.seconds[:] = _period_starts(numbers - numbered, days, table, layout, options)
+        if numbered:
+            findings.note("Hours or periods count from 1, so the first starts at midnight.")
+    if layout.minute is not None:
+        clocks.seconds[:] += 60 * pd.to_numeric(table.texts(layout.minute), errors="coerce")
+    if np.isnan(clocks.seconds).any():
+        row = int(np.argmax(np.isnan(clocks.seconds)))
+        place = table.name if layout.wide else table.place(row)
+        raise InputError(f"{place}: {texts[row]!r} is not a time of day. Correct it.")
+    return clocks, bool(numbered)
+
+
+def _lacks_only_midnight(numbers: Floats, layout: Layout) -> bool:
+    """A scrap of a day, with neither hour 0 nor hour 24, counts from 0 unless its name objects."""
+    return numbers.max() < 24 and not {"ending", "period"} & vocabulary.meanings(layout.clock or "")
+
+
+def _period_starts(
+    index: Floats, days: Times, table: Table, layout: Layout, options: DataOptions
+) -> Floats:
+    """Seconds on the wall clock for periods counted from zero."""
+    counts = pd.Series(index).groupby(days).transform("max").to_numpy() + 1
+    usual = float(np.quantile(counts, 0.6))
+    per_day = next((n for n in _PERIODS_A_DAY if usual <= n + n // 24), _PERIODS_A_DAY[-1])
+    if usual < 23 and "period" in vocabulary.meanings(layout.clock or ""):
+        per_day = 48
+    length = _DAY / per_day
+    seconds = index * length
+    if options.timezone is not None and not layout.wide:
+        # On a day when the clocks change, periods may count elapsed time from midnight.
+        def midnights(days: Times) -> pd.DatetimeIndex:
+            first = np.ones(len(days), bool)
+            return pd.DatetimeIndex(days).tz_localize(options.timezone, first, "shift_forward")
+
+        start = midnights(days)
+        real = (midnights(days + np.timedelta64(1, "D")) - start).total_seconds() / length
+        elapsed = (start + pd.to_timedelta(seconds, unit="s")).tz_localize(None)
+        wall = (elapsed - pd.DatetimeIndex(days)).total_seconds().to_numpy()
+        seconds = np.where((counts == real) | (counts != per_day), wall, seconds)
+    beyond = seconds >= _DAY
+    if layout.wide:
+        return np.where(beyond, seconds - _DAY + 3600, seconds)  # a spare column for the extra hour
+    if beyond.any():
+        row = int(np.argmax(beyond))
+        fix = "Correct it." if options.timezone else "If the clocks changed, give --timezone ZONE."
+        raise InputError(
+            f"{table.place(row)}: {layout.clock} is {table.texts(str(layout.clock))[row]}, "
+            f"but a day has {per_day} of them. {fix}"
+        )
+    return seconds
+
+
+def _wall_times(
+    read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
+) -> Times:
+    seconds, offsets, are_intervals = read.clocks
+    times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
+    names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
+    if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
+        written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)
+        clock = stamps.parse_clock(f"00:00{written[1] if written else 'Z'}")
+        offsets = np.full(len(times), clock.offset if clock else np.nan)
+
+    shown = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
+    ends = options.stamps == "end" or (shown and options.stamps is None)
+    spacing = np.diff(np.unique(times))
+    if ends and not (numbered or are_intervals) and len(spacing) and np.median(spacing) < _DAY:
+        times = times - np.median(spacing)
+        findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
+
+    aware = ~np.isnan(offsets)
+    if options.timezone and aware.any() and len(np.unique(seconds)) > 1:
+        utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
+        local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
+        times = np.where(aware, local, times)
+    elif aware.any() and not offsets[aware].any() and seconds.any():
+        findings.warnings.append(
+            "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
+        )
+    return times
+
+
+def narrowed(table: Table, where: dict[str, str], findings: Findings) -> Table:
+    """Only the rows that match --where."""
+    for wanted, value in where.items():
+        name = table.column(wanted, "--where")
+        codes, values = dates.distinct(table.texts(name))
+        matches = np.array([vocabulary.fold(text) == vocabulary.fold(value) for text in values])
+        if not matches.any():
+            hint = suggest(value, filter(None, values))
+            raise InputError(f"{table.name}: no row has {name} = {value}. {hint}")
+        table = replace(table, cells=table.cells[matches[codes]].drop(columns=name))
+        findings.note(f"Only rows with {name} = {value} were read.")
+    return table

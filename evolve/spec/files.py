@@ -1,0 +1,97 @@
+"""Reading, overriding and writing search files."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from evolve import examples
+from evolve.errors import InputError, suggest
+from evolve.spec.search import FORMAT, Season, Spec
+from evolve.storage import check_format
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+_TABLES = {name: table for name, table in Spec() if isinstance(table, BaseModel)}
+KEYS = [f"{name}.{key}" for name, table in _TABLES.items() for key in type(table).model_fields]
+
+
+def load(path: Path) -> Spec:
+    """Read a search file. Its data paths are relative to the file."""
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            text = raw.decode("utf-16" if wide else "utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252")
+        tables = tomllib.loads(text)
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: there is no such search file. Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from error
+    if isinstance(tables.get("format"), int):
+        check_format(path, tables["format"], FORMAT)
+    spec = validated(Spec, tables, f"{path}: ")
+    sources = [
+        source if source.startswith(examples.PREFIX) else str(path.parent / Path(source).expanduser())
+        for source in spec.data.source
+    ]
+    return override(spec, {"data.source": sources})
+
+
+def override(spec: Spec, changes: Mapping[str, Any]) -> Spec:
+    """Apply changes such as `{"ga.population": 40}`."""
+    tables = spec.model_dump()
+    for key, value in changes.items():
+        table, _, name = key.partition(".")
+        name, _, entry = name.partition(".")
+        if f"{table}.{name}" not in KEYS or (entry and not isinstance(tables[table][name], dict)):
+            raise InputError(_unknown(key))
+        tables[table][name] = {**tables[table][name], entry: value} if entry else value
+    return validated(Spec, tables)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Read KEY=VALUE, where the value is TOML or else plain text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text}: write it as KEY=VALUE, such as ga.population=40.")
+    with suppress(tomllib.TOMLDecodeError):
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    return key.strip(), value.strip()
+
+
+def toml_text(spec: Spec) -> str:
+    return tomli_w.dumps(spec.model_dump(mode="json", exclude_none=True))
+
+
+def validated(kind: type[Settings], values: Mapping[str, Any], where: str = "") -> Settings:
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+        if problem["type"] == "extra_forbidden":
+            hint = _unknown(key) if kind is Spec else _unknown(key, list(kind.model_fields))
+            raise InputError(where + hint) from None
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        if problem["type"] == "too_short":
+            reason = "it must list at least one choice"
+        shown = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+        end = "" if reason.endswith((".", "?")) else "."
+        raise InputError(f"{where}{key}{shown} is not allowed: {reason}{end}") from None
+
+
+def _unknown(key: str, known: list[str] | None = None) -> str:
+    if key.startswith("forecast.arima."):
+        known = [f"forecast.arima.{name}" for name in Season.model_fields]
+    in_other_table = [other for other in KEYS if other.endswith("." + key.split(".")[-1])]
+    if known is None and in_other_table:
+        return f"unknown key {key}. Did you mean {' or '.join(in_other_table)}?"
+    return f"unknown key {key}. {suggest(key, known or [*_TABLES, *KEYS])}"

@@ -1,0 +1,89 @@
+"""The forms that a setting's value may take."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from evolve.errors import suggest
+
+LONGEST_RANGE = 10_000
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+def _with_ranges(value: Any) -> Any:
+    """Spell out "1..50" and "24..480 by 24"."""
+    numbers: list[Any] = []
+    for item in _as_list(value):
+        match = re.fullmatch(r"(\d+) *\.\. *(\d+)(?: by ([1-9]\d*))?", str(item))
+        if match is None:
+            numbers.append(item)
+            continue
+        spelled = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))
+        if not 0 < len(spelled) <= LONGEST_RANGE:
+            raise ValueError(f"a range runs upward over at most {LONGEST_RANGE:,} numbers")
+        numbers.extend(spelled)
+    return numbers
+
+
+def _moment(value: Any) -> Any:
+    text = str(value).strip() if isinstance(value, date | int | str) else ""
+    try:
+        if not re.fullmatch(r"\d{4}(-\d\d?(-\d\d?([ T]\d\d?:\d\d(:\d\d)?)?)?)?", text):
+            raise ValueError
+        pd.Timestamp(text)
+    except ValueError:
+        raise ValueError("write a real date as 2014-12-31, 2014-12 or 2014") from None
+    return text
+
+
+def _seconds(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    part = r"(\d+(?:\.\d+)?) *(h|min|m|s|) *"
+    if not re.fullmatch(f"({part}){{1,3}}", value):
+        raise ValueError("write a duration as 90s, 5m or 1h30m")
+    units = {"h": 3600, "min": 60, "m": 60, "s": 1, "": 1}
+    return sum(float(number) * units[unit] for number, unit in re.findall(part, value))
+
+
+def one_of(known: Iterable[str]) -> AfterValidator:
+    names = list(known)
+
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"there is no such choice. {suggest(name, names)}")
+        return name
+
+    return AfterValidator(check)
+
+
+LIST = BeforeValidator(_as_list)
+DISTINCT = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+SOME = Field(min_length=1)
+
+Count = Annotated[int, Field(ge=1)]
+Natural = Annotated[int, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[tuple[str, ...], LIST, DISTINCT]
+Counts = Annotated[tuple[Count, ...], BeforeValidator(_with_ranges), DISTINCT]
+Moment = Annotated[str, BeforeValidator(_moment)]
+Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0)]

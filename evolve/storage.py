@@ -1,0 +1,121 @@
+"""Writing files whole or not at all, and reading versioned ones."""
+
+import json
+import math
+import os
+import re
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def write(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
+    data = content.encode() if isinstance(content, str) else content
+    if path.exists() and not path.is_file() and not path.is_dir():
+        path.write_bytes(data)  # a pipe or a device must be written to, not replaced
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+    safe = table.rename(columns=as_text)
+    for name in safe.columns:
+        column = safe[name]
+        if pd.api.types.is_string_dtype(column) or column.dtype == object:
+            safe[name] = column.map(as_text)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def read_csv(path: Path, times: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Read back what `csv_text` wrote."""
+    try:
+        table = pd.read_csv(
+            path, float_precision="round_trip", keep_default_na=False, na_values=[""]
+        ).rename(columns=from_text)
+        for name in table.select_dtypes("str"):
+            table[name] = table[name].map(from_text)
+        for name in times:
+            table[name] = pd.to_datetime(table[name], format="ISO8601")
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+    return table
+
+
+def as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def from_text(cell: Any) -> Any:
+    quoted = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
+    return cell[1:] if quoted else cell
+
+
+def json_text(value: Any, indent: int | None = 2) -> str:
+    """Strict JSON: a missing number is null."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value.isoformat() if isinstance(value, pd.Timestamp) else value
+
+
+def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:
+    """A JSON object whose `format` this release can read."""
+    try:
+        stored = json.loads(path.read_bytes())
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"{path}: there is no such {what}. Check the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a {what} ({error}). Restore it or make it again."
+        ) from error
+    if not isinstance(stored, dict) or type(stored.get("format")) is not int:
+        raise InputError(f"{path} is not a {what}: it has no format number. Check the path.")
+    check_format(path, stored["format"], newest)
+    return stored
+
+
+def check_format(path: Path | str, found: int, newest: int) -> None:
+    if found > newest:
+        raise InputError(
+            f"{path} has format {found}, from a newer release of evolve; this one reads up to "
+            f"format {newest}. Upgrade evolve."
+        )
+
+
+def versions() -> dict[str, str]:
+    packages = ("evolve", "numpy", "scipy", "pandas", "deap", "joblib")
+    return {"python": python_version()} | {name: version(name) for name in packages}
