@@ -1,0 +1,47 @@
+"""Find small neural networks that forecast electricity load.
+
+The names in `__all__` are the public API. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from evolve.api.data import check
+    from evolve.api.run import Run, compare, open_run
+    from evolve.api.searches import resume, search
+    from evolve.errors import ForecastWarning, InputError
+    from evolve.forecast.model import Model, load_model
+
+__all__ = [
+    "ForecastWarning",
+    "InputError",
+    "Model",
+    "Run",
+    "check",
+    "compare",
+    "load_model",
+    "open_run",
+    "resume",
+    "search",
+]
+
+_HOMES = {
+    "evolve.api.data": ("check",),
+    "evolve.api.run": ("Run", "compare", "open_run"),
+    "evolve.api.searches": ("resume", "search"),
+    "evolve.errors": ("ForecastWarning", "InputError"),
+    "evolve.forecast.model": ("Model", "load_model"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` and each worker start quickly."""
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'evolve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

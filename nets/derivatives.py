@@ -30,7 +30,7 @@ class Pass(NamedTuple):
 
 
 class Derivatives(ABC):
-    """J is the Jacobian of the outputs with respect to the weights."""
+    """J is the Jacobian of the outputs by the weights, each row multiplied by its `scale`."""
 
     def __init__(
         self, shape: Architecture, x: Floats, y: Floats, breaks: Flags, dtype: DTypeLike
@@ -52,7 +52,7 @@ class Derivatives(ABC):
         """Carry a derivative at the outputs back to the hidden and the output neurons' sums."""
 
     @abstractmethod
-    def jacobian_blocks(self, run: Pass) -> Iterator[Floats]:
+    def jacobian_blocks(self, run: Pass, scale: Floats) -> Iterator[Floats]:
         """J', a block of rows at a time, in a buffer that the next block overwrites."""
 
     def pull_back(self, run: Pass, at_output: Floats) -> Floats:
@@ -65,17 +65,17 @@ class Derivatives(ABC):
         ]
         return np.concatenate(parts, dtype=np.float64)
 
-    def gram(self, run: Pass) -> Floats:
+    def gram(self, run: Pass, scale: Floats) -> Floats:
         """J'J in Fortran order; only its lower triangle is meaningful."""
         syrk = get_blas_funcs("syrk", (self.inputs,))
         gram: Floats = np.zeros((self.shape.size,) * 2, self.inputs.dtype, order="F")
-        for block in self.jacobian_blocks(run):
+        for block in self.jacobian_blocks(run, scale):
             gram = syrk(1.0, block.T, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
         return gram
 
-    def jacobian(self, run: Pass) -> Floats:
+    def jacobian(self, run: Pass, scale: Floats) -> Floats:
         """All of J', for when it is smaller than J'J."""
-        return np.hstack([block.copy() for block in self.jacobian_blocks(run)])
+        return np.hstack([block.copy() for block in self.jacobian_blocks(run, scale)])
 
     def mse(self, run: Pass) -> float:
         error = (self.targets - run.output).astype(np.float64)

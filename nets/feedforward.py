@@ -27,9 +27,9 @@ class Feedforward(Derivatives):
         hidden *= output
         return hidden, output
 
-    def jacobian_blocks(self, run: Pass) -> Iterator[Floats]:
+    def jacobian_blocks(self, run: Pass, scale: Floats) -> Iterator[Floats]:
         shape = self.shape
-        hidden, output = self.signals(run, np.ones_like(run.output))
+        hidden, output = self.signals(run, scale)
         split = run.layers.hidden.size
         for rows in self._blocks():
             count = rows.stop - rows.start
@@ -41,11 +41,11 @@ class Feedforward(Derivatives):
             np.multiply(run.hidden[:, rows], output[rows], out=block[-shape.hidden :])
             yield block
 
-    def gram(self, run: Pass) -> Floats:
+    def gram(self, run: Pass, scale: Floats) -> Floats:
         wide = self.shape.inputs >= PAIRS_FROM_INPUTS and self.shape.hidden >= PAIRS_FROM_HIDDEN
-        return self.gram_from_pairs(run) if wide else super().gram(run)
+        return self.gram_from_pairs(run, scale) if wide else super().gram(run, scale)
 
-    def gram_from_pairs(self, run: Pass) -> Floats:
+    def gram_from_pairs(self, run: Pass, scale: Floats) -> Floats:
         """J'J at about half the arithmetic of `syrk`.
 
         The entry for weights (h, i) and (g, j) is the sum over rows of d_h d_g x_i x_j, where d is
@@ -53,7 +53,7 @@ class Feedforward(Derivatives):
         the distinct signal pairs with the distinct input pairs holds every such entry.
         """
         shape = self.shape
-        hidden, output = self.signals(run, np.ones_like(run.output))
+        hidden, output = self.signals(run, scale)
         # A shortcut acts as one more neuron, whose signal is the output's.
         signals = np.vstack([hidden, output]) if shape.shortcut else hidden
         tail = (run.hidden if shape.shortcut else np.vstack([self.inputs[-1], run.hidden])) * output

@@ -67,17 +67,24 @@ def fit(
     if reason := refusal(shape, trainer, loss):
         raise ValueError(reason)
     if not (epochs >= 1 and patience >= 1 and decay >= 0 and rate > 0 and 0 <= momentum < 1):
-        raise ValueError("needs epochs >= 1, patience >= 1, decay >= 0, rate > 0, 0 <= momentum < 1")
+        raise ValueError(
+            "needs epochs >= 1, patience >= 1, decay >= 0, rate > 0, 0 <= momentum < 1"
+        )
     if precision not in ("float32", "float64"):
         raise ValueError(f"precision is float32 or float64, not {precision!r}")
 
     low, high = LOSSES[loss].targets or ACTIVATIONS[output].targets
-    input_scaling, target_scaling = Scaling.to_range(inputs), Scaling.for_targets(targets, low, high)
+    input_scaling, target_scaling = (
+        Scaling.to_range(inputs),
+        Scaling.for_targets(targets, low, high),
+    )
 
     def scaled(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
         if x.shape[1] != shape.inputs:
             raise ValueError(f"the validation rows must have {shape.inputs} columns, as x has")
-        return derivatives(shape, input_scaling.apply(x), target_scaling.apply(y), starts, precision)
+        return derivatives(
+            shape, input_scaling.apply(x), target_scaling.apply(y), starts, precision
+        )
 
     weights = nguyen_widrow.start(shape, np.random.default_rng(seed))
     if LOSSES[loss].poles:  # start every output midway between the poles
@@ -149,7 +156,9 @@ def _checked(x: ArrayLike, y: ArrayLike, breaks: ArrayLike | None) -> tuple[Floa
     if targets.ndim == 2 and targets.shape[1] == 1:
         targets = targets[:, 0]
     if inputs.ndim != 2 or targets.shape != inputs.shape[:1] or inputs.size == 0:
-        raise ValueError(f"x must be rows x inputs and y one value a row: {inputs.shape}, {targets.shape}")
+        raise ValueError(
+            f"x must be rows x inputs and y one value a row: {inputs.shape}, {targets.shape}"
+        )
     if not (np.isfinite(inputs).all() and np.isfinite(targets).all()):
         raise ValueError("x and y must be finite: drop or fill the rows with NaN or infinity")
     starts = np.zeros(len(targets), bool) if breaks is None else np.array(breaks, bool)

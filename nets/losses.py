@@ -10,10 +10,25 @@ import numpy as np
 
 from nets.arrays import Floats
 
+KNEE = 0.03
+"""In scaled units, where targets span 2: about the size of an ordinary forecast error."""
+SLOPE = 0.18
+"""Makes the robust loss about as large as the squared, so that one weight decay suits both."""
+
 
 def squared(error: Floats, a: Floats) -> tuple[Floats, Floats]:
     """E^2"""
     return error * error, -2 * error
+
+
+def robust(error: Floats, a: Floats) -> tuple[Floats, Floats]:
+    """The pseudo-Huber loss c(sqrt(E^2 + k^2) - k): quadratic below the knee k, linear above."""
+    root = np.sqrt(error * error + KNEE**2)
+    return SLOPE * error * error / (root + KNEE), -SLOPE * error / root
+
+
+def _robust_emphasis(error: Floats) -> Floats:
+    return np.sqrt(SLOPE / 2 / np.sqrt(error * error + KNEE**2))
 
 
 def improved(error: Floats, a: Floats) -> tuple[Floats, Floats]:
@@ -40,6 +55,8 @@ def modified(error: Floats, a: Floats) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class Loss:
     evaluate: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    emphasis: Callable[[Floats], Floats] = np.ones_like
+    """The factor on each error under which least squares has this loss's gradient."""
     poles: tuple[float, float] | None = None
     """Outputs must stay strictly between these."""
     targets: tuple[float, float] | None = None
@@ -55,6 +72,7 @@ class Loss:
 
 LOSSES = {
     "squared": Loss(squared),
+    "robust": Loss(robust, _robust_emphasis),
     "improved": Loss(improved, poles=(0, 1), targets=(0.2, 0.8)),
     "kalman-kwasny": Loss(kalman_kwasny, poles=(-1, 1), targets=(-0.8, 0.8), output="tansig"),
     "modified": Loss(modified, poles=(0, 1), targets=(0.2, 0.8)),

@@ -43,7 +43,7 @@ class Recurrent(Derivatives):
         )
         return hidden.T, output
 
-    def jacobian_blocks(self, run: Pass) -> Iterator[Floats]:
+    def jacobian_blocks(self, run: Pass, scale: Floats) -> Iterator[Floats]:
         size = self.shape.size
         carried = np.zeros((self.shape.state_size, size), self.inputs.dtype)
         for rows in self._blocks():
@@ -62,6 +62,7 @@ class Recurrent(Derivatives):
                 self.breaks[rows],
                 int(self.shape.feedback),
             )
+            block *= scale[rows, None]
             yield block.T
 
     def _recurrent(self, hidden_weights: Floats) -> Floats:

@@ -122,4 +122,6 @@ def warn_of_giveaways(frame: pd.DataFrame, roles: dict[str, Role], findings: Fin
             fix = "If it is not known ahead, move it to --past-inputs."
             if name == "reference":
                 name, fix = "The reference", "Check that it is a forecast and not the actual."
-            findings.warnings.append(f"{name} nearly equals the load, or moves just as it does. {fix}")
+            findings.warnings.append(
+                f"{name} nearly equals the load, or moves just as it does. {fix}"
+            )

@@ -87,7 +87,9 @@ def _unzip(raw: bytes, name: str) -> bytes:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return raw
         if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files. Unpack it and name the data files.")
+            raise InputError(
+                f"{name} holds {len(members)} files. Unpack it and name the data files."
+            )
         return archive.read(members[0])
 
 
@@ -113,11 +115,16 @@ def _workbook(raw: bytes, name: str, wanted: str | None, findings: Findings) -> 
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = book.sheet_names
         if wanted is not None:
-            titles = [title for title in titles if vocabulary.fold(title) == vocabulary.fold(wanted)]
+            titles = [
+                title for title in titles if vocabulary.fold(title) == vocabulary.fold(wanted)
+            ]
             if not titles:
-                raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}")
+                raise InputError(
+                    f"{name} has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}"
+                )
         sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles
+            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            for title in titles
         }
     except CalamineError as error:
         raise InputError(f"{name} cannot be opened ({error}). Save it again as xlsx.") from error
@@ -133,11 +140,15 @@ def _workbook(raw: bytes, name: str, wanted: str | None, findings: Findings) -> 
     lengths = {title: len(sheets[title]) - at[1] for title, (_, at, _) in found.items()}
     long = [title for title, n in lengths.items() if n >= min(30, max(lengths.values()) / 2)]
     if len(long) > 1:
-        raise InputError(f"{name} has data on several sheets: {listing(long)}. Choose with --sheet.")
+        raise InputError(
+            f"{name} has data on several sheets: {listing(long)}. Choose with --sheet."
+        )
     if len(book.sheet_names) > 1:
         findings.note(f"Sheet {long[0]!r} of {name} was read.")
     header, (_, first), above = found[long[0]]
-    findings.repair("titles", above - bool(header), "rows of titles or units above the data skipped")
+    findings.repair(
+        "titles", above - bool(header), "rows of titles or units above the data skipped"
+    )
     rows = [[_cell(cell) for cell in row] for row in sheets[long[0]][first:]]
     lines = range(first + 1, first + 1 + len(rows))
     return Table(name, pd.DataFrame(rows, lines, column_names(header, len(rows[0])), dtype=object))

@@ -42,7 +42,10 @@ def distinct(texts: list[str]) -> tuple[Integers, list[str]]:
 def read_clocks(texts: list[str], alone: bool) -> Clocks:
     codes, values = distinct(texts)
     unread = stamps.Clock(np.nan, np.nan, False)
-    clocks = [(alone and not text and unread) or stamps.parse_clock(text, alone) or unread for text in values]
+    clocks = [
+        (alone and not text and unread) or stamps.parse_clock(text, alone) or unread
+        for text in values
+    ]
     if not alone and len({clock.offset for clock in clocks if clock.offset <= 0}) > 4:
         return read_clocks(texts, alone=True)  # so many offsets are the ends of intervals
     seconds, offsets, intervals = np.array(clocks, float).T
@@ -67,7 +70,9 @@ def read_stamps(table: Table, name: str, fallback: str | None) -> Stamps:
     codes, values = distinct([date for date, _ in halves])
     days, order = _days(values, codes, table, fallback)
     # What follows " - " is the interval's end; leaving it out lets the times of day repeat.
-    clocks = read_clocks([c.partition(" - ")[0] + "~0" if " - " in c else c for _, c in halves], False)
+    clocks = read_clocks(
+        [c.partition(" - ")[0] + "~0" if " - " in c else c for _, c in halves], False
+    )
     return Stamps(days[codes], clocks, order)
 
 
@@ -95,7 +100,9 @@ def _from_times(times: Times, offsets: Floats) -> Stamps:
 def _from_serials(texts: list[str]) -> Stamps:
     numbers = np.array([float(t.replace(",", ".")) if is_serial(t) else np.nan for t in texts])
     unix = np.nanmedian(numbers) > 1e6
-    seconds = np.where(numbers > 1e11, numbers / 1000, numbers) if unix else (numbers - 25569) * 86400
+    seconds = (
+        np.where(numbers > 1e11, numbers / 1000, numbers) if unix else (numbers - 25569) * 86400
+    )
     times = (np.round(seconds / 60) * 60).astype("datetime64[s]")
     return _from_times(times, np.full(len(times), 0.0 if unix else np.nan))
 
@@ -149,7 +156,9 @@ def _most_regular(readings: dict[str, Times]) -> list[str]:
         for order, days in readings.items()
     }
     # Twelve days of January in each of several years are the first days of all the months.
-    monthly = [o for o, gaps in spacing.items() if len(gaps) > 12 and 28 <= gaps.min() <= gaps.max() <= 92]
+    monthly = [
+        o for o, gaps in spacing.items() if len(gaps) > 12 and 28 <= gaps.min() <= gaps.max() <= 92
+    ]
     if monthly:
         return monthly
     # Two-digit years can be read as days, but that scatters the dates over the decades.

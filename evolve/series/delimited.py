@@ -24,7 +24,9 @@ def parse(text: str, name: str, findings: Findings) -> Table:
     lines = text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]
     separator = _separator(lines)
     try:
-        reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(
+            (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
         records = [([cell.strip() for cell in row], reader.line_num) for row in reader]
     except csv.Error as error:
         raise InputError(f"{name} is not a table ({error}). Check its quotes.") from error

@@ -76,7 +76,9 @@ def _mostly(flags: list[bool]) -> bool:
 
 def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
-    written = [stamps.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*", text) for text in sample]
+    written = [
+        stamps.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*", text) for text in sample
+    ]
     if _mostly(written):
         return True
     # A bare number is a date only if the column's name or its place says so.

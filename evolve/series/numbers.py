@@ -54,7 +54,10 @@ class NumberReader:
         codes, distinct = pd.factorize(np.array(self.table.texts(name), object))
         words = [vocabulary.fold(text) for text in distinct]
         ordinary = vocabulary.NO | {"normal", "workday", "working day", "weekday", "no holiday"}
-        flags = [not (word in ordinary or _number(word, ".") == 0 or _number(word, ",") == 0) for word in words]
+        flags = [
+            not (word in ordinary or _number(word, ".") == 0 or _number(word, ",") == 0)
+            for word in words
+        ]
         blank = np.isin(words, list(vocabulary.MISSING - vocabulary.NO))
         return np.where(blank, 0.0 if all(np.array(flags)[~blank]) else np.nan, flags)[codes]
 

@@ -14,7 +14,9 @@ def daily_inputs(
     """Each day's inputs, where the day has them for every step."""
     columns, daily_roles = {}, {}
     for name, role in roles.items():
-        statistics = EXTREMES if role == "temperature" else ("max" if role == "holiday" else "mean",)
+        statistics = (
+            EXTREMES if role == "temperature" else ("max" if role == "holiday" else "mean",)
+        )
         for statistic in statistics:
             label = f"{name}_{statistic}" if role == "temperature" else name
             needed = 1 if role == "holiday" else step.per_day
@@ -34,7 +36,9 @@ def daily_peaks(
     partial = daily["load"].isna() & measured.notna()
     if partial.any():
         days = ", ".join(str(day.date()) for day in daily.index[partial][-3:])
-        findings.repair("partial days", partial.sum(), f"incomplete days gave no peak, such as {days}")
+        findings.repair(
+            "partial days", partial.sum(), f"incomplete days gave no peak, such as {days}"
+        )
     return daily, daily_roles
 
 

@@ -16,7 +16,7 @@ from evolve.series.step import DAY, Step
 from evolve.series.table import Table
 from evolve.spec import Data, DataOptions
 
-Source: TypeAlias = "str | Path | pd.DataFrame | pd.Series[Any] | Sequence[str | Path]"
+Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path]
 
 
 def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
@@ -53,7 +53,9 @@ def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
         frame = cleaning.trim(frame, list(roles), name, Findings())
         frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     elif data.daily_peak and not step.daily:
-        raise InputError(f"{name} has a step of {step}, so it has no daily peaks. Drop --daily-peak.")
+        raise InputError(
+            f"{name} has a step of {step}, so it has no daily peaks. Drop --daily-peak."
+        )
     if data.holidays:
         frame, roles = _with_holidays(frame, roles, step, data.holidays, findings)
     if data.last is not None:
@@ -76,7 +78,9 @@ def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
     return Series(frame[columns].rename_axis("time"), about)
 
 
-def read_future(source: Source, options: DataOptions, step: Step, wanted: list[str]) -> pd.DataFrame:
+def read_future(
+    source: Source, options: DataOptions, step: Step, wanted: list[str]
+) -> pd.DataFrame:
     """Inputs without loads, at the model's step or, for daily peaks, at the original one."""
     findings = Findings()
     parts = []

@@ -91,16 +91,21 @@ def _load_column(table: Table, names: list[str]) -> str:
         for name in numeric
         if not means(name, "forecast", "other")
         and not _counts_rows(table, name)
-        and (not means(name, *_TIME) or means(name, "load", "quantity") or name.startswith("unnamed"))
+        and (
+            not means(name, *_TIME) or means(name, "load", "quantity") or name.startswith("unnamed")
+        )
     ]
     # A column is taken only if it alone passes a test; two that are named as load stay in doubt.
     possible = [name for name in possible if means(name, "load")] or possible
     for test in (
         lambda name: True,
         lambda name: means(name, "actual"),
-        lambda name: means(name, "load")
-        and vocabulary.says_only(name, "load", "quantity", "total")
-        and sum(vocabulary.says_only(other, "load", "quantity", "total") for other in possible) == 1,
+        lambda name: (
+            means(name, "load")
+            and vocabulary.says_only(name, "load", "quantity", "total")
+            and sum(vocabulary.says_only(other, "load", "quantity", "total") for other in possible)
+            == 1
+        ),
         lambda name: means(name, "quantity"),
     ):
         if len(passed := list(filter(test, possible))) == 1 and _clear(passed[0], numeric):

@@ -43,7 +43,9 @@ def extract(table: Table, options: DataOptions, findings: Findings, needs_load: 
     columns: dict[str, Floats] = {}
     if found.wide:
         stacked = pd.concat([table.cells[name] for name in found.wide]).to_frame("load")
-        reader = NumberReader(Table(table.name, stacked, table.separator), options.decimal, findings)
+        reader = NumberReader(
+            Table(table.name, stacked, table.separator), options.decimal, findings
+        )
         columns["load"] = reader.read("load").reshape(len(found.wide), -1).T.ravel()
         reader = NumberReader(table, options.decimal, findings, reader.decimal)
     elif purpose.target is not None:

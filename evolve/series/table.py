@@ -35,7 +35,9 @@ class Table:
         if wanted in self.cells:
             return wanted
         bare = re.sub(r"[ _]", "", vocabulary.fold(wanted))
-        alike = (name for name in self.columns if re.sub(r"[ _]", "", vocabulary.fold(name)) == bare)
+        alike = (
+            name for name in self.columns if re.sub(r"[ _]", "", vocabulary.fold(name)) == bare
+        )
         return next(alike, None)
 
     def column(self, wanted: str, option: str) -> str:
@@ -49,7 +51,9 @@ class Table:
     def texts(self, name: str) -> list[str]:
         column = self.cells[name]
         if column.dtype == object:
-            return [cell.strip() if type(cell) is str else text_of(cell) for cell in column.tolist()]
+            return [
+                cell.strip() if type(cell) is str else text_of(cell) for cell in column.tolist()
+            ]
         codes, distinct = pd.factorize(column)
         return list(np.array([*map(text_of, distinct), ""], object)[codes])
 

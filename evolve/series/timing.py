@@ -99,7 +99,9 @@ def _day_times(
 ) -> tuple[Clocks, bool]:
     """Times of day from cells of their own, and whether they were periods counted from one."""
     codes, values = dates.distinct(texts)
-    bare = [re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values]
+    bare = [
+        re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values
+    ]
     numbers = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in bare])[codes]
     clocks = Clocks(np.zeros(len(texts)), np.full(len(texts), np.nan))
     numbered = False

@@ -39,7 +39,9 @@ def load(path: Path) -> Spec:
         check_format(path, tables["format"], FORMAT)
     spec = validated(Spec, tables, f"{path}: ")
     sources = [
-        source if source.startswith(examples.PREFIX) else str(path.parent / Path(source).expanduser())
+        source
+        if source.startswith(examples.PREFIX)
+        else str(path.parent / Path(source).expanduser())
         for source in spec.data.source
     ]
     return override(spec, {"data.source": sources})

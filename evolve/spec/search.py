@@ -73,7 +73,7 @@ class Space(Frozen):
     output: Annotated[tuple[Output, ...], LIST, DISTINCT, SOME] = ("linear",)
     shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] = (False, True)
     trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, SOME] = ("lm",)
-    loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, SOME] = ("squared",)
+    loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, SOME] = ("robust",)
     decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, SOME] | None = None
     rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, SOME] = (0.01,)
     momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, SOME] = (0.9,)
@@ -90,7 +90,7 @@ class Train(Frozen):
     time_limit: Seconds | None = None
     fitness: Literal["blocks", "forward", "training"] = "blocks"
     folds: Annotated[int, Field(ge=1, le=20)] = 3
-    epochs: Count = 60
+    epochs: Count = 40
     patience: Natural = 6
     goal: Annotated[float, Field(ge=0)] = 0.0
     search_epochs: Natural = 15
@@ -149,14 +149,14 @@ def hidden_sizes(rows: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         return (1, 2, 3, 4), (1, 2, 3, 4)
     if rows < 5000:
         return (2, 3, 4, 5, 6, 8, 10, 12), (2, 4, 6, 8, 12)
-    return (6, 8, 10, 12, 14, 16, 18, 20), (4, 8, 12, 16, 20)
+    return (5, 6, 8, 10, 12, 14, 16, 18), (4, 8, 12, 16, 20)
 
 
 def decays(rows: int) -> tuple[float, ...]:
     """The default weight decays: the fewer the rows, the more the weights need holding back."""
     if rows < 200:
         return (1e-5, 1e-4, 1e-3, 1e-2)
-    return (3e-5, 1e-4, 3e-4, 1e-3) if rows < 5000 else (1e-6, 3e-6, 1e-5, 3e-5)
+    return (3e-5, 1e-4, 3e-4, 1e-3) if rows < 5000 else (1.5e-5, 3e-5, 6e-5, 1.2e-4)
 
 
 def final_repeats(rows: int) -> int:

@@ -6,6 +6,7 @@ With errors e, weights w and the penalty p = decay * rows, each step d solves
 
 The damping mu follows Nielsen's rule: it falls smoothly with the share of the predicted gain
 that a step achieves. That rejects far fewer steps than multiplying and dividing it by ten.
+A robust loss is minimised by weighting the rows of J and e anew each epoch.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from nets.arrays import Floats
-from nets.derivatives import Derivatives, Pass
+from nets.derivatives import Pass
 from nets.stopping import Stop
 from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
 
@@ -31,7 +32,6 @@ Solver = Callable[[float], Floats | None]
 def epochs(objective: Objective, weights: Floats) -> Epochs:
     network = objective.network
     rows = network.rows
-    penalty = objective.decay * rows
     system = _dual if network.shape.size > rows else _primal
     run = network.forward(weights)
     value = objective.value(weights, run)
@@ -40,7 +40,7 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
         downhill = -rows / 2 * objective.gradient(weights, run)
         if np.abs(downhill).max() < SMALLEST_GRADIENT * rows:
             return Stop.GRADIENT
-        solve = system(network, run, weights, downhill, penalty)
+        solve = system(objective, run, weights, downhill)
         growth = 2.0
         while True:
             step = solve(damping)
@@ -61,28 +61,29 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
         yield weights, run
 
 
-def _primal(
-    network: Derivatives, run: Pass, weights: Floats, downhill: Floats, penalty: float
-) -> Solver:
-    gram = network.gram(run)
+def _primal(objective: Objective, run: Pass, weights: Floats, downhill: Floats) -> Solver:
+    network = objective.network
+    penalty = objective.decay * network.rows
+    gram = network.gram(run, objective.loss.emphasis(network.targets - run.output))
     return lambda damping: _solve(gram, penalty + damping, downhill)
 
 
-def _dual(
-    network: Derivatives, run: Pass, weights: Floats, downhill: Floats, penalty: float
-) -> Solver:
+def _dual(objective: Objective, run: Pass, weights: Floats, downhill: Floats) -> Solver:
     """The same step from a system of rows x rows, for when there are more weights than rows.
 
     With a = p + mu, it is d = J'(JJ' + a I)^-1 (e + (p/a) J w) - (p/a) w.
     """
-    transposed = network.jacobian(run)
-    gram = get_blas_funcs("syrk", (transposed,))(1.0, transposed.T, lower=1)
+    network = objective.network
+    penalty = objective.decay * network.rows
     errors = network.targets - run.output
+    emphasis = objective.loss.emphasis(errors)
+    transposed = network.jacobian(run, emphasis)
+    gram = get_blas_funcs("syrk", (transposed,))(1.0, transposed.T, lower=1)
     through_weights = weights.astype(transposed.dtype) @ transposed
 
     def solve(damping: float) -> Floats | None:
         shrink = penalty / (penalty + damping)
-        by_row = _solve(gram, penalty + damping, errors + shrink * through_weights)
+        by_row = _solve(gram, penalty + damping, emphasis * errors + shrink * through_weights)
         if by_row is None:
             return None
         return transposed @ by_row.astype(transposed.dtype) - shrink * weights

@@ -1,0 +1,1 @@
+"""What `import evolve` offers. Its modules are apart so that each loads only what it needs."""

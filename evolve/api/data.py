@@ -1,0 +1,21 @@
+"""Reading data without searching it."""
+
+from typing import Any
+
+import pandas as pd
+
+from evolve.report import data
+from evolve.series import reading
+from evolve.series.reading import Source
+from evolve.spec import Data, validated
+
+
+def check(source: Source, **options: Any) -> pd.DataFrame:
+    """The clean series: `time`, `load`, the inputs and `filled`.
+
+    The keywords are data options. The frame's `attrs` say how it was read, with each repair.
+    """
+    series = reading.read(source, validated(Data, options))
+    table = series.table()
+    table.attrs.update(data.facts(series))
+    return table

@@ -1,0 +1,21 @@
+"""Repeat the last step, day, week or year."""
+
+import numpy as np
+
+from evolve.forecast.timeline import Timeline, take
+from nets.arrays import Floats, Integers
+
+
+def forecast(timeline: Timeline, origins: Integers, period: int) -> Floats:
+    return take(timeline.load, origins[:, None] - period + timeline.schedule.leads % period)
+
+
+def best_period(history: Timeline) -> int:
+    """The one that did best on this history, on the same points."""
+    step = history.schedule.step
+    periods = [period for period in (1, *step.seasons) if period <= len(history) / 2]
+    origins = np.arange(history.schedule.first_origin(history.times[0]), len(history), step.per_day)
+    actual = take(history.measured, origins[:, None] + history.schedule.leads)
+    errors = np.array([np.abs(forecast(history, origins, period) - actual) for period in periods])
+    shared = np.isfinite(errors).all(axis=0)
+    return periods[int(errors[:, shared].sum(axis=1).argmin())]

@@ -1,0 +1,107 @@
+"""The command line: it parses, calls the API and prints.
+
+Commands import what they need when they run, so that `--help` answers at once.
+"""
+
+import errno
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from evolve.cli import data, models, runs, searches
+from evolve.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"evolve {version('evolve')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _evolve(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find small neural networks that forecast electricity load. Start with: evolve search"""
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn what a user can mend into one message and an exit code."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        from evolve.report import terminal
+
+        def leave(error: BaseException, message: str, code: int) -> typer.Exit:
+            terminal.say(message, "red", stderr=True, wrap=False)
+            for note in getattr(error, "__notes__", ()):
+                terminal.say(note, stderr=True, wrap=False)
+            return typer.Exit(code)
+
+        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+        except InputError as error:
+            raise leave(error, f"Error: {error}", 2) from None
+        except KeyboardInterrupt as error:
+            raise leave(error, "Interrupted.", 130) from None
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            fix = (
+                "The disk is full: free some space."
+                if full
+                else "Check the path and its permissions."
+            )
+            place = f"{error.filename}: " if error.filename else ""
+            raise leave(error, f"Error: {place}{error.strerror or error}. {fix}", 2) from None
+        except BrokenExecutor as error:
+            raise leave(error, f"Error: {error}", 1) from None
+
+    return run
+
+
+for _command in (
+    searches.search,
+    searches.resume,
+    runs.log,
+    runs.top,
+    runs.analyse,
+    runs.compare,
+    runs.report,
+    models.pick,
+    models.forecast,
+    models.refit,
+    data.check,
+):
+    app.command()(_guarded(_command))
+
+
+def _interrupt(number: int, frame: object) -> None:
+    # A second signal must not break off the stopping of the workers.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    app(prog_name="evolve")

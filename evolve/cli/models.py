@@ -1,0 +1,108 @@
+"""evolve pick, evolve forecast, evolve refit"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import evolve
+from evolve.cli.options import (
+    AsJson,
+    DataFiles,
+    Jobs,
+    RunPath,
+    refuse_to_overwrite,
+    with_data_options,
+)
+from evolve.cli.printing import next_steps, print_json, print_table
+from evolve.errors import InputError, counted
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that evolve pick saved.")]
+ModelOut = Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .json or .onnx.")]
+
+
+def pick(
+    run: RunPath,
+    rank: Annotated[int | None, typer.Option(help="As evolve top lists it. Default: 1.")] = None,
+    ensemble: Annotated[bool, typer.Option("--ensemble", help="The mean of the best few.")] = False,
+    out: ModelOut = Path("model.json"),
+    jobs: Jobs = None,
+) -> None:
+    """Retrain a network on all the data, and save it as one file."""
+    from evolve.report import verdict
+    from evolve.runs.folder import RunFolder
+
+    if ensemble and rank is not None:
+        raise InputError("Give --rank or --ensemble, not both.")
+    folder = RunFolder(run)
+    _require_model_name(out)
+    refuse_to_overwrite(out, *run.glob("run.json"), *run.glob("summary.json"))
+    _save(evolve.open_run(run).pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs), out)
+    if out.suffix.lower() != ".onnx":
+        next_steps(verdict.forecast_command(folder, str(out)))
+
+
+@with_data_options
+def forecast(
+    model: ModelPath,
+    files: DataFiles,
+    future: Annotated[str | None, typer.Option(metavar="FILE", help="The future inputs.")] = None,
+    origin: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Replay: ignore loads from this date on.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")
+    ] = None,
+    template: Annotated[
+        bool, typer.Option("--template", help="Give a table of the future inputs to fill in.")
+    ] = False,
+    features: Annotated[
+        bool, typer.Option("--features", help="Give the rows that an ONNX export takes.")
+    ] = False,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Forecast from a saved model and fresh history."""
+    from evolve import storage
+
+    if template and features:
+        raise InputError("Give --template or --features, not both.")
+    loaded = evolve.load_model(model)
+    refuse_to_overwrite(out, model, future, *files)
+    make = loaded.template if template else loaded.features if features else loaded.forecast
+    table = make(files, future=future, origin=origin, **options)
+    if "lower" in table and table["lower"].isna().all():
+        print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
+    if out is not None:
+        storage.write(out, storage.csv_text(table))
+    if as_json:
+        print_json(table)
+    elif out is None and sys.stdout.isatty() and not (template or features):
+        print_table(table.astype({"time": str}))
+    elif out is None:
+        print(storage.csv_text(table), end="")
+
+
+@with_data_options
+def refit(model: ModelPath, files: DataFiles, out: ModelOut, *, options: dict[str, Any]) -> None:
+    """Train a saved model's design on newer data, without a new search."""
+    _require_model_name(out)
+    refuse_to_overwrite(out, *files)
+    _save(evolve.load_model(model).refit(files, **options), out)
+
+
+def _require_model_name(out: Path) -> None:
+    if out.suffix.lower() not in (".json", ".onnx"):
+        raise InputError(f"--out {out}: a model is saved as .json or .onnx. Choose such a name.")
+
+
+def _save(model: "evolve.Model", out: Path) -> None:
+    from evolve.report import terminal
+
+    model.save(out)
+    networks, span = counted(len(model.info["networks"]), "network"), model.info["span"]
+    terminal.say(
+        f"Saved {out}: {networks}, trained on {span['start']} to {span['end']}.", wrap=False
+    )

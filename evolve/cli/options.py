@@ -1,0 +1,73 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+DataFiles = Annotated[
+    list[str], typer.Argument(metavar="DATA...", help="Load files, a glob, or example:victoria.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Train on a Dask cluster: tcp://HOST:8786.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any key of a search file: ga.generations=40."),
+]
+
+_DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "target": (str, "COL", "The column of loads."),
+    "time": (str, "COL", "The column of times, or several with commas between."),
+    "inputs": (str, "COL,COL", "Columns known ahead, such as weather forecasts."),
+    "past_inputs": (str, "COL,COL", "Columns known only up to the origin."),
+    "reference": (str, "COL", "The operator's own forecast, as a rival."),
+    "timezone": (str, "ZONE", "The local time zone, such as Europe/London."),
+    "holidays": (str, "CC", "Public holidays of a country or region: US, AU-VIC."),
+    "start": (str, "DATE", "Ignore data before this."),
+    "end": (str, "DATE", "Ignore data after this day."),
+    "daily_peak": (bool, None, "Work with each day's highest load."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "where": (list[str], "COL=VALUE", "Keep only the matching rows."),
+    "stamps": (str, "start|end", "Which end of its interval a time marks."),
+    "dates": (str, "dmy|mdy|ymd", "The order in dates that do not show it."),
+    "decimal": (str, ".|,", "The decimal mark in numbers that do not show it."),
+    "encoding": (str, "NAME", "The code page of a file that is not Unicode."),
+    "remove_spikes": (bool, None, "Treat implausible spikes as missing."),
+}
+
+
+def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the data options; those that the user set arrive as its `options`."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _DATA_OPTIONS}
+        command(**arguments, options={name: value for name, value in given.items() if value})
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    for name, (kind, metavar, text) in _DATA_OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Data options")
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def refuse_to_overwrite(out: Path | None, *inputs: str | Path | None) -> None:
+    from evolve.errors import InputError
+    from evolve.series.containers import paths
+
+    if out is not None and out.is_file():
+        for name, path in paths([str(source) for source in inputs if source]):
+            if path.samefile(out):
+                raise InputError(f"--out would overwrite the input {name}. Choose another name.")

@@ -1,0 +1,30 @@
+"""Results on standard output."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def print_json(value: Any) -> None:
+    from evolve.storage import json_text
+
+    print(json_text(value), end="")
+
+
+def print_table(table: "pd.DataFrame", title: str = "") -> None:
+    from evolve.report import tables, terminal
+
+    terminal.table(tables.shown(table, title))
+
+
+def next_steps(command: str) -> None:
+    """The command is spelled so that it works even if the virtual environment is not active."""
+    from evolve.report import terminal
+
+    if shutil.which("evolve") is None and Path(sys.argv[0]).stem == "evolve":
+        command = sys.argv[0] + command.removeprefix("evolve")
+    terminal.say(f"Next: {command}", "bold", wrap=False)

@@ -1,0 +1,118 @@
+"""The commands that read a run."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import evolve
+from evolve.cli.options import AsJson, RunPath
+from evolve.cli.printing import print_json, print_table
+from evolve.errors import InputError, suggest
+
+POLL_SECONDS = 0.3
+LONGEST_PRINTED = 60
+
+
+def log(
+    run: RunPath,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on until the search ends.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print the generation log."""
+    from evolve.report import display, terminal
+    from evolve.runs.folder import RunFolder
+    from evolve.storage import json_text
+
+    folder = RunFolder(run)
+    if as_json and not follow:
+        print_json(folder.generations())
+        return
+    if not as_json:
+        terminal.say(display.LOG_HEADING, "bold", wrap=False)
+    printed = idle = 0
+    while True:
+        # A run that has only just appeared may not hold its lock yet, so look twice.
+        idle = idle + 1 if follow and not folder.has_writer() else 0
+        for record in folder.generations().to_dict("records")[printed:]:
+            row = {str(key): value for key, value in record.items()}
+            line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
+            terminal.say(line, wrap=False)
+            printed += 1
+        if not follow or idle == 2:
+            return
+        time.sleep(POLL_SECONDS)
+
+
+def top(
+    run: RunPath,
+    count: Annotated[int, typer.Option("--count", "-n", min=1, help="How many to list.")] = 10,
+    as_json: AsJson = False,
+) -> None:
+    """List the best networks by fitness, finalists first."""
+    from evolve.report import tables, terminal
+
+    board = evolve.open_run(run).top(count)
+    if as_json:
+        print_json(board)
+    elif board.empty:
+        terminal.say("No network has been scored yet.")
+    else:
+        brief = tables.brief_leaderboard(board)
+        print_table(brief.drop(columns="inputs"))
+        terminal.say()
+        print_table(brief[["rank", "inputs"]])
+
+
+def analyse(
+    run: RunPath,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[TABLE...]", help="Default: all the short ones.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="GENE,GENE", help="Group the grid's trials by these.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a run's analysis: errors, significance, the grid's axes, inputs and more."""
+    from evolve.report import terminal
+    from evolve.report.tables import TITLES
+
+    opened = evolve.open_run(run)
+    found = {"grid": opened.grid_by(*map(str.strip, by.split(",")))} if by else opened.analysis
+    for name in names or ():
+        if name not in found:
+            raise InputError(f"{run} has no table named {name}. {suggest(name, found)}")
+    chosen = {name: found[name] for name in names or found}
+    if as_json:
+        print_json(chosen)
+        return
+    for name, table in chosen.items():
+        if names or by or len(table) <= LONGEST_PRINTED:
+            print_table(table, TITLES[name])
+        else:
+            terminal.say(TITLES[name], "bold")
+            terminal.say(f"{len(table)} rows: evolve analyse {run} {name}", wrap=False)
+        terminal.say()
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders.")],
+    as_json: AsJson = False,
+) -> None:
+    """Put test errors side by side, with the Diebold-Mariano test against the lowest."""
+    table = evolve.compare(*runs)
+    if as_json:
+        print_json(table)
+        return
+    measure = "mape" if table["mape"].notna().all() else "wmape"
+    title = "Test errors, each with a Diebold-Mariano test against the lowest RMSE"
+    print_table(table[["run", "model", measure, "mae", "rmse", "p", "verdict"]], title)
+
+
+def report(run: RunPath) -> None:
+    """Write report.html and the plots again, also for an unfinished run."""
+    from evolve.report import terminal
+
+    terminal.say(str(evolve.open_run(run).report()), wrap=False)

@@ -1,0 +1,115 @@
+"""evolve search, evolve resume"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import evolve
+from evolve.cli.options import AsJson, Jobs, RunPath, Scheduler, Settings, with_data_options
+from evolve.cli.printing import next_steps, print_json, print_table
+
+
+@with_data_options
+def search(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SOURCE...]",
+            help="A search file, data files or example:victoria. Default: Victoria's daily peaks.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder for the run.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same run.")] = None,
+    jobs: Jobs = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="ga|grid|random", help="Default: ga.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="5m", help="Stop in this time, and still give a model.")
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(help="Steps to forecast. Default: a day, or one step.")
+    ] = None,
+    gap: Annotated[
+        int | None, typer.Option(help="Steps between the origin and the horizon.")
+    ] = None,
+    test_from: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The start of the test. Default: the last year."),
+    ] = None,
+    data: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Replaces a search file's data.")
+    ] = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Search for a network, and test it against the grid and a naive forecast."""
+    run = evolve.search(
+        sources or None,
+        out=out,
+        seed=seed,
+        jobs=jobs,
+        method=method,
+        time_limit=time_limit,
+        horizon=horizon,
+        gap=gap,
+        test_from=test_from,
+        data=data or None,
+        settings=_parsed(settings),
+        scheduler=scheduler,
+        progress=True,
+        **options,
+    )
+    _conclude(run.path, as_json)
+
+
+def resume(
+    run: RunPath,
+    jobs: Jobs = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Finish a stopped run, or extend one with --set ga.generations=40."""
+    evolve.resume(run, jobs=jobs, settings=_parsed(settings), scheduler=scheduler, progress=True)
+    _conclude(run, as_json)
+
+
+def _parsed(settings: list[str] | None) -> dict[str, Any]:
+    from evolve.spec import parse_assignment
+
+    return dict(map(parse_assignment, settings or ()))
+
+
+def _conclude(path: Path, as_json: bool) -> None:
+    from evolve.report import tables, terminal, verdict
+    from evolve.runs.folder import RunFolder
+
+    folder = RunFolder(path)
+    summary, spec = evolve.open_run(path).summary, folder.spec
+    if as_json:
+        print_json({"run": str(path)} | summary)
+        return
+    is_study = bool(spec.grid.compare) or spec.train.fitness == "training"
+    for name, table in tables.analysis(folder).items():
+        if is_study and name in ("grid", "duncan", "double_log"):
+            terminal.say()
+            print_table(table, tables.TITLES[name])
+    period = summary["test_period"]
+    terminal.say()
+    print_table(
+        tables.scoreboard(summary, with_training=is_study),
+        f"Test errors, {period['start']} to {period['end']}",
+    )
+    found = verdict.of(folder, summary)
+    terminal.say("\n" + "\n".join([found.choice, *found.findings]))
+    for caveat in found.caveats:
+        terminal.say(caveat, "dim")
+    terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
+    next_steps(verdict.pick_command(str(path), summary))

@@ -1,0 +1,1 @@
+"""Inputs, origins and folds; the one way to forecast; the deployable model."""

@@ -1,0 +1,127 @@
+"""The test period, and the folds of the period before it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError
+from evolve.forecast.engine import Member, Recipe, issue
+from evolve.forecast.features import Feature
+from evolve.forecast.timeline import Timeline, take
+from evolve.spec import Forecast, Train
+from nets import Network, Stop
+from nets.architecture import Architecture
+from nets.arrays import Floats, Integers
+from nets.scaling import Scaling
+
+BLOCK_DAYS = 28
+"""Thirteen to a year, so that a season falls in a different fold each year."""
+MOST_ORIGINS = 3000
+"""For each fold; beyond that, origins are sampled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    train: Integers
+    held_out: Integers
+    origins: Integers
+    actual: Floats
+    """Origins x horizon; NaN for what this fold does not score."""
+
+
+def test_start(timeline: Timeline, settings: Forecast) -> int:
+    """The position of the test period's first origin."""
+    schedule, times, count = timeline.schedule, timeline.times, len(timeline)
+    step, first = schedule.step, schedule.first_origin(timeline.times[0])
+    if settings.test_from is not None:
+        start = int(times.searchsorted(pd.Timestamp(settings.test_from)))
+        start += (first - start) % step.per_day
+        if start + schedule.reach > count or start == 0:
+            raise InputError(
+                f"--test-from {settings.test_from} must leave history before it and at least "
+                f"{step.span(schedule.reach)} after it, but the data runs from "
+                f"{step.label(times[0])} to {step.label(times[-1])}. Choose a date between."
+            )
+        return start
+    if settings.test_steps is not None:
+        start = count - settings.test_steps
+    elif step.annual or count < 3 * step.per_year - 2 * step.per_day * (not step.months):
+        start = count - round(count / 5)
+    else:
+        start = int(times.searchsorted(step.after(times[-1]) - pd.DateOffset(years=1)))
+    start = min(start, count - schedule.reach)
+    return max(0, start - (start - first) % step.per_day)
+
+
+def test_origins(timeline: Timeline, start: int) -> Integers:
+    schedule = timeline.schedule
+    return np.arange(start, len(timeline) - schedule.reach + 1, schedule.step.per_day)
+
+
+def require_history(timeline: Timeline, rows: int) -> None:
+    """`rows` are those before the test that can be trained on."""
+    step = timeline.schedule.step
+    least = 14 * step.per_day if step.subdaily else 28 if step.daily else 6
+    least = max(least, 2 * timeline.schedule.reach)
+    if rows < least:
+        raise InputError(
+            f"There is too little history: {step.span(rows) if rows else 'none'} to train on, once "
+            f"the test period, the lags and any long gaps are set aside, and a search needs "
+            f"{step.span(least)} or more. Give a longer history, a later --test-from or a "
+            "shorter --horizon."
+        )
+
+
+def forecastable(features: Sequence[Feature], timeline: Timeline, origins: Integers) -> Floats:
+    """Origins x horizon: NaN where a network with all these inputs would lack one, else 1."""
+    shape = Architecture(len(features), 1)
+    blank = Scaling(np.zeros(shape.inputs), np.zeros(shape.inputs))
+    always_one = Scaling(np.asarray(1.0), np.asarray(-1.0))
+    probe = Network(shape, np.zeros(shape.size), blank, always_one, 0, Stop.EPOCHS)
+    return issue([Member(Recipe(tuple(features)), probe)], timeline, origins)
+
+
+def make_folds(timeline: Timeline, features: Sequence[Feature], settings: Train) -> list[Fold]:
+    """Every candidate is scored on the same cells, whichever of `features` it uses."""
+    schedule, steps = timeline.schedule, np.arange(len(timeline))
+    complete = np.isfinite(timeline.measured)
+    for feature in features:
+        complete &= np.isfinite(timeline.values(feature))
+    require_history(timeline, int(complete.sum()))
+    first = int(np.argmax(complete))
+    folds = []
+    for held, train in _divisions(timeline, first, settings):
+        held = held & (steps >= first)
+        origins = np.flatnonzero((timeline.anchors(steps) == steps) & held)
+        if len(origins) > MOST_ORIGINS:
+            origins = np.sort(np.random.default_rng(0).choice(origins, MOST_ORIGINS, replace=False))
+        actual = take(np.where(held, timeline.measured, np.nan), origins[:, None] + schedule.leads)
+        if len(origins):
+            actual = actual * forecastable(features, timeline, origins)
+        if not np.isfinite(actual).any() or (train & complete).sum() < 3:
+            raise InputError(
+                f"There is too little history for {settings.folds} folds at this horizon. Give a "
+                "longer history, a shorter --horizon, or --set train.folds=1."
+            )
+        folds.append(Fold(np.flatnonzero(train), np.flatnonzero(held), origins, actual))
+    return folds
+
+
+def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[Integers, Integers]]:
+    """For each fold, flags on the steps that it holds out and on those that it trains on."""
+    count, day = len(timeline), timeline.schedule.step.per_day
+    back = np.arange(count)[::-1]  # blocks count back from the test, which starts on an origin
+    everything = np.ones(count, bool)
+    if settings.fitness == "training":
+        return [(everything, everything)]
+    shares = settings.folds if settings.folds > 1 else 5
+    shortest = -(-timeline.schedule.reach // day)
+    days = (count - first) // day
+    if settings.fitness == "forward":
+        block = back // (day * max(shortest, days // (2 * max(settings.folds, 2))))
+        return [(block == fold, block > fold) for fold in range(settings.folds)]
+    longest = BLOCK_DAYS if timeline.schedule.step.per_year >= 365 else days
+    share = back // (day * max(shortest, min(longest, days // (3 * shares)))) % shares
+    return [(share == fold, share != fold) for fold in range(settings.folds)]

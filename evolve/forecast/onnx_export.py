@@ -1,0 +1,94 @@
+"""Feedforward networks and their ensembles as ONNX graphs."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evolve.errors import InputError, require
+from evolve.forecast.engine import Member
+from evolve.forecast.features import Feature, is_load
+from evolve.forecast.model_file import ModelFile
+from nets.activations import ACTIVATIONS, Core
+
+OPSET, IR_VERSION = 17, 8
+_OPERATORS = {Core.IDENTITY: "Identity", Core.TANH: "Tanh", Core.ARCTAN: "Atan"}
+
+
+class _Graph:
+    def __init__(self, onnx: Any) -> None:
+        self.onnx = onnx
+        self.nodes: list[Any] = []
+        self.constants: list[Any] = []
+
+    def add(self, operator: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
+        """Add a node, with any input that is not a name as a constant; return its output's name."""
+        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
+        output = f"{operator.lower()}_{len(self.nodes)}"
+        self.nodes.append(self.onnx.helper.make_node(operator, names, [output], **attributes))
+        return output
+
+    def affine(self, value: str, gain: ArrayLike, shift: ArrayLike) -> str:
+        return self.add("Add", self.add("Mul", value, gain), shift)
+
+    def activate(self, value: str, name: str) -> str:
+        curve = ACTIVATIONS[name]
+        core = self.add(_OPERATORS[curve.core], self.add("Mul", value, curve.steepness))
+        return self.affine(core, curve.gain, curve.offset)
+
+    def _constant(self, value: ArrayLike) -> str:
+        array = np.asarray(value)
+        array = array.astype({"f": np.float32, "i": np.int64, "b": bool}[array.dtype.kind])
+        name = f"constant_{len(self.constants)}"
+        self.constants.append(self.onnx.numpy_helper.from_array(array, name))
+        return name
+
+
+def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFile) -> bytes:
+    """A graph from `features` (rows x needs, unscaled) to `forecast` (rows x 1, in load units)."""
+    for member in members:
+        if member.network.shape.state_size:
+            raise InputError(
+                f"An {member.network.shape.kind} network carries state from step to step, which "
+                "this export cannot hold. Save it as .json, or pick a feedforward network."
+            )
+    onnx = require("onnx", "onnx", "ONNX export")
+    helper, graph = onnx.helper, _Graph(onnx)
+    mean = graph.add("Mean", *(_forecast(graph, member, needs) for member in members))
+    graph.nodes.append(helper.make_node("Identity", [mean], ["forecast"]))
+    ends = [
+        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["rows", width])]
+        for name, width in (("features", len(needs)), ("forecast", 1))
+    ]
+    model = helper.make_model(
+        helper.make_graph(graph.nodes, "load_forecast", *ends, graph.constants),
+        producer_name="evolve",
+        producer_version=stored.versions["evolve"],
+        opset_imports=[helper.make_opsetid("", OPSET)],
+        ir_version=IR_VERSION,
+    )
+    about = stored.model_dump_json(exclude={"members"})
+    helper.set_model_props(model, {"inputs": json.dumps([n.name for n in needs]), "model": about})
+    return bytes(model.SerializeToString())
+
+
+def _forecast(graph: _Graph, member: Member, needs: list[Feature]) -> str:
+    recipe, network = member.recipe, member.network
+    shape, layers = network.shape, network.shape.layers(network.weights)
+    x = graph.add("Gather", "features", [needs.index(f) for f in recipe.features], axis=1)
+    if recipe.divisor:
+        divisor = graph.add("Gather", "features", [needs.index(recipe.divisor)], axis=1)
+        x = graph.add(
+            "Where", [is_load(f) for f in recipe.features], graph.add("Div", x, divisor), x
+        )
+    x = graph.affine(x, network.input_scaling.gain, network.input_scaling.shift)
+    sums = graph.add("Gemm", x, layers.hidden[:, :-1].T, layers.hidden[:, -1])
+    hidden = graph.activate(sums, shape.activation)
+    total = graph.add("Gemm", hidden, layers.output[:, None], layers.direct[-1:])
+    if shape.shortcut:
+        total = graph.add("Add", total, graph.add("MatMul", x, layers.direct[:-1, None]))
+    gain, shift = network.target_scaling.gain, network.target_scaling.shift
+    forecast = graph.affine(graph.activate(total, shape.output), 1 / gain, -shift / gain)
+    return graph.add("Mul", forecast, divisor) if recipe.divisor else forecast

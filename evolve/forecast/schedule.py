@@ -1,0 +1,45 @@
+"""When forecasts are issued, and for which steps."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from evolve.series.step import Step
+from evolve.spec.values import Count, Frozen, Natural
+from nets.arrays import Integers
+
+
+class Schedule(Frozen):
+    step: Step
+    horizon: Count
+    gap: Natural = 0
+    origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
+
+    @property
+    def reach(self) -> int:
+        """Steps from the origin to the end of the horizon."""
+        return self.gap + self.horizon
+
+    @property
+    def cycle(self) -> int:
+        """How many steps a network learns to forecast from one set of latest loads.
+
+        It is a day, or the shortest part of a day that covers the reach. A longer forecast
+        goes on cycle by cycle, taking its own forecasts for the loads that are not known yet.
+        """
+        day = self.step.per_day
+        return next(n for n in range(min(self.reach, day), day + 1) if day % n == 0)
+
+    @property
+    def leads(self) -> Integers:
+        """The forecast steps, as distances from the origin."""
+        return np.arange(self.gap, self.reach)
+
+    def first_origin(self, start: pd.Timestamp) -> int:
+        """The position of the first daily origin in a series that begins at `start`."""
+        if not self.step.subdaily:
+            return 0
+        into_day = (start.hour * 60 + start.minute) // self.step.minutes
+        return (self.origin_hour * 60 // self.step.minutes - into_day) % self.step.per_day

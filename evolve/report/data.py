@@ -1,0 +1,61 @@
+"""How data was read."""
+
+from typing import Any
+
+from evolve.errors import listing
+from evolve.series.series import Series
+
+_ROLES = {
+    "temperature": "temperature",
+    "holiday": "holidays",
+    "input": "known ahead",
+    "past": "known up to the origin",
+}
+
+
+def facts(series: Series) -> dict[str, Any]:
+    about, history = series.about, series.history()
+    load = history.frame["load"]
+    return {
+        "name": about.name,
+        "rows": len(load),
+        "future_rows": len(series.frame) - len(load),
+        "step": str(about.step),
+        "start": history.times[0],
+        "end": history.times[-1],
+        "peak": load.max(),
+        "peak_time": load.idxmax(),
+        "time": about.time_columns,
+        "target": about.options.target,
+        "inputs": about.roles,
+        "reference": about.options.reference,
+        "unused": about.unused,
+        "repairs": [repair.model_dump() for repair in about.repairs],
+        "notes": about.notes,
+        "warnings": about.warnings,
+    }
+
+
+def lines(series: Series) -> list[tuple[str, str]]:
+    """The facts as labelled lines, all but the warnings."""
+    found, label = facts(series), series.step.label
+    inputs = [f"{name} ({_ROLES[role]})" for name, role in found["inputs"].items()]
+    future = f", and {found['future_rows']:,} future rows" if found["future_rows"] else ""
+    span = f"{label(found['start'])} to {label(found['end'])}"
+    repairs = [f"{repair['count']:,} {repair['detail']}" for repair in found["repairs"]]
+    entries = [
+        ("Data", found["name"]),
+        ("Rows", f"{found['rows']:,} steps of {found['step']}, {span}{future}"),
+        ("Time", listing(found["time"])),
+        ("Load", found["target"] or "a column for each interval of the day"),
+        (
+            "Peak",
+            f"{round(found['peak'], 2 if abs(found['peak']) > 10 else 6):,.12g} at {label(found['peak_time'])}",
+        ),
+        ("Inputs", listing(inputs)),
+        ("Reference", found["reference"]),
+        ("Unused", listing(found["unused"], 30)),
+        *(("Repair", text) for text in repairs or ["none needed"]),
+        *(("Note", text) for text in found["notes"]),
+    ]
+    return [(name, text) for name, text in entries if text]

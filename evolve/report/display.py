@@ -1,0 +1,63 @@
+"""A running search: a live bar on a terminal, plain lines when piped."""
+
+from typing import Any
+
+from rich import progress
+
+from evolve.report import terminal
+from evolve.runs.progress import Progress
+
+LOG_HEADING = "generation  best fitness  mean fitness  diversity  trained  best network"
+
+
+def log_line(row: dict[str, Any]) -> str:
+    return (
+        f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {row['mean_fitness']:>12.4e}  "
+        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {row['best']}"
+    )
+
+
+class Display(Progress):
+    def __init__(self) -> None:
+        self._console = terminal.console(stderr=True)
+        self._live = self._console.is_terminal
+        self._bar = progress.Progress(
+            progress.TextColumn("{task.description:<28}"),
+            progress.BarColumn(bar_width=20),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[best]}", markup=False),
+            console=self._console,
+            disable=not self._live,
+        )
+
+    def __enter__(self) -> "Display":
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self._complete()
+        if self._live:
+            self._bar.stop()
+
+    def phase(self, title: str, steps: int) -> None:
+        self._complete()
+        self._bar.add_task(title, total=steps, best="")
+        if not self._live:
+            terminal.say(title, stderr=True)
+
+    def advance(self, steps: float) -> None:
+        self._bar.advance(self._bar.task_ids[-1], steps)
+
+    def generation(self, row: dict[str, Any]) -> None:
+        best = f"generation {row['generation']}, fitness {row['best_fitness']:.3e}"
+        self._bar.update(self._bar.task_ids[-1], best=best)
+        if not self._live:
+            heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)
+            terminal.say(heading + log_line(row), stderr=True)
+
+    def _complete(self) -> None:
+        for task in self._bar.tasks[-1:]:
+            self._bar.update(task.id, completed=task.total)

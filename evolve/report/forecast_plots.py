@@ -1,0 +1,112 @@
+"""Plots of the forecasts and of the load."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from evolve.report import style
+from evolve.series.series import Series
+from evolve.series.step import Step
+
+MOST_POINTS = 1500
+
+
+def shortest_leads(backtest: pd.DataFrame) -> pd.DataFrame:
+    return backtest.sort_values(["time", "lead"]).drop_duplicates("time").set_index("time")
+
+
+def daily_peaks(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each day's row with the highest actual load."""
+    known = rows.dropna(subset="actual")
+    return known.loc[known["actual"].groupby(pd.DatetimeIndex(known.index).date).idxmax()]
+
+
+def worst_week(rows: pd.DataFrame, model: str, step: Step) -> pd.DataFrame:
+    length = 7 * step.per_day
+    error = (rows[model] - rows["actual"]).abs().fillna(0).to_numpy()
+    start = int(np.convolve(error, np.ones(length), "valid").argmax())
+    return rows.iloc[start : start + length]
+
+
+def forecast(rows: pd.DataFrame, model: str, level: float, load: str, wide: bool = True) -> Figure:
+    figure, axes = style.canvas("", load, wide)
+    few = len(rows) <= 40
+    if rows["lower"].notna().any():
+        label = f"ensemble's {level:.0%} interval"
+        axes.fill_between(
+            rows.index, rows["lower"], rows["upper"], color=style.SKY, alpha=0.4, lw=0, label=label
+        )
+    axes.plot(rows["actual"], color=style.INK, lw=1, marker="o" * few, label="actual")
+    axes.plot(
+        rows[model], "--" if few else "-", color=style.RED, lw=1, marker="s" * few, label=model
+    )
+    axes.margins(x=0.01)
+    style.legend(axes)
+    return figure
+
+
+def errors_by(table: pd.DataFrame, measure: str) -> Figure:
+    key = str(table.columns[0])
+    label = {"lead": "Lead (steps)", "hour": "Hour of the day"}.get(key, key.capitalize())
+    figure, axes = style.canvas(label, f"{measure.upper()} (%)")
+    places = table[key].str[:3].str.capitalize() if key == "weekday" else table[key]
+    for at, name in enumerate(table.columns[1:]):
+        look = {"color": style.COLOURS[at % 8], "marker": style.MARKERS[at % 8]}
+        axes.plot(places, table[name], "-" if at < 8 else ":", label=name, **look)  # type: ignore[arg-type]
+    if key != "weekday":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_ylim(bottom=0)
+    if table.shape[1] > 5:
+        figure.legend(loc="outside right upper", fontsize=7.5)
+    else:
+        style.legend(axes)
+    return figure
+
+
+def days(table: pd.DataFrame, model: str, tolerance: float) -> Figure:
+    figure, axes = style.canvas("", f"Signed error of {model} (%)", wide=True, height=2.6)
+    times, errors = pd.to_datetime(table["day"].astype(str)), table[model]
+    past = errors.abs() > tolerance
+    axes.axhspan(-tolerance, tolerance, color=style.SKY, alpha=0.2, lw=0)
+    axes.plot(
+        times[~past], errors[~past], "o", color=style.BLUE, ms=3, label=f"within {tolerance:g}%"
+    )
+    axes.plot(times[past], errors[past], "^", color=style.RED, ms=5, label=f"past it: {past.sum()}")
+    axes.margins(x=0.01)
+    style.legend(axes)
+    return figure
+
+
+def history(series: Series, test_start: int, load: str) -> Figure:
+    long = len(series.frame) > MOST_POINTS and series.step.subdaily
+    figure, axes = style.canvas("", load + ", daily peak" * long, wide=True, height=2.6)
+    parts = {"search": slice(test_start), "test": slice(test_start, None)}
+    for (name, rows), colour in zip(parts.items(), (style.BLUE, style.ORANGE), strict=True):
+        part = series.frame["load"].iloc[rows]
+        axes.plot(part.resample("D").max() if long else part, color=colour, lw=0.9, label=name)
+    axes.margins(x=0.01)
+    style.legend(axes)
+    return figure
+
+
+def autocorrelation(table: pd.DataFrame) -> Figure:
+    figure, axes = style.canvas("Lag (steps)", "Correlation")
+    axes.plot(table["lag"], table["acf"], color=style.BLUE, label="ACF")
+    axes.vlines(table["lag"], 0, table["pacf"], color=style.RED, lw=1, label="PACF")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.legend(axes)
+    return figure
+
+
+def profile(table: pd.DataFrame, load: str) -> Figure:
+    weekdays = [name[:3].capitalize() for name in table.columns[1:]]
+    figure, axes = style.canvas("Hour of the day" * (len(table) > 1), load)
+    if len(table) == 1:
+        axes.bar(weekdays, table.iloc[0, 1:], color=style.BLUE)
+        return figure
+    for at, name in enumerate(weekdays):
+        line = "-" if at < 5 else "--"
+        axes.plot(table["hour"], table.iloc[:, at + 1], line, color=style.COLOURS[at], label=name)
+    style.legend(axes)
+    return figure

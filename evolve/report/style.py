@@ -1,0 +1,75 @@
+"""One look for every plot."""
+
+import io
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#222222",
+    "#888888",
+)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, INK)
+MARKERS = "os^Dv<>P"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 3.5,
+    "date.converter": "concise",
+    "svg.hashsalt": "evolve",
+    "text.parse_math": False,  # a column named $x$ is not a formula
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        # The page's SVG leaves text to the browser's fonts, which cover every script.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        matplotlib.rcParams["svg.fonttype"] = "none"
+        yield
+
+
+def canvas(x: str, y: str, wide: bool = False, height: float = 3.2) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(9.6 if wide else 4.8, height), layout="constrained")
+    axes = figure.add_subplot(xlabel=x, ylabel=y)
+    return figure, axes
+
+
+def legend(axes: Axes) -> None:
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, columnspacing=1
+    )
+
+
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """As SVG, for the page and for papers, and as PNG."""
+    files = {}
+    for suffix, options in (("svg", {"metadata": {"Date": None}}), ("png", {"dpi": 150})):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, **options)  # type: ignore[arg-type]
+        figure.set_layout_engine("none")  # laying out is the slow part, and once is enough
+        files[suffix] = buffer.getvalue()
+    return files

@@ -1,0 +1,135 @@
+"""A run's tables, titled and formatted once for both the terminal and the page."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from evolve.runs.folder import RunFolder
+from evolve.runs.ranking import ranking
+
+TITLES = {
+    "errors": "Test errors",
+    "training": "Fit to the training period",
+    "significance": "Diebold-Mariano statistics (below -2: the row beats the column)",
+    "days": "Signed error of each day's peak, or each step (%; above 0: too high)",
+    "by_lead": "Test error by lead (%)",
+    "by_hour": "Test error by hour (%)",
+    "by_weekday": "Test error by weekday (%)",
+    "by_month": "Test error by month (%)",
+    "contribution": "Each input's contribution to the best network (%)",
+    "shared_inputs": "How many of the best 20 networks use each input (%)",
+    "grid": "The grid's error on the fitness folds (%), and its training effort",
+    "sizes": "The grid's error on the fitness folds by hidden neurons (%)",
+    "anova": "Analysis of variance of the grid's errors",
+    "duncan": "Duncan's test at 5% (groups that share a letter do not differ)",
+    "arima": "ARIMA estimates",
+    "arima_checks": "ARIMA residuals (p below 0.05: not white noise, or not normal)",
+    "arima_outliers": "ARIMA estimates with outliers in the model",
+    "arima_outliers_checks": "ARIMA residuals with outliers in the model",
+    "outliers": "Innovational outliers",
+    "double_log": "Double-log regression",
+    "autocorrelation": "Autocorrelation of the load before the test",
+    "profile": "Mean load before the test, by weekday and hour",
+}
+STUDY_TABLES = (
+    "grid",
+    "duncan",
+    "anova",
+    "arima",
+    "arima_checks",
+    "arima_outliers",
+    "arima_outliers_checks",
+    "double_log",
+)
+_HEADINGS = {
+    name: name.upper() for name in ("mse", "rmse", "mae", "aic", "sbc", "acf", "pacf", "f")
+} | {
+    "mape": "MAPE %",
+    "wmape": "WMAPE %",
+    "train_mape": "train MAPE %",
+    "best_mse": "best MSE",
+}
+
+
+@dataclass(frozen=True)
+class Shown:
+    title: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+
+
+def shown(table: pd.DataFrame, title: str = "") -> Shown:
+    numeric = [
+        pd.api.types.is_numeric_dtype(table[name]) and table[name].dtype != bool for name in table
+    ]
+    columns = [_cells(table[name], str(name)) for name in table]
+    headings = [_HEADINGS.get(str(name), str(name).replace("_", " ")) for name in table]
+    return Shown(title, headings, numeric, [list(row) for row in zip(*columns, strict=True)])
+
+
+def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
+    if not pd.api.types.is_float_dtype(column):
+        return [_text(value) for value in column]
+    typical = column[column != 0].abs().median()
+    if name == "p":
+        return ["–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in column]
+    if name in ("decay", "rate", "momentum"):
+        form = "g"
+    elif not 1e-3 <= typical < 1e9 and not math.isnan(typical):
+        form = ".3e"
+    elif (column.dropna() % 1 == 0).all() or typical >= 1000:
+        form = ",.0f"
+    else:
+        form = (
+            ",.1f"
+            if typical >= 100
+            else ",.2f"
+            if typical >= 1
+            else ".3f"
+            if typical > 0.1
+            else ".4f"
+        )
+    return ["–" if math.isnan(value) else format(value, form) for value in column]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if pd.isna(value) else str(value)
+
+
+def analysis(folder: RunFolder) -> dict[str, pd.DataFrame]:
+    """Those of the analysis tables that this run has."""
+    tables = {name: folder.table(f"analysis/{name}") for name in TITLES if folder.summary()}
+    return {name: table for name, table in tables.items() if not table.empty}
+
+
+def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
+    ranked = ranking(folder.trials(), folder.spec, folder.spec.space.method)[:count]
+    return pd.DataFrame({"rank": rank} | s.row() for rank, s in enumerate(ranked, 1))
+
+
+def brief_leaderboard(board: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns in which all the networks agree."""
+    always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
+    dropped = ("method", "status", "mse", "epochs")
+    varied = [name for name in board if board[name].astype(str).nunique() > 1]
+    return board[[name for name in board if name in always or name in set(varied) - set(dropped)]]
+
+
+def scoreboard(summary: dict[str, Any], with_training: bool = False) -> pd.DataFrame:
+    measure, rows = summary["measure"], []
+    for name, errors in summary["test"].items():
+        if name == "ensemble" and len(summary["networks"][name]) == 1:
+            continue
+        row = {"model": name} | {key: errors[key] for key in (measure, "mae", "rmse")}
+        if with_training:
+            row[f"train_{measure}"] = summary["training"].get(name, {}).get(measure)
+        rows.append(row | {"what it is": summary["descriptions"][name]})
+    table = pd.DataFrame(rows)
+    return table.astype(dict.fromkeys(table.columns[1:-1], float))

@@ -1,0 +1,141 @@
+"""What a run found, in plain words."""
+
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+from evolve import examples
+from evolve.errors import counted, listing
+from evolve.forecast import folds
+from evolve.forecast.candidate import Candidate
+from evolve.runs.folder import FRAME_FILE, RunFolder
+from evolve.searching.plan import Plan
+from evolve.series.series import Series
+from evolve.stats.significance import ALPHA
+
+TRAINING_FITNESS = (
+    "Fitness is the training error here, which rewards overfitting: trust the test error, "
+    "not the ranking."
+)
+_NAMES = {
+    "best": "the best network",
+    "ensemble": "the ensemble",
+    "grid": "the grid's best",
+    "grid_ensemble": "the grid's ensemble",
+    "naive": "the naive forecast",
+    "reference": "the operator's forecast",
+}
+_SEARCHES = {"ga": "The GA", "random": "Random search", "grid": "The grid"}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    choice: str
+    findings: list[str]
+    caveats: list[str]
+
+
+def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
+    deploy = summary["deploy"]
+    best = Candidate(**summary["networks"]["best"][0]).in_words()
+    choice = f"Deploy the best network by fitness: {best}."
+    if deploy == "ensemble":
+        choice = (
+            f"Deploy the ensemble of the {len(summary['networks']['ensemble'])} fittest networks, "
+            f"which beat the best single one on held-out data. That one is {best}."
+        )
+    # Like is compared with like: one network against the grid's one.
+    pairs = [("best", "grid"), ("ensemble", "grid_ensemble")]
+    pairs += [(deploy, name) for name in summary["test"] if name not in summary["networks"]]
+    tests = [
+        t for pair in pairs for t in summary["significance"] if (t["model"], t["against"]) == pair
+    ]
+    findings = [_finding(summary, test) for test in tests]
+    if (coverage := summary["interval"]["coverage"]) is not None:
+        findings.append(
+            f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% of the test loads."
+        )
+    return Verdict(choice, findings, _caveats(folder, summary))
+
+
+def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
+    ours, theirs = (summary["test"][test[side]] for side in ("model", "against"))
+    measure, rival = summary["measure"], _NAMES.get(test["against"], test["against"])
+    figures = f"{ours[measure]:.2f}% against {theirs[measure]:.2f}% {measure.upper()}"
+    ahead = ours[measure] < theirs[measure]
+    if ahead:
+        claim = f"{_NAMES[test['model']].capitalize()} beat {rival} ({figures})"
+    else:
+        claim = f"{_SEARCHES[summary['method']]} did not beat {rival} ({figures})"
+    if test["p"] is None:
+        return f"{claim}; there are too few origins to test the difference."
+    p = "p < 0.001" if test["p"] < 0.001 else f"p = {test['p']:.3f}"
+    if test["p"] >= ALPHA:
+        return f"{claim}; the difference is not significant (Diebold-Mariano {p})."
+    if ahead != (test["statistic"] < 0):
+        side = "higher" if ahead else "lower"
+        return f"{claim}, but its squared errors are significantly {side} (Diebold-Mariano {p})."
+    return f"{claim}; the difference is significant (Diebold-Mariano {p})."
+
+
+def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+    spec, about = folder.spec, folder.record.data
+    caveats = []
+    if ahead := [name for name, role in about.roles.items() if role in ("temperature", "input")]:
+        caveats.append(
+            f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
+            "forecasts of them, so expect larger errors."
+        )
+    if summary["measure"] != "mape":
+        caveats.append(
+            "The load comes near or below zero, where MAPE means nothing. WMAPE, the total "
+            "absolute error over the total absolute load, takes its place."
+        )
+    if spec.train.fitness == "training":
+        caveats.append(TRAINING_FITNESS)
+    if summary["interval"]["coverage"] is None:
+        caveats.append("There are too few held-out errors for a prediction interval.")
+    if about.step.annual:
+        low, high = summary["jadid_fairbairn"]
+        caveats.append(
+            f"For so few rows the Jadid-Fairbairn rule suggests {low:.1f} to {high:.1f} neurons."
+        )
+    if failed := summary["trials"].get("failed"):
+        caveats.append(f"{counted(failed, 'training')} failed; trials.jsonl has the reasons.")
+    if summary["cut_short"]:
+        caveats.append(f"The time limit cut short these phases: {listing(summary['cut_short'])}.")
+    if summary["test_scorings"] > 1:
+        caveats.append(
+            f"The test period has been scored {summary['test_scorings']} times. Choosing among "
+            "those results makes it less of a test."
+        )
+    return caveats + summary["notes"]
+
+
+def pick_command(run: str, summary: dict[str, Any]) -> str:
+    flag = " --ensemble" * (summary["deploy"] == "ensemble")
+    return f"evolve pick {shlex.quote(run)}{flag} --out model.json"
+
+
+def forecast_command(folder: RunFolder, model: str) -> str:
+    """Without future inputs in the data, it replays the last forecast that can be made."""
+    sources = [
+        str(folder.path / FRAME_FILE) if source == FRAME_FILE else source
+        for source in folder.spec.data.source
+    ]
+    command = f"evolve forecast {shlex.join([model, *sources])}"
+    if sources[0].startswith(examples.PREFIX):
+        origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
+        return f"{command} --origin {folder.series.times[origins[-1]].date()}"
+    return command
+
+
+def task(series: Series, plan: Plan) -> str:
+    schedule, label = plan.schedule, series.step.label
+    what = "daily peaks" if series.about.options.daily_peak else "load"
+    gap = f" after a gap of {series.step.span(schedule.gap)}" if schedule.gap else ""
+    return (
+        f"Forecasting {what} {series.step.span(schedule.horizon)} ahead{gap}. The search sees "
+        f"{label(series.times[0])} to {label(series.times[plan.test_start - 1])}; "
+        f"the test is {label(series.times[plan.test_start])} to {label(series.times[-1])}."
+    )

@@ -1,0 +1,90 @@
+"""The end of a search: the backtest, the analysis and, last of all, summary.json."""
+
+import shutil
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evolve import storage
+from evolve.runs import backtest, forecast_tables, scores, search_tables
+from evolve.runs.backtest import Backtest
+from evolve.runs.folder import FORMAT
+from evolve.runs.ranking import ranking
+from evolve.runs.runner import Runner
+from evolve.stats.measures import jadid_fairbairn
+
+
+def close(runner: Runner) -> None:
+    folder, spec, history = runner.folder, runner.folder.spec, runner.problem.timeline
+    result = backtest.run(runner)
+    trials = list(runner.trials.values())
+    tables = forecast_tables.of_backtest(result.table, history.schedule, spec.forecast.tolerance)
+    summary = _summary(runner, result, tables["days"])
+    tables["errors"] = pd.DataFrame({"model": name} | row for name, row in summary["test"].items())
+    tables["training"] = pd.DataFrame(
+        {"model": name} | row for name, row in summary["training"].items()
+    )
+    groups = result.teams["best"][0].candidate.inputs
+    tables["contribution"] = forecast_tables.contribution(result.best, groups, folder.plan, history)
+    tables |= forecast_tables.of_history(history)
+    tables |= search_tables.of_trials(trials, ranking(trials, spec, spec.space.method), spec)
+    for contender in result.contenders.values():
+        tables |= contender.tables
+
+    folder.write_table("backtest", result.table)
+    shutil.rmtree(folder.path / "analysis", ignore_errors=True)
+    for name, table in tables.items():
+        folder.write_table(f"analysis/{name}", table)
+    storage.write(folder.path / "summary.json", storage.json_text(summary))
+
+
+def _summary(runner: Runner, result: Backtest, days: pd.DataFrame) -> dict[str, Any]:
+    folder, spec, table = runner.folder, runner.folder.spec, result.table
+    schedule, names = folder.plan.schedule, scores.models(table)
+    test = {name: scores.scored(table, name) for name in names}
+    for name in names:
+        test[name]["days_past_tolerance"] = int((days[name].abs() > spec.forecast.tolerance).sum())
+    interval = result.validation["ensemble"].interval
+    coverage = scores.coverage(table) if interval else None
+    test["ensemble"]["coverage"] = np.nan if coverage is None else coverage
+    validation = {name: found.errors for name, found in result.validation.items() if found.errors}
+    several = len(result.teams["ensemble"]) > 1
+    deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
+    pairs = [("best", name) for name in names if name not in ("best", "ensemble", "grid_ensemble")]
+    if several:
+        pairs += [("ensemble", name) for name in names if name != "ensemble"]
+    inputs = len(result.best.recipe.features)
+    return {
+        "format": FORMAT,
+        "versions": storage.versions(),
+        "data_sha256": folder.record.data_sha256,
+        "method": spec.space.method,
+        "settings": folder.extendable_settings(),
+        "test_scorings": (folder.last_summary() or {}).get("test_scorings", 0) + 1,
+        "cut_short": sorted(runner.cut_short),
+        "trials": dict(sorted(Counter(t.status.value for t in runner.trials.values()).items())),
+        "test_period": {
+            "start": schedule.step.label(table["time"].min()),
+            "end": schedule.step.label(table["time"].max()),
+            "origins": int(table["origin"].nunique()),
+            "points": int(table["actual"].notna().sum()),
+            "days": len(days),
+        },
+        "measure": scores.headline_measure(table),
+        "deploy": deploy if several else "best",
+        "test": test,
+        "interval": {"level": spec.forecast.level, "coverage": coverage},
+        "significance": [scores.comparison(table, *pair, schedule) for pair in pairs],
+        "validation": validation,
+        "training": {name: c.training for name, c in result.contenders.items() if c.training},
+        "descriptions": {name: c.description for name, c in result.contenders.items()},
+        "networks": {
+            name: [standing.candidate.model_dump(mode="json") for standing in team]
+            for name, team in result.teams.items()
+        },
+        "jadid_fairbairn": jadid_fairbairn(folder.plan.test_start, inputs),
+        "repairs": [repair.model_dump() for repair in folder.record.data.repairs],
+        "notes": result.notes,
+    }

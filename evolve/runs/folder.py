@@ -1,0 +1,223 @@
+"""The run folder."""
+
+import hashlib
+import io
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from evolve import storage
+from evolve.errors import InputError
+from evolve.runs import journal
+from evolve.searching.plan import Plan
+from evolve.searching.trial import Trial
+from evolve.series.series import About, Series
+from evolve.spec import Spec, toml_text, validated
+from evolve.spec.values import Frozen
+from nets.arrays import Floats
+
+FORMAT = 1
+EXTENDABLE = (
+    "ga.generations",
+    "ga.stagnation",
+    "train.time_limit",
+    "train.finalists",
+    "forecast.ensemble",
+    "forecast.level",
+    "forecast.tolerance",
+)
+"""The settings that leave every recorded trial valid when they change."""
+GENERATION_COLUMNS = (
+    "generation",
+    "best_fitness",
+    "mean_fitness",
+    "best_mse",
+    "diversity",
+    "trained",
+    "seconds",
+    "best",
+)
+FRAME_FILE = "input.csv"
+
+
+class Record(Frozen):
+    """run.json: what is fixed when a run starts."""
+
+    format: int = FORMAT
+    versions: dict[str, str]
+    data_sha256: str
+    settings: Spec
+    data: About
+    plan: Plan
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not (path / "run.json").is_file():
+            raise InputError(f"{path} is not a run folder. Give the folder that a search made.")
+        stored = storage.read_versioned(path / "run.json", "run record", FORMAT)
+        self.record = validated(Record, stored, f"{path / 'run.json'} is damaged: ")
+
+    @classmethod
+    def create(
+        cls, path: Path, spec: Spec, plan: Plan, series: Series, frame_text: str | None
+    ) -> "RunFolder":
+        """The folder appears whole or not at all. `frame_text` is data that has no file."""
+        require_unused(path)
+        text = storage.csv_text(series.table())
+        record = Record(
+            versions=storage.versions(),
+            data_sha256=_digest(text.encode()),
+            settings=spec,
+            data=series.about,
+            plan=plan,
+        )
+        files = {"trials.jsonl": "", "series.csv": text, "search.toml": toml_text(spec)}
+        files |= {FRAME_FILE: frame_text} if frame_text else {}
+        files["run.json"] = storage.json_text(record.model_dump(mode="json"))
+        if path.exists():  # an empty folder of the user's, perhaps a mount point: keep it
+            with _lock(path):
+                require_unused(path)
+                try:
+                    for name, content in files.items():
+                        storage.write(path / name, content)
+                except BaseException:
+                    for name in files:
+                        (path / name).unlink(missing_ok=True)
+                    raise
+            return cls(path)
+        draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+        try:
+            for name, content in files.items():
+                storage.write(draft / name, content)
+            draft.rename(path)
+        except OSError as error:
+            require_unused(path)
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        return cls(path)
+
+    @property
+    def spec(self) -> Spec:
+        return self.record.settings
+
+    @property
+    def plan(self) -> Plan:
+        return self.record.plan
+
+    @property
+    def journal_path(self) -> Path:
+        return self.path / "trials.jsonl"
+
+    @cached_property
+    def series(self) -> Series:
+        path = self.path / "series.csv"
+        # Git and editors may change the line ends.
+        if _digest(path.read_bytes().replace(b"\r\n", b"\n")) != self.record.data_sha256:
+            raise InputError(f"{path} has changed since the run began. Restore it from a copy.")
+        frame = storage.read_csv(path, ("time",)).set_index("time")
+        return Series(frame.astype(float).astype({"filled": bool}), self.record.data)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the run for one writer, and clear away what a crash left behind."""
+        with _lock(self.path):
+            journal.repair(self.journal_path)
+            for draft in self.path.rglob(".*.tmp"):
+                draft.unlink()
+            yield
+
+    def has_writer(self) -> bool:
+        try:
+            with _lock(self.path, patience=0):
+                return False
+        except InputError:
+            return True
+
+    def change_settings(self, spec: Spec) -> None:
+        self.record = self.record.model_copy(update={"settings": spec})
+        storage.write(self.path / "search.toml", toml_text(spec))
+        storage.write(
+            self.path / "run.json", storage.json_text(self.record.model_dump(mode="json"))
+        )
+
+    def extendable_settings(self) -> dict[str, Any]:
+        tables = self.spec.model_dump()
+        return {key: tables[key.split(".")[0]][key.split(".")[1]] for key in EXTENDABLE}
+
+    def trials(self) -> list[Trial]:
+        return journal.read(self.journal_path)
+
+    def table(self, name: str, times: tuple[str, ...] = ()) -> pd.DataFrame:
+        """One of the CSV files; empty if it is not there yet."""
+        path = self.path / f"{name}.csv"
+        return storage.read_csv(path, times) if path.exists() else pd.DataFrame()
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        storage.write(self.path / f"{name}.csv", storage.csv_text(table))
+
+    def generations(self) -> pd.DataFrame:
+        log = self.table("generations")
+        return pd.DataFrame(columns=list(GENERATION_COLUMNS)) if log.empty else log
+
+    def backtest(self) -> pd.DataFrame:
+        return self.table("backtest", ("origin", "time"))
+
+    def last_summary(self) -> dict[str, Any] | None:
+        path = self.path / "summary.json"
+        return storage.read_versioned(path, "summary", FORMAT) if path.exists() else None
+
+    def summary(self) -> dict[str, Any] | None:
+        """None until the run has finished under its present settings."""
+        summary, now = self.last_summary(), self.extendable_settings()
+        return summary if summary and summary.get("settings", {}).items() <= now.items() else None
+
+    def save_held_out(self, seed: int, forecasts: Floats) -> None:
+        buffer = io.BytesIO()
+        np.save(buffer, forecasts.astype(np.float32), allow_pickle=False)
+        storage.write(self.path / "held-out" / f"{seed}.npy", buffer.getvalue())
+
+    def held_out(self, seed: int) -> Floats | None:
+        """A trial's forecasts for the folds, if they were kept and can be read."""
+        try:
+            return np.asarray(np.load(self.path / "held-out" / f"{seed}.npy", allow_pickle=False))
+        except (OSError, ValueError, EOFError):
+            return None
+
+
+def require_unused(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(p.name != ".lock" for p in path.iterdir())):
+        raise InputError(
+            f"{path} already exists, and a run never overwrites anything. Choose another --out, "
+            f"or finish a stopped run with: evolve resume {path}"
+        )
+
+
+@contextmanager
+def _lock(path: Path, patience: float = 0.3) -> Iterator[None]:
+    lock = FileLock(path / ".lock", timeout=patience)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{path} is being written by another process. Wait for it or stop it; "
+            f"to watch it: evolve log {path} --follow"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,98 @@
+"""Analysis of the forecasts and of the load itself."""
+
+import numpy as np
+import pandas as pd
+
+from evolve.forecast.engine import Member
+from evolve.forecast.features import WEEKDAYS
+from evolve.forecast.schedule import Schedule
+from evolve.forecast.timeline import Timeline
+from evolve.runs import scores
+from evolve.searching.plan import Plan
+from evolve.stats.serial import acf, pacf
+
+Tables = dict[str, pd.DataFrame]
+SHUFFLES = 3
+
+
+def of_backtest(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Tables:
+    names, step, times = scores.models(table), schedule.step, table["time"].dt
+    keys = {"lead": table["lead"]} if schedule.horizon > 1 else {}
+    if step.subdaily:
+        keys["hour"] = times.hour
+    if step.subdaily or step.daily:
+        keys["weekday"] = times.dayofweek
+    if not step.annual:
+        keys["month"] = times.month
+    tables = {f"by_{name}": scores.by(table, key.rename(name), names) for name, key in keys.items()}
+    if "by_weekday" in tables:
+        tables["by_weekday"]["weekday"] = [WEEKDAYS[day] for day in tables["by_weekday"]["weekday"]]
+    matrix = [
+        {"model": first}
+        | {s: scores.comparison(table, first, s, schedule)["statistic"] for s in names}
+        for first in names
+    ]
+    return tables | {
+        "days": _days(table, schedule, tolerance),
+        "significance": pd.DataFrame(matrix),
+    }
+
+
+def _days(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> pd.DataFrame:
+    """The signed error of each day's peak (or each step's load), from the shortest lead."""
+    names = scores.models(table)
+    latest = table.dropna(subset="actual").sort_values("lead").drop_duplicates("time")
+    peaks = latest.groupby(latest["time"].dt.normalize())[["actual", *names]].max()
+    size = peaks["actual"].abs()
+    if scores.headline_measure(table) != "mape":
+        size = size * 0 + size.mean()
+    errors = 100 * peaks[names].sub(peaks["actual"], axis=0).div(size, axis=0)
+    errors["past_tolerance"] = [
+        ", ".join(errors.columns[row]) for row in (errors.abs() > tolerance).to_numpy()
+    ]
+    errors.insert(0, "actual", peaks["actual"])
+    label = (lambda day: str(day.date())) if schedule.step.subdaily else schedule.step.label
+    errors.insert(0, "day", [label(day) for day in errors.index])
+    return errors.reset_index(drop=True)
+
+
+def of_history(history: Timeline) -> Tables:
+    step, load = history.schedule.step, history.load
+    lags = min(len(load) // 3, max(2 * max(step.seasons, default=0), 28), 400)
+    serial = {"lag": np.arange(lags + 1), "acf": acf(load, lags), "pacf": pacf(load, lags)}
+    tables = {"autocorrelation": pd.DataFrame(serial)[1:]}
+    if step.subdaily or step.daily:
+        groups = [history.times.hour.rename("hour"), history.times.dayofweek]
+        profile = pd.Series(history.measured).groupby(groups).mean().unstack()
+        tables["profile"] = profile.rename(columns=dict(enumerate(WEEKDAYS))).reset_index()
+    return tables
+
+
+def contribution(
+    member: Member, groups: tuple[str, ...], plan: Plan, history: Timeline
+) -> pd.DataFrame:
+    """Permutation importance: how far the training MSE rises when a group is shuffled."""
+    x, y, rows = member.recipe.examples(history, np.arange(len(history))[-10_000:])
+    breaks = np.diff(rows, prepend=-2) != 1
+    generator = np.random.default_rng(0)
+
+    def mse(columns: list[int]) -> float:
+        shuffled = x.copy()
+        shuffled[:, columns] = x[generator.permutation(len(x))][:, columns]
+        return float(
+            np.mean((member.network.predict(shuffled, observed=y, breaks=breaks) - y) ** 2)
+        )
+
+    parts = {name: plan.groups[name] for name in groups if plan.groups[name]}
+    if len(parts) <= 3 and len(member.recipe.features) <= 30:
+        parts = {feature.name: (feature,) for feature in member.recipe.features}
+    intact = mse([])
+    rises = {}
+    for name, features in parts.items():
+        columns = [member.recipe.features.index(feature) for feature in features]
+        rises[name] = max(0.0, float(np.mean([mse(columns) for _ in range(SHUFFLES)])) - intact)
+    total = sum(rises.values()) or 1.0
+    ordered = sorted(rises.items(), key=lambda item: -item[1])
+    return pd.DataFrame(
+        [(name, 100 * rise / total) for name, rise in ordered], columns=["input", "share"]
+    )

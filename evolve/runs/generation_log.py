@@ -1,0 +1,71 @@
+"""generations.csv, and genes.csv with each gene's spread in each generation."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evolve.runs.folder import GENERATION_COLUMNS, RunFolder
+from evolve.searching.genome import Genome, gene_value
+from evolve.searching.method import Proposal
+from evolve.searching.trial import Trial
+
+
+class GenerationLog:
+    """A resumed run replays its generations, so the files are rewritten only once they grow."""
+
+    def __init__(self, folder: RunFolder, genome: Genome) -> None:
+        self._folder, self._genome = folder, genome
+        self._earlier_seconds = folder.generations()["seconds"].tolist()
+        self._rows: list[dict[str, Any]] = []
+        self._genes: list[tuple[int, str, str, float]] = []
+
+    def add(
+        self, population: Sequence[Proposal], trials: Sequence[Trial], trained: int, seconds: float
+    ) -> dict[str, Any]:
+        generation = len(self._rows) + 1
+        if generation <= len(self._earlier_seconds):
+            seconds = self._earlier_seconds[generation - 1]
+        best = max(trials, key=lambda trial: trial.fitness)
+        values = (
+            generation,
+            best.fitness,
+            float(np.mean([trial.fitness for trial in trials])),
+            best.mse,
+            diversity([proposal.bits for proposal in population]),
+            trained,
+            round(seconds, 3),
+            best.candidate.brief(),
+        )
+        design = best.candidate.model_dump() | {"inputs": " + ".join(best.candidate.inputs)}
+        self._rows.append(dict(zip(GENERATION_COLUMNS, values, strict=True)) | design)
+        self._genes += [(generation, *entry) for entry in self._shares(population)]
+        if generation >= len(self._earlier_seconds):
+            genes = pd.DataFrame(self._genes, columns=["generation", "gene", "value", "share"])
+            self._folder.write_table("genes", genes)
+            self._folder.write_table("generations", pd.DataFrame(self._rows))
+        return self._rows[-1]
+
+    def _shares(self, population: Sequence[Proposal]) -> list[tuple[str, str, float]]:
+        candidates = [proposal.candidate for proposal in population]
+        shares = []
+        for gene in self._genome.genes:
+            if (group := gene.name.removeprefix("inputs.")) != gene.name:
+                shares.append(
+                    ("input", group, float(np.mean([group in c.inputs for c in candidates])))
+                )
+            elif gene.width:
+                counts = Counter(gene_value(c, gene.name, self._genome.space) for c in candidates)
+                shares += [(gene.name, str(v), counts[v] / len(candidates)) for v in gene.choices]
+        return shares
+
+
+def diversity(chromosomes: Sequence[str]) -> float:
+    """The share of bits in which two different members differ, on average."""
+    count = len(chromosomes)
+    if count < 2 or not chromosomes[0]:
+        return 0.0
+    ones = np.mean([[bit == "1" for bit in bits] for bits in chromosomes], axis=0)
+    return float(np.mean(2 * ones * (1 - ones)) * count / (count - 1))

@@ -1,0 +1,83 @@
+"""Candidates in order of fitness, from the journal alone."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from evolve.forecast.candidate import Candidate
+from evolve.searching.trial import Status, Trial
+from evolve.spec import Spec
+
+
+@dataclass(frozen=True)
+class Standing:
+    trials: tuple[Trial, ...]
+    """Those that count for one candidate at one stage, in order of repeat."""
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.trials[0].candidate
+
+    @property
+    def mse(self) -> float:
+        return fmean(trial.mse or math.inf for trial in self.trials)
+
+    @property
+    def epochs(self) -> int:
+        return max(1, math.ceil(fmean(trial.epochs for trial in self.trials)))
+
+    def order(self) -> tuple[bool, float, int]:
+        first = self.trials[0]
+        return first.status is Status.PRUNED, self.mse, first.seed
+
+    def row(self) -> dict[str, Any]:
+        first = self.trials[0]
+        mapes = [trial.mape for trial in self.trials if trial.mape is not None]
+        return {
+            "method": first.method,
+            "stage": first.stage,
+            "status": first.status.value,
+            "fitness": 1 / self.mse,
+            "mse": self.mse,
+            "mape": fmean(mapes) if mapes else math.nan,
+            "epochs": self.epochs,
+        } | self.candidate.model_dump(mode="json")
+
+
+def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+    """The grid, with its few candidates, needs more than a few only to form an ensemble."""
+    count = spec.train.finalists
+    if method != spec.space.method and not spec.grid.ensemble:
+        count = min(count, 2)
+    return _searched(trials, spec, method)[:count]
+
+
+def ranking(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+    """Finalists by their second scores, then the rest by their first."""
+    final = _grouped([trial for trial in trials if trial.stage == "final"])
+    again = {
+        standing.candidate: Standing(final[standing.candidate])
+        for standing in finalists(trials, spec, method)
+        if len(final.get(standing.candidate, ())) == spec.train.final_repeats
+    }
+    rest = [s for s in _searched(trials, spec, method) if s.candidate not in again]
+    sound = [standing for standing in again.values() if math.isfinite(standing.mse)]
+    return sorted(sound, key=Standing.order) + rest
+
+
+def _searched(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+    own = [t for t in trials if t.stage == "search" and t.method == method and t.mse is not None]
+    groups = list(_grouped(own).values())
+    if spec.grid.keep == "best":
+        groups = [(max(group, key=lambda trial: trial.fitness),) for group in groups]
+    return sorted(map(Standing, groups), key=Standing.order)
+
+
+def _grouped(trials: Sequence[Trial]) -> dict[Candidate, tuple[Trial, ...]]:
+    groups: dict[Candidate, tuple[Trial, ...]] = defaultdict(tuple)
+    for trial in sorted(trials, key=lambda trial: trial.repeat):
+        groups[trial.candidate] += (trial,)
+    return dict(groups)

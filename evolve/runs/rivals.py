@@ -1,0 +1,90 @@
+"""The baselines, fitted before the test and run on its origins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from evolve.baselines import arima, double_log, naive
+from evolve.forecast.timeline import Timeline
+from evolve.spec import Forecast
+from evolve.stats.measures import information_criteria, measures
+from evolve.stats.serial import ljung_box
+from evolve.stats.significance import jarque_bera
+from nets.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One column of the backtest."""
+
+    forecasts: Floats
+    description: str
+    training: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def in_sample(actual: Floats, fitted: Floats, parameters: int) -> dict[str, float]:
+    found = measures(actual, fitted)
+    rows = int(np.isfinite(actual + fitted).sum())
+    return found | {"parameters": parameters} | information_criteria(found["mse"], rows, parameters)
+
+
+def _naive(history: Timeline, whole: Timeline, origins: Integers, settings: Forecast) -> Contender:
+    period = naive.best_period(history)
+    words = f"repeats the last {history.schedule.step.span(period).removeprefix('1 ')}"
+    return Contender(naive.forecast(whole, origins, period), words)
+
+
+def _double_log(
+    history: Timeline, whole: Timeline, origins: Integers, settings: Forecast
+) -> Contender:
+    fit = double_log.fit(history)
+    terms = {
+        "term": ["intercept", *(f"log {name}" for name in fit.drivers)],
+        "estimate": fit.coefficients,
+        "standard_error": fit.standard_errors,
+    }
+    return Contender(
+        fit.forecast(whole, origins),
+        f"regression of log load on the logs of {', '.join(fit.drivers)}",
+        in_sample(history.measured, fit.fitted(history), len(fit.coefficients)),
+        {"double_log": pd.DataFrame(terms)},
+    )
+
+
+def _arima(
+    name: str, history: Timeline, whole: Timeline, origins: Integers, settings: Forecast
+) -> Contender:
+    schedule = history.schedule
+    fit = arima.fit(history.load, settings.arima or (), find_outliers=name == "arima_outliers")
+    terms = pd.DataFrame({"term": fit.names, "estimate": fit.parameters})
+    terms["standard_error"] = fit.standard_errors
+    count, rows = len(fit.parameters), len(fit.residuals) + len(fit.outliers)
+    lags = sorted({min(count + extra, len(fit.residuals) - 1) for extra in (6, 24, 48)})
+    checks = [(f"Ljung-Box, {n} lags", *ljung_box(fit.residuals, n, count)) for n in lags]
+    checks.append(("Jarque-Bera", *jarque_bera(fit.residuals)))
+    tables = {
+        name: terms,
+        f"{name}_checks": pd.DataFrame(checks, columns=["test", "statistic", "p"]),
+    }
+    if fit.outliers:
+        times = [schedule.step.label(history.times[at]) for at in fit.outliers]
+        tables["outliers"] = pd.DataFrame({"time": times, "size": list(fit.outliers.values())})
+    mse, parameters = float(np.sum(fit.residuals**2)) / rows, count + len(fit.outliers)
+    return Contender(
+        fit.forecast(whole.load, origins, schedule.reach)[:, schedule.gap :],
+        "seasonal ARIMA" + f" with {len(fit.outliers)} outliers" * (name == "arima_outliers"),
+        {"mse": mse, "parameters": parameters} | information_criteria(mse, rows, parameters),
+        tables,
+    )
+
+
+RIVALS: dict[str, Callable[[Timeline, Timeline, Integers, Forecast], Contender]] = {
+    "naive": _naive,
+    "arima": partial(_arima, "arima"),
+    "arima_outliers": partial(_arima, "arima_outliers"),
+    "double_log": _double_log,
+}

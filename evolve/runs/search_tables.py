@@ -1,0 +1,98 @@
+"""Analysis of the trials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError, suggest
+from evolve.runs.backtest import group_name
+from evolve.runs.ranking import Standing
+from evolve.searching.genome import GENES, gene_value
+from evolve.searching.trial import Status, Trial
+from evolve.spec import Spec
+from evolve.stats.significance import anova, duncan
+from nets import Stop
+
+GOOD_NETWORKS = 20
+MOST_DUNCAN_GROUPS = 24
+
+
+def of_trials(
+    trials: Sequence[Trial], ranked: Sequence[Standing], spec: Spec
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    good = [standing.candidate.inputs for standing in ranked[:GOOD_NETWORKS]]
+    if spec.space.inputs and spec.space.method != "grid":
+        shares = {
+            name: 100 * np.mean([name in held for held in good]) for name in spec.space.inputs
+        }
+        ordered = sorted(shares.items(), key=lambda item: -item[1])
+        tables["shared_inputs"] = pd.DataFrame(ordered, columns=["input", "share"])
+    grid = _of_grid(trials)
+    if not any(trial.status is Status.OK for trial in grid):
+        return tables
+    sizes = by_axes(grid, ["hidden"], spec)
+    if len(sizes) > 1:
+        sizes["gain_per_neuron"] = -sizes["mean"].diff() / sizes["hidden"].diff()
+    axes = list(spec.grid.compare or [axis for axis in spec.grid.axes if axis != "hidden"])
+    tables |= {"sizes": sizes} | ({"grid": by_axes(grid, axes, spec)} if axes else {})
+    return tables | _variance(grid, list(spec.grid.compare) or ["hidden"], spec)
+
+
+def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.DataFrame:
+    """The grid's error and training effort, for each combination of values on these axes."""
+    for axis in axes:
+        if axis not in (known := [*GENES, "inputs"]):
+            raise InputError(f"--by: there is no gene named {axis}. {suggest(axis, known)}")
+    if not (grid := _of_grid(trials)):
+        raise InputError("This run has no grid trials to group. Search with grid.enabled=true.")
+    rows = pd.DataFrame(
+        {axis: gene_value(trial.candidate, axis, spec.space) for axis in axes}
+        | {
+            "error": _error(trial),
+            "failed": trial.status is Status.FAILED,
+            "epochs": trial.epochs if trial.mse else np.nan,
+            "seconds": trial.seconds,
+            "goal": trial.stop == Stop.GOAL,
+        }
+        for trial in grid
+    )
+    table = rows.groupby(list(axes), dropna=False).agg(
+        trials=("failed", "size"),
+        failed=("failed", "sum"),
+        min=("error", "min"),
+        mean=("error", "mean"),
+        max=("error", "max"),
+        epochs=("epochs", "mean"),
+        seconds=("seconds", "mean"),
+        reached_goal=("goal", "sum"),
+    )
+    return (table if spec.train.goal else table.drop(columns="reached_goal")).reset_index()
+
+
+def _of_grid(trials: Sequence[Trial]) -> list[Trial]:
+    grid = (trial for trial in trials if trial.method == "grid" and trial.stage == "search")
+    return sorted(grid, key=lambda trial: trial.seed)
+
+
+def _error(trial: Trial) -> float:
+    return next((error for error in (trial.mape, trial.wmape) if error is not None), np.nan)
+
+
+def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, pd.DataFrame]:
+    errors: dict[str, list[float]] = {}
+    for trial in grid:
+        if np.isfinite(error := _error(trial)):
+            errors.setdefault(group_name(trial, axes, spec), []).append(error)
+    groups = {name: np.array(values) for name, values in errors.items() if len(values) > 1}
+    if not 2 <= len(groups) <= MOST_DUNCAN_GROUPS:
+        return {}
+    letters = [
+        (name, len(groups[name]), groups[name].mean(), mark)
+        for name, mark in duncan(groups).items()
+    ]
+    return {
+        "anova": pd.DataFrame([anova(groups)._asdict()]),
+        "duncan": pd.DataFrame(letters, columns=["group", "trials", "mean", "letters"]),
+    }

@@ -1,0 +1,177 @@
+"""Scoring a candidate: 1/MSE of its forecasts on the held-out folds. This runs in the workers."""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import mode
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evolve.forecast.candidate import Candidate, train
+from evolve.forecast.engine import Member, issue
+from evolve.forecast.folds import Fold, make_folds
+from evolve.forecast.timeline import Timeline
+from evolve.searching.plan import Plan
+from evolve.searching.trial import Key, Status
+from evolve.spec import Train
+from evolve.stats.measures import measures
+from nets import DivergenceError, Network, Stop
+from nets.arrays import Floats, Integers
+
+SMALLEST_MSE = 1e-100
+"""A perfect fit still needs a finite fitness."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that a worker is given. In a search, the timeline ends before the test period."""
+
+    timeline: Timeline
+    plan: Plan
+    settings: Train
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        return make_folds(self.timeline, self.plan.features, self.settings)
+
+    @property
+    def origins(self) -> Integers:
+        return np.concatenate([fold.origins for fold in self.folds])
+
+    @property
+    def actual(self) -> Floats:
+        return np.concatenate([fold.actual for fold in self.folds])
+
+    def cost(self, candidate: Candidate) -> int:
+        """Grows with the time that a training takes."""
+        return candidate.shape(len(self.plan.recipe(candidate).features)).size
+
+
+class Leader(NamedTuple):
+    """The scores of the best earlier trial, which a clear loser is measured against."""
+
+    first_fold_mse: float
+    mse: float
+
+
+class Scoring(NamedTuple):
+    key: Key
+    leader: Leader | None = None
+    deadline: float | None = None
+    required: bool = False
+    """Whether a training that the deadline cuts short still counts."""
+    keep_forecasts: bool = False
+
+
+class Score(NamedTuple):
+    fields: dict[str, Any]
+    """Of a Trial."""
+    forecasts: Floats | None = None
+
+
+class Retraining(NamedTuple):
+    candidate: Candidate
+    epochs: int
+    seed: int
+    seconds: float | None = None
+
+
+def score(problem: Problem, task: Scoring) -> Score | None:
+    """None if time ran out."""
+    started = time.perf_counter()
+    if not task.required and time.time() >= (task.deadline or math.inf):
+        return None
+    try:
+        result = _score(problem, task)
+    except (ArithmeticError, ValueError, MemoryError) as error:
+        result = Score({"status": Status.FAILED, "reason": str(error) or type(error).__name__})
+    if result is not None:
+        result.fields["seconds"] = round(time.perf_counter() - started, 4)
+    return result
+
+
+def retrain(problem: Problem, task: Retraining) -> Network | None:
+    """On every row of the timeline. None if it diverges."""
+    timeline, candidate = problem.timeline, task.candidate
+    try:
+        return train(
+            candidate,
+            problem.plan.recipe(candidate),
+            timeline,
+            np.arange(len(timeline)),
+            epochs=task.epochs,
+            goal=problem.settings.goal,
+            seed=task.seed,
+            deadline=None if task.seconds is None else time.time() + task.seconds,
+        )
+    except DivergenceError:
+        return None
+
+
+def _score(problem: Problem, task: Scoring) -> Score | None:
+    networks, forecasts = [], []
+    fields: dict[str, Any] = {"status": Status.OK}
+    recipe = problem.plan.recipe(task.key.candidate)
+    for fold in problem.folds:
+        networks.append(_train_on(problem, fold, task))
+        if networks[-1].stop is Stop.DEADLINE and not task.required:
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            forecasts.append(issue([Member(recipe, networks[-1])], problem.timeline, fold.origins))
+        if not (np.abs(forecasts[-1][np.isfinite(fold.actual)]) < 1e100).all():
+            raise DivergenceError("its forecasts grew without bound")
+        if len(networks) == 1:
+            first = fields["first_fold_mse"] = _mse(fold.actual, forecasts[0])
+            bar = problem.settings.prune * (task.leader.first_fold_mse if task.leader else 0)
+            if task.leader and 0 < bar < first and len(problem.folds) > 1:
+                estimate = task.leader.mse * first / task.leader.first_fold_mse
+                fields |= {"status": Status.PRUNED, "mse": estimate}
+                break
+    held_out = np.concatenate(forecasts)
+    if fields["status"] is Status.OK:
+        found = measures(problem.actual, held_out)
+        fields |= {name: found[name] for name in ("mape", "wmape") if math.isfinite(found[name])}
+        fields["mse"] = max(found["mse"], SMALLEST_MSE)
+    fields["fitness"] = 1 / fields["mse"]
+    fields["epochs"] = math.ceil(np.mean([network.epochs for network in networks]))
+    fields["stop"] = mode(network.stop.value for network in networks)
+    return Score(fields, held_out if task.keep_forecasts else None)
+
+
+def _mse(actual: Floats, forecasts: Floats) -> float:
+    return max(float(np.nanmean((forecasts - actual) ** 2)), SMALLEST_MSE)
+
+
+def _train_on(problem: Problem, fold: Fold, task: Scoring) -> Network:
+    settings, candidate = problem.settings, task.key.candidate
+    rows, held_out, epochs = fold.train, fold.held_out, settings.epochs
+    if task.key.stage == "search":
+        # Only LM gets far enough in a few epochs for them to say much.
+        if candidate.trainer == "lm":
+            epochs = min(epochs, settings.search_epochs or epochs)
+        if candidate.kind == "feedforward" and settings.search_rows:
+            stride = _stride(
+                len(rows) / settings.search_rows, problem.timeline.schedule.step.per_day
+            )
+            rows, held_out = rows[::stride], held_out[::stride]
+    stops_early = settings.patience > 0 and settings.fitness != "training"
+    return train(
+        candidate,
+        problem.plan.recipe(candidate),
+        problem.timeline,
+        rows,
+        held_out if stops_early else None,
+        epochs=epochs,
+        patience=max(settings.patience, 1),
+        goal=settings.goal,
+        deadline=task.deadline,
+        seed=task.key.seed(settings.seed),
+    )
+
+
+def _stride(wanted: float, per_day: int) -> int:
+    """The nearest stride that still visits every time of day."""
+    coprime = (n for n in range(1, 2 * math.ceil(wanted) + 12) if math.gcd(n, per_day) == 1)
+    return min(coprime, key=lambda n: abs(math.log(n / wanted)))

@@ -1,0 +1,125 @@
+"""Binary chromosomes, laid out from the search file, and the candidates that they stand for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, product
+from operator import xor
+from typing import Any
+
+from evolve.errors import InputError
+from evolve.forecast.candidate import Candidate
+from evolve.searching.plan import Plan
+from evolve.spec import Space
+from nets import rules
+from nets.trainers import TRAINERS
+
+GENES = tuple(name for name in Candidate.model_fields if name != "inputs")
+"""Each is a field of Candidate, with its choices under the same name in Space."""
+_ORDERED = ("hidden", "decay", "rate")
+"""Genes whose plain value is the middle one; for the rest it is the first."""
+
+Choices = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Gene:
+    name: str
+    choices: tuple[Any, ...]
+
+    @property
+    def width(self) -> int:
+        return (len(self.choices) - 1).bit_length()
+
+    @property
+    def plain(self) -> Any:
+        return self.choices[len(self.choices) // 2 if self.name in _ORDERED else 0]
+
+    def decode(self, bits: Sequence[int], gray: bool) -> Any:
+        """The numbers that the bits can spell are mapped linearly onto the choices."""
+        number = 0
+        for bit in accumulate(bits, xor) if gray else bits:
+            number = 2 * number + bit
+        return self.choices[number * len(self.choices) >> self.width]
+
+    def encode(self, choice: Any, gray: bool) -> list[int]:
+        number = -(-(self.choices.index(choice) << self.width) // len(self.choices))
+        number ^= number >> 1 if gray else 0
+        return [number >> place & 1 for place in reversed(range(self.width))]
+
+
+class Genome:
+    """A gene for each setting with several choices, then a bit for each group of inputs."""
+
+    def __init__(self, space: Space, plan: Plan, gray: bool = False) -> None:
+        self.space, self.plan, self.gray = space, plan, gray
+        self.genes = [Gene(name, getattr(space, name)) for name in GENES]
+        if space.sets:
+            self.genes.append(Gene("inputs", tuple(space.sets)))
+        self.switches = [name for name in space.inputs or () if plan.groups[name]]
+        self.genes += [Gene(f"inputs.{name}", (False, True)) for name in self.switches]
+        self.length = sum(gene.width for gene in self.genes)
+
+    def decode(self, bits: Sequence[int]) -> Candidate:
+        ends = accumulate(gene.width for gene in self.genes)
+        spans = zip(self.genes, ends, strict=True)
+        return self.candidate(
+            {g.name: g.decode(bits[end - g.width : end], self.gray) for g, end in spans}
+        )
+
+    def encode(self, choices: Choices) -> list[int]:
+        return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]
+
+    def plain(self) -> Choices:
+        """The network that someone would try first: ordinary settings, and all the inputs."""
+        return {gene.name: gene.plain for gene in self.genes} | {
+            f"inputs.{name}": True for name in self.switches
+        }
+
+    def candidate(self, choices: Choices) -> Candidate:
+        """Settings that have no effect are cleared, so that equal networks are equal candidates."""
+        design = {name: choices[name] for name in GENES} | {"output": _output(choices)}
+        if conflict(choices):
+            design["loss"] = "squared"
+        for name in {"rate", "momentum"} - set(TRAINERS[choices["trainer"]].settings):
+            design[name] = None
+        chosen = {*self.space.always, *self.space.sets.get(choices.get("inputs", ""), ())}
+        chosen |= {name for name in self.switches if choices[f"inputs.{name}"]}
+        inputs = [name for name in self.plan.groups if name in chosen]
+        if not any(self.plan.groups[name] for name in inputs):
+            inputs.append(self.switches[0])
+        return Candidate(**design, inputs=tuple(inputs))
+
+    def check(self, sizes: Sequence[int]) -> None:
+        """Refuse a loss that nothing can use, and networks too large for their trainer."""
+        names = ("kind", "activation", "output", "trainer", "loss")
+        options = [getattr(self.space, name) for name in names]
+        combinations = [dict(zip(names, values, strict=True)) for values in product(*options)]
+        for loss in self.space.loss:
+            reasons = [conflict(choices) for choices in combinations if choices["loss"] == loss]
+            if all(reasons):
+                raise InputError(f"space.loss: {reasons[0]}. Change one of them.")
+        largest = self.plain() | {"hidden": max(sizes), "shortcut": max(self.space.shortcut)}
+        for choices, inputs in product(combinations, self.space.sets or [""]):
+            candidate = self.candidate(largest | choices | {"inputs": inputs})
+            shape = candidate.shape(len(self.plan.recipe(candidate).features))
+            if reason := rules.refusal(shape, candidate.trainer, candidate.loss):
+                raise InputError(f"The largest network is too large: {reason}.")
+
+
+def _output(choices: Mapping[str, Any]) -> str:
+    return str(choices["activation" if choices["output"] == "same" else "output"])
+
+
+def conflict(choices: Mapping[str, Any]) -> str | None:
+    return rules.conflict(choices["kind"], _output(choices), choices["trainer"], choices["loss"])
+
+
+def gene_value(candidate: Candidate, name: str, space: Space) -> Any:
+    """A candidate's value for a gene; for `inputs`, the name of its set."""
+    if name != "inputs":
+        return getattr(candidate, name)
+    held = set(candidate.inputs) - {*space.always, *(space.inputs or ())}
+    names = (
+        label for label, groups in space.sets.items() if set(groups) - set(space.always) == held
+    )
+    return next(names, "all")

@@ -1,0 +1,30 @@
+"""Random chromosomes, as many as the GA would be allowed."""
+
+import random
+from collections.abc import Sequence
+
+from evolve.searching.genome import Genome
+from evolve.searching.method import Proposal, bit_string
+from evolve.spec import GA
+
+
+class RandomSearch:
+    def __init__(self, genome: Genome, settings: GA, seed: int) -> None:
+        self.genome, self.size = genome, settings.population
+        self.generations = self._left = settings.generations
+        self._random = random.Random(seed)
+        self._drawn: list[Proposal] = []
+        self._best: list[tuple[float, Proposal]] = []
+
+    def ask(self) -> list[Proposal]:
+        count = self.size if self._left else 0
+        draws = (self._random.choices((0, 1), k=self.genome.length) for _ in range(count))
+        self._drawn = [Proposal(self.genome.decode(bits), bit_string(bits)) for bits in draws]
+        return self._drawn
+
+    def tell(self, fitness: Sequence[float]) -> list[Proposal]:
+        """The best so far stays on show, though it has no say in what is drawn."""
+        self._left -= 1
+        standing = self._best + list(zip(fitness, self._drawn, strict=True))
+        self._best = [max(standing, key=lambda scored: scored[0])]
+        return [proposal for _, proposal in standing]

@@ -1,0 +1,53 @@
+"""One candidate, trained and scored once."""
+
+import hashlib
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from evolve.forecast.candidate import Candidate
+from evolve.spec.values import Frozen
+
+Stage = Literal["search", "final"]
+
+
+class Status(StrEnum):
+    OK = "ok"
+    PRUNED = "pruned"
+    """Dropped after one fold; its MSE is an estimate."""
+    FAILED = "failed"
+
+
+class Key(NamedTuple):
+    candidate: Candidate
+    repeat: int
+    stage: Stage
+
+    def seed(self, run_seed: int) -> int:
+        # Defaults are left out so that a gene added later does not change the seeds of old runs.
+        design = self.candidate.model_dump_json(exclude_defaults=True)
+        text = f"{run_seed} {self.stage} {self.repeat} {design}"
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+
+class Trial(Frozen):
+    method: str
+    stage: Stage
+    generation: int | None
+    bits: str
+    candidate: Candidate
+    repeat: int
+    seed: int
+    status: Status
+    mse: float | None = None
+    fitness: float = 0.0
+    seconds: float
+    mape: float | None = None
+    wmape: float | None = None
+    first_fold_mse: float | None = None
+    epochs: int = 0
+    stop: str | None = None
+    reason: str | None = None
+
+    @property
+    def key(self) -> Key:
+        return Key(self.candidate, self.repeat, self.stage)

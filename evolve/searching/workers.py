@@ -1,0 +1,145 @@
+"""Running tasks in parallel through joblib, on this machine or on a Dask cluster.
+
+A problem travels to each worker once. Tasks then name it by a token.
+"""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from threadpoolctl import ThreadpoolController
+
+from evolve.errors import InputError
+from evolve.searching.fitness import Problem
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+RETRIES = 3
+_problems: dict[str, Problem] = {}
+
+
+class WorkersLostError(BrokenExecutor):
+    """The workers died more often than retrying can mend."""
+
+
+class Workers:
+    def __init__(
+        self, problem: Problem, jobs: int | None = None, scheduler: str | None = None
+    ) -> None:
+        if jobs is not None and jobs < 1 and jobs != -1:
+            raise InputError(f"--jobs {jobs} is not allowed: give 1 or more, or leave it out.")
+        self.count: int = cpu_count() if jobs in (None, -1) else jobs
+        self._problem, self._scheduler = problem, scheduler
+        self._token = uuid.uuid4().hex
+        self._options: dict[str, Any] = {}
+        self._lost: tuple[type[BaseException], ...] = (BrokenExecutor,)
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> "Workers":
+        parcel = pickle.dumps(self._problem)
+        if self._scheduler is not None:
+            from evolve.searching import cluster
+
+            joined = cluster.joined(self._scheduler, self._token, parcel, install, uninstall)
+            self.count, self._lost = self._cleanup.enter_context(joined)
+            self._options = {"n_jobs": -1}
+        elif self.count == 1:
+            install(self._token, parcel)
+            self._cleanup.callback(uninstall, self._token)
+            self._options = {"n_jobs": 1}
+        else:
+            self._options = {
+                "n_jobs": self.count,
+                "backend": "loky",
+                "initializer": _start_worker,
+                "initargs": (self._token, parcel, os.getpid()),
+            }
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def map(
+        self, function: Callable[[Problem, Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Result]]:
+        """Each task's position and result, as they finish. Tasks start in the order given."""
+        pending = dict(enumerate(tasks))
+        for attempt in range(RETRIES + 1):
+            if not pending:
+                return
+            calls = [delayed(_call)(self._token, function, *item) for item in pending.items()]
+            parallel = Parallel(
+                return_as="generator_unordered", batch_size=1, pre_dispatch="all", **self._options
+            )
+            try:
+                with _closed_quietly(parallel(calls)) as results:
+                    for position, result in results:
+                        del pending[position]
+                        yield position, result
+            except self._lost as error:
+                if attempt == RETRIES or self._scheduler:  # Dask has already retried
+                    raise WorkersLostError(
+                        "The workers kept dying, or could not be reached. If memory ran out, "
+                        f"give fewer --jobs. The last error: {str(error).splitlines()[:1]}"
+                    ) from error
+
+
+@contextmanager
+def _closed_quietly(results: Any) -> Iterator[Any]:
+    """Closing joblib's generator stops its workers, with a warning that nobody needs."""
+    try:
+        yield results
+    finally:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            results.close()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """BLAS rounds differently on different numbers of threads."""
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
+    return limit
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (a pool is only found once its library is loaded)
+
+    return ThreadpoolController()
+
+
+def install(token: str, parcel: bytes) -> None:
+    _problems[token] = pickle.loads(parcel)
+
+
+def uninstall(token: str) -> None:
+    _problems.pop(token, None)
+
+
+def _start_worker(token: str, parcel: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    install(token, parcel)
+
+
+def _call(
+    token: str, function: Callable[[Problem, Task], Result], position: int, task: Task
+) -> tuple[int, Result]:
+    with one_thread():
+        return position, function(_problems[token], task)

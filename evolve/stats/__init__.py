@@ -1,0 +1,1 @@
+"""Error measures and statistical tests on plain arrays."""

@@ -1,0 +1,45 @@
+"""How far forecasts are from what happened."""
+
+import numpy as np
+
+from nets.arrays import Floats
+
+NEAR_ZERO = 0.01
+"""A load below this share of the mean makes a percentage of it meaningless."""
+
+
+def percentages_make_sense(actual: Floats) -> bool:
+    return bool(np.nanmin(actual) > NEAR_ZERO * np.nanmean(np.abs(actual)))
+
+
+def measures(actual: Floats, forecast: Floats) -> dict[str, float]:
+    """Over the points where both are known. MAPE is NaN if the load comes near or below zero."""
+    known = np.isfinite(actual) & np.isfinite(forecast)
+    actual, forecast = actual[known], forecast[known]
+    if not len(actual):
+        return dict.fromkeys(("mape", "wmape", "mae", "rmse", "mse", "correlation"), np.nan)
+    error = np.abs(forecast - actual)
+    mse, size = float(np.mean(error**2)), float(np.abs(actual).sum())
+    varied = len(actual) > 2 and np.ptp(actual) > 0 and np.ptp(forecast) > 0
+    return {
+        "mape": 100 * float(np.mean(error / actual)) if percentages_make_sense(actual) else np.nan,
+        "wmape": 100 * float(error.sum()) / size if size else np.nan,
+        "mae": float(error.mean()),
+        "rmse": mse**0.5,
+        "mse": mse,
+        "correlation": float(np.corrcoef(actual, forecast)[0, 1]) if varied else np.nan,
+    }
+
+
+def information_criteria(mse: float, rows: int, parameters: int) -> dict[str, float]:
+    """Akaike's and Schwarz's criteria for each row, so that fits to different rows compare."""
+    fit = float(np.log(max(mse, 1e-300)))
+    return {
+        "aic": fit + 2 * parameters / rows,
+        "sbc": fit + float(np.log(rows)) * parameters / rows,
+    }
+
+
+def jadid_fairbairn(rows: int, inputs: int) -> tuple[float, float]:
+    """The hidden neurons that the rule rows / (R + inputs + 1) allows, for R = 10 and R = 5."""
+    return rows / (inputs + 11), rows / (inputs + 6)

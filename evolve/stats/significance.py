@@ -1,0 +1,87 @@
+"""Whether differences are more than chance."""
+
+from collections.abc import Mapping
+from string import ascii_lowercase
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, stdtr
+
+from evolve.stats.serial import autocovariance
+from nets.arrays import Floats
+
+ALPHA = 0.05
+
+
+class Result(NamedTuple):
+    statistic: float
+    p: float
+
+
+def diebold_mariano(first: Floats, second: Floats, h: int = 1, bartlett: bool = False) -> Result:
+    """Compare two series of losses, with the Harvey-Leybourne-Newbold correction.
+
+    The statistic is negative when the first is lower. `h` is one more than the number of lags at
+    which the differences may be correlated.
+    """
+    difference, n = first - second, len(first)
+    if np.ptp(difference) == 0:
+        return Result(0.0, 1.0) if difference[0] == 0 else Result(np.nan, np.nan)
+    covariance = autocovariance(difference, h - 1)
+    weights = 1 - np.arange(1, h) / h if bartlett else np.ones(h - 1)
+    variance = (covariance[0] + 2 * weights @ covariance[1:]) / n
+    if variance <= 0 and not bartlett:
+        return diebold_mariano(first, second, h, bartlett=True)
+    correction = np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
+    statistic = float(correction * difference.mean() / np.sqrt(variance))
+    return Result(statistic, float(2 * stdtr(n - 1, -abs(statistic))))
+
+
+def jarque_bera(values: Floats) -> Result:
+    """Tests the hypothesis that the values are normal."""
+    z = (values - values.mean()) / values.std()
+    statistic = len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)
+    return Result(float(statistic), float(chdtrc(2, statistic)))
+
+
+class Anova(NamedTuple):
+    f: float
+    p: float
+    between_df: int
+    within_df: int
+    within_mean_square: float
+
+
+def anova(groups: Mapping[str, Floats]) -> Anova:
+    """One-way analysis of variance."""
+    everything = np.concatenate(list(groups.values()))
+    between_df, within_df = len(groups) - 1, len(everything) - len(groups)
+    within = sum(float(np.sum((g - g.mean()) ** 2)) for g in groups.values()) / within_df
+    between = sum(len(g) * float(g.mean() - everything.mean()) ** 2 for g in groups.values())
+    f = between / between_df / within if within else np.inf
+    return Anova(f, float(fdtrc(between_df, within_df, f)), between_df, within_df, within)
+
+
+def duncan_range(means: int, df: int) -> float:
+    """The studentized range that so many ordered means must exceed to differ."""
+    from scipy.stats import studentized_range
+
+    return float(studentized_range.ppf((1 - ALPHA) ** (means - 1), means, df))
+
+
+def duncan(groups: Mapping[str, Floats]) -> dict[str, str]:
+    """Duncan's multiple range test, lowest mean first. Groups that share a letter do not differ."""
+    table = anova(groups)
+    names = sorted(groups, key=lambda name: float(groups[name].mean()))
+    means = [groups[name].mean() for name in names]
+    harmonic_size = len(names) / sum(1 / len(group) for group in groups.values())
+    error = np.sqrt(table.within_mean_square / harmonic_size)
+    ranges = [0.0] + [duncan_range(p, table.within_df) * error for p in range(2, len(names) + 1)]
+    letters, reached, runs = dict.fromkeys(names, ""), -1, 0
+    for i in range(len(names)):
+        last = max(j for j in range(i, len(names)) if means[j] - means[i] <= ranges[j - i])
+        if last > reached:
+            for name in names[i : last + 1]:
+                letters[name] += ascii_lowercase[runs]
+            reached, runs = last, runs + 1
+    return letters

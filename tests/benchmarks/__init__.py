@@ -1,0 +1,1 @@
+"""Benchmarks. Each is one command, such as `python -m tests.benchmarks.accuracy`."""

@@ -1,0 +1,70 @@
+"""What the benchmarks share: the data sets, a stopwatch and a table."""
+
+import argparse
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evolve.spec import parse_assignment
+
+# The source, its options, and what changes when the test year is left out altogether.
+SETS = {
+    "victoria": ("example:victoria", {}, {"end": "2013", "test_from": "2013"}),
+    "new-england": (
+        "new-england.csv",
+        {"holidays": "US", "start": "2012", "end": "2014"},
+        {"start": "2011", "end": "2013"},
+    ),
+    "turkey": (
+        "turkey-2016-2021.csv",
+        {"holidays": "TR", "start": "2017", "end": "2019"},
+        {"start": "2016", "end": "2018"},
+    ),
+    "finland": ("finland/*.csv", {"holidays": "FI"}, {"end": "2018", "test_from": "2018"}),
+    "victoria-peak": (
+        "example:victoria",
+        {"daily_peak": True},
+        {"end": "2013", "test_from": "2013"},
+    ),
+    "pln": ("pln-daily-peak.csv", {}, {"end": "2023-08-14"}),
+}
+
+
+def parser(description, sets=None, seeds=3):
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("sets", nargs="*", default=sets or list(SETS), metavar="SET")
+    arguments.add_argument("--seeds", type=int, default=seeds)
+    arguments.add_argument("--earlier", action="store_true", help="end before the test year")
+    arguments.add_argument(
+        "--set", action="append", default=[], type=parse_assignment, dest="settings"
+    )
+    return arguments
+
+
+def data_set(name, earlier=False):
+    """The source and the keywords for `evolve.search`."""
+    source, options, shifted = SETS[name]
+    if not source.startswith("example:"):
+        if "EVOLVE_DATA" not in os.environ:
+            raise SystemExit(f"Set EVOLVE_DATA to the folder that holds {source}.")
+        source = str(Path(os.environ["EVOLVE_DATA"]) / source)
+    return source, options | (shifted if earlier else {})
+
+
+def seconds(function):
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started
+
+
+def interleaved(functions, rounds):
+    """The median of each function's results, taken in turns so that drift hits all alike."""
+    results = [{name: function() for name, function in functions.items()} for _ in range(rounds)]
+    return {name: float(np.median([result[name] for result in results])) for name in functions}
+
+
+def show(rows, digits=2):
+    print(pd.DataFrame(rows).round(digits).to_string(index=False), flush=True)
