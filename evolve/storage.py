@@ -52,11 +52,9 @@ def csv_text(table: pd.DataFrame) -> str:
 def read_csv(path: Path, times: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read back what `csv_text` wrote."""
     try:
-        table = pd.read_csv(
-            path, float_precision="round_trip", keep_default_na=False, na_values=[""]
-        ).rename(columns=from_text)
-        for name in table.select_dtypes("str"):
-            table[name] = table[name].map(from_text)
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""]).rename(columns=from_text)
+        texts = [name for name in table.columns if pd.api.types.is_string_dtype(table[name])]
+        table[texts] = table[texts].map(from_text)
         for name in times:
             table[name] = pd.to_datetime(table[name], format="ISO8601")
     except (ValueError, KeyError) as error:

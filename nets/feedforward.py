@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from nets.arrays import Floats, Integers
-from nets.derivatives import BLOCK_ROWS, Derivatives, Pass
+from nets.derivatives import Derivatives, Pass
 
 # Below these sizes, forming and rearranging the pair products costs more than they save.
 PAIRS_FROM_INPUTS = 18
@@ -79,7 +79,8 @@ class Feedforward(Derivatives):
     @cached_property
     def _pair_buffers(self) -> list[Floats]:
         counts = (self.shape.hidden + self.shape.shortcut, self.shape.inputs + 1)
-        return [np.empty((n * (n + 1) // 2, BLOCK_ROWS), self.inputs.dtype) for n in counts]
+        rows = next(self._blocks()).stop
+        return [np.empty((n * (n + 1) // 2, rows), self.inputs.dtype) for n in counts]
 
 
 def _pair_products(rows: Floats, buffer: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Which settings go together."""
 
+from collections.abc import Collection
+
 from nets.activations import ACTIVATIONS
 from nets.architecture import KINDS, Architecture, Feedback
 from nets.losses import LOSSES
@@ -29,13 +31,14 @@ def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
 
 def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
     """Why this network cannot be trained so, or None if it can."""
-    for what, name, table in [
+    choices: list[tuple[str, str, Collection[str]]] = [
         ("kind", shape.kind, KINDS),
         ("activation", shape.activation, ACTIVATIONS),
         ("output", shape.output, ACTIVATIONS),
         ("trainer", trainer, TRAINERS),
         ("loss", loss, LOSSES),
-    ]:
+    ]
+    for what, name, table in choices:
         if name not in table:
             return f"unknown {what} {name!r}: choose from {', '.join(table)}"
     if shape.hidden < 1:

@@ -74,7 +74,9 @@ def search(
     with one_thread():
         spec, plan = settle(spec, series)
     problem = Problem(plan.timeline(series).before(plan.test_start), plan, spec.train)
-    runner.methods(spec, plan), problem.folds  # noqa: B018  (refuse now what would fail later)
+    # What would fail later is refused now, before there is a folder.
+    runner.methods(spec, plan)
+    _ = problem.folds
 
     text = None if frame is None else storage.csv_text(containers.from_frame(frame, "").cells)
     sources = [FRAME_FILE] if text else [_anchored(name) for name in spec.data.source]
@@ -144,7 +146,8 @@ def _anchored(source: str) -> str:
 
 def _new_folder(series: Series) -> Path:
     stem = re.split(r"[.,]", series.about.name.removeprefix(examples.PREFIX))[0]
-    name = f"{'-'.join(re.findall(r'[A-Za-z0-9]+', stem))[:40] or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
+    words = "-".join(re.findall(r"[A-Za-z0-9]+", stem))[:40]
+    name = f"{words or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
     paths = (Path("results", name + f"-{n}" * (n > 1)) for n in count(1))
     return next(path for path in paths if not path.exists())
 

@@ -17,7 +17,7 @@ from evolve.forecast.timeline import take
 from evolve.series.holes import runs
 from evolve.series.step import Step
 from evolve.spec import Arima, Season
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 
 MOST_ROWS = 10_000
 """Only the latest rows are fitted: more take longer and barely move the estimates."""
@@ -96,8 +96,8 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     counted = np.isfinite(_residuals(order, parameters, values))
     if counted.sum() < 2 * len(names) + 5:
         raise InputError(
-            f"There is too little history for this ARIMA, which looks back {load_lags(order)[-1:]} "
-            "steps. Give a longer history or a smaller forecast.arima."
+            "There is too little history for this ARIMA, which looks back "
+            f"{max([0, *load_lags(order)])} steps. Give a longer history or a smaller forecast.arima."
         )
     ordinary = counted.copy()
 
@@ -127,7 +127,7 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     return Fit(order, parameters, spread, residuals[ordinary], outliers)
 
 
-def _outliers(residuals: Floats, counted: Integers) -> Integers:
+def _outliers(residuals: Floats, counted: Flags) -> Integers:
     known = residuals[counted]
     scale = 1.483 * np.median(np.abs(known - np.median(known)))
     size = np.where(counted, np.abs(residuals), 0)
@@ -144,7 +144,8 @@ def _factor(period: int, lags: tuple[int, ...], weights: list[float]) -> Floats:
 
 def _polynomials(order: Arima, parameters: Floats) -> tuple[Floats, Floats, float]:
     remaining = iter(parameters)
-    ar, ma = [np.ones(1)], [np.ones(1)]
+    ar: list[Floats] = [np.ones(1)]
+    ma = ar.copy()
     for season in order:
         ar.append(_factor(season.period, season.ar, [next(remaining) for _ in season.ar]))
         ma.append(_factor(season.period, season.ma, [next(remaining) for _ in season.ma]))

@@ -52,6 +52,7 @@ def top(
 ) -> None:
     """List the best networks by fitness, finalists first."""
     from evolve.report import tables, terminal
+    from evolve.runs.folder import RunFolder
 
     board = evolve.open_run(run).top(count)
     if as_json:
@@ -59,7 +60,7 @@ def top(
     elif board.empty:
         terminal.say("No network has been scored yet.")
     else:
-        brief = tables.brief_leaderboard(board)
+        brief = tables.brief_leaderboard(board, RunFolder(run).plan.groups)
         print_table(brief.drop(columns="inputs"))
         terminal.say()
         print_table(brief[["rank", "inputs"]])

@@ -12,12 +12,6 @@ from evolve.spec.values import Frozen
 from nets.architecture import Architecture
 from nets.arrays import Flags, Integers
 
-_LOAD_WORDS = {
-    "level": "load as it is",
-    "relative": "load relative to its recent level",
-    "change": "the change in load from the day or step before",
-}
-
 
 class Candidate(Frozen):
     hidden: int
@@ -46,15 +40,6 @@ class Candidate(Frozen):
         )
         return ", ".join([*parts, counted(len(self.inputs), "input group")])
 
-    def in_words(self) -> str:
-        article = "an" if self.kind[0] in "aeiou" else "a"
-        shortcut = " and a linear shortcut" if self.shortcut else ""
-        return (
-            f"{article} {self.kind} network with {counted(self.hidden, f'{self.activation} neuron')}"
-            f"{shortcut}, which models {_LOAD_WORDS.get(self.load, self.load)} from "
-            f"{', '.join(self.inputs)}"
-        )
-
 
 def train(
     candidate: Candidate,
@@ -69,11 +54,11 @@ def train(
     if held_out is not None:
         held_x, held_y, held = recipe.examples(timeline, held_out)
         if len(held):
-            limits |= {"validation": (held_x, held_y), "validation_breaks": _breaks(held)}
+            limits |= {"validation": (held_x, held_y), "validation_breaks": breaks(held)}
     design = candidate.model_dump(exclude={"load", "inputs"}, exclude_none=True)
-    return nets.fit(x, y, breaks=_breaks(used), **design, **limits)
+    return nets.fit(x, y, breaks=breaks(used), **design, **limits)
 
 
-def _breaks(rows: Integers) -> Flags:
+def breaks(rows: Integers) -> Flags:
     """State must not flow across a held-out block or a gap."""
-    return np.diff(rows, prepend=-2) != 1
+    return np.asarray(np.diff(rows, prepend=-2) != 1)

@@ -73,7 +73,7 @@ def _day_share(times: pd.DatetimeIndex) -> Floats:
 
 
 def _year_share(times: pd.DatetimeIndex) -> Floats:
-    return np.asarray((times.dayofyear - 1) / (365 + times.is_leap_year), float)
+    return np.asarray((times.day_of_year - 1) / (365 + times.is_leap_year), float)
 
 
 def _wave(
@@ -83,19 +83,19 @@ def _wave(
 
 
 def _on_weekday(day: int, times: pd.DatetimeIndex) -> Floats:
-    return np.asarray(times.dayofweek == day, float)
+    return np.asarray(times.day_of_week == day, float)
 
 
 def _year_end(days_back: int, times: pd.DatetimeIndex) -> Floats:
     """From Christmas Eve to New Year much of the world rests, public holiday or not."""
     days = times - pd.Timedelta(days=days_back)
-    return np.asarray((days.month == 12) & (days.day >= 24) | (days.dayofyear == 1), float)
+    return np.asarray((days.month == 12) & (days.day >= 24) | (days.day_of_year == 1), float)
 
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CALENDAR: dict[str, Callable[[pd.DatetimeIndex], Floats]] = {
     "hour": _hour,
-    "weekday": lambda times: np.asarray(times.dayofweek, float),
+    "weekday": lambda times: np.asarray(times.day_of_week, float),
     "year_end": partial(_year_end, 0),
     "year_end_week_ago": partial(_year_end, 7),
     **{name: partial(_on_weekday, day) for day, name in enumerate(WEEKDAYS)},

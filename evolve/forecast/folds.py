@@ -13,11 +13,9 @@ from evolve.forecast.timeline import Timeline, take
 from evolve.spec import Forecast, Train
 from nets import Network, Stop
 from nets.architecture import Architecture
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 from nets.scaling import Scaling
 
-BLOCK_DAYS = 28
-"""Thirteen to a year, so that a season falls in a different fold each year."""
 MOST_ORIGINS = 3000
 """For each fold; beyond that, origins are sampled."""
 
@@ -109,7 +107,7 @@ def make_folds(timeline: Timeline, features: Sequence[Feature], settings: Train)
     return folds
 
 
-def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[Integers, Integers]]:
+def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[Flags, Flags]]:
     """For each fold, flags on the steps that it holds out and on those that it trains on."""
     count, day = len(timeline), timeline.schedule.step.per_day
     back = np.arange(count)[::-1]  # blocks count back from the test, which starts on an origin
@@ -122,6 +120,7 @@ def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[In
     if settings.fitness == "forward":
         block = back // (day * max(shortest, days // (2 * max(settings.folds, 2))))
         return [(block == fold, block > fold) for fold in range(settings.folds)]
-    longest = BLOCK_DAYS if timeline.schedule.step.per_year >= 365 else days
-    share = back // (day * max(shortest, min(longest, days // (3 * shares)))) % shares
-    return [(share == fold, share != fold) for fold in range(settings.folds)]
+    # Each fold is one long block. Short blocks would lie among their training rows, and so reward
+    # networks that recall a year's level and fail as soon as it drifts.
+    block = np.minimum(back // (day * max(shortest, days // shares)), shares - 1)
+    return [(block == fold, block != fold) for fold in range(settings.folds)]

@@ -76,7 +76,9 @@ class Model:
         """A table for the future inputs, to be filled in and given as `future`."""
         now = self._situation(data, future, origin, options)
         wanted = situation.missing_future(now)
-        table = pd.DataFrame({name: now.timeline.columns[name][now.steps] for name in wanted})
+        table = pd.DataFrame(
+            {name: now.timeline.columns[name][now.steps] for name in wanted.columns}
+        )
         step = self._stored.schedule.step
         ends = step.subdaily and options.get("stamps", self._stored.data.stamps) == "end"
         table.insert(0, "time", wanted.index + pd.Timedelta(minutes=step.minutes * ends))

@@ -113,8 +113,8 @@ def explain_failure(situation: Situation, needs: list[Feature], name: str) -> In
         for column in dict.fromkeys(source for need in needs for source in sources(need)):
             if len(gap := timeline.times[recent][np.isnan(timeline.columns[column][recent])]):
                 return InputError(
-                    f"{name} has no {column} from {label(gap[0])} to {label(gap[-1])}, and the model "
-                    f"looks back {span}. Fill that gap, or choose another --origin."
+                    f"{name} has no {column} from {label(gap[0])} to {label(gap[-1])}, and the "
+                    f"model looks back {span}. Fill that gap, or choose another --origin."
                 )
     return InputError(
         f"{name} has too little history: the model looks back {span} from the origin. "

@@ -62,7 +62,7 @@ class Timeline:
 
     def _compute(self, feature: Feature) -> Floats:
         if isinstance(feature, WorkingDay):
-            working = np.asarray(self.times.dayofweek < 5, float)
+            working = np.asarray(self.times.day_of_week < 5, float)
             for name in feature.holidays:
                 working = working * (1 - self.columns[name])
             return working

@@ -43,6 +43,7 @@ def lines(series: Series) -> list[tuple[str, str]]:
     future = f", and {found['future_rows']:,} future rows" if found["future_rows"] else ""
     span = f"{label(found['start'])} to {label(found['end'])}"
     repairs = [f"{repair['count']:,} {repair['detail']}" for repair in found["repairs"]]
+    peak = round(found["peak"], 2 if abs(found["peak"]) > 10 else 6)
     entries = [
         ("Data", found["name"]),
         ("Rows", f"{found['rows']:,} steps of {found['step']}, {span}{future}"),
@@ -50,7 +51,7 @@ def lines(series: Series) -> list[tuple[str, str]]:
         ("Load", found["target"] or "a column for each interval of the day"),
         (
             "Peak",
-            f"{round(found['peak'], 2 if abs(found['peak']) > 10 else 6):,.12g} at {label(found['peak_time'])}",
+            f"{peak:,.12g} at {label(found['peak_time'])}",
         ),
         ("Inputs", listing(inputs)),
         ("Reference", found["reference"]),

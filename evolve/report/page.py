@@ -98,7 +98,7 @@ def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> 
         )
     if len(board := tables.leaderboard(folder, 10)):
         title = "The leaderboard: finalists first, ranked by fitness"
-        section.tables.append(shown(tables.brief_leaderboard(board), title))
+        section.tables.append(shown(tables.brief_leaderboard(board, folder.plan.groups), title))
     return section
 
 
@@ -131,7 +131,7 @@ def _forecasts(
             )
     section.tables += [shown(analysis[name], TITLES[name]) for name in ("errors", "significance")]
     if len(past := days[days[model].abs() > settings.tolerance]):
-        title = f"Where the {model} forecast missed by more than {settings.tolerance:g}% (signed error, %)"
+        title = f"Where {model} missed by more than {settings.tolerance:g}% (signed error, %)"
         section.tables.append(shown(past.drop(columns="past_tolerance"), title))
     return section
 

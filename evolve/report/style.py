@@ -69,7 +69,7 @@ def rendered(figure: Figure) -> dict[str, bytes]:
     files = {}
     for suffix, options in (("svg", {"metadata": {"Date": None}}), ("png", {"dpi": 150})):
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, **options)  # type: ignore[arg-type]
+        figure.savefig(buffer, format=suffix, **options)
         figure.set_layout_engine("none")  # laying out is the slow part, and once is enough
         files[suffix] = buffer.getvalue()
     return files

@@ -1,6 +1,7 @@
 """A run's tables, titled and formatted once for both the terminal and the page."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,8 +97,6 @@ def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if pd.isna(value) else str(value)
@@ -114,8 +113,16 @@ def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
     return pd.DataFrame({"rank": rank} | s.row() for rank, s in enumerate(ranked, 1))
 
 
-def brief_leaderboard(board: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns in which all the networks agree."""
+def brief_leaderboard(board: pd.DataFrame, groups: Collection[str]) -> pd.DataFrame:
+    """Without the columns in which all the networks agree, and with inputs put the shorter way."""
+
+    def inputs(used: list[str]) -> str:
+        unused = [name for name in groups if name not in used]
+        if len(used) <= max(len(unused), 2):
+            return ", ".join(used)
+        return f"all but {', '.join(unused)}" if unused else "all"
+
+    board = board.assign(inputs=[inputs(used) for used in board["inputs"]])
     always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
     dropped = ("method", "status", "mse", "epochs")
     varied = [name for name in board if board[name].astype(str).nunique() > 1]

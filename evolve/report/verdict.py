@@ -8,6 +8,7 @@ from evolve import examples
 from evolve.errors import counted, listing
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
+from evolve.forecast.features import sources
 from evolve.runs.folder import FRAME_FILE, RunFolder
 from evolve.searching.plan import Plan
 from evolve.series.series import Series
@@ -25,6 +26,11 @@ _NAMES = {
     "naive": "the naive forecast",
     "reference": "the operator's forecast",
 }
+_LOADS = {
+    "level": "load as it is",
+    "relative": "load relative to its recent level",
+    "change": "the change in load from the day or step before",
+}
 _SEARCHES = {"ga": "The GA", "random": "Random search", "grid": "The grid"}
 
 
@@ -37,7 +43,7 @@ class Verdict:
 
 def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     deploy = summary["deploy"]
-    best = Candidate(**summary["networks"]["best"][0]).in_words()
+    best = _in_words(Candidate(**summary["networks"]["best"][0]), folder.plan)
     choice = f"Deploy the best network by fitness: {best}."
     if deploy == "ensemble":
         choice = (
@@ -53,9 +59,23 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     findings = [_finding(summary, test) for test in tests]
     if (coverage := summary["interval"]["coverage"]) is not None:
         findings.append(
-            f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% of the test loads."
+            f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
+            "of the test loads."
         )
     return Verdict(choice, findings, _caveats(folder, summary))
+
+
+def _in_words(candidate: Candidate, plan: Plan) -> str:
+    article = "an" if candidate.kind[0] in "aeiou" else "a"
+    neurons = counted(candidate.hidden, f"{candidate.activation} neuron")
+    shortcut = " and a linear shortcut" * candidate.shortcut
+    features = plan.recipe(candidate).features
+    read = (name for feature in features for name in sources(feature) or ["the calendar"])
+    inputs = ["recent loads" if name == "load" else name for name in dict.fromkeys(read)]
+    return (
+        f"{article} {candidate.kind} network with {neurons}{shortcut}, which models "
+        f"{_LOADS[candidate.load]} from {listing(inputs)}"
+    )
 
 
 def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
@@ -109,7 +129,7 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"The test period has been scored {summary['test_scorings']} times. Choosing among "
             "those results makes it less of a test."
         )
-    return caveats + summary["notes"]
+    return [*caveats, *summary["notes"]]
 
 
 def pick_command(run: str, summary: dict[str, Any]) -> str:
@@ -119,12 +139,12 @@ def pick_command(run: str, summary: dict[str, Any]) -> str:
 
 def forecast_command(folder: RunFolder, model: str) -> str:
     """Without future inputs in the data, it replays the last forecast that can be made."""
-    sources = [
+    files = [
         str(folder.path / FRAME_FILE) if source == FRAME_FILE else source
         for source in folder.spec.data.source
     ]
-    command = f"evolve forecast {shlex.join([model, *sources])}"
-    if sources[0].startswith(examples.PREFIX):
+    command = f"evolve forecast {shlex.join([model, *files])}"
+    if files[0].startswith(examples.PREFIX):
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
         return f"{command} --origin {folder.series.times[origins[-1]].date()}"
     return command

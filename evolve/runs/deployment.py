@@ -44,7 +44,7 @@ def validate(
     forecasts = [each.astype(np.float32) for each in kept if each is not None]
     if not forecasts:
         return Validation({}, None)
-    mean = np.mean(forecasts, axis=0, dtype=np.float64)
+    mean = np.asarray(np.mean(forecasts, axis=0, dtype=np.float64))
     size, level = folder.plan.recent_level, folder.spec.forecast.level
     interval = calibrate(problem.actual - mean, problem.timeline, problem.origins, size, level)
     return Validation(measures(problem.actual, mean), interval)
@@ -69,8 +69,8 @@ def retrained(
             members[order[at]] = Member(problem.plan.recipe(order[at].candidate), network)
     if standings[0] not in members:
         raise InputError(
-            f"The chosen network ({standings[0].candidate.brief()}) diverged when it was trained on "
-            "all the data. Pick another --rank, or search again with a lower space.rate."
+            f"The chosen network ({standings[0].candidate.brief()}) diverged when it was "
+            "trained on all the data. Pick another --rank, or search with a lower space.rate."
         )
     return members
 

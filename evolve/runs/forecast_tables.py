@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from evolve.forecast.candidate import breaks
 from evolve.forecast.engine import Member
 from evolve.forecast.features import WEEKDAYS
 from evolve.forecast.schedule import Schedule
@@ -21,7 +22,7 @@ def of_backtest(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Ta
     if step.subdaily:
         keys["hour"] = times.hour
     if step.subdaily or step.daily:
-        keys["weekday"] = times.dayofweek
+        keys["weekday"] = times.day_of_week
     if not step.annual:
         keys["month"] = times.month
     tables = {f"by_{name}": scores.by(table, key.rename(name), names) for name, key in keys.items()}
@@ -62,7 +63,7 @@ def of_history(history: Timeline) -> Tables:
     serial = {"lag": np.arange(lags + 1), "acf": acf(load, lags), "pacf": pacf(load, lags)}
     tables = {"autocorrelation": pd.DataFrame(serial)[1:]}
     if step.subdaily or step.daily:
-        groups = [history.times.hour.rename("hour"), history.times.dayofweek]
+        groups = [history.times.hour.rename("hour"), history.times.day_of_week]
         profile = pd.Series(history.measured).groupby(groups).mean().unstack()
         tables["profile"] = profile.rename(columns=dict(enumerate(WEEKDAYS))).reset_index()
     return tables
@@ -73,14 +74,13 @@ def contribution(
 ) -> pd.DataFrame:
     """Permutation importance: how far the training MSE rises when a group is shuffled."""
     x, y, rows = member.recipe.examples(history, np.arange(len(history))[-10_000:])
-    breaks = np.diff(rows, prepend=-2) != 1
     generator = np.random.default_rng(0)
 
     def mse(columns: list[int]) -> float:
         shuffled = x.copy()
         shuffled[:, columns] = x[generator.permutation(len(x))][:, columns]
         return float(
-            np.mean((member.network.predict(shuffled, observed=y, breaks=breaks) - y) ** 2)
+            np.mean((member.network.predict(shuffled, observed=y, breaks=breaks(rows)) - y) ** 2)
         )
 
     parts = {name: plan.groups[name] for name in groups if plan.groups[name]}

@@ -1,7 +1,7 @@
 """Candidates in order of fitness, from the journal alone."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
@@ -9,7 +9,13 @@ from typing import Any
 
 from evolve.forecast.candidate import Candidate
 from evolve.searching.trial import Status, Trial
+from evolve.searching.genome import GENES
 from evolve.spec import Spec
+
+CONTENDER = 1.4
+APART = 6
+PLAIN = 0
+TURNS = 1
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,39 @@ class Standing:
 
 
 def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
-    """The grid, with its few candidates, needs more than a few only to form an ensemble."""
-    count = spec.train.finalists
-    if method != spec.space.method and not spec.grid.ensemble:
-        count = min(count, 2)
-    return _searched(trials, spec, method)[:count]
+    """The best of the search stage, chosen to differ from one another.
+
+    A GA's best are near twins that owe their places partly to the same luck, and whose errors
+    would not cancel in an ensemble. So the ways of modelling load take turns, and twins wait.
+    """
+    searched, count = _searched(trials, spec, method), spec.train.finalists
+    if method == "grid":  # beside a GA it needs more than two only to form an ensemble
+        beside = method != spec.space.method and not spec.grid.ensemble
+        return searched[: min(count, 2) if beside else count]
+    contenders = [s for s in searched if s.mse <= CONTENDER * searched[0].mse]
+    chosen = searched[:1]
+    if PLAIN:
+        chosen += [
+            s
+            for s in searched
+            if len(s.candidate.inputs) >= len(spec.space.inputs or ())
+            and s.trials[0].generation == 1
+            and s not in chosen
+        ][:PLAIN]
+    while len(chosen) < count:
+        turns = Counter(standing.candidate.load for standing in chosen)
+        apart = [s for s in contenders if all(_distance(s, other) >= APART for other in chosen)]
+        if not apart:
+            break
+        chosen.append(min(apart, key=lambda standing: turns[standing.candidate.load] * TURNS))
+    return (chosen + [s for s in searched if s not in chosen])[:count]
+
+
+def _distance(first: Standing, second: Standing) -> int:
+    """The number of genes in which two candidates differ."""
+    one, other = first.candidate, second.candidate
+    settings = sum(getattr(one, name) != getattr(other, name) for name in GENES)
+    return settings + len(set(one.inputs) ^ set(other.inputs))
 
 
 def ranking(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:

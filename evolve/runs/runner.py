@@ -29,9 +29,8 @@ def methods(spec: Spec, plan: Plan) -> dict[str, Method]:
     chosen: dict[str, Method] = {}
     if (name := spec.space.method) != "grid":
         genome.check(spec.space.hidden or ())
-        chosen[name] = {"ga": Genetic, "random": RandomSearch}[name](
-            genome, spec.ga, spec.train.seed
-        )
+        kind = Genetic if name == "ga" else RandomSearch
+        chosen[name] = kind(genome, spec.ga, spec.train.seed)
     if name == "grid" or spec.grid.enabled:
         genome.check(spec.grid.hidden or ())
         chosen["grid"] = GridSearch(genome, spec.grid)

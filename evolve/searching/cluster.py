@@ -22,7 +22,7 @@ def joined(
     install: Callable[[str, bytes], None],
     uninstall: Callable[[str], None],
 ) -> Iterator[tuple[int, tuple[type[BaseException], ...]]]:
-    """Make the cluster joblib's back end. Gives its threads, and the errors that mean it is gone."""
+    """Make the cluster joblib's back end. Gives its threads, and the errors of losing it."""
     distributed: Any = require("distributed", "dask", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

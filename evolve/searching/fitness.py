@@ -135,7 +135,8 @@ def _score(problem: Problem, task: Scoring) -> Score | None:
         fields |= {name: found[name] for name in ("mape", "wmape") if math.isfinite(found[name])}
         fields["mse"] = max(found["mse"], SMALLEST_MSE)
     fields["fitness"] = 1 / fields["mse"]
-    fields["epochs"] = math.ceil(np.mean([network.epochs for network in networks]))
+    # All the data bears more training than any fold, so retraining follows the longest.
+    fields["epochs"] = max(network.epochs for network in networks)
     fields["stop"] = mode(network.stop.value for network in networks)
     return Score(fields, held_out if task.keep_forecasts else None)
 

@@ -28,11 +28,11 @@ class Chromosome(list[int]):
 
 def _sigma(fitness: Floats) -> Floats:
     """Measured from one standard deviation below the mean."""
-    return np.maximum(fitness - fitness.mean() + fitness.std(), 0)
+    return np.asarray(np.maximum(fitness - fitness.mean() + fitness.std(), 0))
 
 
 def _rank(fitness: Floats) -> Floats:
-    return np.sum(fitness[:, None] >= fitness, axis=1).astype(float)
+    return np.asarray(np.sum(fitness[:, None] >= fitness, axis=1), float)
 
 
 SCALINGS: dict[str, Callable[[Floats], Floats]] = {"none": np.copy, "sigma": _sigma, "rank": _rank}

@@ -141,8 +141,9 @@ def _require_test_points(plan: Plan, whole: Timeline) -> None:
     origins = folds.test_origins(whole, plan.test_start)
     actual = whole.measured[origins[:, None] + plan.schedule.leads]
     if not np.isfinite(actual * folds.forecastable(plan.features, whole, origins)).any():
+        start = plan.schedule.step.label(whole.times[plan.test_start])
         raise InputError(
-            f"Nothing in the test period, from {plan.schedule.step.label(whole.times[plan.test_start])}, "
+            f"Nothing in the test period, from {start}, "
             "can be forecast: loads or inputs are missing, or the lags reach too far back. See "
             "evolve check, then cut the data with --end or give an earlier --test-from."
         )

@@ -76,9 +76,9 @@ def regular(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFram
     first = _first_start(times, step)
     positions = step.positions(first, times)
     clock = step.times(first, int(positions.max()) + 1)
-    backward = int((np.diff(positions) < 0).sum())
-    findings.repair("unsorted", backward, "rows out of order sorted")
     doubled = times.duplicated()
+    backward = int((np.diff(positions[~doubled]) < 0).sum())
+    findings.repair("unsorted", backward, "rows out of order sorted")
     if doubled.any():
         where = step.label(times[doubled].min())
         findings.repair("doubles", doubled.sum(), f"doubled times averaged, first at {where}")

@@ -60,7 +60,7 @@ def parse(text: str, name: str, findings: Findings) -> Table:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that splits most lines alike. A comma may be a decimal mark, so it yields on a tie."""
+    """The first that most lines hold. A comma may be a decimal mark, so it comes late."""
     filled = [line for line in lines if line.strip()]
     if filled and (declared := re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE)):
         return declared[1]

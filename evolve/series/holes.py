@@ -28,7 +28,7 @@ def false_zeros(load: Floats, step: Step) -> Flags:
         zero[:] = False
     suspect = zero | np.isin(load, SENTINELS)
     if not suspect.any():
-        return suspect
+        return np.asarray(suspect)
     window = min(30 * step.per_day, len(load))
     recent = pd.Series(np.where(suspect, np.nan, load)).rolling(window, min_periods=1)
     far_from_zero = (recent.min() / recent.max().abs()).to_numpy(copy=True)

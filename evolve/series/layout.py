@@ -55,7 +55,8 @@ def find(table: Table, given: tuple[str, ...], taken: set[str]) -> Layout:
     if len(wide) >= 12:
         return Layout(stamp, parts, wide=wide)
     clocks = [name for name in rest if _holds_clock(table, name, name in chosen)]
-    if not clocks or (clocks[0] not in chosen and not _dates_repeat(table, stamp or parts["day"])):
+    dates = [stamp] if stamp else list(parts.values())
+    if not clocks or not (clocks[0] in chosen or _dates_repeat(table, dates)):
         return Layout(stamp, parts)
     clock = min(clocks, key=lambda n: (n not in chosen, "ending" in vocabulary.meanings(n)))
     minutes = (name for name in rest if name != clock and vocabulary.says_only(name, "minute"))
@@ -143,9 +144,6 @@ def _holds_clock(table: Table, name: str, chosen: bool) -> bool:
     return (chosen or named) and _mostly(small) and len(set(sample)) > 1
 
 
-def _dates_repeat(table: Table, name: str) -> bool:
+def _dates_repeat(table: Table, names: list[str]) -> bool:
     """One row a day is daily data, even if it notes the hour of the peak."""
-    dates = table.cells[name].iloc[:100_000].astype(str)
-    if vocabulary.says_only(name, "day") and table.is_numeric(name):
-        return bool(np.mean(dates.to_numpy()[1:] == dates.to_numpy()[:-1]) > 0.3)
-    return bool(dates.duplicated().mean() > 0.3)
+    return bool(table.cells[names].iloc[:100_000].astype(str).duplicated().mean() > 0.3)

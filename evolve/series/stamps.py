@@ -90,7 +90,7 @@ def parse_date(text: str) -> Date | None:
     digits = re.findall(r"[0-9]+", text)
     numbers = [int(number) for number in digits]
     names = re.findall(r"[^\W\d_]{3,}", text)
-    months = [month for name in names if (month := vocabulary.month_number(name))]
+    months = list(filter(None, map(vocabulary.month_number, names)))
     if len(names) > 1 + bool(months) or any(len(number) > 5 for number in digits):
         return None
     year_first = bool(digits) and len(digits[0]) >= 3

@@ -169,7 +169,7 @@ def _wall_times(
     read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
 ) -> Times:
     seconds, offsets, are_intervals = read.clocks
-    times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
+    times: Times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
     names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
     if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
         written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)

@@ -1,0 +1,52 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+import evolve
+from tests.support import SMALL, made_up
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def daily_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "daily.csv"
+    made_up(500).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="session")
+def daily_run(daily_file, tmp_path_factory):
+    """Shared: copy it before changing it."""
+    out = tmp_path_factory.mktemp("runs") / "daily"
+    return evolve.search(daily_file, out=out, jobs=1, settings=SMALL)
+
+
+@pytest.fixture(scope="session")
+def hourly_run(tmp_path_factory):
+    out = tmp_path_factory.mktemp("runs") / "hourly"
+    frame = made_up(24 * 150, "h")
+    return evolve.search(frame, out=out, jobs=1, settings=SMALL, timezone="Europe/Berlin")
+
+
+@pytest.fixture
+def search(tmp_path, monkeypatch):
+    """A small search in this process, without the report, which takes longer than the rest."""
+    monkeypatch.setattr(evolve.Run, "report", lambda run: None)
+    folders = (tmp_path / f"run{number}" for number in range(100))
+
+    def run(source, settings=None, small=SMALL, **options):
+        changes = small | (settings or {})
+        return evolve.search(source, out=next(folders), settings=changes, **{"jobs": 1} | options)
+
+    return run
+
+
+@pytest.fixture
+def real_data():
+    if not os.environ.get("EVOLVE_DATA"):
+        pytest.skip("EVOLVE_DATA does not name the folder of real files")
+    return Path(os.environ["EVOLVE_DATA"])

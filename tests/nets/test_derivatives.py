@@ -1,0 +1,105 @@
+"""Every derivative against finite differences."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from nets import nguyen_widrow, rules
+from nets.activations import ACTIVATIONS
+from nets.architecture import KINDS, Architecture
+from nets.fitting import derivatives
+from nets.losses import LOSSES
+from nets.trainers.protocol import Objective
+
+
+def problem(shape, rows=23, precision="float64"):
+    generator = np.random.default_rng(1)
+    x, y = generator.uniform(-1, 1, (rows, shape.inputs)), generator.uniform(0.2, 0.8, rows)
+    weights = nguyen_widrow.start(shape, generator) + generator.normal(0, 0.03, shape.size)
+    return derivatives(shape, x, y, np.arange(rows) % 9 == 4, precision), weights
+
+
+def differences(function, weights, step=1e-6):
+    moves = step * np.eye(len(weights))
+    return np.array([(function(weights + m) - function(weights - m)) / (2 * step) for m in moves])
+
+
+@pytest.mark.parametrize(("kind", "activation"), list(product(KINDS, ACTIVATIONS)))
+@pytest.mark.parametrize(("same_output", "shortcut"), [(False, True), (True, False)])
+def test_jacobian(kind, activation, same_output, shortcut, monkeypatch):
+    monkeypatch.setattr("nets.derivatives.BLOCK_ROWS", 7)  # state must cross from block to block
+    shape = Architecture(3, 4, kind, activation, activation if same_output else "linear", shortcut)
+    network, weights = problem(shape)
+    scale = np.linspace(0.5, 2, network.rows)
+    expected = differences(lambda w: network.forward(w).output, weights) * scale
+    run = network.forward(weights)
+    np.testing.assert_allclose(network.jacobian(run, scale), expected, atol=1e-7)
+    gram = np.tril(network.gram(run, scale))
+    np.testing.assert_allclose(gram, np.tril(expected @ expected.T), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "activation", "loss"),
+    [
+        each
+        for each in product(KINDS, ACTIVATIONS, LOSSES)
+        if not rules.conflict(each[0], each[1], "gd", each[2])
+    ],
+)
+def test_gradient(kind, activation, loss):
+    shape = Architecture(3, 4, kind, activation, activation)
+    network, weights = problem(shape)
+    shape.layers(weights).output[:] *= 0.4
+    shape.layers(weights).direct[-1] = ACTIVATIONS[activation].inverse(0.5)
+    objective = Objective(network, LOSSES[loss], decay=0.01)
+    assert objective.loss.admits(network.forward(weights).output)
+    expected = differences(lambda w: objective.value(w, network.forward(w)), weights)
+    found = objective.gradient(weights, network.forward(weights))
+    np.testing.assert_allclose(found, expected, atol=1e-7, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("shortcut", "output"), [(False, "tansig"), (True, "linear")])
+def test_pair_products_give_the_same_gram_matrix(shortcut, output):
+    network, weights = problem(Architecture(20, 7, output=output, shortcut=shortcut), rows=1100)
+    run, scale = network.forward(weights), np.linspace(0.5, 2, 1100)
+    jacobian = network.jacobian(run, scale)
+    found = np.tril(network.gram_from_pairs(run, scale))
+    np.testing.assert_allclose(found, np.tril(jacobian @ jacobian.T), atol=1e-9)
+
+
+def test_activations_are_the_published_functions():
+    z = np.linspace(-3, 3, 13)
+    formulas = {
+        "tansig": 2 / (1 + np.exp(-2 * z)) - 1,
+        "logsig": 1 / (1 + np.exp(-z)),
+        "steep": 1 / (1 + np.exp(-2 * z)),
+        "arctan": np.arctan(z),
+        "linear": z,
+    }
+    for name, activation in ACTIVATIONS.items():
+        np.testing.assert_allclose(activation.apply(z.copy()), formulas[name], atol=1e-12)
+
+
+def test_output_signals_of_the_published_losses():
+    a, error = np.array([0.3, 0.6]), np.array([0.2, -0.1])
+    loss, slope = LOSSES["improved"].evaluate(error, a)
+    np.testing.assert_allclose(loss, error**2 / (2 * a * (1 - a**2)))
+    signal = 2 * (error + loss * (1 - 3 * a**2)) / (1 + a)
+    np.testing.assert_allclose(-slope * ACTIVATIONS["steep"].slope(a), signal)
+    modified = LOSSES["modified"].evaluate(error, a)[0]
+    np.testing.assert_allclose(modified, LOSSES["improved"].evaluate(error**2 / 2, a)[0])
+    loss, slope = LOSSES["kalman-kwasny"].evaluate(error, a)
+    np.testing.assert_allclose(-slope * ACTIVATIONS["tansig"].slope(a), 2 * (error - a * loss))
+
+
+def test_weight_counts_of_the_long_term_study():
+    biases = 15 + 1
+    assert Architecture(11, 15, "elman").size - biases == 165 + 225 + 15
+    assert Architecture(11, 15, "jordan").size - biases == 165 + 15 + 15
+
+
+def test_nguyen_widrow_lengths():
+    shape = Architecture(7, 20)
+    hidden = shape.layers(nguyen_widrow.start(shape, np.random.default_rng(0))).hidden
+    np.testing.assert_allclose(np.linalg.norm(hidden[:, :7], axis=1), 0.7 * 20 ** (1 / 7))

@@ -1,0 +1,71 @@
+import json
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import evolve
+from tests.support import cli, made_up
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+def test_the_page_in_a_browser(hourly_run, tmp_path):
+    browser_path = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if browser_path is None:
+        pytest.skip("Chromium is not installed")
+    mailed = shutil.copy(hourly_run.path / "report.html", tmp_path / "mailed.html")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page(
+            offline=True
+        )
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(mailed.as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [mailed.as_uri()]
+        verdict = page.locator("#verdict").inner_text()
+        assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
+        assert "evolve pick hourly" in verdict
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == len(list((hourly_run.path / "plots").glob("*.png"))) == 16
+        assert min(widths) > 300
+        for width in (1280, 375):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_an_unfinished_run_has_a_report(daily_run, tmp_path):
+    out = shutil.copytree(daily_run.path, tmp_path / "run")
+    for name in ("summary.json", "generations.csv", "genes.csv"):
+        (out / name).unlink()
+    (out / "trials.jsonl").write_text("")
+    assert cli("report", out).stdout.strip() == str(out / "report.html")
+    assert "evolve resume run" in (out / "report.html").read_text()
+
+
+def test_a_loss_is_stated_plainly(search):
+    frame = made_up(300).assign(theirs=lambda f: f["load"] + 4 * (-1) ** f.index)
+    run = search(frame, reference="theirs")
+    printed = cli("resume", run.path).stdout
+    assert "The GA did not beat the operator's forecast" in printed
+    assert "beat the naive forecast" in printed
+
+
+def test_the_choice_to_deploy_ignores_the_test(daily_run, tmp_path):
+    summary = daily_run.summary
+    assert summary["deploy"] == min(
+        summary["validation"], key=lambda name: summary["validation"][name]["mse"]
+    )
+    out = shutil.copytree(daily_run.path, tmp_path / "run")
+    summary["test"][summary["deploy"]]["mape"] = 99.0
+    (out / "summary.json").write_text(json.dumps(summary))
+    page = evolve.open_run(out).report().read_text()
+    assert ("--ensemble" in page) == (summary["deploy"] == "ensemble")
+    assert "The GA did not beat the naive forecast (99.00%" in page

@@ -1,0 +1,10 @@
+import pytest
+
+import evolve
+from tests.runs.processes import LONG
+
+
+@pytest.fixture(scope="session")
+def undisturbed(daily_file, tmp_path_factory):
+    out = tmp_path_factory.mktemp("runs") / "undisturbed"
+    return evolve.search(daily_file, out=out, jobs=1, settings=LONG)

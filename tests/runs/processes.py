@@ -1,0 +1,56 @@
+"""A search in a process of its own, to be disturbed."""
+
+import subprocess
+import time
+
+import pandas as pd
+import psutil
+
+import evolve
+from tests.support import COMMAND, SMALL, flags, outcomes
+
+LONG = SMALL | {
+    "ga.population": 12,
+    "ga.generations": 8,
+    "train.search_epochs": 25,
+    "train.epochs": 25,
+    "train.patience": 0,
+}
+
+
+def start(data, out, *more, **options):
+    arguments = [*COMMAND, "search", str(data), "--out", str(out), *flags(LONG), *more]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(arguments, start_new_session=True, **pipes, **options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+
+
+def wait_for_trials(out, count):
+    journal = out / "trials.jsonl"
+    wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") >= count)
+
+
+def alive(processes):
+    def running(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(running, processes))
+
+
+def assert_same_run(path, undisturbed):
+    run = evolve.open_run(path)
+    assert outcomes(path) == outcomes(undisturbed.path)
+    pd.testing.assert_frame_equal(
+        *(r.generations.drop(columns="seconds") for r in (run, undisturbed))
+    )
+    assert (path / "backtest.csv").read_text() == (undisturbed.path / "backtest.csv").read_text()
+    assert run.summary["test"] == undisturbed.summary["test"]

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa import stattools
+
+from evolve.stats import measures, serial, significance
+
+SERIES = np.convolve(np.random.default_rng(0).normal(size=400), [1, 0.6, 0.3], "valid")
+
+
+def test_mape_of_the_daily_peak_study():
+    errors = np.array([-1.478, 0.340, -1.854, -0.611, -2.262, 0.297, 3.536, -0.046, -2.282])
+    assert measures.measures(np.full(9, 100.0), 100 + errors)["mape"] == pytest.approx(
+        1.412, abs=5e-4
+    )
+
+
+def test_measures_of_the_long_term_study():
+    found = measures.measures(
+        np.array([15402, 16259, 16309, np.nan]), np.array([15419, 16282, 16357, 1.0])
+    )
+    assert found["mape"] == pytest.approx(0.18, abs=5e-3)
+    assert found["mae"] == pytest.approx(88 / 3)
+    assert found["mse"] == pytest.approx((17**2 + 23**2 + 48**2) / 3) == found["rmse"] ** 2
+    assert found["wmape"] == pytest.approx(100 * 88 / 47970)
+
+
+def test_mape_gives_way_when_the_load_crosses_zero():
+    found = measures.measures(np.array([-10.0, 0, 30]), np.array([-8.0, 1, 29]))
+    assert np.isnan(found["mape"])
+    assert found["wmape"] == 10
+
+
+def test_information_criteria():
+    found = measures.information_criteria(np.e, rows=100, parameters=5)
+    assert found == pytest.approx({"aic": 1.1, "sbc": 1.230259})
+
+
+def test_jadid_fairbairn_allows_less_than_one_neuron_in_the_long_term_study():
+    assert measures.jadid_fairbairn(14, 11) == pytest.approx((14 / 22, 14 / 17))
+
+
+@pytest.mark.parametrize(
+    ("h", "bartlett", "statistic", "p"),
+    [(1, False, -2.4905, 0.05513), (2, False, -1.8226, 0.128), (2, True, -1.9194, 0.113)],
+)
+def test_diebold_mariano_agrees_with_r(h, bartlett, statistic, p):
+    first, second = np.array([0, 1, 2, 3, 4, 5.0]) ** 2, np.array([0, 2, 3, 3, 5, 6.0]) ** 2
+    found = significance.diebold_mariano(first, second, h, bartlett)
+    assert found.statistic == pytest.approx(statistic, abs=1e-4)
+    assert found.p == pytest.approx(p, abs=5e-4)
+
+
+def test_duncans_ranges():
+    ranges = [significance.duncan_range(means, 8) for means in (2, 3, 4)]
+    assert ranges == pytest.approx([3.261, 3.398, 3.475], abs=1e-3)
+
+
+def test_anova_and_duncan_on_montgomerys_tensile_strengths():
+    strengths = {
+        "15": [7, 7, 15, 11, 9],
+        "20": [12, 17, 12, 18, 18],
+        "25": [14, 18, 18, 19, 19],
+        "30": [19, 25, 22, 19, 23],
+        "35": [7, 10, 11, 15, 11],
+    }
+    groups = {name: np.array(values, float) for name, values in strengths.items()}
+    assert significance.anova(groups)[:2] == pytest.approx(tuple(stats.f_oneway(*groups.values())))
+    assert significance.duncan(groups) == {"15": "a", "35": "a", "20": "b", "25": "b", "30": "c"}
+
+
+def test_serial_statistics_agree_with_statsmodels():
+    np.testing.assert_allclose(serial.acf(SERIES, 20), stattools.acf(SERIES, nlags=20), atol=1e-12)
+    np.testing.assert_allclose(
+        serial.pacf(SERIES, 20), stattools.pacf(SERIES, 20, "ldb"), atol=1e-10
+    )
+    expected = acorr_ljungbox(SERIES[::3], [12], model_df=2).iloc[0]
+    assert serial.ljung_box(SERIES[::3], 12, 2) == pytest.approx(tuple(expected))
+    assert significance.jarque_bera(SERIES) == pytest.approx(tuple(stats.jarque_bera(SERIES)))

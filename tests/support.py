@@ -1,0 +1,57 @@
+"""Made-up loads, and the command line as a real process."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "evolve"]
+SMALL = {
+    "ga.population": 6,
+    "ga.generations": 3,
+    "space.hidden": [2, 3],
+    "grid.hidden": [2],
+    "grid.repeats": 2,
+    "train.search_epochs": 6,
+    "train.epochs": 12,
+    "train.finalists": 3,
+    "train.final_repeats": 1,
+    "forecast.ensemble": 3,
+}
+
+
+def flags(settings):
+    return [
+        part for key, value in settings.items() for part in ("--set", f"{key}={json.dumps(value)}")
+    ]
+
+
+def cli(*arguments, code=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def made_up(periods, step="D", start="2019-01-01", seed=0):
+    """A load that follows the temperature, the week and the hour."""
+    times = pd.date_range(start, periods=periods, freq=step)
+    noise = np.random.default_rng(seed).normal(size=(2, periods))
+    day = 2 * np.pi * (times.hour + times.minute / 60).to_numpy() / 24
+    weather = pd.Series(noise[0]).ewm(span=3 if step == "D" else 30).mean().to_numpy()
+    temperature = 15 + 8 * np.sin(2 * np.pi * times.day_of_year.to_numpy() / 365) + 6 * weather
+    load = 1000 + 1.5 * (temperature - 15) ** 2 - 120 * (times.day_of_week >= 5) - 150 * np.cos(day)
+    columns = {"load": load + 8 * noise[1], "temperature": temperature}
+    return pd.DataFrame({"time": times} | columns).round(dict.fromkeys(columns, 2))
+
+
+def outcomes(folder):
+    """A run's trials without their timings, in a fixed order."""
+    lines = (Path(folder) / "trials.jsonl").read_text().splitlines()
+    return sorted((json.loads(line) | {"seconds": 0} for line in lines), key=lambda t: t["seed"])
