@@ -97,7 +97,8 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     if counted.sum() < 2 * len(names) + 5:
         raise InputError(
             "There is too little history for this ARIMA, which looks back "
-            f"{max([0, *load_lags(order)])} steps. Give a longer history or a smaller forecast.arima."
+            f"{max([0, *load_lags(order)])} steps. Give a longer history or a smaller "
+            "forecast.arima."
         )
     ordinary = counted.copy()
 

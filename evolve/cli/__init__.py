@@ -7,6 +7,7 @@ import errno
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -96,6 +97,7 @@ def _interrupt(number: int, frame: object) -> None:
     # A second signal must not break off the stopping of the workers.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.SIG_IGN)
+    threading.excepthook = lambda _: None  # loky's own thread may trip over its cancelled work
     raise KeyboardInterrupt
 
 

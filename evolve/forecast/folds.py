@@ -120,7 +120,9 @@ def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[Fl
     if settings.fitness == "forward":
         block = back // (day * max(shortest, days // (2 * max(settings.folds, 2))))
         return [(block == fold, block > fold) for fold in range(settings.folds)]
-    # Each fold is one long block. Short blocks would lie among their training rows, and so reward
-    # networks that recall a year's level and fail as soon as it drifts.
-    block = np.minimum(back // (day * max(shortest, days // shares)), shares - 1)
+    # Blocks are dealt out in turn, so that each fold meets several seasons, and they are long:
+    # short ones lie among their training rows, which rewards a network that recalls a year's
+    # level and fails as soon as that drifts. One fewer than three each keeps a history of two or
+    # three years from giving a fold the same season every time.
+    block = back // (day * max(shortest, -(-days // (3 * shares - 1)))) % shares
     return [(block == fold, block != fold) for fold in range(settings.folds)]

@@ -8,14 +8,14 @@ from statistics import fmean
 from typing import Any
 
 from evolve.forecast.candidate import Candidate
-from evolve.searching.trial import Status, Trial
 from evolve.searching.genome import GENES
+from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
 
 CONTENDER = 1.4
+"""A network within this factor of the best MSE may be a finalist for being different."""
 APART = 6
-PLAIN = 0
-TURNS = 1
+"""Networks that differ in fewer genes than this are near twins."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing
 
     A GA's best are near twins that owe their places partly to the same luck, and whose errors
     would not cancel in an ensemble. So the ways of modelling load take turns, and twins wait.
+    Each way also sends its best network with all the inputs, which brief training undersells.
     """
     searched, count = _searched(trials, spec, method), spec.train.finalists
     if method == "grid":  # beside a GA it needs more than two only to form an ensemble
@@ -65,21 +66,19 @@ def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing
         return searched[: min(count, 2) if beside else count]
     contenders = [s for s in searched if s.mse <= CONTENDER * searched[0].mse]
     chosen = searched[:1]
-    if PLAIN:
-        chosen += [
-            s
-            for s in searched
-            if len(s.candidate.inputs) >= len(spec.space.inputs or ())
-            and s.trials[0].generation == 1
-            and s not in chosen
-        ][:PLAIN]
+    if offered := set(spec.space.inputs or ()):
+        complete = [s for s in contenders if offered <= set(s.candidate.inputs)]
+        for load in spec.space.load:
+            best = [s for s in complete if s.candidate.load == load][:1]
+            chosen += [standing for standing in best if standing not in chosen]
     while len(chosen) < count:
         turns = Counter(standing.candidate.load for standing in chosen)
         apart = [s for s in contenders if all(_distance(s, other) >= APART for other in chosen)]
         if not apart:
             break
-        chosen.append(min(apart, key=lambda standing: turns[standing.candidate.load] * TURNS))
-    return (chosen + [s for s in searched if s not in chosen])[:count]
+        chosen.append(min(apart, key=lambda standing: turns[standing.candidate.load]))
+    chosen += [standing for standing in searched[: 2 * count] if standing not in chosen]
+    return chosen[:count]
 
 
 def _distance(first: Standing, second: Standing) -> int:

@@ -48,7 +48,9 @@ def joined(
         _check_workers(client, address, ours)
         client.register_plugin(Delivery(), name=token)
         try:
-            with parallel_config(backend="dask", client=client):
+            with parallel_config(backend="dask", client=client) as config:
+                # Left with one worker, joblib would run the tasks in this process.
+                config["backend"].effective_n_jobs = lambda _: 2
                 lost = (distributed.KilledWorker, CancelledError, OSError, RuntimeError)
                 yield sum(client.nthreads().values()), lost
         finally:

@@ -5,6 +5,7 @@ A problem travels to each worker once. Tasks then name it by a token.
 
 import os
 import pickle
+import shutil
 import signal
 import threading
 import time
@@ -12,11 +13,15 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
+from multiprocessing import resource_tracker
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
+from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from threadpoolctl import ThreadpoolController
 
 from evolve.errors import InputError
@@ -44,6 +49,7 @@ class Workers:
         self._token = uuid.uuid4().hex
         self._options: dict[str, Any] = {}
         self._lost: tuple[type[BaseException], ...] = (BrokenExecutor,)
+        self._results: Any = None
         self._cleanup = ExitStack()
 
     def __enter__(self) -> "Workers":
@@ -59,16 +65,25 @@ class Workers:
             self._cleanup.callback(uninstall, self._token)
             self._options = {"n_jobs": 1}
         else:
+            # Through a file: loky hangs if a worker dies while a large argument is piped to it.
+            file = Path(
+                self._cleanup.enter_context(TemporaryDirectory(prefix="evolve-")), "problem"
+            )
+            file.write_bytes(parcel)
             self._options = {
                 "n_jobs": self.count,
                 "backend": "loky",
                 "initializer": _start_worker,
-                "initargs": (self._token, parcel, os.getpid()),
+                "initargs": (self._token, file, os.getpid()),
+                "max_nbytes": None,
             }
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+        # Closing joblib's generator stops busy workers, with a warning that nobody needs.
+        with self._cleanup, warnings.catch_warnings(action="ignore", category=UserWarning):
+            if self._results is not None:
+                self._results.close()
 
     def map(
         self, function: Callable[[Problem, Task], Result], tasks: Sequence[Task]
@@ -83,26 +98,33 @@ class Workers:
                 return_as="generator_unordered", batch_size=1, pre_dispatch="all", **self._options
             )
             try:
-                with _closed_quietly(parallel(calls)) as results:
-                    for position, result in results:
-                        del pending[position]
-                        yield position, result
+                with _ctrl_c_held_back() if "backend" in self._options else nullcontext():
+                    self._results = parallel(calls)
+                for position, result in self._results:
+                    del pending[position]
+                    yield position, result
             except self._lost as error:
                 if attempt == RETRIES or self._scheduler:  # Dask has already retried
                     raise WorkersLostError(
                         "The workers kept dying, or could not be reached. If memory ran out, "
-                        f"give fewer --jobs. The last error: {str(error).splitlines()[:1]}"
+                        f"give fewer --jobs. The last error: {type(error).__name__}."
                     ) from error
 
 
 @contextmanager
-def _closed_quietly(results: Any) -> Iterator[Any]:
-    """Closing joblib's generator stops its workers, with a warning that nobody needs."""
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers inherit the blocked signal, so Ctrl-C cannot catch them in their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting either tracker unblocks the signal, so they go first.
+    resource_tracker.ensure_running()
+    loky_resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        yield results
+        yield
     finally:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            results.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -126,16 +148,17 @@ def uninstall(token: str) -> None:
     _problems.pop(token, None)
 
 
-def _start_worker(token: str, parcel: bytes, parent: int) -> None:
+def _start_worker(token: str, file: Path, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
+        shutil.rmtree(file.parent, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    install(token, parcel)
+    install(token, file.read_bytes())
 
 
 def _call(

@@ -3,8 +3,6 @@
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from evolve.errors import InputError, listing
 from evolve.series import stamps, vocabulary
 from evolve.series.table import Table, is_number

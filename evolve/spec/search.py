@@ -95,8 +95,8 @@ class Train(Frozen):
     goal: Annotated[float, Field(ge=0)] = 0.0
     search_epochs: Natural = 15
     search_rows: Natural = 2400
-    prune: Annotated[float, Field(ge=0)] = 1.25
-    finalists: Natural = 8
+    prune: Annotated[float, Field(ge=0)] = 1.15
+    finalists: Natural = 9
     final_repeats: Count | None = None
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""Whole commands: the default search beside sklearn-genetic-opt, two workers beside one, start-up."""
+"""Whole commands: the default search beside a peer, two workers beside one, and start-up."""
 
 import argparse
 import subprocess

@@ -5,6 +5,7 @@ import pty
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -51,10 +52,9 @@ def test_a_terminal_gets_a_live_display(daily_file, tmp_path):
     )
     os.close(theirs)
     screen = b""
-    with open(ours, "rb", buffering=0) as terminal, pytest.raises((OSError, EOFError)):
+    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):  # Linux's end of file
         while chunk := terminal.read(4096):
             screen += chunk
-        raise EOFError
     assert process.wait() == 0
     assert b"100%" in screen
     assert b"best fitness" not in screen

@@ -69,7 +69,7 @@ def test_origins_that_depend_on_a_long_gap_are_left_out(search):
     frame = made_up(400)
     run = search(frame.drop(range(350, 360)))
     assert not run.backtest["time"].between(frame["time"][351], frame["time"][373]).any()
-    assert run.summary["notes"][0].startswith("23 test points")
+    assert run.summary["notes"][0].startswith("24 test points")
 
 
 def test_the_operators_forecast_is_a_rival(search):

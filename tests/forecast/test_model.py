@@ -44,7 +44,7 @@ def test_deployment_and_the_backtest_agree(search, kind):
     frame = HOURLY[: 24 * 50]
     run = search(frame, {"space.kind": kind, "grid.enabled": False}, horizon=30, gap=3)
     model = run.pick(ensemble=True, jobs=1).refit(frame[: 24 * 40])
-    tested = run.backtest.query("origin == '2019-02-13'")
+    tested = run.backtest.set_index("origin").loc["2019-02-13"]
     replayed = model.forecast(frame, origin="2019-02-13")
     for ours, theirs in (("forecast", "ensemble"), ("lower", "lower"), ("upper", "upper")):
         np.testing.assert_allclose(replayed[ours], tested[theirs], rtol=1e-9)
@@ -93,7 +93,7 @@ def test_a_model_remembers_how_its_data_was_read(search, tmp_path):
 
 @pytest.mark.parametrize(("day", "hours"), [("2019-03-31", 23), ("2019-10-27", 25)])
 def test_a_day_when_the_clocks_change_has_its_real_hours(model, day, hours):
-    times = model.forecast(made_up(24 * 310, "h"), origin=day)["time"]
+    times = model.forecast(made_up(24 * 310, "h").assign(temperature=20), origin=day)["time"]
     assert list(times) == list(pd.date_range(day, periods=hours, freq="h", tz="Europe/Berlin"))
 
 

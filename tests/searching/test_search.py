@@ -145,7 +145,8 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
         k: v for k, v in trial["candidate"].items() if v is not None and k not in ("load", "inputs")
     }
     errors = []
-    for held in (np.arange(398) >= 199, np.arange(398) < 199):
+    latest = np.arange(398)[::-1] // 80 % 2 == 0  # five blocks, dealt out from the end
+    for held in (latest, ~latest):
         net = nets.fit(x[~held], y[~held], epochs=6, seed=trial["seed"], **design)
         errors += list(net.predict(x[held]) - y[held])
     assert trial["mse"] == pytest.approx(np.mean(np.square(errors)), rel=1e-4)
