@@ -6,6 +6,7 @@ import numpy as np
 
 from evolve.forecast.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay
 from evolve.forecast.timeline import Timeline
+from evolve.series.series import Role
 from evolve.series.step import Step
 
 Groups = dict[str, tuple[Feature, ...]]
@@ -50,9 +51,10 @@ def standard(timeline: Timeline) -> Groups:
 def on_request(timeline: Timeline) -> Groups:
     """Groups from the published studies, used only where a search file names them."""
     step, day = timeline.schedule.step, timeline.schedule.step.per_day
-    holidays = tuple(name for name, role in timeline.roles.items() if role == "holiday")
-    temperatures = [name for name, role in timeline.roles.items() if role == "temperature"]
-    drivers = [name for name, role in timeline.roles.items() if role == "input"]
+    holidays, temperatures, drivers = (
+        tuple(name for name, role in _columns(timeline) if role == wanted)
+        for wanted in ("holiday", "temperature", "input")
+    )
     groups: Groups = {
         "temperatures": tuple(Window(source=name, lag=0) for name in temperatures),
         "drivers": tuple(Window(source=name, lag=0) for name in drivers),
@@ -67,6 +69,11 @@ def on_request(timeline: Timeline) -> Groups:
         groups["daily_multiples"] = lags(*range(day, 21 * day, day))
         groups["around_daily_multiples"] = lags(1, *around)
     return groups
+
+
+def _columns(timeline: Timeline) -> list[tuple[str, Role]]:
+    """By name, so that the order of a file's columns has no say in a search."""
+    return sorted(timeline.roles.items(), key=lambda column: column[0].casefold())
 
 
 def _calendar(*names: str) -> tuple[Feature, ...]:
@@ -126,7 +133,7 @@ def _from_columns(timeline: Timeline) -> Iterator[tuple[str, tuple[Feature, ...]
     schedule = timeline.schedule
     step, day = schedule.step, schedule.step.per_day
     coarse = not (step.subdaily or step.daily)
-    for name, role in timeline.roles.items():
+    for name, role in _columns(timeline):
         if role == "past":
             # Far enough back to be known for every step of the horizon, in training as in use.
             known = -(-schedule.reach // schedule.cycle) * schedule.cycle
@@ -145,7 +152,7 @@ def _from_columns(timeline: Timeline) -> Iterator[tuple[str, tuple[Feature, ...]
         else:
             yield name, lags(0, source=name)
             yield f"{name}_before", lags(day, source=name)
-            if role == "temperature" and not name.endswith(("max", "min")):
+            if role == "temperature" and not name.casefold().endswith(("max", "min")):
                 yield f"{name}_week", (*lags(7, source=name), Window(source=name, lag=1, width=7))
 
 

@@ -63,6 +63,7 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         "space.hidden": spec.space.hidden or sizes,
         "space.decay": spec.space.decay or search.decays(start),
         "grid.hidden": spec.grid.hidden or _spread(spec.space.hidden) or grid_sizes,
+        "train.fitness": spec.train.fitness or search.fitness(step.annual),
         "train.final_repeats": spec.train.final_repeats or search.final_repeats(start),
     }
     if forecast.test_steps is None:

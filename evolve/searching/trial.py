@@ -23,8 +23,9 @@ class Key(NamedTuple):
     stage: Stage
 
     def seed(self, run_seed: int) -> int:
-        # Defaults are left out so that a gene added later does not change the seeds of old runs.
-        design = self.candidate.model_dump_json(exclude_defaults=True)
+        # Defaults are left out so that a gene added later does not change the seeds of old runs,
+        # and case so that a file with its headers in capitals gives the same search.
+        design = self.candidate.model_dump_json(exclude_defaults=True).casefold()
         text = f"{run_seed} {self.stage} {self.repeat} {design}"
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 

@@ -30,7 +30,10 @@ def decode(raw: bytes, name: str, given: str | None, findings: Findings) -> str:
         ) from error
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(f"{name} is not a table. Give a CSV, TSV, Excel or Parquet file.")
+        raise InputError(
+            f"{name} holds NUL bytes, so it is damaged or is not text. "
+            "Give a CSV, TSV, Excel or Parquet file."
+        )
     return text.replace("\ufeff", "")
 
 

@@ -1,6 +1,7 @@
 """Columns of text to numbers, whichever way the marks are written."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import islice
 
@@ -94,11 +95,16 @@ class NumberReader:
         )
 
 
+def _bare(text: str) -> str:
+    """Without spaces, apostrophes, a unit or full-width forms."""
+    return _UNIT.sub("", unicodedata.normalize("NFKC", text.strip()).translate(_GROUPING))
+
+
 def _shown(texts: list[str]) -> str | None:
     """The decimal mark, by the vote of the first cells that can be read in only one way."""
 
     def vote(text: str) -> str | None:
-        text = _UNIT.sub("", text.translate(_GROUPING))
+        text = _bare(text)
         last = max(text.rfind("."), text.rfind(","))
         if last < 0 or _EITHER.fullmatch(text) or not text[-1].isdigit():
             return None
@@ -119,7 +125,7 @@ def _number(cell: object, decimal: str) -> float | None:
             pass
     if text.strip().casefold() in vocabulary.MISSING:
         return np.nan
-    text = _UNIT.sub("", text.strip().translate(_GROUPING))
+    text = _bare(text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     grouping = "," if decimal == "." else "."

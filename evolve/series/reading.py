@@ -62,7 +62,7 @@ def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
         frame = frame.iloc[max(0, np.flatnonzero(frame["load"].notna())[-1] + 1 - data.last) :]
     cleaning.warn_of_giveaways(frame, roles, findings)
 
-    settled = {key: value for key, value in parts[0].settled.items() if value}
+    settled = {key: value for key, value in parts[0].settled.items() if value is not None}
     about = About(
         name=listing((Path(part.table.name).name for part in parts), 3),
         step=step,

@@ -12,6 +12,8 @@ from evolve.series.series import Role
 from evolve.series.table import Table
 from evolve.spec import DataOptions
 
+ALL = "*"
+"""Among the inputs, it stands for every column of numbers that has no other purpose."""
 _TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", "calendar"}
 
 
@@ -39,7 +41,7 @@ def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool)
         table.column(name, "data.temperature_weights"): weight
         for name, weight in options.temperature_weights.items()
     }
-    ahead = [table.column(name, "--inputs") for name in options.inputs]
+    ahead = [table.column(name, "--inputs") for name in options.inputs if name != ALL]
     past = [table.column(name, "--past-inputs") for name in options.past_inputs]
     if both := set(ahead) & set(past):
         raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
@@ -57,6 +59,9 @@ def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool)
                 "Its past values are used in any case: drop it from that option."
             )
 
+    if ALL in options.inputs:
+        rest = (name for name in free if name != target and name not in claimed)
+        ahead += [name for name in rest if table.is_numeric(name) and not _counts_rows(table, name)]
     inputs: dict[str, Role] = {}
     for name in dict.fromkeys(free + ahead + past):
         plain = _plain_role(table, name)

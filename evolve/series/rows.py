@@ -21,7 +21,7 @@ class Rows:
     roles: dict[str, Role]
     time_columns: tuple[str, ...]
     unused: tuple[str, ...]
-    settled: dict[str, str | None]
+    settled: dict[str, object]
     """The options that the table itself answered."""
 
     def place(self, row: int) -> str:
@@ -66,5 +66,11 @@ def extract(table: Table, options: DataOptions, findings: Findings, needs_load: 
         columns["filled"] = reader.flags("filled")
         unused = tuple(name for name in unused if name != "filled")
     values = pd.DataFrame(columns, index=pd.DatetimeIndex(timed.times).as_unit("us"))
-    settled = {"target": purpose.target, "dates": timed.order, "decimal": reader.decimal}
+    settled: dict[str, object] = {
+        "target": purpose.target,
+        "dates": timed.order,
+        "decimal": reader.decimal,
+    }
+    if roles.ALL in options.inputs:
+        settled["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
     return Rows(table, values, named, found.columns, unused, settled)

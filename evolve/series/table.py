@@ -1,6 +1,7 @@
 """A table as it was found: named columns whose cells are not yet understood."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -85,7 +86,7 @@ def text_of(cell: Any) -> str:
 
 
 def is_number(text: str) -> bool:
-    return len(text) < 40 and _NUMBER.fullmatch(text) is not None
+    return len(text) < 40 and _NUMBER.fullmatch(unicodedata.normalize("NFKC", text)) is not None
 
 
 def _is_value(text: str) -> bool:

@@ -88,7 +88,7 @@ class Space(Frozen):
 class Train(Frozen):
     seed: Natural = 0
     time_limit: Seconds | None = None
-    fitness: Literal["blocks", "forward", "training"] = "blocks"
+    fitness: Literal["blocks", "forward", "training"] | None = None
     folds: Annotated[int, Field(ge=1, le=20)] = 3
     epochs: Count = 40
     patience: Natural = 6
@@ -116,7 +116,7 @@ class GA(Frozen):
     crossover_kind: Literal["one-point", "two-point", "uniform"] = "uniform"
     mutation: Probability = 0.03
     elitism: Literal["distinct", "copies"] = "distinct"
-    elite_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    elite_share: Annotated[float, Field(gt=0, le=1)] = 0.25
     gray: bool = True
     plain_start: bool = True
     stagnation: Natural = 0
@@ -157,6 +157,11 @@ def decays(rows: int) -> tuple[float, ...]:
     if rows < 200:
         return (1e-5, 1e-4, 1e-3, 1e-2)
     return (3e-5, 1e-4, 3e-4, 1e-3) if rows < 5000 else (1.5e-5, 3e-5, 6e-5, 1.2e-4)
+
+
+def fitness(annual: bool) -> str:
+    """Annual load mostly trends, and only forward folds show whether a network extrapolates."""
+    return "forward" if annual else "blocks"
 
 
 def final_repeats(rows: int) -> int:

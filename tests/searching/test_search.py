@@ -215,3 +215,12 @@ def test_the_default_search_file_spells_out_the_defaults():
     bare = override(Spec(), {"data.source": "example:victoria", "data.daily_peak": True})
     series = read("example:victoria", bare.data)
     assert settle(written, series) == settle(bare, series)
+
+
+def test_the_order_and_case_of_columns_change_nothing(search):
+    frame = DAILY.assign(holiday=DAILY.index % 30 == 0)
+    scores = [
+        search(data).trials["mse"]
+        for data in (frame, frame.iloc[:, ::-1].rename(columns=str.upper))
+    ]
+    assert sorted(scores[0]) == sorted(scores[1])

@@ -64,7 +64,7 @@ def test_long_term_study(search, rows):
     options = {}
     if rows:
         frame = made_up(rows, "YS").assign(gdp=1.05 ** np.arange(rows))
-        options = {"data": frame.assign(load=frame["load"] * frame["gdp"]), "inputs": "gdp"}
+        options = {"data": frame.assign(load=frame["load"] * frame["gdp"])}
     run = search(path("long-term-recurrent"), small=BRIEF, **options)
     assert {"elman", "jordan", "feedforward", "double_log"} <= set(run.summary["test"])
     assert list(run.analysis["by_lead"]["lead"]) == [1, 2, 3]

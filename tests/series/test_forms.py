@@ -63,6 +63,7 @@ NUMBER_FORMS = {
     "continental": lambda value: f"{value:,.2f}".translate(str.maketrans(".,", ",.")),
     "spaced": lambda value: f"{value:,.2f}".translate(str.maketrans(".,", ",\xa0")),
     "swiss": lambda value: f"{value:,.2f}".replace(",", "'"),
+    "full width": lambda value: "".join(chr(ord(c) + 0xFEE0) for c in f"{value:.2f}"),
     "padded": lambda value: f" {value:.2f} ",
 }
 
