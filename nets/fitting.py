@@ -52,9 +52,11 @@ def fit(
     """Train a network with one hidden layer to map the rows of `x` to `y`.
 
     It minimises the mean loss plus `decay` times the sum of squared weights, on scaled data.
-    Training ends after `epochs`, at a scaled MSE of `goal`, at `deadline` (a `time.time()`), or
-    when the error on `validation` has not fallen for `patience` epochs; with `validation`, the
-    weights that did best on it are kept. `breaks` is true on rows that start a new sequence.
+    Training ends after `epochs`, at an MSE of `goal` (on targets scaled to [-1, 1]), at `deadline`
+    (a `time.time()`), or when the error on `validation` has not fallen for `patience` epochs; with
+    `validation`, the weights that did best on it are kept.
+
+    `breaks` is true on rows that start a new sequence.
     `shortcut` adds linear connections from the inputs to the output.
 
     Raises ValueError for settings that make no sense and DivergenceError if training blows up.
@@ -97,6 +99,7 @@ def fit(
     objective = Objective(
         training, LOSSES[loss], decay, rate, momentum if "momentum" in method.settings else 0.0
     )
+    goal *= ((high - low) / 2) ** 2
     steps = method.algorithm(objective, weights)
     with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported as divergence
         weights, taken, stop = _supervise(

@@ -25,6 +25,9 @@ _NAMES = {
     "grid_ensemble": "the grid's ensemble",
     "naive": "the naive forecast",
     "reference": "the operator's forecast",
+    "arima": "ARIMA",
+    "arima_outliers": "ARIMA with outliers",
+    "double_log": "the double-log regression",
 }
 _LOADS = {
     "level": "load as it is",
@@ -67,13 +70,14 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
 
 def _in_words(candidate: Candidate, plan: Plan) -> str:
     article = "an" if candidate.kind[0] in "aeiou" else "a"
+    kind = candidate.kind.title() if candidate.kind in ("elman", "jordan") else candidate.kind
     neurons = counted(candidate.hidden, f"{candidate.activation} neuron")
     shortcut = " and a linear shortcut" * candidate.shortcut
     features = plan.recipe(candidate).features
     read = (name for feature in features for name in sources(feature) or ["the calendar"])
     inputs = ["recent loads" if name == "load" else name for name in dict.fromkeys(read)]
     return (
-        f"{article} {candidate.kind} network with {neurons}{shortcut}, which models "
+        f"{article} {kind} network with {neurons}{shortcut}, which models "
         f"{_LOADS[candidate.load]} from {listing(inputs)}"
     )
 
@@ -101,7 +105,9 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
     caveats = []
-    if ahead := [name for name, role in about.roles.items() if role in ("temperature", "input")]:
+    used = {name for feature in folder.plan.features for name in sources(feature)}
+    unknown = [name for name, role in about.roles.items() if role in ("temperature", "input")]
+    if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
         caveats.append(
             f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
             "forecasts of them, so expect larger errors."

@@ -116,7 +116,8 @@ def _groups(spec: Spec, history: Timeline) -> tuple[Spec, Groups]:
             )
     groups = {name: known[name] for name in wanted}
     if space.correlated:
-        groups = _most_correlated(groups, history, space.correlated)
+        optional = {name: group for name, group in groups.items() if name not in space.always}
+        groups |= _most_correlated(optional, history, space.correlated)
     for names in space.sets.values() or [tuple(groups)]:
         if not any(groups[name] for name in (*names, *space.always)):
             raise InputError(

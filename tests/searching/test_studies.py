@@ -94,7 +94,11 @@ def test_error_functions_study(search):
     pairs = run.grid_by("rate", "momentum")[["rate", "momentum"]].to_numpy().tolist()
     assert pairs == [[0.01, 0.7], [0.01, 0.8], [0.01, 0.9], [0.02, 0.8], [0.02, 0.9], [0.03, 0.7]]
     assert {"improved steep", "improved arctan", "kalman-kwasny tansig"} <= set(run.summary["test"])
-    assert len(run.analysis["grid"]) == len(run.analysis["contribution"]) == 10
+    assert len(run.analysis["grid"]) == 10
+    assert {"load[t-1]", "load[t-7]", "temperature_max[t]"} < set(
+        run.analysis["contribution"]["input"]
+    )
+    assert len(run.analysis["contribution"]) == 4 + 3
 
 
 def test_everything(search):
