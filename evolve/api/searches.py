@@ -5,7 +5,7 @@ import shlex
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -16,6 +16,7 @@ import pandas as pd
 from evolve import examples, storage
 from evolve.api.run import Run
 from evolve.errors import InputError, listing
+from evolve.forecast.threads import one_thread
 from evolve.report import data, terminal, verdict
 from evolve.report.display import Display
 from evolve.runs import closing, runner
@@ -25,7 +26,7 @@ from evolve.runs.folder import EXTENDABLE, FRAME_FILE, RunFolder, require_unused
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
-from evolve.searching.workers import Workers, WorkersLostError, one_thread
+from evolve.searching.workers import Workers, WorkersLostError
 from evolve.series import containers, reading
 from evolve.series.reading import Source
 from evolve.series.series import Series
@@ -149,7 +150,10 @@ def _new_folder(series: Series) -> Path:
     words = "-".join(re.findall(r"[A-Za-z0-9]+", stem))[:40]
     name = f"{words or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
     paths = (Path("results", name + f"-{n}" * (n > 1)) for n in count(1))
-    return next(path for path in paths if not path.exists())
+    while True:
+        with suppress(FileExistsError):  # making it is the claim, should two searches start at once
+            (path := next(paths)).mkdir(parents=True)
+            return path
 
 
 def _extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:

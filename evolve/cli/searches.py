@@ -98,7 +98,8 @@ def _conclude(path: Path, as_json: bool) -> None:
         return
     is_study = bool(spec.grid.compare) or spec.train.fitness == "training"
     for name, table in tables.analysis(folder).items():
-        if is_study and name in ("grid", "duncan", "double_log"):
+        few_days = name == "days" and len(table) <= tables.FEW_DAYS and table.shape[1] < 10
+        if is_study and (name in ("grid", "duncan", "double_log") or few_days):
             terminal.say()
             print_table(table, tables.TITLES[name])
     period = summary["test_period"]

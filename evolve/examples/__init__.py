@@ -8,7 +8,7 @@ from evolve.errors import InputError, suggest
 PREFIX = "example:"
 
 OPTIONS: dict[str, dict[str, Any]] = {
-    "victoria": {"timezone": "Australia/Melbourne"},
+    "victoria": {},
     "australia": {"target": "production", "inputs": ("population", "gdp", "employment")},
 }
 """The data options that each example brings along."""

@@ -17,6 +17,7 @@ from evolve.forecast.features import Feature, sources
 from evolve.forecast.folds import require_history
 from evolve.forecast.model_file import FORMAT, ModelFile, Span, StoredMember
 from evolve.forecast.situation import Situation
+from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
 from evolve.series.reading import Source
 from evolve.spec import validated
@@ -86,8 +87,6 @@ class Model:
 
     def refit(self, data: Source, **options: Any) -> "Model":
         """The same designs, trained anew on `data`. The interval and the errors carry over."""
-        from threadpoolctl import threadpool_limits
-
         old = self._stored
         series = situation.read_for(old, data, **options).history()
         timeline = Timeline.of(series.frame, old.roles, old.schedule)
@@ -96,10 +95,8 @@ class Model:
         for member in old.members:
             require_history(timeline, len(member.recipe.examples(timeline, rows)[2]))
             limits = member.model_dump(include={"epochs", "goal", "seed"})
-            import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-
             try:
-                with threadpool_limits(1):
+                with one_thread():
                     network = train(member.candidate, member.recipe, timeline, rows, **limits)
             except DivergenceError as error:
                 raise InputError(f"On this data, {error} or run a new search.") from error

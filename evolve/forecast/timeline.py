@@ -27,6 +27,10 @@ class Timeline:
         filled = frame["filled"].to_numpy(bool)
         return cls(schedule, pd.DatetimeIndex(frame.index), columns, roles, filled)
 
+    def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
+        """The computed features are many times the data, so a worker computes its own."""
+        return Timeline, (self.schedule, self.times, self.columns, self.roles, self.filled)
+
     def __len__(self) -> int:
         return len(self.times)
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from evolve.report import style
 from evolve.series.series import Series
@@ -52,15 +51,11 @@ def errors_by(table: pd.DataFrame, measure: str) -> Figure:
     figure, axes = style.canvas(label, f"{measure.upper()} (%)")
     places = table[key].str[:3].str.capitalize() if key == "weekday" else table[key]
     for at, name in enumerate(table.columns[1:]):
-        look = {"color": style.COLOURS[at % 8], "marker": style.MARKERS[at % 8]}
-        axes.plot(places, table[name], "-" if at < 8 else ":", label=name, **look)  # type: ignore[arg-type]
+        axes.plot(places, table[name], label=name, **style.look(at))
     if key != "weekday":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        style.whole_numbers(axes)
     axes.set_ylim(bottom=0)
-    if table.shape[1] > 5:
-        figure.legend(loc="outside right upper", fontsize=7.5)
-    else:
-        style.legend(axes)
+    style.legend(axes)
     return figure
 
 
@@ -94,7 +89,7 @@ def autocorrelation(table: pd.DataFrame) -> Figure:
     figure, axes = style.canvas("Lag (steps)", "Correlation")
     axes.plot(table["lag"], table["acf"], color=style.BLUE, label="ACF")
     axes.vlines(table["lag"], 0, table["pacf"], color=style.RED, lw=1, label="PACF")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.whole_numbers(axes)
     style.legend(axes)
     return figure
 

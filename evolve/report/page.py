@@ -88,7 +88,9 @@ def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> 
     if len(log) and bred:
         section.plot("diversity", "Diversity of the population", search_plots.diversity(log))
     if any(trial.status is Status.OK for trial in trials):
-        section.plot("sizes", "Error against hidden neurons", search_plots.sizes(trials, unit))
+        section.plot(
+            "sizes", "Error against hidden neurons", search_plots.sizes(trials, folder.spec, unit)
+        )
     for name, label in (("shared_inputs", "Networks (%)"), ("contribution", "Contribution (%)")):
         if name in analysis:
             section.plot(name, TITLES[name], search_plots.shares(analysis[name], label))
@@ -130,7 +132,9 @@ def _forecasts(
                 name, TITLES[name], forecast_plots.errors_by(analysis[name], summary["measure"])
             )
     section.tables += [shown(analysis[name], TITLES[name]) for name in ("errors", "significance")]
-    if len(past := days[days[model].abs() > settings.tolerance]):
+    if len(days) <= tables.FEW_DAYS:
+        section.tables.append(shown(days, TITLES["days"]))
+    elif len(past := days[days[model].abs() > settings.tolerance]):
         title = f"Where {model} missed by more than {settings.tolerance:g}% (signed error, %)"
         section.tables.append(shown(past.drop(columns="past_tolerance"), title))
     return section

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator
 
 from evolve.report import style
+from evolve.searching.genome import group_name
 from evolve.searching.trial import Status, Trial
+from evolve.spec import Spec
 
 MOST_GENE_VALUES = 12
 
@@ -16,7 +18,7 @@ def fitness(log: pd.DataFrame, unit: str) -> Figure:
     figure, axes = style.canvas("Generation", f"Fitness, 1/MSE (1/{unit}²)")
     axes.plot(log["generation"], log["best_fitness"], "o-", color=style.BLUE, label="best")
     axes.plot(log["generation"], log["mean_fitness"], "s--", color=style.ORANGE, label="mean")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.whole_numbers(axes)
     axes.yaxis.set_major_formatter("{x:.3g}")
     style.legend(axes)
     return figure
@@ -26,7 +28,7 @@ def diversity(log: pd.DataFrame) -> Figure:
     figure, axes = style.canvas("Generation", "Bits in which two members differ (%)")
     axes.plot(log["generation"], 100 * log["diversity"], "o-", color=style.BLUE)
     axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.whole_numbers(axes)
     return figure
 
 
@@ -46,28 +48,33 @@ def genes(shares: pd.DataFrame) -> Figure:
         100 * table, "Blues", vmin=0, vmax=100, aspect="auto", extent=extent, interpolation="none"
     )
     axes.set_yticks(range(len(table)), [_short(label) for label in table.index], fontsize=8)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.whole_numbers(axes)
     axes.grid(False)
     figure.colorbar(image, label="Share of the population (%)", aspect=40)
     return figure
 
 
-def sizes(trials: Sequence[Trial], unit: str) -> Figure:
+def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
     figure, axes = style.canvas("Hidden neurons", f"RMSE on the fitness folds ({unit})")
     scored = [t for t in trials if t.stage == "search" and t.status is Status.OK and t.mse]
-    for method in sorted({trial.method for trial in scored}, key=lambda name: name == "grid"):
-        own = sorted(
-            (t.candidate.hidden, (t.mse or 0) ** 0.5) for t in scored if t.method == method
+    groups: dict[str, list[tuple[int, float]]] = {}
+    for trial in sorted(scored, key=lambda trial: (trial.method == "grid", trial.seed)):
+        compared = trial.method == "grid" and group_name(
+            trial.candidate, spec.grid.compare, spec.space
         )
-        colour, marker = (style.ORANGE, "D") if method == "grid" else (style.BLUE, "o")
-        label = "GA" if method == "ga" else method
-        axes.plot(*zip(*own, strict=True), marker, color=colour, alpha=0.6, mew=0, label=label)
+        label = compared or {"ga": "GA"}.get(trial.method, trial.method)
+        groups.setdefault(label, []).append((trial.candidate.hidden, (trial.mse or 0) ** 0.5))
+    for at, (label, points) in enumerate(groups.items()):
+        axes.plot(
+            *zip(*points, strict=True), ls="", alpha=0.7, mew=0, label=label, **style.look(at)
+        )
     errors = [(trial.mse or 0) ** 0.5 for trial in scored]
     if max(errors) > 8 * min(errors):
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.yaxis.set_minor_formatter("")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    style.whole_numbers(axes)
     style.legend(axes)
     return figure
 

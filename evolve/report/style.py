@@ -10,18 +10,11 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-    "#222222",
-    "#888888",
-)
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#888888"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, INK)
 MARKERS = "os^Dv<>P"
 
@@ -37,6 +30,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
     "date.converter": "concise",
+    "svg.fonttype": "none",
     "svg.hashsalt": "evolve",
     "text.parse_math": False,  # a column named $x$ is not a formula
 }
@@ -48,7 +42,6 @@ def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         # The page's SVG leaves text to the browser's fonts, which cover every script.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        matplotlib.rcParams["svg.fonttype"] = "none"
         yield
 
 
@@ -58,9 +51,27 @@ def canvas(x: str, y: str, wide: bool = False, height: float = 3.2) -> tuple[Fig
     return figure, axes
 
 
+def look(series: int) -> dict[str, Any]:
+    """Series differ in marker as well as in colour, also once the colours run out."""
+    marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
+    return {"color": COLOURS[series % len(COLOURS)], "marker": marker}
+
+
+def whole_numbers(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
 def legend(axes: Axes) -> None:
+    """Above the plot, in as many columns as fit."""
+    labels = axes.get_legend_handles_labels()[1]
+    room = 60 if len(labels) > 3 else 200
     axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, columnspacing=1
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(2, room // (6 + max(map(len, labels)))),
+        fontsize=8 if len(labels) > 4 else None,
+        borderaxespad=0.1,
+        columnspacing=1,
     )
 
 

@@ -34,6 +34,8 @@ TITLES = {
     "autocorrelation": "Autocorrelation of the load before the test",
     "profile": "Mean load before the test, by weekday and hour",
 }
+FEW_DAYS = 15
+"""A test this short is listed day by day."""
 STUDY_TABLES = (
     "grid",
     "duncan",

@@ -15,7 +15,7 @@ from evolve.runs.deployment import Validation
 from evolve.runs.ranking import Standing, ranking
 from evolve.runs.rivals import RIVALS, Contender, in_sample
 from evolve.runs.runner import Runner
-from evolve.searching.genome import gene_value
+from evolve.searching.genome import group_name
 from evolve.searching.trial import Trial
 from evolve.spec import Spec
 from nets.arrays import Floats, Integers
@@ -42,14 +42,9 @@ def teams(trials: Sequence[Trial], spec: Spec) -> Teams:
         chosen |= {"grid": grid[:1], "grid_ensemble": grid[:size] if spec.grid.ensemble else []}
     reserved = {*chosen, *RIVALS, "origin", "lead", "time", "actual", "lower", "upper", "reference"}
     for standing in grid if spec.grid.compare else []:
-        name = group_name(standing.trials[0], spec.grid.compare, spec)
+        name = group_name(standing.candidate, spec.grid.compare, spec.space)
         chosen.setdefault(f"grid {name}" if name in reserved else name, [standing])
     return {name: team for name, team in chosen.items() if team}
-
-
-def group_name(trial: Trial, axes: Sequence[str], spec: Spec) -> str:
-    values = {axis: gene_value(trial.candidate, axis, spec.space) for axis in axes}
-    return " ".join(v if isinstance(v, str) else f"{axis}={v}" for axis, v in values.items())
 
 
 def run(runner: Runner) -> Backtest:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
-from evolve.runs.backtest import group_name
 from evolve.runs.ranking import Standing
-from evolve.searching.genome import GENES, gene_value
+from evolve.searching.genome import GENES, gene_value, group_name
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
 from evolve.stats.significance import anova, duncan
@@ -84,7 +83,7 @@ def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, p
     errors: dict[str, list[float]] = {}
     for trial in grid:
         if np.isfinite(error := _error(trial)):
-            errors.setdefault(group_name(trial, axes, spec), []).append(error)
+            errors.setdefault(group_name(trial.candidate, axes, spec.space), []).append(error)
     groups = {name: np.array(values) for name, values in errors.items() if len(values) > 1}
     if not 2 <= len(groups) <= MOST_DUNCAN_GROUPS:
         return {}

@@ -123,3 +123,8 @@ def gene_value(candidate: Candidate, name: str, space: Space) -> Any:
         label for label, groups in space.sets.items() if set(groups) - set(space.always) == held
     )
     return next(names, "all")
+
+
+def group_name(candidate: Candidate, genes: Sequence[str], space: Space) -> str:
+    values = {name: gene_value(candidate, name, space) for name in genes}
+    return " ".join(v if isinstance(v, str) else f"{name}={v}" for name, v in values.items())

@@ -13,8 +13,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from functools import cache
+from contextlib import ExitStack, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,9 +21,9 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
-from threadpoolctl import ThreadpoolController
 
 from evolve.errors import InputError
+from evolve.forecast.threads import one_thread
 from evolve.searching.fitness import Problem
 
 Task = TypeVar("Task")
@@ -127,19 +126,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """BLAS rounds differently on different numbers of threads."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
-    return limit
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (a pool is only found once its library is loaded)
-
-    return ThreadpoolController()
-
-
 def install(token: str, parcel: bytes) -> None:
     _problems[token] = pickle.loads(parcel)
 
@@ -157,7 +143,8 @@ def _start_worker(token: str, file: Path, parent: int) -> None:
         shutil.rmtree(file.parent, ignore_errors=True)
         os._exit(1)
 
-    threading.Thread(target=leave_with_parent, daemon=True).start()
+    if os.name == "posix":  # elsewhere a process keeps the id of a parent that has died
+        threading.Thread(target=leave_with_parent, daemon=True).start()
     install(token, file.read_bytes())
 
 

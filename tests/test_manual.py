@@ -1,0 +1,57 @@
+"""The commands and snippets in the README and the docs, run as they are written."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from evolve.spec.files import KEYS
+from tests.support import ROOT, cli, made_up
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_readmes_commands(tmp_path):
+    shutil.copytree(ROOT / "results/sample", tmp_path / "results/sample")
+    made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
+    lines = "".join(blocks("README.md", "sh"))
+    commands = re.findall(r"(?:^|/)evolve ([^#\n]+)", lines, re.MULTILINE)
+    assert commands[0] == "search"
+    printed = [cli(*shlex.split(command), cwd=tmp_path).stdout for command in commands]
+    assert any(text.startswith("time,forecast,lower,upper") for text in printed)
+
+    (summary,) = tmp_path.glob("results/victoria-*/summary.json")
+    errors = json.loads(summary.read_text())["test"]
+    assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
+    assert errors["best"]["mape"] <= 3.1
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/deployment.md"])
+def test_python_snippets(tmp_path, page):
+    made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
+    cli("pick", ROOT / "results/sample", cwd=tmp_path)
+    assert blocks(page, "python")
+    for snippet in blocks(page, "python"):
+        done = subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
+        assert done.stdout
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/search-files.md").read_text()
+    sections = {text.split()[0]: text for text in page.split("\n## ")}
+    assert [
+        key for key in KEYS if f"`{key.split('.')[1]}`" not in sections[key.split(".")[0]]
+    ] == []
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
