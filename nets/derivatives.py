@@ -3,9 +3,9 @@
 Arrays here have a column for each row of data, so that elementwise work runs along memory.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,16 +33,27 @@ class Derivatives(ABC):
     """J is the Jacobian of the outputs by the weights, each row multiplied by its `scale`."""
 
     def __init__(
-        self, shape: Architecture, x: Floats, y: Floats, breaks: Flags, dtype: DTypeLike
+        self, shape: Architecture, x: Floats, y: Floats, breaks: Flags, precision: str
     ) -> None:
-        self.shape = shape
-        self.rows = len(y)
-        self.inputs: Floats = np.ones((shape.inputs + 1, self.rows), dtype)
-        self.inputs[:-1] = x.T
-        self.targets: Floats = y.astype(dtype)
-        self.breaks = breaks
+        self.shape, self.rows, self.breaks = shape, len(y), breaks
         self.activation = ACTIVATIONS[shape.activation]
         self.output_activation = ACTIVATIONS[shape.output]
+        self._exact = (x, y) if precision == "mixed" else None
+        self._hold(x, y, np.float64 if precision == "float64" else np.float32)
+
+    def _hold(self, x: Floats, y: Floats, dtype: DTypeLike) -> None:
+        self.inputs: Floats = np.ones((self.shape.inputs + 1, self.rows), dtype)
+        self.inputs[:-1] = x.T
+        self.targets: Floats = y.astype(dtype)
+        self._buffers: dict[str, Floats] = {}
+
+    def widen(self) -> bool:
+        """Go on in float64. False if that is not allowed, or has already happened."""
+        if self._exact is None:
+            return False
+        self._hold(*self._exact, np.float64)
+        self._exact = None
+        return True
 
     @abstractmethod
     def forward(self, weights: Floats) -> Pass: ...
@@ -90,6 +101,9 @@ class Derivatives(ABC):
         for first in range(0, self.rows, BLOCK_ROWS):
             yield slice(first, min(first + BLOCK_ROWS, self.rows))
 
-    @cached_property
-    def _buffer(self) -> Floats:
-        return np.empty(self.shape.size * min(BLOCK_ROWS, self.rows), self.inputs.dtype)
+    def _scratch(self, name: str, *shape: int) -> Floats:
+        """Memory that is reused from block to block; the first block is the largest."""
+        size = math.prod(shape)
+        if name not in self._buffers:
+            self._buffers[name] = np.empty(size, self.inputs.dtype)
+        return self._buffers[name][:size].reshape(shape)

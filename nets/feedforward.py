@@ -1,7 +1,7 @@
 """Derivatives of a feedforward network."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Feedforward(Derivatives):
         split = run.layers.hidden.size
         for rows in self._blocks():
             count = rows.stop - rows.start
-            block = self._buffer[: shape.size * count].reshape(shape.size, count)
+            block = self._scratch("jacobian", shape.size, count)
             inputs = self.inputs[:, rows]
             by_neuron = block[:split].reshape(shape.hidden, -1, count)
             np.einsum("hn,in->hin", hidden[:, rows], inputs, out=by_neuron)
@@ -58,12 +58,11 @@ class Feedforward(Derivatives):
         signals = np.vstack([hidden, output]) if shape.shortcut else hidden
         tail = (run.hidden if shape.shortcut else np.vstack([self.inputs[-1], run.hidden])) * output
         neurons, width = len(signals), len(self.inputs)
-        signal_buffer, input_buffer = self._pair_buffers
-        pairs = np.zeros((len(signal_buffer), len(input_buffer)), tail.dtype)
+        pairs = np.zeros((_pair_count(neurons), _pair_count(width)), tail.dtype)
         cross = np.zeros((neurons * len(tail), width), tail.dtype)
         for rows in self._blocks():
             d, x = signals[:, rows], self.inputs[:, rows]
-            pairs += _pair_products(d, signal_buffer) @ _pair_products(x, input_buffer).T
+            pairs += self._pair_products("signals", d) @ self._pair_products("inputs", x).T
             cross += np.einsum("kn,hn->khn", tail[:, rows], d).reshape(len(cross), -1) @ x.T
 
         split = neurons * width
@@ -76,23 +75,20 @@ class Feedforward(Derivatives):
         gram[split:, split:] = tail @ tail.T
         return gram.T
 
-    @cached_property
-    def _pair_buffers(self) -> list[Floats]:
-        counts = (self.shape.hidden + self.shape.shortcut, self.shape.inputs + 1)
-        rows = next(self._blocks()).stop
-        return [np.empty((n * (n + 1) // 2, rows), self.inputs.dtype) for n in counts]
+    def _pair_products(self, name: str, rows: Floats) -> Floats:
+        """`rows[i] * rows[j]` for every i <= j."""
+        products = self._scratch(name, _pair_count(len(rows)), rows.shape[1])
+        rows = np.ascontiguousarray(rows)
+        first = 0
+        for i, row in enumerate(rows):
+            last = first + len(rows) - i
+            np.multiply(rows[i:], row, out=products[first:last])
+            first = last
+        return products
 
 
-def _pair_products(rows: Floats, buffer: Floats) -> Floats:
-    """`rows[i] * rows[j]` for every i <= j."""
-    products = buffer.reshape(-1)[: len(buffer) * rows.shape[1]].reshape(len(buffer), -1)
-    rows = np.ascontiguousarray(rows)
-    first = 0
-    for i, row in enumerate(rows):
-        last = first + len(rows) - i
-        np.multiply(rows[i:], row, out=products[first:last])
-        first = last
-    return products
+def _pair_count(count: int) -> int:
+    return count * (count + 1) // 2
 
 
 @lru_cache(maxsize=128)

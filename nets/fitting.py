@@ -46,7 +46,7 @@ def fit(
     breaks: ArrayLike | None = None,
     validation_breaks: ArrayLike | None = None,
     deadline: float | None = None,
-    precision: str = "float32",
+    precision: str = "mixed",
     seed: int = 0,
 ) -> Network:
     """Train a network with one hidden layer to map the rows of `x` to `y`.
@@ -57,7 +57,8 @@ def fit(
     `validation`, the weights that did best on it are kept.
 
     `breaks` is true on rows that start a new sequence.
-    `shortcut` adds linear connections from the inputs to the output.
+    `shortcut` adds linear connections from the inputs to the output. In mixed `precision`
+    the work is in float32, at twice the speed, until that can make no more progress.
 
     Raises ValueError for settings that make no sense and DivergenceError if training blows up.
     """
@@ -72,8 +73,8 @@ def fit(
         raise ValueError(
             "needs epochs >= 1, patience >= 1, decay >= 0, rate > 0, 0 <= momentum < 1"
         )
-    if precision not in ("float32", "float64"):
-        raise ValueError(f"precision is float32 or float64, not {precision!r}")
+    if precision not in ("mixed", "float32", "float64"):
+        raise ValueError(f"precision is mixed, float32 or float64, not {precision!r}")
 
     low, high = LOSSES[loss].targets or ACTIVATIONS[output].targets
     input_scaling, target_scaling = (

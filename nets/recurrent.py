@@ -6,6 +6,7 @@ import numpy as np
 
 from nets import time_loops
 from nets.activations import Activation
+from nets.architecture import Feedback
 from nets.arrays import Floats
 from nets.derivatives import Derivatives, Pass
 
@@ -45,9 +46,10 @@ class Recurrent(Derivatives):
 
     def jacobian_blocks(self, run: Pass, scale: Floats) -> Iterator[Floats]:
         size = self.shape.size
-        carried = np.zeros((self.shape.state_size, size), self.inputs.dtype)
+        neurons = self.shape.hidden * (self.shape.feedback is Feedback.HIDDEN)
+        carried = np.zeros((neurons + 1, size), self.inputs.dtype)
         for rows in self._blocks():
-            block = self._buffer[: size * (rows.stop - rows.start)].reshape(-1, size)
+            block = self._scratch("jacobian", rows.stop - rows.start, size)
             hidden = run.hidden.T[rows]
             time_loops.fill_jacobian(
                 block,

@@ -91,6 +91,34 @@ def run_backward(
                     owed[s] += recurrent[h, s] * hidden[t, h]
 
 
+@njit(cache=True, fastmath=_FAST, inline="always")
+def _add(total: Floats, factor: float, values: Floats) -> None:
+    for i in range(len(values)):
+        total[i] += factor * values[i]
+
+
+@njit(cache=True, inline="always")
+def _four(row: Floats, at: int) -> tuple[float, float, float, float]:
+    return row[at], row[at + 1], row[at + 2], row[at + 3]
+
+
+@njit(cache=True, fastmath=_FAST)
+def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
+    """`small @ wide` in tiles of 4 x 4. At this size BLAS spends as long on packing."""
+    product[:] = 0
+    for i in range(0, len(small), 4):
+        one, two, three, four = product[i], product[i + 1], product[i + 2], product[i + 3]
+        for k in range(0, len(small), 4):
+            a, b = _four(small[i], k), _four(small[i + 1], k)
+            c, d = _four(small[i + 2], k), _four(small[i + 3], k)
+            for p in range(len(one)):
+                w, x, y, z = wide[k, p], wide[k + 1, p], wide[k + 2, p], wide[k + 3, p]
+                one[p] += a[0] * w + a[1] * x + a[2] * y + a[3] * z
+                two[p] += b[0] * w + b[1] * x + b[2] * y + b[3] * z
+                three[p] += c[0] * w + c[1] * x + c[2] * y + c[3] * z
+                four[p] += d[0] * w + d[1] * x + d[2] * y + d[3] * z
+
+
 @njit(cache=True, fastmath=_FAST)
 def fill_jacobian(
     block: Floats,
@@ -105,30 +133,36 @@ def fill_jacobian(
     breaks: Flags,
     feedback: int,
 ) -> None:
-    """Real-time recurrent learning: `carried` is the state's derivative by every weight."""
+    """Real-time recurrent learning: one matrix product a step carries the derivatives forward.
+
+    `carried` holds the previous step's derivatives by every weight: a row for each hidden neuron
+    if those are fed back, and then a row for the output.
+    """
     steps, neurons = hidden.shape
     width, size = inputs.shape[1], block.shape[1]
-    through = np.empty((neurons, size), block.dtype)
+    last = len(carried) - 1
+    sign = 1 if feedback in (_HIDDEN, _OUTPUT) else -1  # an error falls as the output rises
+    tiled = 4 * (last // 4 + 1)
+    before = np.zeros((tiled, -(-size // 16) * 16), block.dtype)  # padded to whole vectors
+    before[: last + 1, :size] = carried
+    now = before.copy()
+    mixing = np.empty((tiled, tiled), block.dtype)
     for t in range(steps):
-        if breaks[t]:
-            carried[:] = 0
-        np.dot(recurrent, carried, through)
-        row = block[t]
-        row[:] = 0
+        to_output = outgoing * hidden_slope[t] * output_slope[t]
+        mixing[:] = 0
+        if not breaks[t]:
+            for h in range(neurons):
+                _add(mixing[last], sign * to_output[h], recurrent[h])
+                if feedback == _HIDDEN:
+                    _add(mixing[h], hidden_slope[t, h], recurrent[h])
+        _multiply(mixing, before, now)
         for h in range(neurons):
-            for i in range(width):
-                through[h, h * width + i] += inputs[t, i]
-            slope, weight, neuron = hidden_slope[t, h], outgoing[h], through[h]
-            for p in range(size):
-                row[p] += weight * slope * neuron[p]
+            _add(now[last, h * width :], to_output[h], inputs[t])
             if feedback == _HIDDEN:
-                state = carried[h]
-                for p in range(size):
-                    state[p] = slope * neuron[p]
-            row[size - neurons + h] += hidden[t, h]
-        for i in range(direct.shape[1]):
-            row[neurons * width + i] += direct[t, i]
-        row *= output_slope[t]
-        if feedback != _HIDDEN:
-            for p in range(size):
-                carried[0, p] = row[p] if feedback == _OUTPUT else -row[p]
+                _add(now[h, h * width :], hidden_slope[t, h], inputs[t])
+        _add(now[last, neurons * width :], output_slope[t], direct[t])
+        _add(now[last, size - neurons :], output_slope[t], hidden[t])
+        for p in range(size):
+            block[t, p] = now[last, p]
+        before, now = now, before
+    carried[:] = before[: last + 1, :size]

@@ -94,7 +94,7 @@ class Model:
         members = []
         for member in old.members:
             require_history(timeline, len(member.recipe.examples(timeline, rows)[2]))
-            limits = member.model_dump(include={"epochs", "goal", "seed"})
+            limits = member.model_dump(include={"epochs", "goal", "precision", "seed"})
             try:
                 with one_thread():
                     network = train(member.candidate, member.recipe, timeline, rows, **limits)

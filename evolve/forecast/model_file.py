@@ -11,6 +11,7 @@ from evolve.forecast.intervals import Interval
 from evolve.forecast.schedule import Schedule
 from evolve.series.series import Role
 from evolve.spec import DataOptions
+from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen
 from nets import Network
 
@@ -23,6 +24,7 @@ class StoredMember(Frozen):
     divisor: Window | None
     epochs: Count
     goal: float
+    precision: Precision
     seed: int
     network: dict[str, Any]
 

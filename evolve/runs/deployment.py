@@ -90,6 +90,7 @@ def deployable(folder: RunFolder, team: Sequence[Standing], jobs: int | None) ->
             divisor=trained[standing].recipe.divisor,
             epochs=standing.epochs,
             goal=folder.spec.train.goal,
+            precision=folder.spec.train.precision,
             seed=standing.trials[0].seed,
             network=trained[standing].network.to_dict(),
         )

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -152,8 +153,7 @@ class RunFolder:
         )
 
     def extendable_settings(self) -> dict[str, Any]:
-        tables = self.spec.model_dump()
-        return {key: tables[key.split(".")[0]][key.split(".")[1]] for key in EXTENDABLE}
+        return {key: attrgetter(key)(self.spec) for key in EXTENDABLE}
 
     def trials(self) -> list[Trial]:
         return journal.read(self.journal_path)

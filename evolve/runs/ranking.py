@@ -12,7 +12,7 @@ from evolve.searching.genome import GENES
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
 
-CONTENDER = 1.4
+CONTENDER = 2.0
 """A network within this factor of the best MSE may be a finalist for being different."""
 APART = 6
 """Networks that differ in fewer genes than this are near twins."""
@@ -60,7 +60,7 @@ def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing
     would not cancel in an ensemble. So the ways of modelling load take turns, and twins wait.
     Each way also sends its best network with all the inputs, which brief training undersells.
     """
-    searched, count = _searched(trials, spec, method), spec.train.finalists
+    searched, count = _searched(trials, spec, method), spec.train.finalists or 0
     if method == "grid":  # beside a GA it needs more than two only to form an ensemble
         beside = method != spec.space.method and not spec.grid.ensemble
         return searched[: min(count, 2) if beside else count]

@@ -103,6 +103,7 @@ def retrain(problem: Problem, task: Retraining) -> Network | None:
             np.arange(len(timeline)),
             epochs=task.epochs,
             goal=problem.settings.goal,
+            precision=problem.settings.precision,
             seed=task.seed,
             deadline=None if task.seconds is None else time.time() + task.seconds,
         )
@@ -167,6 +168,7 @@ def _train_on(problem: Problem, fold: Fold, task: Scoring) -> Network:
         epochs=epochs,
         patience=max(settings.patience, 1),
         goal=settings.goal,
+        precision=settings.precision,
         deadline=task.deadline,
         seed=task.key.seed(settings.seed),
     )

@@ -1,5 +1,6 @@
 """Everything about a search that follows from its data, settled once before it starts."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -57,15 +58,13 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     if np.nanmin(history.load) == np.nanmax(history.load):
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")
 
-    sizes, grid_sizes = search.hidden_sizes(start)
-    defaults: dict[str, Any] = {
+    defaults = search.by_size(start) | {
         "forecast.horizon": schedule.horizon,
-        "space.hidden": spec.space.hidden or sizes,
-        "space.decay": spec.space.decay or search.decays(start),
-        "grid.hidden": spec.grid.hidden or _spread(spec.space.hidden) or grid_sizes,
-        "train.fitness": spec.train.fitness or search.fitness(step.annual),
-        "train.final_repeats": spec.train.final_repeats or search.final_repeats(start),
+        "train.fitness": search.fitness(step.annual),
     }
+    if spec.space.hidden:
+        defaults["grid.hidden"] = _spread(spec.space.hidden)
+    defaults = {key: value for key, value in defaults.items() if attrgetter(key)(spec) is None}
     if forecast.test_steps is None:
         defaults["forecast.test_from"] = step.label(whole.times[start])
     spec = override(spec, defaults)
@@ -84,10 +83,8 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     return spec, plan
 
 
-def _spread(sizes: tuple[int, ...] | None) -> tuple[int, ...] | None:
+def _spread(sizes: tuple[int, ...]) -> tuple[int, ...]:
     """Five sizes from all over the GA's range."""
-    if sizes is None:
-        return None
     return tuple(sorted(sizes)[int(np.ceil(len(sizes) * k / 5)) - 1] for k in range(1, 6))
 
 

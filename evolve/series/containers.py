@@ -41,7 +41,7 @@ def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -
     """The content decides what kind of file it is, not its name."""
     limits.enforce(name, path.stat().st_size, limits.FILE_BYTES, "MB")
     with path.open("rb") as file:
-        raw = file.read(limits.FILE_BYTES)
+        raw = file.read(-1 if path.is_file() else limits.FILE_BYTES)  # a pipe has no size to check
     try:
         if raw.startswith(b"\x1f\x8b"):
             raw = _gunzip(raw, name)

@@ -1,6 +1,6 @@
 """The settings of a search. None stands for a default that follows from the data."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -33,6 +33,7 @@ Trainer = Annotated[str, one_of(TRAINERS)]
 Loss = Annotated[str, one_of(LOSSES)]
 Load = Annotated[str, one_of(["level", "relative", "change"])]
 Rival = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
+Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
 Rate = Annotated[float, Field(gt=0)]
 Momentum = Annotated[float, Field(ge=0, lt=1)]
@@ -56,7 +57,7 @@ class Forecast(Frozen):
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
     test_from: Moment | None = None
     test_steps: Count | None = None
-    ensemble: Count = 6
+    ensemble: Count | None = None
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
     tolerance: Annotated[float, Field(gt=0)] = 5.0
     rivals: Annotated[tuple[Rival, ...], LIST, DISTINCT] = ("naive",)
@@ -93,10 +94,11 @@ class Train(Frozen):
     epochs: Count = 40
     patience: Natural = 6
     goal: Annotated[float, Field(ge=0)] = 0.0
+    precision: Precision = "mixed"
     search_epochs: Natural = 15
     search_rows: Natural = 2400
     prune: Annotated[float, Field(ge=0)] = 1.15
-    finalists: Natural = 9
+    finalists: Natural | None = None
     final_repeats: Count | None = None
 
     @model_validator(mode="after")
@@ -143,27 +145,28 @@ class Spec(Frozen):
     grid: Grid = Field(default_factory=Grid)
 
 
-def hidden_sizes(rows: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The default sizes for so many rows to train on: the GA's, and the grid's."""
-    if rows < 200:
-        return (1, 2, 3, 4), (1, 2, 3, 4)
-    if rows < 5000:
-        return (2, 3, 4, 5, 6, 8, 10, 12), (2, 4, 6, 8, 12)
-    return (5, 6, 8, 10, 12, 14, 16, 18), (4, 8, 12, 16, 20)
+def by_size(rows: int) -> dict[str, Any]:
+    """The defaults for so many rows before the test.
 
-
-def decays(rows: int) -> tuple[float, ...]:
-    """The default weight decays: the fewer the rows, the more the weights need holding back."""
-    if rows < 200:
-        return (1e-5, 1e-4, 1e-3, 1e-2)
-    return (3e-5, 1e-4, 3e-4, 1e-3) if rows < 5000 else (1.5e-5, 3e-5, 6e-5, 1.2e-4)
+    The fewer the rows, the more the weights need holding back. A few years of daily rows are
+    noisy to score and cheap to score again, so they get more finalists and a wider ensemble.
+    """
+    size = (rows >= 200) + (rows >= 5000)
+    small_medium_large: dict[str, tuple[Any, Any, Any]] = {
+        "space.hidden": ("1..4", "2..6, 8, 10, 12", "5, 6..18 by 2"),
+        "grid.hidden": ("1..4", "2, 4, 6, 8, 12", "4..20 by 4"),
+        "space.decay": (
+            (1e-5, 1e-4, 1e-3, 1e-2),
+            (3e-5, 1e-4, 3e-4, 1e-3),
+            (1.5e-5, 3e-5, 6e-5, 1.2e-4),
+        ),
+        "train.finalists": (9, 12, 9),
+        "train.final_repeats": (3, 3, 1),
+        "forecast.ensemble": (6, 9, 6),
+    }
+    return {key: values[size] for key, values in small_medium_large.items()}
 
 
 def fitness(annual: bool) -> str:
     """Annual load mostly trends, and only forward folds show whether a network extrapolates."""
     return "forward" if annual else "blocks"
-
-
-def final_repeats(rows: int) -> int:
-    """Small data sets are noisier to score and cheaper to score again."""
-    return 3 if rows < 5000 else 1

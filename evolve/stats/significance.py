@@ -5,7 +5,7 @@ from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, stdtr
+from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from evolve.stats.serial import autocovariance
 from nets.arrays import Floats
@@ -64,9 +64,17 @@ def anova(groups: Mapping[str, Floats]) -> Anova:
 
 def duncan_range(means: int, df: int) -> float:
     """The studentized range that so many ordered means must exceed to differ."""
-    from scipy.stats import studentized_range
-
-    return float(studentized_range.ppf((1 - ALPHA) ** (means - 1), means, df))
+    # By quadrature and bisection, since scipy.stats would add a second to every search.
+    z = np.linspace(-8, 8, 161)[:, None]
+    s = np.exp(np.linspace(-20, 6, 261) / np.sqrt(2 * df))  # the estimated deviation over the true
+    density = np.exp(df * (np.log(s) - (s * s - 1) / 2))
+    weights = means * np.exp(-z * z / 2) * density / (np.exp(-z * z / 2).sum() * density.sum())
+    low, high = 0.0, 32.0
+    while high - low > 1e-5:
+        q = (low + high) / 2
+        below = np.sum(weights * (ndtr(z) - ndtr(z - q * s)) ** (means - 1))
+        low, high = (q, high) if below < (1 - ALPHA) ** (means - 1) else (low, q)
+    return low
 
 
 def duncan(groups: Mapping[str, Floats]) -> dict[str, str]:

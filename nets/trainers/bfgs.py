@@ -30,8 +30,10 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
                 break
             step /= 2
         else:
-            if fresh:
+            if fresh and not objective.network.widen():
                 return Stop.NO_STEP
+            run = objective.network.forward(weights)
+            value, gradient = objective.value(weights, run), objective.gradient(weights, run)
             inverse, fresh = np.eye(len(weights), order="F"), True
             continue
         weights, value, fresh = weights + step, moved_value, False

@@ -9,7 +9,7 @@ that a step achieves. That rejects far fewer steps than multiplying and dividing
 A robust loss is minimised by weighting the rows of J and e anew each epoch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
@@ -41,24 +41,37 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
         if np.abs(downhill).max() < SMALLEST_GRADIENT * rows:
             return Stop.GRADIENT
         solve = system(objective, run, weights, downhill)
-        growth = 2.0
-        while True:
-            step = solve(damping)
+        for tried in _raised(damping):
+            step = solve(tried)
+            if step is None and network.widen():
+                break
             if step is not None:
                 moved = weights + step
                 moved_run = network.forward(moved)
                 moved_value = objective.value(moved, moved_run)
                 if moved_value < value:
                     break
-            damping *= growth
-            growth *= 2
-            if damping > MOST_DAMPING:
+        else:
+            if not network.widen():
                 return Stop.NO_STEP
-        predicted = float(step @ (damping * step + downhill)) / rows
+            step = None
+        if step is None:  # float32 has run out of digits: take this epoch again in float64
+            run = network.forward(weights)
+            value = objective.value(weights, run)
+            continue
+        predicted = float(step @ (tried * step + downhill)) / rows
         achieved = min((value - moved_value) / predicted, 1.0) if predicted > 0 else 0.0
-        damping = max(damping * max(STEEPEST_FALL, 1 - (2 * achieved - 1) ** 3), LEAST_DAMPING)
+        damping = max(tried * max(STEEPEST_FALL, 1 - (2 * achieved - 1) ** 3), LEAST_DAMPING)
         weights, run, value = moved, moved_run, moved_value
         yield weights, run
+
+
+def _raised(damping: float) -> Iterator[float]:
+    """The dampings to try, rising ever faster."""
+    growth = 2
+    while damping <= MOST_DAMPING:
+        yield damping
+        damping, growth = damping * growth, growth * 2
 
 
 def _primal(objective: Objective, run: Pass, weights: Floats, downhill: Floats) -> Solver:
@@ -92,12 +105,10 @@ def _dual(objective: Objective, run: Pass, weights: Floats, downhill: Floats) ->
 
 
 def _solve(gram: Floats, ridge: float, right: Floats) -> Floats | None:
-    """Solve by Cholesky in the matrix's own precision, or in float64 if that breaks down."""
-    for dtype in dict.fromkeys([gram.dtype, np.dtype(np.float64)]):
-        matrix = gram.astype(dtype, order="F")
-        matrix.ravel("F")[:: len(matrix) + 1] += ridge
-        potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
-        factor, failed = potrf(matrix, lower=1, overwrite_a=1, clean=0)
-        if not failed:
-            return np.asarray(potrs(factor, right.astype(dtype), lower=1)[0], np.float64)
-    return None
+    matrix = gram.copy(order="F")
+    matrix.ravel("F")[:: len(matrix) + 1] += ridge
+    potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
+    factor, failed = potrf(matrix, lower=1, overwrite_a=1, clean=0)
+    if failed:
+        return None
+    return np.asarray(potrs(factor, right.astype(matrix.dtype), lower=1)[0], np.float64)

@@ -6,6 +6,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -70,15 +71,21 @@ def with_sklearn(folder):
     return {"seconds": took, "MAPE": 100 * np.mean(np.abs(forecasts / y[~seen] - 1))}
 
 
+def without_extras(out):
+    """Like the peer's `fit`: from starting workers to a tested network; no grid or report."""
+    with patch.object(evolve.Run, "report"):
+        return seconds(lambda: evolve.search(out=out, jobs=2, settings={"grid.enabled": False}))
+
+
 def default(scratch):
-    for name, more in (
-        ("whole command", []),
-        ("without the grid", ["--set", "grid.enabled=false"]),
-    ):
-        took = measured("search", "--jobs", 2, "--out", scratch / name, *more)
+    whole = measured("search", "--jobs", 2, "--out", scratch / "whole")
+    alone = {"seconds": without_extras(scratch / "alone")}
+    peer = with_sklearn(RunFolder(scratch / "alone"))
+    for name, took in (("whole", whole), ("alone", alone)):
         mape = evolve.open_run(scratch / name).summary["test"]["best"]["mape"]
-        yield {"search": f"evolve, {name}", "MAPE": mape} | took
-    yield {"search": "sklearn-genetic-opt"} | with_sklearn(RunFolder(scratch / name))
+        ratio = peer["seconds"] / took["seconds"]
+        yield {"search": f"evolve, {name}", "MAPE": mape, "times as fast": ratio} | took
+    yield {"search": "sklearn-genetic-opt"} | peer
 
 
 def workers(scratch):

@@ -63,13 +63,13 @@ def with_pyrenn(x, y, hidden, epochs=4):
 
 
 def error_ratio(x, y, hidden):
-    """Training MSE in float32 over that in float64, as the median of five seeds."""
+    """Training MSE in mixed precision over that in float64, as the median of five seeds."""
 
     def mse(seed, precision):
         net = nets.fit(x, y, hidden=hidden, epochs=EPOCHS, seed=seed, precision=precision)
         return np.mean((net.predict(x) - y) ** 2)
 
-    return np.median([mse(seed, "float32") / mse(seed, "float64") for seed in range(5)])
+    return np.median([mse(seed, "mixed") / mse(seed, "float64") for seed in range(5)])
 
 
 def feedforward():
@@ -85,7 +85,7 @@ def feedforward():
             **{f"{name} ms": 1000 * value for name, value in took.items()},
             "evolve/floor": took["evolve"] / took["floor"],
             "torch/evolve": took["torch"] / took["evolve"],
-            "mse 32/64": error_ratio(x, y, hidden),
+            "mse/float64": error_ratio(x, y, hidden),
         }
 
 

@@ -90,13 +90,14 @@ def test_momentum_takes_matlabs_step():
     )
 
 
-def test_single_precision_trains_as_far_as_double():
-    y = CURVED + NOISE
-    single, double = (
-        np.mean((nets.fit(X, y, hidden=8, epochs=60, precision=precision).predict(X) - y) ** 2)
-        for precision in ("float32", "float64")
+@pytest.mark.parametrize(("noise", "epochs", "margin"), [(1, 60, 1.05), (0, 600, 2)])
+def test_mixed_precision_trains_as_far_as_double(noise, epochs, margin):
+    y = CURVED + noise * NOISE
+    mixed, double = (
+        np.mean((nets.fit(X, y, hidden=12, epochs=epochs, precision=precision).predict(X) - y) ** 2)
+        for precision in ("mixed", "float64")
     )
-    assert single < 1.05 * double < 0.02
+    assert mixed < margin * double < 0.02
 
 
 def test_the_robust_loss_shrugs_off_outliers():

@@ -78,3 +78,9 @@ def test_serial_statistics_agree_with_statsmodels():
     expected = acorr_ljungbox(SERIES[::3], [12], model_df=2).iloc[0]
     assert serial.ljung_box(SERIES[::3], 12, 2) == pytest.approx(tuple(expected))
     assert significance.jarque_bera(SERIES) == pytest.approx(tuple(stats.jarque_bera(SERIES)))
+
+
+@pytest.mark.parametrize(("means", "df"), [(2, 2), (5, 10), (10, 230), (24, 2000)])
+def test_duncans_ranges_agree_with_scipy(means, df):
+    expected = stats.studentized_range.ppf(0.95 ** (means - 1), means, df)
+    assert significance.duncan_range(means, df) == pytest.approx(expected, abs=1e-3)
