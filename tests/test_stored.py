@@ -12,6 +12,7 @@ from tests.support import ROOT, outcomes
 STORED = ROOT / "tests/stored"
 
 
+@pytest.mark.filterwarnings("ignore:The forecast starts at")
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/models/*.json")), ids=lambda path: path.stem)
 def test_a_stored_model_gives_its_stored_forecast(path):
     expected = pd.read_csv(path.with_suffix(".csv"))

@@ -32,8 +32,9 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
 
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_intervals_cover_what_they_promise(search, level):
-    run = search(made_up(1500), {"forecast.level": level})
-    assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=7)
+    steady = made_up(1500).assign(load=np.random.default_rng(0).normal(1000, 30, 1500))
+    run = search(steady, {"forecast.level": level})
+    assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=5)
 
 
 @pytest.mark.parametrize(

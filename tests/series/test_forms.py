@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlwt
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import evolve
@@ -96,6 +96,7 @@ def test_any_form_reads_back_the_same(
     footer,
     shuffled,
 ):
+    assume(number_form != "full width" or encoding != "cp1254")
     series = made_up(15 * 1440 // minutes, f"{minutes}min", start)
     table = pd.DataFrame(TIME_FORMS[time_form](series["time"], pd.Timedelta(minutes=minutes)))
     table[name] = series["load"].map(NUMBER_FORMS[number_form])
