@@ -18,6 +18,7 @@ from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
 from evolve.searching.trial import Trial
 from evolve.spec import Spec
+from nets import Stop
 from nets.arrays import Floats, Integers
 
 Teams = dict[str, list[Standing]]
@@ -51,14 +52,15 @@ def run(runner: Runner) -> Backtest:
     folder, problem, spec = runner.folder, runner.problem, runner.folder.spec
     chosen = teams(list(runner.trials.values()), spec)
     runner.progress.phase("Backtesting", 1)
+    deadline = runner.budget.deadline("backtest")
     validation = {
-        name: deployment.validate(folder, problem, runner.workers, chosen[name])
+        name: deployment.validate(folder, problem, runner.workers, chosen[name], deadline)
         for name in ("best", "ensemble")
     }
     everyone = [standing for team in chosen.values() for standing in team]
-    members = deployment.retrained(
-        problem, runner.workers, everyone, runner.progress, runner.budget.deadline("backtest")
-    )
+    members = deployment.retrained(problem, runner.workers, everyone, runner.progress, deadline)
+    if any(member.network.stop is Stop.DEADLINE for member in members.values()):
+        runner.cut_short.add("backtest")
     notes = [
         f"A network of {name} diverged when it was retrained, and is left out."
         for name, team in chosen.items()

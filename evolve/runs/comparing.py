@@ -30,7 +30,8 @@ def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
         shared = tables[row["run"]].dropna(subset="actual").merge(leader, on=keys)
         test = scores.comparison(shared, row["model"], " lowest", schedule)
         row |= {"shared_points": len(shared), "statistic": test["statistic"], "p": test["p"]}
-        row["verdict"] = "lowest RMSE" if row is lowest else _verdict(len(shared), test)
+        row["verdict"] = _verdict(len(shared), test)
+    lowest |= {"statistic": np.nan, "p": np.nan, "verdict": "lowest RMSE"}
     return pd.DataFrame(rows)
 
 

@@ -30,7 +30,11 @@ def search_problem(folder: RunFolder) -> Problem:
 
 
 def validate(
-    folder: RunFolder, problem: Problem, workers: Workers, team: Sequence[Standing]
+    folder: RunFolder,
+    problem: Problem,
+    workers: Workers,
+    team: Sequence[Standing],
+    deadline: float | None = None,
 ) -> Validation:
     """The held-out errors of the team's mean forecast, and the interval that they give."""
     if folder.spec.train.fitness == "training":
@@ -38,7 +42,9 @@ def validate(
     trials = [standing.trials[0] for standing in team]
     # Only finalists' forecasts are kept; any other trial's can be had again from its seed.
     lacking = [trial for trial in trials if folder.held_out(trial.seed) is None]
-    results = workers.map(score, [Scoring(trial.key, keep_forecasts=True) for trial in lacking])
+    results = workers.map(
+        score, [Scoring(trial.key, None, deadline, keep_forecasts=True) for trial in lacking]
+    )
     again = {lacking[at].seed: result.forecasts for at, result in results if result}
     kept = (again.get(trial.seed, folder.held_out(trial.seed)) for trial in trials)
     forecasts = [each.astype(np.float32) for each in kept if each is not None]

@@ -121,7 +121,7 @@ class Runner:
             keys.sort(key=lambda key: -self.problem.cost(key.candidate))
         has_result = any(t.method == method and t.mse is not None for t in self.trials.values())
         tasks = [
-            Scoring(key, leader, deadline, not has_result and at == 0, _keeps_forecasts(key))
+            Scoring(key, leader, deadline, not has_result and at == 0, self._may_keep(key))
             for at, key in enumerate(keys)
         ]
         for position, result in self.workers.map(score, tasks):
@@ -138,19 +138,26 @@ class Runner:
                 **key._asdict(),
                 **result.fields,
             )
-            if result.forecasts is not None:
+            if result.forecasts is not None and (stage == "final" or self._is_leading(trial)):
                 self.folder.save_held_out(trial.seed, result.forecasts)
             journal.append(self.folder.journal_path, trial)
             self.trials[key] = trial
         self.progress.advance(not tasks)
 
+    def _may_keep(self, key: Key) -> bool:
+        """Intervals need held-out forecasts, and a time limit may leave no final stage for them."""
+        return key.repeat == 0 if key.stage == "final" else self.budget.seconds is not None
+
+    def _is_leading(self, trial: Trial) -> bool:
+        rivals = (
+            t for t in self.trials.values() if (t.method, t.stage) == (trial.method, "search")
+        )
+        ahead = sum(rival.fitness > trial.fitness for rival in rivals)
+        return ahead < (self.folder.spec.forecast.ensemble or 1)
+
 
 def _key(proposal: Proposal, stage: Stage = "search") -> Key:
     return Key(proposal.candidate, proposal.repeat, stage)
-
-
-def _keeps_forecasts(key: Key) -> bool:
-    return key.stage == "final" and key.repeat == 0
 
 
 def _leader(trials: Sequence[Trial], earlier: Leader | None) -> Leader | None:

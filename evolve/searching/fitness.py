@@ -22,6 +22,8 @@ from nets.arrays import Floats, Integers
 
 SMALLEST_MSE = 1e-100
 """A perfect fit still needs a finite fitness."""
+GRACE_SECONDS = 0.5
+"""However late it is, a training that the run cannot do without gets this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ class Retraining(NamedTuple):
 def score(problem: Problem, task: Scoring) -> Score | None:
     """None if time ran out."""
     started = time.perf_counter()
-    if not task.required and time.time() >= (task.deadline or math.inf):
+    if task.deadline and task.required:
+        task = task._replace(deadline=max(task.deadline, time.time() + GRACE_SECONDS))
+    elif task.deadline and time.time() >= task.deadline:
         return None
     try:
         result = _score(problem, task)
@@ -105,7 +109,9 @@ def retrain(problem: Problem, task: Retraining) -> Network | None:
             goal=problem.settings.goal,
             precision=problem.settings.precision,
             seed=task.seed,
-            deadline=None if task.seconds is None else time.time() + task.seconds,
+            deadline=None
+            if task.seconds is None
+            else time.time() + max(task.seconds, GRACE_SECONDS),
         )
     except DivergenceError:
         return None

@@ -50,7 +50,7 @@ def find(table: Table, given: tuple[str, ...], taken: set[str]) -> Layout:
 
     rest = [name for name in chosen + free if name != stamp and name not in parts.values()]
     wide = tuple(name for name in rest if interval_label(name) and table.is_numeric(name))
-    if len(wide) >= 12:
+    if len(wide) >= 23:
         return Layout(stamp, parts, wide=wide)
     clocks = [name for name in rest if _holds_clock(table, name, name in chosen)]
     dates = [stamp] if stamp else list(parts.values())
@@ -65,8 +65,11 @@ def interval_label(name: str) -> str | None:
     """The time or the number in a heading such as 00:30, H7 or Hour 24."""
     if stamps.is_clock(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
         return name
-    numbered = re.fullmatch(r"[^\W\d]{0,12}[ _.]?(\d{1,3})(?:\.00)?", name)
-    return numbered[1] if numbered and not name.startswith("unnamed") else None
+    numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)?", name)
+    if numbered is None:
+        return None
+    of_time = len(numbered[1]) <= 2 or vocabulary.says_only(numbered[1], "hour", "period", "date")
+    return numbered[2] if of_time else None
 
 
 def _mostly(flags: list[bool]) -> bool:

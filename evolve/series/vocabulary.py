@@ -46,7 +46,6 @@ MISSING = frozenset(
     #n/a #na #value! #div/0! #ref! #num! #null! #nv <na> inf -inf infinity k.a. yok kosong
     \\n""".split()  # noqa: SIM905
 ) | {"", "no data", "not available", "tidak ada"}
-YES = frozenset("true t yes y x ja oui si ya evet wahr vrai".split())  # noqa: SIM905
 NO = frozenset("false f no n nein non tidak hayir falsch faux none".split())  # noqa: SIM905
 
 _MONTHS = """january januar januari janvier enero gennaio janeiro ocak

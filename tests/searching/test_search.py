@@ -189,7 +189,8 @@ def test_a_time_limit_that_has_all_but_passed_still_gives_a_model(search):
     run = search(DAILY, {"ga.generations": 10_000}, time_limit="0.01s")
     assert run.summary["cut_short"] == ["final", "grid", "search"]
     assert len(run.trials) == 2
-    assert len(run.pick().forecast(DAILY, origin="2020-03-01")) == 1
+    assert run.summary["test"]["best"]["mape"] < run.summary["test"]["naive"]["mape"]
+    assert run.pick().forecast(DAILY, origin="2020-03-01").notna().all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -174,3 +174,13 @@ def test_limits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 500)
     with pytest.raises(evolve.InputError, match="past the limit"):
         evolve.check(tmp_path / "a.gz")
+
+
+def test_numbered_zones_are_not_taken_for_hours():
+    daily = made_up(40)
+    zones = pd.DataFrame(
+        {"date": daily["time"]} | {f"zone_{n}": daily["load"] + n for n in range(1, 25)}
+    )
+    with pytest.raises(evolve.InputError, match="--target"):
+        evolve.check(zones)
+    assert list(evolve.check(zones, target="zone_3")["load"]) == list(zones["zone_3"])
