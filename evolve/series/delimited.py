@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from itertools import islice
 
 import numpy as np
@@ -12,9 +11,7 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.series import limits
 from evolve.series.series import Findings
-from evolve.series.table import HEAD_ROWS, Table, column_names, find_header
-
-_SEPARATORS = "\t;|, "
+from evolve.series.table import HEAD_ROWS, Table, column_names, find_header, is_value
 
 
 def parse(text: str, name: str, findings: Findings) -> Table:
@@ -60,16 +57,19 @@ def parse(text: str, name: str, findings: Findings) -> Table:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that most lines hold. A comma may be a decimal mark, so it comes late."""
+    """The one that cuts the most dates and numbers out of the lines."""
     filled = [line for line in lines if line.strip()]
     if filled and (declared := re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE)):
         return declared[1]
-    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in filled]
-    for separator in _SEPARATORS:
-        counts = Counter(separator in line for line in unquoted)
-        if counts[True] > counts[False]:
-            return separator
-    return max(_SEPARATORS[:-1], key=lambda mark: sum(mark in line for line in unquoted))
+    sample = [re.sub(r'"[^"]*"', "0", line[:5000]) for line in filled[-30:]]
+
+    def values(separator: str) -> int:
+        rows = (line.split(separator) for line in sample if separator in line)
+        return sum(is_value(cell.strip()) for row in rows for cell in row)
+
+    # Spaces also lie inside dates and numbers, so they separate only where nothing else does.
+    best = max("\t;|,", key=values)
+    return best if values(best) > len(sample) or values(best) >= values(" ") else " "
 
 
 def _read(body: str, separator: str, width: int, name: str, skipped: int) -> pd.DataFrame:

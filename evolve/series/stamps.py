@@ -46,6 +46,9 @@ def split(text: str) -> tuple[str, str]:
     if colon > 0:  # the time comes first
         match = re.fullmatch(rf"([\d:]+{_MERIDIEM}?),? +(.*\d{{2}})", text, re.IGNORECASE)
         return (match[3], match[1]) if match else ("", text)
+    if "時" in text and "日" in text:
+        date, _, clock = text.partition("日")
+        return date, clock.strip()
     if len(text) >= 10 and " - " not in text and (match := _BARE_CLOCK.fullmatch(text)):
         parts = [part for part in match.groups() if part]
         return parts[0], parts[1] + (match[5] or "")

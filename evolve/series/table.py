@@ -89,14 +89,14 @@ def is_number(text: str) -> bool:
     return len(text) < 40 and _NUMBER.fullmatch(unicodedata.normalize("NFKC", text)) is not None
 
 
-def _is_value(text: str) -> bool:
+def is_value(text: str) -> bool:
     return is_number(text) or stamps.is_date(text) or stamps.is_clock(text)
 
 
 def find_header(head: Sequence[Sequence[str]]) -> tuple[int | None, int] | None:
     """The positions of the header, if there is one, and of the first row of data."""
     rows = [(at, row) for at, row in enumerate(head) if any(row) and not row[0].startswith("#")]
-    valued = [{i for i, cell in enumerate(row) if _is_value(cell)} for _, row in rows]
+    valued = [{i for i, cell in enumerate(row) if is_value(cell)} for _, row in rows]
     tally = Counter(i for columns in valued for i in columns)
     if not tally:
         return None

@@ -47,6 +47,7 @@ TIME_FORMS = {
         "day": t.dt.date,
         "slot": t.dt.strftime("%H:%M-") + ending(t, s),
     },
+    "beside a zone": lambda t, s: {"time": t.astype(str), "area": "BZN|FI;1"},
     "from and to": lambda t, s: {"End": (t + s).astype(str), "Start": t.astype(str)},
     "period": lambda t, s: {"Date": t.dt.date, "Period": (t - t.dt.normalize()) // s + 1},
     "parts": lambda t, s: {
