@@ -110,7 +110,7 @@ def contest(name, seed, arguments, scratch):
 
 
 def main():
-    arguments = parser(__doc__, sets=["victoria-peak", "pln", "finland"], seeds=5)
+    arguments = parser(__doc__, sets=["victoria-peak", "pln"], seeds=5)
     arguments.add_argument("--trainings", type=int, default=300)
     arguments.add_argument("--methods", default="ga,random,tpe")
     arguments = arguments.parse_args()
