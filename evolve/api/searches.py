@@ -113,15 +113,15 @@ def resume(
 
 
 def _starting_point(
-    source: Source | None, data: "Source | None"
+    source: Source | None, data: Source | None
 ) -> tuple[Spec, pd.DataFrame | pd.Series | None]:
     spec = Spec()
-    names = [] if source is None or _is_frame(source) else reading.source_names(source)  # type: ignore[arg-type]
+    names = reading.source_names(source)
     if files := [name for name in names if name.lower().endswith(".toml")]:
         if len(names) > 1:
             raise InputError(f"Give {files[0]} alone, and name other data for it with --data FILE.")
         spec = load(Path(files[0]))
-    elif names or _is_frame(source):
+    elif names or isinstance(source, pd.DataFrame | pd.Series):
         if data is not None:
             raise InputError("--data replaces a search file's data. Name the data only once.")
         data = source
@@ -129,13 +129,9 @@ def _starting_point(
         spec = override(spec, {"data.source": "example:victoria", "data.daily_peak": True})
     if isinstance(data, pd.DataFrame | pd.Series):
         return spec, data
-    return spec if data is None else override(
-        spec, {"data.source": reading.source_names(data)}
-    ), None
-
-
-def _is_frame(source: object) -> bool:
-    return isinstance(source, pd.DataFrame | pd.Series)
+    if data is not None:
+        spec = override(spec, {"data.source": reading.source_names(data)})
+    return spec, None
 
 
 def _anchored(source: str) -> str:

@@ -40,14 +40,13 @@ def validate(
     if folder.spec.train.fitness == "training":
         return Validation({}, None)
     trials = [standing.trials[0] for standing in team]
-    # Only finalists' forecasts are kept; any other trial's can be had again from its seed.
-    lacking = [trial for trial in trials if folder.held_out(trial.seed) is None]
-    results = workers.map(
-        score, [Scoring(trial.key, None, deadline, keep_forecasts=True) for trial in lacking]
-    )
-    again = {lacking[at].seed: result.forecasts for at, result in results if result}
-    kept = (again.get(trial.seed, folder.held_out(trial.seed)) for trial in trials)
-    forecasts = [each.astype(np.float32) for each in kept if each is not None]
+    kept = {trial.seed: folder.held_out(trial.seed) for trial in trials}
+    # Few trials' forecasts are stored; any other's can be had again from its seed.
+    lacking = [trial for trial in trials if kept[trial.seed] is None]
+    tasks = [Scoring(trial.key, None, deadline, keep_forecasts=True) for trial in lacking]
+    results = workers.map(score, tasks)
+    kept |= {lacking[at].seed: result.forecasts for at, result in results if result}
+    forecasts = [each.astype(np.float32) for each in kept.values() if each is not None]
     if not forecasts:
         return Validation({}, None)
     mean = np.asarray(np.mean(forecasts, axis=0, dtype=np.float64))

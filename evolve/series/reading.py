@@ -100,7 +100,7 @@ def read_future(
 
 
 def with_example_options(source: Source, data: Data) -> Data:
-    names = [] if isinstance(source, pd.DataFrame | pd.Series) else source_names(source)
+    names = source_names(source)
     if not names or not names[0].startswith(examples.PREFIX):
         return data
     brought = examples.locate(names[0])[1]
@@ -110,7 +110,10 @@ def with_example_options(source: Source, data: Data) -> Data:
     return data.model_copy(update={k: v for k, v in brought.items() if not getattr(data, k)})
 
 
-def source_names(source: "str | Path | Sequence[str | Path]") -> list[str]:
+def source_names(source: Source | None) -> list[str]:
+    """The files and examples that it names; a frame names none."""
+    if source is None or isinstance(source, pd.DataFrame | pd.Series):
+        return []
     return [str(source)] if isinstance(source, str | Path) else [str(item) for item in source]
 
 
