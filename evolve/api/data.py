@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from evolve.reading import reader
+from evolve.reading.reader import Source
 from evolve.report import data
-from evolve.series import reading
-from evolve.series.reading import Source
 from evolve.spec import Data, validated
 
 
@@ -15,7 +15,7 @@ def check(source: Source, **options: Any) -> pd.DataFrame:
 
     The keywords are data options. The frame's `attrs` say how it was read, with each repair.
     """
-    series = reading.read(source, validated(Data, options))
+    series = reader.read(source, validated(Data, options))
     table = series.table()
     table.attrs.update(data.facts(series))
     return table

@@ -17,6 +17,8 @@ from evolve import examples, storage
 from evolve.api.run import Run
 from evolve.errors import InputError, listing
 from evolve.forecast.threads import one_thread
+from evolve.reading import reader
+from evolve.reading.reader import Source
 from evolve.report import data, terminal, verdict
 from evolve.report.display import Display
 from evolve.runs import closing, runner
@@ -27,10 +29,9 @@ from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
 from evolve.searching.workers import Workers, WorkersLostError
-from evolve.series import containers, reading
-from evolve.series.reading import Source
 from evolve.series.series import Series
 from evolve.spec import Spec, load, override
+from evolve.tables import containers
 
 
 def search(
@@ -70,8 +71,8 @@ def search(
     if out is not None:
         require_unused(Path(out))
     given = spec.data.source if frame is None else frame
-    spec = spec.model_copy(update={"data": reading.with_example_options(given, spec.data)})
-    series = reading.read(given, spec.data).history()
+    spec = spec.model_copy(update={"data": reader.with_example_options(given, spec.data)})
+    series = reader.read(given, spec.data).history()
     with one_thread():
         spec, plan = settle(spec, series)
     problem = Problem(plan.timeline(series).before(plan.test_start), plan, spec.train)
@@ -116,7 +117,7 @@ def _starting_point(
     source: Source | None, data: Source | None
 ) -> tuple[Spec, pd.DataFrame | pd.Series | None]:
     spec = Spec()
-    names = reading.source_names(source)
+    names = reader.source_names(source)
     if files := [name for name in names if name.lower().endswith(".toml")]:
         if len(names) > 1:
             raise InputError(f"Give {files[0]} alone, and name other data for it with --data FILE.")
@@ -130,7 +131,7 @@ def _starting_point(
     if isinstance(data, pd.DataFrame | pd.Series):
         return spec, data
     if data is not None:
-        spec = override(spec, {"data.source": reading.source_names(data)})
+        spec = override(spec, {"data.source": reader.source_names(data)})
     return spec, None
 
 

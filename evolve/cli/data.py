@@ -20,12 +20,12 @@ def check(
 ) -> None:
     """Show how files are read, and each repair."""
     from evolve import storage
+    from evolve.reading import reader
     from evolve.report import data, terminal
-    from evolve.series import reading
     from evolve.spec import Data, validated
 
     refuse_to_overwrite(out, *files)
-    series = reading.read(files, validated(Data, options))
+    series = reader.read(files, validated(Data, options))
     if out is not None:
         storage.write(out, storage.csv_text(series.table()))
     if as_json:

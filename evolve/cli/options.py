@@ -65,7 +65,7 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def refuse_to_overwrite(out: Path | None, *inputs: str | Path | None) -> None:
     from evolve.errors import InputError
-    from evolve.series.containers import paths
+    from evolve.tables.containers import paths
 
     if out is not None and out.is_file():
         for name, path in paths([str(source) for source in inputs if source]):

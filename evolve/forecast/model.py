@@ -19,7 +19,7 @@ from evolve.forecast.model_file import FORMAT, ModelFile, Span, StoredMember
 from evolve.forecast.situation import Situation
 from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
-from evolve.series.reading import Source
+from evolve.reading.reader import Source
 from evolve.spec import validated
 from nets import DivergenceError
 from nets.arrays import Floats

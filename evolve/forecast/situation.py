@@ -10,10 +10,12 @@ from evolve.errors import ForecastWarning, InputError, listing
 from evolve.forecast.features import Feature, Window, sources
 from evolve.forecast.model_file import ModelFile
 from evolve.forecast.timeline import Timeline
-from evolve.series import calendars, holes, reading, vocabulary
-from evolve.series.reading import Source
+from evolve.reading import reader
+from evolve.reading.reader import Source
+from evolve.series import calendars, holes
 from evolve.series.series import Series
 from evolve.spec import Data, validated
+from evolve.tables import vocabulary
 from nets.arrays import Integers
 
 WELL_OUTSIDE = 0.15
@@ -33,7 +35,7 @@ class Situation:
 def read_for(model: ModelFile, source: Source, **options: object) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
     data = validated(Data, model.data.model_dump() | options)
-    series = reading.read(source, data, remembered=True)
+    series = reader.read(source, data, remembered=True)
     step = model.schedule.step
     if series.step != step:
         raise InputError(
@@ -64,7 +66,7 @@ def prepare(
     frame["filled"] = frame["filled"].eq(True)
     if future is not None:
         given = _respelled(
-            reading.read_future(future, model.data, step, list(model.roles)), list(model.roles)
+            reader.read_future(future, model.data, step, list(model.roles)), list(model.roles)
         )
         ahead = [name for name, role in model.roles.items() if role != "past" and name in given]
         frame.update(given.loc[given.index >= clock[start], ahead])

@@ -1,1 +1,1 @@
-"""Files in; one clean series on a regular clock out, with a list of repairs."""
+"""The clean series on its regular clock, and the repairs that make it so."""

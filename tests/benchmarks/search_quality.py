@@ -13,6 +13,7 @@ import numpy as np
 import optuna
 import pandas as pd
 
+from evolve.reading.reader import read
 from evolve.runs.budget import Budget
 from evolve.runs.deployment import search_problem
 from evolve.runs.folder import RunFolder
@@ -26,7 +27,6 @@ from evolve.searching.plan import settle
 from evolve.searching.random_search import RandomSearch
 from evolve.searching.trial import Key
 from evolve.searching.workers import Workers
-from evolve.series.reading import read
 from evolve.spec import Spec, override
 from tests.benchmarks.common import data_set, parser, show
 

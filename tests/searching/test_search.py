@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import evolve
 import nets
+from evolve.reading.reader import read
 from evolve.searching.genetic import Genetic
 from evolve.searching.genome import Gene, Genome
 from evolve.searching.plan import settle
-from evolve.series.reading import read
 from evolve.spec import GA, Spec, load, override
 from nets import rules
 from tests.support import ROOT, SMALL, made_up, outcomes

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from evolve.reading.reader import read
 from evolve.searching.genome import Genome
 from evolve.searching.grid import candidates
 from evolve.searching.plan import settle
-from evolve.series.reading import read
 from evolve.spec import load
 from tests.support import ROOT, made_up
 

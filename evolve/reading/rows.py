@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evolve.series import layout, roles, timing
-from evolve.series.numbers import NumberReader
+from evolve.reading import layout, roles, wall_times
+from evolve.reading.numbers import NumberReader
 from evolve.series.series import RESERVED, Findings, Role
-from evolve.series.table import Table
 from evolve.spec import DataOptions
+from evolve.tables.table import Table
 from nets.arrays import Floats
 
 
@@ -29,9 +29,9 @@ class Rows:
 
 
 def extract(table: Table, options: DataOptions, findings: Findings, needs_load: bool) -> Rows:
-    table = timing.narrowed(table, options.where, findings)
+    table = wall_times.narrowed(table, options.where, findings)
     found = layout.find(table, options.time, roles.named(table, options))
-    timed = timing.read(table, found, options, findings)
+    timed = wall_times.read(table, found, options, findings)
     table = timed.table
     purpose = roles.assign(table, found, options, needs_load)
     reader = NumberReader(table, options.decimal, findings)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.series import vocabulary
-from evolve.series.layout import Layout
+from evolve.reading.layout import Layout
 from evolve.series.series import Role
-from evolve.series.table import Table
 from evolve.spec import DataOptions
+from evolve.tables import vocabulary
+from evolve.tables.table import Table
 
 ALL = "*"
 """Among the inputs, it stands for every column of numbers that has no other purpose."""

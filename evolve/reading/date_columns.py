@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from evolve.errors import InputError
-from evolve.series import stamps, vocabulary
-from evolve.series.layout import is_serial
-from evolve.series.table import Table
+from evolve.reading.layout import is_serial
+from evolve.tables import time_text, vocabulary
+from evolve.tables.table import Table
 from nets.arrays import Floats, Integers
 
 Times: TypeAlias = NDArray[np.datetime64]
@@ -41,9 +41,9 @@ def distinct(texts: list[str]) -> tuple[Integers, list[str]]:
 
 def read_clocks(texts: list[str], alone: bool) -> Clocks:
     codes, values = distinct(texts)
-    unread = stamps.Clock(np.nan, np.nan, False)
+    unread = time_text.Clock(np.nan, np.nan, False)
     clocks = [
-        (alone and not text and unread) or stamps.parse_clock(text, alone) or unread
+        (alone and not text and unread) or time_text.parse_clock(text, alone) or unread
         for text in values
     ]
     if not alone and len({clock.offset for clock in clocks if clock.offset <= 0}) > 4:
@@ -64,9 +64,9 @@ def read_stamps(table: Table, name: str, fallback: str | None) -> Stamps:
 
     texts = table.texts(name)
     sample = table.sample(name)
-    if sum(is_serial(text) and not stamps.is_date(text) for text in sample) > len(sample) / 2:
+    if sum(is_serial(text) and not time_text.is_date(text) for text in sample) > len(sample) / 2:
         return _from_serials(texts)
-    halves = [stamps.split(text) for text in texts]
+    halves = [time_text.split(text) for text in texts]
     codes, values = distinct([date for date, _ in halves])
     days, order = _days(values, codes, table, fallback)
     # What follows " - " is the interval's end; leaving it out lets the times of day repeat.
@@ -119,7 +119,7 @@ def _calendar(fields: Integers) -> Times:
 def _days(
     texts: list[str], codes: Integers, table: Table, fallback: str | None
 ) -> tuple[Times, str | None]:
-    dates = [stamps.parse_date(text) or stamps.Date((0, 0, 0), True) for text in texts]
+    dates = [time_text.parse_date(text) or time_text.Date((0, 0, 0), True) for text in texts]
     written = np.array([date.fields for date in dates])
     open_to_doubt = np.array([not date.ordered for date in dates])
     if not open_to_doubt.any():
@@ -128,7 +128,7 @@ def _days(
     readings = {}
     for order, places in _ORDERS.items():
         fields = written[:, places]
-        fields[:, 0] = [stamps.full_year(year) for year in fields[:, 0]]
+        fields[:, 0] = [time_text.full_year(year) for year in fields[:, 0]]
         readings[order] = _calendar(np.where(open_to_doubt[:, None], fields, written))
     faults = {order: int(np.isnat(days).sum()) for order, days in readings.items()}
     orders = [order for order in readings if faults[order] == min(faults.values())]

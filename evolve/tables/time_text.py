@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from evolve.series import vocabulary
+from evolve.tables import vocabulary
 
 _MERIDIEM = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)"
 _CLOCK = re.compile(

@@ -11,7 +11,7 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.series import limits
 from evolve.series.series import Findings
-from evolve.series.table import HEAD_ROWS, Table, column_names, find_header, is_value
+from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, is_value
 
 
 def parse(text: str, name: str, findings: Findings) -> Table:

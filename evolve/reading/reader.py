@@ -9,12 +9,14 @@ import pandas as pd
 
 from evolve import examples
 from evolve.errors import InputError, listing
-from evolve.series import calendars, cleaning, clock, containers, peaks, rows, vocabulary
-from evolve.series.rows import Rows
+from evolve.reading import rows
+from evolve.reading.rows import Rows
+from evolve.series import calendars, cleaning, peaks, regular
 from evolve.series.series import About, Findings, Role, Series
 from evolve.series.step import DAY, Step
-from evolve.series.table import Table
 from evolve.spec import Data, DataOptions
+from evolve.tables import containers, vocabulary
+from evolve.tables.table import Table
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path]
 
@@ -31,12 +33,12 @@ def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
     values, roles = _joined(parts)
     kept = _within(pd.DatetimeIndex(values.index), data, name)
     values = values[kept]
-    step = clock.infer_step(pd.DatetimeIndex(values.index[values["load"].notna()]), name)
-    clock.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
-    clock.check_single_series(values, parts[0].table.cells[list(parts[0].unused)], name)
+    step = regular.infer_step(pd.DatetimeIndex(values.index[values["load"].notna()]), name)
+    regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
+    regular.check_single_series(values, parts[0].table.cells[list(parts[0].unused)], name)
 
     values = cleaning.drop_false_zeros(values, step, data, findings)
-    frame = clock.regular(values, step, findings)
+    frame = regular.on_clock(values, step, findings)
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     unused = dict.fromkeys(column for part in parts for column in part.unused)
     if not remembered:
@@ -92,10 +94,10 @@ def read_future(
     values, roles = _joined(parts)
     times = pd.DatetimeIndex(values.index)
     own = step
-    if times.nunique() > 1 and (found := clock.infer_step(times, parts[0].table.name)).subdaily:
+    if times.nunique() > 1 and (found := regular.infer_step(times, parts[0].table.name)).subdaily:
         own = found if options.daily_peak else step
-    clock.check_span(times, own, lambda row: _place(parts, np.ones(len(times), bool), row))
-    frame = clock.regular(values, own, findings)
+    regular.check_span(times, own, lambda row: _place(parts, np.ones(len(times), bool), row))
+    frame = regular.on_clock(values, own, findings)
     return frame if own == step else peaks.daily_inputs(frame, roles, own)[0]
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
-from evolve.series import dates, stamps, vocabulary
-from evolve.series.dates import Clocks, Stamps, Times
-from evolve.series.layout import Layout, interval_label
+from evolve.reading import date_columns
+from evolve.reading.date_columns import Clocks, Stamps, Times
+from evolve.reading.layout import Layout, interval_label
 from evolve.series.series import Findings
-from evolve.series.table import Table, is_number
 from evolve.spec import DataOptions
+from evolve.tables import time_text, vocabulary
+from evolve.tables.table import Table, is_number
 from nets.arrays import Flags, Floats
 
 _DAY = 86400
@@ -32,9 +33,9 @@ def read(table: Table, layout: Layout, options: DataOptions, findings: Findings)
     """Each row's start in wall time."""
     table = _without_empty_rows(table, layout, findings)
     if layout.stamp is None:
-        read = dates.read_parts(table, layout.parts)
+        read = date_columns.read_parts(table, layout.parts)
     else:
-        read = dates.read_stamps(table, layout.stamp, options.dates)
+        read = date_columns.read_stamps(table, layout.stamp, options.dates)
     days, clocks = read.days, read.clocks
     keep = ~np.isnat(days) & ~np.isnan(clocks.seconds)
     if layout.clock is not None:
@@ -42,8 +43,8 @@ def read(table: Table, layout: Layout, options: DataOptions, findings: Findings)
         if layout.stamp and not keep.all():  # merged cells: the date is on a day's first row only
             blank = np.array([not text for text in table.texts(layout.stamp)])
             days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
-        codes, values = dates.distinct(texts)
-        readable = [bool(text) and (is_number(text) or stamps.is_clock(text)) for text in values]
+        codes, values = date_columns.distinct(texts)
+        readable = [bool(text) and (is_number(text) or time_text.is_clock(text)) for text in values]
         keep = ~np.isnat(days) & np.array(readable)[codes]
     _excuse(table, layout, keep, findings)
     table, days = table.keep(keep), days[keep]
@@ -98,7 +99,7 @@ def _day_times(
     findings: Findings,
 ) -> tuple[Clocks, bool]:
     """Times of day from cells of their own, and whether they were periods counted from one."""
-    codes, values = dates.distinct(texts)
+    codes, values = date_columns.distinct(texts)
     bare = [
         re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values
     ]
@@ -106,9 +107,9 @@ def _day_times(
     clocks = Clocks(np.zeros(len(texts)), np.full(len(texts), np.nan))
     numbered = False
     if np.isnan(numbers).any() or all(re.fullmatch(r"\d\d?\.[0-5][05]", v) for v in values):
-        clocks = dates.read_clocks(texts, alone=True)
+        clocks = date_columns.read_clocks(texts, alone=True)
     elif np.median(numbers) > 300:  # 0030, 1300
-        clocks = dates.read_clocks([text.zfill(4) for text in texts], alone=True)
+        clocks = date_columns.read_clocks([text.zfill(4) for text in texts], alone=True)
     elif (numbers % 1).any():  # fractions of a day, or of an hour
         clocks.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
     else:
@@ -173,7 +174,7 @@ def _wall_times(
     names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
     if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
         written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)
-        clock = stamps.parse_clock(f"00:00{written[1] if written else 'Z'}")
+        clock = time_text.parse_clock(f"00:00{written[1] if written else 'Z'}")
         offsets = np.full(len(times), clock.offset if clock else np.nan)
 
     shown = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
@@ -199,7 +200,7 @@ def narrowed(table: Table, where: dict[str, str], findings: Findings) -> Table:
     """Only the rows that match --where."""
     for wanted, value in where.items():
         name = table.column(wanted, "--where")
-        codes, values = dates.distinct(table.texts(name))
+        codes, values = date_columns.distinct(table.texts(name))
         matches = np.array([vocabulary.fold(text) == vocabulary.fold(value) for text in values])
         if not matches.any():
             hint = suggest(value, filter(None, values))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.series import vocabulary
 from evolve.series.series import Findings
-from evolve.series.table import Table
+from evolve.tables import vocabulary
+from evolve.tables.table import Table
 from nets.arrays import Floats
 
 _GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" '’\xa0\u202f\u2009"))

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing, suggest
-from evolve.series import stamps, vocabulary
 from evolve.storage import from_text
+from evolve.tables import time_text, vocabulary
 from nets.arrays import Flags
 
 HEAD_ROWS = 200
@@ -90,7 +90,7 @@ def is_number(text: str) -> bool:
 
 
 def is_value(text: str) -> bool:
-    return is_number(text) or stamps.is_date(text) or stamps.is_clock(text)
+    return is_number(text) or time_text.is_date(text) or time_text.is_clock(text)
 
 
 def find_header(head: Sequence[Sequence[str]]) -> tuple[int | None, int] | None:

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from evolve.errors import InputError
-from evolve.series import vocabulary
 from evolve.series.series import Findings
+from evolve.tables import vocabulary
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -70,7 +70,7 @@ def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str])
         )
 
 
-def regular(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
     """One row for each step from the first time to the last; rows that share one are averaged."""
     times = pd.DatetimeIndex(values.index)
     first = _first_start(times, step)

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from evolve.errors import InputError, listing
-from evolve.series import stamps, vocabulary
-from evolve.series.table import Table, is_number
+from evolve.tables import time_text, vocabulary
+from evolve.tables.table import Table, is_number
 
 _PARTS = ("year", "quarter", "month", "day")
 
@@ -63,7 +63,7 @@ def find(table: Table, given: tuple[str, ...], taken: set[str]) -> Layout:
 
 def interval_label(name: str) -> str | None:
     """The time or the number in a heading such as 00:30, H7 or Hour 24."""
-    if stamps.is_clock(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
+    if time_text.is_clock(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
         return name
     numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)?", name)
     if numbered is None:
@@ -79,7 +79,8 @@ def _mostly(flags: list[bool]) -> bool:
 def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
     written = [
-        stamps.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*", text) for text in sample
+        time_text.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*", text)
+        for text in sample
     ]
     if _mostly(written):
         return True
@@ -89,7 +90,7 @@ def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     named = bool(meanings & {"date", "day", "month", "period"}) and "load" not in meanings
     if not (chosen or first or named):
         return False
-    dates = [(len(text) > 4 and stamps.is_date(text)) or is_serial(text) for text in sample]
+    dates = [(len(text) > 4 and time_text.is_date(text)) or is_serial(text) for text in sample]
     return _mostly(dates) and (chosen or named or sample in (sorted(sample), sorted(sample)[::-1]))
 
 
@@ -115,7 +116,9 @@ def _has_clock(table: Table, stamp: str) -> bool:
     texts = table.sample(stamp) + [str(cell) for cell in table.cells[stamp].iloc[:50]]
     if _mostly([is_serial(text) for text in texts]):
         return any(len(text) > 5 and not text.endswith(".0") for text in texts)
-    clocks = {stamps.parse_clock(stamps.split(text)[1]) for text in texts if stamps.is_date(text)}
+    clocks = {
+        time_text.parse_clock(time_text.split(text)[1]) for text in texts if time_text.is_date(text)
+    }
     return len({clock.seconds for clock in clocks if clock}) > 1
 
 
@@ -137,7 +140,7 @@ def _date_parts(table: Table, names: list[str]) -> dict[str, str]:
 
 def _holds_clock(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
-    if _mostly([stamps.is_clock(text) for text in sample]):
+    if _mostly([time_text.is_clock(text) for text in sample]):
         return True
     meanings = vocabulary.meanings(name)
     named = bool(meanings & {"hour", "period", "date"}) and not meanings & {"load", "quantity"}

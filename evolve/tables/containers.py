@@ -14,10 +14,11 @@ import pandas as pd
 
 from evolve import examples
 from evolve.errors import InputError, listing, require, suggest
-from evolve.series import decoding, delimited, limits, vocabulary
+from evolve.series import limits
 from evolve.series.series import Findings
-from evolve.series.table import HEAD_ROWS, Table, column_names, find_header, text_of
 from evolve.spec import DataOptions
+from evolve.tables import decoding, delimited, vocabulary
+from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, text_of
 
 _OLE = b"\xd0\xcf\x11\xe0"
 

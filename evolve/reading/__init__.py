@@ -1,0 +1,1 @@
+"""Tables to one clean series, with a list of what was assumed and repaired."""

@@ -1,0 +1,1 @@
+"""Bytes to tables: named columns whose cells are not yet understood."""
