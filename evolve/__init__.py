@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from evolve.api.run import Run, compare, open_run
     from evolve.api.searches import resume, search
     from evolve.errors import ForecastWarning, InputError
-    from evolve.forecast.model import Model, load_model
+    from evolve.models.model import Model, load_model
 
 __all__ = [
     "ForecastWarning",
@@ -31,7 +31,7 @@ _HOMES = {
     "evolve.api.run": ("Run", "compare", "open_run"),
     "evolve.api.searches": ("resume", "search"),
     "evolve.errors": ("ForecastWarning", "InputError"),
-    "evolve.forecast.model": ("Model", "load_model"),
+    "evolve.models.model": ("Model", "load_model"),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evolve.errors import InputError, counted
-from evolve.forecast.model import Model
+from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder
 from evolve.runs.ranking import ranking

@@ -1,1 +1,1 @@
-"""Inputs, origins and folds; the one way to forecast; the deployable model."""
+"""Inputs, origins and folds, and the one way to forecast. It knows nothing of files."""

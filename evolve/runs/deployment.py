@@ -9,8 +9,8 @@ import numpy as np
 from evolve.errors import InputError
 from evolve.forecast.engine import Member
 from evolve.forecast.intervals import Interval, calibrate
-from evolve.forecast.model import Model, provenance
-from evolve.forecast.model_file import ModelFile, StoredMember
+from evolve.models.model import Model, provenance
+from evolve.models.model_file import ModelFile, StoredMember
 from evolve.runs.folder import RunFolder
 from evolve.runs.progress import Progress
 from evolve.runs.ranking import Standing

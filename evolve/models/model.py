@@ -10,15 +10,15 @@ import pandas as pd
 
 from evolve import storage
 from evolve.errors import InputError
-from evolve.forecast import situation
 from evolve.forecast.candidate import train
 from evolve.forecast.engine import issue
 from evolve.forecast.features import Feature, sources
 from evolve.forecast.folds import require_history
-from evolve.forecast.model_file import FORMAT, ModelFile, Span, StoredMember
-from evolve.forecast.situation import Situation
 from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
+from evolve.models import fresh_data
+from evolve.models.fresh_data import Situation
+from evolve.models.model_file import FORMAT, ModelFile, Span, StoredMember
 from evolve.reading.reader import Source
 from evolve.spec import validated
 from nets import DivergenceError
@@ -56,7 +56,7 @@ class Model:
         """
         now = self._situation(data, future, origin, options)
         forecasts = self._issue(now, data)
-        situation.warn_of_novelty(self._stored, now)
+        fresh_data.warn_of_novelty(self._stored, now)
         lower = upper = np.full_like(forecasts, np.nan)
         if interval := self._stored.interval:
             lower, upper = interval.around(forecasts, now.timeline, np.array([now.origin]))
@@ -76,7 +76,7 @@ class Model:
     ) -> pd.DataFrame:
         """A table for the future inputs, to be filled in and given as `future`."""
         now = self._situation(data, future, origin, options)
-        wanted = situation.missing_future(now)
+        wanted = fresh_data.missing_future(now)
         table = pd.DataFrame(
             {name: now.timeline.columns[name][now.steps] for name in wanted.columns}
         )
@@ -88,7 +88,7 @@ class Model:
     def refit(self, data: Source, **options: Any) -> "Model":
         """The same designs, trained anew on `data`. The interval and the errors carry over."""
         old = self._stored
-        series = situation.read_for(old, data, **options).history()
+        series = fresh_data.read_for(old, data, **options).history()
         timeline = Timeline.of(series.frame, old.roles, old.schedule)
         rows = np.arange(len(timeline))
         members = []
@@ -108,7 +108,7 @@ class Model:
         """Write JSON, or an ONNX graph if the name ends in .onnx."""
         path = Path(path)
         if path.suffix.lower() == ".onnx":
-            from evolve.forecast.onnx_export import graph_bytes
+            from evolve.models.onnx_export import graph_bytes
 
             storage.write(path, graph_bytes(self._members, self._needs, self._stored))
         else:
@@ -117,9 +117,9 @@ class Model:
     def _situation(
         self, data: Source, future: Source | None, origin: Origin, options: dict[str, Any]
     ) -> Situation:
-        series = situation.read_for(self._stored, data, **options)
+        series = fresh_data.read_for(self._stored, data, **options)
         model = self._stored.model_copy(update={"data": series.about.options})
-        return situation.prepare(model, series, future, None if origin is None else str(origin))
+        return fresh_data.prepare(model, series, future, None if origin is None else str(origin))
 
     def _issue(
         self, now: Situation, data: Source, trace: dict[Feature, Floats] | None = None
@@ -128,7 +128,7 @@ class Model:
         if not np.isfinite(forecasts).all():
             named = isinstance(data, str | Path) or (isinstance(data, list) and len(data) == 1)
             name = str(data[0] if isinstance(data, list) else data) if named else "The data"
-            raise situation.explain_failure(now, self._needs, name)
+            raise fresh_data.explain_failure(now, self._needs, name)
         return forecasts
 
     def _timed(self, now: Situation, columns: dict[str, Floats]) -> pd.DataFrame:

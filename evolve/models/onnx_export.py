@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from evolve.errors import InputError, require
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, is_load
-from evolve.forecast.model_file import ModelFile
+from evolve.models.model_file import ModelFile
 from nets.activations import ACTIVATIONS, Core
 
 OPSET, IR_VERSION = 17, 8

@@ -8,8 +8,8 @@ import pandas as pd
 
 from evolve.errors import ForecastWarning, InputError, listing
 from evolve.forecast.features import Feature, Window, sources
-from evolve.forecast.model_file import ModelFile
 from evolve.forecast.timeline import Timeline
+from evolve.models.model_file import ModelFile
 from evolve.reading import reader
 from evolve.reading.reader import Source
 from evolve.series import calendars, holes
