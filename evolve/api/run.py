@@ -9,7 +9,7 @@ from evolve.errors import InputError, counted
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder
-from evolve.runs.ranking import ranking
+from evolve.searching.ranking import ranking
 
 
 class Run:
@@ -53,14 +53,14 @@ class Run:
 
     def grid_by(self, *axes: str) -> pd.DataFrame:
         """The least, mean and greatest error of the grid's trials, grouped by these genes."""
-        from evolve.runs.search_tables import by_axes
+        from evolve.evaluation.search_tables import by_axes
 
         folder = RunFolder(self.path)
         return by_axes(folder.trials(), list(dict.fromkeys(axes or ["hidden"])), folder.spec)
 
     def pick(self, rank: int = 1, *, ensemble: bool = False, jobs: int | None = None) -> Model:
         """The network of that rank, or the ensemble, retrained on all the data."""
-        from evolve.runs.deployment import deployable
+        from evolve.evaluation.picking import deployable
 
         folder = RunFolder(self.path)
         ranked = ranking(folder.trials(), folder.spec, folder.spec.space.method)
@@ -95,7 +95,7 @@ def open_run(path: str | Path) -> Run:
 
 def compare(*runs: Run | str | Path) -> pd.DataFrame:
     """Every model's test errors, each tested against the one with the lowest RMSE."""
-    from evolve.runs import comparing
+    from evolve.evaluation import comparing
 
     if not runs:
         raise InputError("Name at least one run to compare.")

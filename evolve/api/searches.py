@@ -16,22 +16,23 @@ import pandas as pd
 from evolve import examples, storage
 from evolve.api.run import Run
 from evolve.errors import InputError, listing
+from evolve.evaluation import summary
+from evolve.evaluation.picking import search_problem
 from evolve.forecast.threads import one_thread
 from evolve.reading import reader
 from evolve.reading.reader import Source
 from evolve.report import data, terminal, verdict
 from evolve.report.display import Display
-from evolve.runs import closing, runner
+from evolve.runs import runner
 from evolve.runs.budget import Budget
-from evolve.runs.deployment import search_problem
 from evolve.runs.folder import EXTENDABLE, FRAME_FILE, RunFolder, require_unused
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
-from evolve.searching.workers import Workers, WorkersLostError
 from evolve.series.series import Series
 from evolve.spec import Spec, load, override
 from evolve.tables import containers
+from evolve.workers.pool import Workers, WorkersLostError
 
 
 def search(
@@ -191,13 +192,13 @@ def _resumable(folder: RunFolder) -> Iterator[None]:
 
 
 def _finish(
-    folder: RunFolder, problem: Problem, workers: Workers, started: float, show: bool
+    folder: RunFolder, problem: Problem, workers: Workers[Problem], started: float, show: bool
 ) -> None:
     with Display() if show else nullcontext(Progress()) as progress, one_thread():
         if folder.summary() is None:
             budget = Budget(started, folder.spec.train.time_limit)
             running = runner.Runner(folder, problem, workers, progress, budget)
             running.run()
-            closing.close(running)
+            summary.close(running)
         progress.phase("Writing the report", 1)
         Run(folder.path).report()

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from evolve.runs.folder import RunFolder
-from evolve.runs.ranking import ranking
+from evolve.searching.ranking import ranking
 
 TITLES = {
     "errors": "Test errors",

@@ -1,1 +1,1 @@
-"""The runner, the run folder and its journal, and what is worked out when a search ends."""
+"""The runner, the run folder, its journal and the generation log."""

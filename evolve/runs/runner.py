@@ -4,11 +4,12 @@ import time
 from collections.abc import Sequence
 
 from evolve.errors import InputError
-from evolve.runs import journal, ranking
+from evolve.runs import journal
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
 from evolve.runs.generation_log import GenerationLog
 from evolve.runs.progress import Progress
+from evolve.searching import ranking
 from evolve.searching.fitness import Leader, Problem, Scoring, score
 from evolve.searching.genetic import Genetic
 from evolve.searching.genome import Genome
@@ -17,8 +18,8 @@ from evolve.searching.method import Method, Proposal
 from evolve.searching.plan import Plan
 from evolve.searching.random_search import RandomSearch
 from evolve.searching.trial import Key, Stage, Status, Trial
-from evolve.searching.workers import Workers
 from evolve.spec import Spec
+from evolve.workers.pool import Workers
 
 TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-error grid"}
 
@@ -44,7 +45,7 @@ class Runner:
         self,
         folder: RunFolder,
         problem: Problem,
-        workers: Workers,
+        workers: Workers[Problem],
         progress: Progress,
         budget: Budget,
     ) -> None:

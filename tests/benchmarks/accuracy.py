@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import evolve
+from evolve.evaluation.picking import search_problem
 from evolve.forecast.engine import Recipe
-from evolve.runs.deployment import search_problem
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 

@@ -13,9 +13,9 @@ import numpy as np
 import optuna
 import pandas as pd
 
+from evolve.evaluation.picking import search_problem
 from evolve.reading.reader import read
 from evolve.runs.budget import Budget
-from evolve.runs.deployment import search_problem
 from evolve.runs.folder import RunFolder
 from evolve.runs.progress import Progress
 from evolve.runs.runner import Runner
@@ -26,8 +26,8 @@ from evolve.searching.method import Proposal
 from evolve.searching.plan import settle
 from evolve.searching.random_search import RandomSearch
 from evolve.searching.trial import Key
-from evolve.searching.workers import Workers
 from evolve.spec import Spec, override
+from evolve.workers.pool import Workers
 from tests.benchmarks.common import data_set, parser, show
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 import evolve
+from evolve.evaluation.picking import search_problem
 from evolve.forecast.engine import Recipe
-from evolve.runs.deployment import search_problem
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import interleaved, seconds, show
 from tests.support import COMMAND

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.runs import scores
+from evolve.evaluation import scores
 from evolve.runs.folder import RunFolder
 from evolve.stats.significance import ALPHA
 

@@ -17,27 +17,27 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 
 from evolve.errors import InputError
 from evolve.forecast.threads import one_thread
-from evolve.searching.fitness import Problem
 
+Problem = TypeVar("Problem")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 RETRIES = 3
-_problems: dict[str, Problem] = {}
+_problems: dict[str, Any] = {}
 
 
 class WorkersLostError(BrokenExecutor):
     """The workers died more often than retrying can mend."""
 
 
-class Workers:
+class Workers(Generic[Problem]):
     def __init__(
         self, problem: Problem, jobs: int | None = None, scheduler: str | None = None
     ) -> None:
@@ -51,10 +51,10 @@ class Workers:
         self._results: Any = None
         self._cleanup = ExitStack()
 
-    def __enter__(self) -> "Workers":
+    def __enter__(self) -> "Workers[Problem]":
         parcel = pickle.dumps(self._problem)
         if self._scheduler is not None:
-            from evolve.searching import cluster
+            from evolve.workers import cluster
 
             joined = cluster.joined(self._scheduler, self._token, parcel, install, uninstall)
             self.count, self._lost = self._cleanup.enter_context(joined)

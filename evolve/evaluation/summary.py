@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from evolve import storage
-from evolve.runs import backtest, forecast_tables, scores, search_tables
-from evolve.runs.backtest import Backtest
+from evolve.evaluation import backtest, forecast_tables, scores, search_tables
+from evolve.evaluation.backtest import Backtest
 from evolve.runs.folder import FORMAT
-from evolve.runs.ranking import ranking
 from evolve.runs.runner import Runner
+from evolve.searching.ranking import ranking
 from evolve.stats.measures import jadid_fairbairn
 
 

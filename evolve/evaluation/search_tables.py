@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
-from evolve.runs.ranking import Standing
 from evolve.searching.genome import GENES, gene_value, group_name
+from evolve.searching.ranking import Standing
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
 from evolve.stats.significance import anova, duncan

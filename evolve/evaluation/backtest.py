@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
+from evolve.evaluation import picking
+from evolve.evaluation.picking import Validation
+from evolve.evaluation.rivals import RIVALS, Contender, in_sample
 from evolve.forecast import folds
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.timeline import Timeline
-from evolve.runs import deployment
-from evolve.runs.deployment import Validation
-from evolve.runs.ranking import Standing, ranking
-from evolve.runs.rivals import RIVALS, Contender, in_sample
 from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
+from evolve.searching.ranking import Standing, ranking
 from evolve.searching.trial import Trial
 from evolve.spec import Spec
 from nets import Stop
@@ -54,11 +54,11 @@ def run(runner: Runner) -> Backtest:
     runner.progress.phase("Backtesting", 1)
     deadline = runner.budget.deadline("backtest")
     validation = {
-        name: deployment.validate(folder, problem, runner.workers, chosen[name], deadline)
+        name: picking.validate(folder, problem, runner.workers, chosen[name], deadline)
         for name in ("best", "ensemble")
     }
     everyone = [standing for team in chosen.values() for standing in team]
-    members = deployment.retrained(problem, runner.workers, everyone, runner.progress, deadline)
+    members = picking.retrained(problem, runner.workers, everyone, runner.progress, deadline)
     if any(member.network.stop is Stop.DEADLINE for member in members.values()):
         runner.cut_short.add("backtest")
     notes = [

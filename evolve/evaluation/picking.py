@@ -13,10 +13,10 @@ from evolve.models.model import Model, provenance
 from evolve.models.model_file import ModelFile, StoredMember
 from evolve.runs.folder import RunFolder
 from evolve.runs.progress import Progress
-from evolve.runs.ranking import Standing
 from evolve.searching.fitness import Problem, Retraining, Scoring, retrain, score
-from evolve.searching.workers import Workers
+from evolve.searching.ranking import Standing
 from evolve.stats.measures import measures
+from evolve.workers.pool import Workers
 
 
 class Validation(NamedTuple):
@@ -32,7 +32,7 @@ def search_problem(folder: RunFolder) -> Problem:
 def validate(
     folder: RunFolder,
     problem: Problem,
-    workers: Workers,
+    workers: Workers[Problem],
     team: Sequence[Standing],
     deadline: float | None = None,
 ) -> Validation:
@@ -57,7 +57,7 @@ def validate(
 
 def retrained(
     problem: Problem,
-    workers: Workers,
+    workers: Workers[Problem],
     standings: Sequence[Standing],
     progress: Progress,
     deadline: float | None = None,

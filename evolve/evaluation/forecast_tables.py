@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from evolve.evaluation import scores
 from evolve.forecast.candidate import breaks
 from evolve.forecast.engine import Member
 from evolve.forecast.features import WEEKDAYS
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
-from evolve.runs import scores
 from evolve.searching.plan import Plan
 from evolve.stats.serial import acf, pacf
 

@@ -1,0 +1,1 @@
+"""What follows a search: the backtest, its rivals, scores and tables, and the pick."""

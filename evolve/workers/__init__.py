@@ -1,0 +1,1 @@
+"""Local processes and the cluster. They know nothing of what a task is."""
