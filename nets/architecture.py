@@ -65,8 +65,9 @@ class Architecture:
 
     def layers(self, weights: Floats) -> Layers:
         split = self.hidden * (self.inputs + 1 + self.state_size)
+        last = len(weights) - self.hidden
         return Layers(
-            weights[:split].reshape(self.hidden, -1),
-            weights[split : -self.hidden],
-            weights[-self.hidden :],
+            weights[:split].reshape(self.hidden, self.inputs + 1 + self.state_size),
+            weights[split:last],
+            weights[last:],
         )

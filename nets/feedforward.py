@@ -30,15 +30,15 @@ class Feedforward(Derivatives):
     def jacobian_blocks(self, run: Pass, scale: Floats) -> Iterator[Floats]:
         shape = self.shape
         hidden, output = self.signals(run, scale)
-        split = run.layers.hidden.size
+        split, last = run.layers.hidden.size, shape.size - shape.hidden
         for rows in self._blocks():
             count = rows.stop - rows.start
             block = self._scratch("jacobian", shape.size, count)
             inputs = self.inputs[:, rows]
-            by_neuron = block[:split].reshape(shape.hidden, -1, count)
+            by_neuron = block[:split].reshape(shape.hidden, len(inputs), count)
             np.einsum("hn,in->hin", hidden[:, rows], inputs, out=by_neuron)
-            np.multiply(inputs[shape.direct_rows], output[rows], out=block[split : -shape.hidden])
-            np.multiply(run.hidden[:, rows], output[rows], out=block[-shape.hidden :])
+            np.multiply(inputs[shape.direct_rows], output[rows], out=block[split:last])
+            np.multiply(run.hidden[:, rows], output[rows], out=block[last:])
             yield block
 
     def gram(self, run: Pass, scale: Floats) -> Floats:

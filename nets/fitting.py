@@ -1,6 +1,6 @@
 """Train a network from raw arrays."""
 
-import time
+from collections.abc import Generator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,15 +14,13 @@ from nets.losses import LOSSES
 from nets.network import Network
 from nets.rules import default_output, refusal
 from nets.scaling import Scaling
-from nets.stopping import DivergenceError, Stop
+from nets.stopping import Limits, Stop, supervise
+from nets.together import can_stack, fit_together
 from nets.trainers import TRAINERS
 
 if TYPE_CHECKING:
     from nets.derivatives import Derivatives
     from nets.trainers.protocol import Epochs
-
-DIVERGED_MSE = 1e6
-"""Scaled targets lie within [-1, 1], so an error this large will not come back."""
 
 
 def fit(
@@ -57,7 +55,8 @@ def fit(
     `validation`, the weights that did best on it are kept.
 
     `breaks` is true on rows that start a new sequence.
-    `shortcut` adds linear connections from the inputs to the output. In mixed `precision`
+    `shortcut` adds linear connections from the inputs to the output; with it, `hidden=0` is a
+    linear model. In mixed `precision`
     the work is in float32, at twice the speed, until that can make no more progress.
 
     Raises ValueError for settings that make no sense and DivergenceError if training blows up.
@@ -76,15 +75,29 @@ def fit(
     if precision not in ("mixed", "float32", "float64"):
         raise ValueError(f"precision is mixed, float32 or float64, not {precision!r}")
 
+    held = _checked(*validation, validation_breaks) if validation else None
+    if held and held[0].shape[1] != shape.inputs:
+        raise ValueError(f"the validation rows must have {shape.inputs} columns, as x has")
+
     low, high = LOSSES[loss].targets or ACTIVATIONS[output].targets
+    limits = Limits(epochs, goal * ((high - low) / 2) ** 2, patience, deadline)
+    if can_stack(shape, trainer):
+        return fit_together(
+            shape,
+            [(inputs, targets)],
+            [held[:2]] if held else None,
+            limits,
+            loss=loss,
+            decay=decay,
+            precision=precision,
+            seed=seed,
+        )[0]
     input_scaling, target_scaling = (
         Scaling.to_range(inputs),
         Scaling.for_targets(targets, low, high),
     )
 
     def scaled(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
-        if x.shape[1] != shape.inputs:
-            raise ValueError(f"the validation rows must have {shape.inputs} columns, as x has")
         return derivatives(
             shape, input_scaling.apply(x), target_scaling.apply(y), starts, precision
         )
@@ -96,16 +109,14 @@ def fit(
         layers.direct[-1] = ACTIVATIONS[output].inverse((low + high) / 2)
     method = TRAINERS[trainer]
     training = scaled(inputs, targets, starts)
-    held_out = scaled(*_checked(*validation, validation_breaks)) if validation else None
+    held_out = scaled(*held) if held else None
     objective = Objective(
         training, LOSSES[loss], decay, rate, momentum if "momentum" in method.settings else 0.0
     )
-    goal *= ((high - low) / 2) ** 2
-    steps = method.algorithm(objective, weights)
+    steps = _with_errors(method.algorithm(objective, weights), training)
+    held_out_error = (lambda weights: held_out.mse(held_out.forward(weights))) if held_out else None
     with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported as divergence
-        weights, taken, stop = _supervise(
-            steps, weights, training, held_out, epochs, goal, patience, deadline
-        )
+        weights, taken, stop = supervise(steps, weights, held_out_error, limits)
     return Network(shape, weights, input_scaling, target_scaling, taken, stop)
 
 
@@ -121,36 +132,15 @@ def derivatives(
     return Recurrent(shape, x, y, breaks, precision)
 
 
-def _supervise(
-    steps: "Epochs",
-    kept: Floats,
-    training: "Derivatives",
-    held_out: "Derivatives | None",
-    epochs: int,
-    goal: float,
-    patience: int,
-    deadline: float | None,
-) -> tuple[Floats, int, Stop]:
-    """Draw epochs from a trainer until there is a reason to stop."""
-    kept_epoch, lowest = 0, np.inf
-    for epoch in range(1, epochs + 1):
+def _with_errors(
+    steps: "Epochs", training: "Derivatives"
+) -> Generator[tuple[Floats, float], None, Stop]:
+    while True:
         try:
             weights, run = next(steps)
         except StopIteration as finished:
-            return kept, kept_epoch, finished.value
-        mse = training.mse(run)
-        if not mse < DIVERGED_MSE:
-            raise DivergenceError(f"training diverged at epoch {epoch}: lower the rate")
-        error = held_out.mse(held_out.forward(weights)) if held_out else -epoch
-        if error < lowest:
-            kept, kept_epoch, lowest = weights, epoch, error
-        if mse <= goal:
-            return kept, kept_epoch, Stop.GOAL
-        if epoch - kept_epoch >= patience:
-            return kept, kept_epoch, Stop.VALIDATION
-        if deadline is not None and time.time() >= deadline:
-            return kept, kept_epoch, Stop.DEADLINE
-    return kept, kept_epoch, Stop.EPOCHS
+            return Stop(finished.value)
+        yield weights, training.mse(run)
 
 
 def _checked(x: ArrayLike, y: ArrayLike, breaks: ArrayLike | None) -> tuple[Floats, Floats, Flags]:

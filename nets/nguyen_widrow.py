@@ -24,6 +24,6 @@ def start(shape: Architecture, generator: np.random.Generator) -> Floats:
     layers.hidden[:, shape.inputs] = length * spacing * np.sign(directions[:, 0])
     feedback = generator.uniform(-0.3, 0.3, (shape.hidden, shape.state_size))
     layers.hidden[:, shape.inputs + 1 :] = feedback / np.sqrt(max(shape.state_size, 1))
-    layers.output[:] = generator.uniform(-0.5, 0.5, shape.hidden) / np.sqrt(shape.hidden)
+    layers.output[:] = generator.uniform(-0.5, 0.5, shape.hidden) / np.sqrt(max(shape.hidden, 1))
     layers.direct[-1] = -activation.offset * layers.output.sum()
     return weights

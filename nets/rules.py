@@ -41,8 +41,12 @@ def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
     for what, name, table in choices:
         if name not in table:
             return f"unknown {what} {name!r}: choose from {', '.join(table)}"
-    if shape.hidden < 1:
-        return f"a network needs at least one hidden neuron, not {shape.hidden}"
+    linear = shape.hidden == 0 and shape.shortcut and shape.feedback is Feedback.NONE
+    if shape.hidden < 1 and not linear:
+        return (
+            f"a network needs at least one hidden neuron, not {shape.hidden}, unless it is "
+            "feedforward and has a shortcut"
+        )
     limit = TRAINERS[trainer].most_weights
     if limit is not None and shape.size > limit:
         return (

@@ -16,6 +16,8 @@ class Trainer:
     any_loss: bool = False
     most_weights: int | None = None
     """For trainers that keep a matrix of weights x weights."""
+    stacks: bool = False
+    """Whether it can train many plain networks at once."""
 
     @property
     def algorithm(self) -> "Algorithm":
@@ -26,6 +28,7 @@ class Trainer:
 TRAINERS = {
     "lm": Trainer("levenberg_marquardt", most_weights=6000),
     "bfgs": Trainer("bfgs", most_weights=6000),
+    "lbfgs": Trainer("lbfgs", stacks=True),
     "gd": Trainer("descent", settings=("rate",), any_loss=True),
     "gdm": Trainer("descent", settings=("rate", "momentum"), any_loss=True),
 }

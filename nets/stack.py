@@ -1,0 +1,138 @@
+"""Feedforward networks of one shape, each on rows of its own, as one set of arrays.
+
+A row of weights is laid out as for a network with a shortcut. Without one, the shortcut's
+weights start at zero and the preconditioners keep them there.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from nets.activations import ACTIVATIONS
+from nets.architecture import Architecture
+from nets.arrays import Floats
+from nets.losses import Loss
+
+DIRECT_CURVATURE, HIDDEN_CURVATURE, OUTPUT_CURVATURE = 2.0, 0.03, 0.5
+"""Roughly how the loss curves along each layer's weights, for inputs of unit size."""
+LEAST_RIDGE = 1e-5
+"""Keeps the inputs' covariance invertible in float32 when there is no decay."""
+FIRST_SPREAD = 0.8
+"""The standard deviation of each neuron's sum at the start: curved, but not saturated."""
+
+
+class Stack:
+    def __init__(
+        self,
+        shape: Architecture,
+        parts: Sequence[tuple[Floats, Floats]],
+        loss: Loss,
+        decay: float,
+        dtype: DTypeLike,
+    ) -> None:
+        """`parts` holds each network's scaled inputs and targets."""
+        self.shape, self.loss, self.decay = shape, loss, decay
+        self.activation = ACTIVATIONS[shape.activation]
+        longest = max(len(y) for _, y in parts)
+        self.inputs: Floats = np.zeros((len(parts), shape.inputs + 1, longest), dtype)
+        self.targets: Floats = np.zeros((len(parts), longest), dtype)
+        self.shares = np.zeros_like(self.targets)
+        """Each row's weight in its network's mean loss; 0 in the padding."""
+        for at, (x, y) in enumerate(parts):
+            self.inputs[at, :-1, : len(y)] = x.T
+            self.inputs[at, -1, : len(y)] = 1
+            self.targets[at, : len(y)] = y
+            self.shares[at, : len(y)] = 1 / max(len(y), 1)
+
+    def start(self, generator: np.random.Generator) -> Floats:
+        """The shortcut begins as a ridge regression, so the neurons learn only what it leaves."""
+        count, hidden = len(self.inputs), self.shape.hidden
+        weights = np.zeros((count, self._split + hidden), self.inputs.dtype)
+        first, output = self._layers(weights)
+        pull = np.vecdot(self.inputs, (self.shares * self.targets)[:, None])
+        first[:, -1:] = DIRECT_CURVATURE * pull[:, None] @ self._inverses[1]
+        neurons = generator.normal(size=first[:, :-1].shape)
+        spread = np.sqrt(np.vecdot(neurons @ self._covariance, neurons))
+        neurons *= FIRST_SPREAD / spread[..., None]
+        neurons[..., -1] = generator.uniform(-0.7, 0.7, (count, hidden))
+        first[:, :-1] = neurons / self.activation.steepness
+        output[:] = generator.uniform(-0.05, 0.05, output.shape)
+        return weights
+
+    def evaluate(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Each network's mean loss plus its penalty, and the gradient of that."""
+        sums, outputs = self._forward(weights)
+        losses, slopes = self.loss.evaluate(self.targets - outputs, outputs)
+        slopes *= self.shares
+        hidden = sums[:, :-1]
+        gradient = np.empty_like(weights)
+        first, output = self._layers(gradient)
+        output[:] = np.vecdot(hidden, slopes[:, None])
+        np.multiply(self.activation.slope(hidden), slopes[:, None], out=hidden)
+        sums[:, -1] = slopes
+        first[:] = (self.inputs @ sums.mT).mT
+        first[:, :-1] *= self._layers(weights)[1][..., None]
+        gradient += 2 * self.decay * weights
+        return np.vecdot(losses, self.shares) + self.decay * np.vecdot(weights, weights), gradient
+
+    def precondition(self, gradient: Floats) -> Floats:
+        """Undo the correlation among the inputs, which is what makes plain descent crawl."""
+        (first, _), (for_hidden, for_direct) = self._layers(gradient), self._inverses
+        result = gradient / OUTPUT_CURVATURE
+        solved = self._layers(result)[0]
+        solved[:, :-1] = first[:, :-1] @ for_hidden
+        solved[:, -1:] = first[:, -1:] @ for_direct
+        return result
+
+    def mse(self, weights: Floats) -> float:
+        errors = self.targets - self._forward(weights)[1]
+        return float(np.vecdot(errors * errors, self.shares).mean())
+
+    def unstacked(self, weights: Floats) -> list[Floats]:
+        """Each network's weights, as its shape lays them out."""
+        if not self.shape.shortcut:
+            weights = np.delete(weights, np.s_[self._split - self._width : self._split - 1], axis=1)
+        return list(weights.astype(np.float64))
+
+    def _forward(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The neurons' activations above the shortcut's sum, and the outputs."""
+        first, output = self._layers(weights)
+        sums = first @ self.inputs
+        hidden = self.activation.apply(sums[:, :-1])
+        return sums, sums[:, -1] + np.einsum("bh,bhn->bn", output, hidden)
+
+    def _layers(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Views: a row for each neuron and then the shortcut; and the neurons' output weights."""
+        first = weights[:, : self._split].reshape(len(weights), -1, self._width)
+        return first, weights[:, self._split :]
+
+    @property
+    def _width(self) -> int:
+        return self.shape.inputs + 1
+
+    @property
+    def _split(self) -> int:
+        return (self.shape.hidden + 1) * self._width
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self.inputs @ self.inputs.mT * self.shares[:, :1, None]
+
+    @cached_property
+    def _inverses(self) -> tuple[Floats, Floats]:
+        """Of the estimated curvature along a neuron's weights, and along the shortcut's."""
+        ridge = max(self.decay, LEAST_RIDGE) * np.eye(self._width, dtype=self.inputs.dtype)
+        direct = np.zeros_like(self._covariance)
+        rows = self.shape.direct_rows
+        direct[:, rows, rows] = _inverse(
+            (DIRECT_CURVATURE * self._covariance + ridge)[:, rows, rows]
+        )
+        if not self.shape.hidden:
+            return direct, direct
+        return _inverse(HIDDEN_CURVATURE * self._covariance + ridge), direct
+
+
+def _inverse(matrices: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(matrices), matrices.dtype)
