@@ -43,7 +43,8 @@ class Network:
         if rows.ndim != 2 or rows.shape[1] != self.shape.inputs:
             raise ValueError(f"x must have {self.shape.inputs} columns, not shape {rows.shape}")
         known = np.full(len(rows), np.nan) if observed is None else np.asarray(observed, float)
-        edges = [] if breaks is None else np.flatnonzero(np.asarray(breaks)).tolist()
+        remembers = breaks is not None and self.shape.state_size
+        edges = np.flatnonzero(np.asarray(breaks)).tolist() if remembers else []
         outputs = np.empty(len(rows))
         for part in np.split(np.arange(len(rows)), edges):
             outputs[part] = self.advance(rows[None, part], known[None, part], state)[0][0]

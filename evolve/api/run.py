@@ -9,7 +9,6 @@ from evolve.errors import InputError, counted
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder
-from evolve.searching.ranking import ranking
 
 
 class Run:
@@ -63,7 +62,7 @@ class Run:
         from evolve.evaluation.picking import deployable
 
         folder = RunFolder(self.path)
-        ranked = ranking(folder.trials(), folder.spec, folder.spec.space.method)
+        ranked = folder.ranking()
         if ensemble and rank != 1:
             raise InputError("Give --rank or --ensemble, not both.")
         if not 1 <= rank <= len(ranked):
@@ -73,8 +72,7 @@ class Run:
             raise InputError(
                 f"{self.path} has {counted(len(ranked), 'network')}, so no rank {rank}. {fix}."
             )
-        team = ranked[: folder.spec.forecast.ensemble] if ensemble else [ranked[rank - 1]]
-        return deployable(folder, team, jobs)
+        return deployable(folder, None if ensemble else ranked[rank - 1], jobs)
 
     def report(self) -> Path:
         """Write report.html and the plots again."""

@@ -61,9 +61,10 @@ def top(
         terminal.say("No network has been scored yet.")
     else:
         brief = tables.brief_leaderboard(board, RunFolder(run).plan.groups)
-        print_table(brief.drop(columns="inputs"))
+        lists = [name for name in ("stations", "inputs") if name in brief]
+        print_table(brief.drop(columns=lists))
         terminal.say()
-        print_table(brief[["rank", "inputs"]])
+        print_table(brief[["rank", *lists]])
 
 
 def analyse(

@@ -1,6 +1,5 @@
 """The test period, scored once at the end, for every model on the same origins."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,13 @@ from evolve.evaluation.rivals import RIVALS, Contender, in_sample
 from evolve.forecast import folds
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.timeline import Timeline
+from evolve.runs.folder import RunFolder
 from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
-from evolve.searching.ranking import Standing, ranking
-from evolve.searching.trial import Trial
-from evolve.spec import Spec
+from evolve.searching.plan import Plan
+from evolve.searching.ranking import Standing
 from nets import Stop
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 
 Teams = dict[str, list[Standing]]
 
@@ -34,13 +33,15 @@ class Backtest:
     notes: list[str]
 
 
-def teams(trials: Sequence[Trial], spec: Spec) -> Teams:
-    """The networks behind each column, chosen by fitness alone."""
-    own, grid = ranking(trials, spec, spec.space.method), ranking(trials, spec, "grid")
-    size = spec.forecast.ensemble
-    chosen = {"best": own[:1], "ensemble": own[:size]}
+def teams(runner: Runner) -> Teams:
+    """The designs behind each column, chosen on held-out data alone."""
+    folder, spec = runner.folder, runner.folder.spec
+    own, grid = folder.ranking(), folder.ranking("grid")
+    chosen = {"best": own[:1], "ensemble": picking.ensemble(folder, runner.held_out, own)}
     if spec.space.method != "grid":
-        chosen |= {"grid": grid[:1], "grid_ensemble": grid[:size] if spec.grid.ensemble else []}
+        chosen["grid"] = grid[:1]
+        if spec.grid.ensemble:
+            chosen["grid_ensemble"] = picking.ensemble(folder, runner.held_out, grid)
     reserved = {*chosen, *RIVALS, "origin", "lead", "time", "actual", "lower", "upper", "reference"}
     for standing in grid if spec.grid.compare else []:
         name = group_name(standing.candidate, spec.grid.compare, spec.space)
@@ -49,25 +50,15 @@ def teams(trials: Sequence[Trial], spec: Spec) -> Teams:
 
 
 def run(runner: Runner) -> Backtest:
-    folder, problem, spec = runner.folder, runner.problem, runner.folder.spec
-    chosen = teams(list(runner.trials.values()), spec)
+    folder, problem = runner.folder, runner.problem
+    chosen, notes = teams(runner), list[str]()
     runner.progress.phase("Backtesting", 1)
     deadline = runner.budget.deadline("backtest")
     validation = {
-        name: picking.validate(folder, problem, runner.workers, chosen[name], deadline)
+        name: picking.validate(folder, problem, runner.held_out, chosen[name], deadline)
         for name in ("best", "ensemble")
     }
-    everyone = [standing for team in chosen.values() for standing in team]
-    members = picking.retrained(problem, runner.workers, everyone, runner.progress, deadline)
-    if any(member.network.stop is Stop.DEADLINE for member in members.values()):
-        runner.cut_short.add("backtest")
-    notes = [
-        f"A network of {name} diverged when it was retrained, and is left out."
-        for name, team in chosen.items()
-        if not set(team) <= set(members)
-    ]
-    chosen = {name: [s for s in team if s in members] for name, team in chosen.items()}
-    chosen = {name: team for name, team in chosen.items() if team}
+    chosen, members = _retrained(runner, chosen, deadline, notes)
 
     history, whole = problem.timeline, folder.plan.timeline(folder.series)
     origins = folds.test_origins(whole, folder.plan.test_start)
@@ -75,33 +66,74 @@ def run(runner: Runner) -> Backtest:
         name: _networks([members[s] for s in team], team, history, whole, origins)
         for name, team in chosen.items()
     }
-    for name in spec.forecast.rivals:
-        contenders[name] = RIVALS[name](history, whole, origins, spec.forecast)
-    steps = origins[:, None] + whole.schedule.leads
-    if "reference" in folder.series.frame:
-        theirs = folder.series.frame["reference"].to_numpy()[steps]
-        contenders["reference"] = Contender(theirs, f"the operator's own: {spec.data.reference}")
-    # Which points are scored must not hang on the inputs that the winners happen to use.
-    usable = np.isfinite(folds.forecastable(folder.plan.features, whole, origins))
-    if not np.isfinite(contenders["best"].forecasts[usable]).any():
-        raise InputError(
-            "The best network forecasts nothing finite in the test period. See evolve check."
-        )
-    for name in list(contenders):
-        if np.isfinite(contenders[name].forecasts[usable]).mean() < 0.5 and name != "best":
-            notes.append(f"The {name} forecast is missing for most of the test, so it is left out.")
-            del contenders[name]
+    contenders |= _rivals(folder, history, whole, origins)
+    contenders, usable = _comparable(contenders, folder.plan, whole, origins, notes)
     columns = {name: contender.forecasts for name, contender in contenders.items()}
-    usable &= np.isfinite(np.sum(list(columns.values()), axis=0))
-    if not usable.all():
-        notes.append(
-            f"{np.sum(~usable):,} test points lack an input or a forecast and are left out."
-        )
-    lower = upper = np.full(steps.shape, np.nan)
+    lower = upper = np.full(usable.shape, np.nan)
     if interval := validation["ensemble"].interval:
         lower, upper = interval.around(columns["ensemble"], whole, origins)
     table = _table(whole, origins, columns | {"lower": lower, "upper": upper})[usable.ravel()]
     return Backtest(table, contenders, chosen, members[chosen["best"][0]], validation, notes)
+
+
+def _retrained(
+    runner: Runner, chosen: Teams, deadline: float | None, notes: list[str]
+) -> tuple[Teams, dict[Standing, Member]]:
+    """The teams without any design that diverges on all the data, and the trained designs."""
+    everyone = [standing for team in chosen.values() for standing in team]
+    members = picking.retrained(runner.problem, runner.workers, everyone, runner.progress, deadline)
+    if any(net.stop is Stop.DEADLINE for member in members.values() for net in member.networks):
+        runner.cut_short.add("backtest")
+    notes += [
+        f"A network of {name} diverged when it was retrained, and is left out."
+        for name, team in chosen.items()
+        if not set(team) <= set(members)
+    ]
+    sound = {name: [s for s in team if s in members] for name, team in chosen.items()}
+    return {name: team for name, team in sound.items() if team}, members
+
+
+def _rivals(
+    folder: RunFolder, history: Timeline, whole: Timeline, origins: Integers
+) -> dict[str, Contender]:
+    spec = folder.spec
+    rivals = {
+        name: RIVALS[name](history, whole, origins, spec.forecast) for name in spec.forecast.rivals
+    }
+    if "reference" in folder.series.frame:
+        theirs = folder.series.frame["reference"].to_numpy()[
+            origins[:, None] + whole.schedule.leads
+        ]
+        rivals["reference"] = Contender(theirs, f"the operator's own: {spec.data.reference}")
+    return rivals
+
+
+def _comparable(
+    contenders: dict[str, Contender],
+    plan: Plan,
+    whole: Timeline,
+    origins: Integers,
+    notes: list[str],
+) -> tuple[dict[str, Contender], Flags]:
+    """Those that forecast most of the test, and the points that all of them forecast."""
+    # Which points are scored must not hang on the inputs that the winners happen to use.
+    usable = np.isfinite(folds.forecastable(plan.features, whole, origins))
+    if not np.isfinite(contenders["best"].forecasts[usable]).any():
+        raise InputError(
+            "The best network forecasts nothing finite in the test period. See evolve check."
+        )
+    kept = {}
+    for name, contender in contenders.items():
+        if name == "best" or np.isfinite(contender.forecasts[usable]).mean() >= 0.5:
+            kept[name] = contender
+        else:
+            notes.append(f"The {name} forecast is missing for most of the test, so it is left out.")
+    usable &= np.isfinite(np.sum([contender.forecasts for contender in kept.values()], axis=0))
+    if not usable.all():
+        notes.append(
+            f"{np.sum(~usable):,} test points lack an input or a forecast and are left out."
+        )
+    return kept, usable
 
 
 def _networks(
@@ -115,11 +147,11 @@ def _networks(
     steps = np.arange(len(history))
     past = steps[history.anchors(steps) == steps][-folds.MOST_ORIGINS :]
     past = past[past + schedule.reach <= len(history)]
-    weights = sum(member.network.shape.size for member in members)
+    weights = sum(member.shape.size * len(member.networks) for member in members)
     with np.errstate(over="ignore", invalid="ignore"):
         fitted, forecasts = issue(members, history, past), issue(members, whole, origins)
     training = in_sample(history.measured[past[:, None] + schedule.leads], fitted, weights)
-    words = team[0].candidate.brief() if len(team) == 1 else f"the mean of the best {len(team)}"
+    words = team[0].candidate.brief() if len(team) == 1 else f"the mean of {len(team)} designs"
     return Contender(forecasts, words, training)
 
 

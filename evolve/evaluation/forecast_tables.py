@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from evolve.evaluation import scores
-from evolve.forecast.candidate import breaks
+from evolve.forecast.catalogue import Groups
 from evolve.forecast.engine import Member
 from evolve.forecast.features import WEEKDAYS
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
-from evolve.searching.plan import Plan
 from evolve.stats.serial import acf, pacf
 
 Tables = dict[str, pd.DataFrame]
@@ -69,21 +68,22 @@ def of_history(history: Timeline) -> Tables:
     return tables
 
 
-def contribution(
-    member: Member, groups: tuple[str, ...], plan: Plan, history: Timeline
-) -> pd.DataFrame:
+def contribution(member: Member, groups: Groups, history: Timeline) -> pd.DataFrame:
     """Permutation importance: how far the training MSE rises when a group is shuffled."""
-    x, y, rows = member.recipe.examples(history, np.arange(len(history))[-10_000:])
+    blocks = member.recipe.by_block(history, np.arange(len(history))[-10_000:])
     generator = np.random.default_rng(0)
 
     def mse(columns: list[int]) -> float:
-        shuffled = x.copy()
-        shuffled[:, columns] = x[generator.permutation(len(x))][:, columns]
-        return float(
-            np.mean((member.network.predict(shuffled, observed=y, breaks=breaks(rows)) - y) ** 2)
-        )
+        errors = []
+        for network, block in zip(member.networks, blocks, strict=True):
+            shuffled = block.x.copy()
+            shuffled[:, columns] = block.x[:, columns][generator.permutation(len(shuffled))]
+            errors.append(
+                network.predict(shuffled, observed=block.y, breaks=block.breaks) - block.y
+            )
+        return float(np.mean(np.concatenate(errors) ** 2))
 
-    parts = {name: plan.groups[name] for name in groups if plan.groups[name]}
+    parts = {name: features for name, features in groups.items() if features}
     if len(parts) <= 3 and len(member.recipe.features) <= 30:
         parts = {feature.name: (feature,) for feature in member.recipe.features}
     intact = mse([])

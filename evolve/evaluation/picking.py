@@ -2,18 +2,20 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evolve.errors import InputError
+from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.intervals import Interval, calibrate
 from evolve.models.model import Model, provenance
 from evolve.models.model_file import ModelFile, StoredMember
 from evolve.runs.folder import RunFolder
+from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
-from evolve.searching.fitness import Problem, Retraining, Scoring, retrain, score
+from evolve.searching.fitness import Problem, Retraining, retrain
 from evolve.searching.ranking import Standing
 from evolve.stats.measures import measures
 from evolve.workers.pool import Workers
@@ -29,10 +31,17 @@ def search_problem(folder: RunFolder) -> Problem:
     return Problem(history, folder.plan, folder.spec.train)
 
 
+def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -> list[Standing]:
+    """The team: from the finalists if there are enough, since theirs are fresh scores."""
+    size = folder.spec.forecast.ensemble or 1
+    finalists = sum(standing.trials[0].stage == "final" for standing in ranked)
+    return held_out.team(ranked[:finalists] if finalists >= size else ranked, size)
+
+
 def validate(
     folder: RunFolder,
     problem: Problem,
-    workers: Workers[Problem],
+    held_out: HeldOut,
     team: Sequence[Standing],
     deadline: float | None = None,
 ) -> Validation:
@@ -40,16 +49,9 @@ def validate(
     if folder.spec.train.fitness == "training":
         return Validation({}, None)
     trials = [standing.trials[0] for standing in team]
-    kept = {trial.seed: folder.held_out(trial.seed) for trial in trials}
-    # Few trials' forecasts are stored; any other's can be had again from its seed.
-    lacking = [trial for trial in trials if kept[trial.seed] is None]
-    tasks = [Scoring(trial.key, None, deadline, keep_forecasts=True) for trial in lacking]
-    results = workers.map(score, tasks)
-    kept |= {lacking[at].seed: result.forecasts for at, result in results if result}
-    forecasts = [each.astype(np.float32) for each in kept.values() if each is not None]
-    if not forecasts:
+    held_out.recover(trials, deadline)
+    if (mean := held_out.mean(trials)) is None:
         return Validation({}, None)
-    mean = np.asarray(np.mean(forecasts, axis=0, dtype=np.float64))
     size, level = folder.plan.recent_level, folder.spec.forecast.level
     interval = calibrate(problem.actual - mean, problem.timeline, problem.origins, size, level)
     return Validation(measures(problem.actual, mean), interval)
@@ -68,10 +70,10 @@ def retrained(
     seconds = None if deadline is None else (deadline - time.time()) / rounds
     tasks = [Retraining(s.candidate, s.epochs, s.trials[0].seed, seconds) for s in order]
     members = {}
-    for at, network in workers.map(retrain, tasks):
+    for at, member in workers.map(retrain, tasks):
         progress.advance(1 / len(tasks))
-        if network is not None:
-            members[order[at]] = Member(problem.plan.recipe(order[at].candidate), network)
+        if member is not None:
+            members[order[at]] = member
     if standings[0] not in members:
         raise InputError(
             f"The chosen network ({standings[0].candidate.brief()}) diverged when it was "
@@ -80,32 +82,33 @@ def retrained(
     return members
 
 
-def deployable(folder: RunFolder, team: Sequence[Standing], jobs: int | None) -> Model:
-    """The team trained on all the data, the test period included."""
+def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> Model:
+    """One design, or else the ensemble, trained on all the data, the test period included."""
     history = search_problem(folder)
     with Workers(history, 1) as workers:
-        validation = validate(folder, history, workers, team)
+        held_out = HeldOut(folder, history, workers)
+        team = [single] if single else _tested_ensemble(folder)
+        team = team or ensemble(folder, held_out, folder.ranking())
+        validation = validate(folder, history, held_out, team)
     whole = Problem(folder.plan.timeline(folder.series), folder.plan, folder.spec.train)
     with Workers(whole, 1 if len(team) == 1 else jobs) as workers:
         trained = retrained(whole, workers, team, Progress())
     members = [
         StoredMember(
             candidate=standing.candidate,
-            features=trained[standing].recipe.features,
-            divisor=trained[standing].recipe.divisor,
             epochs=standing.epochs,
             goal=folder.spec.train.goal,
             precision=folder.spec.train.precision,
             seed=standing.trials[0].seed,
-            network=trained[standing].network.to_dict(),
+            **StoredMember.parts(trained[standing]),
         )
         for standing in team
         if standing in trained
     ]
     summary = folder.summary() or {"networks": {}}
-    designs = [member.candidate.model_dump(mode="json") for member in members]
+    designs = [member.candidate for member in members]
     tested = (
-        summary["test"][name] for name, same in summary["networks"].items() if same == designs
+        summary["test"][name] for name in summary["networks"] if _designs(summary, name) == designs
     )
     stored = ModelFile(
         data=folder.record.data.options,
@@ -116,3 +119,14 @@ def deployable(folder: RunFolder, team: Sequence[Standing], jobs: int | None) ->
         **provenance(whole.timeline, members),
     )
     return Model(stored)
+
+
+def _tested_ensemble(folder: RunFolder) -> list[Standing]:
+    """Empty until the run has finished."""
+    standings = {standing.candidate: standing for standing in folder.ranking()}
+    designs = _designs(folder.summary() or {"networks": {}}, "ensemble")
+    return [standings[design] for design in designs if design in standings]
+
+
+def _designs(summary: dict[str, Any], name: str) -> list[Candidate]:
+    return [Candidate(**design) for design in summary["networks"].get(name, ())]

@@ -28,6 +28,9 @@ def of_trials(
         }
         ordered = sorted(shares.items(), key=lambda item: -item[1])
         tables["shared_inputs"] = pd.DataFrame(ordered, columns=["input", "share"])
+    if stations := [name for s in ranked[:GOOD_NETWORKS] for name in s.candidate.stations]:
+        counts = pd.Series(stations).value_counts().rename_axis("station")
+        tables["stations"] = (100 * counts / len(good)).rename("share").reset_index()
     grid = _of_grid(trials)
     if not any(trial.status is Status.OK for trial in grid):
         return tables
@@ -49,7 +52,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     rows = pd.DataFrame(
         {axis: gene_value(trial.candidate, axis, spec.space) for axis in axes}
         | {
-            "error": _error(trial),
+            "error": trial.error,
             "failed": trial.status is Status.FAILED,
             "epochs": trial.epochs if trial.mse else np.nan,
             "seconds": trial.seconds,
@@ -75,14 +78,10 @@ def _of_grid(trials: Sequence[Trial]) -> list[Trial]:
     return sorted(grid, key=lambda trial: trial.seed)
 
 
-def _error(trial: Trial) -> float:
-    return next((error for error in (trial.mape, trial.wmape) if error is not None), np.nan)
-
-
 def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, pd.DataFrame]:
     errors: dict[str, list[float]] = {}
     for trial in grid:
-        if np.isfinite(error := _error(trial)):
+        if np.isfinite(error := trial.error):
             errors.setdefault(group_name(trial.candidate, axes, spec.space), []).append(error)
     groups = {name: np.array(values) for name, values in errors.items() if len(values) > 1}
     if not 2 <= len(groups) <= MOST_DUNCAN_GROUPS:

@@ -12,7 +12,6 @@ from evolve.evaluation import backtest, forecast_tables, scores, search_tables
 from evolve.evaluation.backtest import Backtest
 from evolve.runs.folder import FORMAT
 from evolve.runs.runner import Runner
-from evolve.searching.ranking import ranking
 from evolve.stats.measures import jadid_fairbairn
 
 
@@ -26,10 +25,10 @@ def close(runner: Runner) -> None:
     tables["training"] = pd.DataFrame(
         {"model": name} | row for name, row in summary["training"].items()
     )
-    groups = result.teams["best"][0].candidate.inputs
-    tables["contribution"] = forecast_tables.contribution(result.best, groups, folder.plan, history)
+    groups = folder.plan.inputs(result.teams["best"][0].candidate)
+    tables["contribution"] = forecast_tables.contribution(result.best, groups, history)
     tables |= forecast_tables.of_history(history)
-    tables |= search_tables.of_trials(trials, ranking(trials, spec, spec.space.method), spec)
+    tables |= search_tables.of_trials(trials, folder.ranking(), spec)
     for contender in result.contenders.values():
         tables |= contender.tables
 

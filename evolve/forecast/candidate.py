@@ -1,16 +1,24 @@
-"""A network's design, and training it."""
+"""A design, and training its networks."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 import nets
 from evolve.errors import counted
-from evolve.forecast.engine import Recipe
+from evolve.forecast.engine import Member
+from evolve.forecast.recipe import Examples, Recipe
 from evolve.forecast.timeline import Timeline
-from evolve.spec.values import Frozen
+from evolve.spec.values import Count, Frozen
 from nets.architecture import Architecture
-from nets.arrays import Flags, Integers
+from nets.arrays import Integers
+from nets.stopping import Limits
+from nets.together import can_stack, fit_together
+
+DECAY_GROWTH = 0.6
+"""A network with 1/n of the rows has its decay multiplied by n to this power."""
 
 
 class Candidate(Frozen):
@@ -27,6 +35,12 @@ class Candidate(Frozen):
     load: str
     inputs: tuple[str, ...]
     """Names of groups."""
+    blocks: Count = 1
+    """The day is cut into so many parts, with a network for each."""
+    stations: tuple[str, ...] = ()
+    """Those whose weather is averaged."""
+    apart: bool = False
+    """Whether each of them also has a few inputs of its own."""
 
     def shape(self, inputs: int) -> Architecture:
         return Architecture(
@@ -34,11 +48,16 @@ class Candidate(Frozen):
         )
 
     def brief(self) -> str:
-        parts = [f"{self.hidden} {self.activation}", self.load]
-        parts += [self.kind] * (self.kind != "feedforward") + [self.trainer] * (
-            self.trainer != "lm"
-        )
-        return ", ".join([*parts, counted(len(self.inputs), "input group")])
+        network = f"{self.hidden} {self.activation}" if self.hidden else "linear"
+        parts = [f"{self.blocks} x {network}" if self.blocks > 1 else network, self.load]
+        if self.kind != "feedforward":
+            parts.append(self.kind)
+        if self.trainer not in ("lm", "lbfgs"):
+            parts.append(self.trainer)
+        parts.append(counted(len(self.inputs), "input group"))
+        if self.stations:
+            parts.append(counted(len(self.stations), "station"))
+        return ", ".join(parts)
 
 
 def train(
@@ -46,19 +65,48 @@ def train(
     recipe: Recipe,
     timeline: Timeline,
     rows: Integers,
+    limits: Limits,
+    precision: str,
+    seed: int,
     held_out: Integers | None = None,
-    **limits: Any,
-) -> nets.Network:
-    """`limits` are the keywords of `nets.fit` that say when to stop, and the seed."""
-    x, y, used = recipe.examples(timeline, rows)
-    if held_out is not None:
-        held_x, held_y, held = recipe.examples(timeline, held_out)
-        if len(held):
-            limits |= {"validation": (held_x, held_y), "validation_breaks": breaks(held)}
-    design = candidate.model_dump(exclude={"load", "inputs"}, exclude_none=True)
-    return nets.fit(x, y, breaks=breaks(used), **design, **limits)
+) -> Member:
+    parts = _without_empty(recipe.by_block(timeline, rows))
+    held = [] if held_out is None else recipe.by_block(timeline, held_out)
+    if not any(len(part.rows) for part in held):
+        held = []
+    shape = candidate.shape(len(recipe.features))
+    decay = candidate.decay * candidate.blocks**DECAY_GROWTH
+    if can_stack(shape, candidate.trainer):
+        networks = fit_together(
+            shape,
+            [(part.x, part.y) for part in parts],
+            [(part.x, part.y) for part in held],
+            limits,
+            loss=candidate.loss,
+            decay=decay,
+            precision=precision,
+            seed=seed,
+        )
+        return Member(recipe, tuple(networks))
+
+    design = candidate.model_dump(
+        exclude={"load", "inputs", "blocks", "stations", "apart"}, exclude_none=True
+    )
+    design |= asdict(limits) | {"decay": decay, "precision": precision}
+    networks = []
+    for block, part in enumerate(parts):
+        checks: dict[str, Any] = {}
+        if held and len(held[block].rows):
+            checks = {"validation": held[block][:2], "validation_breaks": held[block].breaks}
+        networks.append(
+            nets.fit(part.x, part.y, breaks=part.breaks, seed=seed + block, **design | checks)
+        )
+    return Member(recipe, tuple(networks))
 
 
-def breaks(rows: Integers) -> Flags:
-    """State must not flow across a held-out block or a gap."""
-    return np.asarray(np.diff(rows, prepend=-2) != 1)
+def _without_empty(parts: Sequence[Examples]) -> list[Examples]:
+    """A time of day that the meter always misses is taught by the nearest block."""
+    taught = np.flatnonzero([len(part.rows) for part in parts])
+    if not len(taught):
+        raise ValueError("no row has all the inputs")
+    return [parts[taught[np.abs(taught - block).argmin()]] for block in range(len(parts))]

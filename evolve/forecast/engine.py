@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from evolve.forecast.features import Feature, Window, is_load
+from evolve.forecast.recipe import HOUR, Recipe
 from evolve.forecast.timeline import Timeline, take
 from nets import Network
+from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
 MOST_CELLS = 4_000_000
@@ -15,38 +17,36 @@ MOST_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """How a series becomes a network's inputs and target."""
+class Member:
+    """A trained design."""
 
-    features: tuple[Feature, ...]
-    divisor: Window | None = None
-    """Loads going in and coming out are relative to this."""
+    recipe: Recipe
+    networks: tuple[Network, ...]
+    """One for each block of the day."""
 
     @property
-    def needs(self) -> tuple[Feature, ...]:
-        return (*self.features, self.divisor) if self.divisor else self.features
+    def shape(self) -> Architecture:
+        return self.networks[0].shape
 
-    def inputs(self, values: Callable[[Feature], Floats]) -> tuple[Floats, Floats]:
-        """The inputs, along a new last axis, and the divisor."""
-        columns = [values(feature) for feature in self.features]
-        if self.divisor is None:
-            return np.stack(columns, axis=-1), np.ones_like(columns[0])
-        divisor = values(self.divisor)
-        pairs = zip(self.features, columns, strict=True)
-        return np.stack([c / divisor if is_load(f) else c for f, c in pairs], axis=-1), divisor
+    def advance(
+        self, values: Callable[[Feature], Floats], loads: Floats, state: Floats | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """Forecasts for sequences x steps, and the state to go on from. `loads` are those known."""
+        x, divisor = self.recipe.inputs(values)
+        if len(self.networks) == 1:
+            outputs, state = self.networks[0].advance(x, self.recipe.encode(loads, divisor), state)
+        else:
+            outputs = self.by_block(x, values(HOUR))
+        return self.recipe.decode(outputs, divisor), state
 
-    def examples(self, timeline: Timeline, rows: Integers) -> tuple[Floats, Floats, Integers]:
-        """Inputs and targets to train on, and which of `rows` were complete enough to give them."""
-        x, divisor = self.inputs(lambda feature: timeline.values(feature)[rows])
-        y = timeline.measured[rows] / divisor
-        complete = np.isfinite(x.sum(axis=1) + y)
-        return x[complete], y[complete], rows[complete]
-
-
-@dataclass(frozen=True)
-class Member:
-    recipe: Recipe
-    network: Network
+    def by_block(self, x: Floats, hours: Floats) -> Floats:
+        """Each row's output from the network for its time of day."""
+        outputs = np.full(hours.shape, np.nan)
+        blocks = self.recipe.block_of(np.nan_to_num(hours, nan=24))
+        for block, network in enumerate(self.networks):
+            if (rows := blocks == block).any():
+                outputs[rows] = network.advance(x[rows][None])[0][0]
+        return outputs
 
 
 def warm_up(timeline: Timeline) -> int:
@@ -65,7 +65,7 @@ def issue(
     `trace` is filled with each feature's values, in the same shape.
     """
     needs = list(dict.fromkeys(need for member in members for need in member.recipe.needs))
-    recurrent = any(member.network.shape.state_size for member in members)
+    recurrent = any(member.shape.state_size for member in members)
     warm = warm_up(timeline) * recurrent
     windows = [need for need in needs if isinstance(need, Window) and timeline.ends_at_origin(need)]
     back = warm + max((window.lookback(timeline.schedule.cycle) for window in windows), default=0)
@@ -114,10 +114,10 @@ def _issue(
         }
         forecasts = []
         for index, member in enumerate(members):
-            x, divisor = member.recipe.inputs(values.__getitem__)
-            observed = known["load"][:, steps] / divisor
-            output, states[index] = member.network.advance(x, observed, states[index])
-            forecasts.append(output * divisor)
+            forecast, states[index] = member.advance(
+                values.__getitem__, known["load"][:, steps], states[index]
+            )
+            forecasts.append(forecast)
         if start >= back:
             known["load"][:, steps] = np.mean(forecasts, axis=0)
             for need in needs:

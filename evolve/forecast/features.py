@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from evolve.spec.values import Count, Frozen, Moment, one_of
 from nets.arrays import Floats, Integers
@@ -40,6 +40,33 @@ class Window(Frozen):
     width: Annotated[Count, Field(le=1_000_000)] = 1
     statistic: Annotated[str, one_of(_STATISTICS)] = "mean"
     anchored: bool = False
+    stride: Annotated[Count, Field(le=10_000)] = 1
+    """Steps from each value to the next."""
+    above: float | None = None
+    """A hinge: only the part of the statistic that exceeds this counts."""
+    blend: tuple[str, ...] = ()
+    """The mean of these stations' columns is read, and `source` only says what they measure."""
+    like_load: bool = False
+    """Its column is in the load's units, and is scaled as loads are."""
+
+    @model_serializer(mode="wrap")
+    def _briefly(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Most windows use none of the last four fields, and a file holds hundreds of windows."""
+        unused = {"stride": 1, "above": None, "like_load": False}
+        fields: dict[str, Any] = dump(self)
+        if not self.blend:
+            fields.pop("blend", None)
+        return {
+            name: value for name, value in fields.items() if (name, value) not in unused.items()
+        }
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.blend or (self.source,)
+
+    @property
+    def span(self) -> int:
+        return (self.width - 1) * self.stride + 1
 
     @property
     def name(self) -> str:
@@ -47,21 +74,31 @@ class Window(Frozen):
             return ("o" if self.anchored else "t") + (f"{-lag:+d}" if lag else "")
 
         span = (
-            at(self.lag) if self.width == 1 else f"{at(self.lag + self.width - 1)}..{at(self.lag)}"
+            at(self.lag) if self.width == 1 else f"{at(self.lag + self.span - 1)}..{at(self.lag)}"
         )
-        plain = self.width == 1 and self.statistic == "mean"
-        return f"{self.source}[{span}]" if plain else f"{self.statistic}({self.source}[{span}])"
+        if self.stride > 1:
+            span += f" by {self.stride}"
+        column = self.columns[0] if len(self.columns) == 1 else f"avg({', '.join(self.columns)})"
+        name = f"{column}[{span}]"
+        if self.width > 1 or self.statistic != "mean":
+            name = f"{self.statistic}({name})"
+        return name if self.above is None else f"above({name}, {self.above:g})"
 
     def lookback(self, cycle: int) -> int:
-        return max(0, self.lag + self.width - 1 + self.anchored * (cycle - 1))
+        return max(0, self.lag + self.span - 1 + self.anchored * (cycle - 1))
 
     def over(self, values: Floats, steps: Integers, anchors: Integers) -> Floats:
         """Its value at the given positions along the last axis of `values`."""
-        starts = (anchors if self.anchored else steps) - self.lag - self.width + 1
+        starts = (anchors if self.anchored else steps) - self.lag - self.span + 1
+        if self.width == 1 and self.statistic == "mean":
+            return self.hinged(values[..., starts])
         first = starts.min()
-        covered = values[..., first : starts.max() + self.width]
-        windows = sliding_window_view(covered, self.width, axis=-1)
-        return _STATISTICS[self.statistic](windows)[..., starts - first]
+        covered = values[..., first : starts.max() + self.span]
+        windows = sliding_window_view(covered, self.span, axis=-1)[..., :: self.stride]
+        return self.hinged(_STATISTICS[self.statistic](windows)[..., starts - first])
+
+    def hinged(self, values: Floats) -> Floats:
+        return values if self.above is None else np.maximum(values - self.above, 0)
 
 
 def _hour(times: pd.DatetimeIndex) -> Floats:
@@ -121,10 +158,14 @@ class WorkingDay(Frozen):
 
     kind: Literal["working_day"] = "working_day"
     holidays: tuple[str, ...] = ()
+    days_back: Annotated[int, Field(ge=-1, le=366)] = 0
+    bridge: bool = False
+    """Only a working day that lies between two days off counts."""
 
     @property
     def name(self) -> str:
-        return "working_day"
+        name = "bridge_day" if self.bridge else "working_day"
+        return f"{name}[d{-self.days_back:+d}]" if self.days_back else name
 
 
 class Pulse(Frozen):
@@ -148,8 +189,12 @@ def is_load(feature: Feature) -> bool:
     return isinstance(feature, Window) and feature.source == "load"
 
 
+def in_load_units(feature: Feature) -> bool:
+    return isinstance(feature, Window) and (feature.source == "load" or feature.like_load)
+
+
 def sources(feature: Feature) -> tuple[str, ...]:
     """The columns that a feature reads."""
     if isinstance(feature, WorkingDay):
         return feature.holidays
-    return (feature.source,) if isinstance(feature, Window) else ()
+    return feature.columns if isinstance(feature, Window) else ()

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast.engine import Member, Recipe, issue
+from evolve.forecast.engine import Member, issue
 from evolve.forecast.features import Feature
+from evolve.forecast.recipe import Recipe
 from evolve.forecast.timeline import Timeline, take
 from evolve.spec import Forecast, Train
 from nets import Network, Stop
@@ -18,6 +19,8 @@ from nets.scaling import Scaling
 
 MOST_ORIGINS = 3000
 """For each fold; beyond that, origins are sampled."""
+MOST_CELLS = 30_000
+"""Nor does a fold score many more points than this, since every trial's forecasts are kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +81,29 @@ def forecastable(features: Sequence[Feature], timeline: Timeline, origins: Integ
     blank = Scaling(np.zeros(shape.inputs), np.zeros(shape.inputs))
     always_one = Scaling(np.asarray(1.0), np.asarray(-1.0))
     probe = Network(shape, np.zeros(shape.size), blank, always_one, 0, Stop.EPOCHS)
-    return issue([Member(Recipe(tuple(features)), probe)], timeline, origins)
+    return issue([Member(Recipe(tuple(features)), (probe,))], timeline, origins)
 
 
-def make_folds(timeline: Timeline, features: Sequence[Feature], settings: Train) -> list[Fold]:
+def most_origins(horizon: int) -> int:
+    return min(MOST_ORIGINS, max(200, MOST_CELLS // horizon))
+
+
+def make_folds(
+    timeline: Timeline, features: Sequence[Feature], settings: Train, most: int
+) -> list[Fold]:
     """Every candidate is scored on the same cells, whichever of `features` it uses."""
     schedule, steps = timeline.schedule, np.arange(len(timeline))
     complete = np.isfinite(timeline.measured)
     for feature in features:
-        complete &= np.isfinite(timeline.values(feature))
+        complete &= timeline.known(feature)
     require_history(timeline, int(complete.sum()))
     first = int(np.argmax(complete))
     folds = []
     for held, train in _divisions(timeline, first, settings):
         held = held & (steps >= first)
         origins = np.flatnonzero((timeline.anchors(steps) == steps) & held)
-        if len(origins) > MOST_ORIGINS:
-            origins = np.sort(np.random.default_rng(0).choice(origins, MOST_ORIGINS, replace=False))
+        if len(origins) > most:
+            origins = np.sort(np.random.default_rng(0).choice(origins, most, replace=False))
         actual = take(np.where(held, timeline.measured, np.nan), origins[:, None] + schedule.leads)
         if len(origins):
             actual = actual * forecastable(features, timeline, origins)

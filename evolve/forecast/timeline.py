@@ -1,14 +1,18 @@
 """A series as arrays, with each feature computed once."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from evolve.forecast.features import Feature, Window, WorkingDay
 from evolve.forecast.schedule import Schedule
-from evolve.series.series import Role
+from evolve.series.series import PAST, Role
 from nets.arrays import Flags, Floats, Integers
+
+MOST_CACHED_BYTES = 100 * 2**20
+"""For blends of stations, of which a search may try hundreds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Timeline:
     roles: dict[str, Role]
     filled: Flags
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
+    _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, roles: dict[str, Role], schedule: Schedule) -> "Timeline":
@@ -45,7 +50,7 @@ class Timeline:
     def load(self) -> Floats:
         return self.columns["load"]
 
-    @property
+    @cached_property
     def measured(self) -> Floats:
         """The load without its filled values, which are never scored or trained toward."""
         return np.where(self.filled, np.nan, self.load)
@@ -56,28 +61,48 @@ class Timeline:
 
     def ends_at_origin(self, feature: Feature) -> bool:
         """Whether it reads a column that is not known ahead."""
-        return isinstance(feature, Window) and self.roles.get(feature.source, "past") == "past"
+        return isinstance(feature, Window) and self.roles.get(feature.columns[0], "past") in PAST
 
     def values(self, feature: Feature) -> Floats:
         """A feature at every step, from the true loads; NaN where it cannot be had."""
-        if feature not in self._computed:
-            self._computed[feature] = self._compute(feature)
-        return self._computed[feature]
+        blended = isinstance(feature, Window) and feature.blend
+        cache = self._blended if blended else self._computed
+        if (values := cache.get(feature)) is None:
+            if len(self._blended) > max(200, MOST_CACHED_BYTES / self.load.nbytes):
+                self._blended.clear()
+            values = cache[feature] = self._compute(feature)
+        return values
+
+    def known(self, feature: Feature) -> Flags:
+        return np.asarray(np.isfinite(self.values(feature)))
 
     def _compute(self, feature: Feature) -> Floats:
         if isinstance(feature, WorkingDay):
-            working = np.asarray(self.times.day_of_week < 5, float)
-            for name in feature.holidays:
-                working = working * (1 - self.columns[name])
-            return working
+            return self._working_day(feature)
         if not isinstance(feature, Window):
             return feature.at(self.times)
+        if feature.above is not None:
+            return feature.hinged(self.values(feature.model_copy(update={"above": None})))
         margin = feature.lookback(self.schedule.cycle) + abs(feature.lag)
         # A day beyond the data is taken for an ordinary one.
-        outside = 0.0 if self.roles.get(feature.source) == "holiday" else np.nan
-        padded = np.pad(self.columns[feature.source], margin, constant_values=outside)
+        outside = 0.0 if self.roles.get(feature.columns[0]) == "holiday" else np.nan
+        column = np.mean([self.columns[name] for name in feature.columns], axis=0)
         steps = np.arange(len(self))
+        padded = np.pad(column, margin, constant_values=outside)
         return feature.over(padded, steps + margin, self.anchors(steps) + margin)
+
+    def _working_day(self, feature: WorkingDay) -> Floats:
+        def working(days_back: int) -> Floats:
+            flags = np.asarray((self.times.day_of_week - days_back) % 7 < 5, float)
+            lag = days_back * self.schedule.step.per_day
+            for name in feature.holidays:
+                flags = flags * (1 - self.values(Window(source=name, lag=lag)))
+            return flags
+
+        day = feature.days_back
+        if feature.bridge:
+            return working(day) * (1 - working(day - 1)) * (1 - working(day + 1))
+        return working(day)
 
 
 def take(values: Floats, positions: Integers) -> Floats:

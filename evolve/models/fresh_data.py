@@ -9,23 +9,27 @@ import pandas as pd
 from evolve.errors import ForecastWarning, InputError, listing
 from evolve.forecast.features import Feature, Window, sources
 from evolve.forecast.timeline import Timeline
+from evolve.models import stand_ins
 from evolve.models.model_file import ModelFile
 from evolve.reading import reader
 from evolve.reading.reader import Source
-from evolve.series import calendars, holes
-from evolve.series.series import Series
+from evolve.series import calendars, holes, peaks
+from evolve.series.series import FROM_HOURS, PAST, Series
 from evolve.spec import Data, validated
 from evolve.tables import vocabulary
 from nets.arrays import Integers
 
 WELL_OUTSIDE = 0.15
 """How far beyond its training range, as a share of that range, a value is warned of."""
+_HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
 @dataclass(frozen=True)
 class Situation:
     timeline: Timeline
     origin: int
+    estimated: tuple[str, ...] = ()
+    """The columns from the hours of a day for which stand-ins were used."""
 
     @property
     def steps(self) -> Integers:
@@ -43,12 +47,12 @@ def read_for(model: ModelFile, source: Source, **options: object) -> Series:
             f"of {step}. Give data in the form that the model was trained on."
         )
     frame = _respelled(series.frame, list(model.roles))
-    if absent := [name for name in model.roles if name not in frame]:
+    if absent := [name for name in model.roles if name not in (*frame, *model.stand_ins)]:
         raise InputError(
             f"{series.about.name} lacks {listing(absent)}, which the model needs. "
             "Give data with the columns that the model was trained on."
         )
-    return Series(frame[["load", *model.roles, "filled"]], series.about)
+    return Series(frame.reindex(columns=["load", *model.roles, "filled"]), series.about)
 
 
 def prepare(
@@ -68,12 +72,17 @@ def prepare(
         given = _respelled(
             reader.read_future(future, model.data, step, list(model.roles)), list(model.roles)
         )
-        ahead = [name for name, role in model.roles.items() if role != "past" and name in given]
-        frame.update(given.loc[given.index >= clock[start], ahead])
+        ahead = [name for name, role in model.roles.items() if role not in PAST and name in given]
+        given = given.loc[given.index >= clock[start], ahead]
+        # A day's newer extremes must not be mixed with the hours of an older forecast.
+        for name in model.stand_ins:
+            days = given.reindex(columns=list(peaks.basis(name))).dropna(how="all").index
+            frame.loc[days.intersection(clock), name] = np.nan
+        frame.update(given)
     longest = step.short_gap if model.data.fill is None else model.data.fill
     for name, role in {"load": "past", **model.roles}.items():
         values = frame[name].to_numpy(float, copy=True)
-        if role == "past":
+        if role in PAST:
             values[:start] = holes.fill_from_the_past(values[:start], step, longest)
             values[start:] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
@@ -81,13 +90,18 @@ def prepare(
         elif role == "holiday":
             values[start + schedule.reach :] = np.nan_to_num(values[start + schedule.reach :])
         frame[name] = values
-    return Situation(Timeline.of(frame, model.roles, schedule), start)
+    needed = frame.iloc[start - 1 : start + schedule.reach][list(model.stand_ins)]
+    frame = stand_ins.completed(frame, model.stand_ins)
+    estimated = [
+        name for name in model.stand_ins if (needed[name].isna() & frame[name].notna()).any()
+    ]
+    return Situation(Timeline.of(frame, model.roles, schedule), start, tuple(estimated))
 
 
 def missing_future(situation: Situation) -> pd.DataFrame:
     """For each input that is known ahead, whether it is missing at each step to forecast."""
     timeline, steps = situation.timeline, situation.steps
-    ahead = [name for name, role in timeline.roles.items() if role != "past"]
+    ahead = [name for name, role in timeline.roles.items() if role not in (*PAST, *FROM_HOURS)]
     gaps = {name: np.isnan(timeline.columns[name][steps]) for name in ahead}
     return pd.DataFrame(gaps, index=timeline.times[steps])
 
@@ -129,13 +143,20 @@ def warn_of_novelty(model: ModelFile, situation: Situation) -> None:
     latest = np.arange(max(0, situation.origin - step.per_day), situation.origin)
     for name, (low, high) in model.ranges.items():
         role = model.roles.get(name, "past")
-        values = timeline.columns[name][latest if role == "past" else situation.steps]
+        values = timeline.columns[name][latest if role in PAST else situation.steps]
         beyond = np.nan_to_num(np.maximum(low - values, values - high))
-        if role != "holiday" and beyond.max() > WELL_OUTSIDE * (high - low):
+        if role not in ("holiday", *FROM_HOURS) and beyond.max() > WELL_OUTSIDE * (high - low):
             _warn(
                 f"{name} reaches {values[beyond.argmax()]:,.6g}, well outside the training range "
                 f"of {low:,.6g} to {high:,.6g}. Check its units, and trust the forecast less."
             )
+    if situation.estimated:
+        kinds = {model.roles[name] for name in situation.estimated}
+        lacking = " and ".join(sorted(_HOURS_OF[kind] for kind in kinds))
+        _warn(
+            f"The model was trained with the hours of each day, and here has only daily {lacking}. "
+            "It estimates the hours, which makes it a little less accurate: give them if you can."
+        )
     if timeline.anchors(np.array([situation.origin]))[0] != situation.origin:
         _warn(
             f"The forecast starts at {step.label(timeline.times[situation.origin])}, but the model "

@@ -1,6 +1,7 @@
 """The deployable model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,19 @@ from evolve.forecast.candidate import train
 from evolve.forecast.engine import issue
 from evolve.forecast.features import Feature, sources
 from evolve.forecast.folds import require_history
+from evolve.forecast.recipe import log_floor
 from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
-from evolve.models import fresh_data
+from evolve.models import fresh_data, stand_ins
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import FORMAT, ModelFile, Span, StoredMember
 from evolve.reading.reader import Source
+from evolve.series import peaks
+from evolve.series.series import FROM_HOURS
 from evolve.spec import validated
 from nets import DivergenceError
 from nets.arrays import Floats
+from nets.stopping import Limits
 
 Origin = str | date | None
 
@@ -89,18 +94,30 @@ class Model:
         """The same designs, trained anew on `data`. The interval and the errors carry over."""
         old = self._stored
         series = fresh_data.read_for(old, data, **options).history()
+        series = replace(series, frame=stand_ins.completed(series.frame, old.stand_ins))
         timeline = Timeline.of(series.frame, old.roles, old.schedule)
         rows = np.arange(len(timeline))
         members = []
         for member in old.members:
-            require_history(timeline, len(member.recipe.examples(timeline, rows)[2]))
-            limits = member.model_dump(include={"epochs", "goal", "precision", "seed"})
+            recipe = member.recipe
+            if recipe.log_floor is not None:
+                recipe = replace(recipe, log_floor=log_floor(timeline))
+            require_history(timeline, len(recipe.examples(timeline, rows).rows))
+            limits = Limits(member.epochs, member.goal)
             try:
                 with one_thread():
-                    network = train(member.candidate, member.recipe, timeline, rows, **limits)
+                    trained = train(
+                        member.candidate,
+                        recipe,
+                        timeline,
+                        rows,
+                        limits,
+                        member.precision,
+                        member.seed,
+                    )
             except DivergenceError as error:
                 raise InputError(f"On this data, {error} or run a new search.") from error
-            members.append(member.model_copy(update={"network": network.to_dict()}))
+            members.append(member.model_copy(update=StoredMember.parts(trained)))
         changes = provenance(timeline, members) | {"data": series.about.options}
         return Model(old.model_copy(update=changes))
 
@@ -112,7 +129,8 @@ class Model:
 
             storage.write(path, graph_bytes(self._members, self._needs, self._stored))
         else:
-            storage.write(path, storage.json_text(self._stored.model_dump(mode="json"), indent=1))
+            stored = self._stored.model_dump(mode="json") | {"format": FORMAT}
+            storage.write(path, storage.json_text(stored, indent=1))
 
     def _situation(
         self, data: Source, future: Source | None, origin: Origin, options: dict[str, Any]
@@ -149,9 +167,14 @@ class Model:
 def provenance(timeline: Timeline, members: Sequence[StoredMember]) -> dict[str, Any]:
     """The parts of a model file that come from its training."""
     read = {name for member in members for need in member.recipe.needs for name in sources(need)}
+    from_hours = [
+        name for name, role in timeline.roles.items() if role in FROM_HOURS and name in read
+    ]
+    read |= {column for name in from_hours for column in peaks.basis(name)}
     roles = {name: role for name, role in timeline.roles.items() if name in read}
     label, columns = timeline.schedule.step.label, timeline.columns
     return {
+        "format": FORMAT,
         "versions": storage.versions(),
         "span": Span(
             start=label(timeline.times[0]), end=label(timeline.times[-1]), rows=len(timeline)
@@ -161,6 +184,7 @@ def provenance(timeline: Timeline, members: Sequence[StoredMember]) -> dict[str,
             name: (float(np.nanmin(columns[name])), float(np.nanmax(columns[name])))
             for name in ["load", *roles]
         },
+        "stand_ins": {name: stand_ins.fit(name, timeline) for name in from_hours},
         "members": tuple(members),
     }
 

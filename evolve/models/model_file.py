@@ -1,44 +1,69 @@
 """What a model file holds."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from evolve.forecast.candidate import Candidate
-from evolve.forecast.engine import Member, Recipe
+from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, Window, is_load, sources
 from evolve.forecast.intervals import Interval
+from evolve.forecast.recipe import Recipe
 from evolve.forecast.schedule import Schedule
+from evolve.models.stand_ins import StandIn
 from evolve.series.series import Role
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen
 from nets import Network
 
-FORMAT = 1
+FORMAT = 2
 
 
 class StoredMember(Frozen):
     candidate: Candidate
     features: tuple[Feature, ...]
     divisor: Window | None
+    log_floor: Annotated[float, Field(gt=0)] | None = None
     epochs: Count
     goal: float
     precision: Precision
     seed: int
-    network: dict[str, Any]
+    networks: tuple[dict[str, Any], ...]
+    """One for each block of the day."""
+
+    @staticmethod
+    def parts(member: Member) -> dict[str, Any]:
+        """The fields that a training gives."""
+        return {
+            "features": member.recipe.features,
+            "divisor": member.recipe.divisor,
+            "log_floor": member.recipe.log_floor,
+            "networks": tuple(network.to_dict() for network in member.networks),
+        }
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.features, self.divisor)
+        return Recipe(self.features, self.divisor, self.log_floor, self.candidate.blocks)
 
     def member(self) -> Member:
-        return Member(self.recipe, Network.from_dict(self.network))
+        return Member(self.recipe, tuple(map(Network.from_dict, self.networks)))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "network" in fields:
+            fields = dict(fields)
+            fields["networks"] = [fields.pop("network")]
+        return fields
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.member().network.shape != self.candidate.shape(len(self.features)):
+        shapes = [network.shape for network in self.member().networks]
+        if shapes != [self.candidate.shape(len(self.features))] * self.candidate.blocks:
             raise ValueError("the network does not match its design and inputs")
+        if (self.candidate.load == "log") != (self.log_floor is not None):
+            raise ValueError("its way of modelling load does not match its design")
         if any(isinstance(f, Window) and is_load(f) and f.lag < 1 for f in self.recipe.needs):
             raise ValueError("an input reads the load that is being forecast")
         return self
@@ -62,6 +87,7 @@ class ModelFile(Frozen):
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
+    stand_ins: dict[str, StandIn] = Field(default_factory=dict)
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
     @model_validator(mode="after")

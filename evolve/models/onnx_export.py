@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
 from evolve.forecast.engine import Member
-from evolve.forecast.features import Feature, is_load
+from evolve.forecast.features import Feature, in_load_units
+from evolve.forecast.recipe import EDGE_HOURS, HOUR
 from evolve.models.model_file import ModelFile
+from nets import Network
 from nets.activations import ACTIVATIONS, Core
 
 OPSET, IR_VERSION = 17, 8
@@ -49,9 +51,9 @@ class _Graph:
 def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFile) -> bytes:
     """A graph from `features` (rows x needs, unscaled) to `forecast` (rows x 1, in load units)."""
     for member in members:
-        if member.network.shape.state_size:
+        if member.shape.state_size:
             raise InputError(
-                f"An {member.network.shape.kind} network carries state from step to step, which "
+                f"An {member.shape.kind} network carries state from step to step, which "
                 "this export cannot hold. Save it as .json, or pick a feedforward network."
             )
     onnx = require("onnx", "onnx", "ONNX export")
@@ -75,20 +77,37 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
 
 
 def _forecast(graph: _Graph, member: Member, needs: list[Feature]) -> str:
-    recipe, network = member.recipe, member.network
-    shape, layers = network.shape, network.shape.layers(network.weights)
-    x = graph.add("Gather", "features", [needs.index(f) for f in recipe.features], axis=1)
+    """`Recipe.inputs`, the networks, and `Recipe.decode`."""
+    recipe = member.recipe
+
+    def columns(*features: Feature) -> str:
+        return graph.add("Gather", "features", [needs.index(f) for f in features], axis=1)
+
+    x = loads = columns(*recipe.features)
+    if recipe.log_floor is not None:
+        loads = graph.add("Log", graph.add("Max", loads, recipe.log_floor))
     if recipe.divisor:
-        divisor = graph.add("Gather", "features", [needs.index(recipe.divisor)], axis=1)
-        x = graph.add(
-            "Where", [is_load(f) for f in recipe.features], graph.add("Div", x, divisor), x
-        )
+        loads = graph.add("Div", loads, columns(recipe.divisor))
+    x = graph.add("Where", [in_load_units(f) for f in recipe.features], loads, x)
+    outputs = [_output(graph, network, x) for network in member.networks]
+    forecast = outputs[0]
+    if len(outputs) > 1:
+        block = graph.add("Mul", graph.add("Add", columns(HOUR), EDGE_HOURS), recipe.blocks / 24)
+        block = graph.add("Cast", block, to=graph.onnx.TensorProto.INT64)
+        forecast = graph.add("GatherElements", graph.add("Concat", *outputs, axis=1), block, axis=1)
+    if recipe.log_floor is not None:
+        forecast = graph.add("Exp", forecast)
+    return graph.add("Mul", forecast, columns(recipe.divisor)) if recipe.divisor else forecast
+
+
+def _output(graph: _Graph, network: Network, x: str) -> str:
+    shape, layers = network.shape, network.shape.layers(network.weights)
     x = graph.affine(x, network.input_scaling.gain, network.input_scaling.shift)
-    sums = graph.add("Gemm", x, layers.hidden[:, :-1].T, layers.hidden[:, -1])
-    hidden = graph.activate(sums, shape.activation)
-    total = graph.add("Gemm", hidden, layers.output[:, None], layers.direct[-1:])
-    if shape.shortcut:
-        total = graph.add("Add", total, graph.add("MatMul", x, layers.direct[:-1, None]))
+    direct = layers.direct[:-1] if shape.shortcut else np.zeros(shape.inputs)
+    total = graph.add("Gemm", x, direct[:, None], layers.direct[-1:])
+    if shape.hidden:
+        sums = graph.add("Gemm", x, layers.hidden[:, :-1].T, layers.hidden[:, -1])
+        hidden = graph.activate(sums, shape.activation)
+        total = graph.add("Add", total, graph.add("MatMul", hidden, layers.output[:, None]))
     gain, shift = network.target_scaling.gain, network.target_scaling.shift
-    forecast = graph.affine(graph.activate(total, shape.output), 1 / gain, -shift / gain)
-    return graph.add("Mul", forecast, divisor) if recipe.divisor else forecast
+    return graph.affine(graph.activate(total, shape.output), 1 / gain, -shift / gain)

@@ -27,7 +27,7 @@ def facts(series: Series) -> dict[str, Any]:
         "peak_time": load.idxmax(),
         "time": about.time_columns,
         "target": about.options.target,
-        "inputs": about.roles,
+        "inputs": about.inputs,
         "reference": about.options.reference,
         "unused": about.unused,
         "repairs": [repair.model_dump() for repair in about.repairs],

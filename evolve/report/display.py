@@ -1,5 +1,6 @@
 """A running search: a live bar on a terminal, plain lines when piped."""
 
+import math
 from typing import Any
 
 from rich import progress
@@ -7,14 +8,21 @@ from rich import progress
 from evolve.report import terminal
 from evolve.runs.progress import Progress
 
-LOG_HEADING = "generation  best fitness  mean fitness  diversity  trained  best network"
+LOG_HEADING = (
+    "generation  best fitness  error %  team error %  mean fitness  diversity  trained  best design"
+)
 
 
 def log_line(row: dict[str, Any]) -> str:
     return (
-        f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {row['mean_fitness']:>12.4e}  "
+        f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {_percent(row['best_error']):>7}  "
+        f"{_percent(row['team_error']):>12}  {row['mean_fitness']:>12.4e}  "
         f"{row['diversity']:>9.2f}  {row['trained']:>7}  {row['best']}"
     )
+
+
+def _percent(error: float) -> str:
+    return "-" if math.isnan(error) else f"{error:.2f}"
 
 
 class Display(Progress):
@@ -52,7 +60,8 @@ class Display(Progress):
         self._bar.advance(self._bar.task_ids[-1], steps)
 
     def generation(self, row: dict[str, Any]) -> None:
-        best = f"generation {row['generation']}, fitness {row['best_fitness']:.3e}"
+        errors = f"best {_percent(row['best_error'])}%, team {_percent(row['team_error'])}%"
+        best = f"generation {row['generation']}: {errors}"
         self._bar.update(self._bar.task_ids[-1], best=best)
         if not self._live:
             heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)

@@ -82,6 +82,10 @@ def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> 
     section = Section("The search", folder)
     log, genes, trials = folder.generations(), folder.table("genes"), folder.trials()
     bred = folder.spec.space.method != "grid"
+    if log["best_error"].notna().any():
+        section.plot(
+            "errors", "The error of the best design and the team", search_plots.errors(log)
+        )
     if len(log):
         caption = "Best and mean fitness by " + ("generation" if bred else "repeat of the grid")
         section.plot("fitness", caption, search_plots.fitness(log, unit))
@@ -91,7 +95,12 @@ def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> 
         section.plot(
             "sizes", "Error against hidden neurons", search_plots.sizes(trials, folder.spec, unit)
         )
-    for name, label in (("shared_inputs", "Networks (%)"), ("contribution", "Contribution (%)")):
+    labels = {
+        "shared_inputs": "Designs (%)",
+        "stations": "Designs (%)",
+        "contribution": "Contribution (%)",
+    }
+    for name, label in labels.items():
         if name in analysis:
             section.plot(name, TITLES[name], search_plots.shares(analysis[name], label))
     if len(genes) and bred:

@@ -24,6 +24,15 @@ def fitness(log: pd.DataFrame, unit: str) -> Figure:
     return figure
 
 
+def errors(log: pd.DataFrame) -> Figure:
+    figure, axes = style.canvas("Generation", "Held-out error (%)")
+    axes.plot(log["generation"], log["best_error"], "o-", color=style.BLUE, label="best design")
+    axes.plot(log["generation"], log["team_error"], "^-", color=style.GREEN, label="team so far")
+    style.whole_numbers(axes)
+    style.legend(axes)
+    return figure
+
+
 def diversity(log: pd.DataFrame) -> Figure:
     figure, axes = style.canvas("Generation", "Bits in which two members differ (%)")
     axes.plot(log["generation"], 100 * log["diversity"], "o-", color=style.BLUE)
@@ -36,7 +45,9 @@ def genes(shares: pd.DataFrame) -> Figure:
     shares = shares.assign(label=shares["gene"] + ": " + shares["value"].astype(str))
     for gene, rows in shares.groupby("gene", sort=False):
         values = list(rows["value"].unique())
-        if gene != "input" and len(values) > MOST_GENE_VALUES:  # bands keep the rows readable
+        if (
+            gene not in ("input", "station") and len(values) > MOST_GENE_VALUES
+        ):  # bands keep the rows readable
             size = -(-len(values) // 10)
             bands = [values[at : at + size] for at in range(0, len(values), size)]
             names = {value: f"{gene}: {band[0]} to {band[-1]}" for band in bands for value in band}
@@ -63,6 +74,8 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
             trial.candidate, spec.grid.compare, spec.space
         )
         label = compared or {"ga": "GA"}.get(trial.method, trial.method)
+        if trial.candidate.blocks > 1:
+            label += ", in blocks"
         groups.setdefault(label, []).append((trial.candidate.hidden, (trial.mse or 0) ** 0.5))
     for at, (label, points) in enumerate(groups.items()):
         axes.plot(
@@ -83,7 +96,7 @@ def shares(table: pd.DataFrame, label: str) -> Figure:
     table = table.head(20)
     figure, axes = style.canvas(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
     axes.barh(range(len(table)), table["share"], color=style.BLUE)
-    axes.set_yticks(range(len(table)), [_short(name) for name in table["input"]], fontsize=8)
+    axes.set_yticks(range(len(table)), [_short(name) for name in table.iloc[:, 0]], fontsize=8)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     return figure

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from evolve.runs.folder import RunFolder
-from evolve.searching.ranking import ranking
 
 TITLES = {
     "errors": "Test errors",
@@ -19,8 +18,9 @@ TITLES = {
     "by_hour": "Test error by hour (%)",
     "by_weekday": "Test error by weekday (%)",
     "by_month": "Test error by month (%)",
-    "contribution": "Each input's contribution to the best network (%)",
-    "shared_inputs": "How many of the best 20 networks use each input (%)",
+    "contribution": "Each input's contribution to the best design (%)",
+    "shared_inputs": "How many of the best 20 designs use each input (%)",
+    "stations": "How many of the best 20 designs use each weather station (%)",
     "grid": "The grid's error on the fitness folds (%), and its training effort",
     "sizes": "The grid's error on the fitness folds by hidden neurons (%)",
     "anova": "Analysis of variance of the grid's errors",
@@ -111,7 +111,7 @@ def analysis(folder: RunFolder) -> dict[str, pd.DataFrame]:
 
 
 def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
-    ranked = ranking(folder.trials(), folder.spec, folder.spec.space.method)[:count]
+    ranked = folder.ranking()[:count]
     return pd.DataFrame({"rank": rank} | s.row() for rank, s in enumerate(ranked, 1))
 
 
@@ -124,7 +124,9 @@ def brief_leaderboard(board: pd.DataFrame, groups: Collection[str]) -> pd.DataFr
             return ", ".join(used)
         return f"all but {', '.join(unused)}" if unused else "all"
 
-    board = board.assign(inputs=[inputs(used) for used in board["inputs"]])
+    board = board.assign(
+        inputs=board["inputs"].map(inputs), stations=board["stations"].map(", ".join)
+    )
     always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
     dropped = ("method", "status", "mse", "epochs")
     varied = [name for name in board if board[name].astype(str).nunique() > 1]

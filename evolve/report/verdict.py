@@ -9,6 +9,7 @@ from evolve.errors import counted, listing
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.features import sources
+from evolve.report import designs
 from evolve.runs.folder import FRAME_FILE, RunFolder
 from evolve.searching.plan import Plan
 from evolve.series.series import Series
@@ -19,7 +20,7 @@ TRAINING_FITNESS = (
     "not the ranking."
 )
 _NAMES = {
-    "best": "the best network",
+    "best": "the best design",
     "ensemble": "the ensemble",
     "grid": "the grid's best",
     "grid_ensemble": "the grid's ensemble",
@@ -28,11 +29,6 @@ _NAMES = {
     "arima": "ARIMA",
     "arima_outliers": "ARIMA with outliers",
     "double_log": "the double-log regression",
-}
-_LOADS = {
-    "level": "load as it is",
-    "relative": "load relative to its recent level",
-    "change": "the change in load from the day or step before",
 }
 _SEARCHES = {"ga": "The GA", "random": "Random search", "grid": "The grid"}
 
@@ -45,41 +41,37 @@ class Verdict:
 
 
 def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
-    deploy = summary["deploy"]
-    best = _in_words(Candidate(**summary["networks"]["best"][0]), folder.plan)
-    choice = f"Deploy the best network by fitness: {best}."
+    deploy, plan = summary["deploy"], folder.plan
+    teams = {
+        name: [Candidate(**each) for each in team] for name, team in summary["networks"].items()
+    }
+    best = designs.in_words(teams["best"][0], plan)
+    choice = f"Deploy the best design by fitness: {best}."
     if deploy == "ensemble":
-        choice = (
-            f"Deploy the ensemble of the {len(summary['networks']['ensemble'])} fittest networks, "
-            f"which beat the best single one on held-out data. That one is {best}."
+        chosen = (
+            "designs, chosen as a team" if folder.spec.forecast.team else "of the fittest designs"
         )
-    # Like is compared with like: one network against the grid's one.
-    pairs = [("best", "grid"), ("ensemble", "grid_ensemble")]
+        choice = (
+            f"Deploy the ensemble of {len(teams['ensemble'])} {chosen}. It beat the best single "
+            f"one on held-out data. That one is {best}."
+        )
+    # What is recommended comes first, and then like is compared with like.
+    pairs = list(dict.fromkeys([(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]))
     pairs += [(deploy, name) for name in summary["test"] if name not in summary["networks"]]
     tests = [
         t for pair in pairs for t in summary["significance"] if (t["model"], t["against"]) == pair
     ]
     findings = [_finding(summary, test) for test in tests]
+    if "grid" in teams:
+        findings.insert(1, designs.novelty(teams[deploy], teams["grid"][0], plan))
+    if plan.stations:
+        findings.append(designs.chosen_stations(teams[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:
         findings.append(
             f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
             "of the test loads."
         )
     return Verdict(choice, findings, _caveats(folder, summary))
-
-
-def _in_words(candidate: Candidate, plan: Plan) -> str:
-    article = "an" if candidate.kind[0] in "aeiou" else "a"
-    kind = candidate.kind.title() if candidate.kind in ("elman", "jordan") else candidate.kind
-    neurons = counted(candidate.hidden, f"{candidate.activation} neuron")
-    shortcut = " and a linear shortcut" * candidate.shortcut
-    features = plan.recipe(candidate).features
-    read = (name for feature in features for name in sources(feature) or ["the calendar"])
-    inputs = ["recent loads" if name == "load" else name for name in dict.fromkeys(read)]
-    return (
-        f"{article} {kind} network with {neurons}{shortcut}, which models "
-        f"{_LOADS[candidate.load]} from {listing(inputs)}"
-    )
 
 
 def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
@@ -90,7 +82,10 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
     if ahead:
         claim = f"{_NAMES[test['model']].capitalize()} beat {rival} ({figures})"
     else:
-        claim = f"{_SEARCHES[summary['method']]} did not beat {rival} ({figures})"
+        loser = _SEARCHES[summary["method"]]
+        if test["model"] != summary["deploy"]:  # not the search's whole answer
+            loser = _NAMES[test["model"]].capitalize()
+        claim = f"{loser} did not beat {rival} ({figures})"
     if test["p"] is None:
         return f"{claim}; there are too few origins to test the difference."
     p = "p < 0.001" if test["p"] < 0.001 else f"p = {test['p']:.3f}"
@@ -106,7 +101,7 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
     caveats = []
     used = {name for feature in folder.plan.features for name in sources(feature)}
-    unknown = [name for name, role in about.roles.items() if role in ("temperature", "input")]
+    unknown = [name for name, role in about.inputs.items() if role in ("temperature", "input")]
     if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
         caveats.append(
             f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "

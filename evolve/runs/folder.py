@@ -17,17 +17,21 @@ from filelock import FileLock, Timeout
 
 from evolve import storage
 from evolve.errors import InputError
+from evolve.forecast.candidate import Candidate
 from evolve.runs import journal
+from evolve.searching import ranking, variety
 from evolve.searching.plan import Plan
+from evolve.searching.ranking import Standing
 from evolve.searching.trial import Trial
 from evolve.series.series import About, Series
-from evolve.spec import Spec, toml_text, validated
+from evolve.spec import Spec, search, toml_text, validated
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
-FORMAT = 1
+FORMAT = 2
 EXTENDABLE = (
     "ga.generations",
+    "ga.until_stalled",
     "ga.stagnation",
     "train.time_limit",
     "train.finalists",
@@ -45,6 +49,8 @@ GENERATION_COLUMNS = (
     "trained",
     "seconds",
     "best",
+    "best_error",
+    "team_error",
 )
 FRAME_FILE = "input.csv"
 
@@ -58,6 +64,11 @@ class Record(Frozen):
     settings: Spec
     data: About
     plan: Plan
+
+
+class Finalists(Frozen):
+    format: int = FORMAT
+    methods: dict[str, tuple[Candidate, ...]]
 
 
 class RunFolder:
@@ -74,7 +85,7 @@ class RunFolder:
     ) -> "RunFolder":
         """The folder appears whole or not at all. `frame_text` is data that has no file."""
         require_unused(path)
-        text = storage.csv_text(series.table())
+        text = storage.csv_text(series.whole_table())
         record = Record(
             versions=storage.versions(),
             data_sha256=_digest(text.encode()),
@@ -146,7 +157,8 @@ class RunFolder:
             return True
 
     def change_settings(self, spec: Spec) -> None:
-        self.record = self.record.model_copy(update={"settings": spec})
+        spec = spec.model_copy(update={"format": search.FORMAT})
+        self.record = self.record.model_copy(update={"settings": spec, "format": FORMAT})
         storage.write(self.path / "search.toml", toml_text(spec))
         storage.write(
             self.path / "run.json", storage.json_text(self.record.model_dump(mode="json"))
@@ -158,6 +170,26 @@ class RunFolder:
     def trials(self) -> list[Trial]:
         return journal.read(self.journal_path)
 
+    def ranking(self, method: str | None = None) -> list[Standing]:
+        """A method's candidates, finalists first; by default, the run's own method's."""
+        method, trials = method or self.spec.space.method, self.trials()
+        if self.spec.forecast.team:
+            finalists = self._finalists().get(method, ())
+        else:
+            finalists = tuple(s.candidate for s in variety.finalists(trials, self.spec, method))
+        return ranking.ranking(trials, self.spec, method, finalists)
+
+    def record_finalists(self, finalists: dict[str, list[Candidate]]) -> None:
+        """They follow from every trial's forecasts, which a reader should not have to load."""
+        stored = Finalists.model_validate({"methods": finalists}).model_dump(mode="json")
+        storage.write(self.path / "finalists.json", storage.json_text(stored, indent=None))
+
+    def _finalists(self) -> dict[str, tuple[Candidate, ...]]:
+        if not (path := self.path / "finalists.json").exists():
+            return {}
+        stored = storage.read_versioned(path, "list of finalists", FORMAT)
+        return validated(Finalists, stored, f"{path} is damaged: ").methods
+
     def table(self, name: str, times: tuple[str, ...] = ()) -> pd.DataFrame:
         """One of the CSV files; empty if it is not there yet."""
         path = self.path / f"{name}.csv"
@@ -168,7 +200,7 @@ class RunFolder:
 
     def generations(self) -> pd.DataFrame:
         log = self.table("generations")
-        return pd.DataFrame(columns=list(GENERATION_COLUMNS)) if log.empty else log
+        return log.reindex(columns=list(dict.fromkeys([*log.columns, *GENERATION_COLUMNS])))
 
     def backtest(self) -> pd.DataFrame:
         return self.table("backtest", ("origin", "time"))

@@ -11,6 +11,7 @@ from evolve.runs.folder import GENERATION_COLUMNS, RunFolder
 from evolve.searching.genome import Genome, gene_value
 from evolve.searching.method import Proposal
 from evolve.searching.trial import Trial
+from evolve.stats.measures import headline
 
 
 class GenerationLog:
@@ -23,8 +24,14 @@ class GenerationLog:
         self._genes: list[tuple[int, str, str, float]] = []
 
     def add(
-        self, population: Sequence[Proposal], trials: Sequence[Trial], trained: int, seconds: float
+        self,
+        population: Sequence[Proposal],
+        trials: Sequence[Trial],
+        team: dict[str, float],
+        trained: int,
+        seconds: float,
     ) -> dict[str, Any]:
+        """`team` holds the held-out errors of the ensemble so far."""
         generation = len(self._rows) + 1
         if generation <= len(self._earlier_seconds):
             seconds = self._earlier_seconds[generation - 1]
@@ -38,8 +45,11 @@ class GenerationLog:
             trained,
             round(seconds, 3),
             best.candidate.brief(),
+            best.error,
+            headline(team),
         )
-        design = best.candidate.model_dump() | {"inputs": " + ".join(best.candidate.inputs)}
+        design = best.candidate.model_dump()
+        design |= {name: " + ".join(design[name]) for name in ("inputs", "stations")}
         self._rows.append(dict(zip(GENERATION_COLUMNS, values, strict=True)) | design)
         self._genes += [(generation, *entry) for entry in self._shares(population)]
         if generation >= len(self._earlier_seconds):
@@ -52,10 +62,10 @@ class GenerationLog:
         candidates = [proposal.candidate for proposal in population]
         shares = []
         for gene in self._genome.genes:
-            if (group := gene.name.removeprefix("inputs.")) != gene.name:
-                shares.append(
-                    ("input", group, float(np.mean([group in c.inputs for c in candidates])))
-                )
+            field, _, name = gene.name.partition(".")
+            if name:
+                share = np.mean([name in getattr(candidate, field) for candidate in candidates])
+                shares.append((field.removesuffix("s"), name, float(share)))
             elif gene.width:
                 counts = Counter(gene_value(c, gene.name, self._genome.space) for c in candidates)
                 shares += [(gene.name, str(v), counts[v] / len(candidates)) for v in gene.choices]

@@ -1,5 +1,6 @@
 """The one loop for every search method. It owns the cache, the workers and the journal."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -8,8 +9,9 @@ from evolve.runs import journal
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
 from evolve.runs.generation_log import GenerationLog
+from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
-from evolve.searching import ranking
+from evolve.searching import ranking, variety
 from evolve.searching.fitness import Leader, Problem, Scoring, score
 from evolve.searching.genetic import Genetic
 from evolve.searching.genome import Genome
@@ -17,11 +19,16 @@ from evolve.searching.grid import GridSearch
 from evolve.searching.method import Method, Proposal
 from evolve.searching.plan import Plan
 from evolve.searching.random_search import RandomSearch
+from evolve.searching.ranking import Standing
 from evolve.searching.trial import Key, Stage, Status, Trial
 from evolve.spec import Spec
+from evolve.stats.measures import measures
 from evolve.workers.pool import Workers
 
 TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-error grid"}
+STALL_GENERATIONS = 3
+STALL_GAIN = 0.02
+"""A share of the MSE; about 1% of the error, which is less than a seed's luck."""
 
 
 def methods(spec: Spec, plan: Plan) -> dict[str, Method]:
@@ -52,6 +59,7 @@ class Runner:
         self.folder, self.problem, self.workers = folder, problem, workers
         self.progress, self.budget = progress, budget
         self.trials = {trial.key: trial for trial in folder.trials()}
+        self.held_out = HeldOut(folder, problem, workers)
         self.cut_short: set[str] = set()
 
     def run(self) -> None:
@@ -62,9 +70,8 @@ class Runner:
             log = GenerationLog(self.folder, Genome(spec.space, plan)) if own else None
             self.explore(name, method, log, "search" if own and len(chosen) > 1 else "grid")
         self._score_finalists(list(chosen))
-        trials = list(self.trials.values())
-        if not ranking.ranking(trials, spec, spec.space.method):
-            reason = next(trial.reason for trial in trials if trial.reason)
+        if not self.folder.ranking():
+            reason = next(trial.reason for trial in self.trials.values() if trial.reason)
             raise InputError(
                 f"Every training failed; the first said: {reason}. Change the settings and search "
                 f"again. The trials are in {self.folder.journal_path}."
@@ -73,6 +80,8 @@ class Runner:
     def explore(self, name: str, method: Method, log: GenerationLog | None, phase: str) -> None:
         self.progress.phase(TITLES.get(name, name), method.generations)
         leader, generation = None, 0
+        seen: dict[Key, Trial] = {}
+        lowest_mses = []
         while proposals := method.ask():
             generation += 1
             started = time.perf_counter()
@@ -81,28 +90,53 @@ class Runner:
             trials = [self.trials[_key(proposal)] for proposal in scored]
             complete = len(scored) == len(proposals)
             population = method.tell([trial.fitness for trial in trials]) if complete else scored
+            seen |= {trial.key: trial for trial in trials}
             if log and (complete or generation == 1):
                 trained = sum(
                     (t.method, t.generation) == (name, generation) for t in self.trials.values()
                 )
                 standing = [self.trials[_key(proposal)] for proposal in population]
-                row = log.add(population, standing, trained, time.perf_counter() - started)
+                team = self._team_so_far(list(seen.values()), name)
+                seconds = time.perf_counter() - started
+                row = log.add(population, standing, team, trained, seconds)
                 self.progress.generation(row)
+                lowest_mses.append((row["best_mse"] or math.inf, team.get("mse", math.inf)))
             if not complete:
                 return
             if name != "grid":  # the grid's tables need every fold of every candidate
                 leader = _leader(trials, leader)
+                if self.folder.spec.ga.until_stalled and _has_stalled(lowest_mses):
+                    return
+
+    def _team_so_far(self, trials: Sequence[Trial], method: str) -> dict[str, float]:
+        """The held-out errors of the ensemble that these trials would give."""
+        spec = self.folder.spec
+        team = self.held_out.team(
+            ranking.searched(trials, spec, method), spec.forecast.ensemble or 1
+        )
+        mean = self.held_out.mean([standing.trials[0] for standing in team])
+        return {} if mean is None else measures(self.problem.actual, mean)
 
     def _score_finalists(self, names: list[str]) -> None:
-        spec, trials = self.folder.spec, list(self.trials.values())
         self.progress.phase("Scoring the finalists again", len(names))
+        finalists = {name: self._finalists(name) for name in names}
+        self.folder.record_finalists({n: [s.candidate for s in finalists[n]] for n in names})
         for name in names:
             proposals = [
                 Proposal(standing.candidate, standing.trials[0].bits, repeat)
-                for standing in ranking.finalists(trials, spec, name)
-                for repeat in range(spec.train.final_repeats or 1)
+                for standing in finalists[name]
+                for repeat in range(self.folder.spec.train.final_repeats or 1)
             ]
             self._train(name, "final", None, proposals, None, "final")
+
+    def _finalists(self, method: str) -> list[Standing]:
+        """The few fittest, which contend to be the best, and then a team."""
+        spec, trials = self.folder.spec, list(self.trials.values())
+        if not spec.forecast.team:
+            return variety.finalists(trials, spec, method)
+        searched, count = ranking.searched(trials, spec, method), ranking.places(spec, method)
+        fittest = searched[: max(2, count // 4)]
+        return list(dict.fromkeys([*fittest, *self.held_out.team(searched, count)]))[:count]
 
     def _train(
         self,
@@ -122,7 +156,7 @@ class Runner:
             keys.sort(key=lambda key: -self.problem.cost(key.candidate))
         has_result = any(t.method == method and t.mse is not None for t in self.trials.values())
         tasks = [
-            Scoring(key, leader, deadline, not has_result and at == 0, self._may_keep(key))
+            Scoring(key, leader, deadline, not has_result and at == 0)
             for at, key in enumerate(keys)
         ]
         for position, result in self.workers.map(score, tasks):
@@ -139,26 +173,23 @@ class Runner:
                 **key._asdict(),
                 **result.fields,
             )
-            if result.forecasts is not None and (stage == "final" or self._is_leading(trial)):
+            if result.forecasts is not None:
                 self.folder.save_held_out(trial.seed, result.forecasts)
             journal.append(self.folder.journal_path, trial)
             self.trials[key] = trial
         self.progress.advance(not tasks)
 
-    def _may_keep(self, key: Key) -> bool:
-        """Intervals need held-out forecasts, and a time limit may leave no final stage for them."""
-        return key.repeat == 0 if key.stage == "final" else self.budget.seconds is not None
-
-    def _is_leading(self, trial: Trial) -> bool:
-        rivals = (
-            t for t in self.trials.values() if (t.method, t.stage) == (trial.method, "search")
-        )
-        ahead = sum(rival.fitness > trial.fitness for rival in rivals)
-        return ahead < (self.folder.spec.forecast.ensemble or 1)
-
 
 def _key(proposal: Proposal, stage: Stage = "search") -> Key:
     return Key(proposal.candidate, proposal.repeat, stage)
+
+
+def _has_stalled(lowest_mses: Sequence[tuple[float, float]]) -> bool:
+    """Neither the best design nor the team has gained much in the last few generations."""
+    if len(lowest_mses) <= STALL_GENERATIONS:
+        return False
+    pairs = zip(lowest_mses[-1], lowest_mses[-1 - STALL_GENERATIONS], strict=True)
+    return all(now >= (1 - STALL_GAIN) * before for now, before in pairs)
 
 
 def _leader(trials: Sequence[Trial], earlier: Leader | None) -> Leader | None:

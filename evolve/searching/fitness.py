@@ -12,6 +12,7 @@ import numpy as np
 from evolve.forecast.candidate import Candidate, train
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import Fold, make_folds
+from evolve.forecast.recipe import Recipe
 from evolve.forecast.timeline import Timeline
 from evolve.searching.plan import Plan
 from evolve.searching.trial import Key, Status
@@ -19,9 +20,12 @@ from evolve.spec import Train
 from evolve.stats.measures import measures
 from nets import DivergenceError, Network, Stop
 from nets.arrays import Floats, Integers
+from nets.stopping import Limits
 
 SMALLEST_MSE = 1e-100
 """A perfect fit still needs a finite fitness."""
+LARGEST_FORECAST = 1e30
+"""Forecasts are stored in float32."""
 GRACE_SECONDS = 0.5
 """However late it is, a training that the run cannot do without gets this long."""
 
@@ -36,19 +40,20 @@ class Problem:
 
     @cached_property
     def folds(self) -> list[Fold]:
-        return make_folds(self.timeline, self.plan.features, self.settings)
+        return make_folds(self.timeline, self.plan.features, self.settings, self.plan.most_origins)
 
     @property
     def origins(self) -> Integers:
         return np.concatenate([fold.origins for fold in self.folds])
 
-    @property
+    @cached_property
     def actual(self) -> Floats:
         return np.concatenate([fold.actual for fold in self.folds])
 
     def cost(self, candidate: Candidate) -> int:
         """Grows with the time that a training takes."""
-        return candidate.shape(len(self.plan.recipe(candidate).features)).size
+        inputs = sum(len(self.plan.groups[name]) for name in candidate.inputs)
+        return candidate.shape(inputs).size * candidate.blocks
 
 
 class Leader(NamedTuple):
@@ -64,13 +69,13 @@ class Scoring(NamedTuple):
     deadline: float | None = None
     required: bool = False
     """Whether a training that the deadline cuts short still counts."""
-    keep_forecasts: bool = False
 
 
 class Score(NamedTuple):
     fields: dict[str, Any]
     """Of a Trial."""
     forecasts: Floats | None = None
+    """For all the folds; None if it failed or was dropped."""
 
 
 class Retraining(NamedTuple):
@@ -96,87 +101,79 @@ def score(problem: Problem, task: Scoring) -> Score | None:
     return result
 
 
-def retrain(problem: Problem, task: Retraining) -> Network | None:
+def retrain(problem: Problem, task: Retraining) -> Member | None:
     """On every row of the timeline. None if it diverges."""
-    timeline, candidate = problem.timeline, task.candidate
+    timeline, settings = problem.timeline, problem.settings
+    deadline = None if task.seconds is None else time.time() + max(task.seconds, GRACE_SECONDS)
+    limits = Limits(task.epochs, settings.goal, deadline=deadline)
+    recipe, rows = problem.plan.recipe(task.candidate), np.arange(len(timeline))
     try:
-        return train(
-            candidate,
-            problem.plan.recipe(candidate),
-            timeline,
-            np.arange(len(timeline)),
-            epochs=task.epochs,
-            goal=problem.settings.goal,
-            precision=problem.settings.precision,
-            seed=task.seed,
-            deadline=None
-            if task.seconds is None
-            else time.time() + max(task.seconds, GRACE_SECONDS),
-        )
+        return train(task.candidate, recipe, timeline, rows, limits, settings.precision, task.seed)
     except DivergenceError:
         return None
 
 
 def _score(problem: Problem, task: Scoring) -> Score | None:
-    networks, forecasts = [], []
+    networks: list[Network] = []
+    forecasts = []
     fields: dict[str, Any] = {"status": Status.OK}
     recipe = problem.plan.recipe(task.key.candidate)
     for fold in problem.folds:
-        networks.append(_train_on(problem, fold, task))
+        member = _train_on(problem, recipe, fold, task)
+        networks += member.networks
         if networks[-1].stop is Stop.DEADLINE and not task.required:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
-            forecasts.append(issue([Member(recipe, networks[-1])], problem.timeline, fold.origins))
-        if not (np.abs(forecasts[-1][np.isfinite(fold.actual)]) < 1e100).all():
+            forecasts.append(issue([member], problem.timeline, fold.origins))
+        if not (np.abs(forecasts[-1][np.isfinite(fold.actual)]) < LARGEST_FORECAST).all():
             raise DivergenceError("its forecasts grew without bound")
-        if len(networks) == 1:
+        if len(forecasts) == 1:
             first = fields["first_fold_mse"] = _mse(fold.actual, forecasts[0])
             bar = problem.settings.prune * (task.leader.first_fold_mse if task.leader else 0)
             if task.leader and 0 < bar < first and len(problem.folds) > 1:
                 estimate = task.leader.mse * first / task.leader.first_fold_mse
                 fields |= {"status": Status.PRUNED, "mse": estimate}
                 break
-    held_out = np.concatenate(forecasts)
+    held_out = None
     if fields["status"] is Status.OK:
-        found = measures(problem.actual, held_out)
+        found = measures(problem.actual, np.concatenate(forecasts))
         fields |= {name: found[name] for name in ("mape", "wmape") if math.isfinite(found[name])}
         fields["mse"] = max(found["mse"], SMALLEST_MSE)
+        held_out = (
+            np.concatenate(forecasts).clip(-LARGEST_FORECAST, LARGEST_FORECAST).astype(np.float32)
+        )
     fields["fitness"] = 1 / fields["mse"]
     # All the data bears more training than any fold, so retraining follows the longest.
     fields["epochs"] = max(network.epochs for network in networks)
     fields["stop"] = mode(network.stop.value for network in networks)
-    return Score(fields, held_out if task.keep_forecasts else None)
+    return Score(fields, held_out)
 
 
 def _mse(actual: Floats, forecasts: Floats) -> float:
     return max(float(np.nanmean((forecasts - actual) ** 2)), SMALLEST_MSE)
 
 
-def _train_on(problem: Problem, fold: Fold, task: Scoring) -> Network:
+def _train_on(problem: Problem, recipe: Recipe, fold: Fold, task: Scoring) -> Member:
     settings, candidate = problem.settings, task.key.candidate
     rows, held_out, epochs = fold.train, fold.held_out, settings.epochs
     if task.key.stage == "search":
-        # Only LM gets far enough in a few epochs for them to say much.
-        if candidate.trainer == "lm":
+        # Only these get far enough in a few epochs for them to say much.
+        if candidate.trainer in ("lm", "lbfgs"):
             epochs = min(epochs, settings.search_epochs or epochs)
         if candidate.kind == "feedforward" and settings.search_rows:
-            stride = _stride(
-                len(rows) / settings.search_rows, problem.timeline.schedule.step.per_day
-            )
+            wanted = len(rows) / candidate.blocks / settings.search_rows
+            stride = _stride(wanted, problem.timeline.schedule.step.per_day)
             rows, held_out = rows[::stride], held_out[::stride]
     stops_early = settings.patience > 0 and settings.fitness != "training"
     return train(
         candidate,
-        problem.plan.recipe(candidate),
+        recipe,
         problem.timeline,
         rows,
+        Limits(epochs, settings.goal, max(settings.patience, 1), task.deadline),
+        settings.precision,
+        task.key.seed(settings.seed),
         held_out if stops_early else None,
-        epochs=epochs,
-        patience=max(settings.patience, 1),
-        goal=settings.goal,
-        precision=settings.precision,
-        deadline=task.deadline,
-        seed=task.key.seed(settings.seed),
     )
 
 

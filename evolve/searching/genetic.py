@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 from deap import base, tools
 
+from evolve.searching import opening
 from evolve.searching.genome import Genome
 from evolve.searching.method import Proposal, bit_string
 from evolve.spec import GA
@@ -70,13 +71,10 @@ class Genetic:
         return list(map(self._proposal, self._population))
 
     def _first_generation(self) -> list[Chromosome]:
-        genome, size = self.genome, self.settings.population
-        plain = [genome.plain() | {"load": load} for load in genome.space.load]
-        chosen = [
-            Chromosome(genome.encode(choices)) for choices in plain * self.settings.plain_start
-        ]
-        drawn = [Chromosome(random.choices((0, 1), k=genome.length)) for _ in range(size)]
-        return (chosen + drawn)[:size]
+        genome, settings = self.genome, self.settings
+        drawn = [opening.drawn(genome, settings, random.random) for _ in range(settings.population)]
+        first = opening.chosen(genome, settings) + drawn
+        return [Chromosome(bits) for bits in first[: settings.population]]
 
     def _offspring(self) -> list[Chromosome]:
         settings = self.settings

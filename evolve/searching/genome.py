@@ -1,6 +1,6 @@
 """Binary chromosomes, laid out from the search file, and the candidates that they stand for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, product
 from operator import xor
@@ -13,10 +13,13 @@ from evolve.spec import Space
 from nets import rules
 from nets.trainers import TRAINERS
 
-GENES = tuple(name for name in Candidate.model_fields if name != "inputs")
+GENES = tuple(name for name in Candidate.model_fields if name not in ("inputs", "stations"))
 """Each is a field of Candidate, with its choices under the same name in Space."""
 _ORDERED = ("hidden", "decay", "rate")
 """Genes whose plain value is the middle one; for the rest it is the first."""
+ROWS_FOR_NEURONS = 60
+"""A block's network may have h neurons if it has this many times h squared rows."""
+MOST_APART = 5
 
 Choices = dict[str, Any]
 
@@ -48,36 +51,54 @@ class Gene:
 
 
 class Genome:
-    """A gene for each setting with several choices, then a bit for each group of inputs."""
+    """A gene for each setting with several choices, then a bit for each group and each station."""
 
     def __init__(self, space: Space, plan: Plan, gray: bool = False) -> None:
         self.space, self.plan, self.gray = space, plan, gray
-        self.genes = [Gene(name, getattr(space, name)) for name in GENES]
+        self.genes = [Gene(name, space.choices(name)) for name in GENES]
         if space.sets:
             self.genes.append(Gene("inputs", tuple(space.sets)))
         self.switches = [name for name in space.inputs or () if plan.groups[name]]
         self.genes += [Gene(f"inputs.{name}", (False, True)) for name in self.switches]
+        self.genes += [Gene(f"stations.{name}", (False, True)) for name in plan.stations]
         self.length = sum(gene.width for gene in self.genes)
 
     def decode(self, bits: Sequence[int]) -> Candidate:
         ends = accumulate(gene.width for gene in self.genes)
         spans = zip(self.genes, ends, strict=True)
-        return self.candidate(
-            {g.name: g.decode(bits[end - g.width : end], self.gray) for g, end in spans}
-        )
+        choices = {g.name: g.decode(bits[end - g.width : end], self.gray) for g, end in spans}
+        return self.candidate(self.suited(choices))
+
+    def suited(self, choices: Choices) -> Choices:
+        """With several blocks, the size gene spans only the sizes that a block's rows can bear."""
+        if choices["blocks"] == 1 or choices["kind"] != "feedforward":
+            return choices
+        sizes = sorted(self.space.choices("hidden"))
+        rows = self.plan.test_start / choices["blocks"]
+        bearable = [size for size in sizes if ROWS_FOR_NEURONS * size**2 <= rows] or sizes[:1]
+        place = sizes.index(choices["hidden"]) * len(bearable) // len(sizes)
+        return choices | {"hidden": bearable[place]}
 
     def encode(self, choices: Choices) -> list[int]:
         return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]
 
     def plain(self) -> Choices:
         """The network that someone would try first: ordinary settings, and all the inputs."""
-        return {gene.name: gene.plain for gene in self.genes} | {
-            f"inputs.{name}": True for name in self.switches
-        }
+        choices = {gene.name: gene.plain for gene in self.genes}
+        choices |= {f"inputs.{name}": True for name in self.switches}
+        return choices | self.with_stations(self.plan.stations)
+
+    def with_stations(self, kept: Collection[str]) -> Choices:
+        return {f"stations.{name}": name in kept for name in self.plan.stations}
 
     def candidate(self, choices: Choices) -> Candidate:
         """Settings that have no effect are cleared, so that equal networks are equal candidates."""
         design = {name: choices[name] for name in GENES} | {"output": _output(choices)}
+        if not choices["hidden"]:
+            plain = self.space.choices("activation")[0]
+            design |= {"shortcut": True, "kind": "feedforward", "activation": plain}
+        if design["kind"] != "feedforward":  # its state needs every step in turn
+            design["blocks"] = 1
         if conflict(choices):
             design["loss"] = "squared"
         for name in {"rate", "momentum"} - set(TRAINERS[choices["trainer"]].settings):
@@ -87,18 +108,22 @@ class Genome:
         inputs = [name for name in self.plan.groups if name in chosen]
         if not any(self.plan.groups[name] for name in inputs):
             inputs.append(self.switches[0])
-        return Candidate(**design, inputs=tuple(inputs))
+        kept = tuple(name for name in self.plan.stations if choices[f"stations.{name}"])
+        kept = kept or self.plan.shortlist[:1]
+        design["apart"] = choices["apart"] and 1 < len(kept) <= MOST_APART
+        return Candidate(**design, inputs=tuple(inputs), stations=kept)
 
     def check(self, sizes: Sequence[int]) -> None:
         """Refuse a loss that nothing can use, and networks too large for their trainer."""
         names = ("kind", "activation", "output", "trainer", "loss")
-        options = [getattr(self.space, name) for name in names]
+        options = [self.space.choices(name) for name in names]
         combinations = [dict(zip(names, values, strict=True)) for values in product(*options)]
         for loss in self.space.loss:
             reasons = [conflict(choices) for choices in combinations if choices["loss"] == loss]
             if all(reasons):
                 raise InputError(f"space.loss: {reasons[0]}. Change one of them.")
-        largest = self.plain() | {"hidden": max(sizes), "shortcut": max(self.space.shortcut)}
+        shortcut = max(self.space.choices("shortcut"))
+        largest = self.plain() | {"hidden": max(sizes), "shortcut": shortcut}
         for choices, inputs in product(combinations, self.space.sets or [""]):
             candidate = self.candidate(largest | choices | {"inputs": inputs})
             shape = candidate.shape(len(self.plan.recipe(candidate).features))

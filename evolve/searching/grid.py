@@ -41,8 +41,14 @@ def candidates(genome: Genome, settings: Grid) -> list[Candidate]:
                 )
     axes = {gene.name: gene.choices for gene in genome.genes if gene.name in settings.axes}
     axes = {"hidden": ()} | axes | {"hidden": settings.hidden or ()}
+    # Of several stations, a careful person would try their mean and the one that fits best.
+    weather = [
+        genome.with_stations(kept) for kept in (genome.plan.stations, genome.plan.shortlist[:1])
+    ]
+    plain = genome.plain() | ({} if genome.space.method == "grid" else {"blocks": 1})
     points = (
-        genome.plain() | dict(zip(axes, values, strict=True)) for values in product(*axes.values())
+        plain | stations | dict(zip(axes, values, strict=True))
+        for stations, values in product(weather, product(*axes.values()))
     )
     found = []
     for choices in points:

@@ -4,19 +4,21 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from evolve.baselines import arima, double_log
-from evolve.errors import InputError, suggest
-from evolve.forecast import catalogue, folds
+from evolve.errors import InputError, counted, suggest
+from evolve.forecast import catalogue, folds, stations
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.catalogue import Groups
-from evolve.forecast.engine import Recipe
 from evolve.forecast.features import Feature, Pulse, Window
+from evolve.forecast.recipe import Recipe, log_floor
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
 from evolve.series.series import Series
-from evolve.spec import Spec, override, search
+from evolve.spec import Spec, defaults, override, search
 from evolve.spec.values import Frozen
+from evolve.stats.measures import percentages_make_sense
 
 MOST_OUTLIER_INPUTS = 20
 
@@ -27,10 +29,35 @@ class Plan(Frozen):
     groups: Groups
     divisors: dict[str, Window | None]
     recent_level: Window
+    log_floor: float | None = None
+    stations: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """Each weather station's columns, if there are several to choose among."""
+    shortlist: tuple[str, ...] = ()
+    """The stations that a simple regression favours, the best first."""
+    own_inputs: Groups = Field(default_factory=dict)
+    """What each station adds to a design that keeps them apart."""
+    most_origins: int = folds.MOST_ORIGINS
+
+    def inputs(self, candidate: Candidate) -> Groups:
+        """Its groups, reading only the stations that it keeps."""
+        kept = {column for name in candidate.stations for column in self.stations[name]}
+
+        def narrowed(feature: Feature) -> Feature:
+            if not (isinstance(feature, Window) and kept.intersection(feature.blend)):
+                return feature
+            return feature.model_copy(
+                update={"blend": tuple(c for c in feature.blend if c in kept)}
+            )
+
+        groups = {name: tuple(map(narrowed, self.groups[name])) for name in candidate.inputs}
+        if candidate.apart:
+            groups |= {f"{name} alone": self.own_inputs[name] for name in candidate.stations}
+        return groups
 
     def recipe(self, candidate: Candidate) -> Recipe:
-        features = dict.fromkeys(f for name in candidate.inputs for f in self.groups[name])
-        return Recipe(tuple(features), self.divisors[candidate.load])
+        features = dict.fromkeys(f for group in self.inputs(candidate).values() for f in group)
+        floor = self.log_floor if candidate.load == "log" else None
+        return Recipe(tuple(features), self.divisors[candidate.load], floor, candidate.blocks)
 
     @property
     def features(self) -> list[Feature]:
@@ -58,16 +85,7 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     if np.nanmin(history.load) == np.nanmax(history.load):
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")
 
-    defaults = search.by_size(start) | {
-        "forecast.horizon": schedule.horizon,
-        "train.fitness": search.fitness(step.annual),
-    }
-    if spec.space.hidden:
-        defaults["grid.hidden"] = _spread(spec.space.hidden)
-    defaults = {key: value for key, value in defaults.items() if attrgetter(key)(spec) is None}
-    if forecast.test_steps is None:
-        defaults["forecast.test_from"] = step.label(whole.times[start])
-    spec = override(spec, defaults)
+    spec = _with_defaults(spec, history, step.label(whole.times[start]))
     spec, groups = _groups(spec, history)
     if "double_log" in forecast.rivals:
         double_log.fit(history)  # so that it is refused now, not after the search
@@ -76,11 +94,51 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         schedule=schedule,
         test_start=start,
         groups=groups,
-        divisors={name: divisors[name] for name in spec.space.load},
+        divisors={name: divisors[name] for name in spec.space.choices("load")},
         recent_level=catalogue.recent_level(step),
+        log_floor=log_floor(history) if "log" in spec.space.choices("load") else None,
+        most_origins=folds.most_origins(schedule.horizon) if forecast.team else folds.MOST_ORIGINS,
     )
+    plan = _with_stations(plan, history)
+    if not plan.stations:
+        spec = override(spec, {"space.apart": False})
     _require_test_points(plan, whole)
     return spec, plan
+
+
+def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
+    step = history.schedule.step
+    positive = percentages_make_sense(history.load)
+    open_keys = defaults.for_data(spec, len(history), step.per_day, step.annual, positive)
+    open_keys["forecast.horizon"] = history.schedule.horizon
+    if spec.space.hidden:
+        open_keys["grid.hidden"] = _spread(spec.space.hidden)
+    changes = {key: value for key, value in open_keys.items() if attrgetter(key)(spec) is None}
+    if spec.forecast.test_steps is None:
+        changes["forecast.test_from"] = test_from
+    spec = override(spec, changes).model_copy(update={"format": search.FORMAT})
+    if max(spec.space.choices("blocks")) > step.per_day:
+        raise InputError(
+            f"space.blocks: with a step of {step}, a day has at most "
+            f"{counted(step.per_day, 'block')}. Give fewer."
+        )
+    return spec
+
+
+def _with_stations(plan: Plan, history: Timeline) -> Plan:
+    blended = {c for f in plan.features if isinstance(f, Window) for c in f.blend}
+    if not blended:
+        return plan
+    columns, own = stations.columns(history.roles, blended), catalogue.of_each_station(history)
+    found = {
+        "stations": columns,
+        "shortlist": stations.shortlist(history, columns),
+        "own_inputs": {
+            name: tuple(f for column in names for f in own.get(column, ()))
+            for name, names in columns.items()
+        },
+    }
+    return plan.model_copy(update=found)
 
 
 def _spread(sizes: tuple[int, ...]) -> tuple[int, ...]:
@@ -90,7 +148,7 @@ def _spread(sizes: tuple[int, ...]) -> tuple[int, ...]:
 
 def _groups(spec: Spec, history: Timeline) -> tuple[Spec, Groups]:
     space, step = spec.space, history.schedule.step
-    offered = catalogue.standard(history)
+    offered = catalogue.standard(history, space.stations)
     if space.lags:
         offered = {name: group for name, group in offered.items() if not name.endswith("lags")}
         offered = {"lags": catalogue.lags(*space.lags)} | offered
@@ -99,6 +157,8 @@ def _groups(spec: Spec, history: Timeline) -> tuple[Spec, Groups]:
         free = () if space.sets else tuple(name for name in offered if name not in space.always)
     wanted = dict.fromkeys([*free, *space.always, *(n for s in space.sets.values() for n in s)])
     known = catalogue.on_request(history) | offered | {"arima_lags": (), "outliers": ()}
+    if not set(wanted) <= set(known):  # it may name a group of one station's own
+        known = catalogue.standard(history, blended=False) | known
     changes: dict[str, Any] = {"space.inputs": free}
     if {"arima_lags", "outliers", "arima", "arima_outliers"} & {*wanted, *spec.forecast.rivals}:
         order = changes["forecast.arima"] = spec.forecast.arima or arima.default_order(step)

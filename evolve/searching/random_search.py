@@ -3,6 +3,7 @@
 import random
 from collections.abc import Sequence
 
+from evolve.searching import opening
 from evolve.searching.genome import Genome
 from evolve.searching.method import Proposal, bit_string
 from evolve.spec import GA
@@ -10,15 +11,19 @@ from evolve.spec import GA
 
 class RandomSearch:
     def __init__(self, genome: Genome, settings: GA, seed: int) -> None:
-        self.genome, self.size = genome, settings.population
+        self.genome, self.settings = genome, settings
+        self._opening = opening.chosen(genome, settings) if settings.informed_start else []
         self.generations = self._left = settings.generations
         self._random = random.Random(seed)
         self._drawn: list[Proposal] = []
         self._best: list[tuple[float, Proposal]] = []
 
     def ask(self) -> list[Proposal]:
-        count = self.size if self._left else 0
-        draws = (self._random.choices((0, 1), k=self.genome.length) for _ in range(count))
+        count = self.settings.population if self._left else 0
+        draws = [
+            opening.drawn(self.genome, self.settings, self._random.random) for _ in range(count)
+        ]
+        draws, self._opening = (self._opening + draws)[:count], []
         self._drawn = [Proposal(self.genome.decode(bits), bit_string(bits)) for bits in draws]
         return self._drawn
 

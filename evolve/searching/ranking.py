@@ -1,21 +1,15 @@
 """Candidates in order of fitness, from the journal alone."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
 from evolve.forecast.candidate import Candidate
-from evolve.searching.genome import GENES
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
-
-CONTENDER = 2.0
-"""A network within this factor of the best MSE may be a finalist for being different."""
-APART = 6
-"""Networks that differ in fewer genes than this are near twins."""
 
 
 @dataclass(frozen=True)
@@ -53,55 +47,29 @@ class Standing:
         } | self.candidate.model_dump(mode="json")
 
 
-def finalists(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
-    """The best of the search stage, chosen to differ from one another.
-
-    A GA's best are near twins that owe their places partly to the same luck, and whose errors
-    would not cancel in an ensemble. So the ways of modelling load take turns, and twins wait.
-    Each way also sends its best network with all the inputs, which brief training undersells.
-    """
-    searched, count = _searched(trials, spec, method), spec.train.finalists or 0
-    if method == "grid":  # beside a GA it needs more than two only to form an ensemble
-        beside = method != spec.space.method and not spec.grid.ensemble
-        return searched[: min(count, 2) if beside else count]
-    contenders = [s for s in searched if s.mse <= CONTENDER * searched[0].mse]
-    chosen = searched[:1]
-    if offered := set(spec.space.inputs or ()):
-        complete = [s for s in contenders if offered <= set(s.candidate.inputs)]
-        for load in spec.space.load:
-            best = [s for s in complete if s.candidate.load == load][:1]
-            chosen += [standing for standing in best if standing not in chosen]
-    while len(chosen) < count:
-        turns = Counter(standing.candidate.load for standing in chosen)
-        apart = [s for s in contenders if all(_distance(s, other) >= APART for other in chosen)]
-        if not apart:
-            break
-        chosen.append(min(apart, key=lambda standing: turns[standing.candidate.load]))
-    chosen += [standing for standing in searched[: 2 * count] if standing not in chosen]
-    return chosen[:count]
-
-
-def _distance(first: Standing, second: Standing) -> int:
-    """The number of genes in which two candidates differ."""
-    one, other = first.candidate, second.candidate
-    settings = sum(getattr(one, name) != getattr(other, name) for name in GENES)
-    return settings + len(set(one.inputs) ^ set(other.inputs))
-
-
-def ranking(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+def ranking(
+    trials: Sequence[Trial], spec: Spec, method: str, finalists: Sequence[Candidate]
+) -> list[Standing]:
     """Finalists by their second scores, then the rest by their first."""
     final = _grouped([trial for trial in trials if trial.stage == "final"])
     again = {
-        standing.candidate: Standing(final[standing.candidate])
-        for standing in finalists(trials, spec, method)
-        if len(final.get(standing.candidate, ())) == spec.train.final_repeats
+        candidate: Standing(final[candidate])
+        for candidate in finalists
+        if len(final.get(candidate, ())) == spec.train.final_repeats
     }
-    rest = [s for s in _searched(trials, spec, method) if s.candidate not in again]
+    rest = [s for s in searched(trials, spec, method) if s.candidate not in again]
     sound = [standing for standing in again.values() if math.isfinite(standing.mse)]
     return sorted(sound, key=Standing.order) + rest
 
 
-def _searched(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+def places(spec: Spec, method: str) -> int:
+    """A method's finalists. Beside a GA, the grid needs more than two only for an ensemble."""
+    count = spec.train.finalists or 0
+    return min(count, 2) if method != spec.space.method and not spec.grid.ensemble else count
+
+
+def searched(trials: Sequence[Trial], spec: Spec, method: str) -> list[Standing]:
+    """By their scores in the search stage."""
     own = [t for t in trials if t.stage == "search" and t.method == method and t.mse is not None]
     groups = list(_grouped(own).values())
     if spec.grid.keep == "best":

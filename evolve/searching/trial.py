@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from evolve.forecast.candidate import Candidate
 from evolve.spec.values import Frozen
+from evolve.stats.measures import headline
 
 Stage = Literal["search", "final"]
 
@@ -52,3 +53,8 @@ class Trial(Frozen):
     @property
     def key(self) -> Key:
         return Key(self.candidate, self.repeat, self.stage)
+
+    @property
+    def error(self) -> float:
+        """In percent; NaN if it was not scored on every fold."""
+        return headline({"mape": self.mape, "wmape": self.wmape})

@@ -5,7 +5,7 @@ import pandas as pd
 
 from evolve.errors import InputError, counted, listing
 from evolve.series import holes
-from evolve.series.series import Findings, Role
+from evolve.series.series import FROM_HOURS, PAST, Findings, Role
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from nets.arrays import Flags
@@ -77,7 +77,7 @@ def fill_gaps(
             by_day = pd.Series(values).groupby(pd.DatetimeIndex(frame.index).normalize())
             values = np.where(np.isnan(values), by_day.transform("max"), values)
             values[:end] = np.nan_to_num(values[:end])
-        elif name == "load" or roles[name] == "past":
+        elif name == "load" or roles[name] in PAST:
             values[:end] = holes.fill_from_the_past(values[:end], step, longest)
         else:
             values[:end] = holes.interpolate(values, longest)[:end]
@@ -87,7 +87,7 @@ def fill_gaps(
             report("filled", before & ~left, "missing loads in short gaps filled")
             report("long gaps", left, "missing loads in long gaps left out")
             frame["filled"] = frame["filled"] | np.pad(before & ~left, (0, len(frame) - end))
-        elif roles[name] != "holiday":
+        elif roles[name] not in ("holiday", *FROM_HOURS):
             report("filled inputs", before & ~left & ~absent, f"missing values of {name} filled")
             report("missing inputs", left & ~absent, f"missing values of {name} left out")
     return frame

@@ -1,4 +1,6 @@
-"""From steps finer than a day to daily peaks."""
+"""From steps finer than a day to daily peaks, keeping what the hours say about each day."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -6,32 +8,36 @@ from evolve.series.series import Findings, Role
 from evolve.series.step import Step
 
 EXTREMES = ("max", "min", "mean")
+AT = "@"
+"""Joins a column's name to the hours that it sums up: temperature@12-15."""
+WEATHER_HOURS = tuple((start, start + 3) for start in range(6, 24, 3))
+LOAD_HOURS = ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24), (23, 24))
+
+Column = tuple[str, Role, "pd.Series[float]"]
 
 
 def daily_inputs(
     frame: pd.DataFrame, roles: dict[str, Role], step: Step
 ) -> tuple[pd.DataFrame, dict[str, Role]]:
     """Each day's inputs, where the day has them for every step."""
-    columns, daily_roles = {}, {}
-    for name, role in roles.items():
-        statistics = (
-            EXTREMES if role == "temperature" else ("max" if role == "holiday" else "mean",)
-        )
-        for statistic in statistics:
-            label = f"{name}_{statistic}" if role == "temperature" else name
-            needed = 1 if role == "holiday" else step.per_day
-            columns[label], daily_roles[label] = _by_day(frame[name], statistic, needed), role
-    return pd.DataFrame(columns, index=frame.resample("D").size().index), daily_roles
+    columns = [each for name in roles for each in _summed_up(frame[name], name, roles[name], step)]
+    values = {label: values for label, _, values in columns}
+    days = frame.resample("D").size().index
+    return pd.DataFrame(values, index=days), {label: role for label, role, _ in columns}
 
 
 def daily_peaks(
     frame: pd.DataFrame, roles: dict[str, Role], step: Step, findings: Findings
 ) -> tuple[pd.DataFrame, dict[str, Role]]:
     daily, daily_roles = daily_inputs(frame, roles, step)
-    daily.insert(0, "load", _by_day(frame["load"], "max", step.per_day))
+    load = frame["load"]
+    peaks = {"load": _by_day(load, "max", step.per_day)}
+    shape = {f"load{AT}mean": _by_day(load, "mean", step.per_day)}
+    shape |= _by_hours(load, "load", "max", LOAD_HOURS, step)
     if "reference" in frame:
-        daily["reference"] = _by_day(frame["reference"], "max", step.per_day)
-    measured = frame["load"].mask(frame["filled"]).resample("D").max()
+        peaks["reference"] = _by_day(frame["reference"], "max", step.per_day)
+    daily = pd.concat([daily, pd.DataFrame(peaks | shape)], axis=1)
+    measured = load.mask(frame["filled"]).resample("D").max()
     daily["filled"] = daily["load"].notna() & (daily["load"] != measured)
     partial = daily["load"].isna() & measured.notna()
     if partial.any():
@@ -39,7 +45,43 @@ def daily_peaks(
         findings.repair(
             "partial days", partial.sum(), f"incomplete days gave no peak, such as {days}"
         )
-    return daily, daily_roles
+    return daily, daily_roles | dict.fromkeys(shape, "load hours")
+
+
+def basis(name: str) -> tuple[str, ...]:
+    """The columns of a file of daily rows that come nearest to one made from the hours."""
+    column = name.rpartition(AT)[0]
+    return ("load",) if column == "load" else tuple(f"{column}_{each}" for each in EXTREMES)
+
+
+def _summed_up(values: "pd.Series[float]", name: str, role: Role, step: Step) -> Iterator[Column]:
+    if role == "holiday":
+        yield name, role, _by_day(values, "max", 1)
+    elif role == "temperature":
+        for statistic in EXTREMES:
+            yield f"{name}_{statistic}", role, _by_day(values, statistic, step.per_day)
+        for label, part in _by_hours(values, name, "mean", WEATHER_HOURS, step).items():
+            yield label, "weather hours", part
+    else:
+        yield name, role, _by_day(values, "mean", step.per_day)
+
+
+def _by_hours(
+    values: "pd.Series[float]",
+    name: str,
+    statistic: str,
+    spans: tuple[tuple[int, int], ...],
+    step: Step,
+) -> "dict[str, pd.Series[float]]":
+    """A column for each span of hours in which a step starts, on the days that are whole."""
+    hours = pd.DatetimeIndex(values.index).hour
+    whole = values.resample("D").count() >= step.per_day
+    parts = {}
+    for start, end in spans:
+        if (inside := (hours >= start) & (hours < end)).any():
+            part = _by_day(values.where(inside), statistic, 1)
+            parts[f"{name}{AT}{start:02}-{end:02}"] = part.where(whole)
+    return parts
 
 
 def _by_day(values: "pd.Series[float]", statistic: str, needed: int) -> "pd.Series[float]":

@@ -10,7 +10,11 @@ from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.values import Frozen
 
-Role = Literal["temperature", "holiday", "input", "past"]
+Role = Literal["temperature", "holiday", "input", "past", "load hours", "weather hours"]
+PAST: tuple[Role, ...] = ("past", "load hours")
+"""Columns that are known only up to the origin."""
+FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")
+"""Columns that sum up a part of the day behind a daily peak. They are no inputs of the user's."""
 RESERVED = ("time", "load", "filled", "reference")
 
 
@@ -51,6 +55,10 @@ class About(Frozen):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def inputs(self) -> dict[str, Role]:
+        return {name: role for name, role in self.roles.items() if role not in FROM_HOURS}
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -76,4 +84,9 @@ class Series:
         return replace(self, frame=self.frame.iloc[: known[-1] + 1])
 
     def table(self) -> pd.DataFrame:
+        """As the user sees it."""
+        derived = [name for name in self.about.roles if name not in self.about.inputs]
+        return self.whole_table().drop(columns=derived)
+
+    def whole_table(self) -> pd.DataFrame:
         return self.frame.astype({"filled": int}).reset_index()

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from evolve.spec import format_1
 from evolve.spec.data import Data
 from evolve.spec.values import (
     DISTINCT,
@@ -17,6 +18,7 @@ from evolve.spec.values import (
     Natural,
     Probability,
     Seconds,
+    Sizes,
     one_of,
 )
 from nets.activations import ACTIVATIONS
@@ -24,14 +26,14 @@ from nets.architecture import KINDS
 from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
-FORMAT = 1
+FORMAT = 2
 
 Kind = Annotated[str, one_of(KINDS)]
 Activation = Annotated[str, one_of(ACTIVATIONS)]
 Output = Annotated[str, one_of([*ACTIVATIONS, "same"])]
 Trainer = Annotated[str, one_of(TRAINERS)]
 Loss = Annotated[str, one_of(LOSSES)]
-Load = Annotated[str, one_of(["level", "relative", "change"])]
+Load = Annotated[str, one_of(["level", "relative", "change", "log"])]
 Rival = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
 Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
@@ -58,6 +60,7 @@ class Forecast(Frozen):
     test_from: Moment | None = None
     test_steps: Count | None = None
     ensemble: Count | None = None
+    team: bool = True
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
     tolerance: Annotated[float, Field(gt=0)] = 5.0
     rivals: Annotated[tuple[Rival, ...], LIST, DISTINCT] = ("naive",)
@@ -68,22 +71,36 @@ class Space(Frozen):
     """The choices for each gene."""
 
     method: Literal["ga", "grid", "random"] = "ga"
-    hidden: Annotated[Counts, SOME] | None = None
+    hidden: Annotated[Sizes, SOME] | None = None
+    blocks: Annotated[Counts, SOME] | None = None
     kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, SOME] = ("feedforward",)
-    activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, SOME] = ("tansig", "logsig")
+    activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, SOME] | None = None
     output: Annotated[tuple[Output, ...], LIST, DISTINCT, SOME] = ("linear",)
-    shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] = (False, True)
-    trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, SOME] = ("lm",)
+    shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] | None = None
+    trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, SOME] | None = None
     loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, SOME] = ("robust",)
     decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, SOME] | None = None
     rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, SOME] = (0.01,)
     momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, SOME] = (0.9,)
-    load: Annotated[tuple[Load, ...], LIST, DISTINCT, SOME] = ("relative", "level", "change")
+    load: Annotated[tuple[Load, ...], LIST, DISTINCT, SOME] | None = None
+    stations: bool = True
+    apart: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] = (False, True)
     inputs: Names | None = None
     always: Names = ()
     sets: dict[str, Annotated[Names, SOME]] = Field(default_factory=dict)
     lags: Counts = ()
     correlated: Count | None = None
+
+    @field_validator("blocks")
+    @classmethod
+    def _at_most_hourly(cls, blocks: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        if blocks and max(blocks) > 24:
+            raise ValueError("a day has from 1 to 24 blocks")
+        return blocks
+
+    def choices(self, gene: str) -> tuple[Any, ...]:
+        """Once the defaults are settled, every gene has some."""
+        return tuple(getattr(self, gene) or ())
 
 
 class Train(Frozen):
@@ -111,6 +128,7 @@ class Train(Frozen):
 class GA(Frozen):
     population: Annotated[int, Field(ge=2, le=10_000)] = 20
     generations: Count = 20
+    until_stalled: bool = True
     selection: Literal["roulette", "tournament"] = "roulette"
     scaling: Literal["none", "sigma", "rank"] = "none"
     tournament: Annotated[int, Field(ge=2)] = 3
@@ -121,12 +139,13 @@ class GA(Frozen):
     elite_share: Annotated[float, Field(gt=0, le=1)] = 0.25
     gray: bool = True
     plain_start: bool = True
+    informed_start: bool = True
     stagnation: Natural = 0
 
 
 class Grid(Frozen):
     enabled: bool = True
-    hidden: Annotated[Counts, SOME] | None = None
+    hidden: Annotated[Sizes, SOME] | None = None
     repeats: Count = 3
     keep: Literal["mean", "best"] = "mean"
     axes: Names = ("load",)
@@ -144,29 +163,8 @@ class Spec(Frozen):
     ga: GA = Field(default_factory=GA)
     grid: Grid = Field(default_factory=Grid)
 
-
-def by_size(rows: int) -> dict[str, Any]:
-    """The defaults for so many rows before the test.
-
-    The fewer the rows, the more the weights need holding back. A few years of daily rows are
-    noisy to score and cheap to score again, so they get more finalists and a wider ensemble.
-    """
-    size = (rows >= 200) + (rows >= 5000)
-    small_medium_large: dict[str, tuple[Any, Any, Any]] = {
-        "space.hidden": ("1..4", "2..6, 8, 10, 12", "5, 6..18 by 2"),
-        "grid.hidden": ("1..4", "2, 4, 6, 8, 12", "4..20 by 4"),
-        "space.decay": (
-            (1e-5, 1e-4, 1e-3, 1e-2),
-            (3e-5, 1e-4, 3e-4, 1e-3),
-            (1.5e-5, 3e-5, 6e-5, 1.2e-4),
-        ),
-        "train.finalists": (9, 12, 9),
-        "train.final_repeats": (3, 3, 1),
-        "forecast.ensemble": (6, 9, 6),
-    }
-    return {key: values[size] for key, values in small_medium_large.items()}
-
-
-def fitness(annual: bool) -> str:
-    """Annual load mostly trends, and only forward folds show whether a network extrapolates."""
-    return "forward" if annual else "blocks"
+    @model_validator(mode="before")
+    @classmethod
+    def _in_its_own_format(cls, tables: Any) -> Any:
+        old = isinstance(tables, dict) and tables.get("format") == 1
+        return format_1.completed(tables) if old else tables

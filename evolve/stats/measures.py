@@ -1,5 +1,7 @@
 """How far forecasts are from what happened."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from nets.arrays import Floats
@@ -29,6 +31,12 @@ def measures(actual: Floats, forecast: Floats) -> dict[str, float]:
         "mse": mse,
         "correlation": float(np.corrcoef(actual, forecast)[0, 1]) if varied else np.nan,
     }
+
+
+def headline(errors: Mapping[str, float | None]) -> float:
+    """MAPE where it makes sense, and otherwise WMAPE."""
+    found = (errors.get(name) for name in ("mape", "wmape"))
+    return next((error for error in found if error is not None and np.isfinite(error)), np.nan)
 
 
 def information_criteria(mse: float, rows: int, parameters: int) -> dict[str, float]:

@@ -15,7 +15,7 @@ class Trainer:
     """Which of rate and momentum it uses."""
     any_loss: bool = False
     most_weights: int | None = None
-    """For trainers that keep a matrix of weights x weights."""
+    """Lowest for trainers that keep a matrix of weights x weights."""
     stacks: bool = False
     """Whether it can train many plain networks at once."""
 
@@ -28,7 +28,7 @@ class Trainer:
 TRAINERS = {
     "lm": Trainer("levenberg_marquardt", most_weights=6000),
     "bfgs": Trainer("bfgs", most_weights=6000),
-    "lbfgs": Trainer("lbfgs", stacks=True),
+    "lbfgs": Trainer("lbfgs", most_weights=30_000, stacks=True),
     "gd": Trainer("descent", settings=("rate",), any_loss=True),
     "gdm": Trainer("descent", settings=("rate", "momentum"), any_loss=True),
 }

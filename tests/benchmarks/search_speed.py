@@ -13,7 +13,7 @@ import psutil
 
 import evolve
 from evolve.evaluation.picking import search_problem
-from evolve.forecast.engine import Recipe
+from evolve.forecast.recipe import Recipe
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import interleaved, seconds, show
 from tests.support import COMMAND
