@@ -55,3 +55,16 @@ def outcomes(folder):
     """A run's trials without their timings, in a fixed order."""
     lines = (Path(folder) / "trials.jsonl").read_text().splitlines()
     return sorted((json.loads(line) | {"seconds": 0} for line in lines), key=lambda t: t["seed"])
+
+
+def onnx_forecast(model, folder, data, **options):
+    """What onnxruntime makes of the model's features."""
+    import onnx
+    import onnxruntime
+
+    model.save(folder / "model.onnx")
+    onnx.checker.check_model(folder / "model.onnx", full_check=True)
+    session = onnxruntime.InferenceSession(folder / "model.onnx")
+    names = json.loads(session.get_modelmeta().custom_metadata_map["inputs"])
+    rows = model.features(data, **options)[names].to_numpy("float32")
+    return session.run(None, {"features": rows})[0][:, 0]

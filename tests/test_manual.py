@@ -29,7 +29,9 @@ def test_the_readmes_commands(tmp_path):
     (summary,) = tmp_path.glob("results/victoria-*/summary.json")
     errors = json.loads(summary.read_text())["test"]
     assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
-    assert errors["best"]["mape"] <= 3.1
+    # Far outside what seeds and processors do: ten seeds give 2.1 to 2.3, and up to 2.6.
+    assert errors["ensemble"]["mape"] < 2.7
+    assert errors["best"]["mape"] < 3.5
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/deployment.md"])

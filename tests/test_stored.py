@@ -31,12 +31,31 @@ def test_a_stored_run_opens_whole_and_goes_on(path, tmp_path, search):
     assert run.summary["test"]["best"]["mape"] == evolve.compare(run)["mape"][0]
     assert {"days", "contribution", "sizes"} <= set(run.analysis)
     assert run.pick(ensemble=True, jobs=1).info["test"] == run.summary["test"]["ensemble"]
-    assert len(search(run.path / "search.toml", small={}).generations) == 3
+    again = search(run.path / "search.toml", small={})
+    assert len(again.generations) == 3
+    assert first_generation(again) == first_generation(run)
 
     evolve.resume(run, jobs=1, settings={"ga.generations": 4})
     assert list(run.generations["generation"]) == [1, 2, 3, 4]
     added = [trial for trial in outcomes(run.path) if trial not in outcomes(path)]
-    assert {trial["generation"] for trial in added} <= {4, None}
+    assert {trial["generation"] for trial in added} - {None} == {4}
+
+
+def first_generation(run):
+    return sorted(run.trials.query("method == 'ga' and generation == 1")["bits"])
+
+
+def test_a_run_of_format_1_that_was_killed_goes_on_in_its_own_space(tmp_path):
+    path = shutil.copytree(STORED / "format-1/run", tmp_path / "killed")
+    stored = evolve.open_run(STORED / "format-1/run")
+    lines = (path / "trials.jsonl").read_text().splitlines(keepends=True)
+    (path / "trials.jsonl").write_text("".join(lines[:8]) + lines[8][:40])
+    for name in ("summary.json", "backtest.csv"):
+        (path / name).unlink()
+    shutil.rmtree(path / "held-out")
+    run = evolve.resume(path, jobs=1)
+    assert sorted(run.trials["seed"]) == sorted(stored.trials["seed"])
+    pd.testing.assert_frame_equal(run.backtest, stored.backtest, rtol=1e-3)
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
@@ -48,7 +67,7 @@ def test_a_stored_run_has_a_report(path, tmp_path):
 @pytest.mark.parametrize("name", ["run.json", "search.toml"])
 def test_a_newer_format_is_refused(name, tmp_path):
     run = shutil.copytree(STORED / "format-1/run", tmp_path / "run")
-    text = (run / name).read_text().replace('"format": 1', '"format": 2', 1)
-    (run / name).write_text(text.replace("format = 1", "format = 2"))
+    text = (run / name).read_text().replace('"format": 1', '"format": 99', 1)
+    (run / name).write_text(text.replace("format = 1", "format = 99"))
     with pytest.raises(evolve.InputError, match="newer release"):
         evolve.open_run(run) if name == "run.json" else evolve.search(run / name)

@@ -64,10 +64,12 @@ class Genome:
         self.length = sum(gene.width for gene in self.genes)
 
     def decode(self, bits: Sequence[int]) -> Candidate:
+        return self.candidate(self.suited(self.read(bits)))
+
+    def read(self, bits: Sequence[int]) -> Choices:
         ends = accumulate(gene.width for gene in self.genes)
         spans = zip(self.genes, ends, strict=True)
-        choices = {g.name: g.decode(bits[end - g.width : end], self.gray) for g, end in spans}
-        return self.candidate(self.suited(choices))
+        return {g.name: g.decode(bits[end - g.width : end], self.gray) for g, end in spans}
 
     def suited(self, choices: Choices) -> Choices:
         """With several blocks, the size gene spans only the sizes that a block's rows can bear."""

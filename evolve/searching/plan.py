@@ -109,7 +109,8 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
 def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
     step = history.schedule.step
     positive = percentages_make_sense(history.load)
-    open_keys = defaults.for_data(spec, len(history), step.per_day, step.annual, positive)
+    known = defaults.History(len(history), step.per_day, step.annual, positive, _drift(history))
+    open_keys = defaults.for_data(spec, known)
     open_keys["forecast.horizon"] = history.schedule.horizon
     if spec.space.hidden:
         open_keys["grid.hidden"] = _spread(spec.space.hidden)
@@ -123,6 +124,18 @@ def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
             f"{counted(step.per_day, 'block')}. Give fewer."
         )
     return spec
+
+
+def _drift(history: Timeline) -> float:
+    """The latest year, or as much of it as can be, against the same days a year earlier."""
+    step = history.schedule.step
+    pairs = np.stack([history.load[step.per_year :], history.load[: -step.per_year]])[
+        :, -step.per_year :
+    ]
+    now, before = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if step.months or len(now) < step.per_year / 2:
+        return 0.0
+    return float(abs(now.mean() - before.mean()) / (np.abs(before).mean() or 1))
 
 
 def _with_stations(plan: Plan, history: Timeline) -> Plan:

@@ -1,12 +1,13 @@
 """The defaults that follow from the data."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from evolve.spec import format_1
 from evolve.spec.search import Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 LEAST_BLOCK_ROWS = 200
+STEEP_DRIFT = 0.1
 
 # The fewer the rows, the more the weights need holding back. A few years of daily rows are
 # noisy to score and cheap to score again, so they get more finalists and a wider ensemble.
@@ -21,22 +22,34 @@ _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
         (8e-6, 2e-5, 5e-5, 1.2e-4),
     ),
     "space.trainer": ("lm", "lbfgs", "lbfgs"),
-    "train.finalists": (9, 16, 10),
+    "train.finalists": (9, 16, 12),
     "train.final_repeats": (3, 3, 1),
-    "forecast.ensemble": (6, 9, 8),
+    "forecast.ensemble": (6, 9, 10),
 }
 
 
-def for_data(spec: Spec, rows: int, per_day: int, annual: bool, positive: bool) -> dict[str, Any]:
-    """For so many rows before the test. `positive` says that the load stays well above zero."""
-    size, space = (rows >= 200) + (rows >= 5000), spec.space
+class History(NamedTuple):
+    """What the defaults need to know of the period before the test."""
+
+    rows: int
+    per_day: int
+    annual: bool
+    positive: bool
+    """The load stays well above zero."""
+    drift: float
+    """How far it has moved in its last year, as a share."""
+
+
+def for_data(spec: Spec, history: History) -> dict[str, Any]:
+    rows, per_day, space = history.rows, history.per_day, spec.space
+    size = (rows >= 200) + (rows >= 5000)
     defaults = {key: values[size] for key, values in _SMALL_MEDIUM_LARGE.items()}
     defaults["space.blocks"] = [
         n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= LEAST_BLOCK_ROWS)
     ]
-    defaults["space.load"] = ("relative", "level", "change", "log")[: 4 if positive else 2]
+    defaults["space.load"] = _loads(history)
     # Annual load mostly trends, and only forward folds show whether a network extrapolates.
-    defaults["train.fitness"] = "forward" if annual else "blocks"
+    defaults["train.fitness"] = "forward" if history.annual else "blocks"
     plain = space.kind == ("feedforward",) and space.output == ("linear",)
     if not plain:
         defaults["space.trainer"] = "lm"  # L-BFGS is quick only for the networks that it stacks
@@ -45,3 +58,11 @@ def for_data(spec: Spec, rows: int, per_day: int, annual: bool, positive: bool) 
     if not plain or space.trainer not in (None, ("lbfgs",)):
         defaults["space.blocks"] = 1  # other trainers take the blocks one by one
     return defaults | (format_1.by_size(size) if spec.format == 1 else {})
+
+
+def _loads(history: History) -> tuple[str, ...]:
+    if not history.positive:  # no log, and no ratio to a single load that may be near zero
+        return ("relative", "level")
+    if history.drift > STEEP_DRIFT:  # it will leave the levels that the folds can vouch for
+        return ("relative", "change")
+    return ("relative", "level", "change", "log")

@@ -13,7 +13,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "trainer": "lm",
         "load": ("relative", "level", "change"),
     },
-    "ga": {"generations": 20, "population": 20, "until_stalled": False, "informed_start": False},
+    "train": {"prune": 1.15},
+    "ga": {"until_stalled": False, "informed_start": False},
 }
 
 

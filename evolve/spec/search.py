@@ -114,7 +114,7 @@ class Train(Frozen):
     precision: Precision = "mixed"
     search_epochs: Natural = 15
     search_rows: Natural = 2400
-    prune: Annotated[float, Field(ge=0)] = 1.15
+    prune: Annotated[float, Field(ge=0)] = 1.3
     finalists: Natural | None = None
     final_repeats: Count | None = None
 

@@ -30,7 +30,9 @@ def lightgbm_mape(run):
         return np.abs(model.predict(x) / y - 1)
 
     tried = []
-    for divisor, objective, leaves in product(plan.divisors.values(), ("l2", "l1"), (7, 31)):
+    for divisor, objective, leaves in product(
+        dict.fromkeys(plan.divisors.values()), ("l2", "l1"), (7, 31)
+    ):
         recipe = Recipe(features, divisor)
         settings = {
             "objective": objective,

@@ -31,6 +31,7 @@ SETS = {
     ),
     "pln": ("pln-daily-peak.csv", {}, {"end": "2023-08-14"}),
 }
+ZONES = ("zone1", "zone6", "zone14", "zone18")
 
 
 def parser(description, sets=None, seeds=3):
@@ -46,12 +47,23 @@ def parser(description, sets=None, seeds=3):
 
 def data_set(name, earlier=False):
     """The source and the keywords for `evolve.search`."""
+    if name.startswith("zone"):
+        zones, stations = (
+            pd.read_csv(published(f"gefcom2012/{n}.csv")) for n in ("zones", "stations")
+        )
+        frame = zones[["time", name]].merge(stations)
+        shifted = {"end": "2006", "test_from": "2006"} if earlier else {}
+        return frame, {"holidays": "US", "target": name} | shifted
     source, options, shifted = SETS[name]
     if not source.startswith("example:"):
-        if "EVOLVE_DATA" not in os.environ:
-            raise SystemExit(f"Set EVOLVE_DATA to the folder that holds {source}.")
-        source = str(Path(os.environ["EVOLVE_DATA"]) / source)
+        source = published(source)
     return source, options | (shifted if earlier else {})
+
+
+def published(name):
+    if "EVOLVE_DATA" not in os.environ:
+        raise SystemExit(f"Set EVOLVE_DATA to the folder that holds {name}.")
+    return str(Path(os.environ["EVOLVE_DATA"]) / name)
 
 
 def seconds(function):

@@ -1,38 +1,28 @@
-"""The best fitness that the GA, random search and Optuna's TPE find in equally many trainings.
+"""What the GA, random search and Optuna's TPE find in equally many trainings.
 
-All three go through the product's own runner, with the same space, folds and pruning. Each
-winner is also scored again with new seeds, which shows how much of its lead was luck.
+All three go through the product's own runner, with the same space, opening designs, folds and
+pruning, and their finalists and teams are chosen and tested in the same way.
 """
 
+import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
-import numpy as np
 import optuna
 import pandas as pd
 
-from evolve.evaluation.picking import search_problem
-from evolve.reading.reader import read
-from evolve.runs.budget import Budget
-from evolve.runs.folder import RunFolder
-from evolve.runs.progress import Progress
-from evolve.runs.runner import Runner
-from evolve.searching.fitness import Scoring, score
+import evolve
+from evolve.runs import runner
 from evolve.searching.genetic import Genetic
-from evolve.searching.genome import Genome
 from evolve.searching.method import Proposal
-from evolve.searching.plan import settle
 from evolve.searching.random_search import RandomSearch
-from evolve.searching.trial import Key
-from evolve.spec import Spec, override
-from evolve.workers.pool import Workers
 from tests.benchmarks.common import data_set, parser, show
 
 
 class Tpe:
-    """Starts from the GA's plain networks, and learns after every few trials."""
+    """Starts from the GA's first generation, and learns after every few trials."""
 
     generations = 0
 
@@ -40,17 +30,21 @@ class Tpe:
         self.genome, self.batch = genome, batch
         sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, constant_liar=True)
         self.study = optuna.create_study(direction="maximize", sampler=sampler)
-        for load in genome.space.load:
-            plain = genome.plain() | {"load": load}
-            self.study.enqueue_trial({g.name: g.choices.index(plain[g.name]) for g in genome.genes})
+        for proposal in Genetic(genome, settings, seed).ask():
+            choices = genome.read([int(bit) for bit in proposal.bits])
+            self.study.enqueue_trial(
+                {g.name: g.choices.index(choices[g.name]) for g in genome.genes}
+            )
 
     def ask(self):
         self.asked = [self.study.ask() for _ in range(self.batch)]
-        return [Proposal(self.genome.candidate(self.choices(trial))) for trial in self.asked]
+        designs = (self.genome.suited(self.choices(trial)) for trial in self.asked)
+        self.proposals = [Proposal(self.genome.candidate(choices)) for choices in designs]
+        return self.proposals
 
     def choices(self, trial):
         def index(gene):
-            if gene.name in ("hidden", "decay"):
+            if gene.name in ("hidden", "decay", "blocks"):
                 return trial.suggest_int(gene.name, 0, len(gene.choices) - 1)
             return trial.suggest_categorical(gene.name, list(range(len(gene.choices))))
 
@@ -59,7 +53,7 @@ class Tpe:
     def tell(self, fitness):
         for trial, value in zip(self.asked, fitness, strict=True):
             self.study.tell(trial, value)
-        return []
+        return self.proposals
 
 
 class Rationed:
@@ -84,34 +78,29 @@ class Rationed:
 
 def contest(name, seed, arguments, scratch):
     source, options = data_set(name, arguments.earlier)
-    keys = {("forecast." if key == "test_from" else "data.") + key: v for key, v in options.items()}
-    spec = override(Spec(), keys | {"train.seed": seed, "ga.generations": 10_000})
-    spec = override(spec, dict(arguments.settings))
-    series = read(source, spec.data)
-    spec, plan = settle(spec, series)
-    genome = Genome(spec.space, plan, spec.ga.gray)
+    settings = {"ga.generations": 10_000, "grid.enabled": False} | dict(arguments.settings)
     kinds = {"ga": Genetic, "random": RandomSearch, "tpe": Tpe}
     for method in arguments.methods.split(","):
-        folder = RunFolder.create(
-            Path(scratch, f"{name}-{seed}-{method}"), spec, plan, series, None
-        )
-        problem = search_problem(folder)
-        with Workers(problem) as workers:
-            runner = Runner(folder, problem, workers, Progress(), Budget(time.time(), None))
-            rationed = Rationed(kinds[method](genome, spec.ga, seed), arguments.trainings)
-            runner.explore(method, rationed, None, "search")
-            allowed = list(rationed.seen)[: arguments.trainings]
-            best = max(
-                (runner.trials[Key(c, 0, "search")] for c in allowed), key=lambda t: t.fitness
-            )
-            tasks = [Scoring(Key(best.candidate, repeat, "search")) for repeat in range(1, 5)]
-            again = np.mean([result.fields["mse"] for _, result in workers.map(score, tasks)])
-        yield {"data": name, "seed": seed, "method": method, "found": best.mse, "rescored": again}
+
+        def rationed(genome, ga, seed, kind=kinds[method]):
+            return Rationed(kind(genome, ga, seed), arguments.trainings)
+
+        out = Path(scratch, f"{name}-{seed}-{method}")
+        with patch.object(runner, "Genetic", rationed), patch.object(evolve.Run, "report"):
+            summary = evolve.search(
+                source, out=out, seed=seed, settings=settings, **options
+            ).summary
+        row = {"data": name, "seed": seed, "method": method}
+        for model in ("best", "ensemble"):
+            row[f"{model} held-out"] = summary["validation"][model]["rmse"]
+            row[f"{model} test"] = summary["test"][model]["mape"]
+        print(row, file=sys.stderr)
+        yield row
 
 
 def main():
-    arguments = parser(__doc__, sets=["victoria-peak", "pln"], seeds=5)
-    arguments.add_argument("--trainings", type=int, default=300)
+    arguments = parser(__doc__, sets=["victoria-peak", "finland", "zone1"])
+    arguments.add_argument("--trainings", type=int, default=100)
     arguments.add_argument("--methods", default="ga,random,tpe")
     arguments = arguments.parse_args()
     warnings.simplefilter("ignore")
@@ -123,15 +112,8 @@ def main():
             for seed in range(arguments.seeds)
             for row in contest(name, seed, arguments, scratch)
         )
-    results[["found", "rescored"]] **= 0.5
-    ours = results[results["method"] == "ga"].set_index(["data", "seed"])["found"]
-    results["ga_wins"] = results.join(ours.rename("ours"), on=["data", "seed"]).eval("ours < found")
-    summary = results.groupby(["data", "method"], sort=False).agg(
-        rmse_found=("found", "median"),
-        rmse_rescored=("rescored", "median"),
-        ga_wins=("ga_wins", "sum"),
-    )
-    show(summary.reset_index())
+    medians = results.drop(columns="seed").groupby(["data", "method"], sort=False).median()
+    show(medians.reset_index(), digits=3)
 
 
 if __name__ == "__main__":

@@ -16,14 +16,19 @@ from evolve.evaluation.picking import search_problem
 from evolve.forecast.recipe import Recipe
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import interleaved, seconds, show
-from tests.support import COMMAND
+from tests.support import COMMAND, ROOT, made_up
+
+FIRST_RELEASE = "47ca3b6"
 
 
-def measured(*arguments):
-    """A command's seconds, and the peak memory in MB of it and its workers together."""
+def measured(*arguments, folder=None):
+    """A command's seconds, and the peak memory in MB of it and its workers together.
+
+    Run in the folder of another checkout, `python -m evolve` is that checkout's.
+    """
     started, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([*COMMAND, *map(str, arguments)], **quiet)
+    process = psutil.Popen([*COMMAND, *map(str, arguments)], cwd=folder, **quiet)
     while True:
         try:
             if process.wait(0.2):
@@ -95,6 +100,29 @@ def workers(scratch):
         )
 
 
+def against_the_first_release(scratch):
+    subprocess.run(["git", "clone", "-q", ROOT, scratch / "first"], check=True)
+    subprocess.run(["git", "checkout", "-q", FIRST_RELEASE], cwd=scratch / "first", check=True)
+    for name, source in (("daily", []), ("hourly", ["example:victoria"])):
+        first, now = (
+            measured("search", *source, "--out", scratch / f"{name}-{at}", folder=folder)
+            for at, folder in enumerate((scratch / "first", None))
+        )
+        yield {"search": name, "of the first's time": now["seconds"] / first["seconds"]} | now
+
+
+def ten_times_the_rows(scratch):
+    """Three generations each, so that both train as many designs."""
+    took = {}
+    for days in (250, 2500):
+        made_up(48 * days, "30min").to_csv(scratch / "load.csv", index=False)
+        options = ("--set", "ga.generations=3", "--out", scratch / f"days{days}")
+        took[days] = measured("search", scratch / "load.csv", *options)
+        yield {"rows": 48 * days, "ratio": took[days]["seconds"] / took[250]["seconds"]} | took[
+            days
+        ]
+
+
 def start_up(scratch):
     run = evolve.search(out=scratch / "small", settings={"ga.generations": 1})
     run.pick(ensemble=True).save(scratch / "model.json")
@@ -119,7 +147,10 @@ def start_up(scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (default, workers, start_up)}
+    parts = {
+        part.__name__: part
+        for part in (default, workers, against_the_first_release, ten_times_the_rows, start_up)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     warnings.simplefilter("ignore")

@@ -78,6 +78,7 @@ def test_tables_and_their_json(daily_run):
     assert {row["load"]: row["trials"] for row in by_load} == {
         "change": 2,
         "level": 2,
+        "log": 2,
         "relative": 2,
     }
 

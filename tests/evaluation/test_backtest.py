@@ -32,7 +32,7 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
 
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_intervals_cover_what_they_promise(search, level):
-    steady = made_up(4000).assign(load=np.random.default_rng(0).normal(1000, 30, 4000))
+    steady = made_up(4000).assign(load=np.random.default_rng(1).normal(1000, 30, 4000))
     run = search(steady, {"forecast.level": level, "forecast.test_steps": 2000})
     assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=4)
 

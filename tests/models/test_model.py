@@ -1,15 +1,12 @@
 import io
-import json
 import shutil
 
 import numpy as np
-import onnx
-import onnxruntime
 import pandas as pd
 import pytest
 
 import evolve
-from tests.support import cli, made_up
+from tests.support import cli, made_up, onnx_forecast
 
 HOURLY = made_up(24 * 150, "h")
 
@@ -72,11 +69,29 @@ def test_a_daily_peak_model_takes_hourly_or_daily_future_inputs(search):
     extremes = {
         f"temperature_{name}": tomorrow["temperature"].agg(name) for name in ("max", "min", "mean")
     }
-    for future in (tomorrow, pd.DataFrame({"date": ["2019-05-30"]} | extremes)):
-        pd.testing.assert_frame_equal(model.forecast(HOURLY[:-24], future=future), replayed)
+    pd.testing.assert_frame_equal(model.forecast(HOURLY[:-24], future=tomorrow), replayed)
     pd.testing.assert_frame_equal(model.forecast(awaiting(HOURLY, 10)), replayed)
+    assert list(model.template(HOURLY[:-24])) == ["time", *extremes]
+
+    with pytest.warns(evolve.ForecastWarning, match="only daily temperatures"):
+        rough = model.forecast(
+            HOURLY[:-24], future=pd.DataFrame({"date": ["2019-05-30"]} | extremes)
+        )
+    np.testing.assert_allclose(rough["forecast"], replayed["forecast"], rtol=0.02)
     clean = evolve.check(HOURLY, daily_peak=True)
-    pd.testing.assert_frame_equal(model.forecast(clean, origin="2019-05-30"), replayed)
+    assert list(clean) == ["time", "load", *extremes, "filled"]
+    with pytest.warns(evolve.ForecastWarning, match="only daily peaks and temperatures"):
+        rough = model.refit(clean).forecast(clean, origin="2019-05-30")
+    np.testing.assert_allclose(rough["forecast"], replayed["forecast"], rtol=0.03)
+
+
+def test_the_hours_behind_a_peak_are_inputs(search):
+    model = search(HOURLY, daily_peak=True, method="grid").pick()
+    row = model.features(HOURLY, origin="2019-05-30").iloc[0]
+    yesterday, today = HOURLY[-48:-24], HOURLY[-24:]
+    assert row["load@23-24[t-1]"] == yesterday["load"].iloc[-1]
+    assert row["load@mean[t-1]"] == pytest.approx(yesterday["load"].mean())
+    assert row["temperature@15-18[t]"] == pytest.approx(today["temperature"][15:18].mean())
 
 
 def test_a_model_remembers_how_its_data_was_read(search, tmp_path):
@@ -141,7 +156,7 @@ def test_refit_learns_a_changed_load(daily_run):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[]", "not a model file"),
-        (lambda text: text.replace('"format": 1', '"format": 9'), "newer release"),
+        (lambda text: text.replace('"format": 2', '"format": 9'), "newer release"),
         (lambda text: text.replace('"weights": [', '"weights": [1,'), "damaged.*weights"),
         (lambda text: text.replace('"tansig"', '"relu"').replace('"logsig"', '"relu"'), "damaged"),
         (lambda text: text.replace('"schedule"', '"plan"'), "damaged"),
@@ -170,13 +185,9 @@ def test_a_damaged_model_is_refused(model, tmp_path, damage, message):
 def test_onnxruntime_gives_the_same_forecasts(search, tmp_path, settings, ensemble):
     frame = HOURLY[: 24 * 50]
     model = search(frame, settings, horizon=48).pick(ensemble=ensemble, jobs=1)
-    model.save(tmp_path / "model.onnx")
-    onnx.checker.check_model(tmp_path / "model.onnx", full_check=True)
-    session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
-    names = json.loads(session.get_modelmeta().custom_metadata_map["inputs"])
-    rows = model.features(frame, origin="2019-02-15")[names].to_numpy("float32")
     expected = model.forecast(frame, origin="2019-02-15")["forecast"]
-    np.testing.assert_allclose(session.run(None, {"features": rows})[0][:, 0], expected, rtol=1e-5)
+    exported = onnx_forecast(model, tmp_path, frame, origin="2019-02-15")
+    np.testing.assert_allclose(exported, expected, rtol=1e-5)
 
 
 def test_a_recurrent_model_is_not_exported(search, tmp_path):

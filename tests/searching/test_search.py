@@ -105,7 +105,7 @@ def test_the_log_and_the_journal_agree(daily_run):
     assert list(log["best_fitness"]) == list(ga.groupby("generation")["fitness"].max().cummax())
     assert log["trained"].sum() == len(ga) == ga["candidate"].astype(str).nunique()
     np.testing.assert_allclose(trials["fitness"], 1 / trials["mse"])
-    assert len(trials.query("method == 'grid' and stage == 'search'")) == 3 * 2
+    assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2
 
 
 def test_the_plain_network_is_in_the_first_generation(daily_run):
@@ -116,6 +116,7 @@ def test_the_plain_network_is_in_the_first_generation(daily_run):
         "level",
         "relative",
         "change",
+        "log",
     }
 
 
@@ -142,7 +143,9 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
     load = DAILY["load"].to_numpy()[:400]
     x, y = np.column_stack([load[1:-1], load[:-2]]), load[2:]
     design = {
-        k: v for k, v in trial["candidate"].items() if v is not None and k not in ("load", "inputs")
+        k: v
+        for k, v in trial["candidate"].items()
+        if v is not None and k not in ("load", "inputs", "blocks", "stations", "apart")
     }
     errors = []
     latest = np.arange(398)[::-1] // 80 % 2 == 0  # five blocks, dealt out from the end
@@ -197,7 +200,9 @@ def test_a_time_limit_that_has_all_but_passed_still_gives_a_model(search):
     ("settings", "message"),
     [
         ({"space.loss": "improved"}, "trained by descent"),
-        ({"space.hidden": [900]}, "limit for lm is 6,000"),
+        ({"space.hidden": [900], "space.trainer": "lm"}, "limit for lm is 6,000"),
+        ({"space.hidden": [900]}, "limit for lbfgs is 30,000"),
+        ({"space.blocks": [2]}, "at most 1 block"),
         ({"space.inputs": ["wekday"]}, "Did you mean weekday"),
         ({"grid.axes": ["trainr"]}, "Did you mean trainer"),
         ({"forecast.rivals": ["double_log"]}, "needs drivers"),
