@@ -58,7 +58,7 @@ class Stack:
         neurons *= FIRST_SPREAD / spread[..., None]
         neurons[..., -1] = generator.uniform(-0.7, 0.7, (count, hidden))
         first[:, :-1] = neurons / self.activation.steepness
-        output[:] = generator.uniform(-0.05, 0.05, output.shape)
+        output[:] = generator.uniform(-0.3, 0.3, output.shape)
         return weights
 
     def evaluate(self, weights: Floats) -> tuple[Floats, Floats]:

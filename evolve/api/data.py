@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from evolve.reading import reader
-from evolve.reading.reader import Source
+from evolve.reading import reader, sources
+from evolve.reading.sources import Source
 from evolve.report import data
 from evolve.spec import Data, validated
 
@@ -15,7 +15,8 @@ def check(source: Source, **options: Any) -> pd.DataFrame:
 
     The keywords are data options. The frame's `attrs` say how it was read, with each repair.
     """
-    series = reader.read(source, validated(Data, options))
+    options, weather = sources.without_frame(options)
+    series = reader.read(source, validated(Data, options), weather)
     table = series.table()
     table.attrs.update(data.facts(series))
     return table

@@ -19,13 +19,13 @@ from evolve.errors import InputError, listing
 from evolve.evaluation import summary
 from evolve.evaluation.picking import search_problem
 from evolve.forecast.threads import one_thread
-from evolve.reading import reader
-from evolve.reading.reader import Source
+from evolve.reading import reader, sources
+from evolve.reading.sources import Source
 from evolve.report import data, terminal, verdict
 from evolve.report.display import Display
 from evolve.runs import runner
 from evolve.runs.budget import Budget
-from evolve.runs.folder import EXTENDABLE, FRAME_FILE, RunFolder, require_unused
+from evolve.runs.folder import EXTENDABLE, FRAME_FILES, RunFolder, require_unused
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
@@ -45,6 +45,7 @@ def search(
     time_limit: float | str | None = None,
     horizon: int | None = None,
     gap: int | None = None,
+    issue_at: Any = None,
     test_from: Any = None,
     data: Source | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -59,12 +60,14 @@ def search(
     """
     started = time.time()
     spec, frame = _starting_point(source, data)
+    options, weather = sources.without_frame(options)
     flags = {
         "train.seed": seed,
         "train.time_limit": time_limit,
         "space.method": method,
         "forecast.horizon": horizon,
         "forecast.gap": gap,
+        "forecast.issue_at": issue_at,
         "forecast.test_from": test_from,
     } | {f"data.{name}": value for name, value in options.items()}
     spec = override(spec, {key: value for key, value in flags.items() if value is not None})
@@ -72,8 +75,8 @@ def search(
     if out is not None:
         require_unused(Path(out))
     given = spec.data.source if frame is None else frame
-    spec = spec.model_copy(update={"data": reader.with_example_options(given, spec.data)})
-    series = reader.read(given, spec.data).history()
+    spec = spec.model_copy(update={"data": sources.with_example_options(given, spec.data)})
+    series = reader.read(given, spec.data, weather).history()
     with one_thread():
         spec, plan = settle(spec, series)
     problem = Problem(plan.timeline(series).before(plan.test_start), plan, spec.train)
@@ -81,12 +84,10 @@ def search(
     runner.methods(spec, plan)
     _ = problem.folds
 
-    text = None if frame is None else storage.csv_text(containers.from_frame(frame, "").cells)
-    sources = [FRAME_FILE] if text else [_anchored(name) for name in spec.data.source]
-    spec = override(spec, {"data.source": sources})
+    spec, frames = _rerunnable(spec, {"source": frame, "weather": weather})
     with Workers(problem, jobs, scheduler) as workers:
         _announce(spec, series, plan, progress)
-        folder = RunFolder.create(Path(out or _new_folder(series)), spec, plan, series, text)
+        folder = RunFolder.create(Path(out or _new_folder(series)), spec, plan, series, frames)
         with _resumable(folder), folder.writing():
             _finish(folder, problem, workers, started, progress)
     return Run(folder.path)
@@ -118,7 +119,7 @@ def _starting_point(
     source: Source | None, data: Source | None
 ) -> tuple[Spec, pd.DataFrame | pd.Series | None]:
     spec = Spec()
-    names = reader.source_names(source)
+    names = sources.names(source)
     if files := [name for name in names if name.lower().endswith(".toml")]:
         if len(names) > 1:
             raise InputError(f"Give {files[0]} alone, and name other data for it with --data FILE.")
@@ -132,8 +133,19 @@ def _starting_point(
     if isinstance(data, pd.DataFrame | pd.Series):
         return spec, data
     if data is not None:
-        spec = override(spec, {"data.source": reader.source_names(data)})
+        spec = override(spec, {"data.source": sources.names(data)})
     return spec, None
+
+
+def _rerunnable(spec: Spec, given: dict[str, Any]) -> tuple[Spec, dict[str, str]]:
+    """The settings with each source named by a file, and the files that stand for frames."""
+    files, names = {}, {}
+    for key, frame in given.items():
+        names[f"data.{key}"] = [_anchored(name) for name in getattr(spec.data, key)]
+        if frame is not None:
+            files[FRAME_FILES[key]] = storage.csv_text(containers.from_frame(frame, "").cells)
+            names[f"data.{key}"] = [FRAME_FILES[key]]
+    return override(spec, names), files
 
 
 def _anchored(source: str) -> str:

@@ -24,7 +24,7 @@ def check(
     from evolve.report import data, terminal
     from evolve.spec import Data, validated
 
-    refuse_to_overwrite(out, *files)
+    refuse_to_overwrite(out, *files, *options.get("weather", ()))
     series = reader.read(files, validated(Data, options))
     if out is not None:
         storage.write(out, storage.csv_text(series.table()))

@@ -1,6 +1,7 @@
 """evolve pick, evolve forecast, evolve refit"""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -51,6 +52,15 @@ def forecast(
     origin: Annotated[
         str | None, typer.Option(metavar="DATE", help="Replay: ignore loads from this date on.")
     ] = None,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            "--for", metavar="DATE", help="This day, or tomorrow, wherever the loads end."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it in a .png, .svg or .pdf file.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")
     ] = None,
@@ -67,18 +77,24 @@ def forecast(
     """Forecast from a saved model and fresh history."""
     from evolve import storage
 
-    if template and features:
-        raise InputError("Give --template or --features, not both.")
+    if template + features + bool(plot) > 1:
+        raise InputError("Give only one of --template, --features and --plot.")
     loaded = evolve.load_model(model)
-    refuse_to_overwrite(out, model, future, *files)
-    make = loaded.template if template else loaded.features if features else loaded.forecast
-    table = make(files, future=future, origin=origin, **options)
+    for target in (out, plot):
+        refuse_to_overwrite(target, model, future, *files, *options.get("weather", ()))
+    options |= {"future": future, "origin": origin, "for_": day}
+    if template or features:
+        table = (loaded.template if template else loaded.features)(files, **options)
+    else:
+        table = loaded.forecast(files, plot=plot, **options)
     if "lower" in table and table["lower"].isna().all():
         print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
     if out is not None:
         storage.write(out, storage.csv_text(table))
     if as_json:
-        print_json(table)
+        # Scripts expect a list of rows, so the warnings ride on those.
+        doubts = table.attrs.get("warnings")
+        print_json(table.assign(warnings=[doubts] * len(table)) if doubts else table)
     elif out is None and sys.stdout.isatty() and not (template or features):
         print_table(table.astype({"time": str}))
     elif out is None:
@@ -86,11 +102,30 @@ def forecast(
 
 
 @with_data_options
-def refit(model: ModelPath, files: DataFiles, out: ModelOut, *, options: dict[str, Any]) -> None:
+def refit(
+    model: ModelPath,
+    files: DataFiles,
+    out: ModelOut,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
     """Train a saved model's design on newer data, without a new search."""
+    from evolve.report import terminal
+
     _require_model_name(out)
-    refuse_to_overwrite(out, *files)
-    _save(evolve.load_model(model).refit(files, **options), out)
+    refuse_to_overwrite(out, *files, *options.get("weather", ()))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", evolve.ForecastWarning)
+        refitted = evolve.load_model(model).refit(files, **options)
+    doubts = [str(each.message) for each in caught]
+    for doubt in doubts:
+        terminal.warn(doubt)
+    if as_json:
+        refitted.save(out)
+        print_json({"model": str(out), "span": refitted.info["span"], "warnings": doubts})
+    else:
+        _save(refitted, out)
 
 
 def _require_model_name(out: Path) -> None:

@@ -27,6 +27,9 @@ _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "time": (str, "COL", "The column of times, or several with commas between."),
     "inputs": (str, "COL,COL", "Columns known ahead, such as weather forecasts."),
     "past_inputs": (str, "COL,COL", "Columns known only up to the origin."),
+    "weather": (list[str], "FILE", "Weather or other inputs in files of their own."),
+    "forecast_for": (list[str], "COL=FCOL", "FCOL holds the forecasts of COL as issued."),
+    "rename": (list[str], "OLD=NEW", "Give a column another name."),
     "reference": (str, "COL", "The operator's own forecast, as a rival."),
     "timezone": (str, "ZONE", "The local time zone, such as Europe/London."),
     "holidays": (str, "CC", "Public holidays of a country or region: US, AU-VIC."),
@@ -39,6 +42,7 @@ _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "dates": (str, "dmy|mdy|ymd", "The order in dates that do not show it."),
     "decimal": (str, ".|,", "The decimal mark in numbers that do not show it."),
     "encoding": (str, "NAME", "The code page of a file that is not Unicode."),
+    "fill": (int, "N", "The longest gap that is filled, in steps."),
     "remove_spikes": (bool, None, "Treat implausible spikes as missing."),
 }
 
@@ -49,7 +53,8 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _DATA_OPTIONS}
-        command(**arguments, options={name: value for name, value in given.items() if value})
+        used = {name: value for name, value in given.items() if value or type(value) is int}
+        command(**arguments, options=used)
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
     for name, (kind, metavar, text) in _DATA_OPTIONS.items():

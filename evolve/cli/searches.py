@@ -36,6 +36,9 @@ def search(
     gap: Annotated[
         int | None, typer.Option(help="Steps between the origin and the horizon.")
     ] = None,
+    issue_at: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Forecast tomorrow at this time today.")
+    ] = None,
     test_from: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="The start of the test. Default: the last year."),
@@ -59,6 +62,7 @@ def search(
         time_limit=time_limit,
         horizon=horizon,
         gap=gap,
+        issue_at=issue_at,
         test_from=test_from,
         data=data or None,
         settings=_parsed(settings),

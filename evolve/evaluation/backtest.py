@@ -1,6 +1,7 @@
 """The test period, scored once at the end, for every model on the same origins."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from evolve.errors import InputError
 from evolve.evaluation import picking
 from evolve.evaluation.picking import Validation
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
-from evolve.forecast import folds
+from evolve.forecast import folds, weather_forecasts
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.timeline import Timeline
 from evolve.runs.folder import RunFolder
@@ -17,6 +18,7 @@ from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
+from evolve.stats.measures import measures
 from nets import Stop
 from nets.arrays import Flags, Floats, Integers
 
@@ -31,6 +33,7 @@ class Backtest:
     best: Member
     validation: dict[str, Validation]
     notes: list[str]
+    weather: dict[str, Any] | None
 
 
 def teams(runner: Runner) -> Teams:
@@ -73,7 +76,36 @@ def run(runner: Runner) -> Backtest:
     if interval := validation["ensemble"].interval:
         lower, upper = interval.around(columns["ensemble"], whole, origins)
     table = _table(whole, origins, columns | {"lower": lower, "upper": upper})[usable.ravel()]
-    return Backtest(table, contenders, chosen, members[chosen["best"][0]], validation, notes)
+    deployed = {name: [members[s] for s in chosen[name]] for name in validation}
+    weather = _weather(runner, deployed, whole, origins, usable)
+    return Backtest(table, contenders, chosen, deployed["best"][0], validation, notes, weather)
+
+
+def _weather(
+    runner: Runner,
+    deployed: dict[str, list[Member]],
+    whole: Timeline,
+    origins: Integers,
+    usable: Flags,
+) -> dict[str, Any] | None:
+    """Which inputs were forecasts, and the errors that perfect ones would have given."""
+    if not whole.forecast_inputs:
+        return None
+    actual = np.where(usable, whole.measured[origins[:, None] + whole.schedule.leads], np.nan)
+    truth, start = whole.with_true_inputs(), runner.folder.plan.test_start
+    days = len(folds.test_origins(truth, start))
+    held_out = weather_forecasts.were_issued(runner.problem.timeline, runner.problem.origins)
+    return {
+        "forecast": [
+            name for name in whole.forecast_inputs if name in runner.folder.record.data.inputs
+        ],
+        "origins_without": days - len(origins),
+        "held_out_share": float(held_out.mean()),
+        "with_true_values": {
+            name: measures(actual, issue(members, truth, origins))
+            for name, members in deployed.items()
+        },
+    }
 
 
 def _retrained(
@@ -145,7 +177,7 @@ def _networks(
 ) -> Contender:
     schedule = history.schedule
     steps = np.arange(len(history))
-    past = steps[history.anchors(steps) == steps][-folds.MOST_ORIGINS :]
+    past = steps[history.is_origin(steps)][-folds.MOST_ORIGINS :]
     past = past[past + schedule.reach <= len(history)]
     weights = sum(member.shape.size * len(member.networks) for member in members)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,8 +10,8 @@ from evolve.errors import InputError
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.intervals import Interval, calibrate
-from evolve.models.model import Model, provenance
-from evolve.models.model_file import ModelFile, StoredMember
+from evolve.models.model import Model
+from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
@@ -113,6 +113,8 @@ def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> 
     stored = ModelFile(
         data=folder.record.data.options,
         schedule=folder.plan.schedule,
+        source_step=folder.record.data.source_step,
+        joined=bool(folder.record.data.joined),
         validation={k: v if np.isfinite(v) else None for k, v in validation.errors.items()},
         test=next(tested, None),
         interval=validation.interval,

@@ -1,14 +1,17 @@
 """The groups of inputs that a search may choose from. They follow from the data's step."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from evolve.forecast.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay
+from evolve.forecast.schedule import Schedule
 from evolve.forecast.stations import Quantity, quantities
 from evolve.forecast.timeline import Timeline
 from evolve.series import peaks
-from evolve.series.series import FROM_HOURS
+from evolve.series.series import FROM_HOURS, WEATHER
 from evolve.series.step import Step
 
 Groups = dict[str, tuple[Feature, ...]]
@@ -19,15 +22,28 @@ KNOTS = (0.2, 0.45, 0.7, 0.9)
 MIDDLE_KNOTS = KNOTS[1:3]
 
 
-def recent_level(step: Step) -> Window:
+def at_origin(schedule: Schedule, window: Window) -> Window:
+    """With its lag counted from the origin."""
+    return window.model_copy(update={"lag": window.lag + schedule.lead_in, "anchored": True})
+
+
+def latest_day(schedule: Schedule, window: Window) -> Window:
+    """At the same time of day, on the latest day for which that time lies before the origin."""
+    day = schedule.step.per_day
+    unknown = {"last": -1 - schedule.lead_in, "retreat": day} if schedule.lead_in else {}
+    return window.model_copy(update={"lag": day} | unknown)
+
+
+def recent_level(schedule: Schedule) -> Window:
     """The size of the load over the latest whole season."""
-    return Window(lag=1, width=(*step.seasons, 1)[0], statistic="size", anchored=True)
+    width = (*schedule.step.seasons, 1)[0]
+    return at_origin(schedule, Window(lag=1, width=width, statistic="size"))
 
 
-def divisors(step: Step) -> dict[str, Window | None]:
+def divisors(schedule: Schedule) -> dict[str, Window | None]:
     """What each choice of the `load` gene divides loads by."""
-    change = Window(lag=step.per_day, statistic="size")
-    return {"level": None, "relative": recent_level(step), "change": change, "log": None}
+    change = latest_day(schedule, Window(lag=0, statistic="size"))
+    return {"level": None, "relative": recent_level(schedule), "change": change, "log": None}
 
 
 def lags(*steps: int, source: str = "load") -> tuple[Feature, ...]:
@@ -40,13 +56,17 @@ def standard(timeline: Timeline, blended: bool) -> Groups:
     If `blended`, columns that measure the same thing at several stations share their groups.
     """
     step = timeline.schedule.step
-    groups = _subdaily(step) if step.subdaily else _daily() if step.daily else _coarse(step)
-    if len(timeline) < 0.95 * step.per_year:
-        for name in ("season", "half_year", "year_end"):
-            groups.pop(name, None)
+    groups = (
+        _subdaily(timeline.schedule) if step.subdaily else _daily() if step.daily else _coarse(step)
+    )
     known = quantities(timeline.roles, blended)
     for name, features in [*_from_columns(timeline, known), *_from_hours(timeline, known)]:
         groups[f"{name} (column)" if name in groups else name] = features
+    if len(timeline) < 0.95 * step.per_year:
+        yearly = ("season", "half_year", "year_end")
+        groups = {
+            n: g for n, g in groups.items() if n not in yearly and not n.endswith("_by_season")
+        }
     cycle = timeline.schedule.cycle
 
     def usable(feature: Feature) -> bool:
@@ -95,7 +115,7 @@ def _named(timeline: Timeline, wanted: str) -> tuple[str, ...]:
 
 
 def _hinges(timeline: Timeline, window: Window, at: tuple[float, ...]) -> tuple[Feature, ...]:
-    now = timeline.values(window.model_copy(update={"lag": 0}))
+    now = timeline.values(window.model_copy(update={"lag": min(window.lag, 0), "last": None}))
     if not np.isfinite(now).any():
         return ()
     knots = dict.fromkeys(float(f"{knot:.4g}") for knot in np.nanquantile(now, at))
@@ -114,28 +134,26 @@ def _waves(period: str, *turns: int) -> tuple[Feature, ...]:
     return _calendar(*(f"{period}_{wave}{n}" for n in turns for wave in ("sin", "cos")))
 
 
-def _subdaily(step: Step) -> Groups:
-    day = step.per_day
+def _subdaily(schedule: Schedule) -> Groups:
+    day = schedule.step.per_day
 
-    def at_origin(*hours: int) -> tuple[Feature, ...]:
-        back = dict.fromkeys(max(1, each * day // 24) for each in hours)
-        return tuple(Window(lag=lag, anchored=True) for lag in back)
+    def known(lag: int, width: int = 1, statistic: str = "mean") -> Window:
+        return at_origin(schedule, Window(lag=lag, width=width, statistic=statistic))
 
+    def hours_before(*hours: int) -> tuple[Feature, ...]:
+        return tuple(map(known, dict.fromkeys(max(1, each * day // 24) for each in hours)))
+
+    week = Window(lag=0, width=6 if schedule.lead_in else 7, stride=day)
     return {
-        "lags": lags(day, 2 * day, 7 * day),
-        "last_load": tuple(Window(lag=lag, anchored=True) for lag in (1, day + 1)),
-        "recent_mean": (Window(lag=1, width=day, anchored=True),),
-        "recent_range": tuple(
-            Window(lag=1, width=day, statistic=name, anchored=True) for name in ("max", "min")
-        ),
+        "lags": (latest_day(schedule, Window(lag=0)), *lags(2 * day, 7 * day)),
+        "last_load": (known(1), known(day + 1)),
+        "recent_mean": (known(1, day),),
+        "recent_range": (known(1, day, "max"), known(1, day, "min")),
         "midweek_lags": lags(3 * day, 6 * day),
-        "last_hours": at_origin(2, 3),
-        "yesterday": at_origin(6, 12, 18),
-        "week_ago": (
-            Window(lag=7 * day + 1, anchored=True),
-            Window(lag=7 * day + 1, width=day, anchored=True),
-        ),
-        "usual_load": (Window(lag=day, width=7, stride=day),),
+        "last_hours": hours_before(2, 3),
+        "yesterday": hours_before(6, 12, 18),
+        "week_ago": (known(7 * day + 1), known(7 * day + 1, day)),
+        "usual_load": (latest_day(schedule, week),),
         "hour": _waves("day", 1, 2),
         "hour_detail": _waves("day", 3, 4),
         "weekday": _calendar(*WEEKDAYS),
@@ -177,11 +195,12 @@ def _from_columns(timeline: Timeline, known: list[Quantity]) -> Named:
     coarse = not (step.subdaily or step.daily)
     for quantity in known:
         name, role, window = quantity.name, quantity.role, quantity.window
-        if role in FROM_HOURS:
+        if role in (*FROM_HOURS, "forecast", "unsettled"):
             continue
         if role == "past":
             # Far enough back to be known for every step of the horizon, in training as in use.
-            back = -(-schedule.reach // schedule.cycle) * schedule.cycle
+            cycles = -(-(schedule.reach - schedule.lead_in) // schedule.cycle)
+            back = cycles * schedule.cycle + schedule.lead_in
             latest = window(back - schedule.cycle + 1, anchored=True)
             yield name, (latest, window(-(-back // day) * day)) if step.subdaily else (latest,)
         elif coarse:
@@ -195,31 +214,78 @@ def _from_columns(timeline: Timeline, known: list[Quantity]) -> Named:
             yield from _hourly_temperature(timeline, quantity)
         elif role == "temperature":
             yield from _daily_temperature(timeline, quantity)
+        elif role in WEATHER and step.subdaily:
+            yield from _other_weather(timeline, quantity)
         else:
             yield name, (window(),)
             yield f"{name}_before", (window(day),)
     if (holidays := _named(timeline, "holiday")) and not coarse:
-        days = (WorkingDay(holidays=holidays, days_back=back) for back in (0, 1, 7))
+        recent = (0, 1, 2, 7) if schedule.gap else (0, 1, 7)
+        days = (WorkingDay(holidays=holidays, days_back=back) for back in recent)
         yield "working_days", (*days, WorkingDay(holidays=holidays, bridge=True))
 
 
 def _hourly_temperature(timeline: Timeline, quantity: Quantity) -> Named:
-    name, day = quantity.name, timeline.schedule.step.per_day
+    name, schedule, day = quantity.name, timeline.schedule, timeline.schedule.step.per_day
 
     def over(hours: int, days_back: int = 0, statistic: str = "mean") -> Window:
-        return quantity.window(days_back * day, max(1, hours * day // 24), statistic=statistic)
+        return _over(schedule, quantity, hours, days_back, statistic)
 
     def bends(days_back: int) -> tuple[Feature, ...]:
         recent = _hinges(timeline, over(4, days_back), KNOTS)
         return recent + _hinges(timeline, over(24, days_back), MIDDLE_KNOTS)
 
-    at_origin = quantity.window(1, max(1, day // 12), anchored=True)
+    def latest(hours: int) -> Window:
+        return at_origin(schedule, over(hours).model_copy(update={"lag": 1}))
+
     yield name, (over(0), over(4), over(24))
     yield f"{name}_before", (over(0, 1), over(4, 1), over(24, 1))
-    yield f"{name}_history", (over(10), over(72), over(4, 7), at_origin)
+    yield f"{name}_history", (over(10), over(72), over(4, 7), latest(2))
     yield f"{name}_range", (over(24, 0, "max"), over(24, 0, "min"), over(24, 1, "max"))
     yield f"{name}_bends", bends(0)
     yield f"{name}_bends_before", bends(1)
+    earlier = (
+        *_hinges(timeline, over(10), MIDDLE_KNOTS),
+        *_hinges(timeline, over(4, 7), MIDDLE_KNOTS),
+    )
+    yield f"{name}_bends_earlier", _hinges(timeline, latest(4), KNOTS) + earlier
+    waves = product((over(4), over(4, 1)), ("year_sin1", "year_cos1"))
+    yield f"{name}_by_season", tuple(w.model_copy(update={"season": wave}) for w, wave in waves)
+    # Weather is given only to the end of the horizon, so a look ahead needs that to end a day.
+    if schedule.cycle < day or (schedule.reach - schedule.lead_in) % day:
+        yield f"{name}_next", _hinges(timeline, over(0), KNOTS)
+        return
+    following = quantity.window(-max(1, day // 24), last=day - 1)
+    yield f"{name}_next", _with_hinges(timeline, following, KNOTS)
+    highest, mean = (
+        quantity.window(1 - day, day, statistic=s, anchored=True) for s in ("max", "mean")
+    )
+    yield (
+        f"{name}_day",
+        _with_hinges(timeline, highest, KNOTS[1:]) + _with_hinges(timeline, mean, MIDDLE_KNOTS),
+    )
+
+
+def _other_weather(timeline: Timeline, quantity: Quantity) -> Named:
+    name, over = quantity.name, partial(_over, timeline.schedule, quantity)
+    yield name, (over(0), over(3))
+    yield f"{name}_before", (over(3, 1), over(24, 1))
+    if quantity.role in ("cloud", "radiation"):
+        # Sunshine hides load behind solar panels, also in the lags, and warms buildings for hours.
+        yield f"{name}_history", (over(0, 1), over(10), over(3, 2), over(3, 7))
+    elif quantity.role == "dew point":  # cooling costs more only once the air is muggy
+        yield f"{name}_history", (over(24), *_hinges(timeline, over(3), KNOTS[2:]))
+    else:
+        yield f"{name}_history", (over(24),)
+
+
+def _over(
+    schedule: Schedule, quantity: Quantity, hours: int, days_back: int = 0, statistic: str = "mean"
+) -> Window:
+    """The day before is that of the latest load at the same time, whose weather it explains."""
+    day = schedule.step.per_day
+    window = quantity.window(days_back * day, max(1, hours * day // 24), statistic=statistic)
+    return latest_day(schedule, window) if days_back == 1 else window
 
 
 def _daily_temperature(timeline: Timeline, quantity: Quantity) -> Named:

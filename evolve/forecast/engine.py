@@ -1,13 +1,15 @@
 """The one way to forecast. Fitness, the backtest and deployment all come through `issue`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from evolve.forecast.features import Feature, Window, is_load
+from evolve.forecast import weather_forecasts
+from evolve.forecast.features import Calendar, Feature, Window, is_load
 from evolve.forecast.recipe import HOUR, Recipe
 from evolve.forecast.timeline import Timeline, take
+from evolve.series.series import PAST
 from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
@@ -49,11 +51,6 @@ class Member:
         return outputs
 
 
-def warm_up(timeline: Timeline) -> int:
-    """How many steps before the origin a recurrent network runs to build up its state."""
-    return max(2 * timeline.schedule.step.per_day, 28)
-
-
 def issue(
     members: Sequence[Member],
     timeline: Timeline,
@@ -64,74 +61,113 @@ def issue(
 
     `trace` is filled with each feature's values, in the same shape.
     """
-    needs = list(dict.fromkeys(need for member in members for need in member.recipe.needs))
-    recurrent = any(member.shape.state_size for member in members)
-    warm = warm_up(timeline) * recurrent
-    windows = [need for need in needs if isinstance(need, Window) and timeline.ends_at_origin(need)]
-    back = warm + max((window.lookback(timeline.schedule.cycle) for window in windows), default=0)
+    needs = needs_of(members)
+    back = look_back(members, timeline, filter(timeline.depends_on_origin, needs))
     batches = 1 + len(origins) * (back + timeline.schedule.reach) // MOST_CELLS
     return np.concatenate(
         [
-            _issue(members, needs, windows, timeline, batch, back, warm, trace)
+            _issue(members, timeline, batch, back, trace)
             for batch in np.array_split(origins, min(batches, len(origins)))
         ]
     )
 
 
+def needs_of(members: Sequence[Member]) -> list[Feature]:
+    return list(dict.fromkeys(need for member in members for need in member.recipe.needs))
+
+
+def look_back(members: Sequence[Member], timeline: Timeline, needs: Iterable[Feature]) -> int:
+    """How many steps before an origin these features are read."""
+    cycle = timeline.schedule.cycle
+    longest = max((need.lookback(cycle) for need in needs if isinstance(need, Window)), default=0)
+    return longest + _warm_up(members, timeline)
+
+
+def _warm_up(members: Sequence[Member], timeline: Timeline) -> int:
+    """How many steps before the origin a recurrent network runs to build up its state."""
+    recurrent = any(member.shape.state_size for member in members)
+    return max(2 * timeline.schedule.step.per_day, 28) if recurrent else 0
+
+
 def _issue(
     members: Sequence[Member],
-    needs: list[Feature],
-    windows: list[Window],
     timeline: Timeline,
     origins: Integers,
     back: int,
-    warm: int,
     trace: dict[Feature, Floats] | None,
 ) -> Floats:
-    schedule = timeline.schedule
+    schedule, needs = timeline.schedule, needs_of(members)
+    windows = {n for n in needs if isinstance(n, Window) and timeline.depends_on_origin(n)}
+    loads = [window for window in windows if is_load(window)]
     positions = origins[:, None] + np.arange(-back, schedule.reach)
     anchors = timeline.anchors(positions[0]) - positions[0, 0]
-    # Only the past is copied, so nothing from after an origin can be read. A past input stays
-    # at its last known value, and the load's future is filled with forecasts as they are made.
-    known = {}
-    for source in {"load", *(window.source for window in windows)}:
-        past = take(timeline.columns[source], positions[:, :back])
-        known[source] = np.pad(past, ((0, 0), (0, schedule.reach)), constant_values=np.nan)
-        if source != "load":
-            known[source][:, back:] = past[:, -1:]
+    known = {
+        columns: _as_known(timeline, columns, origins, back)
+        for columns in {("load",), *(window.columns for window in windows)}
+    }
+    load = known["load",]
+
+    def value(need: Feature, steps: Integers) -> Floats:
+        if not (isinstance(need, Window) and need in windows):
+            return take(timeline.values(need), positions[:, steps])
+        found = need.over(known[need.columns], steps, anchors[steps])
+        return found * value(Calendar(name=need.season), steps) if need.season else found
 
     states: list[Floats | None] = [None] * len(members)
     traced: dict[Feature, list[Floats]] = {need: [] for need in needs}
-    start = back - warm
+    start = back - _warm_up(members, timeline)
+    if start == back and _reads_only_before(loads, anchors, back + schedule.lead_in, back):
+        start += schedule.lead_in
     while start < positions.shape[1]:
-        stop = back if start < back else _computable(windows, anchors, start)
+        stop = back if start < back else _computable(loads, anchors, start)
         steps = np.arange(start, stop)
-        values = {
-            need: need.over(known[need.source], steps, anchors[steps])
-            if isinstance(need, Window) and timeline.ends_at_origin(need)
-            else take(timeline.values(need), positions[:, steps])
-            for need in needs
-        }
+        values = {need: value(need, steps) for need in needs}
         forecasts = []
         for index, member in enumerate(members):
             forecast, states[index] = member.advance(
-                values.__getitem__, known["load"][:, steps], states[index]
+                values.__getitem__, load[:, steps], states[index]
             )
             forecasts.append(forecast)
         if start >= back:
-            known["load"][:, steps] = np.mean(forecasts, axis=0)
+            load[:, steps] = np.mean(forecasts, axis=0)
             for need in needs:
                 traced[need].append(values[need])
         start = stop
     if trace is not None:
-        trace.update({need: np.hstack(parts)[:, schedule.gap :] for need, parts in traced.items()})
-    return known["load"][:, back + schedule.gap :]
+        trace.update(
+            {need: np.hstack(parts)[:, -schedule.horizon :] for need, parts in traced.items()}
+        )
+    return load[:, back + schedule.leads]
 
 
-def _computable(windows: list[Window], anchors: Integers, start: int) -> int:
+def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, back: int) -> Floats:
+    """Origins x steps. Only the past is copied, so nothing from after an origin can be read.
+
+    An input with forecasts goes on with those, a past input stays at its last known value, and
+    the load's future is left to be filled with forecasts as they are made.
+    """
+    ahead = timeline.schedule.reach + timeline.schedule.cycle
+    if timeline.roles.get(columns[0], "past") not in PAST:
+        each = [
+            weather_forecasts.as_known(timeline, name, origins, back, ahead) for name in columns
+        ]
+        return np.asarray(np.mean(each, axis=0))
+    past = take(timeline.columns[columns[0]], origins[:, None] + np.arange(-back, 0))
+    known = np.pad(past, ((0, 0), (0, ahead)), constant_values=np.nan)
+    if columns != ("load",):
+        known[:, back:] = past[:, -1:]
+    return known
+
+
+def _reads_only_before(loads: list[Window], anchors: Integers, start: int, origin: int) -> bool:
+    steps = np.arange(start, len(anchors))
+    return all(window.ends(steps, anchors[steps]).max() < origin for window in loads)
+
+
+def _computable(loads: list[Window], anchors: Integers, start: int) -> int:
     """Where the run of steps ends that needs no load from `start` on."""
     steps = np.arange(start, len(anchors))
     ready = np.ones(len(steps), bool)
-    for window in filter(is_load, windows):
-        ready &= (anchors[steps] if window.anchored else steps) - window.lag < start
-    return start + max(1, int(ready.sum()))
+    for window in loads:
+        ready &= window.ends(steps, anchors[steps]) < start
+    return start + max(1, int(np.logical_and.accumulate(ready).sum()))

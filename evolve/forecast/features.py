@@ -48,16 +48,21 @@ class Window(Frozen):
     """The mean of these stations' columns is read, and `source` only says what they measure."""
     like_load: bool = False
     """Its column is in the load's units, and is scaled as loads are."""
+    last: Annotated[int, Field(ge=-10_000, le=10_000)] | None = None
+    """It ends no later than this step of its cycle, which is negative before the cycle."""
+    retreat: Annotated[int, Field(ge=0, le=10_000)] = 0
+    """Where it would end later, it moves back by so many steps, or if 0 just far enough."""
+    season: Literal["year_sin1", "year_cos1"] | None = None
+    """It is multiplied by this wave."""
 
     @model_serializer(mode="wrap")
     def _briefly(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Most windows use none of the last four fields, and a file holds hundreds of windows."""
-        unused = {"stride": 1, "above": None, "like_load": False}
-        fields: dict[str, Any] = dump(self)
-        if not self.blend:
-            fields.pop("blend", None)
+        """A file holds hundreds of windows, and most use few of the fields."""
+        fields, always = type(self).model_fields, ("kind", "source")
         return {
-            name: value for name, value in fields.items() if (name, value) not in unused.items()
+            name: value
+            for name, value in dump(self).items()
+            if name in always or getattr(self, name) != fields[name].default
         }
 
     @property
@@ -78,20 +83,36 @@ class Window(Frozen):
         )
         if self.stride > 1:
             span += f" by {self.stride}"
+        if self.last is not None:
+            span += f" or t-{self.lag + self.retreat}" if self.retreat else " within the day"
         column = self.columns[0] if len(self.columns) == 1 else f"avg({', '.join(self.columns)})"
         name = f"{column}[{span}]"
         if self.width > 1 or self.statistic != "mean":
             name = f"{self.statistic}({name})"
-        return name if self.above is None else f"above({name}, {self.above:g})"
+        if self.above is not None:
+            name = f"above({name}, {self.above:g})"
+        return f"{name} * {self.season}" if self.season else name
 
     def lookback(self, cycle: int) -> int:
-        return max(0, self.lag + self.span - 1 + self.anchored * (cycle - 1))
+        return max(0, self.lag + self.retreat + self.span - 1 + self.anchored * (cycle - 1))
+
+    def ends(self, steps: Integers, anchors: Integers) -> Integers:
+        """The latest position that it reads for each step."""
+        ends = (anchors if self.anchored else steps) - self.lag
+        if self.last is None:
+            return ends
+        limit = anchors + self.last
+        return np.where(ends > limit, ends - self.retreat if self.retreat else limit, ends)
 
     def over(self, values: Floats, steps: Integers, anchors: Integers) -> Floats:
-        """Its value at the given positions along the last axis of `values`."""
-        starts = (anchors if self.anchored else steps) - self.lag - self.span + 1
+        """Its value at these positions along the last axis of `values`, without its `season`."""
+        starts = self.ends(steps, anchors) - self.span + 1
         if self.width == 1 and self.statistic == "mean":
             return self.hinged(values[..., starts])
+        if self.anchored and len(distinct := np.unique(starts)) < len(starts):
+            windows = values[..., distinct[:, None] + np.arange(0, self.span, self.stride)]
+            found = _STATISTICS[self.statistic](windows)
+            return self.hinged(found[..., np.searchsorted(distinct, starts)])
         first = starts.min()
         covered = values[..., first : starts.max() + self.span]
         windows = sliding_window_view(covered, self.span, axis=-1)[..., :: self.stride]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
+from evolve.forecast import weather_forecasts
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.features import Feature
 from evolve.forecast.recipe import Recipe
@@ -52,13 +53,18 @@ def test_start(timeline: Timeline, settings: Forecast) -> int:
         start = count - round(count / 5)
     else:
         start = int(times.searchsorted(step.after(times[-1]) - pd.DateOffset(years=1)))
+    if timeline.forecast_inputs and settings.test_steps is None:  # only those days can be tested
+        origins = np.arange(first, count, step.per_day)
+        start = max(start, *origins[weather_forecasts.were_issued(timeline, origins)][:1], 0)
     start = min(start, count - schedule.reach)
-    return max(0, start - (start - first) % step.per_day)
+    return int(max(0, start - (start - first) % step.per_day))
 
 
 def test_origins(timeline: Timeline, start: int) -> Integers:
+    """One a day, but for those on which an input's forecasts are missing."""
     schedule = timeline.schedule
-    return np.arange(start, len(timeline) - schedule.reach + 1, schedule.step.per_day)
+    origins = np.arange(start, len(timeline) - schedule.reach + 1, schedule.step.per_day)
+    return origins[weather_forecasts.were_issued(timeline, origins)]
 
 
 def require_history(timeline: Timeline, rows: int) -> None:
@@ -101,7 +107,7 @@ def make_folds(
     folds = []
     for held, train in _divisions(timeline, first, settings):
         held = held & (steps >= first)
-        origins = np.flatnonzero((timeline.anchors(steps) == steps) & held)
+        origins = np.flatnonzero(timeline.is_origin(steps) & held)
         if len(origins) > most:
             origins = np.sort(np.random.default_rng(0).choice(origins, most, replace=False))
         actual = take(np.where(held, timeline.measured, np.nan), origins[:, None] + schedule.leads)

@@ -25,6 +25,7 @@ class Interval(Frozen):
     ) -> tuple[Floats, Floats]:
         """The bounds of forecasts laid out as origins x horizon."""
         cycle, horizon = timeline.schedule.cycle, len(self.lower)
+        origins = origins + timeline.schedule.lead_in
         anchors = timeline.anchors(origins)
         # From an origin inside a cycle, each step takes the width of its own time of day.
         leads = np.arange(horizon) + (origins - anchors)[:, None]
@@ -40,7 +41,9 @@ def calibrate(
 ) -> Interval | None:
     """Split-conformal bounds from `actual - forecast`, or None if a lead has too few errors."""
     lower, upper = [], []
-    for lead in (errors / timeline.values(size)[origins, None]).T:
+    for lead in (
+        errors / take(timeline.values(size), origins[:, None] + timeline.schedule.lead_in)
+    ).T:
         ordered = np.sort(lead[np.isfinite(lead)])
         rank = math.floor((len(ordered) + 1) * (1 - level) / 2 + 1e-9)
         if rank < 1:

@@ -16,11 +16,19 @@ class Schedule(Frozen):
     horizon: Count
     gap: Natural = 0
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
+    origin_minute: Annotated[int, Field(ge=0, le=59)] = 0
+    next_day: bool = False
+    """The gap is the rest of the origin's day, and the horizon starts with the next."""
 
     @property
     def reach(self) -> int:
         """Steps from the origin to the end of the horizon."""
         return self.gap + self.horizon
+
+    @property
+    def lead_in(self) -> int:
+        """The steps from an origin to the cycle that the networks learn to forecast from it."""
+        return self.gap if self.next_day and self.step.subdaily else 0
 
     @property
     def cycle(self) -> int:
@@ -37,9 +45,17 @@ class Schedule(Frozen):
         """The forecast steps, as distances from the origin."""
         return np.arange(self.gap, self.reach)
 
+    @property
+    def origin_time(self) -> pd.Timedelta:
+        return pd.Timedelta(hours=self.origin_hour, minutes=self.origin_minute)
+
     def first_origin(self, start: pd.Timestamp) -> int:
         """The position of the first daily origin in a series that begins at `start`."""
         if not self.step.subdaily:
             return 0
         into_day = (start.hour * 60 + start.minute) // self.step.minutes
-        return (self.origin_hour * 60 // self.step.minutes - into_day) % self.step.per_day
+        origin = (self.origin_hour * 60 + self.origin_minute) // self.step.minutes
+        return (origin - into_day) % self.step.per_day
+
+    def one_cycle(self) -> "Schedule":
+        return self.model_copy(update={"gap": self.lead_in, "horizon": self.cycle})

@@ -1,6 +1,5 @@
 """Weather stations: which columns measure the same thing, and which of them suit the load."""
 
-import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -8,22 +7,9 @@ import numpy as np
 
 from evolve.forecast.features import Window
 from evolve.forecast.timeline import Timeline
-from evolve.series import peaks
 from evolve.series.series import Role
+from evolve.tables.weather_names import meaning
 from nets.arrays import Flags, Floats
-
-_STATISTICS = {
-    "max": "max|maks|maximum|maksimum|high|highest",
-    "min": "min|minimum|low|lowest",
-    "mean": "mean|avg|average",
-}
-# As a word of its own, or joined to the quantity as in tmax, tempmax and MaxTemp.
-_STATISTIC = re.compile(
-    r"[ _.-]?(?:(?<![a-z])|(?<=\bt)|(?<=_t)|(?<=temp)|(?<=temperature))(?:"
-    + "|".join(f"(?P<{name}>{words})" for name, words in _STATISTICS.items())
-    + r")(?=temp|[^a-z]|$)",
-    re.IGNORECASE,
-)
 
 
 class Quantity(NamedTuple):
@@ -43,7 +29,7 @@ def quantities(roles: dict[str, Role], blended: bool) -> list[Quantity]:
     """By name, so that the order of a file's columns has no say in a search."""
     alike: dict[tuple[str, Role], list[str]] = defaultdict(list)
     for name in sorted(roles, key=str.casefold):
-        measured = _station_and_quantity(name, roles[name])[1] if blended else name
+        measured = meaning(name, roles[name]).quantity if blended else name
         alike[measured, roles[name]].append(name)
     return [
         Quantity(measured, role, tuple(names)) if len(names) > 1 else Quantity(names[0], role)
@@ -55,7 +41,7 @@ def columns(roles: dict[str, Role], blended: set[str]) -> dict[str, tuple[str, .
     """Each station's columns, of those that are blended."""
     found: dict[str, tuple[str, ...]] = defaultdict(tuple)
     for name in sorted(blended, key=str.casefold):
-        found[_station_and_quantity(name, roles[name])[0]] += (name,)
+        found[meaning(name, roles[name]).station] += (name,)
     return dict(found)
 
 
@@ -78,18 +64,6 @@ def shortlist(history: Timeline, stations: dict[str, tuple[str, ...]]) -> tuple[
         lowest = min(errors)
         chosen.append(left[errors.index(lowest)])
     return tuple(chosen or stations)
-
-
-def _station_and_quantity(name: str, role: Role) -> tuple[str, str]:
-    if role == "weather hours":
-        station, _, hours = name.rpartition(peaks.AT)
-        return station, f"temperature{peaks.AT}{hours}"
-    if role != "temperature":
-        return name, name
-    if not (found := list(_STATISTIC.finditer(name))):
-        return name, "temperature"
-    last = found[-1]
-    return name[: last.start()] + name[last.end() :], f"temperature_{last.lastgroup}"
 
 
 def _misfit(history: Timeline, temperature: Floats, known: Flags) -> float:

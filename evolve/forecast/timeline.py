@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from evolve.forecast.features import Feature, Window, WorkingDay
+from evolve.forecast.features import Calendar, Feature, Window, WorkingDay
 from evolve.forecast.schedule import Schedule
-from evolve.series.series import PAST, Role
+from evolve.series.series import FORECAST, PAST, Role
 from nets.arrays import Flags, Floats, Integers
 
 MOST_CACHED_BYTES = 100 * 2**20
@@ -23,6 +23,10 @@ class Timeline:
     """The load and the inputs."""
     roles: dict[str, Role]
     filled: Flags
+    stored_fits: dict[str, Floats] = field(default_factory=dict)
+    """How a model corrects each input's forecasts where this timeline has too few to learn from."""
+    corrections: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False)
+    """To those forecasts, by column and time of issue, once they have been worked out."""
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
 
@@ -57,11 +61,34 @@ class Timeline:
 
     def anchors(self, steps: Integers) -> Integers:
         """The start of each step's cycle."""
-        return steps - (steps - self.schedule.first_origin(self.times[0])) % self.schedule.cycle
+        first = self.schedule.first_origin(self.times[0]) + self.schedule.lead_in
+        return steps - (steps - first) % self.schedule.cycle
+
+    def is_origin(self, steps: Integers) -> Flags:
+        starts = steps + self.schedule.lead_in
+        return np.asarray(self.anchors(starts) == starts)
+
+    @cached_property
+    def forecast_inputs(self) -> list[str]:
+        """The inputs that come with their forecasts as they were issued."""
+        return [name for name in self.roles if name + FORECAST in self.columns]
+
+    def with_true_inputs(self) -> "Timeline":
+        """As if every forecast of an input had been perfect."""
+        kept = {
+            name: values
+            for name, values in self.columns.items()
+            if self.roles.get(name) != "forecast"
+        }
+        return replace(self, columns=kept)
 
     def ends_at_origin(self, feature: Feature) -> bool:
         """Whether it reads a column that is not known ahead."""
         return isinstance(feature, Window) and self.roles.get(feature.columns[0], "past") in PAST
+
+    def depends_on_origin(self, feature: Feature) -> bool:
+        issued = isinstance(feature, Window) and set(feature.columns) & set(self.forecast_inputs)
+        return bool(issued) or self.ends_at_origin(feature)
 
     def values(self, feature: Feature) -> Floats:
         """A feature at every step, from the true loads; NaN where it cannot be had."""
@@ -81,9 +108,12 @@ class Timeline:
             return self._working_day(feature)
         if not isinstance(feature, Window):
             return feature.at(self.times)
+        if feature.season:
+            plain = feature.model_copy(update={"season": None})
+            return self.values(plain) * self.values(Calendar(name=feature.season))
         if feature.above is not None:
             return feature.hinged(self.values(feature.model_copy(update={"above": None})))
-        margin = feature.lookback(self.schedule.cycle) + abs(feature.lag)
+        margin = feature.lookback(self.schedule.cycle) + abs(feature.lag) + self.schedule.cycle
         # A day beyond the data is taken for an ordinary one.
         outside = 0.0 if self.roles.get(feature.columns[0]) == "holiday" else np.nan
         column = np.mean([self.columns[name] for name in feature.columns], axis=0)

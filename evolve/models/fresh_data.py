@@ -1,34 +1,37 @@
-"""Fresh data made ready for one forecast, or the reason why it cannot be."""
+"""Fresh data made ready for one forecast: read, cut at the origin, and joined by its future."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evolve.errors import ForecastWarning, InputError, listing
-from evolve.forecast.features import Feature, Window, sources
+from evolve.errors import InputError, listing
 from evolve.forecast.timeline import Timeline
-from evolve.models import stand_ins
+from evolve.models import origins, stand_ins
 from evolve.models.model_file import ModelFile
-from evolve.reading import reader
-from evolve.reading.reader import Source
-from evolve.series import calendars, holes, peaks
-from evolve.series.series import FROM_HOURS, PAST, Series
+from evolve.reading import reader, sources
+from evolve.reading.reader import Expected
+from evolve.reading.sources import Source
+from evolve.series import calendars, cleaning, holes, peaks
+from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Series
 from evolve.spec import Data, validated
-from evolve.tables import vocabulary
-from nets.arrays import Integers
+from nets.arrays import Flags, Integers
 
-WELL_OUTSIDE = 0.15
-"""How far beyond its training range, as a share of that range, a value is warned of."""
-_HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
+NIGHT_HOURS = 4
+"""Clocks are changed before this hour."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Situation:
+    series: Series
     timeline: Timeline
     origin: int
-    estimated: tuple[str, ...] = ()
+    late: int
+    """How many steps before the origin the loads end."""
+    findings: Findings
+    estimated: tuple[str, ...]
     """The columns from the hours of a day for which stand-ins were used."""
 
     @property
@@ -36,153 +39,146 @@ class Situation:
         return self.origin + np.arange(self.timeline.schedule.reach)
 
 
-def read_for(model: ModelFile, source: Source, **options: object) -> Series:
+def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
+    options, weather = sources.without_frame(options)
     data = validated(Data, model.data.model_dump() | options)
-    series = reader.read(source, data, remembered=True)
+    added = {name: getattr(model.data, name) | getattr(data, name) for name in ("where", "rename")}
+    series = reader.read(source, data.model_copy(update=added), weather, expected(model))
     step = model.schedule.step
     if series.step != step:
         raise InputError(
             f"{series.about.name} has a step of {series.step}, but the model was made for a step "
             f"of {step}. Give data in the form that the model was trained on."
         )
-    frame = _respelled(series.frame, list(model.roles))
-    if absent := [name for name in model.roles if name not in (*frame, *model.stand_ins)]:
+    return series
+
+
+def expected(model: ModelFile) -> Expected:
+    return Expected(model.source_step or model.schedule.step, model.roles)
+
+
+def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd.DataFrame:
+    """`others` are columns that come from elsewhere."""
+    had = {*series.frame.columns, *others}
+    had |= {name.removesuffix(FORECAST) for name in had}
+    if absent := [name for name in model.required if name not in had]:
+        of_weather = any(model.roles[name] in WEATHER for name in absent)
+        columns = [*series.about.inputs, *series.about.unused]
         raise InputError(
-            f"{series.about.name} lacks {listing(absent)}, which the model needs. "
-            "Give data with the columns that the model was trained on."
+            f"{series.about.name} lacks {listing(absent)}, which the model needs"
+            + (f"; its other columns are {listing(columns)}. " if columns else ". ")
+            + ("Give the weather with --weather FILE, or " if of_weather else "Add it, or ")
+            + f'name its column with --rename "OLD={absent[0]}".'
         )
-    return Series(frame.reindex(columns=["load", *model.roles, "filled"]), series.about)
+    return series.frame.reindex(columns=["load", *model.roles, "filled"])
 
 
 def prepare(
-    model: ModelFile, series: Series, future: Source | None, origin: str | None
+    model: ModelFile, series: Series, future: Source | None, cut: str | None, day: str | None
 ) -> Situation:
-    schedule, step, times = model.schedule, series.step, series.times
-    start = len(series.history().frame)
-    if origin is not None:
-        start = _position(
-            model, series, validated(Data, {"start": origin}, "--origin: ").start or ""
-        )
+    """`cut` is where the loads are taken to end, and `day` the one to forecast."""
+    schedule, step = model.schedule, series.step
+    end, origin = origins.place(schedule, series, cut, day)
     # One more day than the horizon is kept, for inputs such as tomorrow's holiday.
-    clock = step.times(times[0], start + schedule.reach + step.per_day)
-    frame = series.frame.reindex(clock, fill_value=np.nan)
-    frame["filled"] = frame["filled"].eq(True)
+    clock = step.times(series.times[0], origin + schedule.reach + step.per_day)
+    findings = Findings(list(series.about.repairs), doubts=list(series.doubts))
+    given = pd.DataFrame(index=clock)
     if future is not None:
-        given = _respelled(
-            reader.read_future(future, model.data, step, list(model.roles)), list(model.roles)
-        )
-        ahead = [name for name, role in model.roles.items() if role not in PAST and name in given]
-        given = given.loc[given.index >= clock[start], ahead]
-        # A day's newer extremes must not be mixed with the hours of an older forecast.
-        for name in model.stand_ins:
-            days = given.reindex(columns=list(peaks.basis(name))).dropna(how="all").index
-            frame.loc[days.intersection(clock), name] = np.nan
-        frame.update(given)
-    longest = step.short_gap if model.data.fill is None else model.data.fill
+        given = _future(model, series, future, clock, findings)
+    frame = with_model_columns(model, series, set(given.columns)).reindex(clock)
+    frame["filled"] = frame["filled"].eq(True)
+    _add_future(frame, given, model, end, origin)
     for name, role in {"load": "past", **model.roles}.items():
-        values = frame[name].to_numpy(float, copy=True)
         if role in PAST:
-            values[:start] = holes.fill_from_the_past(values[:start], step, longest)
-            values[start:] = np.nan
+            frame.loc[clock[end] :, name] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
-            values = calendars.public_holidays(model.data.holidays, clock)
+            frame[name] = calendars.public_holidays(model.data.holidays, clock)
         elif role == "holiday":
-            values[start + schedule.reach :] = np.nan_to_num(values[start + schedule.reach :])
-        frame[name] = values
-    needed = frame.iloc[start - 1 : start + schedule.reach][list(model.stand_ins)]
+            flags = frame[name].groupby(clock.normalize()).transform("max")
+            ordinary = ~np.isin(np.arange(len(clock)), origin + schedule.leads)
+            frame[name] = frame[name].fillna(flags.mask(ordinary & flags.isna(), 0.0))
+        elif role != "unsettled":
+            frame[name] = _mended(frame[name], findings)
+
+    needed = frame.iloc[end - 1 : origin + schedule.reach]
     frame = stand_ins.completed(frame, model.stand_ins)
-    estimated = [
-        name for name in model.stand_ins if (needed[name].isna() & frame[name].notna()).any()
-    ]
-    return Situation(Timeline.of(frame, model.roles, schedule), start, tuple(estimated))
+    estimated = [n for n in model.stand_ins if (needed[n].isna() & frame[n].notna()).any()]
+    timeline = replace(Timeline.of(frame, model.roles, schedule), stored_fits=model.stored_fits())
+    return Situation(series, timeline, origin, origin - end, findings, tuple(estimated))
 
 
-def missing_future(situation: Situation) -> pd.DataFrame:
-    """For each input that is known ahead, whether it is missing at each step to forecast."""
+def future_inputs(situation: Situation) -> pd.DataFrame:
+    """The inputs that the user must give, from the origin to the end of the horizon."""
     timeline, steps = situation.timeline, situation.steps
-    ahead = [name for name, role in timeline.roles.items() if role not in (*PAST, *FROM_HOURS)]
-    gaps = {name: np.isnan(timeline.columns[name][steps]) for name in ahead}
-    return pd.DataFrame(gaps, index=timeline.times[steps])
+    columns = {}
+    for name, role in timeline.roles.items():
+        if role not in (*PAST, *FROM_HOURS, "forecast", "unsettled"):
+            values = timeline.columns[name][steps]
+            issued = timeline.columns.get(name + FORECAST, timeline.columns[name])[steps]
+            columns[name] = np.where(np.isnan(issued), values, issued)
+    return pd.DataFrame(columns, index=timeline.times[steps])
 
 
-def explain_failure(situation: Situation, needs: list[Feature], name: str) -> InputError:
-    timeline, label = situation.timeline, situation.timeline.schedule.step.label
-    missing = missing_future(situation)
-    if wanted := [column for column in missing if missing[column].any()]:
-        spans = [(column, missing.index[missing[column]]) for column in wanted]
-        each = [
-            f"{column} for {label(at[0])}"
-            + (f" to {label(at[-1])} ({len(at)} steps)" * (len(at) > 1))
-            for column, at in spans
-        ]
-        return InputError(
-            f"{name} lacks future inputs: {'; '.join(each)}. Add rows for them after the last "
-            "load, or give --future FILE (--template prints one to fill in). To replay a past "
-            "day instead, give --origin DATE."
-        )
-    cycle = timeline.schedule.cycle
-    back = max((need.lookback(cycle) for need in needs if isinstance(need, Window)), default=0)
-    span = timeline.schedule.step.span(back)
-    if back <= situation.origin:
-        recent = slice(situation.origin - back, situation.origin)
-        for column in dict.fromkeys(source for need in needs for source in sources(need)):
-            if len(gap := timeline.times[recent][np.isnan(timeline.columns[column][recent])]):
-                return InputError(
-                    f"{name} has no {column} from {label(gap[0])} to {label(gap[-1])}, and the "
-                    f"model looks back {span}. Fill that gap, or choose another --origin."
-                )
-    return InputError(
-        f"{name} has too little history: the model looks back {span} from the origin. "
-        "Give a longer history."
-    )
+def stamps_ends(model: ModelFile, series: Series) -> bool:
+    """Future inputs are stamped as the loads are if the model's came in the same rows."""
+    return series.about.options.stamps == "end" and series.step.subdaily and not model.joined
 
 
-def warn_of_novelty(model: ModelFile, situation: Situation) -> None:
-    timeline, step = situation.timeline, situation.timeline.schedule.step
-    latest = np.arange(max(0, situation.origin - step.per_day), situation.origin)
-    for name, (low, high) in model.ranges.items():
-        role = model.roles.get(name, "past")
-        values = timeline.columns[name][latest if role in PAST else situation.steps]
-        beyond = np.nan_to_num(np.maximum(low - values, values - high))
-        if role not in ("holiday", *FROM_HOURS) and beyond.max() > WELL_OUTSIDE * (high - low):
-            _warn(
-                f"{name} reaches {values[beyond.argmax()]:,.6g}, well outside the training range "
-                f"of {low:,.6g} to {high:,.6g}. Check its units, and trust the forecast less."
-            )
-    if situation.estimated:
-        kinds = {model.roles[name] for name in situation.estimated}
-        lacking = " and ".join(sorted(_HOURS_OF[kind] for kind in kinds))
-        _warn(
-            f"The model was trained with the hours of each day, and here has only daily {lacking}. "
-            "It estimates the hours, which makes it a little less accurate: give them if you can."
-        )
-    if timeline.anchors(np.array([situation.origin]))[0] != situation.origin:
-        _warn(
-            f"The forecast starts at {step.label(timeline.times[situation.origin])}, but the model "
-            f"was tested from {model.schedule.origin_hour:02}:00, so its interval is approximate."
-        )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ForecastWarning, stacklevel=5)
-
-
-def _respelled(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    spelling = {vocabulary.fold(name): name for name in names if name not in frame}
-    return frame.rename(columns=lambda name: spelling.get(vocabulary.fold(name), name))
-
-
-def _position(model: ModelFile, series: Series, origin: str) -> int:
-    moment, times, step = pd.Timestamp(origin), series.times, series.step
-    if step.subdaily and ":" not in origin:
-        moment += pd.Timedelta(hours=model.schedule.origin_hour)
-    just_before = pd.DatetimeIndex([moment - pd.Timedelta(seconds=1)])
-    position = int(step.positions(times[0], just_before)[0]) + 1
-    if not 0 < position <= len(series.history().frame) + step.short_gap:
+def _future(
+    model: ModelFile, series: Series, future: Source, clock: pd.DatetimeIndex, findings: Findings
+) -> pd.DataFrame:
+    options = series.about.options
+    if model.joined:
+        options = options.model_copy(update={"stamps": None})
+    given, columns = reader.read_future(future, series, expected(model), clock, options, findings)
+    ahead = [name for name in model.required if model.roles[name] not in PAST]
+    found = [name for name in model.roles if name in given.frame and model.roles[name] not in PAST]
+    after = series.frame.reindex(index=clock[len(series.history().frame) :], columns=ahead)
+    lacking = [n for n in ahead if not {n, n + FORECAST} & set(found) and after[n].isna().all()]
+    if lacking and len(after):
+        name = listing(sources.names(future), 3) or "The future frame"
         raise InputError(
-            f"--origin {origin} is outside the loads of {series.about.name}, which run from "
-            f"{step.label(times[0])} to {step.label(series.history().times[-1])}. "
-            "Choose a date inside them."
+            f"{name} has no column that is clearly {listing(lacking)}, which the model needs. Its "
+            f'columns are {listing(columns, 20)}. Name it with --rename "OLD={lacking[0]}".'
         )
-    return position
+    return given.frame[[name for name in found if model.roles[name] != "unsettled"]]
+
+
+def _add_future(
+    frame: pd.DataFrame, given: pd.DataFrame, model: ModelFile, end: int, origin: int
+) -> None:
+    """It overrules what the history says of the future, and only fills holes in the past."""
+    positions = np.arange(len(frame))
+    for name in model.stand_ins:  # a day's newer extremes must not meet an older forecast's hours
+        newer = given.reindex(columns=list(peaks.basis(name))).notna().any(axis=1)
+        stale = frame.columns.intersection([name, name + FORECAST])
+        frame.loc[newer & (positions >= end), stale] = np.nan
+    for name in map(str, given.columns):
+        # What is given for the future is a forecast, whatever its column is called.
+        issued = name + FORECAST in frame and name + FORECAST not in given
+        target = name + FORECAST if issued else name
+        ahead = (positions >= (origin if issued else end)) & given[name].notna()
+        frame[target] = (
+            frame[target].mask(ahead, given[name]).fillna(given[name] if not issued else np.nan)
+        )
+        if issued:
+            frame[name] = frame[name].fillna(given[name].where(positions < origin))
+
+
+def _mended(values: "pd.Series[float]", findings: Findings) -> "pd.Series[float]":
+    """Future rows may lack the hour that the clocks skip, or hold a code for a missing value."""
+    times = pd.DatetimeIndex(values.index)
+    per_hour = max(1, int(pd.Timedelta(hours=1) / (times[1] - times[0])))
+    coded: Flags = np.zeros(len(values), bool)
+    for doubt in findings.doubts:
+        if doubt.column == values.name and doubt.what.endswith(cleaning.CODES_DROPPED):
+            coded |= times.isin(doubt.times)
+    at_night = (times.hour < NIGHT_HOURS) & (not times.is_normalized)
+    skipped = np.where(at_night, holes.interpolate(values.to_numpy(), per_hour), np.nan)
+    mended = np.where(coded, holes.interpolate(values.to_numpy(), 6 * per_hour), skipped)
+    filled = values.isna() & np.isfinite(mended)
+    findings.doubt(
+        times[filled & ~coded], f"missing values of {values.name} filled", str(values.name)
+    )
+    return values.fillna(pd.Series(mended, values.index))

@@ -1,6 +1,6 @@
 """The deployable model."""
 
-from collections.abc import Sequence
+import warnings
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,20 +10,19 @@ import numpy as np
 import pandas as pd
 
 from evolve import storage
-from evolve.errors import InputError
+from evolve.errors import ForecastWarning, InputError, listing
 from evolve.forecast.candidate import train
-from evolve.forecast.engine import issue
-from evolve.forecast.features import Feature, sources
+from evolve.forecast.engine import issue, look_back, needs_of
+from evolve.forecast.features import Feature
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
 from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
-from evolve.models import fresh_data, stand_ins
+from evolve.models import bridging, doubts, fresh_data, stand_ins
 from evolve.models.fresh_data import Situation
-from evolve.models.model_file import FORMAT, ModelFile, Span, StoredMember
-from evolve.reading.reader import Source
-from evolve.series import peaks
-from evolve.series.series import FROM_HOURS
+from evolve.models.model_file import FORMAT, ModelFile, StoredMember, provenance
+from evolve.reading import sources
+from evolve.reading.sources import Source
 from evolve.spec import validated
 from nets import DivergenceError
 from nets.arrays import Floats
@@ -42,7 +41,7 @@ class Model:
     def __init__(self, stored: ModelFile) -> None:
         self._stored = stored
         self._members = [member.member() for member in stored.members]
-        self._needs = list(dict.fromkeys(n for m in stored.members for n in m.recipe.needs))
+        self._needs = needs_of(self._members)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -52,50 +51,77 @@ class Model:
         return self._stored.model_dump(mode="json", include=recorded) | {"networks": designs}
 
     def forecast(
-        self, data: Source, *, future: Source | None = None, origin: Origin = None, **options: Any
+        self,
+        data: Source,
+        *,
+        future: Source | None = None,
+        origin: Origin = None,
+        for_: Origin = None,
+        plot: str | Path | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The next horizon: `time`, `forecast`, `lower` and `upper`.
 
         Future inputs come from rows after the last load, or from `future`. `origin` ignores
-        loads from then on. Without enough held-out errors for an interval, the bounds are NaN.
+        loads from then on, and `for_` names the day to forecast. Without enough held-out errors
+        for an interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`.
         """
-        now = self._situation(data, future, origin, options)
+        for_ = options.pop("for", for_)
+        now = self._bridged(self._situation(data, future, origin, for_, options))
         forecasts = self._issue(now, data)
-        fresh_data.warn_of_novelty(self._stored, now)
         lower = upper = np.full_like(forecasts, np.nan)
         if interval := self._stored.interval:
-            lower, upper = interval.around(forecasts, now.timeline, np.array([now.origin]))
-        return self._timed(now, {"forecast": forecasts[0], "lower": lower[0], "upper": upper[0]})
+            bounds = interval.around(forecasts, now.timeline, np.array([now.origin]))
+            extra = bridging.widening(now) - 1
+            lower, upper = (bound + extra * (bound - forecasts) for bound in bounds)
+        table = _timed(now, {"forecast": forecasts[0], "lower": lower[0], "upper": upper[0]})
+        if plot is not None:
+            from evolve.models import plot as plotting
+
+            plotting.write(Path(plot), now, table, interval.level if interval else None)
+        return self._with_warnings(table, now, origin or for_)
 
     def features(
-        self, data: Source, *, future: Source | None = None, origin: Origin = None, **options: Any
+        self,
+        data: Source,
+        *,
+        future: Source | None = None,
+        origin: Origin = None,
+        for_: Origin = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The rows that `forecast` feeds to the networks, and that an ONNX export takes."""
-        now = self._situation(data, future, origin, options)
+        now = self._bridged(self._situation(data, future, origin, for_, options))
         trace: dict[Feature, Floats] = {}
         self._issue(now, data, trace)
-        return self._timed(now, {need.name: trace[need][0] for need in self._needs})
+        table = _timed(now, {need.name: trace[need][0] for need in self._needs})
+        return self._with_warnings(table, now, origin or for_)
 
     def template(
-        self, data: Source, *, future: Source | None = None, origin: Origin = None, **options: Any
+        self,
+        data: Source,
+        *,
+        future: Source | None = None,
+        origin: Origin = None,
+        for_: Origin = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """A table for the future inputs, to be filled in and given as `future`."""
-        now = self._situation(data, future, origin, options)
-        wanted = fresh_data.missing_future(now)
-        table = pd.DataFrame(
-            {name: now.timeline.columns[name][now.steps] for name in wanted.columns}
-        )
-        step = self._stored.schedule.step
-        ends = step.subdaily and options.get("stamps", self._stored.data.stamps) == "end"
-        table.insert(0, "time", wanted.index + pd.Timedelta(minutes=step.minutes * ends))
-        return table
+        now = self._situation(data, future, origin, for_, options)
+        table = fresh_data.future_inputs(now)
+        if fresh_data.stamps_ends(self._stored, now.series):
+            table.index += pd.Timedelta(minutes=now.series.step.minutes)
+        return table.reset_index()
 
     def refit(self, data: Source, **options: Any) -> "Model":
         """The same designs, trained anew on `data`. The interval and the errors carry over."""
         old = self._stored
-        series = fresh_data.read_for(old, data, **options).history()
-        series = replace(series, frame=stand_ins.completed(series.frame, old.stand_ins))
-        timeline = Timeline.of(series.frame, old.roles, old.schedule)
+        series = fresh_data.read_for(old, data, options).history()
+        frame = stand_ins.completed(
+            fresh_data.with_model_columns(old, series, set()), old.stand_ins
+        )
+        timeline = Timeline.of(frame, old.roles, old.schedule)
+        _warn(doubts.of_history(old, series, timeline))
         rows = np.arange(len(timeline))
         members = []
         for member in old.members:
@@ -118,7 +144,9 @@ class Model:
             except DivergenceError as error:
                 raise InputError(f"On this data, {error} or run a new search.") from error
             members.append(member.model_copy(update=StoredMember.parts(trained)))
-        changes = provenance(timeline, members) | {"data": series.about.options}
+        changes = provenance(timeline, members)
+        changes["data"] = series.about.options
+        changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
         return Model(old.model_copy(update=changes))
 
     def save(self, path: str | Path) -> None:
@@ -133,60 +161,54 @@ class Model:
             storage.write(path, storage.json_text(stored, indent=1))
 
     def _situation(
-        self, data: Source, future: Source | None, origin: Origin, options: dict[str, Any]
+        self, data: Source, future: Source | None, cut: Origin, day: Origin, options: dict[str, Any]
     ) -> Situation:
-        series = fresh_data.read_for(self._stored, data, **options)
+        series = fresh_data.read_for(self._stored, data, options)
         model = self._stored.model_copy(update={"data": series.about.options})
-        return fresh_data.prepare(model, series, future, None if origin is None else str(origin))
+        cut, day = (None if moment is None else str(moment) for moment in (cut, day))
+        return fresh_data.prepare(model, series, future, cut, day)
+
+    def _look_back(self, now: Situation) -> int:
+        return look_back(self._members, now.timeline, self._needs)
+
+    def _bridged(self, now: Situation) -> Situation:
+        return bridging.bridged(now, self._members, self._look_back(now))
 
     def _issue(
         self, now: Situation, data: Source, trace: dict[Feature, Floats] | None = None
     ) -> Floats:
-        forecasts = issue(self._members, now.timeline, np.array([now.origin]), trace)
+        with np.errstate(over="ignore", invalid="ignore"):
+            forecasts = issue(self._members, now.timeline, np.array([now.origin]), trace)
         if not np.isfinite(forecasts).all():
-            named = isinstance(data, str | Path) or (isinstance(data, list) and len(data) == 1)
-            name = str(data[0] if isinstance(data, list) else data) if named else "The data"
-            raise fresh_data.explain_failure(now, self._needs, name)
+            name = listing(sources.names(data), 3) or "The data"
+            raise doubts.failure(now, self._needs, self._look_back(now), name)
         return forecasts
 
-    def _timed(self, now: Situation, columns: dict[str, Floats]) -> pd.DataFrame:
-        schedule, zone = self._stored.schedule, self._stored.data.timezone
-        wall = now.timeline.times[now.origin + schedule.leads]
-        table = pd.DataFrame({"time": wall} | columns)
-        if zone is None or not schedule.step.subdaily:
-            return table
-        # A wall time that happens twice gets both rows, and one that is skipped gets none.
-        readings = [
-            table.assign(time=wall.tz_localize(zone, np.full(len(wall), summer), "NaT"))
-            for summer in (True, False)
-        ]
-        real = pd.concat(readings).dropna(subset="time").drop_duplicates("time")
-        return real.sort_values("time", ignore_index=True)
+    def _with_warnings(self, table: pd.DataFrame, now: Situation, named: Origin) -> pd.DataFrame:
+        found = doubts.of_forecast(self._stored, now, self._look_back(now), named is not None)
+        table.attrs["warnings"] = found
+        _warn(found, depth=4)
+        return table
 
 
-def provenance(timeline: Timeline, members: Sequence[StoredMember]) -> dict[str, Any]:
-    """The parts of a model file that come from its training."""
-    read = {name for member in members for need in member.recipe.needs for name in sources(need)}
-    from_hours = [
-        name for name, role in timeline.roles.items() if role in FROM_HOURS and name in read
+def _warn(messages: list[str], depth: int = 3) -> None:
+    for message in messages:
+        warnings.warn(message, ForecastWarning, stacklevel=depth)
+
+
+def _timed(now: Situation, columns: dict[str, Floats]) -> pd.DataFrame:
+    schedule, zone = now.timeline.schedule, now.series.about.options.timezone
+    wall = now.timeline.times[now.origin + schedule.leads]
+    table = pd.DataFrame({"time": wall} | columns)
+    if zone is None or not schedule.step.subdaily:
+        return table
+    # A wall time that happens twice gets both rows, and one that is skipped gets none.
+    readings = [
+        table.assign(time=wall.tz_localize(zone, np.full(len(wall), summer), "NaT"))
+        for summer in (True, False)
     ]
-    read |= {column for name in from_hours for column in peaks.basis(name)}
-    roles = {name: role for name, role in timeline.roles.items() if name in read}
-    label, columns = timeline.schedule.step.label, timeline.columns
-    return {
-        "format": FORMAT,
-        "versions": storage.versions(),
-        "span": Span(
-            start=label(timeline.times[0]), end=label(timeline.times[-1]), rows=len(timeline)
-        ),
-        "roles": roles,
-        "ranges": {
-            name: (float(np.nanmin(columns[name])), float(np.nanmax(columns[name])))
-            for name in ["load", *roles]
-        },
-        "stand_ins": {name: stand_ins.fit(name, timeline) for name in from_hours},
-        "members": tuple(members),
-    }
+    real = pd.concat(readings).dropna(subset="time").drop_duplicates("time")
+    return real.sort_values("time", ignore_index=True)
 
 
 def load_model(path: str | Path) -> Model:

@@ -1,21 +1,31 @@
 """What a model file holds."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
+from evolve import storage
+from evolve.forecast import weather_forecasts
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, Window, is_load, sources
 from evolve.forecast.intervals import Interval
 from evolve.forecast.recipe import Recipe
 from evolve.forecast.schedule import Schedule
+from evolve.forecast.timeline import Timeline
+from evolve.models import stand_ins
 from evolve.models.stand_ins import StandIn
-from evolve.series.series import Role
+from evolve.series import calendars, peaks
+from evolve.series.series import FORECAST, FROM_HOURS, UNSETTLED, Role
+from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen
 from nets import Network
+from nets.arrays import Floats
 
 FORMAT = 2
 
@@ -81,14 +91,36 @@ class ModelFile(Frozen):
     data: DataOptions
     span: Span
     schedule: Schedule
+    source_step: Step | None = None
+    """That of the loads which it was trained on, before any daily peaks were taken."""
+    joined: bool = False
+    """Whether its inputs came in files of their own."""
     roles: dict[str, Role]
     ranges: dict[str, tuple[float, float]]
     """The lowest and highest value of the load and each input in training."""
+    normals: dict[str, Annotated[list[float | None], Field(min_length=12, max_length=12)]] = Field(
+        default_factory=dict
+    )
+    """Each temperature's mean in each month of training."""
+    weather_fits: dict[str, list[Annotated[list[float], Field(min_length=5, max_length=5)]]] = (
+        Field(default_factory=dict)
+    )
+    """How each input's forecasts were corrected at the end of training."""
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
     stand_ins: dict[str, StandIn] = Field(default_factory=dict)
     members: tuple[StoredMember, ...] = Field(min_length=1)
+
+    @property
+    def required(self) -> list[str]:
+        """The inputs that fresh data must have."""
+        made = calendars.column_name(self.data.holidays or "")
+        optional = ("forecast", "unsettled", *FROM_HOURS)
+        return [name for name, role in self.roles.items() if role not in optional and name != made]
+
+    def stored_fits(self) -> dict[str, Floats]:
+        return {name: np.array(weights) for name, weights in self.weather_fits.items()}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -101,3 +133,34 @@ class ModelFile(Frozen):
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")
         return self
+
+
+def provenance(timeline: Timeline, members: Sequence[StoredMember]) -> dict[str, Any]:
+    """The parts of a model file that come from its training."""
+    read = {name for member in members for need in member.recipe.needs for name in sources(need)}
+    from_hours = [n for n, role in timeline.roles.items() if role in FROM_HOURS and n in read]
+    read |= {column for name in from_hours for column in peaks.basis(name)}
+    issued = [name for name in timeline.forecast_inputs if name in read]
+    read |= {name + ending for name in issued for ending in (FORECAST, UNSETTLED)}
+    roles = {name: role for name, role in timeline.roles.items() if name in read}
+    label = timeline.schedule.step.label
+    table = pd.DataFrame({name: timeline.columns[name] for name in ["load", *roles]})
+    by_month = table.groupby(timeline.times.month).mean().reindex(range(1, 13))
+    fits = {name: weather_forecasts.latest_fit(timeline, name) for name in issued}
+    return {
+        "format": FORMAT,
+        "versions": storage.versions(),
+        "span": Span(
+            start=label(timeline.times[0]), end=label(timeline.times[-1]), rows=len(timeline)
+        ),
+        "roles": roles,
+        "ranges": {name: tuple(table[name].agg(["min", "max"]).fillna(0)) for name in table},
+        "normals": {
+            name: [None if np.isnan(mean) else mean for mean in by_month[name]]
+            for name, role in roles.items()
+            if role in ("temperature", "dew point")
+        },
+        "weather_fits": {name: fit.tolist() for name, fit in fits.items() if fit is not None},
+        "stand_ins": {name: stand_ins.fit(name, timeline) for name in from_hours},
+        "members": tuple(members),
+    }

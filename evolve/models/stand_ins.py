@@ -6,6 +6,7 @@ import pandas as pd
 from evolve.forecast.features import WEEKDAYS, Calendar
 from evolve.forecast.timeline import Timeline
 from evolve.series import peaks
+from evolve.series.series import FORECAST
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
@@ -18,10 +19,10 @@ class StandIn(Frozen):
     columns: dict[str, float]
     calendar: dict[str, float]
 
-    def estimate(self, frame: pd.DataFrame) -> Floats:
+    def estimate(self, frame: pd.DataFrame, ending: str) -> Floats:
         times = pd.DatetimeIndex(frame.index)
         terms: list[Floats] = [
-            weight * frame[name].to_numpy() for name, weight in self.columns.items()
+            weight * frame[name + ending].to_numpy() for name, weight in self.columns.items()
         ]
         terms += [weight * Calendar(name=name).at(times) for name, weight in self.calendar.items()]
         return np.asarray(np.sum(terms, axis=0))
@@ -45,5 +46,7 @@ def fit(name: str, timeline: Timeline) -> StandIn:
 def completed(frame: pd.DataFrame, stand_ins: dict[str, StandIn]) -> pd.DataFrame:
     frame = frame.copy()
     for name, stand_in in stand_ins.items():
-        frame[name] = np.where(frame[name].isna(), stand_in.estimate(frame), frame[name])
+        for ending in ("", FORECAST) if name + FORECAST in frame else ("",):
+            known = frame[name + ending]
+            frame[name + ending] = np.where(known.isna(), stand_in.estimate(frame, ending), known)
     return frame

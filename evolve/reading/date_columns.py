@@ -14,7 +14,9 @@ from evolve.tables.table import Table
 from nets.arrays import Floats, Integers
 
 Times: TypeAlias = NDArray[np.datetime64]
+Span: TypeAlias = tuple[pd.Timestamp, pd.Timestamp]
 
+_ONE_DAY = np.timedelta64(1, "D")
 _ORDERS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NOT_A_TIME = np.datetime64("NaT", "s")
@@ -52,7 +54,8 @@ def read_clocks(texts: list[str], alone: bool) -> Clocks:
     return Clocks(seconds[codes], offsets[codes], bool(intervals.any()))
 
 
-def read_stamps(table: Table, name: str, fallback: str | None) -> Stamps:
+def read_stamps(table: Table, name: str, fallback: str | None, near: Span | None) -> Stamps:
+    """Dates that can be read in two ways are read in the only one that is `near`, if any."""
     column = table.cells[name]
     if pd.api.types.is_datetime64_any_dtype(column):
         times = pd.DatetimeIndex(column)
@@ -68,7 +71,7 @@ def read_stamps(table: Table, name: str, fallback: str | None) -> Stamps:
         return _from_serials(texts)
     halves = [time_text.split(text) for text in texts]
     codes, values = distinct([date for date, _ in halves])
-    days, order = _days(values, codes, table, fallback)
+    days, order = _days(values, codes, table, fallback, near)
     # What follows " - " is the interval's end; leaving it out lets the times of day repeat.
     clocks = read_clocks(
         [c.partition(" - ")[0] + "~0" if " - " in c else c for _, c in halves], False
@@ -89,6 +92,11 @@ def read_parts(table: Table, parts: dict[str, str]) -> Stamps:
     years = np.where((years >= 0) & (years < 100), years + np.where(years < 69, 2000, 1900), years)
     months = numbers("month") if "month" in parts else 3 * numbers("quarter") - 2
     days = _calendar(np.column_stack([years, months, numbers("day")]))
+    if vocabulary.fold(parts.get("day", "")) == "doy":
+        first = _calendar(np.column_stack([years, np.ones((len(years), 2), int)]))
+        days = np.where(
+            numbers("day") > 0, first + (numbers("day") - 1).astype("m8[D]"), _NOT_A_TIME
+        )
     return Stamps(days, Clocks(np.zeros(len(days)), np.full(len(days), np.nan)))
 
 
@@ -117,7 +125,7 @@ def _calendar(fields: Integers) -> Times:
 
 
 def _days(
-    texts: list[str], codes: Integers, table: Table, fallback: str | None
+    texts: list[str], codes: Integers, table: Table, fallback: str | None, near: Span | None
 ) -> tuple[Times, str | None]:
     dates = [time_text.parse_date(text) or time_text.Date((0, 0, 0), True) for text in texts]
     written = np.array([date.fields for date in dates])
@@ -132,6 +140,8 @@ def _days(
         readings[order] = _calendar(np.where(open_to_doubt[:, None], fields, written))
     faults = {order: int(np.isnat(days).sum()) for order, days in readings.items()}
     orders = [order for order in readings if faults[order] == min(faults.values())]
+    if near and len(close := [o for o in orders if _reaches(readings[o], near)]) == 1:
+        orders = close
     if len(orders) > 1 and fallback in orders:
         return readings[fallback], fallback
     orders = _most_regular({order: readings[order] for order in orders})
@@ -147,6 +157,11 @@ def _days(
         f"{table.place(int(np.argmax(codes == first)))}: the dates are ambiguous throughout. "
         f"{texts[first].strip()} may be {choices}."
     )
+
+
+def _reaches(days: Times, span: Span) -> bool:
+    first, last = (np.datetime64(time.normalize()) for time in span)
+    return bool(np.mean((days >= first - 7 * _ONE_DAY) & (days <= last + 16 * _ONE_DAY)) > 0.6)
 
 
 def _most_regular(readings: dict[str, Times]) -> list[str]:

@@ -8,6 +8,7 @@ from evolve.tables import time_text, vocabulary
 from evolve.tables.table import Table, is_number
 
 _PARTS = ("year", "quarter", "month", "day")
+SHORT_PARTS = {"yyyy": "year", "mo": "month", "mm": "month", "dy": "day", "dd": "day", "doy": "day"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def find(table: Table, given: tuple[str, ...], taken: set[str]) -> Layout:
     chosen = [table.column(name, "--time") for name in given]
     free = [name for name in table.columns if name not in taken and name not in chosen]
     dated = [name for name in chosen or free if _holds_dates(table, name, bool(chosen))]
-    stamp = _best_stamp(table, dated)
+    stamp = _best_stamp(table, dated, [name for name in chosen + free if name not in dated])
     parts: dict[str, str] = {}
     if stamp is None:
         parts = _date_parts(table, chosen + free)
@@ -99,17 +100,29 @@ def is_serial(text: str) -> bool:
     return re.fullmatch(r"[1-7]\d{4}([.,]\d+)?|\d{9}|1\d{9}(\d{3})?", text) is not None
 
 
-def _best_stamp(table: Table, dated: list[str]) -> str | None:
+def _best_stamp(table: Table, dated: list[str], others: list[str]) -> str | None:
     """Among several: the finest, then local time before UTC, a start before an end, the first."""
+    if len(dated) < 2:
+        return next(iter(dated), None)
+    days = {name: len({_day_of(text) for text in table.sample(name)}) for name in dated}
+    hour_apart = any(_holds_clock(table, name, False) for name in others)
 
-    def rank(name: str) -> tuple[int, bool, bool]:
-        sample = table.sample(name)
-        variety = len(set(sample))
-        coarseness = 0 if variety > 0.8 * len(sample) else -variety
-        utc = bool({"utc", "gmt"} & set(vocabulary.words(name)))
-        return coarseness, utc, "ending" in vocabulary.meanings(name)
+    def rank(name: str) -> tuple[bool, ...]:
+        coarse, timed = days[name] < 0.8 * max(days.values()), _has_clock(table, name)
+        utc = bool({"utc", "gmt", "epoch"} & set(vocabulary.words(name)))
+        meanings = vocabulary.meanings(name)
+        ending = "ending" in meanings or "endtime" in vocabulary.fold(name)
+        of_the_sun = vocabulary.fold(name).startswith(("sunrise", "sunset"))
+        return coarse, of_the_sun, not (timed or hour_apart), utc, not timed, ending
 
-    return min(dated, key=rank, default=None)
+    return min(dated, key=rank)
+
+
+def _day_of(text: str) -> str:
+    if not is_serial(text):
+        return time_text.split(text)[0]
+    whole = re.split("[.,]", text)[0]
+    return whole if len(whole) == 5 else str(int(whole[:10]) // 86400)
 
 
 def _has_clock(table: Table, stamp: str) -> bool:
@@ -131,6 +144,7 @@ def _date_parts(table: Table, names: list[str]) -> dict[str, str]:
     for name in names:
         for part in _PARTS:
             spoken = vocabulary.says_only(name, part) and part in vocabulary.meanings(name)
+            spoken |= SHORT_PARTS.get(vocabulary.fold(name)) == part
             if spoken or (part == "day" and vocabulary.fold(name) in ("tanggal", "tgl", "date")):
                 parts.setdefault(part, name)
     if "day" in parts and not table.is_numeric(parts["day"]):

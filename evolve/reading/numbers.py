@@ -8,12 +8,13 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from evolve.errors import InputError
+from evolve.errors import InputError, listing
 from evolve.series.series import Findings
 from evolve.tables import vocabulary
 from evolve.tables.table import Table
-from nets.arrays import Floats
+from nets.arrays import Floats, Integers
 
+RARE = 0.2
 _GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" '’\xa0\u202f\u2009"))
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"(?<=\d)(%|°?[cf]|[kmg]wh?)$", re.IGNORECASE)
@@ -42,6 +43,8 @@ class NumberReader:
             mark = self._mark(name, texts)
             numbers = [_number(cell, mark) for cell in distinct]
             if None in numbers:
+                numbers = self._without_rare_words(name, list(distinct), numbers, codes)
+            if None in numbers:
                 row = int(np.argmax(codes == numbers.index(None)))
                 raise InputError(
                     f"{self.table.place(row)}: {column.iloc[row]!r} in column {name!r} is not a "
@@ -61,6 +64,22 @@ class NumberReader:
         ]
         blank = np.isin(words, list(vocabulary.MISSING - vocabulary.NO))
         return np.where(blank, 0.0 if all(np.array(flags)[~blank]) else np.nan, flags)[codes]
+
+    def _without_rare_words(
+        self, name: str, cells: list[object], numbers: list[float | None], codes: Integers
+    ) -> list[float | None]:
+        """Every exporter has a word of its own for a missing value."""
+        words = [
+            at
+            for at, cell in enumerate(cells)
+            if numbers[at] is None and not re.search(r"\d", str(cell))
+        ]
+        count = int(np.isin(codes, words).sum())
+        if count > max(1, RARE * len(codes)):
+            return numbers
+        shown = listing((repr(str(cells[at]).strip()[:30]) for at in words), 3)
+        self.findings.repair("words", count, f"words in {name} taken as missing: {shown}")
+        return [np.nan if at in words else number for at, number in enumerate(numbers)]
 
     def _mark(self, name: str, texts: list[str]) -> str:
         if shown := _shown(texts):

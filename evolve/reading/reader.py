@@ -1,196 +1,236 @@
 """The way from sources to a clean series."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from evolve import examples
 from evolve.errors import InputError, listing
-from evolve.reading import rows
-from evolve.reading.rows import Rows
-from evolve.series import calendars, cleaning, peaks, regular
-from evolve.series.series import About, Findings, Role, Series
+from evolve.reading import joining, loads, matching, sources, weather, zones
+from evolve.reading.joining import Inputs
+from evolve.reading.loads import Loads
+from evolve.reading.sources import Source
+from evolve.series import calendars, cleaning, peaks
+from evolve.series.series import FORECAST, UNSETTLED, About, Findings, Role, Series
 from evolve.series.step import DAY, Step
 from evolve.spec import Data, DataOptions
-from evolve.tables import containers, vocabulary
+from evolve.tables import weather_names
 from evolve.tables.table import Table
 
-Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path]
+
+@dataclass(frozen=True)
+class Expected:
+    """What a model knows of the data that it is to be given."""
+
+    step: Step
+    """That of the loads which it was trained on, before any daily peaks were taken."""
+    roles: dict[str, Role]
+
+    @property
+    def has_stations(self) -> bool:
+        found = [weather_names.meaning(*column) for column in self.roles.items()]
+        return any(each.labelled for each in found)
 
 
-def read(source: Source, data: Data, *, remembered: bool = False) -> Series:
-    """`remembered` options come from a model, so those that do not fit a file are set aside."""
+def read(
+    source: Source, data: Data, frame: Source | None = None, expected: Expected | None = None
+) -> Series:
+    """`frame` is weather given as one. For a model, options that fit no file are set aside."""
     findings = Findings()
-    data = with_example_options(source, data)
-    parts = [
-        rows.extract(table, _fitting(table, data) if remembered else data, findings, True)
-        for table in _tables(source, data, findings)
-    ]
-    name = listing((part.table.name for part in parts), 3)
-    values, roles = _joined(parts)
-    kept = _within(pd.DatetimeIndex(values.index), data, name)
-    values = values[kept]
-    step = regular.infer_step(pd.DatetimeIndex(values.index[values["load"].notna()]), name)
-    regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
-    regular.check_single_series(values, parts[0].table.cells[list(parts[0].unused)], name)
-
-    values = cleaning.drop_false_zeros(values, step, data, findings)
-    frame = regular.on_clock(values, step, findings)
-    frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
-    unused = dict.fromkeys(column for part in parts for column in part.unused)
-    if not remembered:
-        asked = {str(parts[0].table.find(column)) for column in data.inputs}
-        dense = cleaning.drop_sparse_inputs(frame, roles, asked, findings)
-        unused |= dict.fromkeys(column for column in roles if column not in dense)
-        roles = dense
-    frame = cleaning.trim(frame, list(roles), name, findings)
-    frame = cleaning.mend_spikes(frame, step, data.remove_spikes, findings)
-    frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
-    if data.daily_peak and step.subdaily:
-        frame, roles = peaks.daily_peaks(frame, roles, step, findings)
-        step = Step(minutes=DAY)
-        frame = cleaning.trim(frame, list(roles), name, Findings())
-        frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
-    elif data.daily_peak and not step.daily:
-        raise InputError(
-            f"{name} has a step of {step}, so it has no daily peaks. Drop --daily-peak."
+    data = sources.with_example_options(source, data)
+    load_tables, weather_tables = _opened(source, data, frame, expected, findings)
+    model_step = expected.step if expected else None
+    found = loads.read(load_tables, data, weather_tables, model_step, findings)
+    inputs, step = Inputs(found.frame, found.roles, {}), found.step
+    if data.daily_peak:
+        inputs, step = _daily_peaks(inputs, found, data, findings), Step(minutes=DAY)
+    unused = found.unused
+    if weather_tables:
+        clock = zones.LoadClock(
+            data.timezone, found.offsets, (inputs.frame.index[0], inputs.frame.index[-1])
         )
-    if data.holidays:
-        frame, roles = _with_holidays(frame, roles, step, data.holidays, findings)
-    if data.last is not None:
-        frame = frame.iloc[max(0, np.flatnonzero(frame["load"].notna())[-1] + 1 - data.last) :]
-    cleaning.warn_of_giveaways(frame, roles, findings)
+        own = data.options().model_copy(update={"stamps": None})
+        sites = _sites(weather_tables, own, clock, expected, findings)
+        inputs = _with_weather(inputs, sites, step, found.step, data, findings)
+        unused += tuple(name for site in sites for name in site.unused)
+    if expected:
+        inputs = matching.matched(inputs, expected.roles, findings)
+    else:
+        inputs, dropped = _without_sparse(inputs, data, findings)
+        unused += dropped
+    if weather_tables:
+        inputs = joining.with_neighbours(inputs, findings)
+    table, roles = _finished(inputs, step, data, findings)
 
-    settled = {key: value for key, value in parts[0].settled.items() if value is not None}
     about = About(
-        name=listing((Path(part.table.name).name for part in parts), 3),
+        name=found.name,
         step=step,
-        options=data.options().model_copy(update=settled),
-        time_columns=parts[0].time_columns,
+        source_step=found.step,
+        options=data.options().model_copy(update=found.settled),
+        time_columns=found.time_columns,
         roles=roles,
-        unused=tuple(unused),
+        joined=tuple(name for name in roles if name in inputs.files),
+        unused=tuple(dict.fromkeys(unused)),
         repairs=tuple(findings.repairs),
         notes=tuple(findings.notes),
         warnings=tuple(dict.fromkeys(findings.warnings)),
     )
-    columns = ["load", *roles, *frame.columns.intersection(["reference"]), "filled"]
-    return Series(frame[columns].rename_axis("time"), about)
+    columns = ["load", *roles, *table.columns.intersection(["reference"]), "filled"]
+    reading = (tuple(findings.doubts), found.last_reading, found.offsets)
+    return Series(table[columns].rename_axis("time"), about, *reading)
 
 
 def read_future(
-    source: Source, options: DataOptions, step: Step, wanted: list[str]
-) -> pd.DataFrame:
-    """Inputs without loads, at the model's step or, for daily peaks, at the original one."""
-    findings = Findings()
-    parts = []
-    for table in _tables(source, options.model_copy(update={"sheet": None}), findings):
-        fitting = _fitting(table, options)
-        inputs = {name: None for name in (*fitting.inputs, *wanted) if table.find(name)}
-        plain = fitting.model_copy(update={"inputs": tuple(inputs), "past_inputs": ()})
-        parts.append(rows.extract(table, plain, findings, needs_load=False))
-    values, roles = _joined(parts)
-    times = pd.DatetimeIndex(values.index)
-    own = step
-    if times.nunique() > 1 and (found := regular.infer_step(times, parts[0].table.name)).subdaily:
-        own = found if options.daily_peak else step
-    regular.check_span(times, own, lambda row: _place(parts, np.ones(len(times), bool), row))
-    frame = regular.on_clock(values, own, findings)
-    return frame if own == step else peaks.daily_inputs(frame, roles, own)[0]
+    source: Source,
+    series: Series,
+    expected: Expected,
+    clock: pd.DatetimeIndex,
+    options: DataOptions,
+    findings: Findings,
+) -> tuple[Inputs, list[str]]:
+    """Inputs without loads, on `clock` and under a model's names; and the files' own columns."""
+    own = options.model_copy(update={"sheet": None, "encoding": None, "past_inputs": ()})
+    opened = sources.tables(source, own, findings, "the future frame")
+    tables = [sources.renamed(table, options.rename) for table in opened]
+    near = (series.history().times[-1], clock[-1])
+    sites = _sites(
+        tables, own, zones.LoadClock(options.timezone, series.offsets, near), expected, findings
+    )
+    given = joining.on_clock(sites, clock, series.step, expected.step, findings)
+    columns = [name for table in tables for name in table.columns]
+    return matching.matched(given, expected.roles, findings), columns
 
 
-def with_example_options(source: Source, data: Data) -> Data:
-    names = source_names(source)
-    if not names or not names[0].startswith(examples.PREFIX):
-        return data
-    brought = examples.locate(names[0])[1]
-    if data.past_inputs:
-        inputs = [name for name in brought.get("inputs", ()) if name not in data.past_inputs]
-        brought = brought | {"inputs": tuple(inputs)}
-    return data.model_copy(update={k: v for k, v in brought.items() if not getattr(data, k)})
-
-
-def source_names(source: Source | None) -> list[str]:
-    """The files and examples that it names; a frame names none."""
-    if source is None or isinstance(source, pd.DataFrame | pd.Series):
-        return []
-    return [str(source)] if isinstance(source, str | Path) else [str(item) for item in source]
-
-
-def _tables(source: Source, options: DataOptions, findings: Findings) -> list[Table]:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        return [containers.from_frame(source, "the frame")]
-    files = list(containers.paths(source_names(source)))
-    if not files:
-        raise InputError("No data was given. Name a file, or example:victoria.")
-    return [containers.open_file(name, path, options, findings) for name, path in files]
-
-
-def _fitting(table: Table, options: DataOptions) -> DataOptions:
-    def present(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for name in names if table.find(name))
-
-    changes: dict[str, Any] = {
-        "reference": None,
-        "inputs": present(options.inputs),
-        "past_inputs": present(options.past_inputs),
-        "where": {name: options.where[name] for name in present(list(options.where))},
-    }
-    if present(options.time) != options.time:
-        changes["time"] = ()
-    if not present(list(options.temperature_weights)):
-        changes["temperature_weights"] = {}
-    if {"time", "load", "filled"} <= set(table.columns):  # it is already clean
-        changes |= {"target": "load", "stamps": "start", "time": ()}
-    return options.model_copy(update=changes)
-
-
-def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, dict[str, Role]]:
-    """Files in the order of their first times, with names that differ only in case made one."""
-    parts.sort(key=lambda part: part.values.index.min())
-    spelling: dict[str, str] = {}
-    roles: dict[str, Role] = {}
-    frames = []
-    for part in parts:
-        names = {name: spelling.setdefault(vocabulary.fold(name), name) for name in part.roles}
-        if len(set(names.values())) < len(names):
-            names = {name: name for name in names}
-        roles |= {names[name]: role for name, role in part.roles.items()}
-        frames.append(part.values.rename(columns=names))
-    return pd.concat(frames), roles
-
-
-def _place(parts: list[Rows], kept: "np.ndarray[Any, Any]", row: int) -> str:
-    row = int(np.flatnonzero(kept)[row])
-    for part in parts:
-        if row < len(part.values):
-            break
-        row -= len(part.values)
-    return part.place(row)
-
-
-def _within(times: pd.DatetimeIndex, data: Data, name: str) -> "np.ndarray[Any, Any]":
-    kept = np.ones(len(times), bool)
-    if data.start is not None:
-        kept &= times >= pd.Timestamp(data.start)
-    if data.end is not None:
-        kept &= times <= pd.Period(data.end).end_time
-    if not kept.any():
-        raise InputError(
-            f"{name} runs from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}, so --start and "
-            "--end leave nothing. Widen them."
+def _opened(
+    source: Source, data: Data, frame: Source | None, expected: Expected | None, findings: Findings
+) -> tuple[list[Table], list[Table]]:
+    """The tables of loads, and those of weather, however each was given."""
+    given = sources.tables(source, data, findings, "the frame")
+    apart = []
+    if frame is not None or data.weather:
+        own = data.model_copy(update={"sheet": None})
+        apart = sources.tables(
+            data.weather if frame is None else frame, own, findings, "the weather frame"
         )
-    return kept
+    if not expected:
+        sources.require_columns(given + apart, list(data.rename), "--rename")
+    given, apart = (
+        [sources.renamed(table, data.rename) for table in each] for each in (given, apart)
+    )
+    if not expected:
+        sources.require_columns(given + apart, list(data.forecast_for.values()), "--forecast-for")
+    strays = [table for table in given if weather.is_weather_table(table, data)]
+    if len(strays) == len(given):
+        raise InputError(
+            f"{strays[0].name} is a file of weather: no column of actual loads was found among "
+            f"{listing(strays[0].columns, 20)}. Give it with --weather beside a file of loads, or "
+            "name the load with --target."
+        )
+    for table in strays:
+        findings.warnings.append(
+            f"{table.name} has weather and no load, so it was read as --weather."
+        )
+    return [table for table in given if table not in strays], apart + strays
 
 
-def _with_holidays(
-    frame: pd.DataFrame, roles: dict[str, Role], step: Step, code: str, findings: Findings
+def _daily_peaks(inputs: Inputs, found: Loads, data: Data, findings: Findings) -> Inputs:
+    if found.step.daily:
+        return inputs
+    if not found.step.subdaily:
+        raise InputError(
+            f"{found.name} has a step of {found.step}, so it has no daily peaks. Drop --daily-peak."
+        )
+    frame, roles = _with_unsettled(inputs, lambda name: name in data.forecast_for)
+    frame = cleaning.fill_gaps(frame, roles, found.step, data.fill, findings)
+    frame, roles = peaks.daily_peaks(frame, roles, found.step, findings)
+    return Inputs(cleaning.trim(frame, roles, found.name, Findings()), roles, {})
+
+
+def _sites(
+    tables: list[Table],
+    options: DataOptions,
+    clock: zones.LoadClock,
+    expected: Expected | None,
+    findings: Findings,
+) -> list[weather.Site]:
+    sites = weather.read(tables, options, clock, list(expected.roles if expected else ()), findings)
+    if expected and not expected.has_stations:
+        weather.require_one_station(sites)
+        return sites
+    return weather.labelled(sites, always=expected is not None)
+
+
+def _with_weather(
+    inputs: Inputs,
+    sites: list[weather.Site],
+    step: Step,
+    finer: Step,
+    data: Data,
+    findings: Findings,
+) -> Inputs:
+    times = pd.DatetimeIndex(inputs.frame.index)
+    clock = joining.extended(times, sites, step)
+    if data.end is not None:
+        clock = clock[clock <= pd.Period(data.end).end_time]
+    joined = joining.on_clock(sites, clock, step, finer, findings)
+    measured = [name for name, role in joined.roles.items() if role != "unsettled"]
+    if joined.frame[measured].isna().all(axis=None):
+        span = pd.concat([site.values for site in sites]).index
+        raise InputError(
+            f"{sites[0].file} runs from {span.min():%Y-%m-%d} to {span.max():%Y-%m-%d}, and has "
+            f"nothing for the loads, from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}. Give "
+            "weather for their period."
+        )
+    joining.warn_of_phases(sites, findings)
+    findings.note(joining.note_of(sites))
+    frame = inputs.frame.reindex(clock)
+    frame["filled"] = frame["filled"].eq(True)
+    inputs = joining.merged(inputs._replace(frame=frame), joined)
+    return inputs._replace(frame=cleaning.trim(inputs.frame, inputs.roles, "", Findings()))
+
+
+def _without_sparse(
+    inputs: Inputs, data: Data, findings: Findings
+) -> tuple[Inputs, tuple[str, ...]]:
+    kept = cleaning.drop_sparse_inputs(inputs.frame, inputs.roles, data, findings)
+    for name in kept:
+        if name.endswith(FORECAST) and name.removesuffix(FORECAST) not in kept:
+            raise InputError(
+                f"--forecast-for: there is no input named {name.removesuffix(FORECAST)}. Write it "
+                "as MEASURED=FORECAST, with the names of two columns."
+            )
+    dropped = [
+        name for name, role in inputs.roles.items() if name not in kept and role != "weather hours"
+    ]
+    return inputs._replace(roles=kept), tuple(dropped)
+
+
+def _with_unsettled(
+    inputs: Inputs, has_forecast: Callable[[str], bool]
 ) -> tuple[pd.DataFrame, dict[str, Role]]:
-    flags = calendars.public_holidays(code, pd.DatetimeIndex(frame.index))
-    if not (step.subdaily or step.daily):
-        findings.note("Holidays are not used at a step longer than a day.")
-        return frame, roles
-    name = calendars.column_name(code)
-    return frame.assign(**{name: flags}), roles | {name: "holiday"}
+    """Measured weather that is filled in was not known at once, which matters beside a forecast."""
+    roles = {name: role for name, role in inputs.roles.items() if role != "unsettled"}
+    marks = {}
+    for name in filter(has_forecast, list(roles)):
+        earlier = inputs.frame.get(name + UNSETTLED, 0.0)
+        marks[name + UNSETTLED] = np.fmax(inputs.frame[name].isna().astype(float), earlier)
+    return inputs.frame.assign(**marks), roles | dict.fromkeys(marks, "unsettled")
+
+
+def _finished(
+    inputs: Inputs, step: Step, data: Data, findings: Findings
+) -> tuple[pd.DataFrame, dict[str, Role]]:
+    frame, roles = _with_unsettled(inputs, lambda name: name + FORECAST in inputs.roles)
+    frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
+    if data.holidays:
+        flags = calendars.public_holidays(data.holidays, pd.DatetimeIndex(frame.index))
+        if step.subdaily or step.daily:
+            name = calendars.column_name(data.holidays)
+            frame, roles = frame.assign(**{name: flags}), roles | {name: "holiday"}
+        else:
+            findings.note("Holidays are not used at a step longer than a day.")
+    if data.last is not None:
+        frame = frame.iloc[max(0, np.flatnonzero(frame["load"].notna())[-1] + 1 - data.last) :]
+    cleaning.warn_of_giveaways(frame, roles, findings)
+    return frame, roles

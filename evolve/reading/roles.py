@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.reading.layout import Layout
+from evolve.reading.layout import SHORT_PARTS, Layout
 from evolve.series.series import Role
 from evolve.spec import DataOptions
-from evolve.tables import vocabulary
+from evolve.tables import vocabulary, weather_names
 from evolve.tables.table import Table
 
 ALL = "*"
@@ -24,17 +24,23 @@ class Roles:
     reference: str | None
     inputs: dict[str, Role]
     weights: dict[str, float]
+    forecasts: dict[str, str]
+    """For each column of forecasts, the name of the input that it forecasts."""
     unused: tuple[str, ...]
 
 
 def named(table: Table, options: DataOptions) -> set[str]:
     """The table's columns that the options give a purpose."""
     wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
+    wanted += [*options.forecast_for, *options.forecast_for.values()]
     found = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
     return {name for name in found if name}
 
 
-def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool) -> Roles:
+def assign(
+    table: Table, layout: Layout, options: DataOptions, needs_load: bool, any_weather: bool
+) -> Roles:
+    """With `any_weather`, columns of wind, cloud and the like are read unasked."""
     free = [name for name in table.columns if name not in layout.columns + layout.wide]
     reference = options.reference and table.column(options.reference, "--reference")
     weights = {
@@ -43,9 +49,13 @@ def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool)
     }
     ahead = [table.column(name, "--inputs") for name in options.inputs if name != ALL]
     past = [table.column(name, "--past-inputs") for name in options.past_inputs]
+    pairs = options.forecast_for.items()
+    forecasts = {found: name for name, issued in pairs if (found := table.find(issued))}
+    ahead = [name for name in ahead if name not in forecasts]
+    ahead += [found for name in options.forecast_for if (found := table.find(name))]
     if both := set(ahead) & set(past):
         raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
-    claimed = {reference, *ahead, *past, *weights}
+    claimed = {reference, *ahead, *past, *weights, *forecasts}
 
     target = None
     if needs_load and not layout.wide:
@@ -64,20 +74,22 @@ def assign(table: Table, layout: Layout, options: DataOptions, needs_load: bool)
         ahead += [name for name in rest if table.is_numeric(name) and not _counts_rows(table, name)]
     inputs: dict[str, Role] = {}
     for name in dict.fromkeys(free + ahead + past):
-        plain = _plain_role(table, name)
+        plain = plain_role(table, name)
         if name in past:
             inputs[name] = "past"
         elif name in ahead:
-            inputs[name] = plain or "input"
+            inputs[name] = plain or weather_names.kind(name) or "input"
         elif plain and name != target and name not in claimed:
             inputs[name] = plain
-    used = {target, reference, *inputs, *weights}
+        elif any_weather and (kind := weather_names.kind(name)) and table.is_numeric(name):
+            inputs |= {} if name == target or name in claimed else {name: kind}
+    used = {target, reference, *inputs, *weights, *forecasts}
     unused = [name for name in free if name not in used]
     unused = [name for name in unused if not name.startswith("unnamed") or table.sample(name)]
-    return Roles(target, reference, inputs, weights, tuple(unused))
+    return Roles(target, reference, inputs, weights, forecasts, tuple(unused))
 
 
-def _plain_role(table: Table, name: str) -> Role | None:
+def plain_role(table: Table, name: str) -> Role | None:
     meanings = vocabulary.meanings(name)
     if meanings & {"load", "other"}:
         return None
@@ -86,20 +98,25 @@ def _plain_role(table: Table, name: str) -> Role | None:
     return "holiday" if "holiday" in meanings else None
 
 
+def could_be_load(table: Table, name: str) -> bool:
+    meanings = vocabulary.meanings(name)
+    if (
+        meanings & {"forecast", "other"}
+        or weather_names.is_weather(name)
+        or plain_role(table, name)
+    ):
+        return False
+    of_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
+    named = meanings & {"load", "quantity"} or name.startswith("unnamed")
+    return not _counts_rows(table, name) and bool(named or not of_time)
+
+
 def _load_column(table: Table, names: list[str]) -> str:
     def means(name: str, *wanted: str) -> bool:
         return not vocabulary.meanings(name).isdisjoint(wanted)
 
-    numeric = [name for name in names if table.is_numeric(name) and not _plain_role(table, name)]
-    possible = [
-        name
-        for name in numeric
-        if not means(name, "forecast", "other")
-        and not _counts_rows(table, name)
-        and (
-            not means(name, *_TIME) or means(name, "load", "quantity") or name.startswith("unnamed")
-        )
-    ]
+    numeric = [name for name in names if table.is_numeric(name) and not plain_role(table, name)]
+    possible = [name for name in numeric if could_be_load(table, name)]
     # A column is taken only if it alone passes a test; two that are named as load stay in doubt.
     possible = [name for name in possible if means(name, "load")] or possible
     for test in (

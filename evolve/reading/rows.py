@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.reading import layout, roles, wall_times
+from evolve.reading.date_columns import Span
 from evolve.reading.numbers import NumberReader
-from evolve.series.series import RESERVED, Findings, Role
+from evolve.series.series import FORECAST, RESERVED, Findings, Role
 from evolve.spec import DataOptions
 from evolve.tables.table import Table
 from nets.arrays import Floats
@@ -23,17 +24,34 @@ class Rows:
     unused: tuple[str, ...]
     settled: dict[str, object]
     """The options that the table itself answered."""
+    offsets: Floats
+    """Seconds ahead of UTC, or NaN."""
+    converted: bool
+    """Whether the times were converted to the time zone that the options name."""
 
     def place(self, row: int) -> str:
         return self.table.place(row * len(self.table.cells) // len(self.values))
 
 
-def extract(table: Table, options: DataOptions, findings: Findings, needs_load: bool) -> Rows:
+def extract(
+    table: Table,
+    options: DataOptions,
+    findings: Findings,
+    *,
+    needs_load: bool,
+    any_weather: bool = False,
+    near: Span | None = None,
+) -> Rows:
     table = wall_times.narrowed(table, options.where, findings)
     found = layout.find(table, options.time, roles.named(table, options))
-    timed = wall_times.read(table, found, options, findings)
+    timed = wall_times.read(table, found, options, findings, near)
     table = timed.table
-    purpose = roles.assign(table, found, options, needs_load)
+    purpose = roles.assign(table, found, options, needs_load, any_weather)
+    stated = timed.offsets[~np.isnan(timed.offsets)]
+    if needs_load and len(stated) and not stated.any():
+        findings.warnings.append(
+            "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
+        )
     reader = NumberReader(table, options.decimal, findings)
 
     def numbers(name: str, role: Role | None = None) -> Floats:
@@ -58,6 +76,9 @@ def extract(table: Table, options: DataOptions, findings: Findings, needs_load: 
     for name, role in purpose.inputs.items():
         label = f"{name} (input)" if name in RESERVED or name in columns else name
         columns[label], named[label] = numbers(name, role), role
+    for issued, name in purpose.forecasts.items():
+        label = (table.find(name) or name) + FORECAST
+        columns[label], named[label] = numbers(issued), "forecast"
     if purpose.reference is not None:
         columns["reference"] = numbers(purpose.reference)
 
@@ -73,4 +94,6 @@ def extract(table: Table, options: DataOptions, findings: Findings, needs_load: 
     }
     if roles.ALL in options.inputs:
         settled["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(table, values, named, found.columns, unused, settled)
+    return Rows(
+        table, values, named, found.columns, unused, settled, timed.offsets, timed.converted
+    )

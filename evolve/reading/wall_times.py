@@ -8,7 +8,7 @@ import pandas as pd
 
 from evolve.errors import InputError, suggest
 from evolve.reading import date_columns
-from evolve.reading.date_columns import Clocks, Stamps, Times
+from evolve.reading.date_columns import Clocks, Span, Stamps, Times
 from evolve.reading.layout import Layout, interval_label
 from evolve.series.series import Findings
 from evolve.spec import DataOptions
@@ -27,15 +27,20 @@ class Timing:
     times: Times
     """One for each row; in a wide table, one for each cell, row by row."""
     order: str | None
+    offsets: Floats
+    """Seconds ahead of UTC, for the times that give them and are still as they were written."""
+    converted: bool
 
 
-def read(table: Table, layout: Layout, options: DataOptions, findings: Findings) -> Timing:
+def read(
+    table: Table, layout: Layout, options: DataOptions, findings: Findings, near: Span | None
+) -> Timing:
     """Each row's start in wall time."""
     table = _without_empty_rows(table, layout, findings)
     if layout.stamp is None:
         read = date_columns.read_parts(table, layout.parts)
     else:
-        read = date_columns.read_stamps(table, layout.stamp, options.dates)
+        read = date_columns.read_stamps(table, layout.stamp, options.dates, near)
     days, clocks = read.days, read.clocks
     keep = ~np.isnat(days) & ~np.isnan(clocks.seconds)
     if layout.clock is not None:
@@ -58,8 +63,15 @@ def read(table: Table, layout: Layout, options: DataOptions, findings: Findings)
     elif layout.clock is not None:
         texts = table.texts(layout.clock)
         clocks, numbered = _day_times(texts, days, table, layout, options, findings)
-    times = _wall_times(Stamps(days, clocks), numbered, layout, options, findings)
-    return Timing(table, times, read.order)
+    times, offsets = _as_written(Stamps(days, clocks), numbered, layout, options, findings)
+    aware = ~np.isnan(offsets)
+    if len(np.unique(clocks.seconds)) == 1 and not (len(times) == 1 and clocks.seconds.any()):
+        return Timing(table, times, read.order, offsets * np.nan, False)  # whole days
+    if not (options.timezone and aware.any()):
+        return Timing(table, times, read.order, offsets, False)
+    utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
+    local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
+    return Timing(table, np.where(aware, local, times), read.order, offsets * np.nan, True)
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
@@ -166,9 +178,9 @@ def _period_starts(
     return seconds
 
 
-def _wall_times(
+def _as_written(
     read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
-) -> Times:
+) -> tuple[Times, Floats]:
     seconds, offsets, are_intervals = read.clocks
     times: Times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
     names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
@@ -183,17 +195,7 @@ def _wall_times(
     if ends and not (numbered or are_intervals) and len(spacing) and np.median(spacing) < _DAY:
         times = times - np.median(spacing)
         findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
-
-    aware = ~np.isnan(offsets)
-    if options.timezone and aware.any() and len(np.unique(seconds)) > 1:
-        utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
-        local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
-        times = np.where(aware, local, times)
-    elif aware.any() and not offsets[aware].any() and seconds.any():
-        findings.warnings.append(
-            "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
-        )
-    return times
+    return times, offsets
 
 
 def narrowed(table: Table, where: dict[str, str], findings: Findings) -> Table:

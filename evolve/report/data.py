@@ -5,12 +5,7 @@ from typing import Any
 from evolve.errors import listing
 from evolve.series.series import Series
 
-_ROLES = {
-    "temperature": "temperature",
-    "holiday": "holidays",
-    "input": "known ahead",
-    "past": "known up to the origin",
-}
+_ROLES = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
 
 
 def facts(series: Series) -> dict[str, Any]:
@@ -39,7 +34,10 @@ def facts(series: Series) -> dict[str, Any]:
 def lines(series: Series) -> list[tuple[str, str]]:
     """The facts as labelled lines, all but the warnings."""
     found, label = facts(series), series.step.label
-    inputs = [f"{name} ({_ROLES[role]})" for name, role in found["inputs"].items()]
+    inputs = [
+        name if role == "forecast" else f"{name} ({_ROLES.get(role, role)})"
+        for name, role in found["inputs"].items()
+    ]
     future = f", and {found['future_rows']:,} future rows" if found["future_rows"] else ""
     span = f"{label(found['start'])} to {label(found['end'])}"
     repairs = [f"{repair['count']:,} {repair['detail']}" for repair in found["repairs"]]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from evolve.report import style
+from evolve import style
 from evolve.series.series import Series
 from evolve.series.step import Step
 

@@ -11,8 +11,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from evolve import storage
-from evolve.report import data, forecast_plots, search_plots, style, tables, verdict
+from evolve import storage, style
+from evolve.report import data, forecast_plots, search_plots, tables, verdict
 from evolve.report.tables import TITLES, Shown, shown
 from evolve.runs.folder import RunFolder
 from evolve.searching.trial import Status

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from evolve.report import style
+from evolve import style
 from evolve.searching.genome import group_name
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec

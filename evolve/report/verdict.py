@@ -10,9 +10,9 @@ from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.features import sources
 from evolve.report import designs
-from evolve.runs.folder import FRAME_FILE, RunFolder
+from evolve.runs.folder import FRAME_FILES, RunFolder
 from evolve.searching.plan import Plan
-from evolve.series.series import Series
+from evolve.series.series import FORECAST, WEATHER, Series
 from evolve.stats.significance import ALPHA
 
 TRAINING_FITNESS = (
@@ -64,6 +64,14 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     findings = [_finding(summary, test) for test in tests]
     if "grid" in teams:
         findings.insert(1, designs.novelty(teams[deploy], teams["grid"][0], plan))
+    if weather := summary.get("weather"):
+        measure = summary["measure"]
+        real, ideal = summary["test"][deploy][measure], weather["with_true_values"][deploy][measure]
+        findings.append(
+            f"These errors rest on the forecasts of {listing(weather['forecast'], 4)} as they were "
+            f"issued. With the true values, {_NAMES[deploy]} would have scored {ideal:.2f}% "
+            f"in place of {real:.2f}%: the forecasts cost {real - ideal:.2f} points."
+        )
     if plan.stations:
         findings.append(designs.chosen_stations(teams[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:
@@ -101,11 +109,20 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
     caveats = []
     used = {name for feature in folder.plan.features for name in sources(feature)}
-    unknown = [name for name, role in about.inputs.items() if role in ("temperature", "input")]
+    unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
+    unknown = [name for name in unknown if name + FORECAST not in about.roles]
+    if (weather := summary.get("weather")) and weather["origins_without"]:
+        days = counted(weather["origins_without"], "origin")
+        caveats.append(f"{days} of the test had no forecasts of the inputs, and are left out.")
+    if weather and weather["held_out_share"] < 0.5:
+        caveats.append(
+            "Few of the days before the test have forecasts of the inputs, so the designs and "
+            "their interval were chosen on measured values."
+        )
     if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
         caveats.append(
             f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
-            "forecasts of them, so expect larger errors."
+            "forecasts of them, so expect larger errors; --forecast-for tests with those."
         )
     if summary["measure"] != "mape":
         caveats.append(
@@ -140,11 +157,12 @@ def pick_command(run: str, summary: dict[str, Any]) -> str:
 
 def forecast_command(folder: RunFolder, model: str) -> str:
     """Without future inputs in the data, it replays the last forecast that can be made."""
-    files = [
-        str(folder.path / FRAME_FILE) if source == FRAME_FILE else source
-        for source in folder.spec.data.source
-    ]
-    command = f"evolve forecast {shlex.join([model, *files])}"
+    files, weather = (
+        [str(folder.path / name) if name in FRAME_FILES.values() else name for name in names]
+        for names in (folder.spec.data.source, folder.spec.data.weather)
+    )
+    options = [part for name in weather for part in ("--weather", name)]
+    command = f"evolve forecast {shlex.join([model, *files, *options])}"
     if files[0].startswith(examples.PREFIX):
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
         return f"{command} --origin {folder.series.times[origins[-1]].date()}"
@@ -154,9 +172,15 @@ def forecast_command(folder: RunFolder, model: str) -> str:
 def task(series: Series, plan: Plan) -> str:
     schedule, label = plan.schedule, series.step.label
     what = "daily peaks" if series.about.options.daily_peak else "load"
-    gap = f" after a gap of {series.step.span(schedule.gap)}" if schedule.gap else ""
+    job = f"{what} {series.step.span(schedule.horizon)} ahead"
+    if schedule.next_day:
+        known = f"{schedule.origin_hour:02}:{schedule.origin_minute:02} today"
+        job = f"{series.step.span(schedule.horizon)} of {what} from tomorrow on, with the loads "
+        job += f"up to {known}" if series.step.subdaily else "up to yesterday"
+    elif schedule.gap:
+        job += f" after a gap of {series.step.span(schedule.gap)}"
     return (
-        f"Forecasting {what} {series.step.span(schedule.horizon)} ahead{gap}. The search sees "
+        f"Forecasting {job}. The search sees "
         f"{label(series.times[0])} to {label(series.times[plan.test_start - 1])}; "
         f"the test is {label(series.times[plan.test_start])} to {label(series.times[-1])}."
     )

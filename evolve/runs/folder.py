@@ -52,7 +52,7 @@ GENERATION_COLUMNS = (
     "best_error",
     "team_error",
 )
-FRAME_FILE = "input.csv"
+FRAME_FILES = {"source": "input.csv", "weather": "weather.csv"}
 
 
 class Record(Frozen):
@@ -81,9 +81,9 @@ class RunFolder:
 
     @classmethod
     def create(
-        cls, path: Path, spec: Spec, plan: Plan, series: Series, frame_text: str | None
+        cls, path: Path, spec: Spec, plan: Plan, series: Series, frames: dict[str, str]
     ) -> "RunFolder":
-        """The folder appears whole or not at all. `frame_text` is data that has no file."""
+        """The folder appears whole or not at all. `frames` is the data that has no file."""
         require_unused(path)
         text = storage.csv_text(series.whole_table())
         record = Record(
@@ -94,7 +94,7 @@ class RunFolder:
             plan=plan,
         )
         files = {"trials.jsonl": "", "series.csv": text, "search.toml": toml_text(spec)}
-        files |= {FRAME_FILE: frame_text} if frame_text else {}
+        files |= frames
         files["run.json"] = storage.json_text(record.model_dump(mode="json"))
         if path.exists():  # an empty folder of the user's, perhaps a mount point: keep it
             with _lock(path):

@@ -26,7 +26,7 @@ from evolve.stats.measures import measures
 from evolve.workers.pool import Workers
 
 TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-error grid"}
-STALL_GENERATIONS = 3
+STALL_GENERATIONS = 2
 STALL_GAIN = 0.02
 """A share of the MSE; about 1% of the error, which is less than a seed's luck."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from evolve.baselines import arima, double_log
-from evolve.errors import InputError, counted, suggest
+from evolve.errors import InputError, counted, listing, suggest
 from evolve.forecast import catalogue, folds, stations
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.catalogue import Groups
@@ -16,7 +16,8 @@ from evolve.forecast.recipe import Recipe, log_floor
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
 from evolve.series.series import Series
-from evolve.spec import Spec, defaults, override, search
+from evolve.series.step import Step
+from evolve.spec import Forecast, Spec, defaults, override, search
 from evolve.spec.values import Frozen
 from evolve.stats.measures import percentages_make_sense
 
@@ -72,12 +73,7 @@ class Plan(Frozen):
 def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """The settings with no default left open, and the plan. Only the history is consulted."""
     step, forecast = series.step, spec.forecast
-    schedule = Schedule(
-        step=step,
-        horizon=forecast.horizon or step.per_day,
-        gap=forecast.gap,
-        origin_hour=forecast.origin_hour,
-    )
+    schedule = _schedule(forecast, step)
     whole = Timeline.of(series.frame, series.about.roles, schedule)
     start = folds.test_start(whole, forecast)
     history = whole.before(start)
@@ -89,13 +85,13 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     spec, groups = _groups(spec, history)
     if "double_log" in forecast.rivals:
         double_log.fit(history)  # so that it is refused now, not after the search
-    divisors = catalogue.divisors(step)
+    divisors = catalogue.divisors(schedule)
     plan = Plan(
         schedule=schedule,
         test_start=start,
         groups=groups,
         divisors={name: divisors[name] for name in spec.space.choices("load")},
-        recent_level=catalogue.recent_level(step),
+        recent_level=catalogue.recent_level(schedule),
         log_floor=log_floor(history) if "log" in spec.space.choices("load") else None,
         most_origins=folds.most_origins(schedule.horizon) if forecast.team else folds.MOST_ORIGINS,
     )
@@ -104,6 +100,33 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         spec = override(spec, {"space.apart": False})
     _require_test_points(plan, whole)
     return spec, plan
+
+
+def _schedule(settings: Forecast, step: Step) -> Schedule:
+    horizon = settings.horizon or step.per_day
+    if settings.issue_at is None:
+        return Schedule(
+            step=step, horizon=horizon, gap=settings.gap, origin_hour=settings.origin_hour
+        )
+    if not (step.subdaily or step.daily):
+        raise InputError(
+            f"--issue-at is for hourly or daily loads, not a step of {step}. Use --gap."
+        )
+    if horizon % step.per_day:
+        raise InputError(
+            f"--issue-at forecasts whole days: give a --horizon of {step.per_day}, or a multiple."
+        )
+    hour, minute = map(int, settings.issue_at.split(":"))
+    known = (60 * hour + minute) // step.minutes  # a step that is under way has no load yet
+    hour, minute = divmod(known * step.minutes, 60)
+    return Schedule(
+        step=step,
+        horizon=horizon,
+        gap=step.per_day - known,
+        origin_hour=hour,
+        origin_minute=minute,
+        next_day=True,
+    )
 
 
 def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
@@ -211,6 +234,11 @@ def _most_correlated(groups: Groups, history: Timeline, count: int) -> Groups:
 
 def _require_test_points(plan: Plan, whole: Timeline) -> None:
     origins = folds.test_origins(whole, plan.test_start)
+    if not len(origins):
+        raise InputError(
+            f"--forecast-for: no test day has forecasts of {listing(whole.forecast_inputs, 3)} "
+            "from its origin to the end of its horizon. Give them, or another --test-from."
+        )
     actual = whole.measured[origins[:, None] + plan.schedule.leads]
     if not np.isfinite(actual * folds.forecastable(plan.features, whole, origins)).any():
         start = plan.schedule.step.label(whole.times[plan.test_start])

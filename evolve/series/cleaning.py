@@ -5,10 +5,13 @@ import pandas as pd
 
 from evolve.errors import InputError, counted, listing
 from evolve.series import holes
-from evolve.series.series import FROM_HOURS, PAST, Findings, Role
+from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Role
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from nets.arrays import Flags
+
+CODES_DROPPED = "taken as missing"
+SPIKES_KEPT = "Give --remove-spikes to treat them as missing."
 
 
 def drop_false_zeros(
@@ -22,18 +25,47 @@ def drop_false_zeros(
         if options.zeros == "auto":
             false[order] = holes.false_zeros(load[order], step)
         if false.any():
-            where = step.label(values.index[false].min())
-            detail = f"zeros or codes in the {name} taken as missing, first at {where}"
-            findings.repair("zeros", false.sum(), detail)
+            what = f"zeros or codes in the {name} taken as missing"
+            findings.repair_at("zeros", values.index[false], what, name)
             values = values.assign(**{name: np.where(false, np.nan, load)})
     return values
 
 
-def trim(frame: pd.DataFrame, inputs: list[str], name: str, findings: Findings) -> pd.DataFrame:
+def drop_codes(values: pd.DataFrame, roles: dict[str, Role], findings: Findings) -> pd.DataFrame:
+    for name, role in roles.items():
+        column = values[name].to_numpy()
+        kind = roles.get(name.removesuffix(FORECAST), "temperature") if role == "forecast" else role
+        codes = holes.codes(column, kind in WEATHER)
+        if kind in ("humidity", "cloud"):
+            codes |= column <= -1
+        if codes.any():
+            what = f"codes such as {column[codes][0]:g} in {name} {CODES_DROPPED}"
+            findings.repair_at("codes", values.index[codes], what, name)
+            values = values.assign(**{name: np.where(codes, np.nan, column)})
+    return values
+
+
+def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    load = frame["load"].to_numpy()
+    stuck = holes.stuck(load, step)
+    if not stuck.any():
+        return frame
+    # The first of the equal values may be sound, but a meter can also jump as it sticks.
+    stuck |= np.append(stuck[1:], False)
+    for start, stop in zip(*holes.runs(stuck), strict=True):
+        what = f"loads of a meter stuck flat at {load[start]:,.6g} taken as missing"
+        findings.repair_at("stuck", frame.index[start:stop], what)
+    return frame.assign(load=np.where(stuck, np.nan, load))
+
+
+def trim(
+    frame: pd.DataFrame, roles: dict[str, Role], name: str, findings: Findings
+) -> pd.DataFrame:
     """From the first load to the last load, or to the last future input."""
     known = np.flatnonzero(frame["load"].notna())
     if len(known) < 2:
         raise InputError(f"{name} has too little history: fewer than two loads. Check --target.")
+    inputs = [name for name, role in roles.items() if role != "unsettled"]
     last = np.flatnonzero(frame[["load", *inputs]].notna().any(axis=1))[-1]
     cut = known[0] + len(frame) - 1 - last
     findings.repair("no load", cut, "steps without a load at the start or end dropped")
@@ -48,10 +80,12 @@ def mend_spikes(frame: pd.DataFrame, step: Step, remove: bool, findings: Finding
     shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
     if remove:
         findings.repair("spikes", found.sum(), f"spikes removed, such as {shown}")
+        findings.doubt(frame.index[found], "spikes removed")
         return frame.assign(load=frame["load"].mask(found))
+    for time, load in frame["load"][found].items():
+        findings.doubt(pd.Index([time]), f"implausible spike kept: {load:,.6g}")
     findings.warnings.append(
-        f"{counted(int(found.sum()), 'implausible spike')} kept: {shown}. "
-        "Give --remove-spikes to treat them as missing."
+        f"{counted(int(found.sum()), 'implausible spike')} kept: {shown}. {SPIKES_KEPT}"
     )
     return frame
 
@@ -66,11 +100,9 @@ def fill_gaps(
     absent = frame["load"].isna().to_numpy()[:end]
 
     def report(kind: str, rows: Flags, what: str) -> None:
-        if rows.any():
-            where = step.label(frame.index[int(np.argmax(rows))])
-            findings.repair(kind, rows.sum(), f"{what}, first at {where}")
+        findings.repair_at(kind, frame.index[:end][rows], what, name)
 
-    for name in ["load", *roles]:
+    for name in ["load", *(name for name in roles if roles[name] != "unsettled")]:
         values = frame[name].to_numpy(copy=True)
         before = np.isnan(values[:end])
         if roles.get(name) == "holiday":
@@ -89,28 +121,39 @@ def fill_gaps(
             frame["filled"] = frame["filled"] | np.pad(before & ~left, (0, len(frame) - end))
         elif roles[name] not in ("holiday", *FROM_HOURS):
             report("filled inputs", before & ~left & ~absent, f"missing values of {name} filled")
-            report("missing inputs", left & ~absent, f"missing values of {name} left out")
+            if roles[name] != "forecast":  # they often begin long after the loads
+                report("missing inputs", left & ~absent, f"missing values of {name} left out")
     return frame
 
 
 def drop_sparse_inputs(
-    frame: pd.DataFrame, roles: dict[str, Role], asked: set[str], findings: Findings
+    frame: pd.DataFrame, roles: dict[str, Role], options: DataOptions, findings: Findings
 ) -> dict[str, Role]:
     """A column that nobody asked for must not cost most of the rows."""
     history = frame[frame["load"].notna()]
+    asked = [_bare(name) for name in (*options.inputs, *options.forecast_for)]
     sparse = [
         name
         for name, role in roles.items()
-        if role == "temperature" and name not in asked and history[name].isna().mean() > 0.5
+        if role in (*WEATHER, "weather hours")
+        and not any(_bare(name).startswith(each) for each in asked)
+        and history[name].isna().mean() > 0.5
     ]
-    for name in sparse:
-        findings.warnings.append(f"{name} is mostly empty, so it is not used. --inputs insists.")
+    if shown := [name for name in sparse if roles[name] in WEATHER]:
+        verb, it = ("is", "it is") if len(shown) == 1 else ("are", "they are")
+        findings.warnings.append(
+            f"{listing(shown)} {verb} mostly empty, so {it} not used. --inputs insists."
+        )
     return {name: role for name, role in roles.items() if name not in sparse}
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def warn_of_giveaways(frame: pd.DataFrame, roles: dict[str, Role], findings: Findings) -> None:
     load = frame["load"]
-    ahead = [name for name, role in roles.items() if role in ("input", "temperature")]
+    ahead = [name for name, role in roles.items() if role in ("input", *WEATHER)]
     for name in [*ahead, *frame.columns.intersection(["reference"])]:
         both = frame[name].notna() & load.notna()
         column, actual = frame[name][both], load[both]

@@ -11,6 +11,7 @@ from evolve.series.step import Step
 from nets.arrays import Flags, Floats, Integers
 
 SENTINELS = (-999, -9999, -99999, -999.9, -999.99)
+CODES = (*SENTINELS, -99, -99.9, -99.99, -9999.9, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
 SPIKE_JUMPS = 5
 """A spike stands so many large (90th percentile) steps away from its neighbours."""
 
@@ -34,6 +35,38 @@ def false_zeros(load: Floats, step: Step) -> Flags:
     far_from_zero = (recent.min() / recent.max().abs()).to_numpy(copy=True)
     far_from_zero[:window] = far_from_zero[window - 1]
     return np.asarray(suspect & (pd.Series(far_from_zero).ffill().bfill().to_numpy() > 0.05))
+
+
+def codes(values: Floats, is_weather: bool) -> Flags:
+    """Numbers such as -999 in an input mean "missing" if they lie far from all its other values."""
+    suspect = np.isin(values, CODES)
+    if not suspect.any():
+        return suspect
+    others = values[~suspect & np.isfinite(values)]
+    far = is_weather & ((values <= -99) | (values >= 9999))
+    if len(others):
+        margin = 2 * max(np.ptp(others), np.abs(others).max())
+        far |= (values < others.min() - margin) | (values > others.max() + margin)
+    return np.asarray(suspect & far)
+
+
+def stuck(load: Floats, step: Step) -> Flags:
+    """The repeats in each run of one value, other than zero, that is too long to be chance."""
+    repeats = np.append(False, (load[1:] == load[:-1]) & (load[1:] != 0))
+    starts, stops = runs(repeats)
+    long = stops - starts >= (max(step.short_gap, 4) if step.subdaily else 4)
+    flags = np.zeros(len(load), bool)
+    flags[np.flatnonzero(repeats)[np.repeat(long, stops - starts)]] = True
+    return flags
+
+
+def is_often_flat(load: Floats, step: Step) -> bool:
+    """Such a load, as of a site that idles at night, cannot be told from a stuck meter."""
+    flat = stuck(load, step)
+    repeats = (load[1:] == load[:-1]) & ~flat[1:] & (load[1:] != 0)
+    spells = len(runs(flat)[0])
+    often = spells > max(2, len(load) / step.per_day / 60)
+    return bool(step.months or often or flat.mean() > 0.5 or repeats.mean() > 0.1)
 
 
 def spikes(load: Floats) -> Flags:

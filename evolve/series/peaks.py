@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from evolve.series.series import Findings, Role
+from evolve.series.series import FORECAST, UNSETTLED, Findings, Role
 from evolve.series.step import Step
 
 EXTREMES = ("max", "min", "mean")
@@ -20,10 +20,18 @@ def daily_inputs(
     frame: pd.DataFrame, roles: dict[str, Role], step: Step
 ) -> tuple[pd.DataFrame, dict[str, Role]]:
     """Each day's inputs, where the day has them for every step."""
-    columns = [each for name in roles for each in _summed_up(frame[name], name, roles[name], step)]
-    values = {label: values for label, _, values in columns}
+    columns: list[Column] = []
+    for name, role in roles.items():
+        ending = {"forecast": FORECAST, "unsettled": UNSETTLED}.get(role, "")
+        base = name.removesuffix(ending)
+        like = roles.get(base) or ("temperature" if "temp" in base.casefold() else "input")
+        for label, its_role, values in _summed_up(frame[name], base, like, step):
+            if role == "unsettled":  # a day is settled once its last step is
+                values = _by_day(frame[name], "last", 1)
+            columns.append((label + ending, role if ending else its_role, values))
+    daily = {label: values for label, _, values in columns}
     days = frame.resample("D").size().index
-    return pd.DataFrame(values, index=days), {label: role for label, role, _ in columns}
+    return pd.DataFrame(daily, index=days), {label: role for label, role, _ in columns}
 
 
 def daily_peaks(

@@ -79,14 +79,33 @@ def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFra
     doubled = times.duplicated()
     backward = int((np.diff(positions[~doubled]) < 0).sum())
     findings.repair("unsorted", backward, "rows out of order sorted")
-    if doubled.any():
-        where = step.label(times[doubled].min())
-        findings.repair("doubles", doubled.sum(), f"doubled times averaged, first at {where}")
+    findings.repair_at("doubles", times[doubled], "doubled times averaged")
     if step.subdaily:
         between = int((clock[positions] != times).sum())
         findings.repair("off the clock", between, f"rows averaged into steps of {step}")
     averaged = values.groupby(positions).mean()
     return averaged.reindex(range(len(clock))).set_axis(clock)
+
+
+def divides(fine: Step, coarse: Step) -> bool:
+    within_a_day = fine.subdaily and (coarse.subdaily or coarse.daily)
+    return within_a_day and fine != coarse and coarse.minutes % fine.minutes == 0
+
+
+def coarsened(frame: pd.DataFrame, fine: Step, coarse: Step, findings: Findings) -> pd.DataFrame:
+    """The mean over each coarser step. The last has a load only once it is over."""
+    steps = frame.resample(f"{coarse.minutes}min")
+    means, counts = steps.mean(), steps["load"].count()
+    parts, last = coarse.minutes // fine.minutes, frame["load"].dropna().index.max()
+    begun = means.index > last - pd.Timedelta(minutes=coarse.minutes - fine.minutes)
+    means["load"] = means["load"].mask(begun | (counts < (parts if coarse.daily else parts / 2)))
+    findings.note(f"Steps of {fine} were averaged to the model's {coarse}.")
+    if coarse.daily:
+        findings.warnings.append(
+            f"Steps of {fine} were averaged over each day. If the model is for daily peaks, "
+            "give --daily-peak."
+        )
+    return means
 
 
 def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:

@@ -10,7 +10,26 @@ from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.values import Frozen
 
-Role = Literal["temperature", "holiday", "input", "past", "load hours", "weather hours"]
+Role = Literal[
+    "temperature",
+    "dew point",
+    "humidity",
+    "wind",
+    "cloud",
+    "radiation",
+    "holiday",
+    "input",
+    "past",
+    "forecast",
+    "unsettled",
+    "load hours",
+    "weather hours",
+]
+WEATHER: tuple[Role, ...] = ("temperature", "dew point", "humidity", "wind", "cloud", "radiation")
+FORECAST = " (forecast)"
+"""Ends the name of the column that holds another's forecasts, as they were issued."""
+UNSETTLED = " (unsettled)"
+"""Ends the name of the flags on a measured column's values that were filled in from later ones."""
 PAST: tuple[Role, ...] = ("past", "load hours")
 """Columns that are known only up to the origin."""
 FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")
@@ -24,6 +43,15 @@ class Repair(Frozen):
     detail: str
 
 
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """Something that was found at these times, so that a forecast can say if it reads them."""
+
+    times: pd.DatetimeIndex
+    what: str
+    column: str
+
+
 @dataclass
 class Findings:
     """Collects what the reader changed, assumed and doubts."""
@@ -31,14 +59,32 @@ class Findings:
     repairs: list[Repair] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def repair(self, kind: str, count: int, detail: str) -> None:
         if count:
             self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
 
+    def repair_at(self, kind: str, times: pd.Index, what: str, column: str = "load") -> None:
+        if len(times):
+            self.repair(kind, len(times), f"{what}, first at {moment(times.min(), times)}")
+            self.doubt(times, what, column)
+
+    def doubt(self, times: pd.Index, what: str, column: str = "load") -> None:
+        if len(times):
+            self.doubts.append(Doubt(pd.DatetimeIndex(times), what, column))
+
+    def rename(self, column: str, name: str) -> None:
+        self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+
+def moment(time: pd.Timestamp, among: pd.Index) -> str:
+    """As a date alone, if none of these times has a time of day."""
+    return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]
 
 
 class About(Frozen):
@@ -46,10 +92,14 @@ class About(Frozen):
 
     name: str
     step: Step
+    source_step: Step | None = None
+    """That of the loads as they were read, before any daily peaks were taken."""
     options: DataOptions
     """As given, plus what the files settled: the target, the date order, the decimal mark."""
     time_columns: tuple[str, ...]
     roles: dict[str, Role]
+    joined: tuple[str, ...] = ()
+    """The columns that came from files of their own."""
     unused: tuple[str, ...]
     repairs: tuple[Repair, ...]
     notes: tuple[str, ...]
@@ -57,7 +107,12 @@ class About(Frozen):
 
     @property
     def inputs(self) -> dict[str, Role]:
-        return {name: role for name, role in self.roles.items() if role not in FROM_HOURS}
+        """The columns that the user would know."""
+        return {
+            name: role
+            for name, role in self.roles.items()
+            if role != "unsettled" and self.roles.get(name.removesuffix(FORECAST)) not in FROM_HOURS
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +124,11 @@ class Series:
 
     frame: pd.DataFrame
     about: About
+    doubts: tuple[Doubt, ...] = ()
+    last_reading: pd.Timestamp | None = None
+    """The last time for which the files had a load, even one that was thrown out."""
+    offsets: "pd.Series[float] | None" = None
+    """From UTC, where the files gave them and no time zone was named."""
 
     @property
     def step(self) -> Step:

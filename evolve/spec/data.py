@@ -10,13 +10,21 @@ from evolve.errors import suggest
 from evolve.spec.values import Count, Frozen, Moment, Names, Natural
 
 
-def _conditions(value: Any) -> Any:
-    if isinstance(value, dict):
-        return value
-    texts = [value] if isinstance(value, str) else value
-    if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
-        raise ValueError("write it as COL=VALUE")
-    return dict(text.split("=", 1) for text in texts)
+def _pairs(form: str) -> BeforeValidator:
+    def parse(value: Any) -> Any:
+        if isinstance(value, dict):
+            return value
+        texts = [value] if isinstance(value, str) else value
+        if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
+            raise ValueError(f"write it as {form}")
+        return dict(text.split("=", 1) for text in texts)
+
+    return BeforeValidator(parse)
+
+
+Files = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
 
 
 class DataOptions(Frozen):
@@ -31,12 +39,15 @@ class DataOptions(Frozen):
     holidays: str | None = None
     daily_peak: bool = False
     sheet: str | None = None
-    where: Annotated[dict[str, str], BeforeValidator(_conditions)] = Field(default_factory=dict)
+    where: Annotated[dict[str, str], _pairs("COL=VALUE")] = Field(default_factory=dict)
+    rename: Annotated[dict[str, str], _pairs("OLD=NEW")] = Field(default_factory=dict)
+    forecast_for: Annotated[dict[str, str], _pairs("COL=FCOL")] = Field(default_factory=dict)
     stamps: Literal["start", "end"] | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     zeros: Literal["auto", "missing", "keep"] = "auto"
+    flat: Literal["auto", "keep"] = "auto"
     remove_spikes: bool = False
     fill: Natural | None = None
     """The longest gap that is filled, in steps; by default it follows from the step."""
@@ -64,9 +75,8 @@ class DataOptions(Frozen):
 
 
 class Data(DataOptions):
-    source: Annotated[
-        tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-    ] = ()
+    source: Files = ()
+    weather: Files = ()
     start: Moment | None = None
     end: Moment | None = None
     last: Count | None = None

@@ -40,13 +40,15 @@ def load(path: Path) -> Spec:
     if isinstance(ga := tables.get("ga"), dict) and "generations" in ga:
         ga.setdefault("until_stalled", False)
     spec = validated(Spec, tables, f"{path}: ")
-    sources = [
-        source
-        if source.startswith(examples.PREFIX)
-        else str(path.parent / Path(source).expanduser())
-        for source in spec.data.source
-    ]
-    return override(spec, {"data.source": sources})
+
+    def located(sources: tuple[str, ...]) -> list[str]:
+        return [
+            name if name.startswith(examples.PREFIX) else str(path.parent / Path(name).expanduser())
+            for name in sources
+        ]
+
+    files = {"data.source": located(spec.data.source), "data.weather": located(spec.data.weather)}
+    return override(spec, files)
 
 
 def override(spec: Spec, changes: Mapping[str, Any]) -> Spec:

@@ -19,6 +19,7 @@ from evolve.spec.values import (
     Probability,
     Seconds,
     Sizes,
+    TimeOfDay,
     one_of,
 )
 from nets.activations import ACTIVATIONS
@@ -57,6 +58,7 @@ class Forecast(Frozen):
     horizon: Count | None = None
     gap: Natural = 0
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
+    issue_at: TimeOfDay | None = None
     test_from: Moment | None = None
     test_steps: Count | None = None
     ensemble: Count | None = None
@@ -65,6 +67,14 @@ class Forecast(Frozen):
     tolerance: Annotated[float, Field(gt=0)] = 5.0
     rivals: Annotated[tuple[Rival, ...], LIST, DISTINCT] = ("naive",)
     arima: Arima | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_the_horizon(self) -> Self:
+        if self.issue_at and (self.gap or self.origin_hour):
+            raise ValueError(
+                "--issue-at sets the origin and the gap, so leave --gap and origin_hour out"
+            )
+        return self
 
 
 class Space(Frozen):

@@ -55,6 +55,13 @@ def _moment(value: Any) -> Any:
     return text
 
 
+def _time_of_day(value: Any) -> Any:
+    match = re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::00)?)?", str(value).strip())
+    if match is None or int(match[1]) > 23:
+        raise ValueError("write a time of day as 09:00")
+    return f"{int(match[1]):02}:{match[2] or '00'}"
+
+
 def _seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return value
@@ -88,3 +95,4 @@ Counts = Annotated[tuple[Count, ...], BeforeValidator(_with_ranges), DISTINCT]
 Sizes = Annotated[tuple[Natural, ...], BeforeValidator(_with_ranges), DISTINCT]
 Moment = Annotated[str, BeforeValidator(_moment)]
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0)]
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]

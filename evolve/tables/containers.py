@@ -3,6 +3,7 @@
 import glob
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -17,10 +18,12 @@ from evolve.errors import InputError, listing, require, suggest
 from evolve.series import limits
 from evolve.series.series import Findings
 from evolve.spec import DataOptions
-from evolve.tables import decoding, delimited, vocabulary
+from evolve.tables import decoding, delimited, json_tables, vocabulary
 from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, text_of
 
 _OLE = b"\xd0\xcf\x11\xe0"
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
+_NOT_DATA = re.compile(r"(^|/)(metadat|readme|licen[cs]e)[^/]*$|\.(html?|pdf)$", re.IGNORECASE)
 
 
 def paths(sources: Sequence[str]) -> Iterator[tuple[str, Path]]:
@@ -54,7 +57,10 @@ def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -
         return _workbook(raw, name, options.sheet, findings)
     if raw.startswith(b"PAR1"):
         return _parquet(raw, name)
-    return delimited.parse(decoding.decode(raw, name, options.encoding, findings), name, findings)
+    text = decoding.decode(raw, name, options.encoding, findings)
+    if _JSON.match(text):
+        return json_tables.parse(text, name)
+    return delimited.parse(text, name, findings)
 
 
 def from_frame(frame: "pd.DataFrame | pd.Series[Any]", name: str) -> Table:
@@ -80,13 +86,14 @@ def _gunzip(raw: bytes, name: str) -> bytes:
 
 
 def _unzip(raw: bytes, name: str) -> bytes:
-    """The one file in an archive, or the archive itself if it is a workbook."""
+    """The one file of data in an archive, or the archive itself if it is a workbook."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         size = sum(member.file_size for member in members)
         limits.enforce(name, size, limits.UNPACKED_BYTES, "MB unpacked")
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return raw
+        members = [member for member in members if not _NOT_DATA.search(member.filename)] or members
         if len(members) != 1:
             raise InputError(
                 f"{name} holds {len(members)} files. Unpack it and name the data files."

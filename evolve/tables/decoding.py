@@ -32,7 +32,7 @@ def decode(raw: bytes, name: str, given: str | None, findings: Findings) -> str:
     if "\x00" in text:
         raise InputError(
             f"{name} holds NUL bytes, so it is damaged or is not text. "
-            "Give a CSV, TSV, Excel or Parquet file."
+            "Give a CSV, TSV, JSON, Excel or Parquet file."
         )
     return text.replace("\ufeff", "")
 

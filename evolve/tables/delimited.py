@@ -11,6 +11,7 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.series import limits
 from evolve.series.series import Findings
+from evolve.tables import blocks
 from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, is_value
 
 
@@ -18,6 +19,8 @@ def parse(text: str, name: str, findings: Findings) -> Table:
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
     limits.enforce(name, text.count("\n"), limits.ROWS, "rows")
+    block = blocks.main(text, name, findings)
+    text = block.text
     lines = text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]
     separator = _separator(lines)
     try:
@@ -41,6 +44,7 @@ def parse(text: str, name: str, findings: Findings) -> Table:
     width = max(map(len, head[first if header is None else header :]))
     limits.enforce(name, width, limits.COLUMNS, "columns")
     body = text.split("\n", skipped)[-1]
+    skipped += block.lines_above
     cells = _read(body, separator, width, name, skipped)
     named = width if header is None else len(head[header])
     for extra in range(named, cells.shape[1]):
@@ -53,7 +57,7 @@ def parse(text: str, name: str, findings: Findings) -> Table:
     cells = cells.iloc[:, :named]
     cells.columns = pd.Index(column_names([] if header is None else head[header], named))
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
-    return Table(name, cells, separator)
+    return Table(name, cells, separator, block.facts)
 
 
 def _separator(lines: list[str]) -> str:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from evolve.errors import InputError, listing, suggest
 from evolve.storage import from_text
 from evolve.tables import time_text, vocabulary
 from nets.arrays import Flags
+
+Facts = dict[str, tuple[str, ...]]
 
 HEAD_ROWS = 200
 """How far down the header is looked for."""
@@ -26,6 +28,8 @@ class Table:
     cells: pd.DataFrame
     """Text, or numbers and times where the container had them. Indexed by line number."""
     separator: str | None = None
+    facts: Facts = field(default_factory=dict)
+    """What a preamble says, such as the offset from UTC: for each key, its distinct values."""
 
     @property
     def columns(self) -> list[str]:

@@ -1,0 +1,207 @@
+"""Why a forecast cannot be made, or should be trusted less."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError
+from evolve.forecast.features import Feature, sources
+from evolve.forecast.timeline import Timeline
+from evolve.models import fresh_data
+from evolve.models.fresh_data import Situation
+from evolve.models.model_file import ModelFile
+from evolve.models.origins import most_bridged
+from evolve.series.cleaning import SPIKES_KEPT
+from evolve.series.series import FORECAST, FROM_HOURS, PAST, Doubt, Series, moment
+from nets.arrays import Floats, Integers
+
+WELL_OUTSIDE = 0.15
+"""How far beyond its training range, as a share of that range, a value is warned of."""
+FAR_DEGREES, NEAR_DEGREES = 14, 8
+"""A mean so far from the usual, which would be so near it on the other scale, is on that scale."""
+_HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
+
+
+def failure(now: Situation, needs: list[Feature], back: int, name: str) -> InputError:
+    timeline, step = now.timeline, now.timeline.schedule.step
+    missing = fresh_data.future_inputs(now).isna()
+    if wanted := [column for column in missing if missing[column].any()]:
+        each = [f"{column} for {_span(missing.index[missing[column]])}" for column in wanted]
+        return InputError(
+            f"{name} lacks future inputs: {'; '.join(each)}. Add rows for them after the last "
+            "load, or give --future FILE (--template prints one to fill in). If the loads are "
+            "late, name the day with --for DATE; to replay a past day, give --origin DATE."
+        )
+    recent = slice(max(0, now.origin - back), now.origin)
+    for column in dict.fromkeys(source for need in needs for source in sources(need)):
+        if len(gap := timeline.times[recent][np.isnan(timeline.columns[column][recent])]):
+            return InputError(
+                f"{name} has no {column} from {step.label(gap[0])} to {step.label(gap[-1])}. The "
+                f"model looks back {step.span(back)}, and bridges at most "
+                f"{step.span(most_bridged(step))} after a known value. Fill that gap, or choose "
+                "another --origin."
+            )
+    return InputError(
+        f"{name} has too little history: the model looks back {step.span(back)} from the origin. "
+        "Give a longer history."
+    )
+
+
+def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool) -> list[str]:
+    timeline, first = now.timeline, max(0, now.origin - back - now.late)
+    span = timeline.times[[first, now.steps[-1] + 1]]
+    loads_until = timeline.times[now.origin]
+    doubts = [
+        *_general(now.series),
+        *now.findings.warnings,
+        *of_rows(model, now.series, now.findings.doubts, span[0], span[1], loads_until),
+        *_of_timing(model, now, day_was_named),
+        *_of_values(model, now, np.arange(first, now.origin)),
+    ]
+    if now.estimated:
+        lacking = " and ".join(sorted({_HOURS_OF[model.roles[name]] for name in now.estimated}))
+        doubts.append(
+            f"The model was trained with the hours of each day, and here has only daily {lacking}. "
+            "It estimates the hours, which makes it a little less accurate: give them if you can."
+        )
+    return list(dict.fromkeys(doubts))
+
+
+def of_history(model: ModelFile, series: Series, timeline: Timeline) -> list[str]:
+    """For a history that is read whole, to be trained on."""
+    end = series.step.after(series.times[-1])
+    doubts = [*_general(series), *of_rows(model, series, series.doubts, series.times[0], end, end)]
+    rows = np.arange(len(timeline))
+    for name, role in {"load": "past", **model.roles}.items():
+        if role not in ("holiday", "forecast", "unsettled", *FROM_HOURS):
+            doubt = _of_column(model, name, timeline.columns[name], timeline.times, [rows])
+            doubts += [f"{doubt} Check its units."] if doubt else []
+    return doubts
+
+
+def of_rows(
+    model: ModelFile,
+    series: Series,
+    doubts: Sequence[Doubt],
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    loads_until: pd.Timestamp,
+) -> Iterator[str]:
+    """What reading found between these times, in the columns that the model reads."""
+    read = {"load", *model.roles}
+    read |= {name.rpartition("_")[0] for name in read if model.data.daily_peak}
+    for doubt in doubts:
+        times = doubt.times[(doubt.times >= start) & (doubt.times < end)]
+        if doubt.column == "load" and "taken as missing" not in doubt.what:
+            times = times[times < loads_until]
+        if (zone := series.about.options.timezone) and not times.is_normalized:
+            # It is no fault that the hour in which the clocks change is skipped or doubled.
+            times = times[times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").notna()]
+        if len(times) and doubt.column in read and "left out" not in doubt.what:
+            if doubt.what.startswith("implausible"):
+                yield f"1 {doubt.what} at {moment(times[0], times)}. {SPIKES_KEPT}"
+            else:
+                yield f"{len(times):,} {doubt.what}: {_span(times)}."
+
+
+def _general(series: Series) -> list[str]:
+    return [text for text in series.about.warnings if not text.endswith(SPIKES_KEPT)]
+
+
+def _of_timing(model: ModelFile, now: Situation, day_was_named: bool) -> Iterator[str]:
+    timeline, schedule, label = now.timeline, model.schedule, model.schedule.step.label
+    start = timeline.times[now.origin + schedule.gap]
+    if now.late:
+        yield (
+            f"The loads end at {label(timeline.times[now.origin - now.late - 1])}, "
+            f"{schedule.step.span(now.late)} short of the origin. They were bridged by estimates, "
+            "so the forecast is less sure and its bounds are wider."
+        )
+    fix = "To forecast a later day from these loads, name it with --for DATE."
+    last = now.series.last_reading
+    if not timeline.is_origin(np.array([now.origin]))[0]:
+        yield (
+            f"The forecast starts at {label(start)}, in a day that is under way, but the model "
+            f"was tested from {schedule.origin_hour:02}:00, so its interval is approximate. {fix}"
+        )
+    elif not day_was_named and last is not None and last >= start and not schedule.step.months:
+        yield (
+            f"The forecast is for {start:%Y-%m-%d}, which is under way or over: the file has "
+            f"readings up to {moment(last, pd.Index([last]))}, but they could not be used. {fix}"
+        )
+
+
+def _of_values(model: ModelFile, now: Situation, past: Integers) -> Iterator[str]:
+    """Every value that reaches the networks, against the range that they were trained on."""
+    timeline, future = now.timeline, fresh_data.future_inputs(now)
+    for name, role in {"load": "past", **model.roles}.items():
+        if role in ("holiday", "forecast", "unsettled", *FROM_HOURS):
+            continue
+        values, parts = timeline.columns[name].copy(), [past]
+        if role not in PAST:
+            values[now.steps], parts = future[name], [past, now.steps]
+        if doubt := _of_column(model, name, values, timeline.times, parts):
+            yield f"{doubt} Check its units, and trust the forecast less."
+        issued = timeline.columns.get(name + FORECAST)
+        if issued is not None and np.isnan(issued[now.steps[-1]]):
+            yield f"There is no forecast of {name}, so its own column was used as it stands."
+
+
+def _of_column(
+    model: ModelFile, name: str, values: Floats, times: pd.DatetimeIndex, parts: list[Integers]
+) -> str | None:
+    low, high = model.ranges[name]
+    parts = [rows[np.isfinite(values[rows])] for rows in parts]
+    read = values[np.concatenate(parts)]
+    if not len(read):
+        return None
+    found = []
+    beyond = np.maximum(low - read, read - high)
+    if (outside := beyond > WELL_OUTSIDE * (high - low)).any():
+        found.append(
+            f"{name} reaches {read[beyond.argmax()]:,.6g}, well outside the training range of "
+            f"{low:,.6g} to {high:,.6g}, in {outside.sum():,} of the {len(read):,} values read."
+        )
+        ratio = np.median(np.abs(read[outside])) / ((abs(low) + abs(high)) / 2 or 1)
+        if outside.mean() > 0.5 and low > 0 and not 0.2 < ratio < 5 and ratio:
+            times_off = 10 ** round(abs(np.log10(ratio)))
+            way = "large" if ratio > 1 else "small"
+            found.append(f"Most of them are about {times_off:,} times too {way}.")
+    if model.roles.get(name) in ("temperature", "dew point"):
+        found += _changed_scale(model, name, values, times, [rows for rows in parts if len(rows)])
+    return " ".join(found) or None
+
+
+def _changed_scale(
+    model: ModelFile, name: str, values: Floats, times: pd.DatetimeIndex, parts: list[Integers]
+) -> list[str]:
+    """A winter's day in Fahrenheit lies within a year's range in Celsius, so the month counts."""
+    low, high = model.ranges[name]
+    by_month = np.array(model.normals.get(name, [None] * 12), float)
+    by_month = np.where(np.isnan(by_month), (low + high) / 2, by_month)
+    for rows in parts:
+        mean, usual = values[rows].mean(), by_month[times.month[rows] - 1].mean()
+        if (
+            name not in model.normals
+            and rows is not parts[0]
+            and low <= values[parts[0]].mean() <= high
+        ):
+            usual = values[parts[0]].mean()
+        for scale, before, converted in (
+            ("Fahrenheit", "Celsius", (mean - 32) / 1.8),
+            ("Celsius", "Fahrenheit", mean * 1.8 + 32),
+        ):
+            trained_so = (high < 55) == (before == "Celsius")
+            near = abs(converted - usual) < max(NEAR_DEGREES, abs(mean - usual) / 2.5)
+            if trained_so and near and abs(mean - usual) > FAR_DEGREES * (1 if high < 55 else 1.8):
+                return [
+                    f"From {moment(times[rows[0]], times)} {name} averages {mean:.0f} where about "
+                    f"{usual:.0f} is usual: it seems to be in {scale}, not {before}."
+                ]
+    return []
+
+
+def _span(times: pd.Index) -> str:
+    first, last = moment(times.min(), times), moment(times.max(), times)
+    return first if first == last else f"{first} to {last}"

@@ -1,0 +1,84 @@
+"""Where a forecast is issued from, given how far the loads reach and which day is wanted."""
+
+import pandas as pd
+
+from evolve.errors import InputError
+from evolve.forecast.schedule import Schedule
+from evolve.series.series import Series
+from evolve.series.step import Step
+from evolve.spec import Data, validated
+
+MOST_DAYS_BRIDGED = 7
+_DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}
+
+
+def most_bridged(step: Step) -> int:
+    """The longest run of missing steps that a forecast bridges."""
+    return MOST_DAYS_BRIDGED * step.per_day if step.subdaily or step.daily else 2
+
+
+def place(schedule: Schedule, series: Series, cut: str | None, day: str | None) -> tuple[int, int]:
+    """The position at which the usable loads end, and the origin's."""
+    step, first = series.step, series.times[0]
+    end = origin = len(series.history().frame)
+    if cut is not None:
+        origin = _cut(schedule, series, cut)
+        end = min(end, origin)
+    if day is not None:
+        origin = _origin_for(schedule, first, _day(day, series.about.options.timezone))
+    elif (
+        schedule.next_day
+        and step.subdaily
+        and (origin - schedule.first_origin(first)) % step.per_day
+    ):
+        today = step.after(first, origin - 1).normalize()
+        origin = _origin_for(schedule, first, today + pd.Timedelta(days=1))
+    if origin <= 0 or origin - end > most_bridged(step):
+        raise InputError(
+            f"{series.about.name} has loads from {step.label(first)} to "
+            f"{step.label(series.times[end - 1])}. A day can be forecast if they begin before "
+            f"it and are at most {step.span(most_bridged(step))} late. Give other loads, or "
+            "another --for."
+        )
+    return min(end, origin), origin
+
+
+def _day(text: str, zone: str | None) -> pd.Timestamp:
+    if (days := _DAYS_FROM_NOW.get(text.strip().lower())) is not None:
+        return pd.Timestamp.now(zone).tz_localize(None).normalize() + pd.Timedelta(days=days)
+    return _moment(text, "--for").normalize()
+
+
+def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> int:
+    """That of the forecast whose first step falls on this day."""
+    step = schedule.step
+    if not step.subdaily:
+        return int(step.positions(first, pd.DatetimeIndex([day]))[0]) - schedule.gap
+    earliest = _position(step, first, day) - schedule.gap
+    return earliest + (schedule.first_origin(first) - earliest) % step.per_day
+
+
+def _cut(schedule: Schedule, series: Series, text: str) -> int:
+    moment, times, step = _moment(text, "--origin"), series.times, series.step
+    if step.subdaily and ":" not in text:
+        moment += schedule.origin_time
+    position = _position(step, times[0], moment)
+    if not 0 < position <= len(series.history().frame) + step.short_gap:
+        raise InputError(
+            f"--origin {text} is outside the loads of {series.about.name}, which run from "
+            f"{step.label(times[0])} to {step.label(series.history().times[-1])}. "
+            "Choose a date inside them, or name a later day with --for."
+        )
+    return position
+
+
+def _moment(text: str, option: str) -> pd.Timestamp:
+    try:
+        return pd.Timestamp(validated(Data, {"start": text}).start or "")
+    except InputError as error:
+        raise InputError(str(error).replace("start =", option, 1)) from None
+
+
+def _position(step: Step, first: pd.Timestamp, moment: pd.Timestamp) -> int:
+    """Of the first step that starts at or after the moment."""
+    return int(step.positions(first, pd.DatetimeIndex([moment - pd.Timedelta(seconds=1)]))[0]) + 1

@@ -1,0 +1,100 @@
+"""Text that holds more than its table: a preamble of facts, or several tables in a row."""
+
+import re
+from dataclasses import dataclass, field
+
+from evolve.errors import InputError
+from evolve.series.series import Findings
+from evolve.tables import time_text
+from evolve.tables.table import Facts, is_number, is_value
+
+MOST_PIECES = 200
+"""With more blank lines than this, they are spacing and not the ends of tables."""
+_BLANK = re.compile(r"\n(?:[,;\t ]*\n)+")
+_END_OF_HEADER = re.compile(r"-END HEADER-.*\n")
+
+
+@dataclass
+class Block:
+    text: str
+    lines_above: int = 0
+    facts: Facts = field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return self.text.strip().count("\n")
+
+    def cells(self, line: int) -> list[str]:
+        lines = self.text[:20_000].split("\n", line + 1)[line : line + 1]
+        return [cell.strip(' "') for text in lines for cell in re.split(r"[,;\t|]", text)]
+
+    @property
+    def is_table(self) -> bool:
+        header = list(filter(None, self.cells(0)))
+        named = len(header) > 1 and not any(map(is_value, header))
+        return named and any(map(is_value, self.cells(1)))
+
+    @property
+    def is_dated(self) -> bool:
+        return any(time_text.is_date(cell) and not is_number(cell) for cell in self.cells(1))
+
+
+def main(text: str, name: str, findings: Findings) -> Block:
+    """The longest table, with what the rest says about its clock."""
+    if end := _END_OF_HEADER.search(text, 0, 20_000):
+        head = text[: end.end()]
+        return Block(text[end.end() :], head.count("\n"), _from_prose(head))
+    tables = _tables(text)
+    if len(tables) < 2:
+        return Block(text)
+    longest = max(tables, key=lambda table: (table.rows, table.is_dated))
+    others = [table for table in tables if table is not longest]
+    if rivals := [t for t in others if t.is_dated and t.rows > max(2, longest.rows / 2)]:
+        starts = sorted(table.lines_above + 1 for table in [longest, *rivals])
+        raise InputError(
+            f"{name} holds several tables, which start at lines {', '.join(map(str, starts))}. "
+            "Save the one that you want as a file of its own."
+        )
+    if any(table.is_dated for table in others):
+        findings.note(
+            f"Of the tables in {name}, that from line {longest.lines_above + 1} was read."
+        )
+    for table in others:
+        rows = [table.cells(line) for line in range(1, min(table.rows, 100) + 1)]
+        for key, *values in zip(table.cells(0), *rows, strict=False):
+            longest.facts[key] = tuple(dict.fromkeys(values))
+    return longest
+
+
+def _tables(text: str) -> list[Block]:
+    """A new table starts where a blank line is followed by a new header."""
+    edges = [0]
+    for blank in _BLANK.finditer(text):
+        if len(edges) > MOST_PIECES:
+            return []
+        edges.append(blank.end())
+    starts: list[int] = []
+    header: list[str] = []
+    for edge in edges:
+        piece = Block(text[edge : edge + 20_000])
+        if piece.is_table and piece.cells(0) != header:
+            starts.append(edge)
+            header = piece.cells(0)
+    if len(starts) < 2:
+        return []
+    spans = zip(starts, [*starts[1:], len(text)], strict=True)
+    return [Block(_trimmed(text[start:end]), text.count("\n", 0, start)) for start, end in spans]
+
+
+def _trimmed(text: str) -> str:
+    """Without the blank lines at its end, which a spreadsheet saves as rows of separators."""
+    last = len(text.rstrip(",;\t \n"))
+    return text[: text.find("\n", last) + 1 or len(text)]
+
+
+def _from_prose(head: str) -> Facts:
+    found = {
+        "time_standard": re.search(r"\bin (UTC|LST)\b", head),
+        "longitude": re.search(r"longitude\s+(-?[\d.]+)", head, re.IGNORECASE),
+    }
+    return {key: (match[1],) for key, match in found.items() if match}

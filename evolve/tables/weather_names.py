@@ -1,0 +1,90 @@
+"""What a weather column's name says: the quantity, the statistic and the station."""
+
+import re
+from typing import NamedTuple
+
+from evolve.series import peaks
+from evolve.series.series import FORECAST, Role
+from evolve.tables import vocabulary
+
+_KINDS: dict[Role, str] = {
+    "dew point": "dew dewpoint dwpt dewp taupunkt rosee",
+    "humidity": """humidity humid rh rhum relativehumidity feuchte luftfeuchte luftfeuchtigkeit
+        humidite humedad umidita kelembaban kelembapan nem влажность 湿度""",
+    "wind": """wind windspeed wspd windgeschwindigkeit vent viento vento angin ruzgar ветер 風速""",
+    "cloud": """cloud clouds cloudcover cloudiness cldc skycover bewolkung bedeckung nebulosite
+        nubosidad облачность 雲量""",
+    "radiation": """radiation solarradiation irradiance irradiation ghi shortwave strahlung
+        globalstrahlung rayonnement radiacion 日射量""",
+}
+# Kin of those quantities that the networks are not given unasked, and notes on their quality.
+_KIN = """direction dir winddir wdir gust gusts windgust wpgt apparent feelslike feels soil wet
+    wetbulb surface skin sea direct diffuse dni terrestrial tilted instant source quality code
+    flag attributes qc hpa type departure"""
+_OTHER = """precipitation precip precipprob preciptype prcp rain showers snow snowfall snowdepth
+    snwd pressure pres sealevelpressure visibility uvindex uv sunshine tsun coco weathercode
+    weather solarenergy severerisk latitude longitude lat lon elevation"""
+_GENERATION = {"generation", "gen", "capacity", "farm", "offshore", "onshore", "price"}
+_STATISTICS = {
+    "max": "max|maks|maximum|maksimum|high|highest",
+    "min": "min|minimum|low|lowest",
+    "mean": "mean|avg|average",
+}
+# As a word of its own, or joined to the quantity as in tmax, tempmax and MaxTemp.
+_STATISTIC = re.compile(
+    r"[ _.-]?(?:(?<![a-z])|(?<=\bt)|(?<=_t)|(?<=temp)|(?<=temperature))(?:"
+    + "|".join(f"(?P<{name}>{words})" for name, words in _STATISTICS.items())
+    + r")(?=temp|[^a-z]|$)",
+    re.IGNORECASE,
+)
+_STATION = re.compile(r" \{([^{}]*)\}")
+
+
+class Meaning(NamedTuple):
+    quantity: str
+    """The same for every station's column of it: temperature_max, temperature@12-15, wind."""
+    station: str
+    labelled: bool
+    """Whether the station is named apart from the quantity, as in: wind {Berlin}."""
+
+
+def kind(name: str) -> Role | None:
+    """Which of the quantities that are used unasked it is, if any."""
+    name = _STATION.sub("", name)
+    words, meanings = set(vocabulary.words(name)), vocabulary.meanings(name)
+    aloft = re.search(r"(?<!\d)([2-9]\d|\d{3}) ?m(?![a-z/])", name.lower())
+    if aloft or words & {*_KIN.split(), *_GENERATION} or meanings & {"load", "quantity"}:
+        return None
+    for role, known in _KINDS.items():
+        if words.intersection(map(vocabulary.fold, known.split())):
+            return None if role == "cloud" and words & {"low", "mid", "high"} else role
+    joined = words & {"tempmax", "tempmin", "maxtemp", "mintemp"}
+    return "temperature" if joined or "temperature" in meanings else None
+
+
+def is_weather(name: str) -> bool:
+    """Whether it is anything that a weather service might give."""
+    if vocabulary.meanings(name) & {"load", "quantity"}:
+        return False
+    others = {*_KIN.split()[:10], *_OTHER.split()}
+    return kind(name) is not None or bool(others.intersection(vocabulary.words(name)))
+
+
+def meaning(name: str, role: Role) -> Meaning:
+    label = _STATION.search(name)
+    rest, quantity = _STATION.sub("", name), str(role)
+    if role == "weather hours":
+        rest, _, hours = rest.rpartition(peaks.AT)
+        quantity = f"temperature{peaks.AT}{hours}"
+    elif role != "temperature" and role not in _KINDS:
+        quantity = rest
+    elif found := list(_STATISTIC.finditer(rest)):
+        last = found[-1]
+        rest, quantity = rest[: last.start()] + rest[last.end() :], f"{role}_{last.lastgroup}"
+    return Meaning(quantity, label[1] if label else rest, bool(label))
+
+
+def at_station(name: str, station: str) -> str:
+    base = name.removesuffix(FORECAST)
+    label = " ".join(re.sub(r"[{}@,]", " ", station).split())
+    return f"{base} {{{label}}}{name[len(base) :]}"
