@@ -79,7 +79,7 @@ def search(
     series = reader.read(given, spec.data, weather).history()
     with one_thread():
         spec, plan = settle(spec, series)
-    problem = Problem(plan.timeline(series).before(plan.test_start), plan, spec.train)
+    problem = Problem(plan.timeline(series).for_training(plan.test_start), plan, spec.train)
     # What would fail later is refused now, before there is a folder.
     runner.methods(spec, plan)
     _ = problem.folds

@@ -87,6 +87,7 @@ for _command in (
     runs.report,
     models.pick,
     models.forecast,
+    models.update,
     models.refit,
     data.check,
 ):

@@ -1,7 +1,9 @@
-"""evolve pick, evolve forecast, evolve refit"""
+"""evolve pick, evolve forecast, evolve update, evolve refit"""
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +60,9 @@ def forecast(
             "--for", metavar="DATE", help="This day, or tomorrow, wherever the loads end."
         ),
     ] = None,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="0.1,0.9", help="Add a column for each of these levels.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw it in a .png, .svg or .pdf file.")
     ] = None,
@@ -86,7 +91,7 @@ def forecast(
     if template or features:
         table = (loaded.template if template else loaded.features)(files, **options)
     else:
-        table = loaded.forecast(files, plot=plot, **options)
+        table = loaded.forecast(files, quantiles=quantiles or (), plot=plot, **options)
     if "lower" in table and table["lower"].isna().all():
         print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
     if out is not None:
@@ -111,21 +116,58 @@ def refit(
     options: dict[str, Any],
 ) -> None:
     """Train a saved model's design on newer data, without a new search."""
-    from evolve.report import terminal
-
     _require_model_name(out)
     refuse_to_overwrite(out, *files, *options.get("weather", ()))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", evolve.ForecastWarning)
+    with _collected_warnings() as doubts:
         refitted = evolve.load_model(model).refit(files, **options)
-    doubts = [str(each.message) for each in caught]
-    for doubt in doubts:
-        terminal.warn(doubt)
     if as_json:
         refitted.save(out)
         print_json({"model": str(out), "span": refitted.info["span"], "warnings": doubts})
     else:
         _save(refitted, out)
+
+
+@with_data_options
+def update(
+    model: ModelPath,
+    files: DataFiles,
+    out: ModelOut,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Store what a model learns from the loads since, and say how it has done."""
+    from evolve.report import performance, terminal
+
+    _require_model_name(out)
+    refuse_to_overwrite(out, *files, *options.get("weather", ()))
+    old = evolve.load_model(model)
+    with _collected_warnings() as doubts:
+        new = old.update(files, **options)
+    new.save(out)
+    if as_json:
+        print_json({"model": str(out)} | new.performance | {"warnings": doubts})
+        return
+    terminal.say(f"Saved {out}: {performance.news(old.performance, new.performance)}", wrap=False)
+    if new.performance["since_training"]:
+        print_table(performance.table(new.performance))
+        terminal.say(performance.advice(new.performance))
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """They are still shown."""
+    from evolve.report import terminal
+
+    texts: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        texts.append(str(message))
+        terminal.warn(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield texts
 
 
 def _require_model_name(out: Path) -> None:

@@ -35,6 +35,7 @@ _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "holidays": (str, "CC", "Public holidays of a country or region: US, AU-VIC."),
     "start": (str, "DATE", "Ignore data before this."),
     "end": (str, "DATE", "Ignore data after this day."),
+    "exclude": (list[str], "FROM..TO", "A period that is not trained on."),
     "daily_peak": (bool, None, "Work with each day's highest load."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
     "where": (list[str], "COL=VALUE", "Keep only the matching rows."),

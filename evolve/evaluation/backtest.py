@@ -8,21 +8,26 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.evaluation import picking
-from evolve.evaluation.picking import Validation
+from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
-from evolve.forecast import folds, weather_forecasts
+from evolve.forecast import folds, replay, weather_forecasts
 from evolve.forecast.engine import Member, issue
+from evolve.forecast.learning import Deployment, Learner
+from evolve.forecast.outlook import Outlook
 from evolve.forecast.timeline import Timeline
 from evolve.runs.folder import RunFolder
 from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
-from evolve.stats.measures import measures
+from evolve.stats.measures import measures, pinball_loss
 from nets import Stop
 from nets.arrays import Flags, Floats, Integers
 
 Teams = dict[str, list[Standing]]
+
+RECOMMENDABLE = ("best", "ensemble")
+DECILES = tuple(n / 10 for n in range(1, 10))
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,13 @@ class Backtest:
     contenders: dict[str, Contender]
     teams: Teams
     best: Member
-    validation: dict[str, Validation]
+    validation: dict[str, Calibration]
     notes: list[str]
     weather: dict[str, Any] | None
+    frozen: dict[str, dict[str, float]]
+    """The errors of each team without its daily correction."""
+    pinball: Floats
+    """The ensemble's loss at each row of the table, over its deciles."""
 
 
 def teams(runner: Runner) -> Teams:
@@ -45,7 +54,18 @@ def teams(runner: Runner) -> Teams:
         chosen["grid"] = grid[:1]
         if spec.grid.ensemble:
             chosen["grid_ensemble"] = picking.ensemble(folder, runner.held_out, grid)
-    reserved = {*chosen, *RIVALS, "origin", "lead", "time", "actual", "lower", "upper", "reference"}
+    reserved = {
+        *chosen,
+        *RIVALS,
+        "origin",
+        "lead",
+        "time",
+        "actual",
+        "lower",
+        "upper",
+        "reference",
+        "frozen",
+    }
     for standing in grid if spec.grid.compare else []:
         name = group_name(standing.candidate, spec.grid.compare, spec.space)
         chosen.setdefault(f"grid {name}" if name in reserved else name, [standing])
@@ -57,41 +77,60 @@ def run(runner: Runner) -> Backtest:
     chosen, notes = teams(runner), list[str]()
     runner.progress.phase("Backtesting", 1)
     deadline = runner.budget.deadline("backtest")
-    validation = {
-        name: picking.validate(folder, problem, runner.held_out, chosen[name], deadline)
-        for name in ("best", "ensemble")
-    }
     chosen, members = _retrained(runner, chosen, deadline, notes)
-
     history, whole = problem.timeline, folder.plan.timeline(folder.series)
     origins = folds.test_origins(whole, folder.plan.test_start)
+
+    calibrations = {
+        name: picking.calibrated(folder, problem, runner.held_out, team, deadline)
+        for name, team in chosen.items()
+        if name in RECOMMENDABLE or folder.spec.forecast.correction
+    }
+    models = {}
+    for name, team in chosen.items():
+        _, interval, learner = calibrations.get(name, Calibration({}, None, Learner()))
+        models[name] = Deployment([members[s] for s in team], learner, interval, len(history))
+    replays = {name: replay.backtest(model, whole, origins) for name, model in models.items()}
     contenders = {
-        name: _networks([members[s] for s in team], team, history, whole, origins)
+        name: _networks(models[name], team, history, replays[name].outlook)
         for name, team in chosen.items()
     }
     contenders |= _rivals(folder, history, whole, origins)
+    if models["ensemble"].learner.first_scores is not None:
+        contenders["frozen"] = Contender(
+            replays["ensemble"].frozen, "the ensemble without its daily correction"
+        )
     contenders, usable = _comparable(contenders, folder.plan, whole, origins, notes)
-    columns = {name: contender.forecasts for name, contender in contenders.items()}
-    lower = upper = np.full(usable.shape, np.nan)
-    if interval := validation["ensemble"].interval:
-        lower, upper = interval.around(columns["ensemble"], whole, origins)
-    table = _table(whole, origins, columns | {"lower": lower, "upper": upper})[usable.ravel()]
-    deployed = {name: [members[s] for s in chosen[name]] for name in validation}
-    weather = _weather(runner, deployed, whole, origins, usable)
-    return Backtest(table, contenders, chosen, deployed["best"][0], validation, notes, weather)
+
+    outlook = replays["ensemble"].outlook
+    table = _table(whole, origins, contenders, outlook)
+    pinball = pinball_loss(
+        table["actual"].to_numpy(), [q.ravel() for q in outlook.quantiles(DECILES)], DECILES
+    )
+    actual = np.where(usable, table["actual"].to_numpy().reshape(usable.shape), np.nan)
+    return Backtest(
+        table[usable.ravel()],
+        contenders,
+        chosen,
+        models["best"].members[0],
+        {name: calibrations[name] for name in RECOMMENDABLE},
+        notes,
+        _weather(runner, {name: models[name] for name in RECOMMENDABLE}, whole, origins, actual),
+        {name: measures(actual, each.frozen) for name, each in replays.items()},
+        pinball[usable.ravel()],
+    )
 
 
 def _weather(
     runner: Runner,
-    deployed: dict[str, list[Member]],
+    deployed: dict[str, Deployment],
     whole: Timeline,
     origins: Integers,
-    usable: Flags,
+    actual: Floats,
 ) -> dict[str, Any] | None:
     """Which inputs were forecasts, and the errors that perfect ones would have given."""
     if not whole.forecast_inputs:
         return None
-    actual = np.where(usable, whole.measured[origins[:, None] + whole.schedule.leads], np.nan)
     truth, start = whole.with_true_inputs(), runner.folder.plan.test_start
     days = len(folds.test_origins(truth, start))
     held_out = weather_forecasts.were_issued(runner.problem.timeline, runner.problem.origins)
@@ -102,8 +141,8 @@ def _weather(
         "origins_without": days - len(origins),
         "held_out_share": float(held_out.mean()),
         "with_true_values": {
-            name: measures(actual, issue(members, truth, origins))
-            for name, members in deployed.items()
+            name: measures(actual, replay.backtest(model, truth, origins).outlook.points)
+            for name, model in deployed.items()
         },
     }
 
@@ -169,25 +208,23 @@ def _comparable(
 
 
 def _networks(
-    members: list[Member],
-    team: list[Standing],
-    history: Timeline,
-    whole: Timeline,
-    origins: Integers,
+    model: Deployment, team: list[Standing], history: Timeline, outlook: Outlook
 ) -> Contender:
-    schedule = history.schedule
+    schedule, members = history.schedule, model.members
     steps = np.arange(len(history))
     past = steps[history.is_origin(steps)][-folds.MOST_ORIGINS :]
     past = past[past + schedule.reach <= len(history)]
     weights = sum(member.shape.size * len(member.networks) for member in members)
     with np.errstate(over="ignore", invalid="ignore"):
-        fitted, forecasts = issue(members, history, past), issue(members, whole, origins)
+        fitted = issue(members, history, past)
     training = in_sample(history.measured[past[:, None] + schedule.leads], fitted, weights)
     words = team[0].candidate.brief() if len(team) == 1 else f"the mean of {len(team)} designs"
-    return Contender(forecasts, words, training)
+    return Contender(outlook.points, words, training)
 
 
-def _table(whole: Timeline, origins: Integers, columns: dict[str, Floats]) -> pd.DataFrame:
+def _table(
+    whole: Timeline, origins: Integers, contenders: dict[str, Contender], outlook: Outlook
+) -> pd.DataFrame:
     horizon = whole.schedule.horizon
     steps = (origins[:, None] + whole.schedule.leads).ravel()
     place = {
@@ -196,4 +233,8 @@ def _table(whole: Timeline, origins: Integers, columns: dict[str, Floats]) -> pd
         "time": whole.times[steps],
         "actual": whole.measured[steps],
     }
+    columns = {name: each.forecasts for name, each in contenders.items() if name != "frozen"}
+    columns["lower"], columns["upper"] = outlook.bounds()
+    if "frozen" in contenders:  # last, so that the older columns keep their places
+        columns["frozen"] = contenders["frozen"].forecasts
     return pd.DataFrame(place | {name: values.ravel() for name, values in columns.items()})

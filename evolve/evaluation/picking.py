@@ -2,14 +2,18 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from evolve.baselines import naive
 from evolve.errors import InputError
+from evolve.evaluation import calibration
+from evolve.evaluation.calibration import Calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
-from evolve.forecast.intervals import Interval, calibrate
+from evolve.forecast.threads import one_thread
+from evolve.models.catching_up import first_memory
 from evolve.models.model import Model
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.runs.folder import RunFolder
@@ -17,17 +21,11 @@ from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem, Retraining, retrain
 from evolve.searching.ranking import Standing
-from evolve.stats.measures import measures
 from evolve.workers.pool import Workers
 
 
-class Validation(NamedTuple):
-    errors: dict[str, float]
-    interval: Interval | None
-
-
 def search_problem(folder: RunFolder) -> Problem:
-    history = folder.plan.timeline(folder.series).before(folder.plan.test_start)
+    history = folder.plan.timeline(folder.series).for_training(folder.plan.test_start)
     return Problem(history, folder.plan, folder.spec.train)
 
 
@@ -38,23 +36,18 @@ def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -
     return held_out.team(ranked[:finalists] if finalists >= size else ranked, size)
 
 
-def validate(
+def calibrated(
     folder: RunFolder,
     problem: Problem,
     held_out: HeldOut,
     team: Sequence[Standing],
     deadline: float | None = None,
-) -> Validation:
-    """The held-out errors of the team's mean forecast, and the interval that they give."""
-    if folder.spec.train.fitness == "training":
-        return Validation({}, None)
-    trials = [standing.trials[0] for standing in team]
+) -> Calibration:
+    """The team's held-out errors, and the interval and the way of learning that they give."""
+    trials = [] if folder.spec.train.fitness == "training" else [s.trials[0] for s in team]
     held_out.recover(trials, deadline)
-    if (mean := held_out.mean(trials)) is None:
-        return Validation({}, None)
-    size, level = folder.plan.recent_level, folder.spec.forecast.level
-    interval = calibrate(problem.actual - mean, problem.timeline, problem.origins, size, level)
-    return Validation(measures(problem.actual, mean), interval)
+    forecasts = [each for trial in trials if (each := held_out.mean([trial])) is not None]
+    return calibration.of(problem, [s.candidate for s in team], forecasts, folder.spec.forecast)
 
 
 def retrained(
@@ -85,12 +78,13 @@ def retrained(
 def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> Model:
     """One design, or else the ensemble, trained on all the data, the test period included."""
     history = search_problem(folder)
-    with Workers(history, 1) as workers:
+    with Workers(history, 1) as workers, one_thread():
         held_out = HeldOut(folder, history, workers)
         team = [single] if single else _tested_ensemble(folder)
         team = team or ensemble(folder, held_out, folder.ranking())
-        validation = validate(folder, history, held_out, team)
-    whole = Problem(folder.plan.timeline(folder.series), folder.plan, folder.spec.train)
+        validation = calibrated(folder, history, held_out, team)
+    timeline = folder.plan.timeline(folder.series)
+    whole = Problem(timeline.for_training(), folder.plan, folder.spec.train)
     with Workers(whole, 1 if len(team) == 1 else jobs) as workers:
         trained = retrained(whole, workers, team, Progress())
     members = [
@@ -118,9 +112,13 @@ def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> 
         validation={k: v if np.isfinite(v) else None for k, v in validation.errors.items()},
         test=next(tested, None),
         interval=validation.interval,
-        **provenance(whole.timeline, members),
+        learner=validation.learner,
+        naive_period=naive.best_period(history.timeline),
+        **provenance(whole.timeline, members, validation.learner),
     )
-    return Model(stored)
+    with one_thread():
+        memory = first_memory(stored, [trained[s] for s in team if s in trained], timeline)
+    return Model(stored.model_copy(update=memory))
 
 
 def _tested_ensemble(folder: RunFolder) -> list[Standing]:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.forecast.schedule import Schedule
-from evolve.stats.measures import measures, percentages_make_sense
+from evolve.stats.measures import measures, percentages_make_sense, winkler_score
 from evolve.stats.significance import diebold_mariano
+from nets.arrays import Floats
 
 FEWEST_ORIGINS = 8
 """With fewer, no significance is claimed either way."""
@@ -27,10 +28,16 @@ def scored(table: pd.DataFrame, model: str) -> dict[str, float]:
     return measures(table["actual"].to_numpy(), table[model].to_numpy())
 
 
-def coverage(table: pd.DataFrame) -> float:
-    """The percentage of loads that fell inside the interval."""
-    known = table.dropna(subset=["actual", "lower"])
-    return 100 * float(known["actual"].between(known["lower"], known["upper"]).mean())
+def of_intervals(table: pd.DataFrame, pinball: Floats, level: float) -> pd.DataFrame:
+    """For each load with bounds: whether they held it, their width, and their scores."""
+    actual, lower, upper = (table[name].to_numpy() for name in ("actual", "lower", "upper"))
+    columns = {
+        "coverage": 100.0 * ((lower <= actual) & (actual <= upper)),
+        "width": upper - lower,
+        "winkler": winkler_score(actual, lower, upper, level),
+        "pinball": pinball,
+    }
+    return pd.DataFrame(columns, index=table["time"]).dropna()
 
 
 def comparison(table: pd.DataFrame, first: str, second: str, schedule: Schedule) -> dict[str, Any]:

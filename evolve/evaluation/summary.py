@@ -4,7 +4,6 @@ import shutil
 from collections import Counter
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from evolve import storage
@@ -20,7 +19,11 @@ def close(runner: Runner) -> None:
     result = backtest.run(runner)
     trials = list(runner.trials.values())
     tables = forecast_tables.of_backtest(result.table, history.schedule, spec.forecast.tolerance)
-    summary = _summary(runner, result, tables["days"])
+    intervals = scores.of_intervals(result.table, result.pinball, spec.forecast.level)
+    summary = _summary(runner, result, tables["days"], intervals)
+    if len(intervals) and not history.schedule.step.months:
+        months = pd.DatetimeIndex(intervals.index).strftime("%Y-%m").rename("month")
+        tables["coverage"] = intervals.groupby(months).mean().reset_index()
     tables["errors"] = pd.DataFrame({"model": name} | row for name, row in summary["test"].items())
     tables["training"] = pd.DataFrame(
         {"model": name} | row for name, row in summary["training"].items()
@@ -39,19 +42,24 @@ def close(runner: Runner) -> None:
     storage.write(folder.path / "summary.json", storage.json_text(summary))
 
 
-def _summary(runner: Runner, result: Backtest, days: pd.DataFrame) -> dict[str, Any]:
+def _summary(
+    runner: Runner, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
+) -> dict[str, Any]:
     folder, spec, table = runner.folder, runner.folder.spec, result.table
     schedule, names = folder.plan.schedule, scores.models(table)
     test = {name: scores.scored(table, name) for name in names}
     for name in names:
         test[name]["days_past_tolerance"] = int((days[name].abs() > spec.forecast.tolerance).sum())
-    interval = result.validation["ensemble"].interval
-    coverage = scores.coverage(table) if interval else None
-    test["ensemble"]["coverage"] = np.nan if coverage is None else coverage
+    interval = intervals.mean().to_dict() if len(intervals) else dict.fromkeys(intervals.columns)
+    test["ensemble"]["coverage"] = intervals["coverage"].mean()
     validation = {name: found.errors for name, found in result.validation.items() if found.errors}
     several = len(result.teams["ensemble"]) > 1
     deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
-    pairs = [("best", name) for name in names if name not in ("best", "ensemble", "grid_ensemble")]
+    pairs = [
+        ("best", name)
+        for name in names
+        if name not in ("best", "ensemble", "grid_ensemble", "frozen")
+    ]
     if several:
         pairs += [("ensemble", name) for name in names if name != "ensemble"]
     inputs = len(result.best.recipe.features)
@@ -74,7 +82,8 @@ def _summary(runner: Runner, result: Backtest, days: pd.DataFrame) -> dict[str, 
         "measure": scores.headline_measure(table),
         "deploy": deploy if several else "best",
         "test": test,
-        "interval": {"level": spec.forecast.level, "coverage": coverage},
+        "interval": {"level": spec.forecast.level} | interval,
+        "without_correction": result.frozen,
         "weather": result.weather,
         "significance": [scores.comparison(table, *pair, schedule) for pair in pairs],
         "validation": validation,

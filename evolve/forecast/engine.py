@@ -1,7 +1,7 @@
 """The one way to forecast. Fitness, the backtest and deployment all come through `issue`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,25 +51,37 @@ class Member:
         return outputs
 
 
+@dataclass
+class Trace:
+    """Filled in as forecasts are made, with arrays of their shape."""
+
+    extra: tuple[Feature, ...] = ()
+    """Wanted besides the members' own needs."""
+    values: dict[Feature, Floats] = field(default_factory=dict)
+    spread: Floats = field(default_factory=lambda: np.empty(0))
+    """The standard deviation among the members."""
+
+
 def issue(
     members: Sequence[Member],
     timeline: Timeline,
     origins: Integers,
-    trace: dict[Feature, Floats] | None = None,
+    trace: Trace | None = None,
 ) -> Floats:
-    """The members' mean forecast, origins x horizon, from origins at the same point of a cycle.
-
-    `trace` is filled with each feature's values, in the same shape.
-    """
-    needs = needs_of(members)
+    """The members' mean forecast, origins x horizon, from origins at the same point of a cycle."""
+    needs = list(dict.fromkeys([*needs_of(members), *(trace.extra if trace else ())]))
     back = look_back(members, timeline, filter(timeline.depends_on_origin, needs))
-    batches = 1 + len(origins) * (back + timeline.schedule.reach) // MOST_CELLS
-    return np.concatenate(
-        [
-            _issue(members, timeline, batch, back, trace)
-            for batch in np.array_split(origins, min(batches, len(origins)))
-        ]
-    )
+    count = 1 + len(origins) * (back + timeline.schedule.reach) // MOST_CELLS
+    # One forecast's inputs are all kept, but of many, only those that are asked for.
+    kept = [] if trace is None else needs if len(origins) == 1 else trace.extra
+    batches = [
+        _issue(members, needs, timeline, batch, back, kept)
+        for batch in np.array_split(origins, min(count, len(origins)))
+    ]
+    forecasts, spread, *values = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+    if trace is not None:
+        trace.values, trace.spread = dict(zip(kept, values, strict=True)), spread
+    return forecasts
 
 
 def needs_of(members: Sequence[Member]) -> list[Feature]:
@@ -91,12 +103,14 @@ def _warm_up(members: Sequence[Member], timeline: Timeline) -> int:
 
 def _issue(
     members: Sequence[Member],
+    needs: list[Feature],
     timeline: Timeline,
     origins: Integers,
     back: int,
-    trace: dict[Feature, Floats] | None,
-) -> Floats:
-    schedule, needs = timeline.schedule, needs_of(members)
+    kept: Sequence[Feature],
+) -> list[Floats]:
+    """The mean forecast, the members' spread, and the values of the `kept` features."""
+    schedule = timeline.schedule
     windows = {n for n in needs if isinstance(n, Window) and timeline.depends_on_origin(n)}
     loads = [window for window in windows if is_load(window)]
     positions = origins[:, None] + np.arange(-back, schedule.reach)
@@ -114,7 +128,7 @@ def _issue(
         return found * value(Calendar(name=need.season), steps) if need.season else found
 
     states: list[Floats | None] = [None] * len(members)
-    traced: dict[Feature, list[Floats]] = {need: [] for need in needs}
+    traced: list[list[Floats]] = []
     start = back - _warm_up(members, timeline)
     if start == back and _reads_only_before(loads, anchors, back + schedule.lead_in, back):
         start += schedule.lead_in
@@ -130,14 +144,10 @@ def _issue(
             forecasts.append(forecast)
         if start >= back:
             load[:, steps] = np.mean(forecasts, axis=0)
-            for need in needs:
-                traced[need].append(values[need])
+            spread = np.std(forecasts, axis=0)
+            traced.append([load[:, steps], spread, *(values[need] for need in kept)])
         start = stop
-    if trace is not None:
-        trace.update(
-            {need: np.hstack(parts)[:, -schedule.horizon :] for need, parts in traced.items()}
-        )
-    return load[:, back + schedule.leads]
+    return [np.hstack(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
 
 
 def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, back: int) -> Floats:

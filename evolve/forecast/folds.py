@@ -83,11 +83,16 @@ def require_history(timeline: Timeline, rows: int) -> None:
 
 def forecastable(features: Sequence[Feature], timeline: Timeline, origins: Integers) -> Floats:
     """Origins x horizon: NaN where a network with all these inputs would lack one, else 1."""
+    return issue([probe(features)], timeline, origins)
+
+
+def probe(features: Sequence[Feature]) -> Member:
+    """It reads these inputs, and gives 1."""
     shape = Architecture(len(features), 1)
     blank = Scaling(np.zeros(shape.inputs), np.zeros(shape.inputs))
     always_one = Scaling(np.asarray(1.0), np.asarray(-1.0))
-    probe = Network(shape, np.zeros(shape.size), blank, always_one, 0, Stop.EPOCHS)
-    return issue([Member(Recipe(tuple(features)), (probe,))], timeline, origins)
+    network = Network(shape, np.zeros(shape.size), blank, always_one, 0, Stop.EPOCHS)
+    return Member(Recipe(tuple(features)), (network,))
 
 
 def most_origins(horizon: int) -> int:

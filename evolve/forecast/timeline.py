@@ -1,5 +1,6 @@
 """A series as arrays, with each feature computed once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -23,6 +24,8 @@ class Timeline:
     """The load and the inputs."""
     roles: dict[str, Role]
     filled: Flags
+    excluded: Flags
+    """The steps that nothing is to be learned from."""
     stored_fits: dict[str, Floats] = field(default_factory=dict)
     """How a model corrects each input's forecasts where this timeline has too few to learn from."""
     corrections: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False)
@@ -31,23 +34,33 @@ class Timeline:
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, roles: dict[str, Role], schedule: Schedule) -> "Timeline":
+    def of(
+        cls, frame: pd.DataFrame, roles: dict[str, Role], schedule: Schedule, exclude: Sequence[str]
+    ) -> "Timeline":
         columns = {name: frame[name].to_numpy(float) for name in ["load", *roles]}
-        filled = frame["filled"].to_numpy(bool)
-        return cls(schedule, pd.DatetimeIndex(frame.index), columns, roles, filled)
+        times, excluded = pd.DatetimeIndex(frame.index), np.zeros(len(frame), bool)
+        for period in exclude:
+            first, last = period.split("..")
+            excluded |= (times >= pd.Timestamp(first)) & (times <= pd.Period(last).end_time)
+        return cls(schedule, times, columns, roles, frame["filled"].to_numpy(bool), excluded)
 
     def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
         """The computed features are many times the data, so a worker computes its own."""
-        return Timeline, (self.schedule, self.times, self.columns, self.roles, self.filled)
+        data = (self.times, self.columns, self.roles, self.filled, self.excluded)
+        return Timeline, (self.schedule, *data)
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def before(self, end: int) -> "Timeline":
-        """A copy that holds nothing from `end` on."""
+    def for_training(self, end: int | None = None) -> "Timeline":
+        """A copy that holds nothing from `end` on, and no load of an excluded period."""
         columns = {name: values[:end].copy() for name, values in self.columns.items()}
+        filled, excluded = self.filled[:end].copy(), self.excluded[:end].copy()
+        for name, values in columns.items():
+            if self.roles.get(name, "load hours") == "load hours":
+                values[excluded] = np.nan
         return replace(
-            self, times=self.times[:end], columns=columns, filled=self.filled[:end].copy()
+            self, times=self.times[:end], columns=columns, filled=filled, excluded=excluded
         )
 
     @property

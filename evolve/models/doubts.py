@@ -20,6 +20,7 @@ WELL_OUTSIDE = 0.15
 """How far beyond its training range, as a share of that range, a value is warned of."""
 FAR_DEGREES, NEAR_DEGREES = 14, 8
 """A mean so far from the usual, which would be so near it on the other scale, is on that scale."""
+_UNCHECKED = ("holiday", "forecast", "unsettled", *FROM_HOURS)
 _HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
@@ -71,13 +72,27 @@ def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool
 def of_history(model: ModelFile, series: Series, timeline: Timeline) -> list[str]:
     """For a history that is read whole, to be trained on."""
     end = series.step.after(series.times[-1])
-    doubts = [*_general(series), *of_rows(model, series, series.doubts, series.times[0], end, end)]
-    rows = np.arange(len(timeline))
+    found = of_rows(model, series, series.doubts, series.times[0], end, end)
+    return [*_general(series), *found, *_of_columns(model, timeline, np.arange(len(timeline)))]
+
+
+def of_update(model: ModelFile, now: Situation, origins: Integers | None) -> list[str]:
+    """For the days that are being learned from."""
+    if origins is None:
+        return _general(now.series)
+    timeline, rows = now.timeline, np.arange(origins[0], now.origin - now.late)
+    start, end = timeline.times[rows[0]], timeline.times[rows[-1] + 1]
+    found = of_rows(model, now.series, now.findings.doubts, start, end, end)
+    return [*_general(now.series), *found, *_of_columns(model, timeline, rows)]
+
+
+def _of_columns(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[str]:
     for name, role in {"load": "past", **model.roles}.items():
-        if role not in ("holiday", "forecast", "unsettled", *FROM_HOURS):
-            doubt = _of_column(model, name, timeline.columns[name], timeline.times, [rows])
-            doubts += [f"{doubt} Check its units."] if doubt else []
-    return doubts
+        values = timeline.columns[name]
+        if role not in _UNCHECKED and (
+            doubt := _of_column(model, name, values, timeline.times, [rows])
+        ):
+            yield f"{doubt} Check its units."
 
 
 def of_rows(
@@ -136,7 +151,7 @@ def _of_values(model: ModelFile, now: Situation, past: Integers) -> Iterator[str
     """Every value that reaches the networks, against the range that they were trained on."""
     timeline, future = now.timeline, fresh_data.future_inputs(now)
     for name, role in {"load": "past", **model.roles}.items():
-        if role in ("holiday", "forecast", "unsettled", *FROM_HOURS):
+        if role in _UNCHECKED:
             continue
         values, parts = timeline.columns[name].copy(), [past]
         if role not in PAST:

@@ -44,6 +44,7 @@ def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Se
     options, weather = sources.without_frame(options)
     data = validated(Data, model.data.model_dump() | options)
     added = {name: getattr(model.data, name) | getattr(data, name) for name in ("where", "rename")}
+    added["exclude"] = tuple(dict.fromkeys(model.data.exclude + data.exclude))
     series = reader.read(source, data.model_copy(update=added), weather, expected(model))
     step = model.schedule.step
     if series.step != step:
@@ -104,7 +105,10 @@ def prepare(
     needed = frame.iloc[end - 1 : origin + schedule.reach]
     frame = stand_ins.completed(frame, model.stand_ins)
     estimated = [n for n in model.stand_ins if (needed[n].isna() & frame[n].notna()).any()]
-    timeline = replace(Timeline.of(frame, model.roles, schedule), stored_fits=model.stored_fits())
+    timeline = replace(
+        Timeline.of(frame, model.roles, schedule, model.data.exclude),
+        stored_fits=model.stored_fits(),
+    )
     return Situation(series, timeline, origin, origin - end, findings, tuple(estimated))
 
 

@@ -1,24 +1,28 @@
 """The deployable model."""
 
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from evolve import storage
 from evolve.errors import ForecastWarning, InputError, listing
+from evolve.forecast import days, replay
 from evolve.forecast.candidate import train
-from evolve.forecast.engine import issue, look_back, needs_of
-from evolve.forecast.features import Feature
+from evolve.forecast.days import Days
+from evolve.forecast.engine import look_back, needs_of
 from evolve.forecast.folds import require_history
+from evolve.forecast.outlook import Outlook
 from evolve.forecast.recipe import log_floor
 from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
-from evolve.models import bridging, doubts, fresh_data, stand_ins
+from evolve.models import bridging, catching_up, doubts, fresh_data, stand_ins, track_record
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import FORMAT, ModelFile, StoredMember, provenance
 from evolve.reading import sources
@@ -31,6 +35,13 @@ from nets.stopping import Limits
 Origin = str | date | None
 
 
+class _Today(NamedTuple):
+    now: Situation
+    days: Days
+    outlook: Outlook
+    doubts: list[str]
+
+
 class Model:
     """One network or an ensemble, with all that it needs to forecast from fresh data.
 
@@ -41,7 +52,7 @@ class Model:
     def __init__(self, stored: ModelFile) -> None:
         self._stored = stored
         self._members = [member.member() for member in stored.members]
-        self._needs = needs_of(self._members)
+        self._needs = list(dict.fromkeys([*needs_of(self._members), *stored.learner.features]))
 
     @property
     def info(self) -> dict[str, Any]:
@@ -50,6 +61,13 @@ class Model:
         designs = [member.candidate.model_dump(mode="json") for member in self._stored.members]
         return self._stored.model_dump(mode="json", include=recorded) | {"networks": designs}
 
+    @property
+    def performance(self) -> dict[str, Any]:
+        """How it has done since it was trained, as far as `update` has recorded, with advice."""
+        stored = self._stored
+        level = stored.interval.level if stored.interval else stored.learner.level
+        return track_record.summary(stored.record, stored.test or stored.validation, level)
+
     def forecast(
         self,
         data: Source,
@@ -57,29 +75,30 @@ class Model:
         future: Source | None = None,
         origin: Origin = None,
         for_: Origin = None,
+        quantiles: Sequence[float] | str = (),
         plot: str | Path | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The next horizon: `time`, `forecast`, `lower` and `upper`.
+        """The next horizon: `time`, `forecast`, `lower`, `upper`, and a column for each quantile.
 
         Future inputs come from rows after the last load, or from `future`. `origin` ignores
         loads from then on, and `for_` names the day to forecast. Without enough held-out errors
         for an interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`.
         """
         for_ = options.pop("for", for_)
-        now = self._bridged(self._situation(data, future, origin, for_, options))
-        forecasts = self._issue(now, data)
-        lower = upper = np.full_like(forecasts, np.nan)
-        if interval := self._stored.interval:
-            bounds = interval.around(forecasts, now.timeline, np.array([now.origin]))
-            extra = bridging.widening(now) - 1
-            lower, upper = (bound + extra * (bound - forecasts) for bound in bounds)
-        table = _timed(now, {"forecast": forecasts[0], "lower": lower[0], "upper": upper[0]})
+        levels = _levels(quantiles)
+        today = self._today(data, future, origin, for_, options)
+        outlook = today.outlook.widened(bridging.widening(today.now))
+        names = ["forecast", "lower", "upper", *(f"q{level:g}" for level in levels)]
+        columns = [outlook.points, *outlook.bounds(), *outlook.quantiles(levels)]
+        table = _timed(
+            today.now, {name: rows[0] for name, rows in zip(names, columns, strict=True)}
+        )
         if plot is not None:
             from evolve.models import plot as plotting
 
-            plotting.write(Path(plot), now, table, interval.level if interval else None)
-        return self._with_warnings(table, now, origin or for_)
+            plotting.write(Path(plot), today.now, table, outlook.level if outlook.shape else None)
+        return _with_warnings(table, today.doubts)
 
     def features(
         self,
@@ -91,11 +110,12 @@ class Model:
         **options: Any,
     ) -> pd.DataFrame:
         """The rows that `forecast` feeds to the networks, and that an ONNX export takes."""
-        now = self._bridged(self._situation(data, future, origin, for_, options))
-        trace: dict[Feature, Floats] = {}
-        self._issue(now, data, trace)
-        table = _timed(now, {need.name: trace[need][0] for need in self._needs})
-        return self._with_warnings(table, now, origin or for_)
+        from evolve.models.onnx_export import learning_columns
+
+        today = self._today(data, future, origin, for_, options)
+        columns = {need.name: today.days.traced[need][0] for need in self._needs}
+        columns |= learning_columns(self._stored, today.now, today.days, today.outlook)
+        return _with_warnings(_timed(today.now, columns), today.doubts)
 
     def template(
         self,
@@ -120,7 +140,8 @@ class Model:
         frame = stand_ins.completed(
             fresh_data.with_model_columns(old, series, set()), old.stand_ins
         )
-        timeline = Timeline.of(frame, old.roles, old.schedule)
+        whole = Timeline.of(frame, old.roles, old.schedule, series.about.options.exclude)
+        timeline = whole.for_training()
         _warn(doubts.of_history(old, series, timeline))
         rows = np.arange(len(timeline))
         members = []
@@ -144,10 +165,35 @@ class Model:
             except DivergenceError as error:
                 raise InputError(f"On this data, {error} or run a new search.") from error
             members.append(member.model_copy(update=StoredMember.parts(trained)))
-        changes = provenance(timeline, members)
+        changes = provenance(timeline, members, old.learner)
         changes["data"] = series.about.options
         changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
-        return Model(old.model_copy(update=changes))
+        changes["learner"] = old.learner.model_copy(
+            update={"never_negative": old.learner.never_negative and not (whole.load < 0).any()}
+        )
+        new = old.model_copy(update=changes)
+        with one_thread():
+            memory = catching_up.first_memory(new, [member.member() for member in members], whole)
+        return Model(new.model_copy(update=memory))
+
+    def update(self, data: Source, **options: Any) -> "Model":
+        """The model with what it learns from the loads since. Its `performance` says how it did."""
+        old = self._stored
+        now = self._situation(data, None, None, None, options)
+        timeline, end = now.timeline, now.origin - now.late
+        if old.memory and days.position(timeline, old.memory.next_origin) > end:
+            return self  # nothing here is new
+        model, learning, replayed, missed = catching_up.caught_up(
+            old, self._members, timeline, end, end
+        )
+        _warn([*doubts.of_update(old, now, replayed.origins if replayed else None), *missed])
+        if replayed is None:
+            return self
+        period = old.naive_period or max(old.schedule.step.seasons, default=1)
+        record = old.record + tuple(
+            track_record.entries(replayed, timeline, model.trained_until, period)
+        )
+        return Model(old.model_copy(update={"memory": learning.memory(timeline), "record": record}))
 
     def save(self, path: str | Path) -> None:
         """Write JSON, or an ONNX graph if the name ends in .onnx."""
@@ -168,27 +214,38 @@ class Model:
         cut, day = (None if moment is None else str(moment) for moment in (cut, day))
         return fresh_data.prepare(model, series, future, cut, day)
 
-    def _look_back(self, now: Situation) -> int:
-        return look_back(self._members, now.timeline, self._needs)
+    def _today(
+        self, data: Source, future: Source | None, cut: Origin, day: Origin, options: dict[str, Any]
+    ) -> _Today:
+        stored, now = self._stored, self._situation(data, future, cut, day, options)
+        end = now.origin - now.late if stored.learner.scales else 0
+        caught = catching_up.caught_up(stored, self._members, now.timeline, now.origin, end)
+        back = look_back(self._members, now.timeline, self._needs)
+        now = bridging.bridged(now, self._members, back)
+        found, outlook = replay.today(caught.model, now.timeline, caught.learning, now.origin)
+        if not np.isfinite(outlook.forecasts).all():
+            raise doubts.failure(
+                now, self._needs, back, listing(sources.names(data), 3) or "The data"
+            )
+        said = doubts.of_forecast(stored, now, back, day_was_named=bool(cut or day))
+        return _Today(now, found, outlook, said + caught.doubts)
 
-    def _bridged(self, now: Situation) -> Situation:
-        return bridging.bridged(now, self._members, self._look_back(now))
 
-    def _issue(
-        self, now: Situation, data: Source, trace: dict[Feature, Floats] | None = None
-    ) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            forecasts = issue(self._members, now.timeline, np.array([now.origin]), trace)
-        if not np.isfinite(forecasts).all():
-            name = listing(sources.names(data), 3) or "The data"
-            raise doubts.failure(now, self._needs, self._look_back(now), name)
-        return forecasts
+def _levels(quantiles: Sequence[float] | str) -> list[float]:
+    texts = (
+        quantiles.split(",") if isinstance(quantiles, str) else np.atleast_1d(quantiles).tolist()
+    )
+    with suppress(ValueError, TypeError):
+        levels = sorted({float(text) for text in texts})
+        if all(1e-6 <= level <= 1 - 1e-6 for level in levels):
+            return levels
+    raise InputError(f"--quantiles {quantiles}: give levels between 0 and 1, such as 0.1,0.9.")
 
-    def _with_warnings(self, table: pd.DataFrame, now: Situation, named: Origin) -> pd.DataFrame:
-        found = doubts.of_forecast(self._stored, now, self._look_back(now), named is not None)
-        table.attrs["warnings"] = found
-        _warn(found, depth=4)
-        return table
+
+def _with_warnings(table: pd.DataFrame, messages: list[str]) -> pd.DataFrame:
+    table.attrs["warnings"] = messages
+    _warn(messages, depth=4)
+    return table
 
 
 def _warn(messages: list[str], depth: int = 3) -> None:

@@ -8,16 +8,18 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from evolve import storage
-from evolve.forecast import weather_forecasts
+from evolve.forecast import learning, weather_forecasts
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, Window, is_load, sources
 from evolve.forecast.intervals import Interval
+from evolve.forecast.learning import Learner, Memory
 from evolve.forecast.recipe import Recipe
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
 from evolve.models import stand_ins
 from evolve.models.stand_ins import StandIn
+from evolve.models.track_record import Day
 from evolve.series import calendars, peaks
 from evolve.series.series import FORECAST, FROM_HOURS, UNSETTLED, Role
 from evolve.series.step import Step
@@ -109,6 +111,11 @@ class ModelFile(Frozen):
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
+    learner: Learner = Field(default_factory=Learner)
+    memory: Memory | None = None
+    naive_period: Count | None = None
+    record: tuple[Day, ...] = ()
+    """How each day since training was forecast, as far as `update` has stored."""
     stand_ins: dict[str, StandIn] = Field(default_factory=dict)
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
@@ -130,14 +137,20 @@ class ModelFile(Frozen):
         if interval and not len(interval.lower) == len(interval.upper) == self.schedule.horizon:
             raise ValueError("its interval does not match its horizon")
         read = {name for m in self.members for need in m.recipe.needs for name in sources(need)}
+        read |= {name for feature in self.learner.features for name in sources(feature)}
+        if not learning.fits_together(self.learner, self.memory, self.schedule):
+            raise ValueError("what it has learned does not match its horizon and inputs")
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")
         return self
 
 
-def provenance(timeline: Timeline, members: Sequence[StoredMember]) -> dict[str, Any]:
+def provenance(
+    timeline: Timeline, members: Sequence[StoredMember], learner: Learner
+) -> dict[str, Any]:
     """The parts of a model file that come from its training."""
     read = {name for member in members for need in member.recipe.needs for name in sources(need)}
+    read |= {name for feature in learner.features for name in sources(feature)}
     from_hours = [n for n, role in timeline.roles.items() if role in FROM_HOURS and n in read]
     read |= {column for name in from_hours for column in peaks.basis(name)}
     issued = [name for name in timeline.forecast_inputs if name in read]

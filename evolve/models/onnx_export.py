@@ -1,21 +1,28 @@
 """Feedforward networks and their ensembles as ONNX graphs."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
+from evolve.forecast import days
+from evolve.forecast.days import Days
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, in_load_units
+from evolve.forecast.learning import FARTHEST, Learning
+from evolve.forecast.outlook import Outlook
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
+from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from nets import Network
 from nets.activations import ACTIVATIONS, Core
+from nets.arrays import Floats
 
 OPSET, IR_VERSION = 17, 8
+SLOT, SIZE, CATCH_UP, FLOOR = "correction_hour", "weekly_size", "catch_up", "floor"
 _OPERATORS = {Core.IDENTITY: "Identity", Core.TANH: "Tanh", Core.ARCTAN: "Atan"}
 
 
@@ -58,11 +65,24 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
             )
     onnx = require("onnx", "onnx", "ONNX export")
     helper, graph = onnx.helper, _Graph(onnx)
-    mean = graph.add("Mean", *(_forecast(graph, member, needs) for member in members))
-    graph.nodes.append(helper.make_node("Identity", [mean], ["forecast"]))
+    names = [need.name for need in needs] + _learning_names(stored)
+
+    def columns(*wanted: Feature | str) -> str:
+        places = [names.index(each if isinstance(each, str) else each.name) for each in wanted]
+        return graph.add("Gather", "features", places, axis=1)
+
+    forecast = graph.add("Mean", *(_forecast(graph, member, columns) for member in members))
+    if SLOT in names:
+        correction = graph.add(
+            "Add", _correction(graph, stored, forecast, columns), columns(CATCH_UP)
+        )
+        forecast = graph.add("Add", forecast, correction)
+    if FLOOR in names:
+        forecast = graph.add("Max", forecast, columns(FLOOR))
+    graph.nodes.append(helper.make_node("Identity", [forecast], ["forecast"]))
     ends = [
         [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["rows", width])]
-        for name, width in (("features", len(needs)), ("forecast", 1))
+        for name, width in (("features", len(names)), ("forecast", 1))
     ]
     model = helper.make_model(
         helper.make_graph(graph.nodes, "load_forecast", *ends, graph.constants),
@@ -71,18 +91,69 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
         opset_imports=[helper.make_opsetid("", OPSET)],
         ir_version=IR_VERSION,
     )
-    about = stored.model_dump_json(exclude={"members"})
-    helper.set_model_props(model, {"inputs": json.dumps([n.name for n in needs]), "model": about})
+    about = stored.model_dump_json(exclude={"members", "learner", "memory", "record"})
+    helper.set_model_props(model, {"inputs": json.dumps(names), "model": about})
     return bytes(model.SerializeToString())
 
 
-def _forecast(graph: _Graph, member: Member, needs: list[Feature]) -> str:
+def learning_columns(
+    stored: ModelFile, now: Situation, found: Days, outlook: Outlook
+) -> dict[str, Floats]:
+    """What the graph takes besides the networks' inputs."""
+    names, count = _learning_names(stored), stored.schedule.horizon
+    columns: dict[str, Floats] = {}
+    if SLOT in names:
+        exported = _exported(stored)
+        leads = exported.leads_from(days.into_day(now.timeline, now.origin))
+        columns[SLOT] = exported.slots[leads].astype(float)
+        columns[SIZE] = np.full(count, found.size[0, 0])
+        columns[CATCH_UP] = (outlook.forecasts - exported.corrected(found, leads))[0]
+    if FLOOR in names and outlook.floors is not None:
+        columns[FLOOR] = np.full(count, max(outlook.floors[0, 0], -1e30))
+    return columns
+
+
+def _learning_names(stored: ModelFile) -> list[str]:
+    names = [] if stored.learner.first_scores is None else [SLOT, SIZE, CATCH_UP]
+    return [*names, FLOOR] if stored.learner.never_negative else names
+
+
+def _exported(stored: ModelFile) -> Learning:
+    learning = Learning(stored.learner, stored.schedule, 0, 0)
+    if stored.memory:
+        learning.recall(stored.memory, 0)
+    return learning
+
+
+def _correction(graph: _Graph, stored: ModelFile, frozen: str, columns: Callable[..., str]) -> str:
+    """`Learning.corrected`, with the coefficients as they now stand."""
+    learner, filters = stored.learner, _exported(stored).filters
+    assert learner.scales and filters
+    slots = graph.add(
+        "Cast", graph.add("Reshape", columns(SLOT), [-1]), to=graph.onnx.TensorProto.INT64
+    )
+
+    def of_slot(table: Floats) -> str:
+        return graph.add("Gather", table, slots, axis=0)
+
+    x = graph.add("Concat", columns(*learner.features), frozen, axis=1)
+    relative = [*map(in_load_units, learner.features), True]
+    x = graph.add("Where", relative, graph.add("Div", x, columns(SIZE)), x)
+    x = graph.add(
+        "Mul", graph.add("Sub", x, of_slot(learner.scales.centres)), of_slot(learner.scales.gains)
+    )
+    x = graph.add(
+        "Where", graph.add("IsNaN", x), 0.0, graph.add("Clip", x, -float(FARTHEST), float(FARTHEST))
+    )
+    weights = filters.blended() * learner.scales.errors[:, None]
+    terms = graph.add("Mul", x, of_slot(weights[:, :-1] / np.sqrt(len(relative))))
+    total = graph.add("Add", graph.add("ReduceSum", terms, [1]), of_slot(weights[:, -1:]))
+    return graph.add("Mul", total, columns(SIZE))
+
+
+def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str:
     """`Recipe.inputs`, the networks, and `Recipe.decode`."""
     recipe = member.recipe
-
-    def columns(*features: Feature) -> str:
-        return graph.add("Gather", "features", [needs.index(f) for f in features], axis=1)
-
     x = loads = columns(*recipe.features)
     if recipe.log_floor is not None:
         loads = graph.add("Log", graph.add("Max", loads, recipe.log_floor))

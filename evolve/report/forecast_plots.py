@@ -59,6 +59,16 @@ def errors_by(table: pd.DataFrame, measure: str) -> Figure:
     return figure
 
 
+def coverage(table: pd.DataFrame, level: float) -> Figure:
+    figure, axes = style.canvas("", "Loads inside the bounds (%)")
+    months = pd.to_datetime(table["month"].astype(str))
+    axes.axhline(100 * level, color=style.GREY, ls="--", label="promised")
+    axes.plot(months, table["coverage"], "o-", color=style.BLUE, label="held")
+    axes.set_ylim(min(100 * level - 20, table["coverage"].min() - 2), 101)
+    style.legend(axes)
+    return figure
+
+
 def days(table: pd.DataFrame, model: str, tolerance: float) -> Figure:
     figure, axes = style.canvas("", f"Signed error of {model} (%)", wide=True, height=2.6)
     times, errors = pd.to_datetime(table["day"].astype(str)), table[model]

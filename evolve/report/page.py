@@ -140,7 +140,11 @@ def _forecasts(
             section.plot(
                 name, TITLES[name], forecast_plots.errors_by(analysis[name], summary["measure"])
             )
-    section.tables += [shown(analysis[name], TITLES[name]) for name in ("errors", "significance")]
+    if "coverage" in analysis:
+        figure = forecast_plots.coverage(analysis["coverage"], settings.level)
+        section.plot("coverage", "Loads held by the ensemble's interval, by month", figure)
+    names = [name for name in ("errors", "significance", "coverage") if name in analysis]
+    section.tables += [shown(analysis[name], TITLES[name]) for name in names]
     if len(days) <= tables.FEW_DAYS:
         section.tables.append(shown(days, TITLES["days"]))
     elif len(past := days[days[model].abs() > settings.tolerance]):

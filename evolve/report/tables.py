@@ -18,6 +18,7 @@ TITLES = {
     "by_hour": "Test error by hour (%)",
     "by_weekday": "Test error by weekday (%)",
     "by_month": "Test error by month (%)",
+    "coverage": "The ensemble's interval by month: loads held (%), width, and losses",
     "contribution": "Each input's contribution to the best design (%)",
     "shared_inputs": "How many of the best 20 designs use each input (%)",
     "stations": "How many of the best 20 designs use each weather station (%)",

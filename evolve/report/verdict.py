@@ -24,6 +24,7 @@ _NAMES = {
     "ensemble": "the ensemble",
     "grid": "the grid's best",
     "grid_ensemble": "the grid's ensemble",
+    "frozen": "itself without the daily correction",
     "naive": "the naive forecast",
     "reference": "the operator's forecast",
     "arima": "ARIMA",
@@ -75,9 +76,13 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     if plan.stations:
         findings.append(designs.chosen_stations(teams[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:
+        months = folder.table("analysis/coverage")
+        worst = (
+            f", and {months['coverage'].min():.1f}% in its worst month" if len(months) > 2 else ""
+        )
         findings.append(
             f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
-            "of the test loads."
+            f"of the test loads{worst}."
         )
     return Verdict(choice, findings, _caveats(folder, summary))
 
@@ -91,7 +96,9 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
         claim = f"{_NAMES[test['model']].capitalize()} beat {rival} ({figures})"
     else:
         loser = _SEARCHES[summary["method"]]
-        if test["model"] != summary["deploy"]:  # not the search's whole answer
+        if (
+            test["model"] != summary["deploy"] or test["against"] == "frozen"
+        ):  # not the search's whole answer
             loser = _NAMES[test["model"]].capitalize()
         claim = f"{loser} did not beat {rival} ({figures})"
     if test["p"] is None:

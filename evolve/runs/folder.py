@@ -36,6 +36,8 @@ EXTENDABLE = (
     "train.time_limit",
     "train.finalists",
     "forecast.ensemble",
+    "forecast.correction",
+    "forecast.adaptive_bounds",
     "forecast.level",
     "forecast.tolerance",
 )

@@ -27,8 +27,8 @@ from evolve.workers.pool import Workers
 
 TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-error grid"}
 STALL_GENERATIONS = 2
-STALL_GAIN = 0.02
-"""A share of the MSE; about 1% of the error, which is less than a seed's luck."""
+STALL_GAIN = 0.03
+"""A share of the MSE; about 1.5% of the error, which is as much as a seed's luck."""
 
 
 def methods(spec: Spec, plan: Plan) -> dict[str, Method]:

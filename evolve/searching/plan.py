@@ -67,16 +67,18 @@ class Plan(Frozen):
         return list(dict.fromkeys([*inputs, *filter(None, self.divisors.values())]))
 
     def timeline(self, series: Series) -> Timeline:
-        return Timeline.of(series.frame, series.about.roles, self.schedule)
+        return Timeline.of(
+            series.frame, series.about.roles, self.schedule, series.about.options.exclude
+        )
 
 
 def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """The settings with no default left open, and the plan. Only the history is consulted."""
     step, forecast = series.step, spec.forecast
     schedule = _schedule(forecast, step)
-    whole = Timeline.of(series.frame, series.about.roles, schedule)
+    whole = Timeline.of(series.frame, series.about.roles, schedule, spec.data.exclude)
     start = folds.test_start(whole, forecast)
-    history = whole.before(start)
+    history = whole.for_training(start)
     folds.require_history(history, int(np.isfinite(history.measured).sum()))
     if np.nanmin(history.load) == np.nanmax(history.load):
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator
 
 from evolve.errors import suggest
-from evolve.spec.values import Count, Frozen, Moment, Names, Natural
+from evolve.spec.values import Count, Frozen, Moment, Names, Natural, Periods
 
 
 def _pairs(form: str) -> BeforeValidator:
@@ -48,6 +48,7 @@ class DataOptions(Frozen):
     encoding: str | None = None
     zeros: Literal["auto", "missing", "keep"] = "auto"
     flat: Literal["auto", "keep"] = "auto"
+    exclude: Periods = ()
     remove_spikes: bool = False
     fill: Natural | None = None
     """The longest gap that is filled, in steps; by default it follows from the step."""

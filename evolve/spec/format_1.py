@@ -3,7 +3,7 @@
 from typing import Any
 
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "forecast": {"team": False},
+    "forecast": {"team": False, "correction": False, "adaptive_bounds": False},
     "space": {
         "blocks": 1,
         "stations": False,

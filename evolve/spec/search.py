@@ -63,6 +63,8 @@ class Forecast(Frozen):
     test_steps: Count | None = None
     ensemble: Count | None = None
     team: bool = True
+    correction: bool = True
+    adaptive_bounds: bool = True
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
     tolerance: Annotated[float, Field(gt=0)] = 5.0
     rivals: Annotated[tuple[Rival, ...], LIST, DISTINCT] = ("naive",)

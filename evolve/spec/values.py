@@ -55,6 +55,14 @@ def _moment(value: Any) -> Any:
     return text
 
 
+def _period(value: Any) -> Any:
+    first, dots, last = str(value).partition("..")
+    ends = [_moment(first), _moment(last if dots else first)]
+    if pd.Timestamp(ends[0]) > pd.Period(ends[1]).end_time:
+        raise ValueError("write it as FROM..TO, with the earlier date first")
+    return "..".join(ends)
+
+
 def _time_of_day(value: Any) -> Any:
     match = re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::00)?)?", str(value).strip())
     if match is None or int(match[1]) > 23:
@@ -96,3 +104,4 @@ Sizes = Annotated[tuple[Natural, ...], BeforeValidator(_with_ranges), DISTINCT]
 Moment = Annotated[str, BeforeValidator(_moment)]
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+Periods = Annotated[tuple[Annotated[str, BeforeValidator(_period)], ...], LIST, DISTINCT]

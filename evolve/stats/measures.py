@@ -1,6 +1,6 @@
 """How far forecasts are from what happened."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -37,6 +37,18 @@ def headline(errors: Mapping[str, float | None]) -> float:
     """MAPE where it makes sense, and otherwise WMAPE."""
     found = (errors.get(name) for name in ("mape", "wmape"))
     return next((error for error in found if error is not None and np.isfinite(error)), np.nan)
+
+
+def pinball_loss(actual: Floats, quantiles: Sequence[Floats], levels: Sequence[float]) -> Floats:
+    """At each point, the mean over the levels."""
+    errors, shares = actual - np.array(quantiles), np.array(levels)[:, None]
+    return np.asarray(np.maximum(shares * errors, (shares - 1) * errors).mean(axis=0))
+
+
+def winkler_score(actual: Floats, lower: Floats, upper: Floats, level: float) -> Floats:
+    """At each point: the interval's width, plus 2 / (1 - level) times any miss."""
+    miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+    return np.asarray(upper - lower + 2 / (1 - level) * miss)
 
 
 def information_criteria(mse: float, rows: int, parameters: int) -> dict[str, float]:

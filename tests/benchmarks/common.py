@@ -31,6 +31,26 @@ SETS = {
     ),
     "pln": ("pln-daily-peak.csv", {}, {"end": "2023-08-14"}),
 }
+_ISSUED = {
+    "forecast_for": [f"{name}={name}_forecast" for name in ("temperature", "cloud", "wind")],
+    "issue_at": "08:00",
+}
+_BEFORE_THE_LOCKDOWN = {"end": "2020-02-20", "test_from": "2019-02-20"}
+MORE_SETS = {
+    "turkey-2020": ("turkey-2016-2021.csv", {"holidays": "TR", "start": "2018", "end": "2020"}, {}),
+    "post-covid-month": (
+        "post-covid.csv",
+        _ISSUED | {"test_from": "2021-01-16"},
+        _BEFORE_THE_LOCKDOWN,
+    ),
+    "post-covid-year": (
+        "post-covid.csv",
+        _ISSUED | {"test_from": "2020-02-17"},
+        _BEFORE_THE_LOCKDOWN,
+    ),
+    "solar-homes": ("solar-homes.csv", {"holidays": "AU-NSW"}, {}),
+    "solar-homes-cloud": ("solar-homes.csv", {"holidays": "AU-NSW", "inputs": "cloud_opacity"}, {}),
+}
 ZONES = ("zone1", "zone6", "zone14", "zone18")
 
 
@@ -54,7 +74,7 @@ def data_set(name, earlier=False):
         frame = zones[["time", name]].merge(stations)
         shifted = {"end": "2006", "test_from": "2006"} if earlier else {}
         return frame, {"holidays": "US", "target": name} | shifted
-    source, options, shifted = SETS[name]
+    source, options, shifted = (SETS | MORE_SETS)[name]
     if not source.startswith("example:"):
         source = published(source)
     return source, options | (shifted if earlier else {})

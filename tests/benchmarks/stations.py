@@ -13,7 +13,7 @@ from tests.benchmarks.common import ZONES, data_set, parser, show
 
 def searched(frame, out, **options):
     started = time.perf_counter()
-    errors = evolve.search(frame, out=out, **options).summary["test"]
+    errors = evolve.search(frame, out=out, **options).summary["without_correction"]
     return {model: errors[model]["mape"] for model in errors}, time.perf_counter() - started
 
 

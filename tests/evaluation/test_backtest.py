@@ -19,6 +19,7 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
         "naive",
         "lower",
         "upper",
+        "frozen",
     ]
     assert set(table["origin"].dt.hour) == {0}
     for model, errors in summary["test"].items():

@@ -178,7 +178,7 @@ def test_other_methods_use_the_same_runner(search, method):
     run = search(DAILY, {"grid.enabled": False, "forecast.rivals": []}, method=method)
     assert set(run.trials["method"]) == {method}
     assert run.generations["best_fitness"].is_monotonic_increasing
-    assert list(run.summary["test"]) == ["best", "ensemble"]
+    assert list(run.summary["test"]) == ["best", "ensemble", "frozen"]
 
 
 def test_relative_load_follows_growth_that_levels_cannot(search):

@@ -1,0 +1,122 @@
+"""Settling how a team will learn, by running the daily job over its held-out forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from evolve.forecast import bounds, days, learning
+from evolve.forecast.candidate import Candidate
+from evolve.forecast.correction import SPEEDS
+from evolve.forecast.days import Days
+from evolve.forecast.features import Feature, sources
+from evolve.forecast.intervals import Interval, calibrate
+from evolve.forecast.learning import Learner, Learning, Scales
+from evolve.searching.fitness import Problem
+from evolve.spec import Forecast
+from evolve.stats.measures import measures
+from nets.arrays import Floats, Integers
+
+MOST_DAYS = 1100
+FEWEST_DAYS = 10
+MOST_FEATURES = 48
+OF_THE_LOAD = ("lags", "last_load", "recent_mean", "weekday", "season", "working_days")
+"""The groups that the correction reads, besides the main ones of each input."""
+
+
+class Calibration(NamedTuple):
+    errors: dict[str, float]
+    """Of the frozen team, on the held-out folds."""
+    interval: Interval | None
+    learner: Learner
+
+
+def of(
+    problem: Problem, team: Sequence[Candidate], held_out: Sequence[Floats], settings: Forecast
+) -> Calibration:
+    """`held_out` has the members' forecasts for the folds; it is empty if there are none."""
+    timeline, step = problem.timeline, problem.timeline.schedule.step
+    adapts = settings.correction or settings.adaptive_bounds
+    learner = Learner(level=settings.level, never_negative=adapts and np.nanmin(timeline.load) >= 0)
+    if not held_out:
+        return Calibration({}, None, learner)
+    mean = np.asarray(np.mean(held_out, axis=0))
+    origins, errors = problem.origins, problem.actual - mean
+    daily = np.flatnonzero(np.isin(origins, days.daily_origins(timeline, 0, len(timeline))))
+    rows = daily[np.argsort(origins[daily])][-MOST_DAYS:]
+    scored = np.isfinite(errors[rows]).sum(axis=0).min() if len(rows) else 0
+    if adapts and (step.subdaily or step.daily) and scored >= FEWEST_DAYS:
+        features = _features(problem, team)
+        found = days.as_issued(features, timeline, origins[rows], mean[rows])
+        spread = np.std(held_out, axis=0)[rows]
+        found = replace(found, spread=spread, actual=problem.actual[rows])
+        learner, corrected = _fitted(problem, learner, features, found, settings)
+        if settings.correction and len(daily) == len(origins):
+            origins, errors = origins[rows], found.actual - corrected
+    interval = calibrate(errors, timeline, origins, problem.plan.recent_level, settings.level)
+    if interval is None:
+        learner = learner.model_copy(update={"bounds": None})
+    return Calibration(measures(problem.actual, mean), interval, learner)
+
+
+def _fitted(
+    problem: Problem,
+    learner: Learner,
+    features: tuple[Feature, ...],
+    found: Days,
+    settings: Forecast,
+) -> tuple[Learner, Floats]:
+    """The learner, and the held-out forecasts as it would have corrected them."""
+    schedule = problem.timeline.schedule
+    slots, leads = days.slots(schedule), days.learned_leads(schedule)
+    scales = _scales(found, slots[:leads])
+    learner = learner.model_copy(update={"features": features, "scales": scales})
+    corrected = found.frozen
+    if settings.correction:
+        undecided = learner.model_copy(update={"first_scores": np.ones(len(SPEEDS) + 1)})
+        trial = Learning(undecided, schedule, int(found.origins[0]), trained_until=0)
+        corrected = trial.run(found, len(problem.timeline)).forecasts
+        scores = np.maximum(np.mean(trial.day_scores, axis=0), 1e-6)
+        learner = learner.model_copy(update={"first_scores": scores})
+    if settings.adaptive_bounds:
+        conditions = learning.conditions(found, scales.standardised(found, slots))
+        fitted = bounds.fit(
+            (found.actual - corrected) / found.size, conditions, found.weekdays, leads
+        )
+        learner = learner.model_copy(update={"bounds": fitted})
+    return learner, corrected
+
+
+def _features(problem: Problem, team: Sequence[Candidate]) -> tuple[Feature, ...]:
+    """None that would make the model need a column which its networks do not."""
+    plan = problem.plan
+    groups = {name: plan.groups[name] for name in OF_THE_LOAD if name in plan.groups}
+    for design in reversed(team):
+        groups |= plan.inputs(design)
+    read = {name for design in team for need in plan.recipe(design).needs for name in sources(need)}
+    inputs = [
+        name for name, group in groups.items() if group and getattr(group[0], "source", "") == name
+    ]
+    names = [*OF_THE_LOAD, *(name + end for end in ("", "_bends", "_before") for name in inputs)]
+    features = (feature for name in names for feature in groups.get(name, ())[:7])
+    usable = (f for f in features if set(sources(f)) <= {"load", *read})
+    chosen = tuple(dict.fromkeys(usable))[:MOST_FEATURES]
+    return chosen or plan.recipe(team[0]).features[:MOST_FEATURES]
+
+
+def _scales(found: Days, slots: Integers) -> Scales:
+    values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
+    errors = np.abs(found.actual - found.frozen) / found.size
+    values, errors = values[:, : len(slots)], errors[:, : len(slots)]
+    known, values = np.isfinite(errors), np.nan_to_num(values)
+    centres, spreads, sizes = [], [], []
+    for slot in range(slots.max() + 1):
+        cells = known & (slots == slot)
+        centres.append(values[cells].mean(axis=0))
+        spreads.append(values[cells].std(axis=0))
+        sizes.append(errors[cells].mean())
+    # An input that hardly varies at one hour, such as sunshine at dawn, must not be blown up.
+    spread = np.maximum(spreads, 0.25 * values[known].std(axis=0))
+    gains = np.where(np.array(spreads) > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
+    return Scales(centres=np.array(centres), gains=gains, errors=np.maximum(sizes, 1e-6))

@@ -1,0 +1,31 @@
+"""An array as a field of a stored file: exact, and a fraction of the size of its digits."""
+
+import base64
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from nets.arrays import Floats
+
+
+def _unpacked(value: Any) -> Floats:
+    if isinstance(value, np.ndarray):
+        return value
+    try:
+        array = np.frombuffer(base64.b64decode(value["float64"]), "<f8").reshape(value["shape"])
+    except (KeyError, TypeError) as error:
+        raise ValueError("an array is malformed") from error
+    if not np.isfinite(array).all():
+        raise ValueError("an array is not finite")
+    return array
+
+
+def _packed(array: Floats) -> dict[str, Any]:
+    return {
+        "shape": array.shape,
+        "float64": base64.b64encode(array.astype("<f8").tobytes()).decode(),
+    }
+
+
+Array = Annotated[Floats, PlainValidator(_unpacked), PlainSerializer(_packed)]
