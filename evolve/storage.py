@@ -14,7 +14,17 @@ import pandas as pd
 
 from evolve.errors import InputError
 
+_CLUTTER = re.compile(
+    r"(^|/)(__MACOSX(/|$)|(~\$|\._|\.~lock)[^/]*$"
+    r"|(\.DS_Store|\.directory|\.localized|\.gitkeep|desktop\.ini|(eh)?thumbs\.db|Icon\r)$)",
+    re.IGNORECASE,
+)
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def is_clutter(path: str | Path) -> bool:
+    """Whether Excel, a file manager or an archiver left it lying about."""
+    return _CLUTTER.search(Path(path).as_posix()) is not None
 
 
 def write(path: Path, content: str | bytes) -> None:

@@ -11,8 +11,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from evolve import examples, storage
 from evolve.api.run import Run
 from evolve.errors import InputError, listing
@@ -25,13 +23,13 @@ from evolve.report import data, terminal, verdict
 from evolve.report.display import Display
 from evolve.runs import runner
 from evolve.runs.budget import Budget
-from evolve.runs.folder import EXTENDABLE, FRAME_FILES, RunFolder, require_unused
+from evolve.runs.folder import EXTENDABLE, RunFolder, require_unused
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
 from evolve.series.series import Series
 from evolve.spec import Spec, load, override
-from evolve.tables import containers
+from evolve.tables import frames
 from evolve.workers.pool import Workers, WorkersLostError
 
 
@@ -84,10 +82,10 @@ def search(
     runner.methods(spec, plan)
     _ = problem.folds
 
-    spec, frames = _rerunnable(spec, {"source": frame, "weather": weather})
+    spec, copies = _rerunnable(spec, {"source": frame, "weather": weather})
     with Workers(problem, jobs, scheduler) as workers:
         _announce(spec, series, plan, progress)
-        folder = RunFolder.create(Path(out or _new_folder(series)), spec, plan, series, frames)
+        folder = RunFolder.create(Path(out or _new_folder(series)), spec, plan, series, copies)
         with _resumable(folder), folder.writing():
             _finish(folder, problem, workers, started, progress)
     return Run(folder.path)
@@ -115,22 +113,20 @@ def resume(
     return Run(path)
 
 
-def _starting_point(
-    source: Source | None, data: Source | None
-) -> tuple[Spec, pd.DataFrame | pd.Series | None]:
+def _starting_point(source: Source | None, data: Source | None) -> tuple[Spec, Source | None]:
     spec = Spec()
     names = sources.names(source)
     if files := [name for name in names if name.lower().endswith(".toml")]:
         if len(names) > 1:
             raise InputError(f"Give {files[0]} alone, and name other data for it with --data FILE.")
         spec = load(Path(files[0]))
-    elif names or isinstance(source, pd.DataFrame | pd.Series):
+    elif sources.items(source):
         if data is not None:
             raise InputError("--data replaces a search file's data. Name the data only once.")
         data = source
     elif data is None:
         spec = override(spec, {"data.source": "example:victoria", "data.daily_peak": True})
-    if isinstance(data, pd.DataFrame | pd.Series):
+    if sources.has_frames(data):
         return spec, data
     if data is not None:
         spec = override(spec, {"data.source": sources.names(data)})
@@ -139,12 +135,15 @@ def _starting_point(
 
 def _rerunnable(spec: Spec, given: dict[str, Any]) -> tuple[Spec, dict[str, str]]:
     """The settings with each source named by a file, and the files that stand for frames."""
-    files, names = {}, {}
-    for key, frame in given.items():
-        names[f"data.{key}"] = [_anchored(name) for name in getattr(spec.data, key)]
-        if frame is not None:
-            files[FRAME_FILES[key]] = storage.csv_text(containers.from_frame(frame, "").cells)
-            names[f"data.{key}"] = [FRAME_FILES[key]]
+    files: dict[str, str] = {}
+    names = {}
+    for key, source in given.items():
+        stem, texts = "input" if key == "source" else key, {}
+        for number, frame in enumerate(sources.items(source), 1):
+            name = f"{stem}.csv" if number == 1 else f"{stem}-{number}.csv"
+            texts[name] = storage.csv_text(frames.table(frame, "").cells)
+        files |= texts
+        names[f"data.{key}"] = list(texts) or [_anchored(name) for name in getattr(spec.data, key)]
     return override(spec, names), files
 
 

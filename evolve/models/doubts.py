@@ -24,12 +24,22 @@ _UNCHECKED = ("holiday", "forecast", "unsettled", *FROM_HOURS)
 _HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
-def failure(now: Situation, needs: list[Feature], back: int, name: str) -> InputError:
+def failure(
+    model: ModelFile, now: Situation, needs: list[Feature], back: int, name: str
+) -> InputError:
+    """Loads that were thrown out at the end may be why the origin is not where it was expected."""
+    start, end = now.timeline.times[[now.origin - now.late, -1]]
+    dropped = [doubt for doubt in now.findings.doubts if doubt.column == "load"]
+    found = of_rows(model, now.series, dropped, start, end, start)
+    return InputError(" ".join([_lack(now, needs, back, name), *found]))
+
+
+def _lack(now: Situation, needs: list[Feature], back: int, name: str) -> str:
     timeline, step = now.timeline, now.timeline.schedule.step
     missing = fresh_data.future_inputs(now).isna()
     if wanted := [column for column in missing if missing[column].any()]:
         each = [f"{column} for {_span(missing.index[missing[column]])}" for column in wanted]
-        return InputError(
+        return (
             f"{name} lacks future inputs: {'; '.join(each)}. Add rows for them after the last "
             "load, or give --future FILE (--template prints one to fill in). If the loads are "
             "late, name the day with --for DATE; to replay a past day, give --origin DATE."
@@ -37,13 +47,13 @@ def failure(now: Situation, needs: list[Feature], back: int, name: str) -> Input
     recent = slice(max(0, now.origin - back), now.origin)
     for column in dict.fromkeys(source for need in needs for source in sources(need)):
         if len(gap := timeline.times[recent][np.isnan(timeline.columns[column][recent])]):
-            return InputError(
+            return (
                 f"{name} has no {column} from {step.label(gap[0])} to {step.label(gap[-1])}. The "
                 f"model looks back {step.span(back)}, and bridges at most "
                 f"{step.span(most_bridged(step))} after a known value. Fill that gap, or choose "
                 "another --origin."
             )
-    return InputError(
+    return (
         f"{name} has too little history: the model looks back {step.span(back)} from the origin. "
         "Give a longer history."
     )
@@ -117,7 +127,12 @@ def of_rows(
             if doubt.what.startswith("implausible"):
                 yield f"1 {doubt.what} at {moment(times[0], times)}. {SPIKES_KEPT}"
             else:
-                yield f"{len(times):,} {doubt.what}: {_span(times)}."
+                what = (
+                    f"{len(times):,} {doubt.what}"
+                    if len(times) > 1
+                    else doubt.what[0].upper() + doubt.what[1:]
+                )
+                yield f"{what}: {_span(times)}."
 
 
 def _general(series: Series) -> list[str]:

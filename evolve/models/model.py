@@ -225,7 +225,7 @@ class Model:
         found, outlook = replay.today(caught.model, now.timeline, caught.learning, now.origin)
         if not np.isfinite(outlook.forecasts).all():
             raise doubts.failure(
-                now, self._needs, back, listing(sources.names(data), 3) or "The data"
+                stored, now, self._needs, back, listing(sources.names(data), 3) or "The data"
             )
         said = doubts.of_forecast(stored, now, back, day_was_named=bool(cut or day))
         return _Today(now, found, outlook, said + caught.doubts)

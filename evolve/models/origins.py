@@ -4,6 +4,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.forecast.schedule import Schedule
+from evolve.series import cleaning
 from evolve.series.series import Series
 from evolve.series.step import Step
 from evolve.spec import Data, validated
@@ -21,6 +22,9 @@ def place(schedule: Schedule, series: Series, cut: str | None, day: str | None) 
     """The position at which the usable loads end, and the origin's."""
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
+    for doubt in series.doubts:  # a stuck meter still tells how late it is
+        if doubt.what.startswith(cleaning.STUCK):
+            origin = max(origin, _position(step, first, doubt.times[-1]) + 1)
     if cut is not None:
         origin = _cut(schedule, series, cut)
         end = min(end, origin)
@@ -35,7 +39,7 @@ def place(schedule: Schedule, series: Series, cut: str | None, day: str | None) 
         origin = _origin_for(schedule, first, today + pd.Timedelta(days=1))
     if origin <= 0 or origin - end > most_bridged(step):
         raise InputError(
-            f"{series.about.name} has loads from {step.label(first)} to "
+            f"{series.about.name} has usable loads from {step.label(first)} to "
             f"{step.label(series.times[end - 1])}. A day can be forecast if they begin before "
             f"it and are at most {step.span(most_bridged(step))} late. Give other loads, or "
             "another --for."

@@ -53,7 +53,8 @@ def find(table: Table, given: tuple[str, ...], taken: set[str]) -> Layout:
     wide = tuple(name for name in rest if interval_label(name) and table.is_numeric(name))
     if len(wide) >= 23:
         return Layout(stamp, parts, wide=wide)
-    clocks = [name for name in rest if _holds_clock(table, name, name in chosen)]
+    undated = [name for name in rest if name not in dated]
+    clocks = [name for name in undated if _holds_clock(table, name, name in chosen)]
     dates = [stamp] if stamp else list(parts.values())
     if not clocks or not (clocks[0] in chosen or _dates_repeat(table, dates)):
         return Layout(stamp, parts)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.reading import rows, sources, zones
+from evolve.reading import rows, sources, totals, zones
 from evolve.reading.rows import Rows
-from evolve.series import cleaning, holes, regular
+from evolve.series import cleaning, holes, meters, regular
 from evolve.series.series import Findings, Role
 from evolve.series.step import Step
 from evolve.spec import Data
@@ -39,25 +39,28 @@ def read(
     findings: Findings,
 ) -> Loads:
     """`model_step` is given when the data is read for a model."""
-    parts = []
-    for table in tables:
-        own = sources.fitting(table, data) if model_step else sources.beside(table, data, weather)
-        parts.append(
-            rows.extract(table, own, findings, needs_load=True, any_weather=bool(model_step))
-        )
+    if model_step and all(map(sources.is_clean, tables)):
+        data = data.model_copy(update={"cumulative": False, "sum": ()})
+    parts = _extracted(tables, data, weather, model_step is not None, findings)
     name = listing((part.table.name for part in parts), 3)
+    settled = {key: value for key, value in parts[0].settled.items() if value is not None}
+    settled["categories"] = data.categories | parts[0].categories
     values, roles = _joined(parts)
     kept = _within(pd.DatetimeIndex(values.index), data, name)
     values = values[kept]
-    read_at = pd.DatetimeIndex(values.index[values["load"].notna()])
+    read_at = pd.DatetimeIndex(values.index[values[_load_columns(values)].notna().any(axis=1)])
     step = regular.infer_step(read_at, name)
     regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
-    regular.check_single_series(values, parts[0].table.cells[list(parts[0].unused)], name)
+    if totals.PART in values:
+        values = totals.side_by_side(values, data.parts if model_step else (), name)
+        settled["parts"] = tuple(part.removeprefix(totals.PART) for part in _load_columns(values))
+    first = _load_columns(values)[0]
+    labels = parts[0].table.cells[list(parts[0].unused)]
+    regular.check_single_series(values[first], labels, name)
 
-    values = cleaning.drop_false_zeros(values, step, data, findings)
+    values = _as_load(values, step, data, parts[0].moved, findings)
     values = cleaning.drop_codes(values, roles, findings)
     frame = regular.on_clock(values, step, findings)
-    settled = {key: value for key, value in parts[0].settled.items() if value is not None}
     if data.flat == "auto" and holes.is_often_flat(frame["load"].to_numpy(), step):
         settled["flat"] = "keep"
     elif data.flat == "auto":
@@ -67,10 +70,12 @@ def read(
         and regular.divides(step, model_step)
         and (model_step.subdaily or not data.daily_peak)
     ):
-        frame, step = regular.coarsened(frame, step, model_step, findings), model_step
+        frame = regular.coarsened(frame, step, model_step, data.energy or data.cumulative, findings)
+        step = model_step
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     frame = cleaning.trim(frame, roles, name, findings)
     frame = cleaning.mend_spikes(frame, step, data.remove_spikes, findings)
+    meters.warn_if_the_unit_changes(frame["load"], step, findings)
 
     unused = tuple(dict.fromkeys(column for part in parts for column in part.unused))
     table = parts[0].table
@@ -87,13 +92,73 @@ def read(
         unused=unused,
         settled=settled,
         offsets=zones.offsets_of(parts),
-        last_reading=read_at.max(),
+        last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
     )
 
 
+def _extracted(
+    tables: list[Table], data: Data, weather: list[Table], for_model: bool, findings: Findings
+) -> list[Rows]:
+    """In the order of their first times."""
+
+    def extract(table: Table, options: Data) -> Rows:
+        own = (
+            sources.fitting(table, options)
+            if for_model
+            else sources.beside(table, options, weather)
+        )
+        return rows.extract(table, own, findings, needs_load=True, any_weather=for_model)
+
+    parts = [extract(table, data) for table in tables]
+    words: dict[str, set[str]] = {}
+    for part in parts:
+        for name, found in part.categories.items():
+            words.setdefault(name, set()).update(found)
+    agreed = {name: tuple(sorted(found)) for name, found in words.items()}
+    if any(part.categories != agreed for part in parts) and not for_model:
+        # A word that only one file has still needs its flag in the others.
+        findings.repairs.clear()
+        parts = [extract(table, data.model_copy(update={"categories": agreed})) for table in tables]
+    return sorted(parts, key=lambda part: part.values.index.min())
+
+
+def _load_columns(values: pd.DataFrame) -> list[str]:
+    return [
+        n for n in values.columns if n == "load" or (n.startswith(totals.PART) and n != totals.PART)
+    ]
+
+
+def _as_load(
+    values: pd.DataFrame, step: Step, data: Data, moved: bool, findings: Findings
+) -> pd.DataFrame:
+    """One column of loads, from whatever the meters gave."""
+    names = _load_columns(values)
+    if data.cumulative:
+        readings = values[names].mask(values[names].isin(holes.SENTINELS))
+        values = regular.on_clock(values, step, Findings())
+        clock = pd.DatetimeIndex(values.index)
+        if moved:  # a register is read at the end of such an interval
+            readings.index += pd.Timedelta(minutes=step.minutes)
+        for name in names:
+            values[name] = meters.differences(readings[name], clock, step, findings)
+    if names != ["load"]:
+        values = totals.added_up(values, data, findings)
+    values = cleaning.drop_false_zeros(values, step, data, findings)
+    if data.cumulative:
+        return values
+    if not step.months and meters.counts_up(values["load"]):
+        findings.warnings.append(
+            "The load only counts up, as a meter's register does. If it is one, give --cumulative "
+            "to take its differences."
+        )
+    if data.energy:
+        return values.assign(load=meters.per_step(values["load"], step, findings))
+    meters.warn_if_energy(values["load"], step, findings)
+    return values
+
+
 def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, dict[str, Role]]:
-    """Files in the order of their first times, with names that differ only in case made one."""
-    parts.sort(key=lambda part: part.values.index.min())
+    """With names that differ only in case made one."""
     spelling: dict[str, str] = {}
     roles: dict[str, Role] = {}
     frames = []

@@ -1,11 +1,13 @@
 """Which column is the load, and what the others are for."""
 
 from dataclasses import dataclass
+from os.path import commonprefix
 
 import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
+from evolve.reading import totals
 from evolve.reading.layout import SHORT_PARTS, Layout
 from evolve.series.series import Role
 from evolve.spec import DataOptions
@@ -24,6 +26,10 @@ class Roles:
     reference: str | None
     inputs: dict[str, Role]
     weights: dict[str, float]
+    parts: list[str]
+    """The columns that add up to the load."""
+    label: str | None
+    """Or else the column that says which part a row is."""
     forecasts: dict[str, str]
     """For each column of forecasts, the name of the input that it forecasts."""
     unused: tuple[str, ...]
@@ -32,7 +38,7 @@ class Roles:
 def named(table: Table, options: DataOptions) -> set[str]:
     """The table's columns that the options give a purpose."""
     wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
-    wanted += [*options.forecast_for, *options.forecast_for.values()]
+    wanted += [*options.sum, *options.forecast_for, *options.forecast_for.values()]
     found = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
     return {name for name in found if name}
 
@@ -57,8 +63,16 @@ def assign(
         raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
     claimed = {reference, *ahead, *past, *weights, *forecasts}
 
+    label = totals.label_column(table, options.sum) if needs_load else None
+    parts = []
+    if needs_load and options.sum and label is None:
+        if options.target:
+            raise InputError("--sum names the columns of the load, so leave --target out.")
+        parts = totals.part_columns(table, options.sum, (*layout.columns, *filter(None, claimed)))
+    claimed |= {label, *parts}
+
     target = None
-    if needs_load and not layout.wide:
+    if needs_load and not layout.wide and not parts:
         if options.target is None:
             target = _load_column(table, [name for name in free if name not in claimed])
         else:
@@ -83,10 +97,10 @@ def assign(
             inputs[name] = plain
         elif any_weather and (kind := weather_names.kind(name)) and table.is_numeric(name):
             inputs |= {} if name == target or name in claimed else {name: kind}
-    used = {target, reference, *inputs, *weights, *forecasts}
+    used = {target, reference, *inputs, *weights, *forecasts, *parts, label}
     unused = [name for name in free if name not in used]
     unused = [name for name in unused if not name.startswith("unnamed") or table.sample(name)]
-    return Roles(target, reference, inputs, weights, forecasts, tuple(unused))
+    return Roles(target, reference, inputs, weights, parts, label, forecasts, tuple(unused))
 
 
 def plain_role(table: Table, name: str) -> Role | None:
@@ -136,12 +150,19 @@ def _load_column(table: Table, names: list[str]) -> str:
         choices = [name for name in numeric if not means(name, "forecast")]
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
-            "Choose one with --target."
+            f'Choose one with --target "{possible[0]}", or add them up with '
+            f'--sum "{_pattern(possible)}".'
         )
     raise InputError(
         f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "
         "Name it with --target."
     )
+
+
+def _pattern(names: list[str]) -> str:
+    if len(names) > 4 and len(start := commonprefix(names)) > 1:  # noqa: RUF071 (these are no paths)
+        return f"{start}*"
+    return ",".join(name.replace(",", "?") for name in names)
 
 
 def _clear(name: str, numeric: list[str]) -> bool:

@@ -1,13 +1,15 @@
 """One table to timed rows of numbers, not yet on a regular clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from evolve.reading import layout, roles, wall_times
+from evolve.reading import categories, layout, roles, totals, wall_times
 from evolve.reading.date_columns import Span
+from evolve.reading.layout import Layout
 from evolve.reading.numbers import NumberReader
+from evolve.reading.roles import Roles
 from evolve.series.series import FORECAST, RESERVED, Findings, Role
 from evolve.spec import DataOptions
 from evolve.tables.table import Table
@@ -24,10 +26,13 @@ class Rows:
     unused: tuple[str, ...]
     settled: dict[str, object]
     """The options that the table itself answered."""
+    categories: dict[str, tuple[str, ...]]
     offsets: Floats
     """Seconds ahead of UTC, or NaN."""
     converted: bool
     """Whether the times were converted to the time zone that the options name."""
+    moved: bool
+    """Whether the file gave each row's end, or its number, in place of its start."""
 
     def place(self, row: int) -> str:
         return self.table.place(row * len(self.table.cells) // len(self.values))
@@ -53,47 +58,80 @@ def extract(
             "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
         )
     reader = NumberReader(table, options.decimal, findings)
-
-    def numbers(name: str, role: Role | None = None) -> Floats:
-        values = reader.flags(name) if role == "holiday" else reader.read(name)
-        return np.repeat(values, max(1, len(found.wide)))
-
-    columns: dict[str, Floats] = {}
-    if found.wide:
-        stacked = pd.concat([table.cells[name] for name in found.wide]).to_frame("load")
-        reader = NumberReader(
-            Table(table.name, stacked, table.separator), options.decimal, findings
-        )
-        columns["load"] = reader.read("load").reshape(len(found.wide), -1).T.ravel()
-        reader = NumberReader(table, options.decimal, findings, reader.decimal)
-    elif purpose.target is not None:
-        columns["load"] = numbers(purpose.target)
-    named: dict[str, Role] = {}
-    if purpose.weights:
-        each = [numbers(name) for name in purpose.weights]
-        columns["temperature"] = np.average(each, axis=0, weights=list(purpose.weights.values()))
-        named["temperature"] = "temperature"
-    for name, role in purpose.inputs.items():
-        label = f"{name} (input)" if name in RESERVED or name in columns else name
-        columns[label], named[label] = numbers(name, role), role
-    for issued, name in purpose.forecasts.items():
-        label = (table.find(name) or name) + FORECAST
-        columns[label], named[label] = numbers(issued), "forecast"
-    if purpose.reference is not None:
-        columns["reference"] = numbers(purpose.reference)
-
+    loads = _loads(table, found, purpose, reader)
+    inputs, named, words = _inputs(table, purpose, options, reader)
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
-        columns["filled"] = reader.flags("filled")
+        inputs["filled"] = reader.flags("filled")
         unused = tuple(name for name in unused if name != "filled")
+    if purpose.label:
+        inputs[totals.PART] = np.array(table.texts(purpose.label), object)
+    columns = loads | {
+        name: np.repeat(values, max(1, len(found.wide))) for name, values in inputs.items()
+    }
     values = pd.DataFrame(columns, index=pd.DatetimeIndex(timed.times).as_unit("us"))
     settled: dict[str, object] = {
         "target": purpose.target,
         "dates": timed.order,
         "decimal": reader.decimal,
+        "sum": tuple(purpose.parts) or None,
     }
     if roles.ALL in options.inputs:
         settled["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
     return Rows(
-        table, values, named, found.columns, unused, settled, timed.offsets, timed.converted
+        table,
+        values,
+        named,
+        found.columns,
+        unused,
+        settled,
+        words,
+        timed.offsets,
+        timed.converted,
+        timed.moved,
     )
+
+
+def _loads(table: Table, found: Layout, purpose: Roles, reader: NumberReader) -> dict[str, Floats]:
+    if found.wide:
+        stacked = pd.concat([table.cells[name] for name in found.wide]).to_frame("load")
+        together = replace(reader, table=Table(table.name, stacked, table.separator))
+        loads = together.read("load").reshape(len(found.wide), -1).T.ravel()
+        reader.decimal = together.decimal
+        return {"load": loads}
+    if purpose.target is not None:
+        return {"load": reader.read(purpose.target)}
+    return {totals.PART + name: reader.read(name) for name in purpose.parts}
+
+
+def _inputs(
+    table: Table, purpose: Roles, options: DataOptions, reader: NumberReader
+) -> tuple[dict[str, Floats], dict[str, Role], dict[str, tuple[str, ...]]]:
+    """The columns, their roles, and the words of those that hold words."""
+    columns: dict[str, Floats] = {}
+    named: dict[str, Role] = {}
+    words = {
+        column: known for name, known in options.categories.items() if (column := table.find(name))
+    }
+    if purpose.weights:
+        each = [reader.read(name) for name in purpose.weights]
+        columns["temperature"] = np.average(each, axis=0, weights=list(purpose.weights.values()))
+        named["temperature"] = "temperature"
+    for name, role in purpose.inputs.items():
+        label = f"{name} (input)" if name in RESERVED or name in columns else name
+        if role == "holiday":
+            found = {label: reader.flags(name)}
+        elif table.is_numeric(name) or not (table.sample(name) or name in words):
+            found = {label: reader.read(name)}
+        else:
+            words[name] = words.get(name) or categories.values_of(table, name)
+            found = categories.flags(table, name, words[name], reader.findings)
+            role = "past" if role == "past" else "input"
+        columns |= found
+        named |= dict.fromkeys(found, role)
+    for issued, name in purpose.forecasts.items():
+        label = (table.find(name) or name) + FORECAST
+        columns[label], named[label] = reader.read(issued), "forecast"
+    if purpose.reference is not None:
+        columns["reference"] = reader.read(purpose.reference)
+    return columns, named, words

@@ -1,7 +1,9 @@
 """What may be given as data, opened as tables, and the options that fit each table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from io import IOBase
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,28 +13,44 @@ from evolve import examples
 from evolve.errors import InputError, listing, suggest
 from evolve.series.series import FORECAST, Findings
 from evolve.spec import Data, DataOptions
-from evolve.tables import containers
+from evolve.tables import containers, frames
 from evolve.tables.table import Table
 
-Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path]
+Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path | pd.DataFrame]
 
 
-def is_frame(source: object) -> bool:
-    return isinstance(source, pd.DataFrame | pd.Series)
+def items(source: Source | None) -> list[Any]:
+    """Each file's name, or each frame."""
+    if source is None:
+        return []
+    if isinstance(source, str | PathLike) or frames.is_frame(source):
+        return [source]
+    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes | IOBase):
+        found = list(source)
+        if all(isinstance(item, str | PathLike) for item in found) or all(
+            map(frames.is_frame, found)
+        ):
+            return found
+    raise InputError(
+        f"Data cannot be given as this {type(source).__name__}. Give a file's name or a pandas, "
+        "polars or Arrow frame, or a list of either."
+    )
+
+
+def has_frames(source: Source | None) -> bool:
+    return any(map(frames.is_frame, items(source)))
 
 
 def names(source: Source | None) -> list[str]:
     """The files and examples that it names; a frame names none."""
-    if source is None or isinstance(source, pd.DataFrame | pd.Series):
-        return []
-    return [str(source)] if isinstance(source, str | Path) else [str(item) for item in source]
+    return [str(item) for item in items(source) if not frames.is_frame(item)]
 
 
 def without_frame(options: Mapping[str, Any]) -> tuple[dict[str, Any], Source | None]:
-    """The options as settings can hold them, and the weather if it was given as a frame."""
+    """The options as settings can hold them, and the weather if it was given as frames."""
     weather = options.get("weather")
     files = {"weather": names(weather)} if "weather" in options else {}
-    return {**options, **files}, weather if is_frame(weather) else None
+    return {**options, **files}, weather if has_frames(weather) else None
 
 
 def with_example_options(source: Source, data: Data) -> Data:
@@ -49,12 +67,18 @@ def with_example_options(source: Source, data: Data) -> Data:
 def tables(
     source: Source, options: DataOptions, findings: Findings, frame_name: str
 ) -> list[Table]:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        return [containers.from_frame(source, frame_name)]
+    if has_frames(source):
+        given = items(source)
+        labels = (
+            [frame_name]
+            if len(given) == 1
+            else [f"{frame_name} {n + 1}" for n in range(len(given))]
+        )
+        return list(map(frames.table, given, labels))
     files = list(containers.paths(names(source)))
     if not files:
         raise InputError("No data was given. Name a file, or example:victoria.")
-    return [containers.open_file(name, path, options, findings) for name, path in files]
+    return [t for name, path in files for t in containers.open_file(name, path, options, findings)]
 
 
 def renamed(table: Table, changes: Mapping[str, str]) -> Table:
@@ -76,6 +100,11 @@ def require_columns(tables: Sequence[Table], wanted: Sequence[str], option: str)
             raise InputError(f"{files}: no column {name!r} for {option}. {suggest(name, known)}")
 
 
+def is_clean(table: Table) -> bool:
+    """Whether `check --out` wrote it."""
+    return {"time", "load", "filled"} <= set(table.columns)
+
+
 def fitting(table: Table, options: DataOptions) -> DataOptions:
     """Without the options that name columns which this table lacks."""
 
@@ -92,8 +121,10 @@ def fitting(table: Table, options: DataOptions) -> DataOptions:
         changes["time"] = ()
     if not present(list(options.temperature_weights)):
         changes["temperature_weights"] = {}
-    if {"time", "load", "filled"} <= set(table.columns):  # it is already clean
-        changes |= {"target": "load", "stamps": "start", "time": ()}
+    if is_clean(table):
+        flags = tuple(n for n in table.columns if n.partition("=")[0] in options.categories)
+        changes |= {"target": "load", "stamps": "start", "time": (), "sum": ()}
+        changes["inputs"] = tuple(dict.fromkeys(changes["inputs"] + flags))
         issued = [name for name in table.columns if name.endswith(FORECAST)]
         changes["forecast_for"] = {name.removesuffix(FORECAST): name for name in issued}
     return options.model_copy(update=changes)

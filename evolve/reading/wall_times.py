@@ -1,6 +1,7 @@
 """A table's time columns to wall times."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from evolve.reading.date_columns import Clocks, Span, Stamps, Times
 from evolve.reading.layout import Layout, interval_label
 from evolve.series.series import Findings
 from evolve.spec import DataOptions
+from evolve.spec.data import as_several
 from evolve.tables import time_text, vocabulary
 from evolve.tables.table import Table, is_number
 from nets.arrays import Flags, Floats
@@ -30,6 +32,8 @@ class Timing:
     offsets: Floats
     """Seconds ahead of UTC, for the times that give them and are still as they were written."""
     converted: bool
+    moved: bool
+    """Whether the file gave each row's end, or its number, where `times` has its start."""
 
 
 def read(
@@ -63,15 +67,15 @@ def read(
     elif layout.clock is not None:
         texts = table.texts(layout.clock)
         clocks, numbered = _day_times(texts, days, table, layout, options, findings)
-    times, offsets = _as_written(Stamps(days, clocks), numbered, layout, options, findings)
+    times, offsets, moved = _as_written(Stamps(days, clocks), numbered, layout, options, findings)
     aware = ~np.isnan(offsets)
     if len(np.unique(clocks.seconds)) == 1 and not (len(times) == 1 and clocks.seconds.any()):
-        return Timing(table, times, read.order, offsets * np.nan, False)  # whole days
+        return Timing(table, times, read.order, offsets * np.nan, False, moved)  # whole days
     if not (options.timezone and aware.any()):
-        return Timing(table, times, read.order, offsets, False)
+        return Timing(table, times, read.order, offsets, False, moved)
     utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
     local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
-    return Timing(table, np.where(aware, local, times), read.order, offsets * np.nan, True)
+    return Timing(table, np.where(aware, local, times), read.order, offsets * np.nan, True, moved)
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
@@ -180,7 +184,7 @@ def _period_starts(
 
 def _as_written(
     read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
-) -> tuple[Times, Floats]:
+) -> tuple[Times, Floats, bool]:
     seconds, offsets, are_intervals = read.clocks
     times: Times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
     names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
@@ -192,21 +196,39 @@ def _as_written(
     shown = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
     ends = options.stamps == "end" or (shown and options.stamps is None)
     spacing = np.diff(np.unique(times))
-    if ends and not (numbered or are_intervals) and len(spacing) and np.median(spacing) < _DAY:
-        times = times - np.median(spacing)
+    step = np.median(spacing) if len(spacing) else np.timedelta64(_DAY, "s")
+    if numbered or are_intervals or step >= _DAY:
+        return times, offsets, bool(numbered or are_intervals)
+    if ends:
         findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
-    return times, offsets
+        return times - step, offsets, True
+    first, last = (pd.Timestamp(each) for each in (times.min() - step, times.max()))
+    if (
+        options.stamps is None
+        and not options.cumulative
+        and first == first.normalize() < last == last.normalize()
+    ):
+        findings.note(
+            f"The times run from {first + step:%H:%M} to 00:00, so they seem to mark the ends of "
+            "intervals, but were read as starts. If they are ends, give --stamps end."
+        )
+    return times, offsets, False
 
 
-def narrowed(table: Table, where: dict[str, str], findings: Findings) -> Table:
+def narrowed(table: Table, where: Mapping[str, str | tuple[str, ...]], findings: Findings) -> Table:
     """Only the rows that match --where."""
-    for wanted, value in where.items():
-        name = table.column(wanted, "--where")
+    for wanted, given in where.items():
+        name, kept = table.column(wanted, "--where"), as_several(given)
         codes, values = date_columns.distinct(table.texts(name))
-        matches = np.array([vocabulary.fold(text) == vocabulary.fold(value) for text in values])
-        if not matches.any():
-            hint = suggest(value, filter(None, values))
-            raise InputError(f"{table.name}: no row has {name} = {value}. {hint}")
-        table = replace(table, cells=table.cells[matches[codes]].drop(columns=name))
-        findings.note(f"Only rows with {name} = {value} were read.")
+        folded = [vocabulary.fold(text) for text in values]
+        matches = np.isin(folded, [vocabulary.fold(value) for value in kept])
+        for value in kept:
+            if vocabulary.fold(value) not in folded:
+                problem = f"{table.name}: no row has {name} = {value}."
+                if not matches.any():
+                    raise InputError(f"{problem} {suggest(value, filter(None, values))}")
+                findings.warnings.append(f"{problem} Only the other values were read.")
+        cells = table.cells[matches[codes]]
+        table = replace(table, cells=cells.drop(columns=name) if len(kept) == 1 else cells)
+        findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")
     return table

@@ -56,7 +56,7 @@ class Site:
 
 def is_weather_table(table: Table, options: DataOptions) -> bool:
     """Whether it has weather and nothing that could be a load."""
-    if options.target and table.find(options.target):
+    if options.sum or (options.target and table.find(options.target)):
         return False
     if any("load" in vocabulary.meanings(name) for name in table.columns):
         return False
@@ -159,7 +159,9 @@ def _rows(
         )
     ]
     decimal = None if table.separator == "," else options.decimal
-    own = own.model_copy(update={"target": None, "inputs": tuple(inputs), "decimal": decimal})
+    own = own.model_copy(
+        update={"target": None, "sum": (), "inputs": tuple(inputs), "decimal": decimal}
+    )
     found = rows.extract(table, own, findings, needs_load=False, near=clock.span)
     return replace(found, unused=(*found.unused, *kin))
 

@@ -46,7 +46,7 @@ def lines(series: Series) -> list[tuple[str, str]]:
         ("Data", found["name"]),
         ("Rows", f"{found['rows']:,} steps of {found['step']}, {span}{future}"),
         ("Time", listing(found["time"])),
-        ("Load", found["target"] or "a column for each interval of the day"),
+        ("Load", found["target"] or _load_without_a_column(series)),
         (
             "Peak",
             f"{peak:,.12g} at {label(found['peak_time'])}",
@@ -58,3 +58,8 @@ def lines(series: Series) -> list[tuple[str, str]]:
         *(("Note", text) for text in found["notes"]),
     ]
     return [(name, text) for name, text in entries if text]
+
+
+def _load_without_a_column(series: Series) -> str:
+    parts = series.about.options.sum
+    return f"the sum of {len(parts)} columns" if parts else "a column for each interval of the day"

@@ -10,7 +10,7 @@ from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.features import sources
 from evolve.report import designs
-from evolve.runs.folder import FRAME_FILES, RunFolder
+from evolve.runs.folder import RunFolder
 from evolve.searching.plan import Plan
 from evolve.series.series import FORECAST, WEATHER, Series
 from evolve.stats.significance import ALPHA
@@ -165,7 +165,7 @@ def pick_command(run: str, summary: dict[str, Any]) -> str:
 def forecast_command(folder: RunFolder, model: str) -> str:
     """Without future inputs in the data, it replays the last forecast that can be made."""
     files, weather = (
-        [str(folder.path / name) if name in FRAME_FILES.values() else name for name in names]
+        [name if name.startswith(examples.PREFIX) else str(folder.path / name) for name in names]
         for names in (folder.spec.data.source, folder.spec.data.weather)
     )
     options = [part for name in weather for part in ("--weather", name)]

@@ -54,7 +54,6 @@ GENERATION_COLUMNS = (
     "best_error",
     "team_error",
 )
-FRAME_FILES = {"source": "input.csv", "weather": "weather.csv"}
 
 
 class Record(Frozen):
@@ -230,7 +229,10 @@ class RunFolder:
 
 
 def require_unused(path: Path) -> None:
-    if path.exists() and (not path.is_dir() or any(p.name != ".lock" for p in path.iterdir())):
+    def counts(entry: Path) -> bool:
+        return entry.name != ".lock" and not storage.is_clutter(entry.name)
+
+    if path.exists() and (not path.is_dir() or any(map(counts, path.iterdir()))):
         raise InputError(
             f"{path} already exists, and a run never overwrites anything. Choose another --out, "
             f"or finish a stopped run with: evolve resume {path}"

@@ -11,6 +11,7 @@ from evolve.spec import DataOptions
 from nets.arrays import Flags
 
 CODES_DROPPED = "taken as missing"
+STUCK = "loads of a meter stuck flat at"
 SPIKES_KEPT = "Give --remove-spikes to treat them as missing."
 
 
@@ -53,7 +54,7 @@ def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFr
     # The first of the equal values may be sound, but a meter can also jump as it sticks.
     stuck |= np.append(stuck[1:], False)
     for start, stop in zip(*holes.runs(stuck), strict=True):
-        what = f"loads of a meter stuck flat at {load[start]:,.6g} taken as missing"
+        what = f"{STUCK} {load[start]:,.6g} taken as missing"
         findings.repair_at("stuck", frame.index[start:stop], what)
     return frame.assign(load=np.where(stuck, np.nan, load))
 

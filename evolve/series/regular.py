@@ -60,7 +60,7 @@ def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str])
         raise InputError(
             f"{place(int(order[stray]))}: {step.label(ordered[stray])} lies far from the rest of "
             f"the data, whose nearest time is {step.label(ordered[nearest])}. "
-            "Correct the year, or cut it off with --start or --end."
+            f"Correct the year, or cut it off with {'--start' if before < after else '--end'}."
         )
     if too_long:
         raise InputError(
@@ -92,13 +92,20 @@ def divides(fine: Step, coarse: Step) -> bool:
     return within_a_day and fine != coarse and coarse.minutes % fine.minutes == 0
 
 
-def coarsened(frame: pd.DataFrame, fine: Step, coarse: Step, findings: Findings) -> pd.DataFrame:
-    """The mean over each coarser step. The last has a load only once it is over."""
+def coarsened(
+    frame: pd.DataFrame, fine: Step, coarse: Step, is_energy: bool, findings: Findings
+) -> pd.DataFrame:
+    """Each coarser step's mean, or for energy its sum. The last has none until it is over."""
     steps = frame.resample(f"{coarse.minutes}min")
     means, counts = steps.mean(), steps["load"].count()
     parts, last = coarse.minutes // fine.minutes, frame["load"].dropna().index.max()
     begun = means.index > last - pd.Timedelta(minutes=coarse.minutes - fine.minutes)
-    means["load"] = means["load"].mask(begun | (counts < (parts if coarse.daily else parts / 2)))
+    means["load"] = means["load"].mask(
+        begun | (counts < (parts if coarse.daily or is_energy else parts / 2))
+    )
+    if is_energy:
+        findings.note(f"Steps of {fine} were added up to the model's {coarse}.")
+        return means.assign(load=means["load"] * parts)
     findings.note(f"Steps of {fine} were averaged to the model's {coarse}.")
     if coarse.daily:
         findings.warnings.append(
@@ -122,20 +129,30 @@ def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
     return (earliest - phase).floor(f"{step.minutes}min") + phase
 
 
-def check_single_series(values: pd.DataFrame, labels: pd.DataFrame, name: str) -> None:
+def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: str) -> None:
     """Many different loads for the same time mean a table of several zones."""
-    loads = values["load"].dropna()
+    loads = values.dropna()
     if loads.index.duplicated().mean() <= 0.2:
         return
     distinct = loads.reset_index().drop_duplicates()
     if distinct.iloc[:, 0].duplicated().mean() <= 0.2:
         return
-    choices = [
-        f"{column} ({listing(found, 6)})"
+    choices = {
+        str(column): found
         for column in labels
         if 1 < len(found := labels[column].unique()) <= max(2, len(labels) // 4)
-    ]
+    }
     fix = "Name the column with the time of day too, as in --time DATE,HOUR, or read one zone only."
-    if choices:
-        fix = f"Choose one with --where COL=VALUE; the columns that differ: {listing(choices, 4)}."
+    hours = [name for name, found in choices.items() if len(found) in (24, 48, 96)]
+    if hours and pd.DatetimeIndex(loads.index).is_normalized:
+        fix = f"If {hours[0]} counts the day's hours or periods, name it after the date in --time."
+    elif choices:
+        # The column that has as many values as there are loads at a time is the likeliest.
+        at_a_time = len(loads) / loads.index.nunique()
+        column = min(choices, key=lambda name: abs(len(choices[name]) - at_a_time))
+        differ = listing((f"{name} ({listing(found, 6)})" for name, found in choices.items()), 4)
+        fix = (
+            f'Choose one with --where "{column}={choices[column][0]}", or add them up with --sum '
+            f'"{column}"; the columns that differ: {differ}.'
+        )
     raise InputError(f"{name} has several different loads for the same times. {fix}")

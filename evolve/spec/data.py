@@ -10,16 +10,26 @@ from evolve.errors import suggest
 from evolve.spec.values import Count, Frozen, Moment, Names, Natural, Periods
 
 
-def _pairs(form: str) -> BeforeValidator:
+def _pairs(form: str, several: bool = False) -> BeforeValidator:
     def parse(value: Any) -> Any:
         if isinstance(value, dict):
             return value
         texts = [value] if isinstance(value, str) else value
         if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
             raise ValueError(f"write it as {form}")
-        return dict(text.split("=", 1) for text in texts)
+        found: dict[str, list[str]] = {}
+        for text in texts:
+            name, _, given = text.partition("=")
+            found.setdefault(name, []).append(given)
+        if not several and any(len(set(given)) > 1 for given in found.values()):
+            raise ValueError("it gives one column two different partners")
+        return {name: given if len(set(given)) > 1 else given[0] for name, given in found.items()}
 
     return BeforeValidator(parse)
+
+
+def as_several(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else value or ()
 
 
 Files = Annotated[
@@ -38,8 +48,13 @@ class DataOptions(Frozen):
     timezone: str | None = None
     holidays: str | None = None
     daily_peak: bool = False
-    sheet: str | None = None
-    where: Annotated[dict[str, str], _pairs("COL=VALUE")] = Field(default_factory=dict)
+    sum: Names = ()
+    cumulative: bool = False
+    energy: bool = False
+    sheet: str | tuple[str, ...] | None = None
+    where: Annotated[dict[str, str | tuple[str, ...]], _pairs("COL=VALUE", several=True)] = Field(
+        default_factory=dict
+    )
     rename: Annotated[dict[str, str], _pairs("OLD=NEW")] = Field(default_factory=dict)
     forecast_for: Annotated[dict[str, str], _pairs("COL=FCOL")] = Field(default_factory=dict)
     stamps: Literal["start", "end"] | None = None
@@ -53,6 +68,14 @@ class DataOptions(Frozen):
     fill: Natural | None = None
     """The longest gap that is filled, in steps; by default it follows from the step."""
     temperature_weights: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    parts: tuple[str, ...] = ()
+    """Those of a long table's total, which later files must have too."""
+    categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """The words of each input that holds words."""
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return as_several(self.sheet)
 
     @field_validator("timezone")
     @classmethod

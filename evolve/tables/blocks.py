@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from evolve.errors import InputError
 from evolve.series.series import Findings
@@ -24,9 +25,20 @@ class Block:
     def rows(self) -> int:
         return self.text.strip().count("\n")
 
+    @cached_property
+    def _head(self) -> list[list[str]]:
+        lines = self.text[:20_000].split("\n", 110)[:110]
+        return [[cell.strip(' "') for cell in re.split(r"[,;\t|]", line)] for line in lines]
+
+    @property
+    def title(self) -> list[str]:
+        """Its first line, if that has only one cell."""
+        first = list(filter(None, self._head[0]))
+        return first if len(first) == 1 else []
+
     def cells(self, line: int) -> list[str]:
-        lines = self.text[:20_000].split("\n", line + 1)[line : line + 1]
-        return [cell.strip(' "') for text in lines for cell in re.split(r"[,;\t|]", text)]
+        """Counting from its header."""
+        return next(iter(self._head[line + len(self.title) :]), [])
 
     @property
     def is_table(self) -> bool:
@@ -49,7 +61,16 @@ def main(text: str, name: str, findings: Findings) -> Block:
         return Block(text)
     longest = max(tables, key=lambda table: (table.rows, table.is_dated))
     others = [table for table in tables if table is not longest]
-    if rivals := [t for t in others if t.is_dated and t.rows > max(2, longest.rows / 2)]:
+    if all(table.cells(0) == longest.cells(0) for table in others) and not any(
+        t.title for t in tables[1:]
+    ):
+        return Block(text)  # one table, with its header repeated
+    if rivals := [
+        t
+        for t in others
+        if t.is_dated
+        and (t.rows > max(2, longest.rows / 2) or (t.rows > 2 and t.cells(0) == longest.cells(0)))
+    ]:
         starts = sorted(table.lines_above + 1 for table in [longest, *rivals])
         raise InputError(
             f"{name} holds several tables, which start at lines {', '.join(map(str, starts))}. "
@@ -77,9 +98,9 @@ def _tables(text: str) -> list[Block]:
     header: list[str] = []
     for edge in edges:
         piece = Block(text[edge : edge + 20_000])
-        if piece.is_table and piece.cells(0) != header:
+        if piece.is_table and piece.title + piece.cells(0) != header:
             starts.append(edge)
-            header = piece.cells(0)
+            header = piece.title + piece.cells(0)
     if len(starts) < 2:
         return []
     spans = zip(starts, [*starts[1:], len(text)], strict=True)

@@ -47,6 +47,7 @@ MISSING = frozenset(
     \\n""".split()  # noqa: SIM905
 ) | {"", "no data", "not available", "tidak ada"}
 NO = frozenset("false f no n nein non tidak hayir falsch faux none".split())  # noqa: SIM905
+YES = frozenset("true t yes y ja oui si ya evet wahr vrai".split())  # noqa: SIM905
 
 _MONTHS = """january januar januari janvier enero gennaio janeiro ocak
 february februar februari fevrier febrero febbraio fevereiro subat pebruari
@@ -67,6 +68,12 @@ def fold(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text.replace("ı", "i").casefold())
     bare = "".join(letter for letter in plain if unicodedata.category(letter) not in ("Mn", "Cf"))
     return " ".join(bare.split())
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Only * and ? are wild, since names often hold brackets."""
+    wild = re.escape(fold(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+    return re.fullmatch(wild, fold(name)) is not None
 
 
 _FOLDED = {meaning: frozenset(map(fold, words)) for meaning, words in WORDS.items()}

@@ -40,12 +40,12 @@ MORE_SETS = {
     "turkey-2020": ("turkey-2016-2021.csv", {"holidays": "TR", "start": "2018", "end": "2020"}, {}),
     "post-covid-month": (
         "post-covid.csv",
-        _ISSUED | {"test_from": "2021-01-16"},
+        _ISSUED | {"test_from": "2021-01-17"},
         _BEFORE_THE_LOCKDOWN,
     ),
     "post-covid-year": (
         "post-covid.csv",
-        _ISSUED | {"test_from": "2020-02-17"},
+        _ISSUED | {"test_from": "2020-02-18"},
         _BEFORE_THE_LOCKDOWN,
     ),
     "solar-homes": ("solar-homes.csv", {"holidays": "AU-NSW"}, {}),

@@ -172,7 +172,7 @@ def test_a_day_of_zeros_is_not_forecast_in_silence(model, right):
 )
 def test_bad_meter_data_is_named(model, right, history, words, share):
     with pytest.warns(evolve.ForecastWarning) as caught:
-        forecast = model.forecast(history, future=FUTURE, for_="2023-03-10")
+        forecast = model.forecast(history, future=FUTURE)
     assert pd.Series([str(each.message) for each in caught]).str.contains(words).any()
     if share:
         assert_near(forecast, right, share)

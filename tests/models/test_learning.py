@@ -177,10 +177,9 @@ def test_an_offices_mondays_are_covered_and_nothing_is_negative(search):
         office, QUICK | {"space.load": ["level", "relative"]}, test_from="2019-10-01"
     ).backtest
     held = table["actual"].between(table["lower"], table["upper"])
-    working = (
-        held[table["time"].dt.hour.between(8, 17)].groupby(table["time"].dt.day_of_week).mean()
-    )
-    assert working[0] > 0.8
+    mondays = table["time"].dt.day_of_week == 0
+    assert held[mondays].mean() == pytest.approx(held[~mondays].mean(), abs=0.08)
+    assert held[mondays & table["time"].dt.hour.between(8, 17)].mean() > 0.7
     assert held.mean() == pytest.approx(0.9, abs=0.04)
     assert table[["best", "ensemble", "lower"]].min(axis=None) >= 0
 

@@ -1,0 +1,57 @@
+"""An input of words, such as a shift or True and False, as flags."""
+
+import numpy as np
+
+from evolve.errors import InputError, listing
+from evolve.reading.date_columns import distinct
+from evolve.series.series import Findings
+from evolve.tables import vocabulary
+from evolve.tables.table import Table
+from nets.arrays import Floats
+
+MOST_VALUES = 24
+OFTEN_BLANK = 0.05
+"""A column that is blank this often means "none of these" by it, and not "unknown"."""
+_YES_OR_NO = ("no", "yes")
+
+
+def values_of(table: Table, name: str) -> tuple[str, ...]:
+    codes, texts = distinct(table.texts(name))
+    words = np.array([_word(text) for text in texts], object)
+    found = set(words) - {""}
+    if found <= vocabulary.YES | vocabulary.NO:
+        found = set(_YES_OR_NO)
+    if len(found) > MOST_VALUES:
+        raise InputError(
+            f"{table.name}: {name} holds {len(found):,} different words, such as "
+            f"{listing(sorted(found), 3)}, and an input may hold {MOST_VALUES}. Group them, or "
+            "leave it out."
+        )
+    return tuple(sorted(found | ({""} if np.mean(words[codes] == "") > OFTEN_BLANK else set())))
+
+
+def flags(
+    table: Table, name: str, values: tuple[str, ...], findings: Findings
+) -> dict[str, Floats]:
+    """One for a yes or no, and otherwise one for each of these values."""
+    codes, texts = distinct(table.texts(name))
+    words = [_word(text) for text in texts]
+    either = set(values) - {""} == set(_YES_OR_NO)
+    if either:
+        words = ["yes" if w in vocabulary.YES else "no" if w in vocabulary.NO else w for w in words]
+    if new := sorted(set(words) - {"", *values}):
+        findings.warnings.append(
+            f"{name} holds {listing(map(repr, new), 3)}, which the model has never met, so it "
+            f"counts as none of {listing(filter(None, values))}."
+        )
+    unknown = np.array([word == "" and "" not in values for word in words])
+    labels = {name: "yes"} if either else {f"{name}={value}": value for value in values if value}
+    return {
+        label: np.where(unknown, np.nan, [word == value for word in words])[codes]
+        for label, value in labels.items()
+    }
+
+
+def _word(text: str) -> str:
+    word = vocabulary.fold(text)
+    return "" if word in vocabulary.MISSING - vocabulary.NO else word

@@ -1,0 +1,111 @@
+"""A load that is the sum of several: tariffs, phases or zones."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from evolve.errors import InputError, listing
+from evolve.series import holes
+from evolve.series.series import Findings
+from evolve.spec import DataOptions
+from evolve.tables import vocabulary
+from evolve.tables.table import Table
+
+PART = "\0"
+"""Begins the name of each part's column until they are added up; no header can hold it."""
+MOST_PARTS = 2000
+
+
+def label_column(table: Table, wanted: tuple[str, ...]) -> str | None:
+    """In a long table, the column that names each row's part."""
+    name = table.find(",".join(wanted)) if wanted else None
+    if name is None or not table.is_numeric(name):
+        return name
+    head = table.keep(np.arange(len(table.cells)) < 20_000).texts(name)
+    return name if all(map(str.isdigit, head)) and len(set(head)) <= len(head) / 3 else None
+
+
+def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...]) -> list[str]:
+    """In a wide table, those that the names and patterns match. `others` have another purpose."""
+    found = []
+    for pattern in wanted:
+        if table.find(pattern) or not re.search(r"[*?]", pattern):
+            found.append(table.column(pattern, "--sum"))
+            continue
+        free = [name for name in table.columns if name not in others]
+        matches = [
+            n
+            for n in free
+            if vocabulary.matches(pattern, n) and (table.is_numeric(n) or not table.sample(n))
+        ]
+        if not matches:
+            raise InputError(
+                f"{table.name}: --sum {pattern} matches no column of numbers among "
+                f"{listing(table.columns, 30)}. Correct it."
+            )
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def side_by_side(values: pd.DataFrame, known_parts: tuple[str, ...], name: str) -> pd.DataFrame:
+    """A long table with a row for each time, and a column for each part."""
+    labels = values[PART].astype(str).to_numpy()
+    if len(parts := pd.unique(labels)) > MOST_PARTS:
+        raise InputError(
+            f"{name}: --sum names {len(parts):,} parts, past the limit of {MOST_PARTS:,}."
+        )
+    if known_parts and (changed := set(parts) ^ set(known_parts)):
+        raise InputError(
+            f"{name} does not have the parts that the model's total had: they differ in "
+            f"{listing(sorted(changed))}. Give rows for just those, or choose them with --where."
+        )
+    rows = values.drop(columns=PART)
+    table = rows.groupby(level=0).mean().drop(columns="load")
+    by_part = rows.groupby([rows.index, labels]).mean()
+    if "reference" in rows:
+        table["reference"] = by_part["reference"].unstack().sum(axis=1, skipna=False)
+    return pd.concat([table, by_part["load"].unstack().add_prefix(PART)], axis=1)
+
+
+def added_up(values: pd.DataFrame, options: DataOptions, findings: Findings) -> pd.DataFrame:
+    """A total with a part missing is missing, not smaller."""
+    names = [name for name in values.columns if name.startswith(PART)]
+    parts = values[names] if options.zeros == "keep" else values[names].mask(_false(values[names]))
+    present = parts.notna().sum(axis=1)
+    needed = len(names)
+    if not (present == needed).any() and _take_turns(parts):
+        needed = int(present[present > 0].mode().iloc[0])
+        findings.note("The parts take turns, as tariffs do, so an idle one counts as nothing.")
+    whole = present >= needed
+    total = parts.sum(axis=1).where(whole)
+    lacking = parts.columns[parts[~whole & (present > 0)].isna().any()].str.removeprefix(PART)
+    if not whole.any():
+        raise InputError(
+            f"--sum: no time has every part; {listing(lacking)} are missing. Leave them out."
+        )
+    what = f"totals with a part missing ({listing(lacking, 3)}) taken as missing"
+    findings.repair_at("incomplete totals", values.index[~whole & (present > 0)], what)
+    findings.note(f"The load is the sum of {listing(name.removeprefix(PART) for name in names)}.")
+    for name in names if len(names) > 2 else ():
+        if (2 * parts[name] - total).abs().mean() < 0.01 * total.abs().mean():
+            findings.warnings.append(
+                f"{name.removeprefix(PART)} equals the other parts together, so --sum counts "
+                "everything twice. Leave it out, or read it alone."
+            )
+    return values.drop(columns=names).assign(load=total)
+
+
+def _false(parts: pd.DataFrame) -> pd.DataFrame:
+    """Codes; and zeros, in a part that rarely has them and never comes near them."""
+    codes, zeros = parts.isin(holes.SENTINELS), parts == 0
+    others = parts.mask(codes | zeros)
+    steady = (others.min() > 0.05 * others.max()) & (zeros.mean() < 0.1)
+    return (codes & (others.min() > -500)) | (zeros & steady)
+
+
+def _take_turns(parts: pd.DataFrame) -> bool:
+    """Each comes and goes many times, which a zone that was added or closed does not."""
+    known = parts.sort_index().notna()
+    switches = known.astype(int).diff().abs().sum()
+    return bool(((switches > 2) | known.all()).all())
