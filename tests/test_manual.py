@@ -10,7 +10,8 @@ import sys
 import pytest
 
 from evolve.spec.files import KEYS
-from tests.support import ROOT, cli, made_up
+from tests import weather_forms as forms
+from tests.support import ROOT, SMALL, cli, flags, made_up
 
 
 def blocks(page, language):
@@ -57,3 +58,19 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_daily_jobs_commands(tmp_path):
+    rows = forms.loads("2023-05-01", "2023-07-20 08:00")[["time", "load"]]
+    for name, loads in (("load", rows[: -24 * 5]), ("recent", rows[-24 * 21 :])):
+        loads.to_csv(tmp_path / f"{name}.csv", index=False)
+    for name, span in (("weather", ("05-01", "07-16")), ("outlook", ("06-28", "07-23"))):
+        forms.write(
+            tmp_path / f"{name}.csv", forms.open_meteo, forms.utc(*(f"2023-{day}" for day in span))
+        )
+    for line in "".join(blocks("docs/daily-job.md", "sh")).splitlines():
+        small = flags(SMALL) if line.startswith("evolve search") else []
+        done = cli(*shlex.split(line)[1:], *small, cwd=tmp_path)
+        assert "Warning" not in done.stderr
+    assert "learned from 4 new forecasts" in done.stdout
+    assert (tmp_path / "tomorrow.csv").read_text().splitlines()[1].startswith("2023-07-21 00:00")
