@@ -12,7 +12,8 @@ from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
 from evolve.forecast import folds, replay, weather_forecasts
 from evolve.forecast.engine import Member, issue
-from evolve.forecast.learning import Deployment, Learner
+from evolve.forecast.learner import Learner
+from evolve.forecast.learning import Deployment
 from evolve.forecast.outlook import Outlook
 from evolve.forecast.timeline import Timeline
 from evolve.runs.folder import RunFolder

@@ -12,7 +12,8 @@ from evolve.forecast.correction import SPEEDS
 from evolve.forecast.days import Days
 from evolve.forecast.features import Feature, sources
 from evolve.forecast.intervals import Interval, calibrate
-from evolve.forecast.learning import Learner, Learning, Scales
+from evolve.forecast.learner import Learner, Scales
+from evolve.forecast.learning import Learning
 from evolve.searching.fitness import Problem
 from evolve.spec import Forecast
 from evolve.stats.measures import measures

@@ -10,62 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.forecast import days
-from evolve.forecast.arrays import Array
-from evolve.forecast.bounds import Bounds, Widths
-from evolve.forecast.correction import SPEEDS, Filters
+from evolve.forecast.bounds import Widths
+from evolve.forecast.correction import Filters
 from evolve.forecast.days import Days
 from evolve.forecast.engine import Member
-from evolve.forecast.features import Feature
 from evolve.forecast.intervals import Interval
+from evolve.forecast.learner import Learner, Memory
 from evolve.forecast.outlook import Outlook
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
-from evolve.spec.values import Frozen, Moment
 from nets.arrays import Flags, Floats, Integers
 
 WARM_DAYS = 90
 """The correction starts so long before training ends, to catch a bias that is already there."""
-FARTHEST = 5
-"""Standard deviations, beyond which an input counts no further."""
-
-
-class Scales(Frozen):
-    """Each slot's own, settled on the held-out days."""
-
-    centres: Array
-    gains: Array
-    errors: Array
-    """The mean error of the frozen forecast, relative to the load's size."""
-
-    def standardised(self, found: Days, slots: Integers) -> Floats:
-        """The inputs and the forecast itself, of unit spread; 0 for any that is unknown."""
-        values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
-        scaled = (values - self.centres[slots]) * self.gains[slots]
-        return np.clip(np.nan_to_num(scaled), -FARTHEST, FARTHEST)
-
-
-class Learner(Frozen):
-    """How a model learns. As it is by default, it changes nothing."""
-
-    features: tuple[Feature, ...] = ()
-    scales: Scales | None = None
-    first_scores: Array | None = None
-    """Each speed's error on the held-out days; None if there is no correction."""
-    bounds: Bounds | None = None
-    level: float = 0.9
-    never_negative: bool = False
-
-
-class Memory(Frozen):
-    """What it has learned."""
-
-    next_origin: Moment
-    """The first whose errors it has not met."""
-    coefficients: Array | None
-    triangles: Array | None
-    """The upper half of each filter's covariance."""
-    scores: Array | None
-    widths: Widths
 
 
 @dataclass(frozen=True)
@@ -112,11 +69,10 @@ class Learning:
         start = min(model.trained_until, origin) - WARM_DAYS * day
         start -= days.into_day(timeline, start)
         learning = cls(model.learner, schedule, start, model.trained_until)
-        if (
-            memory
-            and (at := days.position(timeline, memory.next_origin)) - day + learning.delay <= origin
-        ):
-            learning.recall(memory, at)
+        if memory:
+            next_origin = days.position(timeline, memory.next_origin)
+            if next_origin - day + learning.delay <= origin:
+                learning.recall(memory, next_origin)
         return learning
 
     @property
@@ -176,11 +132,8 @@ class Learning:
 
     def recall(self, memory: Memory, next_origin: int) -> None:
         self.next_origin, self.widths = next_origin, memory.widths
-        if (
-            (filters := self.filters)
-            and memory.coefficients is not None
-            and memory.scores is not None
-        ):
+        filters = self.filters
+        if filters and memory.coefficients is not None and memory.scores is not None:
             filters.coefficients, filters.scores = memory.coefficients, memory.scores
             filters.covariances[..., _upper(filters)] = memory.triangles
             filters.covariances.mT[..., _upper(filters)] = memory.triangles
@@ -221,27 +174,6 @@ class Learning:
                 self.filters.score(scores)
                 self.day_scores.append(scores)
         self.next_origin = origin + day
-
-
-def fits_together(learner: Learner, memory: Memory | None, schedule: Schedule) -> bool:
-    """Whether every stored array has the shape that it must."""
-    if learner.scales is None:
-        return learner.first_scores is None and learner.bounds is None
-    slots, inputs, speeds = days.slots(schedule).max() + 1, len(learner.features) + 1, len(SPEEDS)
-    shapes: list[tuple[Floats | None, tuple[int, ...]]] = [
-        (learner.scales.centres, (slots, inputs)),
-        (learner.scales.gains, (slots, inputs)),
-        (learner.scales.errors, (slots,)),
-        (learner.first_scores, (speeds + 1,)),
-        (learner.bounds.usual if learner.bounds else None, (7, schedule.horizon)),
-    ]
-    if memory:
-        shapes += [
-            (memory.coefficients, (speeds, slots, inputs + 1)),
-            (memory.triangles, (speeds, slots, (inputs + 1) * (inputs + 2) // 2)),
-            (memory.scores, (speeds + 1,)),
-        ]
-    return all(array is None or array.shape == shape for array, shape in shapes)
 
 
 def _prepared(learner: Learner, found: Days, leads: Integers, slots: Integers) -> _Prepared:

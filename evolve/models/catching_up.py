@@ -43,7 +43,7 @@ def caught_up(
     if stored.learner.scales and len(missed):
         since = step.after(timeline.times[0], int(missed[0]) + stored.schedule.gap)
         doubts.append(
-            "The history does not reach back far enough to learn from "
+            "The loads or the inputs do not reach back far enough to learn from "
             f"{counted(len(missed), 'day')} from {since:%Y-%m-%d} on, so the model learned only "
             "from what there is. Give a longer history, or store what it learns with evolve update."
         )

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,23 +13,25 @@ import pandas as pd
 from evolve import storage
 from evolve.errors import ForecastWarning, InputError, listing
 from evolve.forecast import days, replay
-from evolve.forecast.candidate import train
 from evolve.forecast.days import Days
 from evolve.forecast.engine import look_back, needs_of
-from evolve.forecast.folds import require_history
 from evolve.forecast.outlook import Outlook
-from evolve.forecast.recipe import log_floor
-from evolve.forecast.threads import one_thread
 from evolve.forecast.timeline import Timeline
-from evolve.models import bridging, catching_up, doubts, fresh_data, stand_ins, track_record
+from evolve.models import (
+    bridging,
+    catching_up,
+    doubts,
+    fresh_data,
+    refitting,
+    stand_ins,
+    track_record,
+)
 from evolve.models.fresh_data import Situation
-from evolve.models.model_file import FORMAT, ModelFile, StoredMember, provenance
+from evolve.models.model_file import FORMAT, ModelFile
 from evolve.reading import sources
 from evolve.reading.sources import Source
 from evolve.spec import validated
-from nets import DivergenceError
 from nets.arrays import Floats
-from nets.stopping import Limits
 
 Origin = str | date | None
 
@@ -85,8 +86,7 @@ class Model:
         loads from then on, and `for_` names the day to forecast. Without enough held-out errors
         for an interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`.
         """
-        for_ = options.pop("for", for_)
-        levels = _levels(quantiles)
+        levels, for_ = _levels(quantiles), options.pop("for", for_)
         today = self._today(data, future, origin, for_, options)
         outlook = today.outlook.widened(bridging.widening(today.now))
         names = ["forecast", "lower", "upper", *(f"q{level:g}" for level in levels)]
@@ -141,47 +141,18 @@ class Model:
             fresh_data.with_model_columns(old, series, set()), old.stand_ins
         )
         whole = Timeline.of(frame, old.roles, old.schedule, series.about.options.exclude)
-        timeline = whole.for_training()
-        _warn(doubts.of_history(old, series, timeline))
-        rows = np.arange(len(timeline))
-        members = []
-        for member in old.members:
-            recipe = member.recipe
-            if recipe.log_floor is not None:
-                recipe = replace(recipe, log_floor=log_floor(timeline))
-            require_history(timeline, len(recipe.examples(timeline, rows).rows))
-            limits = Limits(member.epochs, member.goal)
-            try:
-                with one_thread():
-                    trained = train(
-                        member.candidate,
-                        recipe,
-                        timeline,
-                        rows,
-                        limits,
-                        member.precision,
-                        member.seed,
-                    )
-            except DivergenceError as error:
-                raise InputError(f"On this data, {error} or run a new search.") from error
-            members.append(member.model_copy(update=StoredMember.parts(trained)))
-        changes = provenance(timeline, members, old.learner)
-        changes["data"] = series.about.options
-        changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
-        changes["learner"] = old.learner.model_copy(
-            update={"never_negative": old.learner.never_negative and not (whole.load < 0).any()}
+        _warn(doubts.of_history(old, series, whole.for_training()))
+        return Model(
+            refitting.refitted(old.model_copy(update={"data": series.about.options}), whole)
         )
-        new = old.model_copy(update=changes)
-        with one_thread():
-            memory = catching_up.first_memory(new, [member.member() for member in members], whole)
-        return Model(new.model_copy(update=memory))
 
     def update(self, data: Source, **options: Any) -> "Model":
         """The model with what it learns from the loads since. Its `performance` says how it did."""
         old = self._stored
         now = self._situation(data, None, None, None, options)
         timeline, end = now.timeline, now.origin - now.late
-        if old.memory and days.position(timeline, old.memory.next_origin) > end:
+        last_due = end - old.schedule.gap - days.learned_leads(old.schedule)
+        if old.memory and days.position(timeline, old.memory.next_origin) > last_due:
             return self  # nothing here is new
         model, learning, replayed, missed = catching_up.caught_up(
             old, self._members, timeline, end, end

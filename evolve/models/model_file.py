@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from evolve import storage
-from evolve.forecast import learning, weather_forecasts
+from evolve.forecast import weather_forecasts
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, Window, is_load, sources
 from evolve.forecast.intervals import Interval
-from evolve.forecast.learning import Learner, Memory
+from evolve.forecast.learner import Learner, Memory, fits_together
 from evolve.forecast.recipe import Recipe
 from evolve.forecast.schedule import Schedule
 from evolve.forecast.timeline import Timeline
@@ -138,7 +138,7 @@ class ModelFile(Frozen):
             raise ValueError("its interval does not match its horizon")
         read = {name for m in self.members for need in m.recipe.needs for name in sources(need)}
         read |= {name for feature in self.learner.features for name in sources(feature)}
-        if not learning.fits_together(self.learner, self.memory, self.schedule):
+        if not fits_together(self.learner, self.memory, self.schedule):
             raise ValueError("what it has learned does not match its horizon and inputs")
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")

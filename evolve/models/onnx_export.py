@@ -12,7 +12,8 @@ from evolve.forecast import days
 from evolve.forecast.days import Days
 from evolve.forecast.engine import Member
 from evolve.forecast.features import Feature, in_load_units
-from evolve.forecast.learning import FARTHEST, Learning
+from evolve.forecast.learner import FARTHEST
+from evolve.forecast.learning import Learning
 from evolve.forecast.outlook import Outlook
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
 from evolve.models.fresh_data import Situation

@@ -81,7 +81,7 @@ def _mostly(flags: list[bool]) -> bool:
 def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
     written = [
-        time_text.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*", text)
+        time_text.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*([eE][-+]\d+)?", text)
         for text in sample
     ]
     if _mostly(written):

@@ -50,7 +50,11 @@ def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...])
 
 def side_by_side(values: pd.DataFrame, known_parts: tuple[str, ...], name: str) -> pd.DataFrame:
     """A long table with a row for each time, and a column for each part."""
-    labels = values[PART].astype(str).to_numpy()
+    codes, texts = pd.factorize(values[PART].astype(str))
+    spelling = {vocabulary.fold(text): text for text in (*texts[::-1], *known_parts)}
+    labels = np.array([spelling[vocabulary.fold(text)] or "(blank)" for text in texts], object)[
+        codes
+    ]
     if len(parts := pd.unique(labels)) > MOST_PARTS:
         raise InputError(
             f"{name}: --sum names {len(parts):,} parts, past the limit of {MOST_PARTS:,}."

@@ -1,7 +1,7 @@
 """Text that holds more than its table: a preamble of facts, or several tables in a row."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from evolve.errors import InputError
@@ -56,15 +56,15 @@ def main(text: str, name: str, findings: Findings) -> Block:
     if end := _END_OF_HEADER.search(text, 0, 20_000):
         head = text[: end.end()]
         return Block(text[end.end() :], head.count("\n"), _from_prose(head))
-    tables = _tables(text)
+    tables, facts = _tables(text), _from_places(text[:20_000])
     if len(tables) < 2:
-        return Block(text)
+        return Block(text, facts=facts)
     longest = max(tables, key=lambda table: (table.rows, table.is_dated))
     others = [table for table in tables if table is not longest]
     if all(table.cells(0) == longest.cells(0) for table in others) and not any(
         t.title for t in tables[1:]
     ):
-        return Block(text)  # one table, with its header repeated
+        return Block(text, facts=facts)  # one table, with its header repeated
     if rivals := [
         t
         for t in others
@@ -80,11 +80,7 @@ def main(text: str, name: str, findings: Findings) -> Block:
         findings.note(
             f"Of the tables in {name}, that from line {longest.lines_above + 1} was read."
         )
-    for table in others:
-        rows = [table.cells(line) for line in range(1, min(table.rows, 100) + 1)]
-        for key, *values in zip(table.cells(0), *rows, strict=False):
-            longest.facts[key] = tuple(dict.fromkeys(values))
-    return longest
+    return replace(longest, facts=facts)
 
 
 def _tables(text: str) -> list[Block]:
@@ -111,6 +107,26 @@ def _trimmed(text: str) -> str:
     """Without the blank lines at its end, which a spreadsheet saves as rows of separators."""
     last = len(text.rstrip(",;\t \n"))
     return text[: text.find("\n", last) + 1 or len(text)]
+
+
+def _from_places(head: str) -> Facts:
+    """From a table of places above the data, with a column for the offset from UTC."""
+    if not (found := re.search(r"(?im)^.*utc[ _]?offset[ _]?seconds.*$", head)):
+        return {}
+    places = Block(
+        _BLANK.split(head[found.start() :].replace(f"{found[0]}\n\n", f"{found[0]}\n"))[0]
+    )
+    names = [re.sub(r"[ _]", "", name).lower() for name in places.cells(0)]
+    rows = [
+        row for line in range(1, places.rows + 1) if any(map(is_number, row := places.cells(line)))
+    ]
+    if places.is_dated or not rows:
+        return {}
+    columns = dict(zip(names, zip(*rows, strict=False), strict=False))
+    keys = {"utc_offset_seconds": "utcoffsetseconds", "timezone": "timezone"}
+    return {
+        key: tuple(dict.fromkeys(columns[name])) for key, name in keys.items() if name in columns
+    }
 
 
 def _from_prose(head: str) -> Facts:

@@ -81,7 +81,7 @@ def test_the_daily_job_catches_up_to_the_backtests_numbers(run, model, tmp_path)
 
 def test_updating_in_steps_or_at_once_or_not_at_all_gives_the_same(model, tmp_path):
     stepped = model
-    for end in (24 * 125 + 5, 24 * 140, 24 * 140, 24 * 133, 24 * 160 + 14):
+    for end in (24 * 125 + 5, 24 * 140, 24 * 140, 24 * 139, 24 * 133, 24 * 160 + 14):
         stepped.update(SHIFTED[end - 24 * 35 : end]).save(tmp_path / "model.json")
         stepped = evolve.load_model(tmp_path / "model.json")
     once = model.update(SHIFTED[: 24 * 160 + 14])
@@ -108,7 +108,7 @@ def test_an_origin_learns_nothing_from_then_on_even_after_an_update(model):
 
 def test_a_history_that_does_not_reach_back_is_mentioned(model):
     forecast = model.forecast(SHIFTED[24 * 150 :], origin="2019-09-10")
-    assert "does not reach back" in " ".join(forecast.attrs["warnings"])
+    assert "not reach back" in " ".join(forecast.attrs["warnings"])
     actual = SHIFTED.set_index("time")["load"][forecast["time"]]
     np.testing.assert_allclose(forecast["forecast"], actual, rtol=0.12)
 

@@ -163,6 +163,7 @@ BY_DAY = TIME.dt.hour.between(7, 21)
         (ZONES, "zone*"),
         (ZONES, "ZONE A [kW],zone B [kW]"),
         (LONG, "name"),
+        (LONG.assign(Name=LONG["Name"].mask(LONG.index == 5, str.upper(LONG["Name"][5]))), "name"),
         (LONG.assign(Name=LONG.index // 168), "Name"),
     ],
 )

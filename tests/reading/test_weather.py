@@ -31,6 +31,21 @@ def test_each_services_file_is_joined_on_the_loads_clock(tmp_path, form):
     assert joined[100] == pytest.approx((values[99] + values[101]) / 2)
 
 
+@pytest.mark.parametrize(
+    "resaved",
+    [
+        lambda text: f"sep=,\nWeather for the morning job\n{text}",
+        lambda text: text.replace("utc_offset_seconds", "UTC Offset Seconds"),
+        lambda text: text.replace("\n\n", "\n,,,,,\n").replace("\n", "\r\n"),
+    ],
+    ids=["titled", "respelled", "padded"],
+)
+def test_a_preamble_survives_a_spreadsheet(tmp_path, resaved):
+    (tmp_path / "w").write_text(resaved(forms.open_meteo(TIMES, forms.temperature(TIMES))))
+    found = evolve.check(LOAD, weather=tmp_path / "w", timezone=ZONE)
+    np.testing.assert_allclose(temperatures(found).squeeze(), BOTH["temperature"])
+
+
 def test_finer_weather_is_averaged_and_coarser_interpolated():
     def joined(step):
         times = pd.date_range("2023-03-01", "2023-03-21", freq=step)
