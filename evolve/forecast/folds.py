@@ -67,7 +67,11 @@ def test_origins(timeline: Timeline, start: int) -> Integers:
     return origins[weather_forecasts.were_issued(timeline, origins)]
 
 
-def require_history(timeline: Timeline, rows: int) -> None:
+def require_history(
+    timeline: Timeline,
+    rows: int,
+    fix: str = "Give a longer history, a later --test-from or a shorter --horizon.",
+) -> None:
     """`rows` are those before the test that can be trained on."""
     step = timeline.schedule.step
     least = 14 * step.per_day if step.subdaily else 28 if step.daily else 6
@@ -75,9 +79,8 @@ def require_history(timeline: Timeline, rows: int) -> None:
     if rows < least:
         raise InputError(
             f"There is too little history: {step.span(rows) if rows else 'none'} to train on, once "
-            f"the test period, the lags and any long gaps are set aside, and a search needs "
-            f"{step.span(least)} or more. Give a longer history, a later --test-from or a "
-            "shorter --horizon."
+            f"the test period, the lags and any long gaps are set aside, and training needs "
+            f"{step.span(least)} or more. {fix}"
         )
 
 

@@ -50,6 +50,8 @@ def _bridge_input(now: Situation, columns: dict[str, Floats], name: str, first: 
     whole = holes.fill_from_the_past(whole[:end], schedule.step, most_bridged(schedule.step))
     added = first + np.flatnonzero(np.isnan(values[first:end]) & np.isfinite(whole[first:]))
     guessed = added[np.isnan(best[added])]
+    if len(guessed):  # a guess must not leave the range of what was seen
+        whole[guessed] = np.clip(whole[guessed], np.nanmin(best[:end]), np.nanmax(best[:end]))
     values[added] = whole[added]
     if name + UNSETTLED in columns:
         columns[name + UNSETTLED][added] = 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from evolve.errors import counted
 from evolve.forecast import days, replay
-from evolve.forecast.engine import Member
+from evolve.forecast.engine import Member, look_back, needs_of
 from evolve.forecast.learning import Deployment, Learning
 from evolve.forecast.replay import Replay
 from evolve.forecast.timeline import Timeline
@@ -42,10 +42,12 @@ def caught_up(
     doubts = []
     if stored.learner.scales and len(missed):
         since = step.after(timeline.times[0], int(missed[0]) + stored.schedule.gap)
+        back = look_back(members, timeline, [*needs_of(members), *stored.learner.features])
+        start = step.after(timeline.times[0], int(missed[0]) - back - step.per_day)
         doubts.append(
             "The loads or the inputs do not reach back far enough to learn from "
             f"{counted(len(missed), 'day')} from {since:%Y-%m-%d} on, so the model learned only "
-            "from what there is. Give a longer history, or store what it learns with evolve update."
+            f"from what there is. Give both from {start:%Y-%m-%d} on."
         )
     return CaughtUp(model, learning, replayed, doubts)
 

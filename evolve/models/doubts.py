@@ -1,6 +1,7 @@
 """Why a forecast cannot be made, or should be trusted less."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ FAR_DEGREES, NEAR_DEGREES = 14, 8
 """A mean so far from the usual, which would be so near it on the other scale, is on that scale."""
 _UNCHECKED = ("holiday", "forecast", "unsettled", *FROM_HOURS)
 _HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
+
+
+class Oddity(NamedTuple):
+    text: str
+    other_unit: bool
 
 
 def failure(
@@ -82,7 +88,12 @@ def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool
 def of_history(model: ModelFile, series: Series, timeline: Timeline) -> list[str]:
     """For a history that is read whole, to be trained on."""
     end = series.step.after(series.times[-1])
-    found = of_rows(model, series, series.doubts, series.times[0], end, end)
+    found = list(of_rows(model, series, series.doubts, series.times[0], end, end))
+    if len(timeline) < model.span.rows / 2:
+        found.append(
+            f"A refit trains on this history alone: {series.step.span(len(timeline))}, where the "
+            f"model had {series.step.span(model.span.rows)}. Give the whole history, old and new."
+        )
     return [*_general(series), *found, *_of_columns(model, timeline, np.arange(len(timeline)))]
 
 
@@ -96,13 +107,26 @@ def of_update(model: ModelFile, now: Situation, origins: Integers | None) -> lis
     return [*_general(now.series), *found, *_of_columns(model, timeline, rows)]
 
 
-def _of_columns(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[str]:
+def _of_columns(model: ModelFile, timeline: Timeline, rows: Integers) -> list[str]:
+    return [f"{odd.text} Check its units." for odd in _oddities(model, timeline, rows)]
+
+
+def require_the_same_units(model: ModelFile, now: Situation, origins: Integers) -> None:
+    """What is stored cannot be unlearned, so a warning is not enough."""
+    for odd in _oddities(model, now.timeline, np.arange(origins[0], now.origin - now.late)):
+        if odd.other_unit:
+            raise InputError(
+                f"{odd.text} Nothing was learned: give it in the units of training, or refit."
+            )
+
+
+def _oddities(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[Oddity]:
     for name, role in {"load": "past", **model.roles}.items():
         values = timeline.columns[name]
         if role not in _UNCHECKED and (
-            doubt := _of_column(model, name, values, timeline.times, [rows])
+            odd := _of_column(model, name, values, timeline.times, [rows])
         ):
-            yield f"{doubt} Check its units."
+            yield odd
 
 
 def of_rows(
@@ -171,8 +195,10 @@ def _of_values(model: ModelFile, now: Situation, past: Integers) -> Iterator[str
         values, parts = timeline.columns[name].copy(), [past]
         if role not in PAST:
             values[now.steps], parts = future[name], [past, now.steps]
-        if doubt := _of_column(model, name, values, timeline.times, parts):
-            yield f"{doubt} Check its units, and trust the forecast less."
+        if name == "load":  # estimates are warned of as such
+            values[timeline.filled] = np.nan
+        if odd := _of_column(model, name, values, timeline.times, parts):
+            yield f"{odd.text} Check its units, and trust the forecast less."
         issued = timeline.columns.get(name + FORECAST)
         if issued is not None and np.isnan(issued[now.steps[-1]]):
             yield f"There is no forecast of {name}, so its own column was used as it stands."
@@ -180,13 +206,13 @@ def _of_values(model: ModelFile, now: Situation, past: Integers) -> Iterator[str
 
 def _of_column(
     model: ModelFile, name: str, values: Floats, times: pd.DatetimeIndex, parts: list[Integers]
-) -> str | None:
+) -> Oddity | None:
     low, high = model.ranges[name]
     parts = [rows[np.isfinite(values[rows])] for rows in parts]
     read = values[np.concatenate(parts)]
     if not len(read):
         return None
-    found = []
+    found, of_unit = [], []
     beyond = np.maximum(low - read, read - high)
     if (outside := beyond > WELL_OUTSIDE * (high - low)).any():
         found.append(
@@ -197,10 +223,10 @@ def _of_column(
         if outside.mean() > 0.5 and low > 0 and not 0.2 < ratio < 5 and ratio:
             times_off = 10 ** round(abs(np.log10(ratio)))
             way = "large" if ratio > 1 else "small"
-            found.append(f"Most of them are about {times_off:,} times too {way}.")
+            of_unit.append(f"Most of them are about {times_off:,} times too {way}.")
     if model.roles.get(name) in ("temperature", "dew point"):
-        found += _changed_scale(model, name, values, times, [rows for rows in parts if len(rows)])
-    return " ".join(found) or None
+        of_unit += _changed_scale(model, name, values, times, [rows for rows in parts if len(rows)])
+    return Oddity(" ".join(found + of_unit), bool(of_unit)) if found or of_unit else None
 
 
 def _changed_scale(

@@ -69,7 +69,7 @@ def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd
         raise InputError(
             f"{series.about.name} lacks {listing(absent)}, which the model needs"
             + (f"; its other columns are {listing(columns)}. " if columns else ". ")
-            + ("Give the weather with --weather FILE, or " if of_weather else "Add it, or ")
+            + ("Give --weather a file that has it, or " if of_weather else "Add it, or ")
             + f'name its column with --rename "OLD={absent[0]}".'
         )
     return series.frame.reindex(columns=["load", *model.roles, "filled"])

@@ -157,9 +157,11 @@ class Model:
         model, learning, replayed, missed = catching_up.caught_up(
             old, self._members, timeline, end, end
         )
+        if replayed is not None:
+            doubts.require_the_same_units(old, now, replayed.origins)
         _warn([*doubts.of_update(old, now, replayed.origins if replayed else None), *missed])
-        if replayed is None:
-            return self
+        if replayed is None or not np.isfinite(replayed.frozen).any():
+            return self  # days that could not be learned from stay open for a longer history
         period = old.naive_period or max(old.schedule.step.seasons, default=1)
         record = old.record + tuple(
             track_record.entries(replayed, timeline, model.trained_until, period)
@@ -195,9 +197,10 @@ class Model:
         now = bridging.bridged(now, self._members, back)
         found, outlook = replay.today(caught.model, now.timeline, caught.learning, now.origin)
         if not np.isfinite(outlook.forecasts).all():
-            raise doubts.failure(
-                stored, now, self._needs, back, listing(sources.names(data), 3) or "The data"
-            )
+            name = listing(sources.names(data), 3) or "The data"
+            if weather := sources.without_frame(options)[0].get("weather"):
+                name += f" with {listing(weather, 3)}"
+            raise doubts.failure(stored, now, self._needs, back, name)
         said = doubts.of_forecast(stored, now, back, day_was_named=bool(cut or day))
         return _Today(now, found, outlook, said + caught.doubts)
 

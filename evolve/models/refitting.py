@@ -33,7 +33,7 @@ def _retrained(member: StoredMember, timeline: Timeline) -> StoredMember:
     recipe, rows = member.recipe, np.arange(len(timeline))
     if recipe.log_floor is not None:
         recipe = replace(recipe, log_floor=log_floor(timeline))
-    require_history(timeline, len(recipe.examples(timeline, rows).rows))
+    require_history(timeline, len(recipe.examples(timeline, rows).rows), "Give the whole history.")
     limits = Limits(member.epochs, member.goal)
     try:
         trained = train(

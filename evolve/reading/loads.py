@@ -8,12 +8,13 @@ import pandas as pd
 
 from evolve.errors import InputError, listing
 from evolve.reading import rows, sources, totals, zones
+from evolve.reading.roles import could_be_load
 from evolve.reading.rows import Rows
 from evolve.series import cleaning, holes, meters, regular
 from evolve.series.series import Findings, Role
 from evolve.series.step import Step
 from evolve.spec import Data
-from evolve.tables import vocabulary, weather_names
+from evolve.tables import units, vocabulary, weather_names
 from evolve.tables.table import Table
 from nets.arrays import Flags
 
@@ -83,6 +84,8 @@ def read(
         n for n in unused if weather_names.kind(n) and n in table.cells and table.is_numeric(n)
     ]:
         findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
+    if not (data.target or data.sum):
+        _warn_of_other_parts(table, str(settled.get("target", "")), unused, findings)
     return Loads(
         name=listing((Path(part.table.name).name for part in parts), 3),
         frame=frame,
@@ -94,6 +97,22 @@ def read(
         offsets=zones.offsets_of(parts),
         last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
     )
+
+
+def _warn_of_other_parts(
+    table: Table, target: str, unused: tuple[str, ...], findings: Findings
+) -> None:
+    """One tariff's column may have been taken for the whole load."""
+    unit = units.stated(target)
+    plain = vocabulary.says_only(target, "load", "quantity", "total", "actual")
+    if unit is None or (plain and "peak" not in vocabulary.words(target)):
+        return
+    alike = [n for n in unused if n in table.cells and units.stated(n) == unit]
+    if alike := [n for n in alike if table.is_numeric(n) and could_be_load(table, n)]:
+        findings.warnings.append(
+            f"{target} was taken as the whole load, without {listing(alike)}. If they are its "
+            f'parts, give --sum "{",".join([target, *alike])}"; if not, --target "{target}".'
+        )
 
 
 def _extracted(

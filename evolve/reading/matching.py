@@ -2,9 +2,11 @@
 
 import re
 
+import pandas as pd
+
 from evolve.reading.joining import Inputs, merged
 from evolve.series.series import FORECAST, UNSETTLED, Findings, Role
-from evolve.tables import vocabulary, weather_names
+from evolve.tables import units, vocabulary, weather_names
 from evolve.tables.weather_names import Meaning
 
 
@@ -21,10 +23,19 @@ def matched(inputs: Inputs, wanted: dict[str, Role], findings: Findings) -> Inpu
             pairs = {other + end: name + end for end in ("", UNSETTLED, FORECAST)}
             names = {old: new for old, new in pairs.items() if old in inputs.frame}
             roles = {new: inputs.roles[old] for old, new in names.items()} | {name: role}
-            found = Inputs(inputs.frame[list(names)].rename(columns=names), roles, {})
-            inputs = merged(inputs, found)
+            frame = _in_unit_of(name, other, inputs.frame[list(names)].rename(columns=names))
+            inputs = merged(inputs, Inputs(frame, roles, {}))
             findings.rename(other, name)
     return inputs
+
+
+def _in_unit_of(name: str, given: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Only where both headings state a unit."""
+    ours, theirs = units.stated(name), units.stated(given)
+    if not (ours and theirs) or ours.measures != theirs.measures or ours == theirs:
+        return frame
+    measured = [column for column in (name, name + FORECAST) if column in frame]
+    return frame.assign(**{n: theirs.into(ours, frame[n].to_numpy(float)) for n in measured})
 
 
 def _by_meaning(

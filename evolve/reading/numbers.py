@@ -10,14 +10,14 @@ import pandas as pd
 
 from evolve.errors import InputError, listing
 from evolve.series.series import Findings
-from evolve.tables import vocabulary
+from evolve.tables import units, vocabulary
 from evolve.tables.table import Table
 from nets.arrays import Floats, Integers
 
 RARE = 0.2
 _GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" '’\xa0\u202f\u2009"))
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_UNIT = re.compile(r"(?<=\d)(%|°?[cf]|[kmg]wh?)$", re.IGNORECASE)
+_UNIT = re.compile(r"(?<=\d)(%|°?[cf]|[kmg]?wh?)$", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ",": re.compile(r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?"),
@@ -50,7 +50,7 @@ class NumberReader:
                     f"{self.table.place(row)}: {column.iloc[row]!r} in column {name!r} is not a "
                     f"number with {mark!r} as its decimal mark. Correct it or leave the cell empty."
                 )
-            values = np.array([*numbers, np.nan], float)[codes]
+            values = np.append(self._in_one_unit(name, list(distinct), numbers), np.nan)[codes]
         return np.where(np.abs(values) < 1e100, values, np.nan)
 
     def flags(self, name: str) -> Floats:
@@ -64,6 +64,27 @@ class NumberReader:
         ]
         blank = np.isin(words, list(vocabulary.MISSING - vocabulary.NO))
         return np.where(blank, 0.0 if all(np.array(flags)[~blank]) else np.nan, flags)[codes]
+
+    def _in_one_unit(self, name: str, cells: list[object], numbers: list[float | None]) -> Floats:
+        """Dashboards write 980 kW in one cell and 1.2 MW in the next."""
+        values = np.array(numbers, float)
+        rows: dict[units.Unit, list[int]] = {}
+        for at, cell in enumerate(cells):
+            if str(cell).rstrip()[-1:].isalpha() and (unit := units.stated(str(cell))):
+                rows.setdefault(unit, []).append(at)
+        if len(rows) < 2:
+            return values
+        found = listing(unit.name for unit in rows)
+        if len({unit.measures for unit in rows}) > 1:
+            raise InputError(
+                f"{self.table.name}: column {name!r} mixes {found}, which measure different "
+                "things. Export it in one unit."
+            )
+        smallest = min(rows, key=lambda unit: unit.size)
+        for unit, at_rows in rows.items():
+            values[at_rows] = unit.into(smallest, values[at_rows])
+        self.findings.note(f"{name} mixes {found}, and was read in {smallest.name}.")
+        return values
 
     def _without_rare_words(
         self, name: str, cells: list[object], numbers: list[float | None], codes: Integers

@@ -81,7 +81,7 @@ def _stated_offset(rows: Rows, clock: LoadClock, times: pd.DatetimeIndex) -> flo
             raise InputError(f"{name} has places in several time zones. Download it in GMT.")
         return stated[0]
     standard = facts.get("time_standard", ("",))[0].upper()
-    if standard == "UTC":
+    if standard == "UTC" or "dt_txt" in rows.time_columns:  # OpenWeather's, which does not say so
         return 0.0
     if standard != "LST" or not (clock.zone or clock.offsets is not None):
         return np.nan

@@ -231,3 +231,18 @@ def test_a_script_reads_the_warnings_and_a_person_sees_the_plot(model, tmp_path)
     )
     done = cli("refit", "model.json", "h.csv", "--out", "new.json", "--json", cwd=tmp_path)
     assert "zeros" in json.loads(done.stdout)["warnings"][0]
+
+
+def test_a_unit_that_both_headings_state_is_converted(tmp_path):
+    celsius = ALL.rename(columns={"temperature": "temperature (°C)"})
+    settings = SMALL | {"ga.generations": 1, "grid.enabled": False}
+    model = evolve.search(celsius[:TODAY], out=tmp_path, jobs=1, settings=settings).pick(jobs=1)
+    fahrenheit = ALL[["time", "load"]].assign(**{"temp (°F)": ALL["temperature"] * 1.8 + 32})
+    forecasts = [model.forecast(each, origin="2023-03-10") for each in (fahrenheit, celsius)]
+    assert_near(*forecasts, 1e-6)
+
+
+def test_openweathers_times_are_in_utc(model, right):
+    utc = TWO_DAYS["time"].dt.tz_localize(ZONE).dt.tz_convert(None)
+    future = pd.DataFrame({"dt_txt": utc, "temp": TWO_DAYS["temperature"]})
+    assert_near(told(model, HISTORY, future=future, timezone=ZONE)[0], right, 1e-6)

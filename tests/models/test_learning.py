@@ -217,3 +217,24 @@ def test_a_model_of_format_1_learns_nothing_but_keeps_a_record():
     assert updated.update(history).performance == updated.performance
     forecast = model.forecast(history, quantiles=[0.05])
     np.testing.assert_allclose(forecast["q0.05"], forecast["lower"])
+
+
+def test_days_in_another_unit_are_not_stored(model):
+    watts = SHIFTED.assign(load=SHIFTED["load"] * 1000)
+    with pytest.raises(evolve.InputError, match="times too large"):
+        model.update(watts[: 24 * 125])
+
+
+def test_a_history_that_is_too_short_loses_no_day_and_names_the_start_that_it_needs(model):
+    until = 24 * 123
+    with pytest.warns(evolve.ForecastWarning, match="reach back") as caught:
+        short = model.update(SHIFTED[until - 72 : until])
+    start = str(caught[-1].message).split()[-2]
+    enough = short.update(SHIFTED[:until].query("time >= @start"))
+    assert enough.performance == model.update(SHIFTED[:until]).performance
+    assert start > "2019-06-01"
+
+
+def test_a_refit_on_a_fraction_of_the_history_warns(model):
+    with pytest.warns(evolve.ForecastWarning, match="whole history"):
+        model.refit(SHIFTED[-24 * 45 :])

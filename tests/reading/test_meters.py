@@ -405,3 +405,17 @@ def test_every_option_that_a_refusal_suggests_gets_past_it(tmp_path, content, va
     for flag, value in tried:
         if value is not None:
             assert len(checked(tmp_path, content, **{flag[2:]: value})) >= 7
+
+
+def test_cells_in_several_units_are_converted(tmp_path):
+    cells = [f"{x:.3f} kW" if x < LOAD.median() else f"{x / 1000:.6f} MW" for x in LOAD]
+    found = checked(tmp_path, pd.DataFrame({"time": TIME, "load": cells}))
+    assert_the_week(found, LOAD.round(3))
+    with pytest.raises(evolve.InputError, match="mixes"):
+        checked(tmp_path, pd.DataFrame({"time": TIME, "load": ["5 kWh", *cells[1:]]}))
+
+
+def test_one_tariff_is_not_silently_taken_for_the_whole(tmp_path):
+    tariffs = pd.DataFrame({"time": TIME, "Peak kWh": LOAD * 0.75, "Offpeak kWh": LOAD * 0.25})
+    assert '--sum "Peak kWh,Offpeak kWh"' in said(checked(tmp_path, tariffs))
+    assert_the_week(checked(tmp_path, tariffs, sum="Peak kWh,Offpeak kWh"))
