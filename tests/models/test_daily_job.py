@@ -230,7 +230,7 @@ def test_a_script_reads_the_warnings_and_a_person_sees_the_plot(model, tmp_path)
         tmp_path / "h.csv", index=False
     )
     done = cli("refit", "model.json", "h.csv", "--out", "new.json", "--json", cwd=tmp_path)
-    assert "zeros" in json.loads(done.stdout)["warnings"][0]
+    assert "Zeros" in json.loads(done.stdout)["warnings"][0]
 
 
 def test_a_unit_that_both_headings_state_is_converted(tmp_path):

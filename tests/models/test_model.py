@@ -50,7 +50,7 @@ def test_deployment_and_the_backtest_agree(search, kind):
 
 def test_the_future_may_come_in_rows_in_a_file_or_from_a_replay(model, tmp_path):
     replayed = model.forecast(HOURLY, origin="2019-05-30")
-    pd.testing.assert_frame_equal(model.forecast(awaiting(HOURLY, 24)[-400:]), replayed)
+    pd.testing.assert_frame_equal(model.forecast(awaiting(HOURLY, 24)), replayed)
     template = model.template(HOURLY[:-24])
     assert list(template) == ["time", "temperature"]
     assert template["temperature"].isna().all()

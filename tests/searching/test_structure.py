@@ -40,6 +40,7 @@ def test_a_linear_design_is_a_regression_for_each_hour(search):
         "space.inputs": [],
         "space.always": ["lags", "temperatures"],
         "train.patience": 0,
+        "forecast.correction": False,
     }
     table = search(frame, settings | QUICK).backtest
     logs = np.log(frame["load"])
