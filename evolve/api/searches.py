@@ -30,7 +30,9 @@ from evolve.searching.plan import Plan, settle
 from evolve.series.series import Series
 from evolve.spec import Spec, load, override
 from evolve.tables import frames
-from evolve.workers.pool import Workers, WorkersLostError
+from evolve.workers import pool
+from evolve.workers.engine import WorkersLostError
+from evolve.workers.pool import Workers
 
 
 def search(
@@ -83,7 +85,7 @@ def search(
     _ = problem.folds
 
     spec, copies = _rerunnable(spec, {"source": frame, "weather": weather})
-    with Workers(problem, jobs, scheduler) as workers:
+    with pool.started(jobs, scheduler) as shared, shared.given(problem) as workers:
         _announce(spec, series, plan, progress)
         folder = RunFolder.create(Path(out or _new_folder(series)), spec, plan, series, copies)
         with _resumable(folder), folder.writing():
@@ -106,7 +108,11 @@ def resume(
         folder = RunFolder(path)  # read again, now that nobody else can change it
         spec = _extended(folder, settings or {})
         problem = search_problem(folder)
-        with _resumable(folder), Workers(problem, jobs, scheduler) as workers:
+        with (
+            _resumable(folder),
+            pool.started(jobs, scheduler) as shared,
+            shared.given(problem) as workers,
+        ):
             if spec != folder.spec:
                 folder.change_settings(spec)
             _finish(folder, problem, workers, started, progress)

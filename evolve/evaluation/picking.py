@@ -21,7 +21,7 @@ from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem, Retraining, retrain
 from evolve.searching.ranking import Standing
-from evolve.workers.pool import Workers
+from evolve.workers.pool import Workers, working_on
 
 
 def search_problem(folder: RunFolder) -> Problem:
@@ -78,14 +78,14 @@ def retrained(
 def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> Model:
     """One design, or else the ensemble, trained on all the data, the test period included."""
     history = search_problem(folder)
-    with Workers(history, 1) as workers, one_thread():
+    with working_on(history, 1) as workers, one_thread():
         held_out = HeldOut(folder, history, workers)
         team = [single] if single else _tested_ensemble(folder)
         team = team or ensemble(folder, held_out, folder.ranking())
         validation = calibrated(folder, history, held_out, team)
     timeline = folder.plan.timeline(folder.series)
     whole = Problem(timeline.for_training(), folder.plan, folder.spec.train)
-    with Workers(whole, 1 if len(team) == 1 else jobs) as workers:
+    with working_on(whole, 1 if len(team) == 1 else jobs) as workers:
         trained = retrained(whole, workers, team, Progress())
     members = [
         StoredMember(

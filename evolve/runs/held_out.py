@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evolve.runs.budget import seconds_left
 from evolve.runs.folder import RunFolder
 from evolve.searching import team
 from evolve.searching.fitness import Problem, Scoring, score
@@ -42,8 +43,8 @@ class HeldOut:
     def recover(self, trials: Sequence[Trial], deadline: float | None = None) -> None:
         """Forecasts that the folder lacks can be had again from the trial's seed."""
         lacking = [trial for trial in trials if self._of(trial) is None]
-        tasks = [Scoring(trial.key, None, deadline) for trial in lacking]
-        for at, result in self._workers.map(score, tasks):
+        tasks = (Scoring(trial.key, None, seconds_left(deadline)) for trial in lacking)
+        for at, result in self._workers.map(score, tasks, paced=deadline is not None):
             if result and result.forecasts is not None:
                 self._forecasts[lacking[at].seed] = result.forecasts
 

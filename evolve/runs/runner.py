@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from evolve.errors import InputError
 from evolve.runs import journal
-from evolve.runs.budget import Budget
+from evolve.runs.budget import Budget, seconds_left
 from evolve.runs.folder import RunFolder
 from evolve.runs.generation_log import GenerationLog
 from evolve.runs.held_out import HeldOut
@@ -155,12 +155,12 @@ class Runner:
         if deadline is None:  # start the longest first, so that the workers finish together
             keys.sort(key=lambda key: -self.problem.cost(key.candidate))
         has_result = any(t.method == method and t.mse is not None for t in self.trials.values())
-        tasks = [
-            Scoring(key, leader, deadline, not has_result and at == 0)
+        tasks = (
+            Scoring(key, leader, seconds_left(deadline), not has_result and at == 0)
             for at, key in enumerate(keys)
-        ]
-        for position, result in self.workers.map(score, tasks):
-            self.progress.advance(1 / len(tasks))
+        )
+        for position, result in self.workers.map(score, tasks, paced=deadline is not None):
+            self.progress.advance(1 / len(keys))
             if result is None:
                 self.cut_short.add(phase)
                 continue
@@ -177,7 +177,7 @@ class Runner:
                 self.folder.save_held_out(trial.seed, result.forecasts)
             journal.append(self.folder.journal_path, trial)
             self.trials[key] = trial
-        self.progress.advance(not tasks)
+        self.progress.advance(not keys)
 
 
 def _key(proposal: Proposal, stage: Stage = "search") -> Key:

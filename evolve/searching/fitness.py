@@ -66,9 +66,10 @@ class Leader(NamedTuple):
 class Scoring(NamedTuple):
     key: Key
     leader: Leader | None = None
-    deadline: float | None = None
+    seconds: float | None = None
+    """How long it may take. A time of day would mean another moment on another machine."""
     required: bool = False
-    """Whether a training that the deadline cuts short still counts."""
+    """Whether a training that is cut short still counts."""
 
 
 class Score(NamedTuple):
@@ -88,12 +89,10 @@ class Retraining(NamedTuple):
 def score(problem: Problem, task: Scoring) -> Score | None:
     """None if time ran out."""
     started = time.perf_counter()
-    if task.deadline and task.required:
-        task = task._replace(deadline=max(task.deadline, time.time() + GRACE_SECONDS))
-    elif task.deadline and time.time() >= task.deadline:
+    if task.seconds is not None and task.seconds <= 0 and not task.required:
         return None
     try:
-        result = _score(problem, task)
+        result = _score(problem, task, _deadline(task.seconds, GRACE_SECONDS * task.required))
     except (ArithmeticError, ValueError, MemoryError) as error:
         result = Score({"status": Status.FAILED, "reason": str(error) or type(error).__name__})
     if result is not None:
@@ -104,8 +103,7 @@ def score(problem: Problem, task: Scoring) -> Score | None:
 def retrain(problem: Problem, task: Retraining) -> Member | None:
     """On every row of the timeline. None if it diverges."""
     timeline, settings = problem.timeline, problem.settings
-    deadline = None if task.seconds is None else time.time() + max(task.seconds, GRACE_SECONDS)
-    limits = Limits(task.epochs, settings.goal, deadline=deadline)
+    limits = Limits(task.epochs, settings.goal, deadline=_deadline(task.seconds, GRACE_SECONDS))
     recipe, rows = problem.plan.recipe(task.candidate), np.arange(len(timeline))
     try:
         return train(task.candidate, recipe, timeline, rows, limits, settings.precision, task.seed)
@@ -113,13 +111,17 @@ def retrain(problem: Problem, task: Retraining) -> Member | None:
         return None
 
 
-def _score(problem: Problem, task: Scoring) -> Score | None:
+def _deadline(seconds: float | None, least: float) -> float | None:
+    return None if seconds is None else time.time() + max(seconds, least)
+
+
+def _score(problem: Problem, task: Scoring, deadline: float | None) -> Score | None:
     networks: list[Network] = []
     forecasts = []
     fields: dict[str, Any] = {"status": Status.OK}
     recipe = problem.plan.recipe(task.key.candidate)
     for fold in problem.folds:
-        member = _train_on(problem, recipe, fold, task)
+        member = _train_on(problem, recipe, fold, task.key, deadline)
         networks += member.networks
         if networks[-1].stop is Stop.DEADLINE and not task.required:
             return None
@@ -153,10 +155,12 @@ def _mse(actual: Floats, forecasts: Floats) -> float:
     return max(float(np.nanmean((forecasts - actual) ** 2)), SMALLEST_MSE)
 
 
-def _train_on(problem: Problem, recipe: Recipe, fold: Fold, task: Scoring) -> Member:
-    settings, candidate = problem.settings, task.key.candidate
+def _train_on(
+    problem: Problem, recipe: Recipe, fold: Fold, key: Key, deadline: float | None
+) -> Member:
+    settings, candidate = problem.settings, key.candidate
     rows, held_out, epochs = fold.train, fold.held_out, settings.epochs
-    if task.key.stage == "search":
+    if key.stage == "search":
         # Only these get far enough in a few epochs for them to say much.
         if candidate.trainer in ("lm", "lbfgs"):
             epochs = min(epochs, settings.search_epochs or epochs)
@@ -170,9 +174,9 @@ def _train_on(problem: Problem, recipe: Recipe, fold: Fold, task: Scoring) -> Me
         recipe,
         problem.timeline,
         rows,
-        Limits(epochs, settings.goal, max(settings.patience, 1), task.deadline),
+        Limits(epochs, settings.goal, max(settings.patience, 1), deadline),
         settings.precision,
-        task.key.seed(settings.seed),
+        key.seed(settings.seed),
         held_out if stops_early else None,
     )
 

@@ -17,7 +17,7 @@ from evolve.forecast.recipe import Recipe
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.stats.measures import headline, measures, winkler_score
-from evolve.workers.pool import Workers
+from evolve.workers.pool import working_on
 from tests.benchmarks.common import data_set, parser, show
 
 
@@ -68,7 +68,7 @@ def winkler_against_fixed(run):
     """The ensemble's interval score, over that of fixed bounds around the same forecasts."""
     folder, table = RunFolder(run.path), run.backtest.dropna(subset="actual")
     problem, timeline = search_problem(folder), folder.plan.timeline(folder.series)
-    with Workers(problem, 1) as workers:
+    with working_on(problem, 1) as workers:
         held_out = HeldOut(folder, problem, workers)
         team = ensemble(folder, held_out, folder.ranking())
         interval = calibrated(folder, problem, held_out, team).interval

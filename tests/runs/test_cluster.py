@@ -1,67 +1,42 @@
 """A real Dask scheduler and workers, on this machine's loopback address."""
 
-import json
-import os
 import socket
-import subprocess
-import sys
-from contextlib import ExitStack
 
-import pytest
 from distributed import Client
 
+import evolve
 from tests.runs.processes import assert_same_run, start, wait_for_trials, wait_until
-from tests.support import cli
+from tests.support import SMALL, cli, flags
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """The scheduler's address, and a function that adds workers."""
-    with ExitStack() as cleanup:
-
-        def dask(*arguments, **environment):
-            process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"],
-                stderr=subprocess.DEVNULL,
-                env=os.environ | environment,
-                cwd=tmp_path,
-            )
-            cleanup.callback(process.wait)
-            cleanup.callback(process.kill)
-            return process
-
-        def add_workers(count, **environment):
-            options = ("--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
-            workers = [dask("worker", address, *options, **environment) for _ in range(count)]
-            with Client(address, set_as_default=False) as client:
-                client.wait_for_workers(count, timeout=60)
-            return workers
-
-        card = tmp_path / "scheduler.json"
-        dask(
-            "scheduler",
-            "--port",
-            "0",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            card,
-        )
-        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        yield address, add_workers
+def with_sitecustomize(folder, code):
+    """The environment of a Python that runs this code as it starts."""
+    folder.mkdir()
+    (folder / "sitecustomize.py").write_text(code)
+    return {"PYTHONPATH": str(folder)}
 
 
-def test_a_cluster_gives_the_local_scores_though_a_worker_dies(
+def under_way(data, out, address):
+    process = start(data, out, "--scheduler", address)
+    wait_until(lambda: out.exists() or process.poll() is not None)
+    assert process.poll() is None, process.stderr.read()
+    wait_for_trials(out, 20)
+    return process
+
+
+def test_a_cluster_gives_the_local_scores_though_its_workers_die(
     cluster, daily_file, undisturbed, tmp_path
 ):
-    address, add_workers = cluster
-    workers = add_workers(2)
-    process = start(daily_file, tmp_path / "run", "--scheduler", address)
-    wait_until(lambda: (tmp_path / "run").exists() or process.poll() is not None)
-    assert process.poll() is None, process.stderr.read()
-    wait_for_trials(tmp_path / "run", 20)
-    workers[0].kill()
+    # Nor does the scheduler need evolve.
+    address = cluster.start(
+        **with_sitecustomize(tmp_path / "bare", "import sys\nsys.modules['evolve'] = None")
+    )
+    workers = cluster.add_workers(2)
+    process = under_way(daily_file, tmp_path / "run", address)
+    for worker in workers:
+        worker.kill()
+    assert any("no workers left" in line for line in process.stderr)
+    cluster.add_workers(1)
     errors = process.communicate(timeout=200)[1]
     assert process.returncode == 0, errors
     assert_same_run(tmp_path / "run", undisturbed)
@@ -69,13 +44,51 @@ def test_a_cluster_gives_the_local_scores_though_a_worker_dies(
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
 
 
+def test_a_dead_scheduler_ends_the_search_with_a_way_on(cluster, daily_file, undisturbed, tmp_path):
+    address = cluster.start()
+    cluster.add_workers(1)
+    process = under_way(daily_file, tmp_path / "run", address)
+    cluster.scheduler.kill()
+    errors = process.communicate(timeout=100)[1]
+    assert process.returncode == 1
+    assert "was lost" in errors
+    assert "evolve resume" in errors
+    assert "Traceback" not in errors
+    assert_same_run(evolve.resume(tmp_path / "run", jobs=1).path, undisturbed)
+
+
+def test_a_trial_that_kills_its_workers_ends_the_search(cluster, daily_file, tmp_path):
+    address = cluster.start(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="1")
+    deadly = "import os, evolve.searching.fitness as f\nf.score = lambda *_: os._exit(1)"
+    cluster.add_workers(2, **with_sitecustomize(tmp_path / "deadly", deadly))
+    one_trial = ["--method", "grid", *flags({"grid.hidden": 2, "grid.axes": [], "grid.repeats": 1})]
+    done = cli(
+        "search", daily_file, "--scheduler", address, "--out", tmp_path / "run", *one_trial, code=1
+    )
+    assert "kept dying" in done.stderr
+
+
+def test_a_workers_clock_does_not_matter(cluster, daily_file, tmp_path):
+    address = cluster.start()
+    fast = (
+        "import time, types, evolve.searching.fitness as f, nets.stopping as s\n"
+        "f.time = s.time = types.SimpleNamespace(\n"
+        "    time=lambda: time.time() + 7200, perf_counter=time.perf_counter)"
+    )
+    cluster.add_workers(1, **with_sitecustomize(tmp_path / "fast", fast))
+    run = evolve.search(
+        daily_file, out=tmp_path / "run", scheduler=address, time_limit="1h", settings=SMALL
+    )
+    assert run.summary["cut_short"] == []
+
+
 def test_workers_with_another_version_are_refused(cluster, daily_file, tmp_path):
-    address, add_workers = cluster
-    (tmp_path / "other/evolve-9.9.dist-info").mkdir(parents=True)
-    (tmp_path / "other/evolve-9.9.dist-info/METADATA").write_text("Name: evolve\nVersion: 9.9\n")
-    add_workers(1, PYTHONPATH=str(tmp_path / "other"))
+    address = cluster.start()
+    (tmp_path / "other/evolve-0.1.0.dist-info").mkdir(parents=True)
+    (tmp_path / "other/evolve-0.1.0.dist-info/METADATA").write_text("Name: evolve\nVersion: 0.1.0")
+    cluster.add_workers(1, PYTHONPATH=str(tmp_path / "other"))
     done = cli("search", daily_file, "--scheduler", address, "--out", tmp_path / "run", code=2)
-    assert "has 9.9" in done.stderr
+    assert "has 0.1.0" in done.stderr
     assert not (tmp_path / "run").exists()
 
 

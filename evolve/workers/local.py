@@ -1,0 +1,150 @@
+"""Tasks on this machine: in joblib's processes, or in this one."""
+
+import os
+import pickle
+import shutil
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from functools import partial
+from multiprocessing import resource_tracker
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from joblib import Parallel
+from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
+from joblib.parallel import LokyBackend
+
+from evolve.workers.engine import Call, Engine, forget
+
+
+@contextmanager
+def started(count: int) -> Iterator[Engine]:
+    backend = LokyBackend(nesting_level=0)
+    if backend.effective_n_jobs(count) == 1:
+        yield InProcess()
+        return
+    with TemporaryDirectory(prefix="evolve-", ignore_cleanup_errors=True) as folder:
+        processes = Processes(backend, count, Path(folder))
+        try:
+            yield processes
+        finally:
+            processes.stop()
+
+
+class InProcess:
+    count = 1
+
+    def __init__(self) -> None:
+        self._parcels: dict[str, bytes] = {}
+
+    @contextmanager
+    def deliver(self, token: str, parcel: bytes) -> Iterator[None]:
+        self._parcels[token] = parcel
+        try:
+            yield
+        finally:
+            del self._parcels[token]
+            forget(token)
+
+    def submit(self, call: Call) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(call.run(self._parcels.__getitem__))
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
+
+    def watch(self) -> None:
+        pass
+
+
+class Processes:
+    """Problems and results go through files.
+
+    loky waits for ever on the rest of a message if a worker dies halfway through it, whereas a
+    short message is written whole or not at all.
+    """
+
+    def __init__(self, backend: LokyBackend, count: int, folder: Path) -> None:
+        self.count, self._backend, self._folder = count, backend, folder
+        self._start()
+
+    @contextmanager
+    def deliver(self, token: str, parcel: bytes) -> Iterator[None]:
+        (self._folder / token).write_bytes(parcel)
+        yield
+        (self._folder / token).unlink()
+
+    def submit(self, call: Call) -> Future[Any]:
+        job = partial(_run, call, self._folder)
+        with _ctrl_c_held_back():
+            try:
+                future: Future[Any] = self._backend.submit(job)
+            except (BrokenExecutor, RuntimeError):  # a worker died, or another search took over
+                self.stop()
+                self._start()
+                future = self._backend.submit(job)
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        file = self._folder / future.result()
+        content = file.read_bytes()
+        file.unlink()
+        return pickle.loads(content)
+
+    def watch(self) -> None:
+        pass
+
+    def stop(self) -> None:
+        self._backend.abort_everything(ensure_ready=False)
+
+    def _start(self) -> None:
+        self._backend.configure(
+            self.count,
+            Parallel(),
+            initializer=_start_worker,
+            initargs=(self._folder, os.getpid()),
+            max_nbytes=None,
+        )
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers inherit the blocked signal, so Ctrl-C cannot catch them in their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting either tracker unblocks the signal, so they go first.
+    resource_tracker.ensure_running()
+    loky_resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(folder: Path, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a process keeps the id of a parent that has died
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _run(call: Call, folder: Path) -> str:
+    result = call.run(lambda token: (folder / token).read_bytes())
+    name = uuid.uuid4().hex
+    (folder / name).write_bytes(pickle.dumps(result))
+    return name

@@ -1,0 +1,64 @@
+"""Several jobs side by side in this process, of which one runs at a time.
+
+A job gives way only while it waits. So jobs need no locks, and can be written as plain loops.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+
+POLL_SECONDS = 0.1
+
+
+class _Stopped(BaseException):
+    """Unwinds a job after another has failed, or after Ctrl-C."""
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._turn = threading.Lock()
+        self._sharing = self._stopping = False
+
+    def run(self, jobs: Sequence[Callable[[], None]], at_once: int) -> None:
+        """They start in the order given. The first error stops them all."""
+        if at_once == 1:
+            for job in jobs:
+                job()
+            return
+        self._sharing = True
+        threads = ThreadPoolExecutor(at_once)
+        try:
+            unfinished = {threads.submit(self._in_turn, job) for job in jobs}
+            while unfinished:  # on Windows, Ctrl-C cannot break into a wait that has no end
+                done, unfinished = wait(unfinished, POLL_SECONDS, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+        finally:
+            self._stopping = True
+            threads.shutdown(cancel_futures=True)
+            self._sharing = self._stopping = False
+
+    @contextmanager
+    def giving_way(self) -> Iterator[None]:
+        if not self._sharing:
+            yield
+            return
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
+        if self._stopping:
+            raise _Stopped
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            with self.giving_way():
+                time.sleep(POLL_SECONDS)
+
+    def _in_turn(self, job: Callable[[], None]) -> None:
+        with self._turn:
+            if not self._stopping:
+                job()
