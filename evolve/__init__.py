@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from evolve.api.data import check
-    from evolve.api.run import Run, compare, open_run
+    from evolve.api.opening import compare, open_run
+    from evolve.api.run import Run
     from evolve.api.searches import resume, search
     from evolve.errors import ForecastWarning, InputError
-    from evolve.models.model import Model, load_model
+    from evolve.models.loading import load_model
+    from evolve.models.model import Model
 
 __all__ = [
     "ForecastWarning",
@@ -28,10 +30,12 @@ __all__ = [
 
 _HOMES = {
     "evolve.api.data": ("check",),
-    "evolve.api.run": ("Run", "compare", "open_run"),
+    "evolve.api.opening": ("compare", "open_run"),
+    "evolve.api.run": ("Run",),
     "evolve.api.searches": ("resume", "search"),
     "evolve.errors": ("ForecastWarning", "InputError"),
-    "evolve.models.model": ("Model", "load_model"),
+    "evolve.models.loading": ("load_model",),
+    "evolve.models.model": ("Model",),
 }
 
 

@@ -1,6 +1,6 @@
 """The errors that are the user's to fix, and helpers for wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
@@ -12,6 +12,25 @@ class InputError(ValueError):
 
 class ForecastWarning(UserWarning):
     """A forecast was made, but there is reason to doubt it."""
+
+
+SERIES_FAULTS = (ValueError, ArithmeticError, LookupError)
+"""What may go wrong with one series of many, and need not stop the others."""
+
+
+def reason(fault: Exception) -> str:
+    if isinstance(fault, InputError):
+        return str(fault)
+    return f"It met an unforeseen {type(fault).__name__} ({fault}). Try it on its own."
+
+
+def by_series(messages: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each message once, after the names of the series that it is about."""
+    names: dict[str, list[str]] = {}
+    for name, texts in messages.items():
+        for text in texts:
+            names.setdefault(text, []).append(name)
+    return [f"{listing(each, 5)}: {text}" for text, each in names.items()]
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -51,6 +51,15 @@ def made_up(periods, step="D", start="2019-01-01", seed=0):
     return pd.DataFrame({"time": times} | columns).round(dict.fromkeys(columns, 2))
 
 
+def many_series(names, periods, step="D"):
+    """A wide table of loads of several sizes, with the temperature that they all follow."""
+    frame = made_up(periods, step)
+    for number, name in enumerate(names, 1):
+        noise = np.random.default_rng(number).normal(size=periods)
+        frame[name] = ((1 + number % 7) * (frame["load"] + 10 * noise)).round(2)
+    return frame.drop(columns="load")
+
+
 def outcomes(folder):
     """A run's trials without their timings, in a fixed order."""
     lines = (Path(folder) / "trials.jsonl").read_text().splitlines()

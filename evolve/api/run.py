@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from evolve.errors import InputError, counted
+from evolve.errors import InputError
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder
+from evolve.shell import command
 
 
 class Run:
@@ -35,16 +36,16 @@ class Run:
 
     @property
     def summary(self) -> dict[str, Any]:
-        return self._finished().summary() or {}
+        return finished(self.path).summary() or {}
 
     @property
     def backtest(self) -> pd.DataFrame:
-        return self._finished().backtest()
+        return finished(self.path).backtest()
 
     @property
     def analysis(self) -> dict[str, pd.DataFrame]:
         """The analysis tables by name."""
-        return tables.analysis(self._finished())
+        return tables.analysis(finished(self.path))
 
     def top(self, count: int = 10) -> pd.DataFrame:
         """The best networks by fitness, finalists first."""
@@ -59,20 +60,14 @@ class Run:
 
     def pick(self, rank: int = 1, *, ensemble: bool = False, jobs: int | None = None) -> Model:
         """The network of that rank, or the ensemble, retrained on all the data."""
-        from evolve.evaluation.picking import deployable
+        from evolve.evaluation import picking
+        from evolve.workers import pool
 
+        require_one_choice(rank, ensemble)
         folder = RunFolder(self.path)
-        ranked = folder.ranking()
-        if ensemble and rank != 1:
-            raise InputError("Give --rank or --ensemble, not both.")
-        if not 1 <= rank <= len(ranked):
-            fix = (
-                "Choose a rank that evolve top lists" if ranked else "Finish it with evolve resume"
-            )
-            raise InputError(
-                f"{self.path} has {counted(len(ranked), 'network')}, so no rank {rank}. {fix}."
-            )
-        return deployable(folder, None if ensemble else ranked[rank - 1], jobs)
+        single = picking.chosen(folder, rank)
+        with pool.started(jobs if ensemble else 1) as shared:
+            return Model(picking.deployable(folder, None if ensemble else single, shared))
 
     def report(self) -> Path:
         """Write report.html and the plots again."""
@@ -80,23 +75,14 @@ class Run:
 
         return page.write(RunFolder(self.path))
 
-    def _finished(self) -> RunFolder:
-        folder = RunFolder(self.path)
-        if folder.summary() is None:
-            raise InputError(f"{self.path} is not finished. Finish it: evolve resume {self.path}")
-        return folder
+
+def finished(path: Path) -> RunFolder:
+    folder = RunFolder(path)
+    if folder.summary() is None:
+        raise InputError(f"{path} is not finished. Finish it: {command('resume', path)}")
+    return folder
 
 
-def open_run(path: str | Path) -> Run:
-    return Run(path)
-
-
-def compare(*runs: Run | str | Path) -> pd.DataFrame:
-    """Every model's test errors, each tested against the one with the lowest RMSE."""
-    from evolve.evaluation import comparing
-
-    if not runs:
-        raise InputError("Name at least one run to compare.")
-    return comparing.compare(
-        [(run if isinstance(run, Run) else Run(run))._finished() for run in runs]
-    )
+def require_one_choice(rank: int, ensemble: bool) -> None:
+    if ensemble and rank != 1:
+        raise InputError("Give --rank or --ensemble, not both.")

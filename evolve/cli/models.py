@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,11 +18,16 @@ from evolve.cli.options import (
     refuse_to_overwrite,
     with_data_options,
 )
-from evolve.cli.printing import next_steps, print_json, print_table
-from evolve.errors import InputError, counted
+from evolve.cli.printing import leave_if_some_failed, next_steps, print_json, print_table
+from evolve.errors import InputError, by_series, counted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that evolve pick saved.")]
 ModelOut = Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .json or .onnx.")]
+
+_RECORDS = ("run.json", "each.json", "summary.json", "finalists.json")
 
 
 def pick(
@@ -33,17 +38,31 @@ def pick(
     jobs: Jobs = None,
 ) -> None:
     """Retrain a network on all the data, and save it as one file."""
-    from evolve.report import verdict
+    from evolve.report import terminal, verdict
+    from evolve.runs.fleet_folder import FleetFolder, is_fleet
     from evolve.runs.folder import RunFolder
 
     if ensemble and rank is not None:
         raise InputError("Give --rank or --ensemble, not both.")
-    folder = RunFolder(run)
+    opened, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
     _require_model_name(out)
-    refuse_to_overwrite(out, *run.glob("run.json"), *run.glob("summary.json"))
-    _save(evolve.open_run(run).pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs), out)
-    if out.suffix.lower() != ".onnx":
+    refuse_to_overwrite(out, *(path for name in _RECORDS for path in run.glob(name)))
+    if is_fleet(run):
+        if as_onnx:
+            raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
+        fleet = FleetFolder(run)
+        folder = fleet.run(fleet.searchable[0])
+    else:
+        folder = RunFolder(run)
+    model = opened.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
+    for text in by_series(
+        {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
+    ):
+        terminal.warn(text)
+    _save(model, out)
+    if not as_onnx:
         next_steps(verdict.forecast_command(folder, str(out)))
+    leave_if_some_failed(_failures(model))
 
 
 @with_data_options
@@ -97,13 +116,22 @@ def forecast(
     if out is not None:
         storage.write(out, storage.csv_text(table))
     if as_json:
-        # Scripts expect a list of rows, so the warnings ride on those.
-        doubts = table.attrs.get("warnings")
-        print_json(table.assign(warnings=[doubts] * len(table)) if doubts else table)
+        print_json(_with_warnings(table))
     elif out is None and sys.stdout.isatty() and not (template or features):
         print_table(table.astype({"time": str}))
     elif out is None:
         print(storage.csv_text(table), end="")
+    if "status" in table and "series" in table:
+        leave_if_some_failed(set(table["status"]) - {"ok"})
+
+
+def _with_warnings(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Scripts expect a list of rows, so the warnings ride on those."""
+    if not (doubts := table.attrs.get("warnings")):
+        return table
+    if own := table.attrs.get("warnings_by_series"):
+        return table.assign(warnings=table["series"].map(own))
+    return table.assign(warnings=[doubts] * len(table))
 
 
 @with_data_options
@@ -122,9 +150,15 @@ def refit(
         refitted = evolve.load_model(model).refit(files, **options)
     if as_json:
         refitted.save(out)
-        print_json({"model": str(out), "span": refitted.info["span"], "warnings": doubts})
+        info = refitted.info
+        spans = {name: {"span": each["span"]} for name, each in info.get("series", {}).items()}
+        facts = (
+            {"series": spans, "failures": _failures(refitted)} if spans else {"span": info["span"]}
+        )
+        print_json({"model": str(out)} | facts | {"warnings": doubts})
     else:
         _save(refitted, out)
+    leave_if_some_failed(_failures(refitted))
 
 
 @with_data_options
@@ -145,13 +179,27 @@ def update(
     with _collected_warnings() as doubts:
         new = old.update(files, **options)
     new.save(out)
+    before, after, failures = old.performance, new.performance, _failures(new)
     if as_json:
-        print_json({"model": str(out)} | new.performance | {"warnings": doubts})
-        return
-    terminal.say(f"Saved {out}: {performance.news(old.performance, new.performance)}", wrap=False)
-    if new.performance["since_training"]:
-        print_table(performance.table(new.performance))
-        terminal.say(performance.advice(new.performance))
+        failed = {"failures": failures} if "series" in after else {}
+        print_json({"model": str(out)} | after | failed | {"warnings": doubts})
+    elif "series" in after:
+        terminal.say(f"Saved {out}: {performance.fleet_news(before, after)}", wrap=False)
+        if len(table := performance.fleet_table(after)):
+            print_table(table)
+            terminal.say(performance.fleet_advice(after))
+    else:
+        terminal.say(f"Saved {out}: {performance.news(before, after)}", wrap=False)
+        if after["since_training"]:
+            print_table(performance.table(after))
+            terminal.say(performance.advice(after))
+    leave_if_some_failed(failures)
+
+
+def _failures(model: "evolve.Model") -> dict[str, str]:
+    from evolve.models.fleet_model import FleetModel
+
+    return model.failures if isinstance(model, FleetModel) else {}
 
 
 @contextmanager
@@ -179,7 +227,10 @@ def _save(model: "evolve.Model", out: Path) -> None:
     from evolve.report import terminal
 
     model.save(out)
-    networks, span = counted(len(model.info["networks"]), "network"), model.info["span"]
-    terminal.say(
-        f"Saved {out}: {networks}, trained on {span['start']} to {span['end']}.", wrap=False
-    )
+    info = model.info
+    each = list(info["series"].values()) if "series" in info else [info]
+    networks = counted(sum(len(one["networks"]) for one in each), "network")
+    if "series" in info:
+        networks += f" for {len(each):,} series"
+    start, end = min(one["span"]["start"] for one in each), max(one["span"]["end"] for one in each)
+    terminal.say(f"Saved {out}: {networks}, trained on {start} to {end}.", wrap=False)

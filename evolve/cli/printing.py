@@ -2,8 +2,11 @@
 
 import shutil
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import typer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +27,15 @@ def print_table(table: "pd.DataFrame", title: str = "") -> None:
 def next_steps(command: str) -> None:
     """The command is spelled so that it works even if the virtual environment is not active."""
     from evolve.report import terminal
+    from evolve.shell import quoted
 
     if shutil.which("evolve") is None and Path(sys.argv[0]).stem == "evolve":
-        command = sys.argv[0] + command.removeprefix("evolve")
+        command = quoted(sys.argv[0]) + command.removeprefix("evolve")
     terminal.say(f"Next: {command}", "bold", wrap=False)
+
+
+def leave_if_some_failed(failures: Collection[str]) -> None:
+    """A scheduler must notice, though the other series are done."""
+    if failures:
+        sys.stdout.flush()
+        raise typer.Exit(3)

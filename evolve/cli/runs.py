@@ -10,6 +10,7 @@ import evolve
 from evolve.cli.options import AsJson, RunPath
 from evolve.cli.printing import print_json, print_table
 from evolve.errors import InputError, suggest
+from evolve.shell import command
 
 POLL_SECONDS = 0.3
 LONGEST_PRINTED = 60
@@ -95,7 +96,7 @@ def analyse(
             print_table(table, TITLES[name])
         else:
             terminal.say(TITLES[name], "bold")
-            terminal.say(f"{len(table)} rows: evolve analyse {run} {name}", wrap=False)
+            terminal.say(f"{len(table)} rows: {command('analyse', run, name)}", wrap=False)
         terminal.say()
 
 
@@ -113,8 +114,18 @@ def compare(
     print_table(table[["run", "model", measure, "mae", "rmse", "p", "verdict"]], title)
 
 
-def report(run: RunPath) -> None:
+def report(
+    run: RunPath,
+    plots: Annotated[
+        bool, typer.Option("--plots", help="After --each, also draw every series' own plots.")
+    ] = False,
+) -> None:
     """Write report.html and the plots again, also for an unfinished run."""
+    from evolve.api.fleet_run import FleetRun
     from evolve.report import terminal
 
-    terminal.say(str(evolve.open_run(run).report()), wrap=False)
+    opened = evolve.open_run(run)
+    if plots and isinstance(opened, FleetRun):
+        for each in opened.runs.values():
+            each.report()
+    terminal.say(str(opened.report()), wrap=False)

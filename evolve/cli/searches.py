@@ -7,7 +7,9 @@ import typer
 
 import evolve
 from evolve.cli.options import AsJson, Jobs, RunPath, Scheduler, Settings, with_data_options
-from evolve.cli.printing import next_steps, print_json, print_table
+from evolve.cli.printing import leave_if_some_failed, next_steps, print_json, print_table
+
+MOST_SERIES_PRINTED = 30
 
 
 @with_data_options
@@ -43,6 +45,15 @@ def search(
         str | None,
         typer.Option(metavar="DATE", help="The start of the test. Default: the last year."),
     ] = None,
+    each: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHAT", help='Many series: columns (a,b or "zone*"), or a label column.'
+        ),
+    ] = None,
+    like: Annotated[
+        Path | None, typer.Option(metavar="RUN|MODEL", help="Start from the designs that did well.")
+    ] = None,
     data: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Replaces a search file's data.")
     ] = None,
@@ -64,6 +75,8 @@ def search(
         gap=gap,
         issue_at=issue_at,
         test_from=test_from,
+        each=each,
+        like=like,
         data=data or None,
         settings=_parsed(settings),
         scheduler=scheduler,
@@ -92,6 +105,39 @@ def _parsed(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _conclude(path: Path, as_json: bool) -> None:
+    from evolve.runs.fleet_folder import is_fleet
+
+    (_conclude_fleet if is_fleet(path) else _conclude_run)(path, as_json)
+
+
+def _conclude_fleet(path: Path, as_json: bool) -> None:
+    from evolve.errors import by_series
+    from evolve.evaluation import fleet_summary
+    from evolve.report import fleet_verdict, terminal
+    from evolve.runs.fleet_folder import FleetFolder
+    from evolve.shell import command
+
+    fleet = FleetFolder(path)
+    summary = fleet_summary.of(fleet)
+    failures = fleet_verdict.failures(summary)
+    for text in by_series(failures):
+        terminal.say(f"Failed: {text}", "red", stderr=True)
+    if as_json:
+        print_json({"run": str(path), "series": summary.table, "total": summary.total})
+    elif summary.teams:
+        board = fleet_verdict.scoreboard(summary)
+        shown = "" if len(board) <= MOST_SERIES_PRINTED else f" {MOST_SERIES_PRINTED}"
+        terminal.say()
+        print_table(board[:MOST_SERIES_PRINTED], f"Test errors (%), the worst{shown} first")
+        terminal.say("\n" + "\n".join(fleet_verdict.findings(fleet, summary)))
+        for caveat in fleet_verdict.caveats(fleet, summary):
+            terminal.say(caveat, "dim")
+        terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
+        next_steps(command("pick", path, "--ensemble", "--out", "model.json"))
+    leave_if_some_failed(failures)
+
+
+def _conclude_run(path: Path, as_json: bool) -> None:
     from evolve.report import tables, terminal, verdict
     from evolve.runs.folder import RunFolder
 

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 
 from evolve.baselines import naive
-from evolve.errors import InputError
+from evolve.errors import InputError, counted
 from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
-from evolve.forecast.threads import one_thread
 from evolve.models.catching_up import first_memory
-from evolve.models.model import Model
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem, Retraining, retrain
 from evolve.searching.ranking import Standing
-from evolve.workers.pool import Workers, working_on
+from evolve.workers.pool import Pool, Workers
 
 
 def search_problem(folder: RunFolder) -> Problem:
@@ -75,17 +73,27 @@ def retrained(
     return members
 
 
-def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> Model:
+def chosen(folder: RunFolder, rank: int) -> Standing:
+    ranked = folder.ranking()
+    if not 1 <= rank <= len(ranked):
+        fix = "Choose a rank that evolve top lists" if ranked else "Finish it with evolve resume"
+        raise InputError(
+            f"{folder.path} has {counted(len(ranked), 'network')}, so no rank {rank}. {fix}."
+        )
+    return ranked[rank - 1]
+
+
+def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelFile:
     """One design, or else the ensemble, trained on all the data, the test period included."""
     history = search_problem(folder)
-    with working_on(history, 1) as workers, one_thread():
+    with pool.given(history) as workers:
         held_out = HeldOut(folder, history, workers)
         team = [single] if single else _tested_ensemble(folder)
         team = team or ensemble(folder, held_out, folder.ranking())
         validation = calibrated(folder, history, held_out, team)
     timeline = folder.plan.timeline(folder.series)
     whole = Problem(timeline.for_training(), folder.plan, folder.spec.train)
-    with working_on(whole, 1 if len(team) == 1 else jobs) as workers:
+    with pool.given(whole) as workers:
         trained = retrained(whole, workers, team, Progress())
     members = [
         StoredMember(
@@ -106,6 +114,7 @@ def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> 
     )
     stored = ModelFile(
         data=folder.record.data.options,
+        searched_until=folder.searched_until,
         schedule=folder.plan.schedule,
         source_step=folder.record.data.source_step,
         joined=bool(folder.record.data.joined),
@@ -116,9 +125,8 @@ def deployable(folder: RunFolder, single: Standing | None, jobs: int | None) -> 
         naive_period=naive.best_period(history.timeline),
         **provenance(whole.timeline, members, validation.learner),
     )
-    with one_thread():
-        memory = first_memory(stored, [trained[s] for s in team if s in trained], timeline)
-    return Model(stored.model_copy(update=memory))
+    memory = first_memory(stored, [trained[s] for s in team if s in trained], timeline)
+    return stored.model_copy(update=memory)
 
 
 def _tested_ensemble(folder: RunFolder) -> list[Standing]:

@@ -12,11 +12,11 @@ from evolve.forecast.timeline import Timeline
 from evolve.models import origins, stand_ins
 from evolve.models.model_file import ModelFile
 from evolve.reading import reader, sources
-from evolve.reading.reader import Expected
-from evolve.reading.sources import Source
+from evolve.reading.matching import Expected
+from evolve.reading.sources import Opened, Source
 from evolve.series import calendars, cleaning, holes, peaks
 from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Series
-from evolve.spec import Data, validated
+from evolve.spec import Data, DataOptions, validated
 from nets.arrays import Flags, Integers
 
 NIGHT_HOURS = 4
@@ -35,6 +35,11 @@ class Situation:
     """The columns from the hours of a day for which stand-ins were used."""
 
     @property
+    def times(self) -> pd.DatetimeIndex:
+        """Those that are forecast."""
+        return self.timeline.times[self.origin + self.timeline.schedule.leads]
+
+    @property
     def steps(self) -> Integers:
         return self.origin + np.arange(self.timeline.schedule.reach)
 
@@ -42,10 +47,18 @@ class Situation:
 def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
     options, weather = sources.without_frame(options)
-    data = validated(Data, model.data.model_dump() | options)
-    added = {name: getattr(model.data, name) | getattr(data, name) for name in ("where", "rename")}
-    added["exclude"] = tuple(dict.fromkeys(model.data.exclude + data.exclude))
-    series = reader.read(source, data.model_copy(update=added), weather, expected(model))
+    series = reader.read(source, with_options(model.data, options), weather, expected(model))
+    return of_its_step(model, series)
+
+
+def with_options(remembered: DataOptions, options: Mapping[str, Any]) -> Data:
+    data = validated(Data, remembered.model_dump() | dict(options))
+    added = {name: getattr(remembered, name) | getattr(data, name) for name in ("where", "rename")}
+    added["exclude"] = tuple(dict.fromkeys(remembered.exclude + data.exclude))
+    return data.model_copy(update=added)
+
+
+def of_its_step(model: ModelFile, series: Series) -> Series:
     step = model.schedule.step
     if series.step != step:
         raise InputError(
@@ -76,11 +89,10 @@ def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd
 
 
 def prepare(
-    model: ModelFile, series: Series, future: Source | None, cut: str | None, day: str | None
+    model: ModelFile, series: Series, future: Source | Opened | None, when: origins.When
 ) -> Situation:
-    """`cut` is where the loads are taken to end, and `day` the one to forecast."""
     schedule, step = model.schedule, series.step
-    end, origin = origins.place(schedule, series, cut, day)
+    end, origin = origins.place(schedule, series, when)
     # One more day than the horizon is kept, for inputs such as tomorrow's holiday.
     clock = step.times(series.times[0], origin + schedule.reach + step.per_day)
     findings = Findings(list(series.about.repairs), doubts=list(series.doubts))
@@ -130,7 +142,11 @@ def stamps_ends(model: ModelFile, series: Series) -> bool:
 
 
 def _future(
-    model: ModelFile, series: Series, future: Source, clock: pd.DatetimeIndex, findings: Findings
+    model: ModelFile,
+    series: Series,
+    future: Source | Opened,
+    clock: pd.DatetimeIndex,
+    findings: Findings,
 ) -> pd.DataFrame:
     options = series.about.options
     if model.joined:

@@ -92,6 +92,8 @@ class ModelFile(Frozen):
     versions: dict[str, str]
     data: DataOptions
     span: Span
+    searched_until: str | None = None
+    """The last time whose load had a say in choosing its designs."""
     schedule: Schedule
     source_step: Step | None = None
     """That of the loads which it was trained on, before any daily peaks were taken."""

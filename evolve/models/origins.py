@@ -1,5 +1,8 @@
 """Where a forecast is issued from, given how far the loads reach and which day is wanted."""
 
+from datetime import date
+from typing import NamedTuple
+
 import pandas as pd
 
 from evolve.errors import InputError
@@ -18,15 +21,31 @@ def most_bridged(step: Step) -> int:
     return MOST_DAYS_BRIDGED * step.per_day if step.subdaily or step.daily else 2
 
 
-def place(schedule: Schedule, series: Series, cut: str | None, day: str | None) -> tuple[int, int]:
+class When(NamedTuple):
+    cut: str | None = None
+    """Where the loads are taken to end."""
+    day: str | None = None
+    """The one to forecast."""
+    due: pd.Timestamp | None = None
+    """Where the loads should end, because those of other series do."""
+
+    @classmethod
+    def asked(cls, cut: str | date | None, day: str | date | None) -> "When":
+        return cls(None if cut is None else str(cut), None if day is None else str(day))
+
+
+def place(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
     """The position at which the usable loads end, and the origin's."""
+    cut, day, due = when
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
     for doubt in series.doubts:  # a stuck meter still tells how late it is
         if doubt.what.startswith(cleaning.STUCK):
             origin = max(origin, _position(step, first, doubt.times[-1]) + 1)
+    if due is not None:
+        origin = max(origin, int(step.positions(first, pd.DatetimeIndex([due]))[0]))
     if cut is not None:
-        origin = _cut(schedule, series, cut)
+        origin = _cut(schedule, series, cut, end if due is None else origin)
         end = min(end, origin)
     if day is not None:
         origin = _origin_for(schedule, first, _day(day, series.about.options.timezone))
@@ -62,12 +81,12 @@ def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> i
     return earliest + (schedule.first_origin(first) - earliest) % step.per_day
 
 
-def _cut(schedule: Schedule, series: Series, text: str) -> int:
+def _cut(schedule: Schedule, series: Series, text: str, reached: int) -> int:
     moment, times, step = _moment(text, "--origin"), series.times, series.step
     if step.subdaily and ":" not in text:
         moment += schedule.origin_time
     position = _position(step, times[0], moment)
-    if not 0 < position <= len(series.history().frame) + step.short_gap:
+    if not 0 < position <= reached + step.short_gap:
         raise InputError(
             f"--origin {text} is outside the loads of {series.about.name}, which run from "
             f"{step.label(times[0])} to {step.label(series.history().times[-1])}. "

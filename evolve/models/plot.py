@@ -1,47 +1,67 @@
 """The last few days, and the forecast with its bounds."""
 
 import io
+import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from evolve import storage, style
 from evolve.errors import InputError
-from evolve.models.fresh_data import Situation
+from evolve.models.forecaster import Today
 
 FORMATS = (".png", ".svg", ".pdf")
+MOST_PANELS = 24
 
 
-def write(path: Path, now: Situation, forecast: pd.DataFrame, level: float | None) -> None:
+class Panel(NamedTuple):
+    title: str
+    past: pd.DataFrame
+    """The `actual` loads, and the `estimated` ones that bridge their holes."""
+    forecast: pd.DataFrame
+    level: float | None
+
+    @classmethod
+    def of(cls, title: str, today: Today, forecast: pd.DataFrame) -> "Panel":
+        now, timeline = today.now, today.now.timeline
+        step, reach = timeline.schedule.step, timeline.schedule.reach
+        shown = max(4 * step.per_day if step.subdaily else 21, 2 * reach) + now.late
+        loads = {"actual": timeline.measured, "estimated": timeline.load}
+        past = pd.DataFrame(loads, timeline.times)[max(0, now.origin - shown) : now.origin].copy()
+        return cls(title, past, forecast, today.level)
+
+
+def write(path: Path, panels: Sequence[Panel]) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"--plot {path}: end the name in one of {', '.join(FORMATS)}.")
-    timeline, step = now.timeline, now.timeline.schedule.step
-    shown = max(4 * step.per_day if step.subdaily else 21, 2 * timeline.schedule.reach) + now.late
-    past = slice(max(0, now.origin - shown), now.origin)
-    times = pd.DatetimeIndex(forecast["time"]).tz_localize(None)
-    marker = "o" if len(forecast) < 12 else ""
+    columns = min(3, math.ceil(len(panels) / 4))
+    rows = math.ceil(len(panels) / columns)
     with style.styled():
-        figure, axes = style.canvas("", now.series.about.options.target or "Load", wide=True)
-        if timeline.filled[past].any():
-            axes.plot(
-                timeline.times[past], timeline.load[past], ":", color=style.GREY, label="estimated"
-            )
-        axes.plot(
-            timeline.times[past],
-            timeline.measured[past],
-            color=style.INK,
-            marker=marker,
-            label="actual",
-        )
-        if level is not None:
-            bounds, label = (forecast["lower"], forecast["upper"]), f"{level:.0%} interval"
-            if marker:
-                axes.vlines(times, *bounds, color=style.SKY, lw=6, alpha=0.6, label=label)
-            else:
-                axes.fill_between(times, *bounds, color=style.SKY, alpha=0.4, lw=0, label=label)
-        axes.plot(times, forecast["forecast"], color=style.RED, marker=marker, label="forecast")
-        axes.margins(x=0.02)
-        style.legend(axes)
+        figure = Figure(figsize=(6.6 + 3 * columns, 1.2 + 2 * rows), layout="constrained")
+        for at, panel in enumerate(panels, 1):
+            _draw(figure.add_subplot(rows, columns, at, ylabel=panel.title[:30]), panel)
+        style.legend(figure.axes[0])
         buffer = io.BytesIO()
         figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     storage.write(path, buffer.getvalue())
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    past, forecast = panel.past, panel.forecast
+    times = pd.DatetimeIndex(forecast["time"]).tz_localize(None)
+    marker = "o" if len(forecast) < 12 else ""
+    if not past["estimated"].equals(past["actual"]):
+        axes.plot(past["estimated"], ":", color=style.GREY, label="estimated")
+    axes.plot(past["actual"], color=style.INK, marker=marker, label="actual")
+    if panel.level is not None:
+        bounds, label = (forecast["lower"], forecast["upper"]), f"{panel.level:.0%} interval"
+        if marker:
+            axes.vlines(times, *bounds, color=style.SKY, lw=6, alpha=0.6, label=label)
+        else:
+            axes.fill_between(times, *bounds, color=style.SKY, alpha=0.4, lw=0, label=label)
+    axes.plot(times, forecast["forecast"], color=style.RED, marker=marker, label="forecast")
+    axes.margins(x=0.02)

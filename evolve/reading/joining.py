@@ -47,13 +47,14 @@ def on_clock(
     return joined
 
 
-def extended(times: pd.DatetimeIndex, sites: list[Site], step: Step) -> pd.DatetimeIndex:
+def extended(
+    span: tuple[pd.Timestamp, pd.Timestamp], sites: list[Site], step: Step
+) -> pd.DatetimeIndex:
     """The load's clock, run on to the end of the day of the last weather."""
     last = max(site.values.index.max() for site in sites)
-    count = int(step.positions(times[0], pd.DatetimeIndex([last]))[0]) + 1 + step.per_day
-    return step.times(
-        times[0], int(np.clip(count, len(times), len(times) + MOST_DAYS_AHEAD * step.per_day))
-    )
+    loads, weather = step.positions(span[0], pd.DatetimeIndex([span[1], last])) + 1
+    count = np.clip(weather + step.per_day, loads, loads + MOST_DAYS_AHEAD * step.per_day)
+    return step.times(span[0], int(count))
 
 
 def merged(first: Inputs, second: Inputs) -> Inputs:

@@ -53,7 +53,9 @@ def read(
     step = regular.infer_step(read_at, name)
     regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
     if totals.PART in values:
-        values = totals.side_by_side(values, data.parts if model_step else (), name)
+        values = totals.side_by_side(
+            values, data.parts if model_step else (), name, data.match_case
+        )
         settled["parts"] = tuple(part.removeprefix(totals.PART) for part in _load_columns(values))
     first = _load_columns(values)[0]
     labels = parts[0].table.cells[list(parts[0].unused)]

@@ -1,13 +1,29 @@
 """Finding a model's inputs among fresh columns that may be named otherwise."""
 
 import re
+from dataclasses import dataclass
 
 import pandas as pd
 
 from evolve.reading.joining import Inputs, merged
 from evolve.series.series import FORECAST, UNSETTLED, Findings, Role
+from evolve.series.step import Step
 from evolve.tables import units, vocabulary, weather_names
 from evolve.tables.weather_names import Meaning
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a model knows of the data that it is to be given."""
+
+    step: Step
+    """That of the loads which it was trained on, before any daily peaks were taken."""
+    roles: dict[str, Role]
+
+    @property
+    def has_stations(self) -> bool:
+        found = [weather_names.meaning(*column) for column in self.roles.items()]
+        return any(each.labelled for each in found)
 
 
 def matched(inputs: Inputs, wanted: dict[str, Role], findings: Findings) -> Inputs:

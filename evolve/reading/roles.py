@@ -151,7 +151,8 @@ def _load_column(table: Table, names: list[str]) -> str:
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
             f'Choose one with --target "{possible[0]}", or add them up with '
-            f'--sum "{_pattern(possible)}".'
+            f'--sum "{_pattern(possible)}". '
+            f'To search them all, give evolve search --each "{_pattern(possible)}".'
         )
     raise InputError(
         f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "

@@ -47,7 +47,7 @@ def extract(
     any_weather: bool = False,
     near: Span | None = None,
 ) -> Rows:
-    table = wall_times.narrowed(table, options.where, findings)
+    table = wall_times.narrowed(table, options, findings)
     found = layout.find(table, options.time, roles.named(table, options))
     timed = wall_times.read(table, found, options, findings, near)
     table = timed.table

@@ -5,7 +5,7 @@ from dataclasses import replace
 from io import IOBase
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -17,6 +17,18 @@ from evolve.tables import containers, frames
 from evolve.tables.table import Table
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path | pd.DataFrame]
+
+
+class Opened(NamedTuple):
+    """A source that several series share, and so is opened only once."""
+
+    tables: list[Table]
+    findings: Findings
+
+
+def opened(source: Source, options: DataOptions, frame_name: str) -> Opened:
+    findings = Findings()
+    return Opened(tables(source, options, findings, frame_name), findings)
 
 
 def items(source: Source | None) -> list[Any]:
@@ -41,8 +53,10 @@ def has_frames(source: Source | None) -> bool:
     return any(map(frames.is_frame, items(source)))
 
 
-def names(source: Source | None) -> list[str]:
+def names(source: Source | Opened | None) -> list[str]:
     """The files and examples that it names; a frame names none."""
+    if isinstance(source, Opened):
+        return [table.name for table in source.tables]
     return [str(item) for item in items(source) if not frames.is_frame(item)]
 
 
@@ -65,8 +79,11 @@ def with_example_options(source: Source, data: Data) -> Data:
 
 
 def tables(
-    source: Source, options: DataOptions, findings: Findings, frame_name: str
+    source: Source | Opened, options: DataOptions, findings: Findings, frame_name: str
 ) -> list[Table]:
+    if isinstance(source, Opened):
+        findings.add(source.findings)
+        return source.tables
     if has_frames(source):
         given = items(source)
         labels = (

@@ -10,7 +10,7 @@ from evolve.series import holes
 from evolve.series.series import Findings
 from evolve.spec import DataOptions
 from evolve.tables import vocabulary
-from evolve.tables.table import Table
+from evolve.tables.table import Table, label_key
 
 PART = "\0"
 """Begins the name of each part's column until they are added up; no header can hold it."""
@@ -48,13 +48,14 @@ def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...])
     return list(dict.fromkeys(found))
 
 
-def side_by_side(values: pd.DataFrame, known_parts: tuple[str, ...], name: str) -> pd.DataFrame:
+def side_by_side(
+    values: pd.DataFrame, known_parts: tuple[str, ...], name: str, match_case: bool
+) -> pd.DataFrame:
     """A long table with a row for each time, and a column for each part."""
     codes, texts = pd.factorize(values[PART].astype(str))
-    spelling = {vocabulary.fold(text): text for text in (*texts[::-1], *known_parts)}
-    labels = np.array([spelling[vocabulary.fold(text)] or "(blank)" for text in texts], object)[
-        codes
-    ]
+    spelling = {label_key(text, match_case): text for text in (*texts[::-1], *known_parts)}
+    spelled = [spelling[label_key(text, match_case)] or "(blank)" for text in texts]
+    labels = np.array(spelled, object)[codes]
     if len(parts := pd.unique(labels)) > MOST_PARTS:
         raise InputError(
             f"{name}: --sum names {len(parts):,} parts, past the limit of {MOST_PARTS:,}."

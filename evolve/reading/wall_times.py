@@ -1,8 +1,8 @@
 """A table's time columns to wall times."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from evolve.series.series import Findings
 from evolve.spec import DataOptions
 from evolve.spec.data import as_several
 from evolve.tables import time_text, vocabulary
-from evolve.tables.table import Table, is_number
+from evolve.tables.table import Table, is_number, label_key
 from nets.arrays import Flags, Floats
 
 _DAY = 86400
@@ -215,15 +215,16 @@ def _as_written(
     return times, offsets, False
 
 
-def narrowed(table: Table, where: Mapping[str, str | tuple[str, ...]], findings: Findings) -> Table:
+def narrowed(table: Table, options: DataOptions, findings: Findings) -> Table:
     """Only the rows that match --where."""
-    for wanted, given in where.items():
+    key = partial(label_key, match_case=options.match_case)
+    for wanted, given in options.where.items():
         name, kept = table.column(wanted, "--where"), as_several(given)
         codes, values = date_columns.distinct(table.texts(name))
-        folded = [vocabulary.fold(text) for text in values]
-        matches = np.isin(folded, [vocabulary.fold(value) for value in kept])
+        folded = list(map(key, values))
+        matches = np.isin(folded, list(map(key, kept)))
         for value in kept:
-            if vocabulary.fold(value) not in folded:
+            if key(value) not in folded:
                 problem = f"{table.name}: no row has {name} = {value}."
                 if not matches.any():
                     raise InputError(f"{problem} {suggest(value, filter(None, values))}")

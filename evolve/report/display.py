@@ -29,6 +29,7 @@ class Display(Progress):
     def __init__(self) -> None:
         self._console = terminal.console(stderr=True)
         self._live = self._console.is_terminal
+        self._finished = 0
         self._bar = progress.Progress(
             progress.TextColumn("{task.description:<28}"),
             progress.BarColumn(bar_width=20),
@@ -66,6 +67,14 @@ class Display(Progress):
         if not self._live:
             heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)
             terminal.say(heading + log_line(row), stderr=True)
+
+    def series(self, name: str, outcome: str) -> None:
+        task = self._bar.tasks[-1]
+        self._finished += 1
+        line = f"{self._finished} of {task.total:.0f}, {name}: {outcome}"
+        self._bar.update(task.id, best=terminal.harmless(line.replace("\n", " "))[:60])
+        if not self._live:
+            terminal.say(line, stderr=True)
 
     def _complete(self) -> None:
         for task in self._bar.tasks[-1:]:

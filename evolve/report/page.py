@@ -2,8 +2,9 @@
 
 import base64
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib.resources import files
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from evolve.report import data, forecast_plots, search_plots, tables, verdict
 from evolve.report.tables import TITLES, Shown, shown
 from evolve.runs.folder import RunFolder
 from evolve.searching.trial import Status
+from evolve.shell import command
 
+_SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The data")
 _UNIT = re.compile(r"(?<![a-z])(万?[kMGT]Wh?)(?![a-z])", re.IGNORECASE)
 
 
@@ -30,70 +33,92 @@ class Plot:
 @dataclass
 class Section:
     title: str
-    folder: RunFolder
+    folder: Path | None
+    """Where its plots are saved; None if none are to be drawn."""
     plots: list[Plot] = field(default_factory=list)
     tables: list[Shown] = field(default_factory=list)
 
-    def plot(self, name: str, caption: str, figure: Figure) -> None:
+    def plot(self, name: str, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
+        if self.folder is None:
+            return
+        figure = draw(*arguments)
         images = style.rendered(figure)
         for suffix, content in images.items():
-            storage.write(self.folder.path / "plots" / f"{name}.{suffix}", content)
-        source = "data:image/svg+xml;base64," + base64.b64encode(images["svg"]).decode()
-        self.plots.append(Plot(caption, source, figure.get_figwidth() > 6))
+            storage.write(self.folder / f"{name}.{suffix}", content)
+        self.plots.append(Plot(caption, as_source(images["svg"]), figure.get_figwidth() > 6))
 
 
-def write(folder: RunFolder) -> Path:
+def write(folder: RunFolder, with_plots: bool = True) -> Path:
     summary, analysis, series = folder.summary(), tables.analysis(folder), folder.series
     named = _UNIT.search(series.about.options.target or "")
     unit = named[1] if named else "load units"
     load = f"Load ({named[1] if named else 'units of the data'})"
+    search, forecasts, study, history = sections = [
+        Section(title, folder.path / "plots" if with_plots else None) for title in _SECTIONS
+    ]
     with style.styled():
-        sections = [_search(folder, analysis, unit)]
+        _search(search, folder, analysis, unit)
         if summary:
-            sections += [_forecasts(folder, summary, analysis, load), _study(folder, analysis)]
-        sections.append(_data(folder, analysis, load))
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    name = folder.path.resolve().name
-    page = template.render(
-        name=name,
+            _forecasts(forecasts, folder, summary, analysis, load)
+            _study(study, analysis)
+        _data(history, folder, analysis, load)
+    text = rendered(
+        "page.html",
+        name=folder.path.resolve().name,
         task=verdict.task(series, folder.plan),
         about=series.about,
         facts=data.lines(series),
         summary=summary,
         verdict=summary and verdict.of(folder, summary),
         scoreboard=summary and shown(tables.scoreboard(summary, with_training=True)),
-        command=summary and verdict.pick_command(_as_typed(folder.path), summary),
-        sections=[section for section in sections if section.plots or section.tables],
+        command=summary and verdict.pick_command(as_typed(folder.path), summary),
+        resume=command("resume", as_typed(folder.path)),
+        draw=not with_plots and command("report", as_typed(folder.path)),
+        sections=[each for each in sections if each.plots or each.tables or each is history],
         version=folder.record.versions["evolve"],
     )
-    storage.write(folder.path / "report.html", page)
+    storage.write(folder.path / "report.html", text)
     return folder.path / "report.html"
 
 
-def _as_typed(path: Path) -> str:
+def rendered(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+def as_source(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def as_typed(path: Path) -> str:
     """A page may be mailed, so it shows no more of the path than it needs."""
     return path.name if path.is_absolute() else str(path)
 
 
-def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> Section:
-    section = Section("The search", folder)
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("evolve", "report")
+    return jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+
+
+def _search(
+    section: Section, folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str
+) -> None:
     log, genes, trials = folder.generations(), folder.table("genes"), folder.trials()
     bred = folder.spec.space.method != "grid"
     if log["best_error"].notna().any():
         section.plot(
-            "errors", "The error of the best design and the team", search_plots.errors(log)
+            "errors", "The error of the best design and the team", search_plots.errors, log
         )
     if len(log):
         caption = "Best and mean fitness by " + ("generation" if bred else "repeat of the grid")
-        section.plot("fitness", caption, search_plots.fitness(log, unit))
+        section.plot("fitness", caption, search_plots.fitness, log, unit)
     if len(log) and bred:
-        section.plot("diversity", "Diversity of the population", search_plots.diversity(log))
+        section.plot("diversity", "Diversity of the population", search_plots.diversity, log)
     if any(trial.status is Status.OK for trial in trials):
         section.plot(
-            "sizes", "Error against hidden neurons", search_plots.sizes(trials, folder.spec, unit)
+            "sizes", "Error against hidden neurons", search_plots.sizes, trials, folder.spec, unit
         )
     labels = {
         "shared_inputs": "Designs (%)",
@@ -102,21 +127,23 @@ def _search(folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str) -> 
     }
     for name, label in labels.items():
         if name in analysis:
-            section.plot(name, TITLES[name], search_plots.shares(analysis[name], label))
+            section.plot(name, TITLES[name], search_plots.shares, analysis[name], label)
     if len(genes) and bred:
         section.plot(
-            "genes", "How the genes spread over the generations", search_plots.genes(genes)
+            "genes", "How the genes spread over the generations", search_plots.genes, genes
         )
     if len(board := tables.leaderboard(folder, 10)):
         title = "The leaderboard: finalists first, ranked by fitness"
         section.tables.append(shown(tables.brief_leaderboard(board, folder.plan.groups), title))
-    return section
 
 
 def _forecasts(
-    folder: RunFolder, summary: dict[str, Any], analysis: dict[str, pd.DataFrame], load: str
-) -> Section:
-    section = Section("The forecasts", folder)
+    section: Section,
+    folder: RunFolder,
+    summary: dict[str, Any],
+    analysis: dict[str, pd.DataFrame],
+    load: str,
+) -> None:
     model, step, settings = summary["deploy"], folder.plan.schedule.step, folder.spec.forecast
     rows = whole = forecast_plots.shortest_leads(folder.backtest())
     caption = "Actual against forecast over the test period"
@@ -125,24 +152,33 @@ def _forecasts(
             forecast_plots.daily_peaks(rows),
             f"{caption}, at the time of each day's peak",
         )
-    section.plot("forecast", caption, forecast_plots.forecast(whole, model, settings.level, load))
+    section.plot("forecast", caption, forecast_plots.forecast, whole, model, settings.level, load)
     if (step.subdaily or step.daily) and len(rows) >= 7 * step.per_day:
         week = forecast_plots.worst_week(rows, model, step)
         section.plot(
             "worst_week",
             "The worst week",
-            forecast_plots.forecast(week, model, settings.level, load),
+            forecast_plots.forecast,
+            week,
+            model,
+            settings.level,
+            load,
         )
     days = analysis["days"]
-    section.plot("days", TITLES["days"], forecast_plots.days(days, model, settings.tolerance))
+    section.plot("days", TITLES["days"], forecast_plots.days, days, model, settings.tolerance)
     for name in ("by_hour", "by_weekday", "by_month", "by_lead"):
         if name in analysis:
             section.plot(
-                name, TITLES[name], forecast_plots.errors_by(analysis[name], summary["measure"])
+                name, TITLES[name], forecast_plots.errors_by, analysis[name], summary["measure"]
             )
     if "coverage" in analysis:
-        figure = forecast_plots.coverage(analysis["coverage"], settings.level)
-        section.plot("coverage", "Loads held by the ensemble's interval, by month", figure)
+        section.plot(
+            "coverage",
+            "Loads held by the ensemble's interval, by month",
+            forecast_plots.coverage,
+            analysis["coverage"],
+            settings.level,
+        )
     names = [name for name in ("errors", "significance", "coverage") if name in analysis]
     section.tables += [shown(analysis[name], TITLES[name]) for name in names]
     if len(days) <= tables.FEW_DAYS:
@@ -150,25 +186,32 @@ def _forecasts(
     elif len(past := days[days[model].abs() > settings.tolerance]):
         title = f"Where {model} missed by more than {settings.tolerance:g}% (signed error, %)"
         section.tables.append(shown(past.drop(columns="past_tolerance"), title))
-    return section
 
 
-def _study(folder: RunFolder, analysis: dict[str, pd.DataFrame]) -> Section:
-    section = Section("The grid and the baselines", folder)
+def _study(section: Section, analysis: dict[str, pd.DataFrame]) -> None:
     names = ("training", "sizes", *tables.STUDY_TABLES, "outliers")
     section.tables += [shown(analysis[name], TITLES[name]) for name in names if name in analysis]
-    return section
 
 
-def _data(folder: RunFolder, analysis: dict[str, pd.DataFrame], load: str) -> Section:
-    section = Section("The data", folder)
-    figure = forecast_plots.history(folder.series, folder.plan.test_start, load)
-    section.plot("history", "The load, and how it was split", figure)
+def _data(
+    section: Section, folder: RunFolder, analysis: dict[str, pd.DataFrame], load: str
+) -> None:
+    section.plot(
+        "history",
+        "The load, and how it was split",
+        forecast_plots.history,
+        folder.series,
+        folder.plan.test_start,
+        load,
+    )
     if "profile" in analysis:
         section.plot(
-            "profile", TITLES["profile"], forecast_plots.profile(analysis["profile"], load)
+            "profile", TITLES["profile"], forecast_plots.profile, analysis["profile"], load
         )
     if "autocorrelation" in analysis:
-        figure = forecast_plots.autocorrelation(analysis["autocorrelation"])
-        section.plot("autocorrelation", TITLES["autocorrelation"], figure)
-    return section
+        section.plot(
+            "autocorrelation",
+            TITLES["autocorrelation"],
+            forecast_plots.autocorrelation,
+            analysis["autocorrelation"],
+        )

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from evolve.errors import counted
+from evolve.errors import counted, listing
 
 _ADVICE = {
     "keep": "No refit or new search is due.",
@@ -14,10 +14,10 @@ _ADVICE = {
 
 
 def news(before: dict[str, Any], after: dict[str, Any]) -> str:
-    old, new = ((each["since_training"] or {"forecasts": 0}) for each in (before, after))
-    if (added := new["forecasts"] - old["forecasts"]) == 0:
+    if (added := _count(after) - _count(before)) == 0:
         return "the data has no new day to learn from."
-    return f"learned from {counted(added, 'new forecast')}, the last for {new['end'][:10]}."
+    last = after["since_training"]["end"][:10]
+    return f"learned from {counted(added, 'new forecast')}, the last for {last}."
 
 
 def table(performance: dict[str, Any]) -> pd.DataFrame:
@@ -41,3 +41,45 @@ def table(performance: dict[str, Any]) -> pd.DataFrame:
 
 def advice(performance: dict[str, Any]) -> str:
     return f"{performance['reason']} {_ADVICE[performance['advice']]}"
+
+
+def fleet_news(before: dict[str, Any], after: dict[str, Any]) -> str:
+    learned = [
+        each["since_training"]["end"][:10]
+        for name, each in after["series"].items()
+        if _count(each) > _count(before["series"][name])
+    ]
+    if not learned:
+        return "the data has no new day to learn from."
+    return f"{len(learned):,} of {len(after['series']):,} series learned, up to {max(learned)}."
+
+
+def fleet_table(performance: dict[str, Any]) -> pd.DataFrame:
+    """Each series' recent forecasts, the furthest behind its backtest first."""
+    rows = [
+        {
+            "series": name,
+            "forecasts": each["recent"]["forecasts"],
+            "error %": each["recent"]["error"],
+            "backtest %": each["expected"],
+            "naive %": each["recent"]["naive"],
+            "bias %": each["recent"]["bias"],
+            "coverage": each["recent"]["coverage"],
+            "advice": each["advice"],
+        }
+        for name, each in performance["series"].items()
+        if each["recent"]
+    ]
+    return pd.DataFrame(sorted(rows, key=lambda row: row["backtest %"] / (row["error %"] or 1)))
+
+
+def fleet_advice(performance: dict[str, Any]) -> str:
+    lines = []
+    for kind in ("search", "refit"):
+        if names := [n for n, each in performance["series"].items() if each["advice"] == kind]:
+            lines.append(f"{listing(names)}: {_ADVICE[kind]}")
+    return "\n".join(lines) or _ADVICE["keep"]
+
+
+def _count(performance: dict[str, Any]) -> int:
+    return int(performance["since_training"]["forecasts"]) if performance["since_training"] else 0

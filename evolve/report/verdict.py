@@ -1,8 +1,10 @@
 """What a run found, in plain words."""
 
-import shlex
 from dataclasses import dataclass
+from os.path import normpath
 from typing import Any
+
+import pandas as pd
 
 from evolve import examples
 from evolve.errors import counted, listing
@@ -13,6 +15,8 @@ from evolve.report import designs
 from evolve.runs.folder import RunFolder
 from evolve.searching.plan import Plan
 from evolve.series.series import FORECAST, WEATHER, Series
+from evolve.shell import command
+from evolve.spec import Spec
 from evolve.stats.significance import ALPHA
 
 TRAINING_FITNESS = (
@@ -114,7 +118,7 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
 
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
-    caveats = []
+    caveats = inherited_test(spec, folder.series, folder.plan)
     used = {name for feature in folder.plan.features for name in sources(feature)}
     unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
     unknown = [name for name in unknown if name + FORECAST not in about.roles]
@@ -158,22 +162,36 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
 
 
 def pick_command(run: str, summary: dict[str, Any]) -> str:
-    flag = " --ensemble" * (summary["deploy"] == "ensemble")
-    return f"evolve pick {shlex.quote(run)}{flag} --out model.json"
+    flags = ["--ensemble"] if summary["deploy"] == "ensemble" else []
+    return command("pick", run, *flags, "--out", "model.json")
 
 
 def forecast_command(folder: RunFolder, model: str) -> str:
-    """Without future inputs in the data, it replays the last forecast that can be made."""
+    """Where the data has no future inputs, it replays the last forecast that can be made."""
     files, weather = (
-        [name if name.startswith(examples.PREFIX) else str(folder.path / name) for name in names]
+        [
+            name if name.startswith(examples.PREFIX) else normpath(folder.path / name)
+            for name in names
+        ]
         for names in (folder.spec.data.source, folder.spec.data.weather)
     )
     options = [part for name in weather for part in ("--weather", name)]
-    command = f"evolve forecast {shlex.join([model, *files, *options])}"
-    if files[0].startswith(examples.PREFIX):
+    if files[0].startswith(examples.PREFIX) or not folder.record.data.has_future:
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
-        return f"{command} --origin {folder.series.times[origins[-1]].date()}"
-    return command
+        options += ["--origin", str(folder.series.times[origins[-1]].date())]
+    return command("forecast", model, *files, *options)
+
+
+def inherited_test(spec: Spec, series: Series, plan: Plan) -> list[str]:
+    """A warning, if the designs that it starts from have seen its test period."""
+    until, start = spec.ga.designs_until, series.times[plan.test_start]
+    if not (spec.ga.designs and until) or pd.Timestamp(until) < start:
+        return []
+    return [
+        f"The designs that this search starts from were chosen on loads up to {until}, which "
+        f"reach into its test period, from {series.step.label(start)}. The test errors may "
+        "flatter it: give a later --test-from, or leave --like out."
+    ]
 
 
 def task(series: Series, plan: Plan) -> str:

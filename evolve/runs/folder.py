@@ -24,11 +24,13 @@ from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
 from evolve.searching.trial import Trial
 from evolve.series.series import About, Series
+from evolve.shell import command
 from evolve.spec import Spec, search, toml_text, validated
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
 FORMAT = 2
+FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",
     "ga.until_stalled",
@@ -75,6 +77,11 @@ class Finalists(Frozen):
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        if (path / FLEET_RECORD).is_file():
+            example = next((each.parent for each in sorted(path.glob("*/run.json"))), path)
+            raise InputError(
+                f"{path} holds a run for each of its series. Give one of those, such as {example}."
+            )
         if not (path / "run.json").is_file():
             raise InputError(f"{path} is not a run folder. Give the folder that a search made.")
         stored = storage.read_versioned(path / "run.json", "run record", FORMAT)
@@ -98,7 +105,7 @@ class RunFolder:
         files |= frames
         files["run.json"] = storage.json_text(record.model_dump(mode="json"))
         if path.exists():  # an empty folder of the user's, perhaps a mount point: keep it
-            with _lock(path):
+            with lock(path):
                 require_unused(path)
                 try:
                     for name, content in files.items():
@@ -144,15 +151,16 @@ class RunFolder:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Hold the run for one writer, and clear away what a crash left behind."""
-        with _lock(self.path):
+        with lock(self.path):
             journal.repair(self.journal_path)
             for draft in self.path.rglob(".*.tmp"):
-                draft.unlink()
+                if draft.is_file():
+                    draft.unlink()
             yield
 
     def has_writer(self) -> bool:
         try:
-            with _lock(self.path, patience=0):
+            with lock(self.path, patience=0):
                 return False
         except InputError:
             return True
@@ -164,6 +172,13 @@ class RunFolder:
         storage.write(
             self.path / "run.json", storage.json_text(self.record.model_dump(mode="json"))
         )
+
+    @property
+    def searched_until(self) -> str:
+        """The last time whose load had a say in which designs did well here."""
+        step = self.plan.schedule.step
+        own = step.label(self.series.times[self.plan.test_start - 1])
+        return max(own, self.spec.ga.designs_until or own)
 
     def extendable_settings(self) -> dict[str, Any]:
         return {key: attrgetter(key)(self.spec) for key in EXTENDABLE}
@@ -230,29 +245,31 @@ class RunFolder:
 
 def require_unused(path: Path) -> None:
     def counts(entry: Path) -> bool:
-        return entry.name != ".lock" and not storage.is_clutter(entry.name)
+        return not (
+            entry.name == ".lock" or entry.match(".*.tmp") or storage.is_clutter(entry.name)
+        )
 
     if path.exists() and (not path.is_dir() or any(map(counts, path.iterdir()))):
         raise InputError(
             f"{path} already exists, and a run never overwrites anything. Choose another --out, "
-            f"or finish a stopped run with: evolve resume {path}"
+            f"or finish a stopped run with: {command('resume', path)}"
         )
 
 
 @contextmanager
-def _lock(path: Path, patience: float = 0.3) -> Iterator[None]:
-    lock = FileLock(path / ".lock", timeout=patience)
+def lock(path: Path, patience: float = 0.3) -> Iterator[None]:
+    held = FileLock(path / ".lock", timeout=patience)
     try:
-        lock.acquire()
+        held.acquire()
     except Timeout:
         raise InputError(
             f"{path} is being written by another process. Wait for it or stop it; "
-            f"to watch it: evolve log {path} --follow"
+            f"to watch it: {command('log', path, '--follow')}"
         ) from None
     try:
         yield
     finally:
-        lock.release()
+        held.release()
 
 
 def _digest(content: bytes) -> str:

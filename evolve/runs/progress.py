@@ -14,3 +14,6 @@ class Progress:
 
     def generation(self, row: dict[str, Any]) -> None:
         pass
+
+    def series(self, name: str, outcome: str) -> None:
+        """One of many has finished."""

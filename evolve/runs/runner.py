@@ -11,7 +11,7 @@ from evolve.runs.folder import RunFolder
 from evolve.runs.generation_log import GenerationLog
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
-from evolve.searching import ranking, variety
+from evolve.searching import opening, ranking, variety
 from evolve.searching.fitness import Leader, Problem, Scoring, score
 from evolve.searching.genetic import Genetic
 from evolve.searching.genome import Genome
@@ -37,6 +37,7 @@ def methods(spec: Spec, plan: Plan) -> dict[str, Method]:
     chosen: dict[str, Method] = {}
     if (name := spec.space.method) != "grid":
         genome.check(spec.space.hidden or ())
+        opening.chosen(genome, spec.ga)
         kind = Genetic if name == "ga" else RandomSearch
         chosen[name] = kind(genome, spec.ga, spec.train.seed)
     if name == "grid" or spec.grid.enabled:
@@ -76,6 +77,11 @@ class Runner:
                 f"Every training failed; the first said: {reason}. Change the settings and search "
                 f"again. The trials are in {self.folder.journal_path}."
             )
+
+    def run_grid(self) -> None:
+        """Ahead of `run`, which then finds its trials in the journal."""
+        if grid := methods(self.folder.spec, self.folder.plan).get("grid"):
+            self.explore("grid", grid, None, "grid")
 
     def explore(self, name: str, method: Method, log: GenerationLog | None, phase: str) -> None:
         self.progress.phase(TITLES.get(name, name), method.generations)

@@ -37,6 +37,13 @@ class Gene:
     def plain(self) -> Any:
         return self.choices[len(self.choices) // 2 if self.name in _ORDERED else 0]
 
+    def nearest(self, value: Any) -> Any:
+        if value in self.choices:
+            return value
+        if isinstance(value, int | float) and isinstance(self.plain, int | float):
+            return min(self.choices, key=lambda choice: abs(choice - value))
+        return self.plain
+
     def decode(self, bits: Sequence[int], gray: bool) -> Any:
         """The numbers that the bits can spell are mapped linearly onto the choices."""
         number = 0
@@ -89,6 +96,24 @@ class Genome:
         choices = {gene.name: gene.plain for gene in self.genes}
         choices |= {f"inputs.{name}": True for name in self.switches}
         return choices | self.with_stations(self.plan.stations)
+
+    def nearest(self, design: Mapping[str, Any]) -> Choices:
+        """The choices that come closest to a design from another search."""
+        choices = self.plain()
+        for gene in self.genes:
+            if gene.name in design and gene.name != "inputs":
+                choices[gene.name] = gene.nearest(design[gene.name])
+        if isinstance(hidden := design.get("hidden"), int):
+            sizes = sorted(self.space.choices("hidden"))
+            borne = {size: self.suited(choices | {"hidden": size})["hidden"] for size in sizes}
+            choices["hidden"] = min(sizes, key=lambda size: abs(borne[size] - hidden))
+        if isinstance(inputs := design.get("inputs"), tuple):
+            choices |= {f"inputs.{name}": name in inputs for name in self.switches}
+            for label, groups in self.space.sets.items():
+                if {*groups, *self.space.always} == set(inputs):
+                    choices["inputs"] = label
+        kept = [name for name in self.plan.stations if name in design.get("stations", ())]
+        return choices | self.with_stations(kept or self.plan.shortlist)
 
     def with_stations(self, kept: Collection[str]) -> Choices:
         return {f"stations.{name}": name in kept for name in self.plan.stations}

@@ -1,17 +1,34 @@
 """Where a search starts: a few designs that usually do well, and the odds for drawing the rest."""
 
+import math
 from collections.abc import Callable
 from itertools import cycle
 
+from evolve.errors import InputError, suggest
+from evolve.forecast.candidate import Candidate
 from evolve.searching.genome import Choices, Genome
 from evolve.spec import GA
 
 INPUT_CHANCE = 0.85
 """Most groups of inputs help, so a design with half of them is nearly always a wasted trial."""
+INHERITED_SHARE = 0.6
+"""Of a first generation. The rest guards against a series that is unlike the earlier ones."""
 LISTED_STATION_CHANCE, OTHER_STATION_CHANCE = 0.8, 0.15
 
 
 def chosen(genome: Genome, settings: GA) -> list[list[int]]:
+    """Any designs from earlier searches, and then the usual ones."""
+    for design in settings.designs:
+        if unknown := set(design) - set(Candidate.model_fields):
+            name = min(unknown)
+            hint = suggest(name, Candidate.model_fields)
+            raise InputError(f"ga.designs: there is no gene named {name}. {hint}")
+    inherited = (genome.encode(genome.nearest(design)) for design in settings.designs)
+    distinct = list({genome.decode(bits): bits for bits in inherited}.values())
+    return distinct[: math.ceil(INHERITED_SHARE * settings.population)] + _usual(genome, settings)
+
+
+def _usual(genome: Genome, settings: GA) -> list[list[int]]:
     """The plain network for each way of modelling load, then a design of each structure."""
     if not settings.plain_start:
         return []

@@ -12,7 +12,8 @@ from evolve.spec import GA
 class RandomSearch:
     def __init__(self, genome: Genome, settings: GA, seed: int) -> None:
         self.genome, self.settings = genome, settings
-        self._opening = opening.chosen(genome, settings) if settings.informed_start else []
+        informed = settings.informed_start or settings.designs
+        self._opening = opening.chosen(genome, settings) if informed else []
         self.generations = self._left = settings.generations
         self._random = random.Random(seed)
         self._drawn: list[Proposal] = []

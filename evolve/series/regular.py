@@ -153,6 +153,7 @@ def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: 
         differ = listing((f"{name} ({listing(found, 6)})" for name, found in choices.items()), 4)
         fix = (
             f'Choose one with --where "{column}={choices[column][0]}", or add them up with --sum '
-            f'"{column}"; the columns that differ: {differ}.'
+            f'"{column}"; the columns that differ: {differ}. '
+            f'To search them all, give evolve search --each "{column}".'
         )
     raise InputError(f"{name} has several different loads for the same times. {fix}")

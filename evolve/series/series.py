@@ -61,6 +61,13 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
 
+    def add(self, others: "Findings") -> None:
+        self.repairs += others.repairs
+        self.warnings += others.warnings
+        self.doubts += others.doubts
+        for text in others.notes:
+            self.note(text)
+
     def repair(self, kind: str, count: int, detail: str) -> None:
         if count:
             self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
@@ -100,6 +107,8 @@ class About(Frozen):
     roles: dict[str, Role]
     joined: tuple[str, ...] = ()
     """The columns that came from files of their own."""
+    has_future: bool = True
+    """Whether the files had the inputs that a forecast from the end of their loads needs."""
     unused: tuple[str, ...]
     repairs: tuple[Repair, ...]
     notes: tuple[str, ...]

@@ -70,6 +70,8 @@ class DataOptions(Frozen):
     temperature_weights: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     parts: tuple[str, ...] = ()
     """Those of a long table's total, which later files must have too."""
+    match_case: bool = False
+    """Whether labels in a long table that differ only in case or accents are different."""
     categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The words of each input that holds words."""
 

@@ -137,6 +137,10 @@ class Train(Frozen):
         return self
 
 
+Design = dict[str, bool | int | float | str | tuple[str, ...]]
+"""A value for some of the genes, by name."""
+
+
 class GA(Frozen):
     population: Annotated[int, Field(ge=2, le=10_000)] = 20
     generations: Count = 20
@@ -153,6 +157,9 @@ class GA(Frozen):
     plain_start: bool = True
     informed_start: bool = True
     stagnation: Natural = 0
+    designs: tuple[Design, ...] = ()
+    designs_until: Moment | None = None
+    """The last time whose load had a say in choosing those designs."""
 
 
 class Grid(Frozen):
@@ -166,6 +173,16 @@ class Grid(Frozen):
     ensemble: bool = False
 
 
+class Each(Frozen):
+    """A search for each of many series."""
+
+    series: Names = ()
+    first: Count = 2
+    """So many are searched in full. The later ones start from their designs."""
+    generations: Count = 1
+    repeats: Count = 1
+
+
 class Spec(Frozen):
     format: Count = FORMAT
     data: Data = Field(default_factory=Data)
@@ -174,6 +191,7 @@ class Spec(Frozen):
     train: Train = Field(default_factory=Train)
     ga: GA = Field(default_factory=GA)
     grid: Grid = Field(default_factory=Grid)
+    each: Each = Field(default_factory=Each)
 
     @model_validator(mode="before")
     @classmethod

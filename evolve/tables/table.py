@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,13 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell).strip()
+
+
+@lru_cache(maxsize=4096)
+def label_key(text: str, match_case: bool = False) -> str:
+    """Labels in a long table are the same if their keys are."""
+    plain = str(from_text(text))
+    return plain if match_case else vocabulary.fold(plain)
 
 
 def is_number(text: str) -> bool:

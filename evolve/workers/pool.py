@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 from joblib import cpu_count
 
 from evolve.errors import InputError
+from evolve.forecast.threads import one_thread
 from evolve.workers import local
 from evolve.workers.engine import Call, Engine, WorkersLostError
 from evolve.workers.turns import POLL_SECONDS, Turns
@@ -75,6 +76,11 @@ class Pool:
     def __init__(self, engine: Engine) -> None:
         self.count, self.turns, self._engine = engine.count, Turns(), engine
 
+    @property
+    def jobs_at_once(self) -> int:
+        """Enough that another job has tasks waiting while one thinks between its batches."""
+        return 1 if isinstance(self._engine, local.InProcess) else 2 + self.count // 4
+
     @contextmanager
     def given(self, problem: Problem) -> Iterator[Workers[Problem]]:
         token = uuid.uuid4().hex
@@ -90,7 +96,7 @@ def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[P
         from evolve.workers import cluster
 
         engines = cluster.joined(scheduler)
-    with engines as engine:
+    with engines as engine, one_thread():
         yield Pool(engine)
 
 

@@ -1,0 +1,124 @@
+"""One model for many series, in the daily job."""
+
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import evolve
+from tests.fleet.conftest import EVERYTHING, ZONES
+from tests.support import cli
+
+DAY = 24 * 70
+LOADS = EVERYTHING[:DAY].drop(columns="temperature")
+WEATHER = {"weather": EVERYTHING[["time", "temperature"]]}
+
+
+def wide(table, column="forecast"):
+    return table.pivot(index="time", columns="series", values=column)
+
+
+def statuses(table):
+    return table.groupby("series")["status"].first().to_dict()
+
+
+def test_the_parts_add_up_to_a_total_between_their_own_sum_and_its_own_forecast(zones, model):
+    table = model.forecast(LOADS, quantiles=[0.2], **WEATHER)
+    assert list(table) == [
+        "series",
+        "time",
+        "forecast",
+        "lower",
+        "upper",
+        "q0.2",
+        "status",
+        "reason",
+    ]
+    together = wide(table)
+    np.testing.assert_allclose(together[ZONES].sum(axis=1), together["total"], rtol=1e-12)
+    alone = {
+        name: run.pick(ensemble=True, jobs=1).forecast(LOADS, **WEATHER)["forecast"]
+        for name, run in zones.runs.items()
+    }
+    np.testing.assert_allclose(together["total"], sum(alone.values()) / 2, rtol=1e-9)
+    np.testing.assert_allclose(together[ZONES], EVERYTHING[ZONES][DAY : DAY + 24], rtol=0.1)
+    assert table.eval("lower < `q0.2` < forecast < upper").all()
+
+
+def test_headings_may_change_their_case_and_order(model):
+    other = LOADS[LOADS.columns[::-1]].rename(columns=str.upper)
+    pd.testing.assert_frame_equal(
+        model.forecast(other, **WEATHER), model.forecast(LOADS, **WEATHER)
+    )
+
+
+@pytest.mark.parametrize("name", ["zone1", "zone4"])
+def test_a_late_series_is_forecast_for_the_same_day_as_the_rest(model, name):
+    late = LOADS.assign(**{name: LOADS[name].mask(LOADS.index >= DAY - 24)})
+    with pytest.warns(evolve.ForecastWarning, match=f"{name}, total: The loads end at"):
+        table = model.forecast(late, **WEATHER)
+    together = wide(table)
+    assert list(together.index) == list(EVERYTHING["time"][DAY : DAY + 24])
+    assert set(table["status"]) == {"ok"}
+    np.testing.assert_allclose(together[ZONES].sum(axis=1), together["total"])
+
+
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+def test_a_dead_meter_gets_a_marked_fallback(model):
+    dead = LOADS.assign(zone2=LOADS["zone2"].mask(LOADS.index >= DAY - 24 * 9))
+    table = model.forecast(dead, **WEATHER)
+    marked = [name for name, status in statuses(table).items() if status != "ok"]
+    assert marked == ["total", "zone2"]
+    own = table.query("series == 'zone2'")
+    np.testing.assert_allclose(own["forecast"], LOADS["zone2"][DAY - 24 * 14 : DAY - 24 * 13])
+    assert own["reason"].str.contains("earlier week").all()
+    assert own["lower"].isna().all()
+    np.testing.assert_allclose(wide(table)[ZONES].sum(axis=1), wide(table)["total"])
+
+
+def test_the_job_writes_the_others_when_a_series_is_missing_and_says_so(model, tmp_path):
+    model.save(tmp_path / "model.json")
+    WEATHER["weather"].to_csv(tmp_path / "w.csv", index=False)
+    LOADS.rename(columns={"zone3": "zone9"}).to_csv(tmp_path / "z.csv", index=False)
+    job = ("model.json", "z.csv", "--weather", "w.csv")
+    more = ("--out", "f.csv", "--plot", "f.svg", "--json")
+    done = cli("forecast", *job, *more, cwd=tmp_path, code=3)
+    table = pd.read_csv(tmp_path / "f.csv")
+    assert statuses(table) == dict.fromkeys(ZONES, "ok") | {"zone3": "failed", "total": "failed"}
+    assert table.groupby("status")["forecast"].count().to_dict() == {"failed": 0, "ok": 72}
+    assert "zone9: The model does not know it" in done.stderr
+    said = {row["series"]: row["warnings"] for row in json.loads(done.stdout)}
+    assert (said["zone1"], said["zone3"]) == ([], ["The data has no loads for zone3. Add them."])
+    assert "zone4" in (tmp_path / "f.svg").read_text()
+
+    done = cli("update", *job, "--out", "model.json", cwd=tmp_path, code=3)
+    assert "3 of 5 series learned, up to 2019-03-11" in done.stdout
+    LOADS.to_csv(tmp_path / "z.csv", index=False)
+    assert (
+        "2 of 5 series learned" in cli("update", *job, "--out", "model.json", cwd=tmp_path).stdout
+    )
+    pd.testing.assert_frame_equal(
+        evolve.load_model(tmp_path / "model.json").forecast(LOADS[-24 * 9 :], **WEATHER),
+        model.forecast(LOADS, **WEATHER),
+    )
+    assert "No series could be forecast" in cli("forecast", *job[:2], cwd=tmp_path, code=2).stderr
+
+
+def test_refit_keeps_the_old_model_of_a_series_that_fails(model):
+    with pytest.warns(evolve.ForecastWarning, match="passed over"):
+        new = model.refit(LOADS.assign(zone2=np.nan), **WEATHER)
+    ends = {name: each["span"]["end"][:10] for name, each in new.info["series"].items()}
+    assert ends == dict.fromkeys(ZONES, "2019-03-11") | dict.fromkeys(new.failures, "2019-03-01")
+    assert list(new.failures) == ["zone2", "total"]
+
+
+def test_a_damaged_series_fails_alone(model, tmp_path):
+    model.save(tmp_path / "model.json")
+    stored = json.loads((tmp_path / "model.json").read_text())
+    del stored["series"]["zone1"]["members"]
+    (tmp_path / "model.json").write_text(json.dumps(stored))
+    with warnings.catch_warnings(action="ignore"):
+        table = evolve.load_model(tmp_path / "model.json").forecast(LOADS, **WEATHER)
+    assert [name for name, status in statuses(table).items() if status != "ok"] == ["zone1"]
