@@ -123,7 +123,8 @@ class Window(Frozen):
 
 
 def _hour(times: pd.DatetimeIndex) -> Floats:
-    return np.asarray(times.hour + times.minute / 60, float)
+    minutes = times.to_numpy().astype("datetime64[m]").astype(np.int64) % 1440
+    return np.asarray(minutes // 60 + minutes % 60 / 60, float)
 
 
 def _day_share(times: pd.DatetimeIndex) -> Floats:
@@ -131,7 +132,7 @@ def _day_share(times: pd.DatetimeIndex) -> Floats:
 
 
 def _year_share(times: pd.DatetimeIndex) -> Floats:
-    return np.asarray((times.day_of_year - 1) / (365 + times.is_leap_year), float)
+    return np.asarray((times.day_of_year.to_numpy() - 1) / (365 + times.is_leap_year), float)
 
 
 def _wave(

@@ -55,6 +55,7 @@ def split(text: str) -> tuple[str, str]:
     return text, ""
 
 
+@lru_cache(maxsize=4096)
 def parse_clock(text: str, alone: bool = False) -> Clock | None:
     """`alone`: it has a cell to itself, where 01:00-02:00 is an interval, not an offset."""
     if not text:
@@ -117,6 +118,7 @@ def full_year(year: int, written: str = "00") -> int:
     return year + (2000 if year < 69 else 1900)
 
 
+@lru_cache(maxsize=4096)
 def is_date(text: str) -> bool:
     date, clock = split(text)
     return parse_date(date) is not None and parse_clock(clock) is not None

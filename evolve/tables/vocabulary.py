@@ -63,6 +63,7 @@ november novembre noviembre novembro kasim nopember
 december dezember desember decembre diciembre dicembre dezembro aralik"""
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Without case, accents or stray spaces."""
     plain = unicodedata.normalize("NFKD", text.replace("ı", "i").casefold())

@@ -2,13 +2,18 @@
 
 import argparse
 import os
+import subprocess
+import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from evolve.spec import parse_assignment
+from tests.support import COMMAND
 
 # The source, its options, and what changes when the test year is left out altogether.
 SETS = {
@@ -92,6 +97,28 @@ def seconds(function):
     return time.perf_counter() - started
 
 
+def measured(*arguments, folder=None):
+    """A command's seconds, and the peak memory in MB of it and its workers together.
+
+    Run in the folder of another checkout, `python -m evolve` is that checkout's.
+    """
+    started, peak, own = time.perf_counter(), 0, 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([*COMMAND, *map(str, arguments)], cwd=folder, **quiet)
+    while True:
+        try:
+            if process.wait(0.2):
+                raise SystemExit(f"evolve {arguments} failed")
+            took = time.perf_counter() - started
+            return {"seconds": took, "peak MB": peak / 2**20, "parent's seconds": own}
+        except psutil.TimeoutExpired:
+            try:
+                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
+                own = sum(process.cpu_times()[:2])
+            except psutil.NoSuchProcess:
+                continue
+
+
 def interleaved(functions, rounds):
     """The median of each function's results, taken in turns so that drift hits all alike."""
     results = [{name: function() for name, function in functions.items()} for _ in range(rounds)]
@@ -100,3 +127,14 @@ def interleaved(functions, rounds):
 
 def show(rows, digits=2):
     print(pd.DataFrame(rows).round(digits).to_string(index=False), flush=True)
+
+
+def run_parts(description, *functions):
+    """Those named on the command line, or all. Each takes a scratch folder and gives rows."""
+    parts = {function.__name__: function for function in functions}
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in arguments.parse_args().parts:
+            show(parts[part](Path(scratch)))

@@ -1,96 +1,12 @@
-"""Whole commands: the default search beside a peer, two workers beside one, and start-up."""
+"""Whole commands: beside the first release, on more workers and rows, and in the daily job."""
 
-import argparse
 import subprocess
-import tempfile
-import time
-import warnings
-from pathlib import Path
-from unittest.mock import patch
-
-import numpy as np
-import psutil
 
 import evolve
-from evolve.evaluation.picking import search_problem
-from evolve.forecast.recipe import Recipe
-from evolve.runs.folder import RunFolder
-from tests.benchmarks.common import interleaved, seconds, show
-from tests.support import COMMAND, ROOT, made_up
+from tests.benchmarks.common import interleaved, measured, run_parts, seconds
+from tests.support import COMMAND, ROOT, flags, made_up
 
 FIRST_RELEASE = "47ca3b6"
-
-
-def measured(*arguments, folder=None):
-    """A command's seconds, and the peak memory in MB of it and its workers together.
-
-    Run in the folder of another checkout, `python -m evolve` is that checkout's.
-    """
-    started, peak = time.perf_counter(), 0
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([*COMMAND, *map(str, arguments)], cwd=folder, **quiet)
-    while True:
-        try:
-            if process.wait(0.2):
-                raise SystemExit(f"evolve {arguments} failed")
-            return {"seconds": time.perf_counter() - started, "peak MB": peak / 2**20}
-        except psutil.TimeoutExpired:
-            try:
-                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
-            except psutil.NoSuchProcess:
-                continue
-
-
-def with_sklearn(folder):
-    """The same population, generations, folds and cores, with all the inputs, standardised."""
-    from sklearn.neural_network import MLPRegressor
-    from sklearn_genetic import GASearchCV
-    from sklearn_genetic.space import Categorical, Continuous, Integer
-
-    plan, timeline = folder.plan, folder.plan.timeline(folder.series)
-    recipe = Recipe(tuple(feature for group in plan.groups.values() for feature in group))
-    x, y, rows = recipe.examples(timeline, np.arange(len(timeline)))
-    seen = rows < plan.test_start
-    x = (x - x[seen].mean(axis=0)) / x[seen].std(axis=0)
-    centre, spread = y[seen].mean(), y[seen].std()
-    folds = [
-        tuple(np.flatnonzero(np.isin(rows, part)) for part in (fold.train, fold.held_out))
-        for fold in search_problem(folder).folds
-    ]
-    search = GASearchCV(
-        MLPRegressor(solver="lbfgs", random_state=0),
-        cv=folds,
-        scoring="neg_mean_squared_error",
-        population_size=folder.spec.ga.population,
-        generations=folder.spec.ga.generations,
-        param_grid={
-            "hidden_layer_sizes": Integer(2, 12),
-            "activation": Categorical(["tanh", "logistic"]),
-            "alpha": Continuous(1e-3, 10, distribution="log-uniform"),
-        },
-        n_jobs=2,
-        verbose=False,
-    )
-    took = seconds(lambda: search.fit(x[seen], (y[seen] - centre) / spread))
-    forecasts = search.predict(x[~seen]) * spread + centre
-    return {"seconds": took, "MAPE": 100 * np.mean(np.abs(forecasts / y[~seen] - 1))}
-
-
-def without_extras(out):
-    """Like the peer's `fit`: from starting workers to a tested network; no grid or report."""
-    with patch.object(evolve.Run, "report"):
-        return seconds(lambda: evolve.search(out=out, jobs=2, settings={"grid.enabled": False}))
-
-
-def default(scratch):
-    whole = measured("search", "--jobs", 2, "--out", scratch / "whole")
-    alone = {"seconds": without_extras(scratch / "alone")}
-    peer = with_sklearn(RunFolder(scratch / "alone"))
-    for name, took in (("whole", whole), ("alone", alone)):
-        mape = evolve.open_run(scratch / name).summary["test"]["best"]["mape"]
-        ratio = peer["seconds"] / took["seconds"]
-        yield {"search": f"evolve, {name}", "MAPE": mape, "times as fast": ratio} | took
-    yield {"search": "sklearn-genetic-opt"} | peer
 
 
 def workers(scratch):
@@ -137,23 +53,36 @@ def start_up(scratch):
         ],
     }
 
-    def timer(arguments):
-        return lambda: seconds(
-            lambda: subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
-        )
-
-    took = interleaved({name: timer(arguments) for name, arguments in commands.items()}, rounds=7)
+    took = interleaved({name: _timer(arguments) for name, arguments in commands.items()}, rounds=7)
     return [{"command": name, "seconds": value} for name, value in took.items()]
 
 
-if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (default, workers, against_the_first_release, ten_times_the_rows, start_up)
+def daily_job(scratch):
+    """On hourly Victoria: what the morning, the correction and catching up each cost."""
+    searches = {
+        "midnight": (),
+        "--issue-at": ("--issue-at", "09:00"),
+        "frozen": flags({"forecast.correction": False, "forecast.adaptive_bounds": False}),
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    warnings.simplefilter("ignore")
-    with tempfile.TemporaryDirectory() as scratch:
-        for part in parser.parse_args().parts:
-            show(parts[part](Path(scratch)))
+    took = {
+        name: measured("search", "example:victoria", *options, "--out", scratch / name)["seconds"]
+        for name, options in searches.items()
+    }
+    yield {"what": "--issue-at over midnight", "ratio": took["--issue-at"] / took["midnight"]}
+    yield {"what": "corrected over frozen", "ratio": took["midnight"] / took["frozen"]}
+    model, timers = evolve.open_run(scratch / "midnight").pick(ensemble=True), {}
+    for name, end in (("a year", "2013-12-30"), ("none", "2014-12-30")):
+        model.refit("example:victoria", end=end).save(path := scratch / f"{end}.json")
+        timers[name] = _timer(["forecast", path, "example:victoria", "--origin", "2014-12-31"])
+    took = interleaved(timers, rounds=3)
+    yield {"what": "a year to catch up over none", "ratio": took["a year"] / took["none"]}
+
+
+def _timer(arguments):
+    return lambda: seconds(
+        lambda: subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+    )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, against_the_first_release, workers, ten_times_the_rows, daily_job, start_up)
