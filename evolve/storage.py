@@ -4,6 +4,8 @@ import json
 import math
 import os
 import re
+import time
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -14,11 +16,15 @@ import pandas as pd
 
 from evolve.errors import InputError
 
+PATIENCE_SECONDS = 4.0
 _CLUTTER = re.compile(
     r"(^|/)(__MACOSX(/|$)|(~\$|\._|\.~lock)[^/]*$"
     r"|(\.DS_Store|\.directory|\.localized|\.gitkeep|desktop\.ini|(eh)?thumbs\.db|Icon\r)$)",
     re.IGNORECASE,
 )
+_PANDAS = tuple(int(number) for number in pd.__version__.split(".")[:2])
+_EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+"""Older parsers may be out in the last bit, and a resumed search would then go another way."""
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -27,7 +33,7 @@ def is_clutter(path: str | Path) -> bool:
     return _CLUTTER.search(Path(path).as_posix()) is not None
 
 
-def write(path: Path, content: str | bytes) -> None:
+def write(path: Path, content: str | bytes, patience: float = PATIENCE_SECONDS) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     data = content.encode() if isinstance(content, str) else content
     if path.exists() and not path.is_file() and not path.is_dir():
@@ -41,12 +47,27 @@ def write(path: Path, content: str | bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        move(draft, target, patience)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
+
+
+def move(source: Path, target: Path, patience: float = PATIENCE_SECONDS) -> None:
+    """Windows refuses while any program has either open, which a virus scanner does briefly."""
+    deadline, pause = time.monotonic() + patience, 0.01
+    while True:
+        try:
+            source.replace(target)
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(pause)
+            pause = min(2 * pause, 0.3)
+        else:
+            return
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -62,7 +83,10 @@ def csv_text(table: pd.DataFrame) -> str:
 def read_csv(path: Path, times: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read back what `csv_text` wrote."""
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""]).rename(columns=from_text)
+        table: pd.DataFrame = pd.read_csv(
+            path, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
+        )
+        table = table.rename(columns=from_text)
         texts = [name for name in table.columns if pd.api.types.is_string_dtype(table[name])]
         table[texts] = table[texts].map(from_text)
         for name in times:
@@ -125,5 +149,5 @@ def check_format(path: Path | str, found: int, newest: int) -> None:
 
 
 def versions() -> dict[str, str]:
-    packages = ("evolve", "numpy", "scipy", "pandas", "deap", "joblib")
+    packages = ("evolve", "numpy", "scipy", "pandas", "deap", "joblib", "holidays")
     return {"python": python_version()} | {name: version(name) for name in packages}

@@ -1,6 +1,8 @@
 """The compiled loops through time. Arrays here have a row for each step."""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -9,6 +11,7 @@ from nets.activations import Core
 from nets.architecture import Feedback
 from nets.arrays import Flags, Floats
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Curve = tuple[int, float, float, float]
 """An activation as (core, steepness, gain, offset)."""
 
@@ -18,7 +21,17 @@ _TANH, _ARCTAN = int(Core.TANH), int(Core.ARCTAN)
 _HIDDEN, _OUTPUT = int(Feedback.HIDDEN), int(Feedback.OUTPUT)
 
 
-@njit(cache=True)
+def _compiled(**options: Any) -> Callable[[Function], Function]:
+    def compile_(function: Function) -> Function:
+        try:
+            return cast(Function, njit(cache=True, **options)(function))
+        except RuntimeError:  # there is nowhere to cache it, so each process compiles its own
+            return cast(Function, njit(**options)(function))
+
+    return compile_
+
+
+@_compiled()
 def _activate(z: float, curve: Curve) -> float:
     core, steepness, gain, offset = curve
     z *= steepness
@@ -29,7 +42,7 @@ def _activate(z: float, curve: Curve) -> float:
     return offset + gain * z
 
 
-@njit(cache=True, fastmath=_FAST)
+@_compiled(fastmath=_FAST)
 def run_forward(
     hidden: Floats,
     output: Floats,
@@ -64,7 +77,7 @@ def run_forward(
     return states
 
 
-@njit(cache=True, fastmath=_FAST)
+@_compiled(fastmath=_FAST)
 def run_backward(
     hidden: Floats,
     output: Floats,
@@ -91,18 +104,18 @@ def run_backward(
                     owed[s] += recurrent[h, s] * hidden[t, h]
 
 
-@njit(cache=True, fastmath=_FAST, inline="always")
+@_compiled(fastmath=_FAST, inline="always")
 def _add(total: Floats, factor: float, values: Floats) -> None:
     for i in range(len(values)):
         total[i] += factor * values[i]
 
 
-@njit(cache=True, inline="always")
+@_compiled(inline="always")
 def _four(row: Floats, at: int) -> tuple[float, float, float, float]:
     return row[at], row[at + 1], row[at + 2], row[at + 3]
 
 
-@njit(cache=True, fastmath=_FAST)
+@_compiled(fastmath=_FAST)
 def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
     """`small @ wide` in tiles of 4 x 4. At this size BLAS spends as long on packing."""
     product[:] = 0
@@ -119,7 +132,7 @@ def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
                 four[p] += d[0] * w + d[1] * x + d[2] * y + d[3] * z
 
 
-@njit(cache=True, fastmath=_FAST)
+@_compiled(fastmath=_FAST)
 def fill_jacobian(
     block: Floats,
     carried: Floats,

@@ -9,9 +9,10 @@ import sys
 
 import pytest
 
+import evolve
 from evolve.spec.files import KEYS
 from tests import weather_forms as forms
-from tests.support import ROOT, SMALL, cli, flags, made_up
+from tests.support import ROOT, SMALL, cli, flags, made_up, many_series
 
 
 def blocks(page, language):
@@ -30,20 +31,22 @@ def test_the_readmes_commands(tmp_path):
     (summary,) = tmp_path.glob("results/victoria-*/summary.json")
     errors = json.loads(summary.read_text())["test"]
     assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
-    # Far outside what seeds and processors do: ten seeds give 2.1 to 2.3, and up to 2.6.
+    # Far outside what seeds and processors do: ten seeds give about 2.1, and up to 2.3.
     assert errors["ensemble"]["mape"] < 2.7
     assert errors["best"]["mape"] < 3.5
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/deployment.md"])
-def test_python_snippets(tmp_path, page):
+PAGES = ["README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("tests/stored/*/*.md"))]
+SNIPPETS = list(dict.fromkeys(snippet for page in PAGES for snippet in blocks(page, "python")))
+
+
+@pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
+def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet):
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
-    cli("pick", ROOT / "results/sample", cwd=tmp_path)
-    assert blocks(page, "python")
-    for snippet in blocks(page, "python"):
-        done = subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
-        assert done.stdout
+    evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
+    done = subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert done.stdout
 
 
 def test_every_key_is_documented():
@@ -60,6 +63,23 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
+def run_as_written(page, folder):
+    """The page's commands, with a small search. None may warn."""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        small = [*flags(SMALL), "--jobs", 1] if line.startswith("evolve search") else []
+        done = cli(*shlex.split(line)[1:], *small, cwd=folder)
+        assert "Warning" not in done.stderr
+    return done.stdout
+
+
+def test_the_commands_for_many_series(tmp_path):
+    frame = many_series(["zone1", "zone2"], 200)
+    frame[["time", "zone1", "zone2"]][:-1].to_csv(tmp_path / "zones.csv", index=False)
+    frame[["time", "temperature"]].to_csv(tmp_path / "stations.csv", index=False)
+    run_as_written("docs/many-series.md", tmp_path)
+    assert (tmp_path / "tomorrow.csv").read_text().count(",2019-07-19,") == 3
+
+
 def test_the_daily_jobs_commands(tmp_path):
     rows = forms.loads("2023-05-01", "2023-07-20 08:00")[["time", "load"]]
     for name, loads in (("load", rows[: -24 * 5]), ("recent", rows[-24 * 21 :])):
@@ -68,9 +88,5 @@ def test_the_daily_jobs_commands(tmp_path):
         forms.write(
             tmp_path / f"{name}.csv", forms.open_meteo, forms.utc(*(f"2023-{day}" for day in span))
         )
-    for line in "".join(blocks("docs/daily-job.md", "sh")).splitlines():
-        small = flags(SMALL) if line.startswith("evolve search") else []
-        done = cli(*shlex.split(line)[1:], *small, cwd=tmp_path)
-        assert "Warning" not in done.stderr
-    assert "learned from 4 new forecasts" in done.stdout
+    assert "learned from 4 new forecasts" in run_as_written("docs/daily-job.md", tmp_path)
     assert (tmp_path / "tomorrow.csv").read_text().splitlines()[1].startswith("2023-07-21 00:00")

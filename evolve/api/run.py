@@ -66,7 +66,8 @@ class Run:
         require_one_choice(rank, ensemble)
         folder = RunFolder(self.path)
         single = picking.chosen(folder, rank)
-        with pool.started(jobs if ensemble else 1) as shared:
+        count = pool.worker_count(jobs)
+        with pool.started(count if ensemble else 1) as shared:
             return Model(picking.deployable(folder, None if ensemble else single, shared))
 
     def report(self) -> Path:

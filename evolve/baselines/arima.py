@@ -31,7 +31,7 @@ class Fit:
     parameters: Floats
     standard_errors: Floats
     residuals: Floats
-    """Without those of the outliers, which the model explains in full."""
+    """One for each step; NaN at gaps, and at the outliers, which the model explains in full."""
     outliers: dict[int, float]
     """Each innovational outlier's position and size, largest first."""
 
@@ -125,7 +125,7 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     spread = np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
     largest_first = sorted(found, key=lambda at: -abs(residuals[at]))
     outliers = {int(at) + skipped: float(residuals[at]) for at in largest_first}
-    return Fit(order, parameters, spread, residuals[ordinary], outliers)
+    return Fit(order, parameters, spread, np.where(ordinary, residuals, np.nan), outliers)
 
 
 def _outliers(residuals: Floats, counted: Flags) -> Integers:

@@ -69,6 +69,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 if full
                 else "Check the path and its permissions."
             )
+            if isinstance(error, PermissionError):
+                fix = "If Excel or another program has it open, close it; or check its permissions."
             place = f"{error.filename}: " if error.filename else ""
             raise leave(error, f"Error: {place}{error.strerror or error}. {fix}", 2) from None
         except BrokenExecutor as error:
@@ -106,5 +108,10 @@ def main() -> None:
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    app(prog_name="evolve")
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Windows' shells expand nothing. Typer would do it for them, but also in --inputs * or zone*.
+    arguments = [
+        os.path.expanduser(each) if each.startswith(("~/", "~\\")) else each  # noqa: PTH111
+        for each in sys.argv[1:]
+    ]
+    app(arguments, prog_name="evolve", windows_expand_args=False)

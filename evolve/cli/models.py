@@ -18,7 +18,7 @@ from evolve.cli.options import (
     refuse_to_overwrite,
     with_data_options,
 )
-from evolve.cli.printing import leave_if_some_failed, next_steps, print_json, print_table
+from evolve.cli.printing import leave_if_some_failed, next_steps, print_csv, print_json, print_table
 from evolve.errors import InputError, by_series, counted
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def forecast(
     elif out is None and sys.stdout.isatty() and not (template or features):
         print_table(table.astype({"time": str}))
     elif out is None:
-        print(storage.csv_text(table), end="")
+        print_csv(table)
     if "status" in table and "series" in table:
         leave_if_some_failed(set(table["status"]) - {"ok"})
 

@@ -18,6 +18,14 @@ def print_json(value: Any) -> None:
     print(json_text(value), end="")
 
 
+def print_csv(table: "pd.DataFrame") -> None:
+    """In UTF-8, as a file would be. Windows gives a pipe a code page that lacks most letters."""
+    from evolve.storage import csv_text
+
+    sys.stdout.flush()
+    sys.stdout.buffer.write(csv_text(table).encode())
+
+
 def print_table(table: "pd.DataFrame", title: str = "") -> None:
     from evolve.report import tables, terminal
 

@@ -1,5 +1,6 @@
 """The commands that read a run."""
 
+import glob
 import time
 from pathlib import Path
 from typing import Annotated
@@ -105,13 +106,19 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Put test errors side by side, with the Diebold-Mariano test against the lowest."""
-    table = evolve.compare(*runs)
+    table = evolve.compare(*(path for run in runs for path in _expanded(run)))
     if as_json:
         print_json(table)
         return
     measure = "mape" if table["mape"].notna().all() else "wmape"
     title = "Test errors, each with a Diebold-Mariano test against the lowest RMSE"
     print_table(table[["run", "model", measure, "mae", "rmse", "p", "verdict"]], title)
+
+
+def _expanded(run: Path) -> list[Path]:
+    """Windows' shells leave a pattern as it is."""
+    matches = [] if run.exists() else sorted(glob.glob(str(run)))  # noqa: PTH207
+    return list(map(Path, matches)) or [run]
 
 
 def report(

@@ -62,10 +62,12 @@ def _arima(
     fit = arima.fit(history.load, settings.arima or (), find_outliers=name == "arima_outliers")
     terms = pd.DataFrame({"term": fit.names, "estimate": fit.parameters})
     terms["standard_error"] = fit.standard_errors
-    count, rows = len(fit.parameters), len(fit.residuals) + len(fit.outliers)
-    lags = sorted({min(count + extra, len(fit.residuals) - 1) for extra in (6, 24, 48)})
-    checks = [(f"Ljung-Box, {n} lags", *ljung_box(fit.residuals, n, count)) for n in lags]
-    checks.append(("Jarque-Bera", *jarque_bera(fit.residuals)))
+    known = fit.residuals[np.isfinite(fit.residuals)]
+    count, rows = len(fit.parameters), len(known) + len(fit.outliers)
+    fitted = count - fit.names.count("mean")
+    lags = sorted({min(fitted + extra, len(known) - 1) for extra in (6, 24, 48)})
+    checks = [(f"Ljung-Box, {n} lags", *ljung_box(fit.residuals, n, fitted)) for n in lags]
+    checks.append(("Jarque-Bera", *jarque_bera(known)))
     tables = {
         name: terms,
         f"{name}_checks": pd.DataFrame(checks, columns=["test", "statistic", "p"]),
@@ -73,7 +75,7 @@ def _arima(
     if fit.outliers:
         times = [schedule.step.label(history.times[at]) for at in fit.outliers]
         tables["outliers"] = pd.DataFrame({"time": times, "size": list(fit.outliers.values())})
-    mse, parameters = float(np.sum(fit.residuals**2)) / rows, count + len(fit.outliers)
+    mse, parameters = float(np.sum(known**2)) / rows, count + len(fit.outliers)
     return Contender(
         fit.forecast(whole.load, origins, schedule.reach)[:, schedule.gap :],
         "seasonal ARIMA" + f" with {len(fit.outliers)} outliers" * (name == "arima_outliers"),

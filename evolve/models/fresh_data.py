@@ -106,7 +106,7 @@ def prepare(
         if role in PAST:
             frame.loc[clock[end] :, name] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
-            frame[name] = calendars.public_holidays(model.data.holidays, clock)
+            frame[name] = calendars.public_holidays(model.data.holidays, clock, findings)
         elif role == "holiday":
             flags = frame[name].groupby(clock.normalize()).transform("max")
             ordinary = ~np.isin(np.arange(len(clock)), origin + schedule.leads)

@@ -138,8 +138,9 @@ def _finished(
     frame, roles = _with_unsettled(inputs, lambda name: name + FORECAST in inputs.roles)
     frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     if data.holidays:
-        flags = calendars.public_holidays(data.holidays, pd.DatetimeIndex(frame.index))
-        if step.subdaily or step.daily:
+        by_day, times = step.subdaily or step.daily, pd.DatetimeIndex(frame.index)
+        flags = calendars.public_holidays(data.holidays, times, findings if by_day else Findings())
+        if by_day:
             name = calendars.column_name(data.holidays)
             frame, roles = frame.assign(**{name: flags}), roles | {name: "holiday"}
         else:

@@ -12,7 +12,7 @@ from evolve.runs.folder import RunFolder
 TITLES = {
     "errors": "Test errors",
     "training": "Fit to the training period",
-    "significance": "Diebold-Mariano statistics (below -2: the row beats the column)",
+    "significance": "Diebold-Mariano statistics (below 0: the row's squared errors are lower)",
     "days": "Signed error of each day's peak, or each step (%; above 0: too high)",
     "by_lead": "Test error by lead (%)",
     "by_hour": "Test error by hour (%)",

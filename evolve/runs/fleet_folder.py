@@ -84,7 +84,7 @@ def drafted(path: Path) -> Iterator[Path]:
         yield draft
         require_unused(path)
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == FLEET_RECORD):
-            entry.rename(path / entry.name)
+            storage.move(entry, path / entry.name)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if not was_there and path.is_dir() and not any(path.iterdir()):

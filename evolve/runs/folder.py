@@ -4,8 +4,9 @@ import hashlib
 import io
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
@@ -30,6 +31,7 @@ from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
 FORMAT = 2
+SPARE = ".latest"
 FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",
@@ -119,7 +121,7 @@ class RunFolder:
         try:
             for name, content in files.items():
                 storage.write(draft / name, content)
-            draft.rename(path)
+            storage.move(draft, path)
         except OSError as error:
             require_unused(path)
             raise OSError(error.errno, error.strerror, str(path)) from error
@@ -208,8 +210,25 @@ class RunFolder:
 
     def table(self, name: str, times: tuple[str, ...] = ()) -> pd.DataFrame:
         """One of the CSV files; empty if it is not there yet."""
-        path = self.path / f"{name}.csv"
-        return storage.read_csv(path, times) if path.exists() else pd.DataFrame()
+        for path in (self.path / f"{name}{SPARE}.csv", self.path / f"{name}.csv"):
+            with suppress(FileNotFoundError):
+                return storage.read_csv(path, times)
+        return pd.DataFrame()
+
+    def write_progress(self, name: str, table: pd.DataFrame) -> None:
+        """It never stops a search: while another program holds the file, a spare one stands in."""
+        text, spare = storage.csv_text(table), self.path / f"{name}{SPARE}.csv"
+        try:
+            storage.write(path := self.path / f"{name}.csv", text, patience=0.3)
+            spare.unlink(missing_ok=True)
+        except OSError:
+            warnings.warn(
+                f"{path} cannot be written; if Excel or another program has it open, close it. "
+                f"The search goes on, with that table in {spare.name}.",
+                stacklevel=1,
+            )
+            with suppress(OSError):
+                storage.write(spare, text, patience=0.3)
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         storage.write(self.path / f"{name}.csv", storage.csv_text(table))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,9 @@ class GenerationLog:
 
     def __init__(self, folder: RunFolder, genome: Genome) -> None:
         self._folder, self._genome = folder, genome
-        self._earlier_seconds = folder.generations()["seconds"].tolist()
+        self._earlier_seconds: list[float] = []
+        with suppress(OSError, ValueError):  # a spreadsheet may hold it, or have spoilt it
+            self._earlier_seconds = folder.generations()["seconds"].astype(float).dropna().tolist()
         self._rows: list[dict[str, Any]] = []
         self._genes: list[tuple[int, str, str, float]] = []
 
@@ -54,8 +57,8 @@ class GenerationLog:
         self._genes += [(generation, *entry) for entry in self._shares(population)]
         if generation >= len(self._earlier_seconds):
             genes = pd.DataFrame(self._genes, columns=["generation", "gene", "value", "share"])
-            self._folder.write_table("genes", genes)
-            self._folder.write_table("generations", pd.DataFrame(self._rows))
+            self._folder.write_progress("genes", genes)
+            self._folder.write_progress("generations", pd.DataFrame(self._rows))
         return self._rows[-1]
 
     def _shares(self, population: Sequence[Proposal]) -> list[tuple[str, str, float]]:

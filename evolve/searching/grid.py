@@ -1,5 +1,6 @@
 """Trial and error: every size with every choice on the other axes, several times over."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -8,6 +9,8 @@ from evolve.forecast.candidate import Candidate
 from evolve.searching.genome import GENES, Genome, conflict
 from evolve.searching.method import Proposal
 from evolve.spec import Grid
+
+MOST_TRIALS = 100_000
 
 
 class GridSearch:
@@ -41,6 +44,11 @@ def candidates(genome: Genome, settings: Grid) -> list[Candidate]:
                 )
     axes = {gene.name: gene.choices for gene in genome.genes if gene.name in settings.axes}
     axes = {"hidden": ()} | axes | {"hidden": settings.hidden or ()}
+    if (trials := math.prod(map(len, axes.values())) * settings.repeats) > MOST_TRIALS:
+        raise InputError(
+            f"The grid has {trials:,} trials, past the limit of {MOST_TRIALS:,}. Give fewer "
+            "grid.hidden, grid.axes or grid.repeats."
+        )
     # Of several stations, a careful person would try their mean and the one that fits best.
     weather = [
         genome.with_stations(kept) for kept in (genome.plan.stations, genome.plan.shortlist[:1])

@@ -1,12 +1,14 @@
 """How much data is read. Ten years of 5-minute data are 1.05 million rows and about 40 MB."""
 
 from evolve.errors import InputError
+from evolve.spec.values import MOST_ROWS
 
 FILE_BYTES = 500 * 2**20
 UNPACKED_BYTES = 1000 * 2**20
-ROWS = 10_000_000
+ROWS = MOST_ROWS
 COLUMNS = 2000
 SERIES = 1000
+CELLS = 100_000_000
 STEPS = 5_000_000
 YEARS = 200
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator
 
 from evolve.errors import suggest
-from evolve.spec.values import Count, Frozen, Moment, Names, Natural, Periods
+from evolve.spec.values import MOST_ROWS, Frozen, Moment, Names, Natural, Periods, Rows, at_most
 
 
 def _pairs(form: str, several: bool = False) -> BeforeValidator:
@@ -65,7 +65,7 @@ class DataOptions(Frozen):
     flat: Literal["auto", "keep"] = "auto"
     exclude: Periods = ()
     remove_spikes: bool = False
-    fill: Natural | None = None
+    fill: Annotated[Natural, at_most(MOST_ROWS)] | None = None
     """The longest gap that is filled, in steps; by default it follows from the step."""
     temperature_weights: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     parts: tuple[str, ...] = ()
@@ -105,7 +105,7 @@ class Data(DataOptions):
     weather: Files = ()
     start: Moment | None = None
     end: Moment | None = None
-    last: Count | None = None
+    last: Rows | None = None
     """Keep only so many of the latest steps."""
 
     def options(self) -> DataOptions:

@@ -17,6 +17,7 @@ from evolve.storage import check_format
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
+_SINGLE_QUOTES = r"Put a Windows path in single quotes, as in 'C:\Users\me\load.csv'."
 _TABLES = {name: table for name, table in Spec() if isinstance(table, BaseModel)}
 KEYS = [f"{name}.{key}" for name, table in _TABLES.items() for key in type(table).model_fields]
 
@@ -34,12 +35,18 @@ def load(path: Path) -> Spec:
     except FileNotFoundError as error:
         raise InputError(f"{path}: there is no such search file. Check the path.") from error
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from error
+        of_escapes = any(word in str(error) for word in ("Unescaped", "hex value", "scalar value"))
+        fix = _SINGLE_QUOTES if of_escapes else "Correct that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     if isinstance(tables.get("format"), int):
         check_format(path, tables["format"], FORMAT)
     if isinstance(ga := tables.get("ga"), dict) and "generations" in ga:
         ga.setdefault("until_stalled", False)
     spec = validated(Spec, tables, f"{path}: ")
+
+    for name in (*spec.data.source, *spec.data.weather):
+        if set(name) & set("\b\t\n\f\r\x1b"):
+            raise InputError(f"{path}: the path {name!r} has lost a backslash. {_SINGLE_QUOTES}")
 
     def located(sources: tuple[str, ...]) -> list[str]:
         return [
@@ -91,7 +98,7 @@ def validated(kind: type[Settings], values: Mapping[str, Any], where: str = "") 
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
         if problem["type"] == "too_short":
             reason = "it must list at least one choice"
-        shown = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+        shown = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r:.200}"
         end = "" if reason.endswith((".", "?")) else "."
         raise InputError(f"{where}{key}{shown} is not allowed: {reason}{end}") from None
 

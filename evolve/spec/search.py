@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from evolve.spec import format_1
 from evolve.spec.data import Data
 from evolve.spec.values import (
     DISTINCT,
     LIST,
+    MOST_ROWS,
     SOME,
     Count,
     Counts,
@@ -17,9 +18,11 @@ from evolve.spec.values import (
     Names,
     Natural,
     Probability,
+    Rows,
     Seconds,
     Sizes,
     TimeOfDay,
+    at_most,
     one_of,
 )
 from nets.activations import ACTIVATIONS
@@ -40,6 +43,12 @@ Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
 Rate = Annotated[float, Field(gt=0)]
 Momentum = Annotated[float, Field(ge=0, lt=1)]
+Steps = Annotated[Count, at_most(100_000)]
+Epochs = Annotated[Natural, at_most(1_000_000)]
+Generations = Annotated[Count, at_most(100_000)]
+Repeats = Annotated[Count, at_most(1000)]
+Neurons = Annotated[Sizes, SOME, at_most(10_000)]
+MOST_ARIMA_TERMS, LONGEST_ARIMA = 200, 100_000
 
 
 class Season(Frozen):
@@ -51,17 +60,27 @@ class Season(Frozen):
     ma: Counts = ()
 
 
-Arima = tuple[Season, ...]
+def _within_limits(order: tuple[Season, ...]) -> tuple[Season, ...]:
+    terms = sum(len(season.ar) + len(season.ma) + season.diff for season in order)
+    reach = sum(s.period * (max((0, *s.ar, *s.ma)) + s.diff) for s in order)
+    if terms > MOST_ARIMA_TERMS or reach > LONGEST_ARIMA:
+        raise ValueError(
+            f"the limits are {MOST_ARIMA_TERMS} terms and lags of {LONGEST_ARIMA:,} steps"
+        )
+    return order
+
+
+Arima = Annotated[tuple[Season, ...], AfterValidator(_within_limits)]
 
 
 class Forecast(Frozen):
-    horizon: Count | None = None
-    gap: Natural = 0
+    horizon: Steps | None = None
+    gap: Annotated[Natural, at_most(100_000)] = 0
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
     issue_at: TimeOfDay | None = None
     test_from: Moment | None = None
-    test_steps: Count | None = None
-    ensemble: Count | None = None
+    test_steps: Rows | None = None
+    ensemble: Annotated[Count, at_most(1000)] | None = None
     team: bool = True
     correction: bool = True
     adaptive_bounds: bool = True
@@ -83,7 +102,7 @@ class Space(Frozen):
     """The choices for each gene."""
 
     method: Literal["ga", "grid", "random"] = "ga"
-    hidden: Annotated[Sizes, SOME] | None = None
+    hidden: Neurons | None = None
     blocks: Annotated[Counts, SOME] | None = None
     kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, SOME] = ("feedforward",)
     activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, SOME] | None = None
@@ -100,8 +119,8 @@ class Space(Frozen):
     inputs: Names | None = None
     always: Names = ()
     sets: dict[str, Annotated[Names, SOME]] = Field(default_factory=dict)
-    lags: Counts = ()
-    correlated: Count | None = None
+    lags: Annotated[Counts, at_most(1_000_000)] = ()
+    correlated: Annotated[Count, at_most(100_000)] | None = None
 
     @field_validator("blocks")
     @classmethod
@@ -119,16 +138,16 @@ class Train(Frozen):
     seed: Natural = 0
     time_limit: Seconds | None = None
     fitness: Literal["blocks", "forward", "training"] | None = None
-    folds: Annotated[int, Field(ge=1, le=20)] = 3
-    epochs: Count = 40
-    patience: Natural = 6
+    folds: Annotated[int, Field(ge=1), at_most(20)] = 3
+    epochs: Annotated[Count, at_most(1_000_000)] = 40
+    patience: Epochs = 6
     goal: Annotated[float, Field(ge=0)] = 0.0
     precision: Precision = "mixed"
-    search_epochs: Natural = 15
-    search_rows: Natural = 2400
+    search_epochs: Epochs = 15
+    search_rows: Annotated[Natural, at_most(MOST_ROWS)] = 2400
     prune: Annotated[float, Field(ge=0)] = 1.3
-    finalists: Natural | None = None
-    final_repeats: Count | None = None
+    finalists: Annotated[Natural, at_most(1000)] | None = None
+    final_repeats: Repeats | None = None
 
     @model_validator(mode="after")
     def _prunes_only_losers(self) -> Self:
@@ -142,12 +161,12 @@ Design = dict[str, bool | int | float | str | tuple[str, ...]]
 
 
 class GA(Frozen):
-    population: Annotated[int, Field(ge=2, le=10_000)] = 20
-    generations: Count = 20
+    population: Annotated[int, Field(ge=2), at_most(10_000)] = 20
+    generations: Generations = 20
     until_stalled: bool = True
     selection: Literal["roulette", "tournament"] = "roulette"
     scaling: Literal["none", "sigma", "rank"] = "none"
-    tournament: Annotated[int, Field(ge=2)] = 3
+    tournament: Annotated[int, Field(ge=2), at_most(10_000)] = 3
     crossover: Probability = 0.9
     crossover_kind: Literal["one-point", "two-point", "uniform"] = "uniform"
     mutation: Probability = 0.03
@@ -156,7 +175,7 @@ class GA(Frozen):
     gray: bool = True
     plain_start: bool = True
     informed_start: bool = True
-    stagnation: Natural = 0
+    stagnation: Annotated[Natural, at_most(100_000)] = 0
     designs: tuple[Design, ...] = ()
     designs_until: Moment | None = None
     """The last time whose load had a say in choosing those designs."""
@@ -164,8 +183,8 @@ class GA(Frozen):
 
 class Grid(Frozen):
     enabled: bool = True
-    hidden: Annotated[Sizes, SOME] | None = None
-    repeats: Count = 3
+    hidden: Neurons | None = None
+    repeats: Repeats = 3
     keep: Literal["mean", "best"] = "mean"
     axes: Names = ("load",)
     skip: tuple[dict[str, str | float | bool], ...] = ()
@@ -177,10 +196,10 @@ class Each(Frozen):
     """A search for each of many series."""
 
     series: Names = ()
-    first: Count = 2
+    first: Annotated[Count, at_most(1000)] = 2
     """So many are searched in full. The later ones start from their designs."""
-    generations: Count = 1
-    repeats: Count = 1
+    generations: Generations = 1
+    repeats: Repeats = 1
 
 
 class Spec(Frozen):

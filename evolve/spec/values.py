@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from evolve.errors import suggest
 
 LONGEST_RANGE = 10_000
+MOST_ROWS = 10_000_000
 
 
 class Frozen(BaseModel):
@@ -41,6 +42,10 @@ def _with_ranges(value: Any) -> Any:
         if not 0 < len(spelled) <= LONGEST_RANGE:
             raise ValueError(f"a range runs upward over at most {LONGEST_RANGE:,} numbers")
         numbers.extend(spelled)
+        if len(numbers) > LONGEST_RANGE:
+            break
+    if len(numbers) > LONGEST_RANGE:
+        raise ValueError(f"the limit is {LONGEST_RANGE:,} numbers")
     return numbers
 
 
@@ -80,6 +85,17 @@ def _seconds(value: Any) -> Any:
     return sum(float(number) * units[unit] for number, unit in re.findall(part, value))
 
 
+def at_most(limit: int) -> AfterValidator:
+    """For a count, or each of several."""
+
+    def check(value: Any) -> Any:
+        if max(value if isinstance(value, tuple) else [value], default=0) > limit:
+            raise ValueError(f"the limit is {limit:,}. Give less")
+        return value
+
+    return AfterValidator(check)
+
+
 def one_of(known: Iterable[str]) -> AfterValidator:
     names = list(known)
 
@@ -97,6 +113,7 @@ SOME = Field(min_length=1)
 
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
+Rows = Annotated[Count, at_most(MOST_ROWS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[tuple[str, ...], LIST, DISTINCT]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_with_ranges), DISTINCT]

@@ -28,9 +28,13 @@ def pacf(values: Floats, lags: int) -> Floats:
 
 
 def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> tuple[float, float]:
-    """The statistic, and the p-value of the hypothesis that the residuals are white noise."""
+    """The statistic, and the p-value of the hypothesis that the residuals are white noise.
+
+    A missing residual keeps its place, so that the others keep their lags. `fitted` counts the AR
+    and MA terms; a mean costs no degree of freedom.
+    """
     from scipy.special import chdtrc
 
-    n = len(residuals)
+    n = int(np.isfinite(residuals).sum())
     statistic = n * (n + 2) * np.sum(acf(residuals, lags)[1:] ** 2 / (n - np.arange(1, lags + 1)))
     return float(statistic), float(chdtrc(lags - fitted, statistic))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
-from evolve.stats.serial import autocovariance
 from nets.arrays import Floats
 
 ALPHA = 0.05
@@ -18,23 +17,23 @@ class Result(NamedTuple):
     p: float
 
 
-def diebold_mariano(first: Floats, second: Floats, h: int = 1, bartlett: bool = False) -> Result:
-    """Compare two series of losses, with the Harvey-Leybourne-Newbold correction.
+def diebold_mariano(first: Floats, second: Floats, overlap: int = 1) -> Result:
+    """Compare two series of losses. The statistic is negative when the first is lower.
 
-    The statistic is negative when the first is lower. `h` is one more than the number of lags at
-    which the differences may be correlated.
+    A bad day tends to follow a bad day, so the variance is a HAC one: the mean square of the
+    differences' v slowest cosine waves, with v = 0.4 n^(2/3). The statistic then has Student's
+    distribution with v degrees of freedom. Forecasts that span `overlap` origins leave fewer waves.
     """
     difference, n = first - second, len(first)
     if np.ptp(difference) == 0:
         return Result(0.0, 1.0) if difference[0] == 0 else Result(np.nan, np.nan)
-    covariance = autocovariance(difference, h - 1)
-    weights = 1 - np.arange(1, h) / h if bartlett else np.ones(h - 1)
-    variance = (covariance[0] + 2 * weights @ covariance[1:]) / n
-    if variance <= 0 and not bartlett:
-        return diebold_mariano(first, second, h, bartlett=True)
-    correction = np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
-    statistic = float(correction * difference.mean() / np.sqrt(variance))
-    return Result(statistic, float(2 * stdtr(n - 1, -abs(statistic))))
+    waves = max(1, min(round(0.4 * n ** (2 / 3)), n // (2 * overlap)))
+    phases = np.pi * np.outer(np.arange(1, waves + 1), np.arange(n) + 0.5) / n
+    variance = np.mean((np.cos(phases) @ difference) ** 2) * 2 / n
+    if variance == 0:
+        return Result(np.nan, np.nan)
+    statistic = float(difference.mean() / np.sqrt(variance / n))
+    return Result(statistic, float(2 * stdtr(waves, -abs(statistic))))
 
 
 def jarque_bera(values: Floats) -> Result:

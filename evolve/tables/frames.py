@@ -17,6 +17,7 @@ def is_frame(source: object) -> bool:
 def table(source: Any, name: str) -> Table:
     frame = _as_pandas(source)
     limits.enforce(name, len(frame), limits.ROWS, "rows")
+    limits.enforce(name, frame.shape[1], limits.COLUMNS, "columns")
     if frame.empty:
         raise InputError(f"{name} has no rows. It needs a column of times and a column of loads.")
     index = frame.index

@@ -1,6 +1,8 @@
 """The sheets of a workbook to tables."""
 
 import io
+import re
+import zipfile
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
@@ -15,6 +17,8 @@ from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, tex
 Sheet = list[list[Any]]
 BEFORE_ANY_LOAD = 1930
 """A time of day that runs past 24 hours is shown as a date in the first years of the calendar."""
+_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^/>]*>')
+_FAR_CELL = re.compile(rb'<c r="[A-Z]{2,3}\d+"[^/>]*>')
 
 
 def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> list[Table]:
@@ -23,10 +27,12 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in _chosen(book.sheet_names, wanted, name)
-        }
+        _refuse_far_cells(raw, name)
+        sheets = {}
+        for title in _chosen(book.sheet_names, wanted, name):
+            sheet = book.get_sheet_by_name(title)
+            limits.enforce(name, (sheet.end or (0, 0))[1] + 1, limits.COLUMNS, "columns")
+            sheets[title] = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise InputError(f"{name} cannot be opened ({error}). Save it again as xlsx.") from error
 
@@ -52,7 +58,6 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
     tables = []
     for title in titles:
         first, width = found[title][1], len(sheets[title][0])
-        limits.enforce(name, width, limits.COLUMNS, "columns")
         above = sum(map(any, heads[title][:first])) - bool(headers[title])
         findings.repair("titles", above, "rows of titles or units above the data skipped")
         lines = range(first + 1, len(sheets[title]) + 1)
@@ -61,6 +66,23 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
         )
         tables.append(Table(name if len(titles) == 1 else f"{name} ({title})", _with_clocks(cells)))
     return tables
+
+
+def _refuse_far_cells(raw: bytes, name: str) -> None:
+    """calamine lays a sheet out in full, so a single cell in its far corner would fill memory."""
+    if not zipfile.is_zipfile(io.BytesIO(raw)):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        for member in archive.namelist():
+            xml = archive.read(member) if member.startswith("xl/worksheets/") else b""
+            if not _FAR_CELL.search(xml):
+                continue
+            cells = _CELL.findall(xml)
+            letters = max((column for column, _ in cells), key=lambda text: (len(text), text))
+            width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
+            if width * max(int(row) for _, row in cells) > limits.CELLS:
+                limits.enforce(name, width, limits.COLUMNS, "columns")
+                limits.enforce(name, limits.CELLS + 1, limits.CELLS, "cells on a sheet")
 
 
 def _chosen(titles: list[str], wanted: tuple[str, ...], name: str) -> list[str]:

@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing import resource_tracker
 from pathlib import Path
@@ -79,7 +79,7 @@ class Processes:
     def deliver(self, token: str, parcel: bytes) -> Iterator[None]:
         (self._folder / token).write_bytes(parcel)
         yield
-        (self._folder / token).unlink()
+        _discard(self._folder / token)
 
     def submit(self, call: Call) -> Future[Any]:
         job = partial(_run, call, self._folder)
@@ -95,7 +95,7 @@ class Processes:
     def result(self, future: Future[Any]) -> Any:
         file = self._folder / future.result()
         content = file.read_bytes()
-        file.unlink()
+        _discard(file)
         return pickle.loads(content)
 
     def watch(self) -> None:
@@ -141,6 +141,11 @@ def _start_worker(folder: Path, parent: int) -> None:
 
     if os.name == "posix":  # elsewhere a process keeps the id of a parent that has died
         threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _discard(file: Path) -> None:
+    with suppress(OSError):  # a virus scanner may hold it; the folder goes in the end
+        file.unlink()
 
 
 def _run(call: Call, folder: Path) -> str:

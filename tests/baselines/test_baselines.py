@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from scipy.signal import lfilter
 
 import evolve
@@ -59,10 +61,32 @@ def test_innovational_outliers_are_found_and_refitted():
     values = 20 + lfilter([1], polynomial(b1=0.7), noise)
     plain, refitted = (arima.fit(values, (Season(ar=(1,)),), find) for find in (False, True))
     assert refitted.outliers == pytest.approx({200: 14, 555: -9}, abs=0.3)
-    assert refitted.residuals.std() == pytest.approx(1, abs=0.06)
-    assert plain.residuals.std() > 1.12
+    assert np.nanstd(refitted.residuals) == pytest.approx(1, abs=0.06)
+    assert np.nanstd(plain.residuals) > 1.12
     assert refitted.parameters == pytest.approx([0.7, 20], abs=0.2)
     assert [arima.critical_value(rows) for rows in (20, 50, 250, 450, 900)] == [3, 3, 3.5, 4, 4]
+
+
+@pytest.mark.parametrize("name", ["arima", "arima_outliers"])
+def test_ljung_box_keeps_the_residuals_lags_and_counts_only_ar_and_ma_terms(search, name):
+    noise = lfilter(polynomial(b7=0.2), [1], shocks(400))
+    noise[20:320:45] += 12
+    frame = made_up(400)[["time"]].assign(load=200 + lfilter([1], polynomial(b1=0.7), noise))
+    run = search(frame, {"forecast.rivals": [name], "forecast.arima": [{"ar": [1]}]})
+    ar, mean = run.analysis[name]["estimate"]
+    centred = frame.set_index("time")["load"][:320] - mean
+    residuals = centred - ar * centred.shift()
+    if name == "arima_outliers":
+        residuals[pd.to_datetime(run.analysis["outliers"]["time"])] = np.nan
+    r = sm.tsa.acf(residuals, nlags=7, missing="conservative")
+    statistic = sm.tsa.q_stat(r[1:], residuals.count())[0][-1]
+    p = stats.chi2.sf(statistic, 6)
+    if name == "arima":
+        assert p == pytest.approx(
+            sm.stats.acorr_ljungbox(residuals[1:], [7], model_df=1).iloc[0, 1]
+        )
+    found = run.analysis[f"{name}_checks"].iloc[0]
+    assert list(found) == ["Ljung-Box, 7 lags", pytest.approx(statistic), pytest.approx(p)]
 
 
 def test_double_log_agrees_with_ordinary_least_squares(search):

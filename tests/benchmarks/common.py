@@ -42,6 +42,11 @@ _ISSUED = {
 }
 _BEFORE_THE_LOCKDOWN = {"end": "2020-02-20", "test_from": "2019-02-20"}
 MORE_SETS = {
+    "new-england-2006": (
+        "new-england.csv",
+        {"holidays": "US", "end": "2006-12-30", "test_from": "2005-12-31"},
+        {"end": "2005-12-30", "test_from": "2004-12-31"},
+    ),
     "turkey-2020": ("turkey-2016-2021.csv", {"holidays": "TR", "start": "2018", "end": "2020"}, {}),
     "post-covid-month": (
         "post-covid.csv",

@@ -5,6 +5,7 @@ import sys
 import pandas as pd
 
 import evolve
+from evolve.stats.measures import headline
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import measured, published, run_parts
 from tests.support import SMALL, flags, many_series
@@ -39,7 +40,7 @@ def zones(scratch):
 
 
 def _errors(run, suffix):
-    return {name + suffix: run.summary["test"][name]["mape"] for name in ("ensemble", "grid")}
+    return {name + suffix: headline(run.summary["test"][name]) for name in ("ensemble", "grid")}
 
 
 def hundreds(scratch):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import fft, signal, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 
@@ -41,15 +41,28 @@ def test_jadid_fairbairn_allows_less_than_one_neuron_in_the_long_term_study():
     assert measures.jadid_fairbairn(14, 11) == pytest.approx((14 / 22, 14 / 17))
 
 
+def test_diebold_mariano_is_a_t_test_against_the_slowest_cosines():
+    waves = fft.dct(SERIES, norm="ortho")[1:23]  # 0.4 * 398 ** (2 / 3) is 21.6
+    statistic = (SERIES.mean() + 0.1) * np.sqrt(len(SERIES) / np.mean(waves**2))
+    found = significance.diebold_mariano(SERIES + 0.1, np.zeros(len(SERIES)))
+    assert found == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 22)))
+
+
 @pytest.mark.parametrize(
-    ("h", "bartlett", "statistic", "p"),
-    [(1, False, -2.4905, 0.05513), (2, False, -1.8226, 0.128), (2, True, -1.9194, 0.113)],
+    ("days", "correlation", "overlap"),
+    [(365, 0, 1), (365, 0.3, 1), (365, 0.6, 1), (30, 0.3, 1), (9, 0.3, 1), (365, 0.3, 7)],
 )
-def test_diebold_mariano_agrees_with_r(h, bartlett, statistic, p):
-    first, second = np.array([0, 1, 2, 3, 4, 5.0]) ** 2, np.array([0, 2, 3, 3, 5, 6.0]) ** 2
-    found = significance.diebold_mariano(first, second, h, bartlett)
-    assert found.statistic == pytest.approx(statistic, abs=1e-4)
-    assert found.p == pytest.approx(p, abs=5e-4)
+def test_diebold_mariano_raises_false_alarms_at_its_nominal_rate(days, correlation, overlap):
+    noise = np.random.default_rng(0).standard_t(5, (3000, days + 50))
+    differences = signal.lfilter(np.ones(overlap), [1, -correlation], noise)[:, 50:]
+    tests = [significance.diebold_mariano(each, 0 * each, overlap) for each in differences]
+    assert 0.03 < np.mean([test.p < 0.05 for test in tests]) < 0.08
+
+
+def test_diebold_mariano_finds_a_real_difference():
+    differences = signal.lfilter([1], [1, -0.3], np.random.default_rng(0).normal(size=(300, 365)))
+    tests = [significance.diebold_mariano(each + 0.3, 0 * each) for each in differences]
+    assert np.mean([test.p < 0.05 for test in tests]) > 0.9
 
 
 def test_duncans_ranges():
