@@ -9,6 +9,7 @@ from tests.support import SMALL, made_up
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+collect_ignore = [] if os.name == "posix" else ["runs/test_crashes.py"]
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,16 @@
 """Made-up loads, and the command line as a real process."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
+POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "evolve"]
 SMALL = {

@@ -39,7 +39,8 @@ def of(
     """`held_out` has the members' forecasts for the folds; it is empty if there are none."""
     timeline, step = problem.timeline, problem.timeline.schedule.step
     adapts = settings.correction or settings.adaptive_bounds
-    learner = Learner(level=settings.level, never_negative=adapts and np.nanmin(timeline.load) >= 0)
+    never_negative = adapts and not (timeline.load < 0).any()
+    learner = Learner(level=settings.level, never_negative=never_negative)
     if not held_out:
         return Calibration({}, None, learner)
     mean = np.asarray(np.mean(held_out, axis=0))

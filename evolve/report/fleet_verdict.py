@@ -4,6 +4,7 @@ import pandas as pd
 
 from evolve.errors import counted, listing
 from evolve.evaluation.fleet_summary import FleetSummary
+from evolve.report import verdict
 from evolve.runs.fleet_folder import FleetFolder
 
 _RIVALS = {"grid": "the grid's best", "naive": "the naive forecast"}
@@ -56,8 +57,12 @@ def caveats(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
             f"{later:,} series started from the designs of earlier ones, with a shorter search "
             f"and {counted(fleet.record.settings.each.repeats, 'repeat')} of the grid."
         )
-    found.append("Each series' own report says which weather its errors rest on.")
-    return found
+    runs = [fleet.run(name) for name in summary.teams]
+    tested = [(run, run.summary() or {}) for run in runs]
+    if rushed := sum(bool(results["cut_short"]) for _, results in tested):
+        found.append(f"The time limit cut short the search of {rushed:,} series.")
+    of_weather = (text for each in tested for text in verdict.of_weather(*each))
+    return found + list(dict.fromkeys(of_weather))[:3]
 
 
 def failures(summary: FleetSummary) -> dict[str, list[str]]:

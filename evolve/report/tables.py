@@ -77,7 +77,7 @@ def shown(table: pd.DataFrame, title: str = "") -> Shown:
 def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
     if not pd.api.types.is_float_dtype(column):
         return [_text(value) for value in column]
-    typical = column[column != 0].abs().median()
+    typical = column[column != 0].dropna().abs().median()
     if name == "p":
         return ["–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in column]
     if name in ("decay", "rate", "momentum"):

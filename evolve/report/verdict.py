@@ -119,22 +119,7 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
     caveats = inherited_test(spec, folder.series, folder.plan)
-    used = {name for feature in folder.plan.features for name in sources(feature)}
-    unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
-    unknown = [name for name in unknown if name + FORECAST not in about.roles]
-    if (weather := summary.get("weather")) and weather["origins_without"]:
-        days = counted(weather["origins_without"], "origin")
-        caveats.append(f"{days} of the test had no forecasts of the inputs, and are left out.")
-    if weather and weather["held_out_share"] < 0.5:
-        caveats.append(
-            "Few of the days before the test have forecasts of the inputs, so the designs and "
-            "their interval were chosen on measured values."
-        )
-    if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
-        caveats.append(
-            f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
-            "forecasts of them, so expect larger errors; --forecast-for tests with those."
-        )
+    caveats += of_weather(folder, summary)
     if summary["measure"] != "mape":
         caveats.append(
             "The load comes near or below zero, where MAPE means nothing. WMAPE, the total "
@@ -159,6 +144,28 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             "those results makes it less of a test."
         )
     return [*caveats, *summary["notes"]]
+
+
+def of_weather(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+    """What the errors rest on."""
+    about, caveats = folder.record.data, []
+    used = {name for feature in folder.plan.features for name in sources(feature)}
+    unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
+    unknown = [name for name in unknown if name + FORECAST not in about.roles]
+    if (weather := summary.get("weather")) and weather["origins_without"]:
+        days = counted(weather["origins_without"], "origin")
+        caveats.append(f"{days} of the test had no forecasts of the inputs, and are left out.")
+    if weather and weather["held_out_share"] < 0.5:
+        caveats.append(
+            "Few of the days before the test have forecasts of the inputs, so the designs and "
+            "their interval were chosen on measured values."
+        )
+    if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
+        caveats.append(
+            f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
+            "forecasts of them, so expect larger errors; --forecast-for tests with those."
+        )
+    return caveats
 
 
 def pick_command(run: str, summary: dict[str, Any]) -> str:

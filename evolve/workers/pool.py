@@ -100,12 +100,6 @@ def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[P
         yield Pool(engine)
 
 
-@contextmanager
-def working_on(problem: Problem, jobs: int | None) -> Iterator[Workers[Problem]]:
-    with started(jobs) as pool, pool.given(problem) as workers:
-        yield workers
-
-
 def worker_count(jobs: int | None) -> int:
     most = max(JOBS_PER_CORE * cpu_count(), 16)
     if sys.platform == "win32":  # it cannot wait on more processes at once

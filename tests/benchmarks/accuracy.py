@@ -14,7 +14,7 @@ from evolve.evaluation.picking import calibrated, ensemble, search_problem
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.stats.measures import headline, winkler_score
-from evolve.workers.pool import working_on
+from evolve.workers.pool import started
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import data_set, parser, show
 
@@ -23,7 +23,7 @@ def winkler_against_fixed(run):
     """The ensemble's interval score, over that of fixed bounds around the same forecasts."""
     folder, table = RunFolder(run.path), run.backtest.dropna(subset="actual")
     problem, timeline = search_problem(folder), folder.plan.timeline(folder.series)
-    with working_on(problem, 1) as workers:
+    with started(1) as pool, pool.given(problem) as workers:
         held_out = HeldOut(folder, problem, workers)
         team = ensemble(folder, held_out, folder.ranking())
         interval = calibrated(folder, problem, held_out, team).interval

@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import pty
 import shutil
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import COMMAND, SMALL, cli, flags, made_up, outcomes
+from tests.support import COMMAND, POSIX_ONLY, SMALL, cli, flags, made_up, outcomes
 
 
 def test_help_loads_nothing_heavy():
@@ -35,8 +34,9 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
     assert "never overwrites" in cli("search", daily_file, "--out", folder, code=2).stderr
 
 
+@POSIX_ONLY
 def test_a_terminal_gets_a_live_display(daily_file, tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     arguments = [
         *COMMAND,
         "search",

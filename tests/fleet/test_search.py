@@ -15,7 +15,7 @@ import evolve
 from tests.fleet.conftest import SEARCHED, ZONES
 from tests.runs.dask_cluster import DaskCluster
 from tests.runs.processes import wait_for_trials
-from tests.support import COMMAND, SMALL, cli, flags, made_up, many_series, outcomes
+from tests.support import COMMAND, POSIX_ONLY, SMALL, cli, flags, made_up, many_series, outcomes
 
 
 def summary(path):
@@ -83,9 +83,10 @@ def test_a_first_series_is_searched_as_it_would_be_alone_and_later_ones_start_fr
         assert zones.runs[leader].summary["networks"]["best"][0] in list(first)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, number):
-    out = tmp_path / "run"
+@POSIX_ONLY
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, name):
+    out, number = tmp_path / "run", signal.Signals[name]
     command = [*COMMAND, *map(str, the_same_command(zones, out, "--jobs", 2))]
     process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True)
     wait_for_trials(out / ("zone3" if number == signal.SIGKILL else "zone1"), 4)

@@ -395,7 +395,7 @@ REFUSED = [
 
 
 @pytest.mark.parametrize(("content", "values"), REFUSED, ids=range(len(REFUSED)))
-def test_every_option_that_a_refusal_suggests_gets_past_it(tmp_path, content, values):
+def test_every_option_that_a_refusal_suggests_gets_past_it(tmp_path, search, content, values):
     """`values` fills in the options that a message names without a value."""
     with pytest.raises(evolve.InputError) as refusal:
         checked(tmp_path, content)
@@ -403,7 +403,10 @@ def test_every_option_that_a_refusal_suggests_gets_past_it(tmp_path, content, va
     tried = [(flag, shlex.split(value)[0] if value else values[flag]) for flag, value in suggested]
     assert any(value for _, value in tried)
     for flag, value in tried:
-        if value is not None:
+        if flag == "--each":  # these files are too short to search, which comes after the reading
+            with pytest.raises(evolve.InputError, match="too little history"):
+                search(next(tmp_path.iterdir()), each=value)
+        elif value is not None:
             assert len(checked(tmp_path, content, **{flag[2:]: value})) >= 7
 
 

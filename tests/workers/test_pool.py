@@ -18,7 +18,7 @@ def large_and_cut_off(folder, delay):
 
 
 def test_a_worker_that_dies_while_it_sends_a_result_costs_only_a_retry(tmp_path):
-    with pool.working_on(tmp_path, 2) as workers:
+    with pool.started(2) as shared, shared.given(tmp_path) as workers:
         for delay in (0.01, 0.04, 0.08):
             assert [len(result) for _, result in workers.map(large_and_cut_off, [delay])] == [6e7]
 
