@@ -7,27 +7,22 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.evaluation import picking
+from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
+from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
 from evolve.forecast import folds, replay, weather_forecasts
-from evolve.forecast.engine import Member, issue
+from evolve.forecast.engine import issue
 from evolve.forecast.learner import Learner
 from evolve.forecast.learning import Deployment
 from evolve.forecast.outlook import Outlook
 from evolve.forecast.timeline import Timeline
-from evolve.runs.folder import RunFolder
-from evolve.runs.runner import Runner
-from evolve.searching.genome import group_name
+from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
 from evolve.stats.measures import measures, pinball_loss
-from nets import Stop
 from nets.arrays import Flags, Floats, Integers
 
-Teams = dict[str, list[Standing]]
-
-RECOMMENDABLE = ("best", "ensemble")
 DECILES = tuple(n / 10 for n in range(1, 10))
 
 
@@ -35,8 +30,6 @@ DECILES = tuple(n / 10 for n in range(1, 10))
 class Backtest:
     table: pd.DataFrame
     contenders: dict[str, Contender]
-    teams: Teams
-    best: Member
     validation: dict[str, Calibration]
     notes: list[str]
     weather: dict[str, Any] | None
@@ -46,62 +39,31 @@ class Backtest:
     """The ensemble's loss at each row of the table, over its deciles."""
 
 
-def teams(runner: Runner) -> Teams:
-    """The designs behind each column, chosen on held-out data alone."""
-    folder, spec = runner.folder, runner.folder.spec
-    own, grid = folder.ranking(), folder.ranking("grid")
-    chosen = {"best": own[:1], "ensemble": picking.ensemble(folder, runner.held_out, own)}
-    if spec.space.method != "grid":
-        chosen["grid"] = grid[:1]
-        if spec.grid.ensemble:
-            chosen["grid_ensemble"] = picking.ensemble(folder, runner.held_out, grid)
-    reserved = {
-        *chosen,
-        *RIVALS,
-        "origin",
-        "lead",
-        "time",
-        "actual",
-        "lower",
-        "upper",
-        "reference",
-        "frozen",
-    }
-    for standing in grid if spec.grid.compare else []:
-        name = group_name(standing.candidate, spec.grid.compare, spec.space)
-        chosen.setdefault(f"grid {name}" if name in reserved else name, [standing])
-    return {name: team for name, team in chosen.items() if team}
-
-
-def run(runner: Runner) -> Backtest:
-    folder, problem = runner.folder, runner.problem
-    chosen, notes = teams(runner), list[str]()
-    runner.progress.phase("Backtesting", 1)
-    deadline = runner.budget.deadline("backtest")
-    chosen, members = _retrained(runner, chosen, deadline, notes)
-    history, whole = problem.timeline, folder.plan.timeline(folder.series)
-    origins = folds.test_origins(whole, folder.plan.test_start)
+def run(problem: Problem, entrants: Entrants) -> Backtest:
+    spec, plan = entrants.record.settings, entrants.record.plan
+    chosen, notes = entrants.teams, list(entrants.notes)
+    history, whole = problem.timeline, plan.timeline(entrants.series)
+    origins = folds.test_origins(whole, plan.test_start)
 
     calibrations = {
-        name: picking.calibrated(folder, problem, runner.held_out, team, deadline)
-        for name, team in chosen.items()
-        if name in RECOMMENDABLE or folder.spec.forecast.correction
+        name: calibration.of(problem, [s.candidate for s in chosen[name]], held, spec.forecast)
+        for name, held in entrants.held_out.items()
     }
     models = {}
-    for name, team in chosen.items():
+    for name, members in entrants.members.items():
         _, interval, learner = calibrations.get(name, Calibration({}, None, Learner()))
-        models[name] = Deployment([members[s] for s in team], learner, interval, len(history))
+        models[name] = Deployment(members, learner, interval, len(history))
     replays = {name: replay.backtest(model, whole, origins) for name, model in models.items()}
     contenders = {
         name: _networks(models[name], team, history, replays[name].outlook)
         for name, team in chosen.items()
     }
-    contenders |= _rivals(folder, history, whole, origins)
+    contenders |= _rivals(entrants, history, whole, origins)
     if models["ensemble"].learner.first_scores is not None:
         contenders["frozen"] = Contender(
             replays["ensemble"].frozen, "the ensemble without its daily correction"
         )
-    contenders, usable = _comparable(contenders, folder.plan, whole, origins, notes)
+    contenders, usable = _comparable(contenders, plan, whole, origins, notes)
 
     outlook = replays["ensemble"].outlook
     table = _table(whole, origins, contenders, outlook)
@@ -112,18 +74,17 @@ def run(runner: Runner) -> Backtest:
     return Backtest(
         table[usable.ravel()],
         contenders,
-        chosen,
-        models["best"].members[0],
         {name: calibrations[name] for name in RECOMMENDABLE},
         notes,
-        _weather(runner, {name: models[name] for name in RECOMMENDABLE}, whole, origins, actual),
+        _weather(problem, entrants, models, whole, origins, actual),
         {name: measures(actual, each.frozen) for name, each in replays.items()},
         pinball[usable.ravel()],
     )
 
 
 def _weather(
-    runner: Runner,
+    problem: Problem,
+    entrants: Entrants,
     deployed: dict[str, Deployment],
     whole: Timeline,
     origins: Integers,
@@ -132,50 +93,30 @@ def _weather(
     """Which inputs were forecasts, and the errors that perfect ones would have given."""
     if not whole.forecast_inputs:
         return None
-    truth, start = whole.with_true_inputs(), runner.folder.plan.test_start
+    truth, start = whole.with_true_inputs(), problem.plan.test_start
     days = len(folds.test_origins(truth, start))
-    held_out = weather_forecasts.were_issued(runner.problem.timeline, runner.problem.origins)
+    held_out = weather_forecasts.were_issued(problem.timeline, problem.origins)
     return {
-        "forecast": [
-            name for name in whole.forecast_inputs if name in runner.folder.record.data.inputs
-        ],
+        "forecast": [name for name in whole.forecast_inputs if name in entrants.record.data.inputs],
         "origins_without": days - len(origins),
         "held_out_share": float(held_out.mean()),
         "with_true_values": {
             name: measures(actual, replay.backtest(model, truth, origins).outlook.points)
             for name, model in deployed.items()
+            if name in RECOMMENDABLE
         },
     }
 
 
-def _retrained(
-    runner: Runner, chosen: Teams, deadline: float | None, notes: list[str]
-) -> tuple[Teams, dict[Standing, Member]]:
-    """The teams without any design that diverges on all the data, and the trained designs."""
-    everyone = [standing for team in chosen.values() for standing in team]
-    members = picking.retrained(runner.problem, runner.workers, everyone, runner.progress, deadline)
-    if any(net.stop is Stop.DEADLINE for member in members.values() for net in member.networks):
-        runner.cut_short.add("backtest")
-    notes += [
-        f"A network of {name} diverged when it was retrained, and is left out."
-        for name, team in chosen.items()
-        if not set(team) <= set(members)
-    ]
-    sound = {name: [s for s in team if s in members] for name, team in chosen.items()}
-    return {name: team for name, team in sound.items() if team}, members
-
-
 def _rivals(
-    folder: RunFolder, history: Timeline, whole: Timeline, origins: Integers
+    entrants: Entrants, history: Timeline, whole: Timeline, origins: Integers
 ) -> dict[str, Contender]:
-    spec = folder.spec
+    spec, frame = entrants.record.settings, entrants.series.frame
     rivals = {
         name: RIVALS[name](history, whole, origins, spec.forecast) for name in spec.forecast.rivals
     }
-    if "reference" in folder.series.frame:
-        theirs = folder.series.frame["reference"].to_numpy()[
-            origins[:, None] + whole.schedule.leads
-        ]
+    if "reference" in frame:
+        theirs = frame["reference"].to_numpy()[origins[:, None] + whole.schedule.leads]
         rivals["reference"] = Contender(theirs, f"the operator's own: {spec.data.reference}")
     return rivals
 

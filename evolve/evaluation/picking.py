@@ -20,6 +20,7 @@ from evolve.runs.progress import Progress
 from evolve.searching.fitness import Problem, Retraining, retrain
 from evolve.searching.ranking import Standing
 from evolve.workers.pool import Pool, Workers
+from nets.arrays import Floats
 
 
 def search_problem(folder: RunFolder) -> Problem:
@@ -34,17 +35,20 @@ def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -
     return held_out.team(ranked[:finalists] if finalists >= size else ranked, size)
 
 
-def calibrated(
-    folder: RunFolder,
-    problem: Problem,
-    held_out: HeldOut,
-    team: Sequence[Standing],
-    deadline: float | None = None,
-) -> Calibration:
-    """The team's held-out errors, and the interval and the way of learning that they give."""
+def held_out_forecasts(
+    folder: RunFolder, held_out: HeldOut, team: Sequence[Standing], deadline: float | None = None
+) -> list[Floats]:
+    """Each member's, unless fitness was measured on the training rows."""
     trials = [] if folder.spec.train.fitness == "training" else [s.trials[0] for s in team]
     held_out.recover(trials, deadline)
-    forecasts = [each for trial in trials if (each := held_out.mean([trial])) is not None]
+    return [each for trial in trials if (each := held_out.mean([trial])) is not None]
+
+
+def calibrated(
+    folder: RunFolder, problem: Problem, held_out: HeldOut, team: Sequence[Standing]
+) -> Calibration:
+    """The team's held-out errors, and the interval and the way of learning that they give."""
+    forecasts = held_out_forecasts(folder, held_out, team)
     return calibration.of(problem, [s.candidate for s in team], forecasts, folder.spec.forecast)
 
 

@@ -7,20 +7,47 @@ from typing import Any
 import pandas as pd
 
 from evolve import storage
-from evolve.evaluation import backtest, forecast_tables, scores, search_tables
+from evolve.evaluation import backtest, entrants, forecast_tables, scores, search_tables
 from evolve.evaluation.backtest import Backtest
+from evolve.evaluation.entrants import Entrants
 from evolve.runs.folder import FORMAT
 from evolve.runs.runner import Runner
+from evolve.searching.fitness import Problem
 from evolve.stats.measures import jadid_fairbairn
 
 
 def close(runner: Runner) -> None:
-    folder, spec, history = runner.folder, runner.folder.spec, runner.problem.timeline
-    result = backtest.run(runner)
-    trials = list(runner.trials.values())
+    """A worker runs the backtest, or among many series all would wait for this process."""
+    folder, trials = runner.folder, list(runner.trials.values())
+    runner.progress.phase("Backtesting", 1)
+    ((_, (findings, table, tables)),) = runner.workers.map(_evaluated, [entrants.of(runner)])
+    tables |= search_tables.of_trials(trials, folder.ranking(), folder.spec)
+    summary = {
+        "format": FORMAT,
+        "versions": storage.versions(),
+        "data_sha256": folder.record.data_sha256,
+        "method": folder.spec.space.method,
+        "settings": folder.extendable_settings(),
+        "test_scorings": (folder.last_summary() or {}).get("test_scorings", 0) + 1,
+        "cut_short": sorted(runner.cut_short),
+        "trials": dict(sorted(Counter(trial.status.value for trial in trials).items())),
+    }
+    folder.write_table("backtest", table)
+    shutil.rmtree(folder.path / "analysis", ignore_errors=True)
+    for name, each in tables.items():
+        folder.write_table(f"analysis/{name}", each)
+    storage.write(folder.path / "summary.json", storage.json_text(summary | findings))
+
+
+def _evaluated(
+    problem: Problem, entered: Entrants
+) -> tuple[dict[str, Any], pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The findings for the summary, the backtest's table, and the analysis."""
+    spec, history = entered.record.settings, problem.timeline
+    result = backtest.run(problem, entered)
     tables = forecast_tables.of_backtest(result.table, history.schedule, spec.forecast.tolerance)
     intervals = scores.of_intervals(result.table, result.pinball, spec.forecast.level)
-    summary = _summary(runner, result, tables["days"], intervals)
+    summary = _findings(entered, result, tables["days"], intervals)
     if len(intervals) and not history.schedule.step.months:
         months = pd.DatetimeIndex(intervals.index).strftime("%Y-%m").rename("month")
         tables["coverage"] = intervals.groupby(months).mean().reset_index()
@@ -28,32 +55,28 @@ def close(runner: Runner) -> None:
     tables["training"] = pd.DataFrame(
         {"model": name} | row for name, row in summary["training"].items()
     )
-    groups = folder.plan.inputs(result.teams["best"][0].candidate)
-    tables["contribution"] = forecast_tables.contribution(result.best, groups, history)
+    groups = problem.plan.inputs(entered.teams["best"][0].candidate)
+    tables["contribution"] = forecast_tables.contribution(
+        entered.members["best"][0], groups, history
+    )
     tables |= forecast_tables.of_history(history)
-    tables |= search_tables.of_trials(trials, folder.ranking(), spec)
     for contender in result.contenders.values():
         tables |= contender.tables
-
-    folder.write_table("backtest", result.table)
-    shutil.rmtree(folder.path / "analysis", ignore_errors=True)
-    for name, table in tables.items():
-        folder.write_table(f"analysis/{name}", table)
-    storage.write(folder.path / "summary.json", storage.json_text(summary))
+    return summary, result.table, tables
 
 
-def _summary(
-    runner: Runner, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
+def _findings(
+    entered: Entrants, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
 ) -> dict[str, Any]:
-    folder, spec, table = runner.folder, runner.folder.spec, result.table
-    schedule, names = folder.plan.schedule, scores.models(table)
+    spec, plan, table = entered.record.settings, entered.record.plan, result.table
+    schedule, names = plan.schedule, scores.models(table)
     test = {name: scores.scored(table, name) for name in names}
     for name in names:
         test[name]["days_past_tolerance"] = int((days[name].abs() > spec.forecast.tolerance).sum())
     interval = intervals.mean().to_dict() if len(intervals) else dict.fromkeys(intervals.columns)
     test["ensemble"]["coverage"] = intervals["coverage"].mean()
     validation = {name: found.errors for name, found in result.validation.items() if found.errors}
-    several = len(result.teams["ensemble"]) > 1
+    several = len(entered.teams["ensemble"]) > 1
     deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
     pairs = [
         ("best", name)
@@ -62,16 +85,8 @@ def _summary(
     ]
     if several:
         pairs += [("ensemble", name) for name in names if name != "ensemble"]
-    inputs = len(result.best.recipe.features)
+    inputs = len(entered.members["best"][0].recipe.features)
     return {
-        "format": FORMAT,
-        "versions": storage.versions(),
-        "data_sha256": folder.record.data_sha256,
-        "method": spec.space.method,
-        "settings": folder.extendable_settings(),
-        "test_scorings": (folder.last_summary() or {}).get("test_scorings", 0) + 1,
-        "cut_short": sorted(runner.cut_short),
-        "trials": dict(sorted(Counter(t.status.value for t in runner.trials.values()).items())),
         "test_period": {
             "start": schedule.step.label(table["time"].min()),
             "end": schedule.step.label(table["time"].max()),
@@ -91,9 +106,9 @@ def _summary(
         "descriptions": {name: c.description for name, c in result.contenders.items()},
         "networks": {
             name: [standing.candidate.model_dump(mode="json") for standing in team]
-            for name, team in result.teams.items()
+            for name, team in entered.teams.items()
         },
-        "jadid_fairbairn": jadid_fairbairn(folder.plan.test_start, inputs),
-        "repairs": [repair.model_dump() for repair in folder.record.data.repairs],
+        "jadid_fairbairn": jadid_fairbairn(plan.test_start, inputs),
+        "repairs": [repair.model_dump() for repair in entered.record.data.repairs],
         "notes": result.notes,
     }

@@ -72,7 +72,8 @@ class Cluster:
         async def outcome(future: Any) -> Any:
             return await self._client.gather(future, asynchronous=True)
 
-        with self._connected():
+        with self._connected(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
             future = self._client.submit(run, pickle.dumps((_run, call)), pure=False)
             return asyncio.run_coroutine_threadsafe(outcome(future), self._client.loop.asyncio_loop)
 
@@ -81,12 +82,15 @@ class Cluster:
 
         try:
             with self._connected():
-                return pickle.loads(future.result())
+                sealed = future.result()
         except KilledWorker as error:  # Dask has already tried it on others
             raise WorkersLostError(
                 "The workers kept dying: one trial killed each that it was given to. If memory "
                 "ran out, start fewer workers on each machine."
             ) from error
+        if isinstance(result := pickle.loads(sealed), Exception):
+            raise result
+        return result
 
     def watch(self) -> None:
         if time.monotonic() - self._watched < WATCH_SECONDS:
@@ -154,7 +158,10 @@ def _drop(token: str) -> None:
 
 
 def _run(call: Call) -> Any:
-    return call.run(_parcels.__getitem__)
+    try:
+        return call.run(_parcels.__getitem__)
+    except InputError as error:  # sealed like a result, for a scheduler without evolve
+        return error
 
 
 def _check_workers(client: Any, address: str) -> None:

@@ -65,7 +65,7 @@ class InProcess:
 
 
 class Processes:
-    """Problems and results go through files.
+    """Problems, tasks and results go through files.
 
     loky waits for ever on the rest of a message if a worker dies halfway through it, whereas a
     short message is written whole or not at all.
@@ -82,7 +82,7 @@ class Processes:
         _discard(self._folder / token)
 
     def submit(self, call: Call) -> Future[Any]:
-        job = partial(_run, call, self._folder)
+        job = partial(_run, _written(call, self._folder))
         with _ctrl_c_held_back():
             try:
                 future: Future[Any] = self._backend.submit(job)
@@ -93,10 +93,7 @@ class Processes:
         return future
 
     def result(self, future: Future[Any]) -> Any:
-        file = self._folder / future.result()
-        content = file.read_bytes()
-        _discard(file)
-        return pickle.loads(content)
+        return _taken(future.result())
 
     def watch(self) -> None:
         pass
@@ -148,8 +145,18 @@ def _discard(file: Path) -> None:
         file.unlink()
 
 
-def _run(call: Call, folder: Path) -> str:
-    result = call.run(lambda token: (folder / token).read_bytes())
-    name = uuid.uuid4().hex
-    (folder / name).write_bytes(pickle.dumps(result))
-    return name
+def _written(value: Any, folder: Path) -> Path:
+    file = folder / uuid.uuid4().hex
+    file.write_bytes(pickle.dumps(value))
+    return file
+
+
+def _taken(file: Path) -> Any:
+    content = file.read_bytes()
+    _discard(file)
+    return pickle.loads(content)
+
+
+def _run(file: Path) -> Path:
+    call: Call = _taken(file)
+    return _written(call.run(lambda token: file.with_name(token).read_bytes()), file.parent)

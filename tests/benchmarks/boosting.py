@@ -11,7 +11,7 @@ from evolve.runs.folder import RunFolder
 from evolve.stats.measures import headline, measures
 
 
-def lightgbm_error(run):
+def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):
     """With every input that the search could use, tuned on the search's own first fold."""
     folder = RunFolder(run.path)
     plan, fold = folder.plan, search_problem(folder).folds[0]
@@ -26,7 +26,7 @@ def lightgbm_error(run):
 
     tried = []
     for divisor, objective, leaves in product(
-        dict.fromkeys(plan.divisors.values()), ("l2", "l1"), (7, 31)
+        dict.fromkeys(plan.divisors.values()), objectives, sizes
     ):
         recipe = Recipe(features, divisor)
         settings = {
@@ -35,6 +35,7 @@ def lightgbm_error(run):
             "learning_rate": 0.05,
             "feature_fraction": 0.6,
             "min_data_in_leaf": 20 if len(fold.train) > 5000 else 5,
+            "max_bin": bins,
             "verbose": -1,
             "seed": 0,
             "num_threads": 2,

@@ -21,7 +21,9 @@ def zones(scratch):
     training = 0
     for name, run in together.runs.items():
         training += run.trials["seconds"].sum()
-        row = {"series": name, "lightgbm": lightgbm_error(run)} | _errors(run, "")
+        row = {"series": name, "lightgbm": lightgbm_error(run, ["l2"], [31], bins=63)} | _errors(
+            run, ""
+        )
         if name != "total":
             row |= measured("search", *data, "--target", name, "--out", scratch / name)
             row |= _errors(evolve.open_run(scratch / name), " alone")

@@ -405,7 +405,7 @@ def test_every_option_that_a_refusal_suggests_gets_past_it(tmp_path, search, con
     for flag, value in tried:
         if flag == "--each":  # these files are too short to search, which comes after the reading
             with pytest.raises(evolve.InputError, match="too little history"):
-                search(next(tmp_path.iterdir()), each=value)
+                search(tmp_path / "data", each=value)
         elif value is not None:
             assert len(checked(tmp_path, content, **{flag[2:]: value})) >= 7
 
