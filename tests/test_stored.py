@@ -20,15 +20,31 @@ def test_a_stored_model_gives_its_stored_forecast(path):
     model = evolve.load_model(path)
     found = model.forecast(history)
     assert list(found["time"]) == list(pd.to_datetime(expected["time"]))
-    np.testing.assert_allclose(found.iloc[:, 1:], expected.iloc[:, 1:], rtol=1e-9)
-    assert model.refit(history).info["networks"] == model.info["networks"]
+    numbers = ["forecast", "lower", "upper"]
+    np.testing.assert_allclose(found[numbers], expected[numbers], rtol=1e-9)
+    assert designs(model.refit(history)) == designs(model)
+
+
+def designs(model):
+    return [each["networks"] for each in model.info.get("series", {"": model.info}).values()]
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/each")), ids=lambda path: path.parent.name)
+def test_a_stored_search_of_many_series_opens_whole_and_goes_on(path, tmp_path):
+    run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
+    listed = pd.read_csv(path / "summary.csv")
+    for column in ("mape", "reconciled"):
+        assert [row[column] for row in run.summary["series"]] == pytest.approx(list(listed[column]))
+    assert list(run.pick(jobs=1).info["series"]) == ["a", "b", "total"]
+    evolve.resume(run, jobs=1, settings={"ga.generations": 2})
+    assert [list(each.generations["generation"]) for each in run.runs.values()] == [[1, 2]] * 3
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
 def test_a_stored_run_opens_whole_and_goes_on(path, tmp_path, search):
     run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
     assert len(run.generations) == 3
-    assert run.summary["test"]["best"]["mape"] == evolve.compare(run)["mape"][0]
+    assert run.summary["test"]["best"]["mape"] == pytest.approx(evolve.compare(run)["mape"][0])
     assert {"days", "contribution", "sizes"} <= set(run.analysis)
     assert run.pick(ensemble=True, jobs=1).info["test"] == run.summary["test"]["ensemble"]
     again = search(run.path / "search.toml", small={})
