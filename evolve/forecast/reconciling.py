@@ -17,8 +17,11 @@ class Part(NamedTuple):
 
 
 def reconciled(forecasts: Floats, total: Floats, parts: list[Part]) -> Floats:
-    """`forecasts`, parts x times, moved so that their sum lies between itself and `total`."""
+    """`forecasts`, parts x times, moved so that their sum lies between itself and `total`.
+
+    None moves by more than its own error, so that a fault in one part cannot wreck the rest.
+    """
     errors = np.maximum([part.error for part in parts], 1e-12)
-    gap = TOTALS_WEIGHT * (total - forecasts.sum(axis=0))
+    gap = np.clip(TOTALS_WEIGHT * (total - forecasts.sum(axis=0)), -errors.sum(), errors.sum())
     floors = np.array([0.0 if part.never_negative else -np.inf for part in parts])
     return np.asarray(np.maximum(forecasts + np.outer(errors / errors.sum(), gap), floors[:, None]))

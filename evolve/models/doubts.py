@@ -9,10 +9,11 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.forecast.features import Feature, sources
 from evolve.forecast.timeline import Timeline
-from evolve.models import fresh_data
+from evolve.models import fresh_data, wild_loads
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import most_bridged
+from evolve.reading.joining import FROM_NEIGHBOURS
 from evolve.series.cleaning import SPIKES_KEPT
 from evolve.series.series import FORECAST, FROM_HOURS, PAST, Doubt, Series, moment
 from nets.arrays import Floats, Integers
@@ -76,6 +77,15 @@ def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool
         *_of_timing(model, now, day_was_named),
         *_of_values(model, now, np.arange(first, now.origin)),
     ]
+    ahead = timeline.times[now.steps]
+    doubts += [
+        f"{each.column} is only an estimate for the time that is forecast, which can cost much "
+        "accuracy. Give its own values if you can."
+        for each in now.findings.doubts
+        if each.what.endswith(FROM_NEIGHBOURS)
+        and each.column in model.required
+        and ahead.isin(each.times).mean() > 0.25
+    ]
     if now.estimated:
         lacking = " and ".join(sorted({_HOURS_OF[model.roles[name]] for name in now.estimated}))
         doubts.append(
@@ -113,11 +123,13 @@ def _of_columns(model: ModelFile, timeline: Timeline, rows: Integers) -> list[st
 
 def require_the_same_units(model: ModelFile, now: Situation, origins: Integers) -> None:
     """What is stored cannot be unlearned, so a warning is not enough."""
-    for odd in _oddities(model, now.timeline, np.arange(origins[0], now.origin - now.late)):
+    rows = np.arange(origins[0], now.origin - now.late)
+    for odd in _oddities(model, now.timeline.for_training(), rows):
         if odd.other_unit:
             raise InputError(
                 f"{odd.text} Nothing was learned: give it in the units of training, or refit."
             )
+    wild_loads.require_none_learned(model, now.timeline, rows)
 
 
 def _oddities(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[Oddity]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evolve.errors import SERIES_FAULTS, InputError, listing, reason
 from evolve.forecast.reconciling import Part, reconciled
-from evolve.models import fallback
+from evolve.models import fallback, wild_loads
 from evolve.models.fleet_data import FleetData
 from evolve.models.fleet_file import FleetFile, Total
 from evolve.models.forecaster import Forecaster, column_names
@@ -79,8 +79,10 @@ def _outcome(
         series = data.series(name, model)
         loads = series.history().frame["load"]
         outcome.reached, outcome.step = series.step.after(loads.index[-1]), series.step
-        outcome.loads = loads.copy()
+        outcome.loads = loads.mask(wild_loads.wild(model, loads.to_numpy(), loads.index))
         today = Forecaster(model).today(series, data.future, when, data.names)
+        # Among hundreds of series a warning goes unread, so this must show in the status.
+        wild_loads.require_none_read(model, today.now.timeline, today.rows_read)
     except SERIES_FAULTS as error:
         outcome.reason = reason(error)
         return outcome
@@ -126,19 +128,19 @@ def _add_up(found: dict[str, Outcome], total: Total) -> None:
         return
     parts = [found[name] for name in total.parts]
     forecasts = np.array([part.points for part in parts])
-    # A total is as late as its latest part, and then the parts know better.
-    if whole.status == "ok" and not whole.late:
+    fallen = [name for name in total.parts if found[name].status == "fallback"]
+    # A total's history has every fault of its parts', and then the sound parts know better.
+    if whole.status == "ok" and not whole.late and not fallen:
         forecasts = reconciled(forecasts, whole.points, [part.part for part in parts])
     for part, points in zip(parts, forecasts, strict=True):
         _move(part, points)
-    _move(whole, forecasts.sum(axis=0))
-    fallen = [name for name in total.parts if found[name].status == "fallback"]
-    if whole.status != "ok":
-        whole.status = "fallback"
+    if fallen or whole.status != "ok":
+        whole.status, whole.doubts, whole.panel = "fallback", [], None
+        whole.table[whole.table.columns[2:]] = np.nan
         whole.reason = "It is the sum of the parts, since its own model could not forecast."
     if fallen:
-        whole.status = "fallback"
         whole.reason = f"It holds the fallback of {listing(fallen)}."
+    _move(whole, forecasts.sum(axis=0))
 
 
 def _move(outcome: Outcome, points: Floats) -> None:

@@ -67,7 +67,9 @@ class FleetModel(Model):
         if plot is not None:
             from evolve.models import plot as plotting
 
-            plotting.write(Path(plot), [each.panel for each in found.values() if each.panel])
+            panels = [each.panel for each in found.values() if each.panel]
+            absent = [name for name, each in found.items() if not each.panel]
+            plotting.write(Path(plot), panels, absent)
         doubts = {
             name: [*each.doubts, *filter(None, [each.reason])] for name, each in found.items()
         }
@@ -122,10 +124,14 @@ class FleetModel(Model):
         self, given: FleetData, work: Callable[[Forecaster, Series, Warn], Result]
     ) -> tuple[dict[str, Result], dict[str, str]]:
         """What the work gives for each series, and why it failed for the others."""
-        results, failures = {}, {}
+        results: dict[str, Result] = {}
+        failures: dict[str, str] = {}
         doubts: dict[str, list[str]] = {name: [] for name in self._fleet.series}
-        for name in self._fleet.series:
+        total = self._fleet.total
+        for name in sorted(self._fleet.series, key=lambda own: bool(total and own == total.name)):
             try:
+                if total and name == total.name and (bad := set(failures) & set(total.parts)):
+                    raise InputError(f"Its loads hold those of {listing(sorted(bad))}.")
                 model = self._fleet.model(name)
                 series = given.series(name, model)
                 results[name] = work(Forecaster(model), series, doubts[name].extend)

@@ -21,13 +21,14 @@ from evolve.models import (
     refitting,
     stand_ins,
     track_record,
+    wild_loads,
 )
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
 from evolve.reading.sources import Opened, Source
 from evolve.series.series import Series
-from nets.arrays import Floats
+from nets.arrays import Floats, Integers
 
 Warn = Callable[[list[str]], None]
 
@@ -37,6 +38,7 @@ class Today(NamedTuple):
     days: Days
     outlook: Outlook
     doubts: list[str]
+    rows_read: Integers
 
     def table(self, levels: Sequence[float]) -> pd.DataFrame:
         outlook = self.outlook.widened(bridging.widening(self.now))
@@ -80,7 +82,8 @@ class Forecaster:
         if not np.isfinite(outlook.forecasts).all():
             raise doubts.failure(stored, now, self.needs, back, files)
         said = doubts.of_forecast(stored, now, back, day_was_named=bool(when.cut or when.day))
-        return Today(now, found, outlook, said + caught.doubts)
+        rows_read = np.arange(max(0, now.origin - now.late - back), now.origin)
+        return Today(now, found, outlook, said + caught.doubts, rows_read)
 
     def features(self, today: Today) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
@@ -101,6 +104,7 @@ class Forecaster:
             fresh_data.with_model_columns(old, series, set()), old.stand_ins
         )
         whole = Timeline.of(frame, old.roles, old.schedule, series.about.options.exclude)
+        wild_loads.require_one_unit(old, series, whole)
         warn(doubts.of_history(old, series, whole.for_training()))
         return refitting.refitted(old.model_copy(update={"data": series.about.options}), whole)
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evolve import storage, style
-from evolve.errors import InputError
+from evolve.errors import InputError, listing
 from evolve.models.forecaster import Today
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -35,16 +35,19 @@ class Panel(NamedTuple):
         return cls(title, past, forecast, today.level)
 
 
-def write(path: Path, panels: Sequence[Panel]) -> None:
+def write(path: Path, panels: Sequence[Panel], absent: Sequence[str] = ()) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"--plot {path}: end the name in one of {', '.join(FORMATS)}.")
-    columns = min(3, math.ceil(len(panels) / 4))
+    columns = min(3, math.ceil(len(panels) / 4)) or 1
     rows = math.ceil(len(panels) / columns)
     with style.styled():
         figure = Figure(figsize=(6.6 + 3 * columns, 1.2 + 2 * rows), layout="constrained")
         for at, panel in enumerate(panels, 1):
             _draw(figure.add_subplot(rows, columns, at, ylabel=panel.title[:30]), panel)
-        style.legend(figure.axes[0])
+        if panels:
+            style.legend(figure.axes[0])
+        if absent:
+            figure.supxlabel(f"Not drawn: {listing([n[:30] for n in absent], 4)}", fontsize=9)
         buffer = io.BytesIO()
         figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     storage.write(path, buffer.getvalue())

@@ -17,6 +17,8 @@ HOUR = Step(minutes=60)
 MOST_DAYS_AHEAD = 400
 """Weather further past the last load than this, or than so many coarser steps, is not kept."""
 
+FROM_NEIGHBOURS = "taken from other stations"
+
 
 class Inputs(NamedTuple):
     frame: pd.DataFrame
@@ -87,7 +89,7 @@ def with_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
             filled = measured[name].isna() & level.notna()
             frame.loc[filled, name] = (level + distances[name])[filled]
             if inputs.roles[name] in WEATHER:
-                what = f"missing values of {name} taken from other stations"
+                what = f"missing values of {name} {FROM_NEIGHBOURS}"
                 findings.repair_at("neighbours", frame.index[filled], what, name)
     return inputs._replace(frame=frame)
 

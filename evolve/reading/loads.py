@@ -163,7 +163,7 @@ def _as_load(
         for name in names:
             values[name] = meters.differences(readings[name], clock, step, findings)
     if names != ["load"]:
-        values = totals.added_up(values, data, findings)
+        values = totals.added_up(values, step, data, findings)
     values = cleaning.drop_false_zeros(values, step, data, findings)
     if data.cumulative:
         return values

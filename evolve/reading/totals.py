@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.series import holes
+from evolve.series import cleaning, holes
 from evolve.series.series import Findings
+from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.tables import vocabulary
 from evolve.tables.table import Table, label_key
+from nets.arrays import Flags
 
 PART = "\0"
 """Begins the name of each part's column until they are added up; no header can hold it."""
@@ -73,7 +75,9 @@ def side_by_side(
     return pd.concat([table, by_part["load"].unstack().add_prefix(PART)], axis=1)
 
 
-def added_up(values: pd.DataFrame, options: DataOptions, findings: Findings) -> pd.DataFrame:
+def added_up(
+    values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
+) -> pd.DataFrame:
     """A total with a part missing is missing, not smaller."""
     names = [name for name in values.columns if name.startswith(PART)]
     parts = values[names] if options.zeros == "keep" else values[names].mask(_false(values[names]))
@@ -98,7 +102,22 @@ def added_up(values: pd.DataFrame, options: DataOptions, findings: Findings) -> 
                 f"{name.removeprefix(PART)} equals the other parts together, so --sum counts "
                 "everything twice. Leave it out, or read it alone."
             )
+    if options.flat == "auto":
+        total = total.mask(_any_stuck(parts, step, findings))
     return values.drop(columns=names).assign(load=total)
+
+
+def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
+    """The total still moves when one meter sticks, so it cannot show that itself."""
+    order, found = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
+    for name in parts.columns:
+        load = parts[name].to_numpy()[order]
+        if (stuck := holes.stuck(load, step)).any() and not holes.is_often_flat(load, step):
+            rows = order[stuck | np.append(stuck[1:], False)]
+            what = f"{cleaning.STUCK} one value in {name.removeprefix(PART)} taken as missing"
+            findings.repair_at("stuck", parts.index[rows], what)
+            found[rows] = True
+    return found
 
 
 def _false(parts: pd.DataFrame) -> pd.DataFrame:

@@ -77,6 +77,8 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
             f"issued. With the true values, {_NAMES[deploy]} would have scored {ideal:.2f}% "
             f"in place of {real:.2f}%: the forecasts cost {real - ideal:.2f} points."
         )
+    if inherited := folder.spec.ga.designs:
+        findings.append(f"The search started from {counted(len(inherited), 'earlier design')}.")
     if plan.stations:
         findings.append(designs.chosen_stations(teams[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:

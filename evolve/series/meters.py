@@ -13,6 +13,7 @@ from nets.arrays import Floats
 IMPLAUSIBLE = 20
 """No interval's advance is so many times a high (90th percentile) one's."""
 FEWEST_READINGS = 12
+UNIT_CHANGED = "as if its unit had changed"
 
 
 def counts_up(readings: "pd.Series[float]") -> bool:
@@ -114,7 +115,7 @@ def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Fin
                 way = "larger" if shift > 0 else "smaller"
                 findings.warnings.append(
                     f"From {step.label(sizes.index[at])} the load is about "
-                    f"{10 ** abs(round(shift)):,} times {way}, as if its unit had changed. "
+                    f"{10 ** abs(round(shift)):,} times {way}, {UNIT_CHANGED}. "
                     "Convert one part, or keep one with --start or --end."
                 )
                 return

@@ -78,6 +78,47 @@ def test_a_dead_meter_gets_a_marked_fallback(model):
     np.testing.assert_allclose(wide(table)[ZONES].sum(axis=1), wide(table)["total"])
 
 
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+@pytest.mark.parametrize(("hours", "factor"), [(24, 1000), (30, 0.001), (1, 20), (DAY, 1000)])
+def test_a_wild_series_is_marked_and_harms_no_other(model, hours, factor):
+    factors = np.where(LOADS.index < DAY - hours, 1, factor)
+    table = model.forecast(LOADS.assign(zone2=LOADS["zone2"] * factors), **WEATHER)
+    assert [name for name, status in statuses(table).items() if status != "ok"] == [
+        "total",
+        "zone2",
+    ]
+    assert table.query("series == 'zone2'")["reason"].str.contains("Check its unit").all()
+    sound = ZONES if hours < DAY else ["zone1", "zone3", "zone4"]
+    np.testing.assert_allclose(wide(table)[sound], EVERYTHING[sound][DAY : DAY + 24], rtol=0.25)
+    total = wide(table)[ZONES].sum(axis=1, skipna=False)
+    np.testing.assert_allclose(wide(table)["total"], total)
+
+
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+def test_reconciling_moves_no_part_by_more_than_its_error(zones, model):
+    doubled = LOADS.assign(zone2=LOADS["zone2"] * np.where(LOADS.index < DAY - 24, 1, 2.5))
+    alone = zones.runs["zone1"].pick(ensemble=True, jobs=1)
+    moved = wide(model.forecast(doubled, **WEATHER))["zone1"].to_numpy()
+    moved = moved - alone.forecast(doubled, **WEATHER)["forecast"]
+    assert 0 < moved.abs().max() <= alone.info["validation"]["rmse"] + 1e-9
+
+
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+def test_a_total_does_not_learn_a_day_that_one_of_its_parts_is_refused(model):
+    factors = np.where(LOADS.index < DAY - 24, 1, 0.001)
+    new = model.update(LOADS.assign(zone2=LOADS["zone2"] * factors), **WEATHER)
+    assert list(new.failures) == ["zone2", "total"]
+
+
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+def test_a_stuck_meter_is_missing_from_the_total_too(model):
+    stuck, gone = (
+        LOADS.assign(zone2=LOADS["zone2"].mask(LOADS.index >= DAY - 24, value))
+        for value in (LOADS["zone2"].min(), np.nan)
+    )
+    pd.testing.assert_frame_equal(model.forecast(stuck, **WEATHER), model.forecast(gone, **WEATHER))
+
+
 def test_the_job_writes_the_others_when_a_series_is_missing_and_says_so(model, tmp_path):
     model.save(tmp_path / "model.json")
     WEATHER["weather"].to_csv(tmp_path / "w.csv", index=False)
@@ -91,7 +132,9 @@ def test_the_job_writes_the_others_when_a_series_is_missing_and_says_so(model, t
     assert "zone9: The model does not know it" in done.stderr
     said = {row["series"]: row["warnings"] for row in json.loads(done.stdout)}
     assert (said["zone1"], said["zone3"]) == ([], ["The data has no loads for zone3. Add them."])
-    assert "zone4" in (tmp_path / "f.svg").read_text()
+    plot = (tmp_path / "f.svg").read_text()
+    assert "zone4" in plot
+    assert "Not drawn: zone3" in plot
 
     done = cli("update", *job, "--out", "model.json", cwd=tmp_path, code=3)
     assert "3 of 5 series learned, up to 2019-03-11" in done.stdout

@@ -228,6 +228,7 @@ def test_like_starts_from_earlier_designs_and_warns_if_they_saw_the_test(
         daily_run.pick(ensemble=True, jobs=1).save(like := tmp_path / "model.json")
     later = search(made_up(700), like=like, seed=5)
     assert not recwarn.list
+    assert "earlier design" in cli("resume", later.path).stdout
     first = later.trials.query("method == 'ga' and generation == 1")["candidate"]
     assert daily_run.summary["networks"]["ensemble"][0] in list(first)
     with pytest.warns(UserWarning, match="chosen on loads up to 2020-02-04.*its test period"):

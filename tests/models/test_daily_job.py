@@ -246,3 +246,13 @@ def test_openweathers_times_are_in_utc(model, right):
     utc = TWO_DAYS["time"].dt.tz_localize(ZONE).dt.tz_convert(None)
     future = pd.DataFrame({"dt_txt": utc, "temp": TWO_DAYS["temperature"]})
     assert_near(told(model, HISTORY, future=future, timezone=ZONE)[0], right, 1e-6)
+
+
+def test_a_station_that_is_only_estimated_for_tomorrow_is_named(tmp_path):
+    weather = ALL[["time"]].assign(temp1=ALL["temperature"], temp2=ALL["temperature"] - 3)
+    loads, settings = ALL[["time", "load"]][:TODAY], {"ga.generations": 1, "grid.enabled": False}
+    run = evolve.search(loads, weather=weather, out=tmp_path, jobs=1, settings=SMALL | settings)
+    model = run.pick(ensemble=True, jobs=1)
+    name = next(name for name in model.info["networks"][0]["stations"] or ["temp1"])
+    weather.loc[TODAY:, name] = np.nan
+    assert f"{name} is only an estimate" in told(model, loads, weather=weather)[1]

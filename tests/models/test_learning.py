@@ -225,6 +225,17 @@ def test_days_in_another_unit_are_not_stored(model):
         model.update(watts[: 24 * 125])
 
 
+@pytest.mark.parametrize("factor", [1000, 0.001])
+@pytest.mark.parametrize("command", ["update", "refit"])
+def test_nor_are_the_last_days_of_many(model, command, factor):
+    loads = SHIFTED[: 24 * 129]
+    mixed = loads.assign(load=loads["load"] * np.where(loads.index < 24 * 127, 1, factor))
+    with pytest.raises(evolve.InputError, match=r"at 2019-07-06 00:00, far outside.*--exclude"):
+        getattr(model, command)(mixed)
+    excused = getattr(model, command)(mixed, exclude="2019-07-06..2019-07-07")
+    assert excused is not model
+
+
 def test_a_history_that_is_too_short_loses_no_day_and_names_the_start_that_it_needs(model):
     until = 24 * 123
     with pytest.warns(evolve.ForecastWarning, match="reach back") as caught:
