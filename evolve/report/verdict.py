@@ -82,15 +82,23 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     if plan.stations:
         findings.append(designs.chosen_stations(teams[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:
-        months = folder.table("analysis/coverage")
-        worst = (
-            f", and {months['coverage'].min():.1f}% in its worst month" if len(months) > 2 else ""
-        )
+        months = coverage_by_month(folder)
+        worst = f", and {months.min():.1f}% in its worst month" if len(months) > 2 else ""
         findings.append(
             f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
             f"of the test loads{worst}."
         )
     return Verdict(choice, findings, _caveats(folder, summary))
+
+
+def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
+    """Without the few days at either end of the test, which are no month's worth."""
+    months = folder.table("analysis/coverage")
+    if months.empty:
+        return pd.Series(dtype=float)
+    days = folder.table("backtest", ("time",))["time"].dt.normalize().drop_duplicates()
+    counts = months["month"].map(days.dt.strftime("%Y-%m").value_counts())
+    return months["coverage"][counts >= counts.max() / 2]
 
 
 def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:

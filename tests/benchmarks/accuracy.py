@@ -11,6 +11,7 @@ import pandas as pd
 
 import evolve
 from evolve.evaluation.picking import calibrated, ensemble, search_problem
+from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.stats.measures import headline, winkler_score
@@ -44,7 +45,7 @@ def scores(run):
     return row | {
         "MAE": summary["test"]["ensemble"]["mae"],
         "coverage": summary["interval"]["coverage"],
-        "worst month": run.analysis["coverage"]["coverage"].min(),
+        "worst month": coverage_by_month(RunFolder(run.path)).min(),
         "Winkler": winkler_against_fixed(run),
     }
 

@@ -1,6 +1,8 @@
 """Whole commands: beside the first release, on more workers and rows, and in the daily job."""
 
+import shutil
 import subprocess
+from functools import partial
 
 import evolve
 from tests.benchmarks.common import interleaved, measured, run_parts, seconds
@@ -64,10 +66,12 @@ def daily_job(scratch):
         "--issue-at": ("--issue-at", "09:00"),
         "frozen": flags({"forecast.correction": False, "forecast.adaptive_bounds": False}),
     }
-    took = {
-        name: measured("search", "example:victoria", *options, "--out", scratch / name)["seconds"]
-        for name, options in searches.items()
-    }
+
+    def search(name):
+        shutil.rmtree(out := scratch / name, ignore_errors=True)
+        return measured("search", "example:victoria", *searches[name], "--out", out)["seconds"]
+
+    took = interleaved({name: partial(search, name) for name in searches}, rounds=3)
     yield {"what": "--issue-at over midnight", "ratio": took["--issue-at"] / took["midnight"]}
     yield {"what": "corrected over frozen", "ratio": took["midnight"] / took["frozen"]}
     model, timers = evolve.open_run(scratch / "midnight").pick(ensemble=True), {}

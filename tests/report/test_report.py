@@ -58,6 +58,16 @@ def test_a_loss_is_stated_plainly(search):
     assert "beat the naive forecast" in printed
 
 
+def test_one_day_at_the_end_of_the_test_is_not_its_worst_month(search):
+    frame = made_up(366)
+    frame.loc[365, "load"] *= 1.12
+    run = search(frame, test_from="2019-09-01")
+    *whole, stub = run.analysis["coverage"]["coverage"]
+    assert stub == 0
+    said = " ".join(cli("resume", run.path).stdout.split())
+    assert f"{min(whole):.1f}% in its worst month" in said
+
+
 def test_the_choice_to_deploy_ignores_the_test(daily_run, tmp_path):
     summary = daily_run.summary
     assert summary["deploy"] == min(
