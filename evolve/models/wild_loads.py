@@ -63,7 +63,7 @@ def _unexcused(model: ModelFile, timeline: Timeline, rows: Integers) -> Integers
 def _in_words(model: ModelFile, timeline: Timeline, rows: Integers) -> str:
     low, high = model.ranges["load"]
     return (
-        f"The load is {timeline.load[rows[0]]:,.6g} at "
+        f"The load is {timeline.load[rows[0]]:,.9g} at "
         f"{moment(timeline.times[rows[0]], timeline.times)}, far outside the training range of "
         f"{low:,.6g} to {high:,.6g}."
     )

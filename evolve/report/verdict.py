@@ -98,7 +98,7 @@ def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
         return pd.Series(dtype=float)
     days = folder.table("backtest", ("time",))["time"].dt.normalize().drop_duplicates()
     counts = months["month"].map(days.dt.strftime("%Y-%m").value_counts())
-    return months["coverage"][counts >= counts.max() / 2]
+    return months["coverage"].where(counts >= counts.max() / 2).dropna()
 
 
 def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
