@@ -44,7 +44,7 @@ def test_a_stored_search_of_many_series_opens_whole_and_goes_on(path, tmp_path):
 def test_a_stored_run_opens_whole_and_goes_on(path, tmp_path, search):
     run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
     assert len(run.generations) == 3
-    assert run.summary["test"]["best"]["mape"] == pytest.approx(evolve.compare(run)["mape"][0])
+    assert run.summary["test"]["best"]["mape"] == evolve.compare(run)["mape"][0]
     assert {"days", "contribution", "sizes"} <= set(run.analysis)
     assert run.pick(ensemble=True, jobs=1).info["test"] == run.summary["test"]["ensemble"]
     again = search(run.path / "search.toml", small={})

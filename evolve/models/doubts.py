@@ -66,8 +66,9 @@ def _lack(now: Situation, needs: list[Feature], back: int, name: str) -> str:
     )
 
 
-def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool) -> list[str]:
-    timeline, first = now.timeline, max(0, now.origin - back - now.late)
+def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named: bool) -> list[str]:
+    """`past` are the rows before the origin that it reads."""
+    timeline, first = now.timeline, now.origin - len(past)
     span = timeline.times[[first, now.steps[-1] + 1]]
     loads_until = timeline.times[now.origin]
     doubts = [
@@ -75,7 +76,7 @@ def of_forecast(model: ModelFile, now: Situation, back: int, day_was_named: bool
         *now.findings.warnings,
         *of_rows(model, now.series, now.findings.doubts, span[0], span[1], loads_until),
         *_of_timing(model, now, day_was_named),
-        *_of_values(model, now, np.arange(first, now.origin)),
+        *_of_values(model, now, past),
     ]
     ahead = timeline.times[now.steps]
     doubts += [

@@ -81,8 +81,8 @@ class Forecaster:
         found, outlook = replay.today(caught.model, now.timeline, caught.learning, now.origin)
         if not np.isfinite(outlook.forecasts).all():
             raise doubts.failure(stored, now, self.needs, back, files)
-        said = doubts.of_forecast(stored, now, back, day_was_named=bool(when.cut or when.day))
         rows_read = np.arange(max(0, now.origin - now.late - back), now.origin)
+        said = doubts.of_forecast(stored, now, rows_read, day_was_named=bool(when.cut or when.day))
         return Today(now, found, outlook, said + caught.doubts, rows_read)
 
     def features(self, today: Today) -> pd.DataFrame:

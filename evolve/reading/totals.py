@@ -112,8 +112,8 @@ def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
     order, found = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
     for name in parts.columns:
         load = parts[name].to_numpy()[order]
-        if (stuck := holes.stuck(load, step)).any() and not holes.is_often_flat(load, step):
-            rows = order[stuck | np.append(stuck[1:], False)]
+        rows = order[holes.stuck_spells(load, step)]
+        if len(rows) and not holes.is_often_flat(load, step):
             what = f"{cleaning.STUCK} one value in {name.removeprefix(PART)} taken as missing"
             findings.repair_at("stuck", parts.index[rows], what)
             found[rows] = True

@@ -48,11 +48,9 @@ def drop_codes(values: pd.DataFrame, roles: dict[str, Role], findings: Findings)
 
 def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
     load = frame["load"].to_numpy()
-    stuck = holes.stuck(load, step)
+    stuck = holes.stuck_spells(load, step)
     if not stuck.any():
         return frame
-    # The first of the equal values may be sound, but a meter can also jump as it sticks.
-    stuck |= np.append(stuck[1:], False)
     for start, stop in zip(*holes.runs(stuck), strict=True):
         what = f"{STUCK} {load[start]:,.6g} taken as missing"
         findings.repair_at("stuck", frame.index[start:stop], what)

@@ -60,6 +60,12 @@ def stuck(load: Floats, step: Step) -> Flags:
     return flags
 
 
+def stuck_spells(load: Floats, step: Step) -> Flags:
+    """With the first of the equal values: it may be sound, but a meter can jump as it sticks."""
+    repeats = stuck(load, step)
+    return np.asarray(repeats | np.append(repeats[1:], False))
+
+
 def is_often_flat(load: Floats, step: Step) -> bool:
     """Such a load, as of a site that idles at night, cannot be told from a stuck meter."""
     flat = stuck(load, step)
