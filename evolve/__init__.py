@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from evolve.api.data import check
+    from evolve.api.loading import load_model
     from evolve.api.opening import compare, open_run
     from evolve.api.run import Run
     from evolve.api.searches import resume, search
     from evolve.errors import ForecastWarning, InputError
-    from evolve.models.loading import load_model
     from evolve.models.model import Model
 
 __all__ = [
@@ -34,7 +34,7 @@ _HOMES = {
     "evolve.api.run": ("Run",),
     "evolve.api.searches": ("resume", "search"),
     "evolve.errors": ("ForecastWarning", "InputError"),
-    "evolve.models.loading": ("load_model",),
+    "evolve.api.loading": ("load_model",),
     "evolve.models.model": ("Model",),
 }
 

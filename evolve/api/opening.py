@@ -1,13 +1,16 @@
-"""Opening runs, and comparing them."""
+"""Opening runs: to read them, to compare them, or to start from their designs."""
 
 from pathlib import Path
 
 import pandas as pd
 
-from evolve.api.fleet_run import FleetRun
-from evolve.api.run import Run, finished
+from evolve.api import loading
+from evolve.api.run import FleetRun, Run, finished
 from evolve.errors import InputError
-from evolve.runs.fleet_folder import is_fleet
+from evolve.fleet.folder import FleetFolder, is_fleet
+from evolve.fleet.model_file import FleetFile
+from evolve.runs.folder import RunFolder
+from evolve.runs.inheriting import Legacy, of_model, of_run
 
 
 def open_run(path: str | Path) -> Run:
@@ -22,3 +25,21 @@ def compare(*runs: Run | str | Path) -> pd.DataFrame:
         raise InputError("Name at least one run to compare.")
     paths = [run.path if isinstance(run, Run) else Path(run) for run in runs]
     return comparing.compare(list(map(finished, paths)))
+
+
+def legacies_at(path: Path) -> dict[str, Legacy]:
+    """For --like: by series, from a run or a model; a single series has an empty name."""
+    if is_fleet(path):
+        fleet = FleetFolder(path)
+        found = {name: of_run(fleet.run(name)) for name in fleet.searchable}
+    elif path.is_dir():
+        found = {"": of_run(RunFolder(path))}
+    elif not path.exists():
+        raise InputError(f"--like {path}: there is no such run or model. Check the path.")
+    elif isinstance(stored := loading.read(path), FleetFile):
+        found = {name: of_model(stored.model(name)) for name in stored.series}
+    else:
+        found = {"": of_model(stored)}
+    if not (found := {name: legacy for name, legacy in found.items() if legacy.designs}):
+        raise InputError(f"--like {path} has no trained network yet. Finish it with evolve resume.")
+    return found

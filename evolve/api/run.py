@@ -1,4 +1,4 @@
-"""A run, finished or not."""
+"""A run of one series or of many, finished or not."""
 
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from evolve.errors import InputError
+from evolve.fleet.folder import FleetFolder
+from evolve.fleet.summary import summarised
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder
@@ -63,7 +65,7 @@ class Run:
         from evolve.evaluation import picking
         from evolve.workers import pool
 
-        require_one_choice(rank, ensemble)
+        _require_one_choice(rank, ensemble)
         folder = RunFolder(self.path)
         single = picking.chosen(folder, rank)
         count = pool.worker_count(jobs)
@@ -77,6 +79,49 @@ class Run:
         return page.write(RunFolder(self.path))
 
 
+class FleetRun(Run):
+    """What only a single run has, such as `top`, is asked of one of its `runs`."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        FleetFolder(self.path)
+
+    @property
+    def runs(self) -> dict[str, Run]:
+        """By series, but for those that could not be read."""
+        fleet = FleetFolder(self.path)
+        return {name: Run(fleet.run(name).path) for name in fleet.searchable}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """`series` holds the rows of summary.csv, and `total` what reconciling did."""
+        found = summarised(FleetFolder(self.path))
+        return {"series": found.table.to_dict("records"), "total": found.total}
+
+    @property
+    def backtest(self) -> pd.DataFrame:
+        fleet = FleetFolder(self.path)
+        tables = {name: fleet.run(name).backtest() for name in fleet.searchable}
+        return pd.concat(tables, names=["series"]).reset_index(level=0).reset_index(drop=True)
+
+    def pick(self, rank: int = 1, *, ensemble: bool = False, jobs: int | None = None) -> Model:
+        """One model, with each series' network of that rank or its ensemble."""
+        from evolve.fleet import picking as fleet_picking
+        from evolve.workers import pool
+
+        _require_one_choice(rank, ensemble)
+        with pool.started(jobs) as shared:
+            return fleet_picking.deployable(
+                FleetFolder(self.path), None if ensemble else rank, shared
+            )
+
+    def report(self) -> Path:
+        """Write summary.csv and report.html again. Each of its `runs` draws its own plots."""
+        from evolve.fleet import page as fleet_page
+
+        return fleet_page.write(FleetFolder(self.path))
+
+
 def finished(path: Path) -> RunFolder:
     folder = RunFolder(path)
     if folder.summary() is None:
@@ -84,6 +129,6 @@ def finished(path: Path) -> RunFolder:
     return folder
 
 
-def require_one_choice(rank: int, ensemble: bool) -> None:
+def _require_one_choice(rank: int, ensemble: bool) -> None:
     if ensemble and rank != 1:
         raise InputError("Give --rank or --ensemble, not both.")

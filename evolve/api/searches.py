@@ -5,18 +5,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from evolve.api import finishing, fleet_searching, fleet_setting_up, setting_up
-from evolve.api.fleet_run import FleetRun
-from evolve.api.run import Run
+from evolve.api import finishing
+from evolve.api.opening import legacies_at
+from evolve.api.run import FleetRun, Run
 from evolve.evaluation import summary
+from evolve.fleet import searching as fleet_searching
+from evolve.fleet import setting_up as fleet_setting_up
+from evolve.fleet.folder import FleetFolder, is_fleet
 from evolve.reading import reader, sources
 from evolve.reading.sources import Source
 from evolve.report import data as data_report
 from evolve.report import terminal, verdict
-from evolve.runs import inheriting
+from evolve.runs import inheriting, setting_up
 from evolve.runs.budget import Budget
-from evolve.runs.fleet_folder import FleetFolder, is_fleet
 from evolve.runs.folder import RunFolder, lock, require_unused
+from evolve.runs.runner import running
 from evolve.spec import override
 from evolve.workers import pool
 
@@ -65,7 +68,7 @@ def search(
     if out is not None:
         require_unused(Path(out))
     pool.worker_count(jobs)
-    legacies = {} if like is None else inheriting.of_path(_path(like))
+    legacies = {} if like is None else legacies_at(_path(like))
     given = spec.data.source if frame is None else frame
     spec = spec.model_copy(update={"data": sources.with_example_options(given, spec.data)})
     frames = {"source": frame, "weather": weather}
@@ -130,7 +133,7 @@ def _finish(folder: RunFolder, shared: pool.Pool, started: float, show: bool) ->
     with finishing.watched(show) as progress:
         if folder.summary() is None:
             budget = Budget(started, folder.spec.train.time_limit)
-            with finishing.running(folder, shared, progress, budget) as runner:
+            with running(folder, shared, progress, budget) as runner:
                 runner.run()
                 summary.close(runner)
         progress.phase("Writing the report", 1)

@@ -13,7 +13,7 @@ from functools import reduce
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.forecast.timeline import take
+from evolve.inputs.timeline import take
 from evolve.series.holes import runs
 from evolve.series.step import Step
 from evolve.spec import Arima, Season

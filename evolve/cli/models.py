@@ -38,8 +38,8 @@ def pick(
     jobs: Jobs = None,
 ) -> None:
     """Retrain a network on all the data, and save it as one file."""
+    from evolve.fleet.folder import FleetFolder, is_fleet
     from evolve.report import terminal, verdict
-    from evolve.runs.fleet_folder import FleetFolder, is_fleet
     from evolve.runs.folder import RunFolder
 
     if ensemble and rank is not None:
@@ -197,7 +197,7 @@ def update(
 
 
 def _failures(model: "evolve.Model") -> dict[str, str]:
-    from evolve.models.fleet_model import FleetModel
+    from evolve.fleet.model import FleetModel
 
     return model.failures if isinstance(model, FleetModel) else {}
 

@@ -128,7 +128,7 @@ def report(
     ] = False,
 ) -> None:
     """Write report.html and the plots again, also for an unfinished run."""
-    from evolve.api.fleet_run import FleetRun
+    from evolve.api.run import FleetRun
     from evolve.report import terminal
 
     opened = evolve.open_run(run)

@@ -105,20 +105,21 @@ def _parsed(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _conclude(path: Path, as_json: bool) -> None:
-    from evolve.runs.fleet_folder import is_fleet
+    from evolve.fleet.folder import is_fleet
 
     (_conclude_fleet if is_fleet(path) else _conclude_run)(path, as_json)
 
 
 def _conclude_fleet(path: Path, as_json: bool) -> None:
     from evolve.errors import by_series
-    from evolve.evaluation import fleet_summary
-    from evolve.report import fleet_verdict, terminal
-    from evolve.runs.fleet_folder import FleetFolder
+    from evolve.fleet import verdict as fleet_verdict
+    from evolve.fleet.folder import FleetFolder
+    from evolve.fleet.summary import summarised
+    from evolve.report import terminal
     from evolve.shell import command
 
     fleet = FleetFolder(path)
-    summary = fleet_summary.of(fleet)
+    summary = summarised(fleet)
     failures = fleet_verdict.failures(summary)
     for text in by_series(failures):
         terminal.say(f"Failed: {text}", "red", stderr=True)

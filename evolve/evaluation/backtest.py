@@ -11,12 +11,14 @@ from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
-from evolve.forecast import folds, replay, weather_forecasts
+from evolve.forecast import folds
 from evolve.forecast.engine import issue
-from evolve.forecast.learner import Learner
-from evolve.forecast.learning import Deployment
-from evolve.forecast.outlook import Outlook
-from evolve.forecast.timeline import Timeline
+from evolve.inputs import weather_forecasts
+from evolve.inputs.timeline import Timeline
+from evolve.learning import replay
+from evolve.learning.day_by_day import Deployment
+from evolve.learning.prediction import Prediction
+from evolve.learning.stored_learning import LearningSetup
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
@@ -51,11 +53,11 @@ def run(problem: Problem, entrants: Entrants) -> Backtest:
     }
     models = {}
     for name, members in entrants.members.items():
-        _, interval, learner = calibrations.get(name, Calibration({}, None, Learner()))
+        _, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
         models[name] = Deployment(members, learner, interval, len(history))
     replays = {name: replay.backtest(model, whole, origins) for name, model in models.items()}
     contenders = {
-        name: _networks(models[name], team, history, replays[name].outlook)
+        name: _networks(models[name], team, history, replays[name].prediction)
         for name, team in chosen.items()
     }
     contenders |= _rivals(entrants, history, whole, origins)
@@ -65,10 +67,10 @@ def run(problem: Problem, entrants: Entrants) -> Backtest:
         )
     contenders, usable = _comparable(contenders, plan, whole, origins, notes)
 
-    outlook = replays["ensemble"].outlook
-    table = _table(whole, origins, contenders, outlook)
+    prediction = replays["ensemble"].prediction
+    table = _table(whole, origins, contenders, prediction)
     pinball = pinball_loss(
-        table["actual"].to_numpy(), [q.ravel() for q in outlook.quantiles(DECILES)], DECILES
+        table["actual"].to_numpy(), [q.ravel() for q in prediction.quantiles(DECILES)], DECILES
     )
     actual = np.where(usable, table["actual"].to_numpy().reshape(usable.shape), np.nan)
     return Backtest(
@@ -101,7 +103,7 @@ def _weather(
         "origins_without": days - len(origins),
         "held_out_share": float(held_out.mean()),
         "with_true_values": {
-            name: measures(actual, replay.backtest(model, truth, origins).outlook.points)
+            name: measures(actual, replay.backtest(model, truth, origins).prediction.points)
             for name, model in deployed.items()
             if name in RECOMMENDABLE
         },
@@ -150,7 +152,7 @@ def _comparable(
 
 
 def _networks(
-    model: Deployment, team: list[Standing], history: Timeline, outlook: Outlook
+    model: Deployment, team: list[Standing], history: Timeline, prediction: Prediction
 ) -> Contender:
     schedule, members = history.schedule, model.members
     steps = np.arange(len(history))
@@ -161,11 +163,11 @@ def _networks(
         fitted = issue(members, history, past)
     training = in_sample(history.measured[past[:, None] + schedule.leads], fitted, weights)
     words = team[0].candidate.brief() if len(team) == 1 else f"the mean of {len(team)} designs"
-    return Contender(outlook.points, words, training)
+    return Contender(prediction.points, words, training)
 
 
 def _table(
-    whole: Timeline, origins: Integers, contenders: dict[str, Contender], outlook: Outlook
+    whole: Timeline, origins: Integers, contenders: dict[str, Contender], prediction: Prediction
 ) -> pd.DataFrame:
     horizon = whole.schedule.horizon
     steps = (origins[:, None] + whole.schedule.leads).ravel()
@@ -176,7 +178,7 @@ def _table(
         "actual": whole.measured[steps],
     }
     columns = {name: each.forecasts for name, each in contenders.items() if name != "frozen"}
-    columns["lower"], columns["upper"] = outlook.bounds()
+    columns["lower"], columns["upper"] = prediction.bounds()
     if "frozen" in contenders:  # last, so that the older columns keep their places
         columns["frozen"] = contenders["frozen"].forecasts
     return pd.DataFrame(place | {name: values.ravel() for name, values in columns.items()})

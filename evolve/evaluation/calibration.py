@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evolve.forecast import bounds, days, learning
 from evolve.forecast.candidate import Candidate
-from evolve.forecast.correction import SPEEDS
-from evolve.forecast.days import Days
-from evolve.forecast.features import Feature, sources
-from evolve.forecast.intervals import Interval, calibrate
-from evolve.forecast.learner import Learner, Scales
-from evolve.forecast.learning import Learning
+from evolve.inputs.features import Feature, sources
+from evolve.learning import bounds, daily_forecasts, day_by_day
+from evolve.learning.correction import SPEEDS
+from evolve.learning.daily_forecasts import DailyForecasts
+from evolve.learning.day_by_day import Learning
+from evolve.learning.fixed_bounds import Interval, calibrate
+from evolve.learning.stored_learning import LearningSetup, Scales
 from evolve.searching.fitness import Problem
 from evolve.spec import Forecast
 from evolve.stats.measures import measures
@@ -30,7 +30,7 @@ class Calibration(NamedTuple):
     errors: dict[str, float]
     """Of the frozen team, on the held-out folds."""
     interval: Interval | None
-    learner: Learner
+    learner: LearningSetup
 
 
 def of(
@@ -40,17 +40,19 @@ def of(
     timeline, step = problem.timeline, problem.timeline.schedule.step
     adapts = settings.correction or settings.adaptive_bounds
     never_negative = adapts and not (timeline.load < 0).any()
-    learner = Learner(level=settings.level, never_negative=never_negative)
+    learner = LearningSetup(level=settings.level, never_negative=never_negative)
     if not held_out:
         return Calibration({}, None, learner)
     mean = np.asarray(np.mean(held_out, axis=0))
     origins, errors = problem.origins, problem.actual - mean
-    daily = np.flatnonzero(np.isin(origins, days.daily_origins(timeline, 0, len(timeline))))
+    daily = np.flatnonzero(
+        np.isin(origins, daily_forecasts.daily_origins(timeline, 0, len(timeline)))
+    )
     rows = daily[np.argsort(origins[daily])][-MOST_DAYS:]
     scored = np.isfinite(errors[rows]).sum(axis=0).min() if len(rows) else 0
     if adapts and (step.subdaily or step.daily) and scored >= FEWEST_DAYS:
         features = _features(problem, team)
-        found = days.as_issued(features, timeline, origins[rows], mean[rows])
+        found = daily_forecasts.as_issued(features, timeline, origins[rows], mean[rows])
         spread = np.std(held_out, axis=0)[rows]
         found = replace(found, spread=spread, actual=problem.actual[rows])
         learner, corrected = _fitted(problem, learner, features, found, settings)
@@ -64,14 +66,14 @@ def of(
 
 def _fitted(
     problem: Problem,
-    learner: Learner,
+    learner: LearningSetup,
     features: tuple[Feature, ...],
-    found: Days,
+    found: DailyForecasts,
     settings: Forecast,
-) -> tuple[Learner, Floats]:
+) -> tuple[LearningSetup, Floats]:
     """The learner, and the held-out forecasts as it would have corrected them."""
     schedule = problem.timeline.schedule
-    slots, leads = days.slots(schedule), days.learned_leads(schedule)
+    slots, leads = daily_forecasts.slots(schedule), daily_forecasts.learned_leads(schedule)
     scales = _scales(found, slots[:leads])
     learner = learner.model_copy(update={"features": features, "scales": scales})
     corrected = found.frozen
@@ -82,7 +84,7 @@ def _fitted(
         scores = np.maximum(np.mean(trial.day_scores, axis=0), 1e-6)
         learner = learner.model_copy(update={"first_scores": scores})
     if settings.adaptive_bounds:
-        conditions = learning.conditions(found, scales.standardised(found, slots))
+        conditions = day_by_day.conditions(found, scales.standardised(found, slots))
         fitted = bounds.fit(
             (found.actual - corrected) / found.size, conditions, found.weekdays, leads
         )
@@ -107,7 +109,7 @@ def _features(problem: Problem, team: Sequence[Candidate]) -> tuple[Feature, ...
     return chosen or plan.recipe(team[0]).features[:MOST_FEATURES]
 
 
-def _scales(found: Days, slots: Integers) -> Scales:
+def _scales(found: DailyForecasts, slots: Integers) -> Scales:
     values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
     errors = np.abs(found.actual - found.frozen) / found.size
     values, errors = values[:, : len(slots)], errors[:, : len(slots)]

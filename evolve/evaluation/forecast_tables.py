@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from evolve.evaluation import scores
-from evolve.forecast.catalogue import Groups
 from evolve.forecast.engine import Member
-from evolve.forecast.features import WEEKDAYS
-from evolve.forecast.schedule import Schedule
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.catalogue import Groups
+from evolve.inputs.features import WEEKDAYS
+from evolve.inputs.schedule import Schedule
+from evolve.inputs.timeline import Timeline
 from evolve.stats.serial import acf, pacf
 
 Tables = dict[str, pd.DataFrame]

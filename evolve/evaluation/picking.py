@@ -23,11 +23,6 @@ from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats
 
 
-def search_problem(folder: RunFolder) -> Problem:
-    history = folder.plan.timeline(folder.series).for_training(folder.plan.test_start)
-    return Problem(history, folder.plan, folder.spec.train)
-
-
 def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -> list[Standing]:
     """The team: from the finalists if there are enough, since theirs are fresh scores."""
     size = folder.spec.forecast.ensemble or 1
@@ -89,7 +84,7 @@ def chosen(folder: RunFolder, rank: int) -> Standing:
 
 def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelFile:
     """One design, or else the ensemble, trained on all the data, the test period included."""
-    history = search_problem(folder)
+    history = folder.problem()
     with pool.given(history) as workers:
         held_out = HeldOut(folder, history, workers)
         team = [single] if single else _tested_ensemble(folder)

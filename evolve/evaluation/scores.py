@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.forecast.schedule import Schedule
+from evolve.inputs.schedule import Schedule
 from evolve.stats.measures import measures, percentages_make_sense, winkler_score
 from evolve.stats.significance import diebold_mariano
 from nets.arrays import Floats

@@ -10,7 +10,7 @@ import nets
 from evolve.errors import counted
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import Examples, Recipe
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
 from evolve.spec.values import Count, Frozen
 from nets.architecture import Architecture
 from nets.arrays import Integers

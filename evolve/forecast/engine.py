@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evolve.forecast import weather_forecasts
-from evolve.forecast.features import Calendar, Feature, Window, is_load
 from evolve.forecast.recipe import HOUR, Recipe
-from evolve.forecast.timeline import Timeline, take
+from evolve.inputs import weather_forecasts
+from evolve.inputs.features import Calendar, Feature, Window, is_load
+from evolve.inputs.timeline import Timeline, take
 from evolve.series.series import PAST
 from nets import Network
 from nets.architecture import Architecture

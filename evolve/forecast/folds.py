@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast import weather_forecasts
 from evolve.forecast.engine import Member, issue
-from evolve.forecast.features import Feature
 from evolve.forecast.recipe import Recipe
-from evolve.forecast.timeline import Timeline, take
+from evolve.inputs import weather_forecasts
+from evolve.inputs.features import Feature
+from evolve.inputs.timeline import Timeline, take
 from evolve.spec import Forecast, Train
 from nets import Network, Stop
 from nets.architecture import Architecture

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.forecast.features import Calendar, Feature, Window, in_load_units
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.features import Calendar, Feature, Window, in_load_units
+from evolve.inputs.timeline import Timeline
 from nets.arrays import Flags, Floats, Integers
 
 HOUR = Calendar(name="hour")

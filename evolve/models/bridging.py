@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from evolve.forecast.engine import Member, issue
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
 from evolve.models.fresh_data import Situation
 from evolve.models.origins import most_bridged
 from evolve.series import holes

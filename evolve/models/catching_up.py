@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evolve.errors import counted
-from evolve.forecast import days, replay
 from evolve.forecast.engine import Member, look_back, needs_of
-from evolve.forecast.learning import Deployment, Learning
-from evolve.forecast.replay import Replay
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
+from evolve.learning import daily_forecasts, replay
+from evolve.learning.day_by_day import Deployment, Learning
+from evolve.learning.replay import Replay
 from evolve.models.model_file import ModelFile
 
 
@@ -22,7 +22,7 @@ class CaughtUp(NamedTuple):
 
 
 def deployment(stored: ModelFile, members: Sequence[Member], timeline: Timeline) -> Deployment:
-    trained_until = days.position(timeline, stored.span.end) + 1
+    trained_until = daily_forecasts.position(timeline, stored.span.end) + 1
     return Deployment(members, stored.learner, stored.interval, trained_until)
 
 
@@ -60,7 +60,7 @@ def first_memory(
         return {"memory": None, "record": ()}
     end = len(timeline)
     if timeline.schedule.next_day:  # the daily job does not look past the time of issue
-        end -= days.into_day(timeline, end)
+        end -= daily_forecasts.into_day(timeline, end)
     model = deployment(stored, members, timeline)
     learning = Learning.begun(model, timeline, None, len(timeline))
     replay.catch_up(model, timeline, learning, end)

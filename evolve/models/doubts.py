@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast.features import Feature, sources
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.features import Feature, sources
+from evolve.inputs.timeline import Timeline
 from evolve.models import fresh_data, wild_loads
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import most_bridged
-from evolve.reading.joining import FROM_NEIGHBOURS
+from evolve.reading.weather.joining import FROM_NEIGHBOURS
 from evolve.series.cleaning import SPIKES_KEPT
 from evolve.series.series import FORECAST, FROM_HOURS, PAST, Doubt, Series, moment
 from nets.arrays import Floats, Integers

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast import days, replay
-from evolve.forecast.days import Days
 from evolve.forecast.engine import look_back, needs_of
-from evolve.forecast.outlook import Outlook
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
+from evolve.learning import daily_forecasts, replay
+from evolve.learning.daily_forecasts import DailyForecasts
+from evolve.learning.prediction import Prediction
 from evolve.models import (
     bridging,
     catching_up,
     doubts,
+    estimated_hours,
     fresh_data,
     refitting,
-    stand_ins,
     track_record,
     wild_loads,
 )
@@ -35,20 +35,20 @@ Warn = Callable[[list[str]], None]
 
 class Today(NamedTuple):
     now: Situation
-    days: Days
-    outlook: Outlook
+    days: DailyForecasts
+    prediction: Prediction
     doubts: list[str]
     rows_read: Integers
 
     def table(self, levels: Sequence[float]) -> pd.DataFrame:
-        outlook = self.outlook.widened(bridging.widening(self.now))
-        columns = [outlook.points, *outlook.bounds(), *outlook.quantiles(levels)]
+        prediction = self.prediction.widened(bridging.widening(self.now))
+        columns = [prediction.points, *prediction.bounds(), *prediction.quantiles(levels)]
         named = zip(column_names(levels), columns, strict=True)
         return timed(self.now.series, self.now.times, {name: rows[0] for name, rows in named})
 
     @property
     def level(self) -> float | None:
-        return self.outlook.level if self.outlook.shape else None
+        return self.prediction.level if self.prediction.shape else None
 
 
 class Forecaster:
@@ -78,18 +78,18 @@ class Forecaster:
         caught = catching_up.caught_up(stored, self.members, now.timeline, now.origin, end)
         back = look_back(self.members, now.timeline, self.needs)
         now = bridging.bridged(now, self.members, back)
-        found, outlook = replay.today(caught.model, now.timeline, caught.learning, now.origin)
-        if not np.isfinite(outlook.forecasts).all():
+        found, prediction = replay.today(caught.model, now.timeline, caught.learning, now.origin)
+        if not np.isfinite(prediction.forecasts).all():
             raise doubts.failure(stored, now, self.needs, back, files)
         rows_read = np.arange(max(0, now.origin - now.late - back), now.origin)
         said = doubts.of_forecast(stored, now, rows_read, day_was_named=bool(when.cut or when.day))
-        return Today(now, found, outlook, said + caught.doubts, rows_read)
+        return Today(now, found, prediction, said + caught.doubts, rows_read)
 
     def features(self, today: Today) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
 
         columns = {need.name: today.days.traced[need][0] for need in self.needs}
-        columns |= learning_columns(self.stored, today.now, today.days, today.outlook)
+        columns |= learning_columns(self.stored, today.now, today.days, today.prediction)
         return timed(today.now.series, today.now.times, columns)
 
     def template(self, series: Series, future: Source | Opened | None, when: When) -> pd.DataFrame:
@@ -100,7 +100,7 @@ class Forecaster:
 
     def refitted(self, series: Series, warn: Warn) -> ModelFile:
         old, series = self.stored, series.history()
-        frame = stand_ins.completed(
+        frame = estimated_hours.completed(
             fresh_data.with_model_columns(old, series, set()), old.stand_ins
         )
         whole = Timeline.of(frame, old.roles, old.schedule, series.about.options.exclude)
@@ -111,8 +111,8 @@ class Forecaster:
     def updated(self, series: Series, warn: Warn) -> ModelFile:
         old, now = self.stored, self._situation(series, None, When())
         timeline, end = now.timeline, now.origin - now.late
-        last_due = end - old.schedule.gap - days.learned_leads(old.schedule)
-        if old.memory and days.position(timeline, old.memory.next_origin) > last_due:
+        last_due = end - old.schedule.gap - daily_forecasts.learned_leads(old.schedule)
+        if old.memory and daily_forecasts.position(timeline, old.memory.next_origin) > last_due:
             return old  # nothing here is new
         model, learning, replayed, missed = catching_up.caught_up(
             old, self.members, timeline, end, end

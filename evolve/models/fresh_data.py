@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.forecast.timeline import Timeline
-from evolve.models import origins, stand_ins
+from evolve.inputs.timeline import Timeline
+from evolve.models import estimated_hours, origins
 from evolve.models.model_file import ModelFile
 from evolve.reading import reader, sources
-from evolve.reading.matching import Expected
 from evolve.reading.sources import Opened, Source
+from evolve.reading.weather.matching import Expected
 from evolve.series import calendars, cleaning, holes, peaks
 from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Series
 from evolve.spec import Data, DataOptions, validated
@@ -115,7 +115,7 @@ def prepare(
             frame[name] = _mended(frame[name], findings)
 
     needed = frame.iloc[end - 1 : origin + schedule.reach]
-    frame = stand_ins.completed(frame, model.stand_ins)
+    frame = estimated_hours.completed(frame, model.stand_ins)
     estimated = [n for n in model.stand_ins if (needed[n].isna() & frame[n].notna()).any()]
     timeline = replace(
         Timeline.of(frame, model.roles, schedule, model.data.exclude),

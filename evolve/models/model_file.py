@@ -8,17 +8,17 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from evolve import storage
-from evolve.forecast import weather_forecasts
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
-from evolve.forecast.features import Feature, Window, is_load, sources
-from evolve.forecast.intervals import Interval
-from evolve.forecast.learner import Learner, Memory, fits_together
 from evolve.forecast.recipe import Recipe
-from evolve.forecast.schedule import Schedule
-from evolve.forecast.timeline import Timeline
-from evolve.models import stand_ins
-from evolve.models.stand_ins import StandIn
+from evolve.inputs import weather_forecasts
+from evolve.inputs.features import Feature, Window, is_load, sources
+from evolve.inputs.schedule import Schedule
+from evolve.inputs.timeline import Timeline
+from evolve.learning.fixed_bounds import Interval
+from evolve.learning.stored_learning import LearningSetup, Memory, fits_together
+from evolve.models import estimated_hours
+from evolve.models.estimated_hours import HoursEstimate
 from evolve.models.track_record import Day
 from evolve.series import calendars, peaks
 from evolve.series.series import FORECAST, FROM_HOURS, UNSETTLED, Role
@@ -113,12 +113,12 @@ class ModelFile(Frozen):
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
-    learner: Learner = Field(default_factory=Learner)
+    learner: LearningSetup = Field(default_factory=LearningSetup)
     memory: Memory | None = None
     naive_period: Count | None = None
     record: tuple[Day, ...] = ()
     """How each day since training was forecast, as far as `update` has stored."""
-    stand_ins: dict[str, StandIn] = Field(default_factory=dict)
+    stand_ins: dict[str, HoursEstimate] = Field(default_factory=dict)
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
     @property
@@ -148,7 +148,7 @@ class ModelFile(Frozen):
 
 
 def provenance(
-    timeline: Timeline, members: Sequence[StoredMember], learner: Learner
+    timeline: Timeline, members: Sequence[StoredMember], learner: LearningSetup
 ) -> dict[str, Any]:
     """The parts of a model file that come from its training."""
     read = {name for member in members for need in member.recipe.needs for name in sources(need)}
@@ -176,6 +176,6 @@ def provenance(
             if role in ("temperature", "dew point")
         },
         "weather_fits": {name: fit.tolist() for name, fit in fits.items() if fit is not None},
-        "stand_ins": {name: stand_ins.fit(name, timeline) for name in from_hours},
+        "stand_ins": {name: estimated_hours.fit(name, timeline) for name in from_hours},
         "members": tuple(members),
     }

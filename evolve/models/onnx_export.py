@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
-from evolve.forecast import days
-from evolve.forecast.days import Days
 from evolve.forecast.engine import Member
-from evolve.forecast.features import Feature, in_load_units
-from evolve.forecast.learner import FARTHEST
-from evolve.forecast.learning import Learning
-from evolve.forecast.outlook import Outlook
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
+from evolve.inputs.features import Feature, in_load_units
+from evolve.learning import daily_forecasts
+from evolve.learning.daily_forecasts import DailyForecasts
+from evolve.learning.day_by_day import Learning
+from evolve.learning.prediction import Prediction
+from evolve.learning.stored_learning import FARTHEST
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from nets import Network
@@ -98,19 +98,19 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
 
 
 def learning_columns(
-    stored: ModelFile, now: Situation, found: Days, outlook: Outlook
+    stored: ModelFile, now: Situation, found: DailyForecasts, prediction: Prediction
 ) -> dict[str, Floats]:
     """What the graph takes besides the networks' inputs."""
     names, count = _learning_names(stored), stored.schedule.horizon
     columns: dict[str, Floats] = {}
     if SLOT in names:
         exported = _exported(stored)
-        leads = exported.leads_from(days.into_day(now.timeline, now.origin))
+        leads = exported.leads_from(daily_forecasts.into_day(now.timeline, now.origin))
         columns[SLOT] = exported.slots[leads].astype(float)
         columns[SIZE] = np.full(count, found.size[0, 0])
-        columns[CATCH_UP] = (outlook.forecasts - exported.corrected(found, leads))[0]
-    if FLOOR in names and outlook.floors is not None:
-        columns[FLOOR] = np.full(count, max(outlook.floors[0, 0], -1e30))
+        columns[CATCH_UP] = (prediction.forecasts - exported.corrected(found, leads))[0]
+    if FLOOR in names and prediction.floors is not None:
+        columns[FLOOR] = np.full(count, max(prediction.floors[0, 0], -1e30))
     return columns
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast.schedule import Schedule
+from evolve.inputs.schedule import Schedule
 from evolve.series import cleaning
 from evolve.series.series import Series
 from evolve.series.step import Step

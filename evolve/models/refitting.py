@@ -9,7 +9,7 @@ from evolve.forecast.candidate import train
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
 from evolve.forecast.threads import one_thread
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
 from evolve.models import catching_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from nets import DivergenceError

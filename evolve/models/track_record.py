@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.forecast import days
-from evolve.forecast.replay import Replay
-from evolve.forecast.timeline import Timeline, take
+from evolve.inputs.timeline import Timeline, take
+from evolve.learning import daily_forecasts
+from evolve.learning.replay import Replay
 from evolve.stats.measures import headline
 
 RECENT = 28
@@ -39,12 +39,12 @@ class Day(NamedTuple):
 def entries(replayed: Replay, timeline: Timeline, trained_until: int, period: int) -> list[Day]:
     """For the days that the networks were not trained on. Naive repeats the last `period` steps."""
     schedule = timeline.schedule
-    first = slice(days.learned_leads(schedule))
+    first = slice(daily_forecasts.learned_leads(schedule))
     origins, leads = replayed.origins[:, None], schedule.leads[first]
     actual = take(np.where(timeline.excluded, np.nan, timeline.measured), origins + leads)
     naive = take(timeline.load, origins - period + leads % period)
-    points, frozen = replayed.outlook.points[:, first], replayed.frozen[:, first]
-    lower, upper = (bound[:, first] for bound in replayed.outlook.bounds())
+    points, frozen = replayed.prediction.points[:, first], replayed.frozen[:, first]
+    lower, upper = (bound[:, first] for bound in replayed.prediction.bounds())
     found = []
     for row in np.flatnonzero(replayed.origins + schedule.gap >= trained_until):
         if (known := np.isfinite(actual[row] + points[row] + naive[row])).any():
@@ -63,7 +63,7 @@ def entries(replayed: Replay, timeline: Timeline, trained_until: int, period: in
                     frozen_error=float(np.abs(plain).sum()),
                     naive_error=float(np.abs(theirs).sum()),
                     naive_percentage=float(np.sum(np.abs(theirs) / size)),
-                    inside=None if replayed.outlook.shape is None else int(inside.sum()),
+                    inside=None if replayed.prediction.shape is None else int(inside.sum()),
                 )
             )
     return found

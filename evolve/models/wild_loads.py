@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
 from evolve.models.model_file import ModelFile
 from evolve.series import meters
 from evolve.series.series import Series, moment

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from evolve.errors import InputError, listing
-from evolve.reading import sources, weather
+from evolve.reading import sources
 from evolve.reading.sources import Source
+from evolve.reading.weather import sites
 from evolve.series.series import Findings
 from evolve.spec import Data
 from evolve.tables.table import Table
@@ -46,7 +47,7 @@ def opened(source: Source, data: Data, frame: Source | None, for_model: bool) ->
 
 def without_strays(files: Files, data: Data, certain: tuple[Table, ...] = ()) -> Files:
     """Weather that was given as if it were load joins the weather. `certain` tables are loads."""
-    strays = [t for t in files.loads if t not in certain and weather.is_weather_table(t, data)]
+    strays = [t for t in files.loads if t not in certain and sites.is_weather_table(t, data)]
     if len(strays) == len(files.loads):
         raise InputError(
             f"{strays[0].name} is a file of weather: no column of actual loads was found among "

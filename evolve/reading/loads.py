@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.reading import rows, sources, totals, zones
+from evolve.reading import rows, sources, totals
 from evolve.reading.roles import could_be_load
 from evolve.reading.rows import Rows
+from evolve.reading.weather import clocks
 from evolve.series import cleaning, holes, meters, regular
 from evolve.series.series import Findings, Role
 from evolve.series.step import Step
@@ -96,7 +97,7 @@ def read(
         time_columns=parts[0].time_columns,
         unused=unused,
         settled=settled,
-        offsets=zones.offsets_of(parts),
+        offsets=clocks.offsets_of(parts),
         last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
     )
 

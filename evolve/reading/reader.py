@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.reading import files, joining, loads, matching, series_weather, sources, zones
+from evolve.reading import files, loads, sources
 from evolve.reading.files import Files
-from evolve.reading.joining import Inputs
 from evolve.reading.loads import Loads
-from evolve.reading.matching import Expected
 from evolve.reading.sources import Opened, Source
+from evolve.reading.weather import clocks, for_series, joining, matching
+from evolve.reading.weather.joining import Inputs
+from evolve.reading.weather.matching import Expected
 from evolve.series import calendars, cleaning, peaks
 from evolve.series.series import FORECAST, UNSETTLED, WEATHER, About, Findings, Role, Series
 from evolve.series.step import DAY, Step
@@ -38,10 +39,10 @@ def series_of(given: Files, data: Data, expected: Expected | None = None) -> Ser
     unused = found.unused
     if given.weather:
         span = (inputs.frame.index[0], inputs.frame.index[-1])
-        clock = zones.LoadClock(data.timezone, found.offsets, span)
-        joined = series_weather.shared(given, data, clock, (step, found.step), expected)
+        clock = clocks.LoadClock(data.timezone, found.offsets, span)
+        joined = for_series.shared(given, data, clock, (step, found.step), expected)
         findings.add(joined.findings)
-        inputs, unused = series_weather.added(inputs, joined.inputs), unused + joined.unused
+        inputs, unused = for_series.added(inputs, joined.inputs), unused + joined.unused
     if expected:
         inputs = matching.matched(inputs, expected.roles, findings)
     else:
@@ -83,8 +84,8 @@ def read_future(
     opened = sources.tables(source, own, findings, "the future frame")
     tables = [sources.renamed(table, options.rename) for table in opened]
     near = (series.history().times[-1], clock[-1])
-    sites = series_weather.sites_of(
-        tables, own, zones.LoadClock(options.timezone, series.offsets, near), expected, findings
+    sites = for_series.sites_of(
+        tables, own, clocks.LoadClock(options.timezone, series.offsets, near), expected, findings
     )
     given = joining.on_clock(sites, clock, series.step, expected.step, findings)
     columns = [name for table in tables for name in table.columns]

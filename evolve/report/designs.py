@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from evolve.errors import counted, listing
 from evolve.forecast.candidate import Candidate
-from evolve.forecast.features import Feature, Window, sources
+from evolve.inputs.features import Feature, Window, sources
 from evolve.searching.plan import Plan
 from evolve.series import peaks
 

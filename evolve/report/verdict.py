@@ -10,19 +10,15 @@ from evolve import examples
 from evolve.errors import counted, listing
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
-from evolve.forecast.features import sources
+from evolve.inputs.features import sources
 from evolve.report import designs
 from evolve.runs.folder import RunFolder
+from evolve.runs.setting_up import TRAINING_FITNESS, inherited_test
 from evolve.searching.plan import Plan
 from evolve.series.series import FORECAST, WEATHER, Series
 from evolve.shell import command
-from evolve.spec import Spec
 from evolve.stats.significance import ALPHA
 
-TRAINING_FITNESS = (
-    "Fitness is the training error here, which rewards overfitting: trust the test error, "
-    "not the ranking."
-)
 _NAMES = {
     "best": "the best design",
     "ensemble": "the ensemble",
@@ -197,18 +193,6 @@ def forecast_command(folder: RunFolder, model: str) -> str:
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
         options += ["--origin", str(folder.series.times[origins[-1]].date())]
     return command("forecast", model, *files, *options)
-
-
-def inherited_test(spec: Spec, series: Series, plan: Plan) -> list[str]:
-    """A warning, if the designs that it starts from have seen its test period."""
-    until, start = spec.ga.designs_until, series.times[plan.test_start]
-    if not (spec.ga.designs and until) or pd.Timestamp(until) < start:
-        return []
-    return [
-        f"The designs that this search starts from were chosen on loads up to {until}, which "
-        f"reach into its test period, from {series.step.label(start)}. The test errors may "
-        "flatter it: give a later --test-from, or leave --like out."
-    ]
 
 
 def task(series: Series, plan: Plan) -> str:

@@ -21,6 +21,7 @@ from evolve.errors import InputError
 from evolve.forecast.candidate import Candidate
 from evolve.runs import journal
 from evolve.searching import ranking, variety
+from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
 from evolve.searching.trial import Trial
@@ -149,6 +150,11 @@ class RunFolder:
             raise InputError(f"{path} has changed since the run began. Restore it from a copy.")
         frame = storage.read_csv(path, ("time",)).set_index("time")
         return Series(frame.astype(float).astype({"filled": bool}), self.record.data)
+
+    def problem(self) -> Problem:
+        """What the search may see."""
+        history = self.plan.timeline(self.series).for_training(self.plan.test_start)
+        return Problem(history, self.plan, self.spec.train)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

@@ -2,15 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, zip_longest
-from pathlib import Path
 from typing import NamedTuple
 
-from evolve.errors import InputError
 from evolve.forecast.candidate import Candidate
-from evolve.models import loading
-from evolve.models.fleet_file import FleetFile
 from evolve.models.model_file import ModelFile
-from evolve.runs.fleet_folder import FleetFolder, is_fleet
 from evolve.runs.folder import RunFolder
 from evolve.spec import Spec, override
 from evolve.spec.search import Design
@@ -28,24 +23,6 @@ class Legacy(NamedTuple):
         """Which stations suit a load says nothing of which suit the next."""
         general = ({k: v for k, v in design.items() if k != "stations"} for design in self.designs)
         return self._replace(designs=tuple(general))
-
-
-def of_path(path: Path) -> dict[str, Legacy]:
-    """By series, from a run or a model; a single series has an empty name."""
-    if is_fleet(path):
-        fleet = FleetFolder(path)
-        found = {name: of_run(fleet.run(name)) for name in fleet.searchable}
-    elif path.is_dir():
-        found = {"": of_run(RunFolder(path))}
-    elif not path.exists():
-        raise InputError(f"--like {path}: there is no such run or model. Check the path.")
-    elif isinstance(stored := loading.read(path), FleetFile):
-        found = {name: _of_model(stored.model(name)) for name in stored.series}
-    else:
-        found = {"": _of_model(stored)}
-    if not (found := {name: legacy for name, legacy in found.items() if legacy.designs}):
-        raise InputError(f"--like {path} has no trained network yet. Finish it with evolve resume.")
-    return found
 
 
 def of_run(folder: RunFolder) -> Legacy:
@@ -74,7 +51,7 @@ def starting_from(spec: Spec, legacies: Sequence[Legacy]) -> Spec:
     return override(spec, {"ga.designs": designs, "ga.designs_until": until})
 
 
-def _of_model(model: ModelFile) -> Legacy:
+def of_model(model: ModelFile) -> Legacy:
     designs = _designs(member.candidate for member in model.members)
     return Legacy(designs, model.searched_until or model.span.end)
 

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from evolve.errors import InputError
 from evolve.runs import journal
@@ -23,7 +24,7 @@ from evolve.searching.ranking import Standing
 from evolve.searching.trial import Key, Stage, Status, Trial
 from evolve.spec import Spec
 from evolve.stats.measures import measures
-from evolve.workers.pool import Workers
+from evolve.workers.pool import Pool, Workers
 
 TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-error grid"}
 STALL_GENERATIONS = 2
@@ -184,6 +185,13 @@ class Runner:
             journal.append(self.folder.journal_path, trial)
             self.trials[key] = trial
         self.progress.advance(not keys)
+
+
+@contextmanager
+def running(folder: RunFolder, pool: Pool, progress: Progress, budget: Budget) -> Iterator[Runner]:
+    problem = folder.problem()
+    with pool.given(problem) as workers:
+        yield Runner(folder, problem, workers, progress, budget)
 
 
 def _key(proposal: Proposal, stage: Stage = "search") -> Key:

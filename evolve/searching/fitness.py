@@ -13,7 +13,7 @@ from evolve.forecast.candidate import Candidate, train
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import Fold, make_folds
 from evolve.forecast.recipe import Recipe
-from evolve.forecast.timeline import Timeline
+from evolve.inputs.timeline import Timeline
 from evolve.searching.plan import Plan
 from evolve.searching.trial import Key, Status
 from evolve.spec import Train

@@ -8,13 +8,14 @@ from pydantic import Field
 
 from evolve.baselines import arima, double_log
 from evolve.errors import InputError, counted, listing, suggest
-from evolve.forecast import catalogue, folds, stations
+from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
-from evolve.forecast.catalogue import Groups
-from evolve.forecast.features import Feature, Pulse, Window
 from evolve.forecast.recipe import Recipe, log_floor
-from evolve.forecast.schedule import Schedule
-from evolve.forecast.timeline import Timeline
+from evolve.inputs import catalogue, stations
+from evolve.inputs.catalogue import Groups
+from evolve.inputs.features import Feature, Pulse, Window
+from evolve.inputs.schedule import Schedule
+from evolve.inputs.timeline import Timeline
 from evolve.series.series import Series
 from evolve.series.step import Step
 from evolve.spec import Forecast, Spec, defaults, override, search

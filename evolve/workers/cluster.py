@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from evolve.errors import InputError, listing, require
-from evolve.workers.engine import Call, Engine, WorkersLostError, forget
+from evolve.workers.backend import Backend, Call, WorkersLostError, forget
 
 PATIENCE_SECONDS = 5
 SILENCE_SECONDS = 60
@@ -26,7 +26,7 @@ _parcels: dict[str, bytes] = {}
 
 
 @contextmanager
-def joined(address: str) -> Iterator[Engine]:
+def joined(address: str) -> Iterator[Backend]:
     distributed: Any = require("distributed", "dask", "--scheduler")
     for name in _LOGGERS:
         logging.getLogger(name).setLevel(logging.CRITICAL)

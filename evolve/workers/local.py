@@ -20,11 +20,11 @@ from joblib import Parallel
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from joblib.parallel import LokyBackend
 
-from evolve.workers.engine import Call, Engine, forget
+from evolve.workers.backend import Backend, Call, forget
 
 
 @contextmanager
-def started(count: int) -> Iterator[Engine]:
+def started(count: int) -> Iterator[Backend]:
     backend = LokyBackend(nesting_level=0)
     if backend.effective_n_jobs(count) == 1:
         yield InProcess()

@@ -15,7 +15,7 @@ from joblib import cpu_count
 from evolve.errors import InputError
 from evolve.forecast.threads import one_thread
 from evolve.workers import local
-from evolve.workers.engine import Call, Engine, WorkersLostError
+from evolve.workers.backend import Backend, Call, WorkersLostError
 from evolve.workers.turns import POLL_SECONDS, Turns
 
 Problem = TypeVar("Problem")
@@ -29,9 +29,9 @@ JOBS_PER_CORE = 4
 class Workers(Generic[Problem]):
     """A pool, as one problem sees it."""
 
-    def __init__(self, engine: Engine, turns: Turns, token: str) -> None:
-        self.count = engine.count
-        self._engine, self._turns, self._token = engine, turns, token
+    def __init__(self, backend: Backend, turns: Turns, token: str) -> None:
+        self.count = backend.count
+        self._backend, self._turns, self._token = backend, turns, token
 
     def map(
         self,
@@ -46,20 +46,20 @@ class Workers(Generic[Problem]):
         calls = enumerate(Call(self._token, function, task) for task in tasks)
         running: dict[Future[Any], tuple[int, Call]] = {}
         losses: Counter[int] = Counter()
-        one_by_one = paced or isinstance(self._engine, local.InProcess)
+        one_by_one = paced or isinstance(self._backend, local.InProcess)
         while True:
             for position, call in islice(calls, self.count - len(running) if one_by_one else None):
-                running[self._engine.submit(call)] = position, call
+                running[self._backend.submit(call)] = position, call
             if not running:
                 return
             for future in self._finished(running):
                 position, call = running.pop(future)
                 try:
-                    result = self._engine.result(future)
+                    result = self._backend.result(future)
                 except BrokenExecutor as error:
                     losses[position] += 1
                     _give_up_if_hopeless(error, losses[position])
-                    running[self._engine.submit(call)] = position, call
+                    running[self._backend.submit(call)] = position, call
                 else:
                     yield position, result
 
@@ -69,35 +69,35 @@ class Workers(Generic[Problem]):
                 wait(running, POLL_SECONDS, FIRST_COMPLETED)
             if done := [future for future in running if future.done()]:
                 return done
-            self._engine.watch()
+            self._backend.watch()
 
 
 class Pool:
-    def __init__(self, engine: Engine) -> None:
-        self.count, self.turns, self._engine = engine.count, Turns(), engine
+    def __init__(self, backend: Backend) -> None:
+        self.count, self.turns, self._backend = backend.count, Turns(), backend
 
     @property
     def jobs_at_once(self) -> int:
         """Enough that another job has tasks waiting while one thinks between its batches."""
-        return 1 if isinstance(self._engine, local.InProcess) else 2 + self.count // 4
+        return 1 if isinstance(self._backend, local.InProcess) else 2 + self.count // 4
 
     @contextmanager
     def given(self, problem: Problem) -> Iterator[Workers[Problem]]:
         token = uuid.uuid4().hex
-        with self._engine.deliver(token, pickle.dumps(problem)):
-            yield Workers(self._engine, self.turns, token)
+        with self._backend.deliver(token, pickle.dumps(problem)):
+            yield Workers(self._backend, self.turns, token)
 
 
 @contextmanager
 def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     count = worker_count(jobs)
-    engines: AbstractContextManager[Engine] = local.started(count)
+    backends: AbstractContextManager[Backend] = local.started(count)
     if scheduler is not None:
         from evolve.workers import cluster
 
-        engines = cluster.joined(scheduler)
-    with engines as engine, one_thread():
-        yield Pool(engine)
+        backends = cluster.joined(scheduler)
+    with backends as backend, one_thread():
+        yield Pool(backend)
 
 
 def worker_count(jobs: int | None) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.evaluation.picking import calibrated, ensemble, search_problem
+from evolve.evaluation.picking import calibrated, ensemble
 from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
@@ -23,7 +23,7 @@ from tests.benchmarks.common import data_set, parser, show
 def winkler_against_fixed(run):
     """The ensemble's interval score, over that of fixed bounds around the same forecasts."""
     folder, table = RunFolder(run.path), run.backtest.dropna(subset="actual")
-    problem, timeline = search_problem(folder), folder.plan.timeline(folder.series)
+    problem, timeline = folder.problem(), folder.plan.timeline(folder.series)
     with started(1) as pool, pool.given(problem) as workers:
         held_out = HeldOut(folder, problem, workers)
         team = ensemble(folder, held_out, folder.ranking())

@@ -5,7 +5,6 @@ from itertools import product
 import lightgbm
 import numpy as np
 
-from evolve.evaluation.picking import search_problem
 from evolve.forecast.recipe import Recipe
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import headline, measures
@@ -14,7 +13,7 @@ from evolve.stats.measures import headline, measures
 def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):
     """With every input that the search could use, tuned on the search's own first fold."""
     folder = RunFolder(run.path)
-    plan, fold = folder.plan, search_problem(folder).folds[0]
+    plan, fold = folder.plan, folder.problem().folds[0]
     timeline = plan.timeline(folder.series)
     groups = [*plan.groups.values(), *plan.own_inputs.values()]
     features = tuple(dict.fromkeys(feature for group in groups for feature in group))

@@ -1,0 +1,30 @@
+"""Opening a model file, of one series or of many."""
+
+from pathlib import Path
+
+from evolve import storage
+from evolve.errors import InputError
+from evolve.fleet.model import FleetModel
+from evolve.fleet.model_file import FleetFile
+from evolve.models.model import Model
+from evolve.models.model_file import FORMAT, ModelFile
+from evolve.spec import validated
+
+
+def load_model(path: str | Path) -> Model:
+    """Open a model that `Model.save` wrote as JSON."""
+    stored = read(Path(path))
+    return FleetModel(stored) if isinstance(stored, FleetFile) else Model(stored)
+
+
+def read(path: Path) -> ModelFile | FleetFile:
+    if path.suffix.lower() == ".onnx":
+        raise InputError(f"{path} is for an ONNX runtime. Here, use a model saved as .json.")
+    stored = storage.read_versioned(path, "model file", FORMAT)
+    try:
+        return validated(FleetFile, stored) if "series" in stored else validated(ModelFile, stored)
+    except InputError as error:
+        raise InputError(
+            f"{path} is damaged, or is not a model file: {str(error)[:200]} "
+            "Restore it, or make it again with evolve pick."
+        ) from None

@@ -1,0 +1,1 @@
+"""Many series as many ordinary runs and models: listed, ordered, summed up and reconciled."""

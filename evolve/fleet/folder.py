@@ -1,0 +1,102 @@
+"""The folder of a search with --each: a run folder for every series, and a list of them."""
+
+import re
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from evolve import storage
+from evolve.fleet.model_file import Total
+from evolve.runs.folder import FLEET_RECORD, FORMAT, RunFolder, require_unused
+from evolve.spec import DataOptions, Spec, toml_text, validated
+from evolve.spec.values import Frozen
+from evolve.tables import vocabulary
+
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+"""Windows lets no folder have these names."""
+
+
+class Entry(Frozen):
+    name: str
+    folder: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$")] | None = None
+    """None if it could not be read, or has too little to search."""
+    reason: str = ""
+    """Why it failed."""
+    follows: tuple[str, ...] = ()
+    """The series whose designs it starts from."""
+
+
+class FleetRecord(Frozen):
+    format: int = FORMAT
+    versions: dict[str, str]
+    name: str
+    settings: Spec
+    data: DataOptions
+    """Those that all the series share."""
+    series: tuple[Entry, ...]
+    total: Total | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class FleetFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        stored = storage.read_versioned(path / FLEET_RECORD, "list of series", FORMAT)
+        self.record = validated(FleetRecord, stored, f"{path / FLEET_RECORD} is damaged: ")
+        self.entries = {entry.name: entry for entry in self.record.series}
+
+    @property
+    def searchable(self) -> list[str]:
+        return [name for name, entry in self.entries.items() if entry.folder]
+
+    def run(self, name: str) -> RunFolder:
+        return RunFolder(self.path / str(self.entries[name].folder))
+
+    def record_outcome(self, name: str, reason: str) -> None:
+        if reason != self.entries[name].reason:
+            self.entries[name] = self.entries[name].model_copy(update={"reason": reason})
+            self.record = self.record.model_copy(update={"series": tuple(self.entries.values())})
+            write_record(self.path, self.record)
+
+
+def is_fleet(path: Path) -> bool:
+    return (path / FLEET_RECORD).is_file()
+
+
+def write_record(path: Path, record: FleetRecord) -> None:
+    storage.write(path / "search.toml", toml_text(record.settings))
+    storage.write(path / FLEET_RECORD, storage.json_text(record.model_dump(mode="json")))
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A folder to fill, whose content then appears at `path`. The list of series comes last."""
+    draft = path / f".{uuid.uuid4().hex[:8]}.tmp"
+    was_there = path.exists()
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        require_unused(path)
+        for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == FLEET_RECORD):
+            storage.move(entry, path / entry.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        if not was_there and path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
+
+
+def folder_name(series: str, taken: Collection[str]) -> str:
+    """Safe on any system, and unlike the `taken` ones even where case does not count."""
+    plain = series if series.isascii() else vocabulary.fold(series)
+    stem = "-".join(re.findall(r"[A-Za-z0-9_]+", plain))[:40] or "series"
+    if _DEVICES.fullmatch(stem):
+        stem += "-series"
+    used = {name.casefold() for name in taken}
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    return next(name for name in names if name.casefold() not in used)

@@ -1,0 +1,1 @@
+"""A series as columns for networks: the schedule, features, their catalogue, and stations."""

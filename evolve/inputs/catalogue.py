@@ -1,0 +1,199 @@
+"""The groups of inputs that a search may choose from. They follow from the data's step."""
+
+import numpy as np
+
+from evolve.inputs import weather_groups
+from evolve.inputs.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay
+from evolve.inputs.known_windows import at_origin, latest_day
+from evolve.inputs.schedule import Schedule
+from evolve.inputs.stations import Quantity, quantities
+from evolve.inputs.timeline import Timeline
+from evolve.inputs.weather_groups import MIDDLE_KNOTS, Named
+from evolve.series.series import FROM_HOURS, WEATHER
+from evolve.series.step import Step
+
+Groups = dict[str, tuple[Feature, ...]]
+
+
+def recent_level(schedule: Schedule) -> Window:
+    """The size of the load over the latest whole season."""
+    width = (*schedule.step.seasons, 1)[0]
+    return at_origin(schedule, Window(lag=1, width=width, statistic="size"))
+
+
+def divisors(schedule: Schedule) -> dict[str, Window | None]:
+    """What each choice of the `load` gene divides loads by."""
+    change = latest_day(schedule, Window(lag=0, statistic="size"))
+    return {"level": None, "relative": recent_level(schedule), "change": change, "log": None}
+
+
+def lags(*steps: int, source: str = "load") -> tuple[Feature, ...]:
+    return tuple(Window(source=source, lag=lag) for lag in steps)
+
+
+def standard(timeline: Timeline, blended: bool) -> Groups:
+    """The groups offered by default: those that this much history can teach.
+
+    If `blended`, columns that measure the same thing at several stations share their groups.
+    """
+    step = timeline.schedule.step
+    groups = (
+        _subdaily(timeline.schedule) if step.subdaily else _daily() if step.daily else _coarse(step)
+    )
+    known = quantities(timeline.roles, blended)
+    for name, features in [
+        *_from_columns(timeline, known),
+        *weather_groups.from_hours(timeline, known),
+    ]:
+        groups[f"{name} (column)" if name in groups else name] = features
+    if len(timeline) < 0.95 * step.per_year:
+        yearly = ("season", "half_year", "year_end")
+        groups = {
+            n: g for n, g in groups.items() if n not in yearly and not n.endswith("_by_season")
+        }
+    cycle = timeline.schedule.cycle
+
+    def usable(feature: Feature) -> bool:
+        if isinstance(feature, Window) and feature.lookback(cycle) > len(timeline) / 3:
+            return False
+        values = timeline.values(feature)[timeline.known(feature)]
+        return len(values) > 0 and bool(np.ptp(values) > 0)
+
+    kept = {name: tuple(filter(usable, features)) for name, features in groups.items()}
+    return {name: features for name, features in kept.items() if features}
+
+
+def on_request(timeline: Timeline) -> Groups:
+    """Groups from the published studies, used only where a search file names them."""
+    step, day = timeline.schedule.step, timeline.schedule.step.per_day
+    holidays, temperatures, drivers = (
+        _named(timeline, wanted) for wanted in ("holiday", "temperature", "input")
+    )
+    groups: Groups = {
+        "temperatures": tuple(Window(source=name, lag=0) for name in temperatures),
+        "drivers": tuple(Window(source=name, lag=0) for name in drivers),
+    }
+    if step.subdaily or step.daily:
+        groups["weekday_number"] = _calendar("weekday")
+        groups["working_day"] = (WorkingDay(holidays=holidays),)
+    if step.subdaily:
+        around = (lag + shift for lag in range(day, 8 * day, day) for shift in (-1, 0, 1))
+        groups["hour_number"] = _calendar("hour")
+        groups["day_and_week_lags"] = lags(day, 7 * day)
+        groups["daily_multiples"] = lags(*range(day, 21 * day, day))
+        groups["around_daily_multiples"] = lags(1, *around)
+    return groups
+
+
+def of_each_station(timeline: Timeline) -> Groups:
+    """The few inputs that a station has of its own in a design that keeps them apart."""
+    hours = max(1, timeline.schedule.step.per_day // 6)
+    return {
+        name: weather_groups.with_hinges(
+            timeline, Window(source=name, lag=0, width=hours), MIDDLE_KNOTS[:1]
+        )
+        for name in _named(timeline, "temperature")
+    }
+
+
+def _named(timeline: Timeline, wanted: str) -> tuple[str, ...]:
+    return tuple(each.name for each in quantities(timeline.roles, False) if each.role == wanted)
+
+
+def _calendar(*names: str) -> tuple[Feature, ...]:
+    return tuple(Calendar(name=name) for name in names)
+
+
+def _waves(period: str, *turns: int) -> tuple[Feature, ...]:
+    return _calendar(*(f"{period}_{wave}{n}" for n in turns for wave in ("sin", "cos")))
+
+
+def _subdaily(schedule: Schedule) -> Groups:
+    day = schedule.step.per_day
+
+    def known(lag: int, width: int = 1, statistic: str = "mean") -> Window:
+        return at_origin(schedule, Window(lag=lag, width=width, statistic=statistic))
+
+    def hours_before(*hours: int) -> tuple[Feature, ...]:
+        return tuple(map(known, dict.fromkeys(max(1, each * day // 24) for each in hours)))
+
+    week = Window(lag=0, width=6 if schedule.lead_in else 7, stride=day)
+    return {
+        "lags": (latest_day(schedule, Window(lag=0)), *lags(2 * day, 7 * day)),
+        "last_load": (known(1), known(day + 1)),
+        "recent_mean": (known(1, day),),
+        "recent_range": (known(1, day, "max"), known(1, day, "min")),
+        "midweek_lags": lags(3 * day, 6 * day),
+        "last_hours": hours_before(2, 3),
+        "yesterday": hours_before(6, 12, 18),
+        "week_ago": (known(7 * day + 1), known(7 * day + 1, day)),
+        "usual_load": (latest_day(schedule, week),),
+        "hour": _waves("day", 1, 2),
+        "hour_detail": _waves("day", 3, 4),
+        "weekday": _calendar(*WEEKDAYS),
+        "season": _waves("year", 1),
+        "half_year": _waves("year", 2),
+        "year_end": _calendar("year_end", "year_end_week_ago"),
+    }
+
+
+def _daily() -> Groups:
+    return {
+        "lags": lags(1, 2, 7),
+        "midweek_lags": lags(3, 4, 5, 6),
+        "older_lags": lags(8, 14),
+        "recent_mean": (Window(lag=1, width=7),),
+        "weekday": _calendar(*WEEKDAYS),
+        "season": _waves("year", 1),
+        "half_year": _waves("year", 2),
+        "year_end": _calendar("year_end"),
+    }
+
+
+def _coarse(step: Step) -> Groups:
+    if step.annual:
+        return {"lags": lags(1), "older_lags": lags(2)}
+    year = step.per_year
+    return {
+        "lags": lags(1, 2),
+        "year_lags": lags(year, year + 1),
+        "recent_mean": (Window(lag=1, width=min(year, 12)),),
+        "season": _waves("year", 1),
+        "half_year": _waves("year", 2) if year > 4 else (),
+    }
+
+
+def _from_columns(timeline: Timeline, known: list[Quantity]) -> Named:
+    schedule = timeline.schedule
+    step, day = schedule.step, schedule.step.per_day
+    coarse = not (step.subdaily or step.daily)
+    for quantity in known:
+        name, role, window = quantity.name, quantity.role, quantity.window
+        if role in (*FROM_HOURS, "forecast", "unsettled"):
+            continue
+        if role == "past":
+            # Far enough back to be known for every step of the horizon, in training as in use.
+            cycles = -(-(schedule.reach - schedule.lead_in) // schedule.cycle)
+            back = cycles * schedule.cycle + schedule.lead_in
+            latest = window(back - schedule.cycle + 1, anchored=True)
+            yield name, (latest, window(-(-back // day) * day)) if step.subdaily else (latest,)
+        elif coarse:
+            yield name, (window(),)
+            if role == "input":
+                yield f"{name}_growth", (window(0, 2, statistic="growth"),)
+        elif role == "holiday":
+            yield name, (window(), window(day))
+            yield f"{name}_around", (window(-day), window(7 * day))
+        elif role == "temperature" and step.subdaily:
+            yield from weather_groups.hourly_temperature(timeline, quantity)
+        elif role == "temperature":
+            yield from weather_groups.daily_temperature(timeline, quantity)
+        elif role in WEATHER and step.subdaily:
+            yield from weather_groups.other_weather(timeline, quantity)
+        else:
+            yield name, (window(),)
+            yield f"{name}_before", (window(day),)
+    if (holidays := _named(timeline, "holiday")) and not coarse:
+        recent = (0, 1, 2, 7) if schedule.gap else (0, 1, 7)
+        days = (WorkingDay(holidays=holidays, days_back=back) for back in recent)
+        yield "working_days", (*days, WorkingDay(holidays=holidays, bridge=True))

@@ -1,0 +1,154 @@
+"""A series as arrays, with each feature computed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from evolve.inputs.features import Calendar, Feature, Window, WorkingDay
+from evolve.inputs.schedule import Schedule
+from evolve.series.series import FORECAST, PAST, Role
+from nets.arrays import Flags, Floats, Integers
+
+MOST_CACHED_BYTES = 100 * 2**20
+"""For blends of stations, of which a search may try hundreds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    schedule: Schedule
+    times: pd.DatetimeIndex
+    columns: dict[str, Floats]
+    """The load and the inputs."""
+    roles: dict[str, Role]
+    filled: Flags
+    excluded: Flags
+    """The steps that nothing is to be learned from."""
+    stored_fits: dict[str, Floats] = field(default_factory=dict)
+    """How a model corrects each input's forecasts where this timeline has too few to learn from."""
+    corrections: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False)
+    """To those forecasts, by column and time of issue, once they have been worked out."""
+    _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
+    _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, roles: dict[str, Role], schedule: Schedule, exclude: Sequence[str]
+    ) -> "Timeline":
+        columns = {name: frame[name].to_numpy(float) for name in ["load", *roles]}
+        times, excluded = pd.DatetimeIndex(frame.index), np.zeros(len(frame), bool)
+        for period in exclude:
+            first, last = period.split("..")
+            excluded |= (times >= pd.Timestamp(first)) & (times <= pd.Period(last).end_time)
+        return cls(schedule, times, columns, roles, frame["filled"].to_numpy(bool), excluded)
+
+    def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
+        """The computed features are many times the data, so a worker computes its own."""
+        data = (self.times, self.columns, self.roles, self.filled, self.excluded)
+        return Timeline, (self.schedule, *data)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def for_training(self, end: int | None = None) -> "Timeline":
+        """A copy that holds nothing from `end` on, and no load of an excluded period."""
+        columns = {name: values[:end].copy() for name, values in self.columns.items()}
+        filled, excluded = self.filled[:end].copy(), self.excluded[:end].copy()
+        for name, values in columns.items():
+            if self.roles.get(name, "load hours") == "load hours":
+                values[excluded] = np.nan
+        return replace(
+            self, times=self.times[:end], columns=columns, filled=filled, excluded=excluded
+        )
+
+    @property
+    def load(self) -> Floats:
+        return self.columns["load"]
+
+    @cached_property
+    def measured(self) -> Floats:
+        """The load without its filled values, which are never scored or trained toward."""
+        return np.where(self.filled, np.nan, self.load)
+
+    def anchors(self, steps: Integers) -> Integers:
+        """The start of each step's cycle."""
+        first = self.schedule.first_origin(self.times[0]) + self.schedule.lead_in
+        return steps - (steps - first) % self.schedule.cycle
+
+    def is_origin(self, steps: Integers) -> Flags:
+        starts = steps + self.schedule.lead_in
+        return np.asarray(self.anchors(starts) == starts)
+
+    @cached_property
+    def forecast_inputs(self) -> list[str]:
+        """The inputs that come with their forecasts as they were issued."""
+        return [name for name in self.roles if name + FORECAST in self.columns]
+
+    def with_true_inputs(self) -> "Timeline":
+        """As if every forecast of an input had been perfect."""
+        kept = {
+            name: values
+            for name, values in self.columns.items()
+            if self.roles.get(name) != "forecast"
+        }
+        return replace(self, columns=kept)
+
+    def ends_at_origin(self, feature: Feature) -> bool:
+        """Whether it reads a column that is not known ahead."""
+        return isinstance(feature, Window) and self.roles.get(feature.columns[0], "past") in PAST
+
+    def depends_on_origin(self, feature: Feature) -> bool:
+        issued = isinstance(feature, Window) and set(feature.columns) & set(self.forecast_inputs)
+        return bool(issued) or self.ends_at_origin(feature)
+
+    def values(self, feature: Feature) -> Floats:
+        """A feature at every step, from the true loads; NaN where it cannot be had."""
+        blended = isinstance(feature, Window) and feature.blend
+        cache = self._blended if blended else self._computed
+        if (values := cache.get(feature)) is None:
+            if len(self._blended) > max(200, MOST_CACHED_BYTES / self.load.nbytes):
+                self._blended.clear()
+            values = cache[feature] = self._compute(feature)
+        return values
+
+    def known(self, feature: Feature) -> Flags:
+        return np.asarray(np.isfinite(self.values(feature)))
+
+    def _compute(self, feature: Feature) -> Floats:
+        if isinstance(feature, WorkingDay):
+            return self._working_day(feature)
+        if not isinstance(feature, Window):
+            return feature.at(self.times)
+        if feature.season:
+            plain = feature.model_copy(update={"season": None})
+            return self.values(plain) * self.values(Calendar(name=feature.season))
+        if feature.above is not None:
+            return feature.hinged(self.values(feature.model_copy(update={"above": None})))
+        margin = feature.lookback(self.schedule.cycle) + abs(feature.lag) + self.schedule.cycle
+        # A day beyond the data is taken for an ordinary one.
+        outside = 0.0 if self.roles.get(feature.columns[0]) == "holiday" else np.nan
+        column = np.mean([self.columns[name] for name in feature.columns], axis=0)
+        steps = np.arange(len(self))
+        padded = np.pad(column, margin, constant_values=outside)
+        return feature.over(padded, steps + margin, self.anchors(steps) + margin)
+
+    def _working_day(self, feature: WorkingDay) -> Floats:
+        def working(days_back: int) -> Floats:
+            flags = np.asarray((self.times.day_of_week - days_back) % 7 < 5, float)
+            lag = days_back * self.schedule.step.per_day
+            for name in feature.holidays:
+                flags = flags * (1 - self.values(Window(source=name, lag=lag)))
+            return flags
+
+        day = feature.days_back
+        if feature.bridge:
+            return working(day) * (1 - working(day - 1)) * (1 - working(day + 1))
+        return working(day)
+
+
+def take(values: Floats, positions: Integers) -> Floats:
+    """`values[positions]`, with NaN outside the array."""
+    inside = (positions >= 0) & (positions < len(values))
+    return np.where(inside, values.take(positions, mode="clip"), np.nan)

@@ -1,0 +1,117 @@
+"""An input as it was known at an origin: measured before it, and forecast after it.
+
+The forecasts are corrected first. For each lead, a ridge regression of the forecast's error on
+the forecast itself and on its latest known errors is fitted to the months before the origin.
+"""
+
+import numpy as np
+
+from evolve.inputs.timeline import Timeline, take
+from evolve.series.series import FORECAST, UNSETTLED
+from nets.arrays import Flags, Floats, Integers
+
+WINDOW_DAYS = 120
+FEWEST_DAYS = 20
+RIDGE_DAYS = 5
+"""The slopes are held back as if by so many days on which they explained nothing."""
+NEVER_NEGATIVE = ("humidity", "wind", "cloud", "radiation")
+
+
+def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead: int) -> Floats:
+    """Origins x steps, from `back` before each. Where no forecast was issued, what was measured."""
+    positions = origins[:, None] + np.arange(-back, ahead)
+    values = take(timeline.columns[name], positions)
+    if name + FORECAST not in timeline.columns:
+        return values
+    issued = take(timeline.columns[name + FORECAST], positions)
+    issued[:, back:] += _corrections(timeline, name, origins, ahead)
+    if timeline.roles[name] in NEVER_NEGATIVE:
+        issued = np.maximum(issued, 0)
+    # A hole that was still open at the origin had not been filled in from its far side.
+    unsettled = _unsettled(timeline, name, positions[:, :back])
+    open_hole = np.logical_and.accumulate(unsettled[:, ::-1], axis=1)[:, ::-1]
+    unknown = np.hstack([open_hole, np.ones((len(origins), ahead), bool)])
+    return np.where(unknown & np.isfinite(issued), issued, values)
+
+
+def were_issued(timeline: Timeline, origins: Integers) -> Flags:
+    """For each origin, whether every input that has forecasts has them for its whole reach."""
+    steps = origins[:, None] + np.arange(timeline.schedule.reach)
+    issued = [take(timeline.columns[name + FORECAST], steps) for name in timeline.forecast_inputs]
+    return np.asarray(np.isfinite(sum(issued, np.zeros(steps.shape))).all(axis=1))
+
+
+def latest_fit(timeline: Timeline, name: str) -> Floats | None:
+    """Leads x terms, to serve a daily job whose history is too short for a fit of its own."""
+    weights, fitted = _fits(timeline, name, timeline.schedule.first_origin(timeline.times[0]))[1:]
+    days = np.flatnonzero(fitted.all(axis=1))
+    return weights[days[-1]] if len(days) else None
+
+
+def _corrections(timeline: Timeline, name: str, origins: Integers, ahead: int) -> Floats:
+    day, reach = timeline.schedule.step.per_day, timeline.schedule.reach
+    corrections = np.zeros((len(origins), max(ahead, reach)))
+    for phase in np.unique(origins % day).tolist():
+        if (name, phase) not in timeline.corrections:
+            terms, weights, fitted = _fits(timeline, name, phase)
+            stored = timeline.stored_fits.get(name)
+            if (
+                stored is not None
+                and len(stored) >= reach
+                and phase == timeline.schedule.first_origin(timeline.times[0])
+            ):
+                weights = np.where(fitted[..., None], weights, stored[:reach])
+            timeline.corrections[name, phase] = np.vecdot(terms, weights)
+        own = origins % day == phase
+        corrections[own, :reach] = timeline.corrections[name, phase].take(
+            origins[own] // day, 0, mode="clip"
+        )
+    return corrections[:, :ahead]
+
+
+def _fits(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats, Flags]:
+    """For each day and lead: the terms, their weights, and whether there were days enough."""
+    day, leads = timeline.schedule.step.per_day, np.arange(timeline.schedule.reach)
+    issued = timeline.columns[name + FORECAST]
+    unsettled = _unsettled(timeline, name, np.arange(len(timeline)))
+    errors = np.where(unsettled, np.nan, timeline.columns[name] - issued)
+    origins = np.arange(phase, len(timeline), day)[:, None]
+    last_day = np.nan_to_num(take(errors, origins + np.arange(-day, 0)))
+    columns = [
+        np.ones(1),
+        np.nan_to_num(take(issued, origins + leads)),
+        last_day[:, -1:],
+        last_day[:, leads % day],
+        last_day.mean(axis=1, keepdims=True),
+    ]
+    terms = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    outcome = take(errors, origins + leads)
+    rows = np.concatenate([terms, outcome[..., None]], axis=-1)
+    rows[np.isnan(outcome)] = 0
+    running = np.cumsum(rows[..., :, None] * rows[..., None, :], axis=0)
+    running = np.concatenate([np.zeros_like(running[:1]), running])
+    # The error of a lead in the origin's second day is known only two origins later.
+    newest = np.arange(len(origins))[:, None] - leads // day
+    sums = (
+        running[np.maximum(newest, 0), leads] - running[np.maximum(newest - WINDOW_DAYS, 0), leads]
+    )
+    fitted = sums[..., 0, 0] >= FEWEST_DAYS
+    return terms, _ridge(sums) * fitted[..., None], fitted
+
+
+def _ridge(sums: Floats) -> Floats:
+    """From the sums of products of [1, terms..., outcome]; the constant is not held back."""
+    count = np.maximum(sums[..., :1, :1], 1)
+    means = sums[..., :1, 1:] / count
+    centred = sums[..., 1:, 1:] - count * means.mT * means
+    spread, eye = centred[..., :-1, :-1], np.eye(centred.shape[-1] - 1)
+    ridge = eye * (RIDGE_DAYS * np.abs(spread) / count + 1e-6 * sums[..., 1:-1, 1:-1] + 1e-9)
+    slopes = np.linalg.solve(spread + ridge, centred[..., :-1, -1:])[..., 0]
+    constant = means[..., 0, -1] - np.vecdot(means[..., 0, :-1], slopes)
+    return np.concatenate([constant[..., None], slopes], axis=-1)
+
+
+def _unsettled(timeline: Timeline, name: str, positions: Integers) -> Flags:
+    missing = np.isnan(take(timeline.columns[name], positions))
+    flags = timeline.columns.get(name + UNSETTLED)
+    return np.asarray(missing if flags is None else missing | (take(flags, positions) > 0))

@@ -1,0 +1,217 @@
+"""What a model learns day by day, from the errors that are known at each origin.
+
+The backtest, the daily job and `update` all step through `Learning`, so they cannot disagree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from evolve.forecast.engine import Member
+from evolve.inputs.schedule import Schedule
+from evolve.inputs.timeline import Timeline
+from evolve.learning import daily_forecasts
+from evolve.learning.bounds import Widths
+from evolve.learning.correction import Filters
+from evolve.learning.daily_forecasts import DailyForecasts
+from evolve.learning.fixed_bounds import Interval
+from evolve.learning.prediction import Prediction
+from evolve.learning.stored_learning import LearningSetup, Memory
+from nets.arrays import Flags, Floats, Integers
+
+WARM_DAYS = 90
+"""The correction starts so long before training ends, to catch a bias that is already there."""
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """A model, as far as forecasting goes."""
+
+    members: Sequence[Member]
+    learner: LearningSetup
+    interval: Interval | None
+    """For when the learner has no bounds."""
+    trained_until: int
+    """The position after the last load that the networks were trained on."""
+
+
+class _Prepared(NamedTuple):
+    x: Floats
+    slots: Integers
+    units: Floats
+    """An ordinary error of the frozen forecast, in the load's units."""
+    sizes: Floats | None
+    """The predicted size of each corrected error."""
+
+
+class Learning:
+    def __init__(
+        self, learner: LearningSetup, schedule: Schedule, next_origin: int, trained_until: int
+    ) -> None:
+        self.learner, self.schedule = learner, schedule
+        self.next_origin, self.trained_until = next_origin, trained_until
+        self.slots, self.leads = (
+            daily_forecasts.slots(schedule),
+            daily_forecasts.learned_leads(schedule),
+        )
+        self.widths = Widths()
+        self.filters = None
+        if learner.scales and learner.first_scores is not None:
+            slots, inputs = learner.scales.centres.shape
+            self.filters = Filters.fresh(slots, inputs + 1, learner.first_scores)
+        self.day_scores: list[Floats] = []
+
+    @classmethod
+    def begun(
+        cls, model: Deployment, timeline: Timeline, memory: Memory | None, origin: int
+    ) -> "Learning":
+        """From the memory, unless it holds what was not known at this origin."""
+        schedule, day = timeline.schedule, timeline.schedule.step.per_day
+        start = min(model.trained_until, origin) - WARM_DAYS * day
+        start -= daily_forecasts.into_day(timeline, start)
+        learning = cls(model.learner, schedule, start, model.trained_until)
+        if memory:
+            next_origin = daily_forecasts.position(timeline, memory.next_origin)
+            if next_origin - day + learning.delay <= origin:
+                learning.recall(memory, next_origin)
+        return learning
+
+    @property
+    def delay(self) -> int:
+        """Steps from an origin until its errors are learned from."""
+        return self.schedule.gap + self.leads
+
+    def run(self, found: DailyForecasts, end: int) -> Prediction:
+        """Each day's forecast as it would have been issued. It learns what is over by `end`."""
+        if self.learner.scales is None:
+            self.next_origin = int(found.origins[-1]) + self.schedule.step.per_day
+            return Prediction(found.frozen)
+        ready = _prepared(self.learner, found, np.arange(self.schedule.horizon), self.slots)
+        forecasts, sides, row = found.frozen.copy(), [], 0
+        for at, now in enumerate([*found.origins, end]):
+            while row < len(found.origins) and found.origins[row] + self.delay <= min(now, end):
+                self._learn(found, ready, row)
+                row += 1
+            if at < len(forecasts):
+                forecasts[at] += self._correction(ready, at)
+                sides.append(self.widths.sides())
+        return self._prediction(forecasts, ready, np.array(sides))
+
+    def applied(self, found: DailyForecasts, shift: int) -> Prediction:
+        """For one origin, `shift` steps into a day: each step is served as at its time of day."""
+        if self.learner.scales is None:
+            return Prediction(found.frozen)
+        leads = self.leads_from(shift)
+        ready = _prepared(self.learner, found, leads, self.slots[leads])
+        if shift and self.leads < self.schedule.step.per_day:  # no other time of day was learned
+            sizes = (
+                found.size * self.learner.bounds.usual.mean(axis=0) if self.learner.bounds else None
+            )
+            ready = ready._replace(units=0 * ready.units, sizes=sizes)
+        forecasts = found.frozen + self._correction(ready, 0)
+        return self._prediction(forecasts, ready, self.widths.sides()[None])
+
+    def corrected(self, found: DailyForecasts, leads: Integers) -> Floats:
+        return found.frozen + self._correction(
+            _prepared(self.learner, found, leads, self.slots[leads]), 0
+        )
+
+    def leads_from(self, shift: int) -> Integers:
+        horizon, day = self.schedule.horizon, self.schedule.step.per_day
+        leads = np.arange(horizon) + (shift if horizon >= day else 0)
+        return np.where(leads < horizon, leads, leads - day)
+
+    def memory(self, timeline: Timeline) -> Memory:
+        step, filters = self.schedule.step, self.filters
+        return Memory(
+            next_origin=step.label(step.after(timeline.times[0], self.next_origin)),
+            coefficients=filters.coefficients if filters else None,
+            triangles=filters.covariances[..., _upper(filters)] if filters else None,
+            scores=filters.scores if filters else None,
+            widths=self.widths,
+        )
+
+    def recall(self, memory: Memory, next_origin: int) -> None:
+        self.next_origin, self.widths = next_origin, memory.widths
+        filters = self.filters
+        if filters and memory.coefficients is not None and memory.scores is not None:
+            filters.coefficients, filters.scores = memory.coefficients, memory.scores
+            filters.covariances[..., _upper(filters)] = memory.triangles
+            filters.covariances.mT[..., _upper(filters)] = memory.triangles
+
+    def _prediction(self, forecasts: Floats, ready: _Prepared, sides: Floats) -> Prediction:
+        if self.learner.bounds is None or ready.sizes is None:
+            return Prediction(forecasts)
+        below, above = ready.sizes * sides[:, :1], ready.sizes * sides[:, 1:]
+        return Prediction(forecasts, below, above, self.learner.bounds.at, self.learner.level)
+
+    def _correction(self, ready: _Prepared, row: int) -> Floats:
+        if self.filters is None:
+            return np.zeros(len(ready.slots))
+        return np.asarray(
+            ready.units[row] * np.vecdot(self.filters.blended()[ready.slots], ready.x[row])
+        )
+
+    def _learn(self, found: DailyForecasts, ready: _Prepared, row: int) -> None:
+        origin, day = int(found.origins[row]), self.schedule.step.per_day
+        errors = found.actual[row] - found.frozen[row]
+        known = np.isfinite(errors) & (np.arange(len(errors)) < self.leads)
+        # Errors on days that the networks were trained on are too small to judge anything by.
+        is_new = origin + self.schedule.gap >= self.trained_until and known.any()
+        if is_new and self.learner.bounds and ready.sizes is not None:
+            left = (errors - self._correction(ready, row)) / ready.sizes[row]
+            level = self.learner.level
+            limits = self.learner.bounds.at(np.array([1 - level, 1 + level]) / 2)
+            self.widths = self.widths.after(left[known], limits, level)
+        if self.filters:
+            self.filters.fade(1 + (origin - self.next_origin) // day)
+            inside = self.slots[known] == np.arange(self.slots.max() + 1)[:, None]
+            shares = inside / np.maximum(inside.sum(axis=1, keepdims=True), 1)
+            means = np.where(
+                inside.any(axis=1), shares @ (errors / ready.units[row])[known], np.nan
+            )
+            scores = self.filters.learn(shares @ ready.x[row, known], means)
+            if is_new and scores is not None:
+                self.filters.score(scores)
+                self.day_scores.append(scores)
+        self.next_origin = origin + day
+
+
+def _prepared(
+    learner: LearningSetup, found: DailyForecasts, leads: Integers, slots: Integers
+) -> _Prepared:
+    assert learner.scales
+    standard, bounds = learner.scales.standardised(found, slots), learner.bounds
+    sizes = (
+        found.size * bounds.sizes(conditions(found, standard), found.weekdays, leads)
+        if bounds
+        else None
+    )
+    return _Prepared(
+        _with_constant(standard), slots, learner.scales.errors[slots] * found.size, sizes
+    )
+
+
+def _with_constant(standard: Floats) -> Floats:
+    """The inputs together may move the correction as far as the constant alone."""
+    return np.concatenate(
+        [standard / np.sqrt(standard.shape[-1]), np.ones((*standard.shape[:-1], 1))], axis=-1
+    )
+
+
+def conditions(found: DailyForecasts, standard: Floats) -> Floats:
+    """What the size of an error is predicted from."""
+    turns = 2 * np.pi * np.nan_to_num(found.hours) / 24
+    relative = (found.spread / found.size + 1e-3, np.abs(found.frozen) / found.size + 0.05)
+    more = [
+        np.sin(turns),
+        np.cos(turns),
+        *(np.log(np.nan_to_num(each, nan=1.0, posinf=1.0)) for each in relative),
+    ]
+    return np.concatenate([standard, np.stack(more, axis=-1)], axis=-1)
+
+
+def _upper(filters: Filters) -> Flags:
+    return np.triu(np.ones(filters.covariances.shape[-2:], bool))

@@ -1,0 +1,53 @@
+"""Prediction intervals from held-out errors at each lead.
+
+Errors are measured relative to the load's recent size at the origin, so that an interval
+grows with the load.
+"""
+
+import math
+
+import numpy as np
+
+from evolve.inputs.features import Window
+from evolve.inputs.timeline import Timeline, take
+from evolve.spec.values import Frozen
+from nets.arrays import Floats, Integers
+
+
+class Interval(Frozen):
+    level: float
+    size: Window
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+    def around(
+        self, forecasts: Floats, timeline: Timeline, origins: Integers
+    ) -> tuple[Floats, Floats]:
+        """The bounds of forecasts laid out as origins x horizon."""
+        cycle, horizon = timeline.schedule.cycle, len(self.lower)
+        origins = origins + timeline.schedule.lead_in
+        anchors = timeline.anchors(origins)
+        # From an origin inside a cycle, each step takes the width of its own time of day.
+        leads = np.arange(horizon) + (origins - anchors)[:, None]
+        leads = np.where(leads < horizon, leads, np.maximum(leads - cycle, 0))
+        size = take(timeline.values(self.size), anchors)[:, None]
+        return forecasts + size * np.take(self.lower, leads), forecasts + size * np.take(
+            self.upper, leads
+        )
+
+
+def calibrate(
+    errors: Floats, timeline: Timeline, origins: Integers, size: Window, level: float
+) -> Interval | None:
+    """Split-conformal bounds from `actual - forecast`, or None if a lead has too few errors."""
+    lower, upper = [], []
+    for lead in (
+        errors / take(timeline.values(size), origins[:, None] + timeline.schedule.lead_in)
+    ).T:
+        ordered = np.sort(lead[np.isfinite(lead)])
+        rank = math.floor((len(ordered) + 1) * (1 - level) / 2 + 1e-9)
+        if rank < 1:
+            return None
+        lower.append(min(float(ordered[rank - 1]), 0.0))
+        upper.append(max(float(ordered[-rank]), 0.0))
+    return Interval(level=level, size=size, lower=tuple(lower), upper=tuple(upper))

@@ -1,0 +1,65 @@
+"""Forecasts with their uncertainty, from which bounds and any quantile follow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from nets.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Origins x horizon. A quantile is the forecast plus `shape(level)` times that side's scale."""
+
+    forecasts: Floats
+    below: Floats | None = None
+    above: Floats | None = None
+    shape: Callable[[Floats], Floats] | None = None
+    """It rises with the level and is zero at a half, so quantiles never cross."""
+    level: float = 0.9
+    floors: Floats | None = None
+
+    @classmethod
+    def between(cls, forecasts: Floats, lower: Floats, upper: Floats, level: float) -> "Prediction":
+        """Only two bounds are known, so each side is taken to be half of a normal curve."""
+        normal = np.vectorize(NormalDist().inv_cdf)
+        edge = normal((1 + level) / 2)
+        return cls(
+            forecasts, forecasts - lower, upper - forecasts, lambda q: normal(q) / edge, level
+        )
+
+    @property
+    def points(self) -> Floats:
+        return self._floored(self.forecasts)
+
+    def quantiles(self, levels: Sequence[float]) -> list[Floats]:
+        """NaN if there were too few held-out errors."""
+        if self.shape is None or self.below is None or self.above is None or not levels:
+            return [np.full_like(self.forecasts, np.nan) for _ in levels]
+        return [
+            self._floored(self.forecasts + z * (self.below if z < 0 else self.above))
+            for z in self.shape(np.array(levels, float))
+        ]
+
+    def bounds(self) -> list[Floats]:
+        return self.quantiles([(1 - self.level) / 2, (1 + self.level) / 2])
+
+    def widened(self, factor: float) -> "Prediction":
+        if self.below is None or self.above is None:
+            return self
+        return replace(self, below=self.below * factor, above=self.above * factor)
+
+    def rows(self, rows: Integers) -> "Prediction":
+        arrays = {
+            "forecasts": self.forecasts,
+            "below": self.below,
+            "above": self.above,
+            "floors": self.floors,
+        }
+        kept = {name: None if values is None else values[rows] for name, values in arrays.items()}
+        return replace(self, **kept)  # type: ignore[arg-type]
+
+    def _floored(self, values: Floats) -> Floats:
+        return values if self.floors is None else np.maximum(values, self.floors)

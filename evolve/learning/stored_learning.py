@@ -1,0 +1,83 @@
+"""What a model file holds of the daily learning: how it learns, and what it has learned."""
+
+import numpy as np
+
+from evolve.inputs.features import Feature
+from evolve.inputs.schedule import Schedule
+from evolve.learning import daily_forecasts
+from evolve.learning.bounds import Bounds, Widths
+from evolve.learning.correction import SPEEDS
+from evolve.learning.daily_forecasts import DailyForecasts
+from evolve.learning.stored_arrays import Array
+from evolve.spec.values import Frozen, Moment
+from nets.arrays import Floats, Integers
+
+FARTHEST = 5
+"""Standard deviations, beyond which an input counts no further."""
+
+
+class Scales(Frozen):
+    """Each slot's own, settled on the held-out days."""
+
+    centres: Array
+    gains: Array
+    errors: Array
+    """The mean error of the frozen forecast, relative to the load's size."""
+
+    def standardised(self, found: DailyForecasts, slots: Integers) -> Floats:
+        """The inputs and the forecast itself, of unit spread; 0 for any that is unknown."""
+        values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
+        scaled = (values - self.centres[slots]) * self.gains[slots]
+        return np.clip(np.nan_to_num(scaled), -FARTHEST, FARTHEST)
+
+
+class LearningSetup(Frozen):
+    """How a model learns. As it is by default, it changes nothing."""
+
+    features: tuple[Feature, ...] = ()
+    scales: Scales | None = None
+    first_scores: Array | None = None
+    """Each speed's error on the held-out days; None if there is no correction."""
+    bounds: Bounds | None = None
+    level: float = 0.9
+    never_negative: bool = False
+
+
+class Memory(Frozen):
+    """What it has learned."""
+
+    next_origin: Moment
+    """The first whose errors it has not met."""
+    coefficients: Array | None
+    triangles: Array | None
+    """The upper half of each filter's covariance."""
+    scores: Array | None
+    widths: Widths
+
+
+def fits_together(learner: LearningSetup, memory: Memory | None, schedule: Schedule) -> bool:
+    """Whether every stored array has the shape that it must."""
+    if learner.scales is None:
+        return learner.first_scores is None and learner.bounds is None
+    slots, inputs, speeds = (
+        daily_forecasts.slots(schedule).max() + 1,
+        len(learner.features) + 1,
+        len(SPEEDS),
+    )
+    shapes: list[tuple[Floats | None, tuple[int, ...]]] = [
+        (learner.scales.centres, (slots, inputs)),
+        (learner.scales.gains, (slots, inputs)),
+        (learner.scales.errors, (slots,)),
+        (learner.first_scores, (speeds + 1,)),
+        (learner.bounds.usual if learner.bounds else None, (7, schedule.horizon)),
+    ]
+    if memory:
+        held = [memory.coefficients, memory.triangles, memory.scores]
+        if any((array is None) != (learner.first_scores is None) for array in held):
+            return False
+        shapes += [
+            (memory.coefficients, (speeds, slots, inputs + 1)),
+            (memory.triangles, (speeds, slots, (inputs + 1) * (inputs + 2) // 2)),
+            (memory.scores, (speeds + 1,)),
+        ]
+    return all(array is None or array.shape == shape for array, shape in shapes)

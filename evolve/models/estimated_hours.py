@@ -1,0 +1,52 @@
+"""Estimates of the hours behind a daily peak, for when only daily figures are given."""
+
+import numpy as np
+import pandas as pd
+
+from evolve.inputs.features import WEEKDAYS, Calendar
+from evolve.inputs.timeline import Timeline
+from evolve.series import peaks
+from evolve.series.series import FORECAST
+from evolve.spec.values import Frozen
+from nets.arrays import Floats
+
+_CALENDAR = (*WEEKDAYS, "year_sin1", "year_cos1")
+
+
+class HoursEstimate(Frozen):
+    """A regression on the same day's daily columns and the calendar."""
+
+    columns: dict[str, float]
+    calendar: dict[str, float]
+
+    def estimate(self, frame: pd.DataFrame, ending: str) -> Floats:
+        times = pd.DatetimeIndex(frame.index)
+        terms: list[Floats] = [
+            weight * frame[name + ending].to_numpy() for name, weight in self.columns.items()
+        ]
+        terms += [weight * Calendar(name=name).at(times) for name, weight in self.calendar.items()]
+        return np.asarray(np.sum(terms, axis=0))
+
+
+def fit(name: str, timeline: Timeline) -> HoursEstimate:
+    basis = peaks.basis(name)
+    seasonal = len(timeline) >= 300  # or else the season's terms would run wild outside the data
+    calendar = _CALENDAR if seasonal else WEEKDAYS
+    terms = [timeline.columns[column] for column in basis]
+    x = np.column_stack(terms + [timeline.values(Calendar(name=each)) for each in calendar])
+    y = timeline.columns[name]
+    known = np.isfinite(x.sum(axis=1) + y)
+    weights = np.linalg.lstsq(x[known], y[known])[0].tolist()
+    return HoursEstimate(
+        columns=dict(zip(basis, weights, strict=False)),
+        calendar=dict(zip(calendar, weights[len(basis) :], strict=True)),
+    )
+
+
+def completed(frame: pd.DataFrame, stand_ins: dict[str, HoursEstimate]) -> pd.DataFrame:
+    frame = frame.copy()
+    for name, stand_in in stand_ins.items():
+        for ending in ("", FORECAST) if name + FORECAST in frame else ("",):
+            known = frame[name + ending]
+            frame[name + ending] = np.where(known.isna(), stand_in.estimate(frame, ending), known)
+    return frame

@@ -1,0 +1,91 @@
+"""Finding a model's inputs among fresh columns that may be named otherwise."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from evolve.reading.weather.joining import Inputs, merged
+from evolve.series.series import FORECAST, UNSETTLED, Findings, Role
+from evolve.series.step import Step
+from evolve.tables import units, vocabulary, weather_names
+from evolve.tables.weather_names import Meaning
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a model knows of the data that it is to be given."""
+
+    step: Step
+    """That of the loads which it was trained on, before any daily peaks were taken."""
+    roles: dict[str, Role]
+
+    @property
+    def has_stations(self) -> bool:
+        found = [weather_names.meaning(*column) for column in self.roles.items()]
+        return any(each.labelled for each in found)
+
+
+def matched(inputs: Inputs, wanted: dict[str, Role], findings: Findings) -> Inputs:
+    """With the model's names on the columns that have those names' spelling or, alone, meaning."""
+    spare = {name: role for name, role in inputs.roles.items() if name not in wanted}
+    for name, role in wanted.items():
+        spelled = [other for other in spare if vocabulary.fold(other) == vocabulary.fold(name)]
+        for other in spelled or _by_meaning(name, role, wanted, spare, inputs):
+            if not spelled and role != "weather hours":
+                findings.note(
+                    f"{other} in {inputs.files.get(other, 'the data')} was read as {name}."
+                )
+            pairs = {other + end: name + end for end in ("", UNSETTLED, FORECAST)}
+            names = {old: new for old, new in pairs.items() if old in inputs.frame}
+            roles = {new: inputs.roles[old] for old, new in names.items()} | {name: role}
+            frame = _in_unit_of(name, other, inputs.frame[list(names)].rename(columns=names))
+            inputs = merged(inputs, Inputs(frame, roles, {}))
+            findings.rename(other, name)
+    return inputs
+
+
+def _in_unit_of(name: str, given: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Only where both headings state a unit."""
+    ours, theirs = units.stated(name), units.stated(given)
+    if not (ours and theirs) or ours.measures != theirs.measures or ours == theirs:
+        return frame
+    measured = [column for column in (name, name + FORECAST) if column in frame]
+    return frame.assign(**{n: theirs.into(ours, frame[n].to_numpy(float)) for n in measured})
+
+
+def _by_meaning(
+    name: str, role: Role, wanted: dict[str, Role], spare: dict[str, Role], inputs: Inputs
+) -> list[str]:
+    """From each file, the one column that fits, provided that it fits no other input."""
+    sought = _meaning(name, role)
+    rivals = [other for other in wanted if _fits(sought, _meaning(other, wanted[other]))]
+    if len(rivals) > 1:
+        return []
+    by_file: dict[str, list[str]] = {}
+    for other, its_role in spare.items():
+        if _fits(sought, _meaning(other, its_role)):
+            by_file.setdefault(inputs.files.get(other, ""), []).append(other)
+    if name in inputs.roles:  # beside the right name, a file's other columns are other things
+        by_file.pop(inputs.files.get(name, ""), None)
+    return [names[0] for names in by_file.values() if len(names) == 1]
+
+
+def _meaning(name: str, role: Role) -> Meaning:
+    if role == "input":  # a model of format 1 knows no weather but temperature
+        role = weather_names.kind(name) or role
+    found = weather_names.meaning(name, role)
+    if role == "holiday" and not re.fullmatch(r"holiday_[A-Z]{2}.*", name):
+        return found._replace(quantity="holiday")
+    return found._replace(quantity=found.quantity.removesuffix("_mean"))
+
+
+def _fits(sought: Meaning, found: Meaning) -> bool:
+    if sought.quantity != found.quantity:
+        return False
+    if not (sought.labelled or found.labelled):
+        # Numbered stations are different places, whatever they measure.
+        numbers = [re.search(r"(?<![\d.])\d+$", each.station) for each in (sought, found)]
+        return not all(numbers) or numbers[0][0] == numbers[1][0]  # type: ignore[index]
+    words = [set(re.findall(r"[^\W_]+", vocabulary.fold(each.station))) for each in (sought, found)]
+    return words[0] <= words[1] or words[1] <= words[0]
