@@ -29,13 +29,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "evolve.api.data": ("check",),
-    "evolve.api.opening": ("compare", "open_run"),
-    "evolve.api.run": ("Run",),
-    "evolve.api.searches": ("resume", "search"),
-    "evolve.errors": ("ForecastWarning", "InputError"),
-    "evolve.api.loading": ("load_model",),
-    "evolve.models.model": ("Model",),
+    "api.data": ("check",),
+    "api.loading": ("load_model",),
+    "api.opening": ("compare", "open_run"),
+    "api.run": ("Run",),
+    "api.searches": ("resume", "search"),
+    "errors": ("ForecastWarning", "InputError"),
+    "models.model": ("Model",),
 }
 
 
@@ -43,7 +43,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` and each worker start quickly."""
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(home), name)
+            return getattr(import_module(f"evolve.{home}"), name)
     raise AttributeError(f"module 'evolve' has no attribute {name!r}")
 
 

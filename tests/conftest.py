@@ -1,15 +1,30 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import hypothesis
 import pytest
 
 import evolve
+from evolve.report import page
 from tests.support import SMALL, made_up
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 collect_ignore = [] if os.name == "posix" else ["runs/test_crashes.py"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _without_plots():
+    """Drawing them takes longer than a small search. Ask for `plots` to have them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(page, "write", partial(page.write, with_plots=False))
+        yield
+
+
+@pytest.fixture
+def plots(monkeypatch):
+    monkeypatch.setattr(page, "write", page.write.func)
 
 
 @pytest.fixture(scope="session")
@@ -35,7 +50,7 @@ def hourly_run(tmp_path_factory):
 
 @pytest.fixture
 def search(tmp_path, monkeypatch):
-    """A small search in this process, without the report, which takes longer than the rest."""
+    """A small search in this process, without the report."""
     monkeypatch.setattr(evolve.Run, "report", lambda run: None)
     folders = (tmp_path / f"run{number}" for number in range(100))
 

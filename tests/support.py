@@ -1,18 +1,24 @@
-"""Made-up loads, and the command line as a real process."""
+"""Made-up loads, and the command line."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from evolve.cli import app
+
 POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "evolve"]
+OWN_PROCESS = {"text": True}
 SMALL = {
     "ga.population": 6,
     "ga.generations": 3,
@@ -33,13 +39,36 @@ def flags(settings):
     ]
 
 
-def cli(*arguments, code=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
-    )
+def cli(*arguments, code=0, cwd=".", **process):
+    """In this process, unless something about a process of its own is asked for."""
+    arguments = list(map(str, arguments))
+    if process:
+        done = subprocess.run(
+            [*COMMAND, *arguments],
+            capture_output=True,
+            timeout=300,
+            cwd=cwd,
+            **OWN_PROCESS | process,
+        )
+    else:
+        done = _in_this_process(arguments, cwd)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def _in_this_process(arguments, folder):
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    with (
+        chdir(folder),
+        redirect_stdout(streams[0]),
+        redirect_stderr(streams[1]),
+        warnings.catch_warnings(action="default", category=UserWarning),
+        pytest.raises(SystemExit) as left,
+    ):
+        app(arguments, prog_name="evolve", windows_expand_args=False)
+    texts = (each.buffer.getvalue().decode().replace("\r\n", "\n") for each in streams)
+    return subprocess.CompletedProcess(arguments, left.value.code, *texts)
 
 
 def made_up(periods, step="D", start="2019-01-01", seed=0):

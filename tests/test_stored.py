@@ -61,21 +61,29 @@ def first_generation(run):
     return sorted(run.trials.query("method == 'ga' and generation == 1")["bits"])
 
 
-def test_a_run_of_format_1_that_was_killed_goes_on_in_its_own_space(tmp_path):
-    path = shutil.copytree(STORED / "format-1/run", tmp_path / "killed")
-    stored = evolve.open_run(STORED / "format-1/run")
-    lines = (path / "trials.jsonl").read_text().splitlines(keepends=True)
-    (path / "trials.jsonl").write_text("".join(lines[:8]) + lines[8][:40])
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
+def test_a_stored_run_that_was_killed_goes_on_in_its_own_space(path, tmp_path, search):
+    """Training rounds differently on each processor, so both runs are made on this one."""
+    unbroken = search(path / "search.toml", small={})
+    killed = shutil.copytree(path, tmp_path / "killed")
+    lines = (unbroken.path / "trials.jsonl").read_text().splitlines(keepends=True)
+    (killed / "trials.jsonl").write_text("".join(lines[:8]) + lines[8][:40])
     for name in ("summary.json", "backtest.csv"):
-        (path / name).unlink()
-    shutil.rmtree(path / "held-out")
-    run = evolve.resume(path, jobs=1)
-    assert sorted(run.trials["seed"]) == sorted(stored.trials["seed"])
-    pd.testing.assert_frame_equal(run.backtest, stored.backtest, rtol=1e-3)
+        (killed / name).unlink()
+    shutil.rmtree(killed / "held-out")
+    run = evolve.resume(killed, jobs=1)
+    assert outcomes(killed) == outcomes(unbroken.path)
+    pd.testing.assert_frame_equal(run.backtest, unbroken.backtest)
+    assert unscored_designs(run) == unscored_designs(evolve.open_run(path))
+
+
+def unscored_designs(run):
+    """The seeds of those that were chosen before any score was known."""
+    return sorted(run.trials.query("generation == 1")["seed"])
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
-def test_a_stored_run_has_a_report(path, tmp_path):
+def test_a_stored_run_has_a_report(path, tmp_path, plots):
     page = evolve.open_run(shutil.copytree(path, tmp_path / "stored")).report()
     assert "Deploy the" in page.read_text()
 

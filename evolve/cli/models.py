@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that evolve pick saved.")]
 ModelOut = Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .json or .onnx.")]
 
+Options = dict[str, Any]
+
 _RECORDS = ("run.json", "each.json", "summary.json", "finalists.json")
 
 
@@ -55,9 +57,8 @@ def pick(
     else:
         folder = RunFolder(run)
     model = opened.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
-    for text in by_series(
-        {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
-    ):
+    left_out = {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
+    for text in by_series(left_out):
         terminal.warn(text)
     _save(model, out)
     if not as_onnx:
@@ -96,7 +97,7 @@ def forecast(
     ] = False,
     as_json: AsJson = False,
     *,
-    options: dict[str, Any],
+    options: Options,
 ) -> None:
     """Forecast from a saved model and fresh history."""
     from evolve import storage
@@ -136,12 +137,7 @@ def _with_warnings(table: "pd.DataFrame") -> "pd.DataFrame":
 
 @with_data_options
 def refit(
-    model: ModelPath,
-    files: DataFiles,
-    out: ModelOut,
-    as_json: AsJson = False,
-    *,
-    options: dict[str, Any],
+    model: ModelPath, files: DataFiles, out: ModelOut, as_json: AsJson = False, *, options: Options
 ) -> None:
     """Train a saved model's design on newer data, without a new search."""
     _require_model_name(out)
@@ -163,12 +159,7 @@ def refit(
 
 @with_data_options
 def update(
-    model: ModelPath,
-    files: DataFiles,
-    out: ModelOut,
-    as_json: AsJson = False,
-    *,
-    options: dict[str, Any],
+    model: ModelPath, files: DataFiles, out: ModelOut, as_json: AsJson = False, *, options: Options
 ) -> None:
     """Store what a model learns from the loads since, and say how it has done."""
     from evolve.report import performance, terminal

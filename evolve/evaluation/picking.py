@@ -9,7 +9,6 @@ import numpy as np
 from evolve.baselines import naive
 from evolve.errors import InputError, counted
 from evolve.evaluation import calibration
-from evolve.evaluation.calibration import Calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.models.catching_up import first_memory
@@ -37,14 +36,6 @@ def held_out_forecasts(
     trials = [] if folder.spec.train.fitness == "training" else [s.trials[0] for s in team]
     held_out.recover(trials, deadline)
     return [each for trial in trials if (each := held_out.mean([trial])) is not None]
-
-
-def calibrated(
-    folder: RunFolder, problem: Problem, held_out: HeldOut, team: Sequence[Standing]
-) -> Calibration:
-    """The team's held-out errors, and the interval and the way of learning that they give."""
-    forecasts = held_out_forecasts(folder, held_out, team)
-    return calibration.of(problem, [s.candidate for s in team], forecasts, folder.spec.forecast)
 
 
 def retrained(
@@ -89,7 +80,9 @@ def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelF
         held_out = HeldOut(folder, history, workers)
         team = [single] if single else _tested_ensemble(folder)
         team = team or ensemble(folder, held_out, folder.ranking())
-        validation = calibrated(folder, history, held_out, team)
+        forecasts = held_out_forecasts(folder, held_out, team)
+    designs = [standing.candidate for standing in team]
+    validation = calibration.of(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
     whole = Problem(timeline.for_training(), folder.plan, folder.spec.train)
     with pool.given(whole) as workers:

@@ -51,10 +51,8 @@ def _evaluated(
     if len(intervals) and not history.schedule.step.months:
         months = pd.DatetimeIndex(intervals.index).strftime("%Y-%m").rename("month")
         tables["coverage"] = intervals.groupby(months).mean().reset_index()
-    tables["errors"] = pd.DataFrame({"model": name} | row for name, row in summary["test"].items())
-    tables["training"] = pd.DataFrame(
-        {"model": name} | row for name, row in summary["training"].items()
-    )
+    for name, key in {"errors": "test", "training": "training"}.items():
+        tables[name] = pd.DataFrame({"model": model} | row for model, row in summary[key].items())
     groups = problem.plan.inputs(entered.teams["best"][0].candidate)
     tables["contribution"] = forecast_tables.contribution(
         entered.members["best"][0], groups, history
@@ -78,11 +76,8 @@ def _findings(
     validation = {name: found.errors for name, found in result.validation.items() if found.errors}
     several = len(entered.teams["ensemble"]) > 1
     deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
-    pairs = [
-        ("best", name)
-        for name in names
-        if name not in ("best", "ensemble", "grid_ensemble", "frozen")
-    ]
+    own = ("best", "ensemble", "grid_ensemble", "frozen")
+    pairs = [("best", name) for name in names if name not in own]
     if several:
         pairs += [("ensemble", name) for name in names if name != "ensemble"]
     inputs = len(entered.members["best"][0].recipe.features)

@@ -27,7 +27,6 @@ COLUMNS = (
     "stations",
     "folder",
 )
-GENES = ("blocks", "hidden", "load", "decay")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from evolve.forecast.recipe import HOUR, Recipe
 from evolve.inputs import weather_forecasts
 from evolve.inputs.features import Calendar, Feature, Window, is_load
 from evolve.inputs.timeline import Timeline, take
-from evolve.series.series import PAST
+from evolve.series.columns import PAST
 from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers

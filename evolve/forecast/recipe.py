@@ -80,12 +80,7 @@ class Recipe:
         blocks = self.block_of(timeline.values(HOUR))
         x, y, rows = self.examples(timeline, rows[np.argsort(blocks[rows], kind="stable")])
         edges = np.searchsorted(blocks[rows], np.arange(1, self.blocks))
-        return [
-            Examples(*part)
-            for part in zip(
-                np.split(x, edges), np.split(y, edges), np.split(rows, edges), strict=True
-            )
-        ]
+        return list(map(Examples, np.split(x, edges), np.split(y, edges), np.split(rows, edges)))
 
 
 def log_floor(history: Timeline) -> float:

@@ -3,16 +3,19 @@
 import numpy as np
 
 from evolve.inputs import weather_groups
-from evolve.inputs.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay
+from evolve.inputs.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay, is_yearly
 from evolve.inputs.known_windows import at_origin, latest_day
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.stations import Quantity, quantities
 from evolve.inputs.timeline import Timeline
 from evolve.inputs.weather_groups import MIDDLE_KNOTS, Named
-from evolve.series.series import FROM_HOURS, WEATHER
+from evolve.series.columns import FROM_HOURS, WEATHER, Role
 from evolve.series.step import Step
 
 Groups = dict[str, tuple[Feature, ...]]
+
+PLAIN_LAGS = ("lags", "midweek_lags", "older_lags", "year_lags")
+"""The groups that `space.lags` takes the place of."""
 
 
 def recent_level(schedule: Schedule) -> Window:
@@ -47,10 +50,7 @@ def standard(timeline: Timeline, blended: bool) -> Groups:
     ]:
         groups[f"{name} (column)" if name in groups else name] = features
     if len(timeline) < 0.95 * step.per_year:
-        yearly = ("season", "half_year", "year_end")
-        groups = {
-            n: g for n, g in groups.items() if n not in yearly and not n.endswith("_by_season")
-        }
+        groups = {name: group for name, group in groups.items() if not any(map(is_yearly, group))}
     cycle = timeline.schedule.cycle
 
     def usable(feature: Feature) -> bool:
@@ -66,12 +66,12 @@ def standard(timeline: Timeline, blended: bool) -> Groups:
 def on_request(timeline: Timeline) -> Groups:
     """Groups from the published studies, used only where a search file names them."""
     step, day = timeline.schedule.step, timeline.schedule.step.per_day
-    holidays, temperatures, drivers = (
-        _named(timeline, wanted) for wanted in ("holiday", "temperature", "input")
-    )
+    holidays = _named(timeline, "holiday")
     groups: Groups = {
-        "temperatures": tuple(Window(source=name, lag=0) for name in temperatures),
-        "drivers": tuple(Window(source=name, lag=0) for name in drivers),
+        "temperatures": tuple(
+            Window(source=name, lag=0) for name in _named(timeline, "temperature")
+        ),
+        "drivers": tuple(Window(source=name, lag=0) for name in _named(timeline, "input")),
     }
     if step.subdaily or step.daily:
         groups["weekday_number"] = _calendar("weekday")
@@ -96,8 +96,8 @@ def of_each_station(timeline: Timeline) -> Groups:
     }
 
 
-def _named(timeline: Timeline, wanted: str) -> tuple[str, ...]:
-    return tuple(each.name for each in quantities(timeline.roles, False) if each.role == wanted)
+def _named(timeline: Timeline, wanted: Role) -> tuple[str, ...]:
+    return tuple(sorted(timeline.roles.named(wanted), key=str.casefold))
 
 
 def _calendar(*names: str) -> tuple[Feature, ...]:

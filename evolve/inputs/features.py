@@ -152,18 +152,28 @@ def _year_end(days_back: int, times: pd.DatetimeIndex) -> Floats:
 
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_CALENDAR: dict[str, Callable[[pd.DatetimeIndex], Floats]] = {
-    "hour": _hour,
-    "weekday": lambda times: np.asarray(times.day_of_week, float),
-    "year_end": partial(_year_end, 0),
-    "year_end_week_ago": partial(_year_end, 7),
-    **{name: partial(_on_weekday, day) for day, name in enumerate(WEEKDAYS)},
-    **{
+_Dated = dict[str, Callable[[pd.DatetimeIndex], Floats]]
+
+
+def _waves(name: str, share: Callable[[pd.DatetimeIndex], Floats]) -> _Dated:
+    return {
         f"{name}_{wave.__name__}{turns}": partial(_wave, share, turns, wave)
-        for name, share in (("day", _day_share), ("year", _year_share))
         for turns in (1, 2, 3, 4)
         for wave in (np.sin, np.cos)
-    },
+    }
+
+
+_YEARLY: _Dated = {
+    "year_end": partial(_year_end, 0),
+    "year_end_week_ago": partial(_year_end, 7),
+    **_waves("year", _year_share),
+}
+_CALENDAR: _Dated = {
+    "hour": _hour,
+    "weekday": lambda times: np.asarray(times.day_of_week, float),
+    **{name: partial(_on_weekday, day) for day, name in enumerate(WEEKDAYS)},
+    **_waves("day", _day_share),
+    **_YEARLY,
 }
 
 
@@ -209,6 +219,13 @@ Feature = Annotated[Window | Calendar | WorkingDay | Pulse, Field(discriminator=
 
 def is_load(feature: Feature) -> bool:
     return isinstance(feature, Window) and feature.source == "load"
+
+
+def is_yearly(feature: Feature) -> bool:
+    """Whether it takes a whole year to learn."""
+    if isinstance(feature, Calendar):
+        return feature.name in _YEARLY
+    return isinstance(feature, Window) and feature.season is not None
 
 
 def in_load_units(feature: Feature) -> bool:

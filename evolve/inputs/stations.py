@@ -7,7 +7,7 @@ import numpy as np
 
 from evolve.inputs.features import Window
 from evolve.inputs.timeline import Timeline
-from evolve.series.series import Role
+from evolve.series.columns import Column, Role, Roles
 from evolve.tables.weather_names import meaning
 from nets.arrays import Flags, Floats
 
@@ -16,8 +16,12 @@ class Quantity(NamedTuple):
     """One thing that the networks may be told: a column, or the mean of several stations'."""
 
     name: str
-    role: Role
+    column: Column
     blend: tuple[str, ...] = ()
+
+    @property
+    def role(self) -> Role:
+        return self.column.role
 
     def window(self, lag: int = 0, width: int = 1, **more: object) -> Window:
         return Window.model_validate(
@@ -25,23 +29,25 @@ class Quantity(NamedTuple):
         )
 
 
-def quantities(roles: dict[str, Role], blended: bool) -> list[Quantity]:
+def quantities(roles: Roles, blended: bool) -> list[Quantity]:
     """By name, so that the order of a file's columns has no say in a search."""
     alike: dict[tuple[str, Role], list[str]] = defaultdict(list)
     for name in sorted(roles, key=str.casefold):
-        measured = meaning(name, roles[name]).quantity if blended else name
+        measured = meaning(name, roles.columns[name]).quantity if blended else name
         alike[measured, roles[name]].append(name)
     return [
-        Quantity(measured, role, tuple(names)) if len(names) > 1 else Quantity(names[0], role)
-        for (measured, role), names in alike.items()
+        Quantity(measured, roles.columns[names[0]]._replace(source="temperature"), tuple(names))
+        if len(names) > 1
+        else Quantity(names[0], roles.columns[names[0]])
+        for (measured, _), names in alike.items()
     ]
 
 
-def columns(roles: dict[str, Role], blended: set[str]) -> dict[str, tuple[str, ...]]:
+def columns(roles: Roles, blended: set[str]) -> dict[str, tuple[str, ...]]:
     """Each station's columns, of those that are blended."""
     found: dict[str, tuple[str, ...]] = defaultdict(tuple)
     for name in sorted(blended, key=str.casefold):
-        found[meaning(name, roles[name]).station] += (name,)
+        found[meaning(name, roles.columns[name]).station] += (name,)
     return dict(found)
 
 

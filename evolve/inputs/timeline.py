@@ -9,7 +9,7 @@ import pandas as pd
 
 from evolve.inputs.features import Calendar, Feature, Window, WorkingDay
 from evolve.inputs.schedule import Schedule
-from evolve.series.series import FORECAST, PAST, Role
+from evolve.series.columns import PAST, Roles
 from nets.arrays import Flags, Floats, Integers
 
 MOST_CACHED_BYTES = 100 * 2**20
@@ -22,7 +22,7 @@ class Timeline:
     times: pd.DatetimeIndex
     columns: dict[str, Floats]
     """The load and the inputs."""
-    roles: dict[str, Role]
+    roles: Roles
     filled: Flags
     excluded: Flags
     """The steps that nothing is to be learned from."""
@@ -35,7 +35,7 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, roles: dict[str, Role], schedule: Schedule, exclude: Sequence[str]
+        cls, frame: pd.DataFrame, roles: Roles, schedule: Schedule, exclude: Sequence[str]
     ) -> "Timeline":
         columns = {name: frame[name].to_numpy(float) for name in ["load", *roles]}
         times, excluded = pd.DatetimeIndex(frame.index), np.zeros(len(frame), bool)
@@ -84,16 +84,16 @@ class Timeline:
     @cached_property
     def forecast_inputs(self) -> list[str]:
         """The inputs that come with their forecasts as they were issued."""
-        return [name for name in self.roles if name + FORECAST in self.columns]
+        return [name for name in self.roles if name in self.roles.forecasts]
 
     def with_true_inputs(self) -> "Timeline":
         """As if every forecast of an input had been perfect."""
-        kept = {
-            name: values
-            for name, values in self.columns.items()
-            if self.roles.get(name) != "forecast"
-        }
-        return replace(self, columns=kept)
+        kept = self.roles.keys() - self.roles.forecasts.values()
+        return replace(self, roles=self.roles.only(kept))
+
+    def issued(self, name: str) -> Floats | None:
+        """An input's forecasts as they were issued, if it has them."""
+        return self.columns.get(self.roles.forecasts.get(name, ""))
 
     def ends_at_origin(self, feature: Feature) -> bool:
         """Whether it reads a column that is not known ahead."""

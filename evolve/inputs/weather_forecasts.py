@@ -7,7 +7,6 @@ the forecast itself and on its latest known errors is fitted to the months befor
 import numpy as np
 
 from evolve.inputs.timeline import Timeline, take
-from evolve.series.series import FORECAST, UNSETTLED
 from nets.arrays import Flags, Floats, Integers
 
 WINDOW_DAYS = 120
@@ -21,9 +20,9 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
     """Origins x steps, from `back` before each. Where no forecast was issued, what was measured."""
     positions = origins[:, None] + np.arange(-back, ahead)
     values = take(timeline.columns[name], positions)
-    if name + FORECAST not in timeline.columns:
+    if (issued := timeline.issued(name)) is None:
         return values
-    issued = take(timeline.columns[name + FORECAST], positions)
+    issued = take(issued, positions)
     issued[:, back:] += _corrections(timeline, name, origins, ahead)
     if timeline.roles[name] in NEVER_NEGATIVE:
         issued = np.maximum(issued, 0)
@@ -37,7 +36,7 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
 def were_issued(timeline: Timeline, origins: Integers) -> Flags:
     """For each origin, whether every input that has forecasts has them for its whole reach."""
     steps = origins[:, None] + np.arange(timeline.schedule.reach)
-    issued = [take(timeline.columns[name + FORECAST], steps) for name in timeline.forecast_inputs]
+    issued = [take(timeline.columns[name], steps) for name in timeline.roles.forecasts.values()]
     return np.asarray(np.isfinite(sum(issued, np.zeros(steps.shape))).all(axis=1))
 
 
@@ -55,24 +54,19 @@ def _corrections(timeline: Timeline, name: str, origins: Integers, ahead: int) -
         if (name, phase) not in timeline.corrections:
             terms, weights, fitted = _fits(timeline, name, phase)
             stored = timeline.stored_fits.get(name)
-            if (
-                stored is not None
-                and len(stored) >= reach
-                and phase == timeline.schedule.first_origin(timeline.times[0])
-            ):
+            is_usual = phase == timeline.schedule.first_origin(timeline.times[0])
+            if stored is not None and len(stored) >= reach and is_usual:
                 weights = np.where(fitted[..., None], weights, stored[:reach])
             timeline.corrections[name, phase] = np.vecdot(terms, weights)
-        own = origins % day == phase
-        corrections[own, :reach] = timeline.corrections[name, phase].take(
-            origins[own] // day, 0, mode="clip"
-        )
+        own, by_day = origins % day == phase, timeline.corrections[name, phase]
+        corrections[own, :reach] = by_day.take(origins[own] // day, 0, mode="clip")
     return corrections[:, :ahead]
 
 
 def _fits(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats, Flags]:
     """For each day and lead: the terms, their weights, and whether there were days enough."""
     day, leads = timeline.schedule.step.per_day, np.arange(timeline.schedule.reach)
-    issued = timeline.columns[name + FORECAST]
+    issued = timeline.columns[timeline.roles.forecasts[name]]
     unsettled = _unsettled(timeline, name, np.arange(len(timeline)))
     errors = np.where(unsettled, np.nan, timeline.columns[name] - issued)
     origins = np.arange(phase, len(timeline), day)[:, None]
@@ -92,9 +86,8 @@ def _fits(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats, Fl
     running = np.concatenate([np.zeros_like(running[:1]), running])
     # The error of a lead in the origin's second day is known only two origins later.
     newest = np.arange(len(origins))[:, None] - leads // day
-    sums = (
-        running[np.maximum(newest, 0), leads] - running[np.maximum(newest - WINDOW_DAYS, 0), leads]
-    )
+    last, first = np.maximum(newest, 0), np.maximum(newest - WINDOW_DAYS, 0)
+    sums = running[last, leads] - running[first, leads]
     fitted = sums[..., 0, 0] >= FEWEST_DAYS
     return terms, _ridge(sums) * fitted[..., None], fitted
 
@@ -113,5 +106,5 @@ def _ridge(sums: Floats) -> Floats:
 
 def _unsettled(timeline: Timeline, name: str, positions: Integers) -> Flags:
     missing = np.isnan(take(timeline.columns[name], positions))
-    flags = timeline.columns.get(name + UNSETTLED)
+    flags = timeline.columns.get(timeline.roles.unsettled.get(name, ""))
     return np.asarray(missing if flags is None else missing | (take(flags, positions) > 0))

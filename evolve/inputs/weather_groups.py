@@ -11,7 +11,7 @@ from evolve.inputs.known_windows import at_origin, latest_day
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.stations import Quantity
 from evolve.inputs.timeline import Timeline
-from evolve.series import peaks
+from evolve.tables.weather_names import extreme
 
 Named = Iterator[tuple[str, tuple[Feature, ...]]]
 
@@ -34,9 +34,7 @@ def with_hinges(timeline: Timeline, window: Window, at: tuple[float, ...]) -> tu
 
 def hourly_temperature(timeline: Timeline, quantity: Quantity) -> Named:
     name, schedule, day = quantity.name, timeline.schedule, timeline.schedule.step.per_day
-
-    def over(hours: int, days_back: int = 0, statistic: str = "mean") -> Window:
-        return _over(schedule, quantity, hours, days_back, statistic)
+    over = partial(_over, schedule, quantity)
 
     def bends(days_back: int) -> tuple[Feature, ...]:
         recent = _hinges(timeline, over(4, days_back), KNOTS)
@@ -51,10 +49,7 @@ def hourly_temperature(timeline: Timeline, quantity: Quantity) -> Named:
     yield f"{name}_range", (over(24, 0, "max"), over(24, 0, "min"), over(24, 1, "max"))
     yield f"{name}_bends", bends(0)
     yield f"{name}_bends_before", bends(1)
-    earlier = (
-        *_hinges(timeline, over(10), MIDDLE_KNOTS),
-        *_hinges(timeline, over(4, 7), MIDDLE_KNOTS),
-    )
+    earlier = tuple(h for w in (over(10), over(4, 7)) for h in _hinges(timeline, w, MIDDLE_KNOTS))
     yield f"{name}_bends_earlier", _hinges(timeline, latest(4), KNOTS) + earlier
     waves = product((over(4), over(4, 1)), ("year_sin1", "year_cos1"))
     yield f"{name}_by_season", tuple(w.model_copy(update={"season": wave}) for w, wave in waves)
@@ -64,13 +59,9 @@ def hourly_temperature(timeline: Timeline, quantity: Quantity) -> Named:
         return
     following = quantity.window(-max(1, day // 24), last=day - 1)
     yield f"{name}_next", with_hinges(timeline, following, KNOTS)
-    highest, mean = (
-        quantity.window(1 - day, day, statistic=s, anchored=True) for s in ("max", "mean")
-    )
-    yield (
-        f"{name}_day",
-        with_hinges(timeline, highest, KNOTS[1:]) + with_hinges(timeline, mean, MIDDLE_KNOTS),
-    )
+    whole_day = partial(quantity.window, 1 - day, day, anchored=True)
+    highest = with_hinges(timeline, whole_day(statistic="max"), KNOTS[1:])
+    yield f"{name}_day", highest + with_hinges(timeline, whole_day(), MIDDLE_KNOTS)
 
 
 def other_weather(timeline: Timeline, quantity: Quantity) -> Named:
@@ -99,9 +90,9 @@ def daily_temperature(timeline: Timeline, quantity: Quantity) -> Named:
     name, window = quantity.name, quantity.window
     yield name, (window(),)
     yield f"{name}_before", (window(1),)
-    if not name.casefold().endswith(("max", "min")):
+    if extreme(name) is None:
         yield f"{name}_week", (window(7), window(1, 7))
-    if not name.casefold().endswith("min"):
+    if extreme(name) != "min":
         today = _hinges(timeline, window(), KNOTS)
         yield f"{name}_bends", today + _hinges(timeline, window(1), MIDDLE_KNOTS)
 
@@ -111,14 +102,14 @@ def from_hours(timeline: Timeline, known: list[Quantity]) -> Named:
     back = timeline.schedule.reach
     shape = {q.name: q.window(back, like_load=True) for q in known if q.role == "load hours"}
     if shape and back == 1:  # the shape of an earlier day says little
-        late = [name for name in shape if name.endswith(("-24", "mean"))]
+        late = [q.name for q in known if q.name in shape and (q.column.hours or (0, 24))[1] == 24]
         ends = [shape[late[-2]].model_copy(update={"lag": lag}) for lag in (2, 8) if len(late) > 1]
         yield "last_hours", (*(shape[name] for name in late), *ends)
         yield "yesterday", tuple(shape[name] for name in shape if name not in late)
     parts: dict[str, list[Window]] = {}
     for quantity in known:
         if quantity.role == "weather hours":
-            parts.setdefault(quantity.name.rpartition(peaks.AT)[0], []).append(quantity.window())
+            parts.setdefault(quantity.column.source, []).append(quantity.window())
     for name, windows in parts.items():
         last_night = windows[-1].model_copy(update={"lag": 1})
         yield f"{name}_hours", (*windows[:-1], last_night)

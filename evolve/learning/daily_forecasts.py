@@ -81,8 +81,7 @@ def into_day(timeline: Timeline, origin: int) -> int:
 
 def position(timeline: Timeline, time: str) -> int:
     """It may lie outside the timeline."""
-    moment = pd.DatetimeIndex([pd.Timestamp(time)])
-    return int(timeline.schedule.step.positions(timeline.times[0], moment)[0])
+    return timeline.schedule.step.position(timeline.times[0], pd.Timestamp(time))
 
 
 def learned_leads(schedule: Schedule) -> int:

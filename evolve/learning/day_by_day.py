@@ -52,10 +52,8 @@ class Learning:
     ) -> None:
         self.learner, self.schedule = learner, schedule
         self.next_origin, self.trained_until = next_origin, trained_until
-        self.slots, self.leads = (
-            daily_forecasts.slots(schedule),
-            daily_forecasts.learned_leads(schedule),
-        )
+        self.slots = daily_forecasts.slots(schedule)
+        self.leads = daily_forecasts.learned_leads(schedule)
         self.widths = Widths()
         self.filters = None
         if learner.scales and learner.first_scores is not None:
@@ -106,17 +104,15 @@ class Learning:
         leads = self.leads_from(shift)
         ready = _prepared(self.learner, found, leads, self.slots[leads])
         if shift and self.leads < self.schedule.step.per_day:  # no other time of day was learned
-            sizes = (
-                found.size * self.learner.bounds.usual.mean(axis=0) if self.learner.bounds else None
-            )
+            bounds = self.learner.bounds
+            sizes = found.size * bounds.usual.mean(axis=0) if bounds else None
             ready = ready._replace(units=0 * ready.units, sizes=sizes)
         forecasts = found.frozen + self._correction(ready, 0)
         return self._prediction(forecasts, ready, self.widths.sides()[None])
 
     def corrected(self, found: DailyForecasts, leads: Integers) -> Floats:
-        return found.frozen + self._correction(
-            _prepared(self.learner, found, leads, self.slots[leads]), 0
-        )
+        ready = _prepared(self.learner, found, leads, self.slots[leads])
+        return found.frozen + self._correction(ready, 0)
 
     def leads_from(self, shift: int) -> Integers:
         horizon, day = self.schedule.horizon, self.schedule.step.per_day
@@ -150,9 +146,8 @@ class Learning:
     def _correction(self, ready: _Prepared, row: int) -> Floats:
         if self.filters is None:
             return np.zeros(len(ready.slots))
-        return np.asarray(
-            ready.units[row] * np.vecdot(self.filters.blended()[ready.slots], ready.x[row])
-        )
+        coefficients = self.filters.blended()[ready.slots]
+        return np.asarray(ready.units[row] * np.vecdot(coefficients, ready.x[row]))
 
     def _learn(self, found: DailyForecasts, ready: _Prepared, row: int) -> None:
         origin, day = int(found.origins[row]), self.schedule.step.per_day
@@ -169,9 +164,8 @@ class Learning:
             self.filters.fade(1 + (origin - self.next_origin) // day)
             inside = self.slots[known] == np.arange(self.slots.max() + 1)[:, None]
             shares = inside / np.maximum(inside.sum(axis=1, keepdims=True), 1)
-            means = np.where(
-                inside.any(axis=1), shares @ (errors / ready.units[row])[known], np.nan
-            )
+            means = shares @ (errors / ready.units[row])[known]
+            means[~inside.any(axis=1)] = np.nan
             scores = self.filters.learn(shares @ ready.x[row, known], means)
             if is_new and scores is not None:
                 self.filters.score(scores)
@@ -184,33 +178,25 @@ def _prepared(
 ) -> _Prepared:
     assert learner.scales
     standard, bounds = learner.scales.standardised(found, slots), learner.bounds
-    sizes = (
-        found.size * bounds.sizes(conditions(found, standard), found.weekdays, leads)
-        if bounds
-        else None
-    )
-    return _Prepared(
-        _with_constant(standard), slots, learner.scales.errors[slots] * found.size, sizes
-    )
+    units, sizes = learner.scales.errors[slots] * found.size, None
+    if bounds:
+        sizes = found.size * bounds.sizes(conditions(found, standard), found.weekdays, leads)
+    return _Prepared(_with_constant(standard), slots, units, sizes)
 
 
 def _with_constant(standard: Floats) -> Floats:
     """The inputs together may move the correction as far as the constant alone."""
-    return np.concatenate(
-        [standard / np.sqrt(standard.shape[-1]), np.ones((*standard.shape[:-1], 1))], axis=-1
-    )
+    constant = np.ones((*standard.shape[:-1], 1))
+    return np.concatenate([standard / np.sqrt(standard.shape[-1]), constant], axis=-1)
 
 
 def conditions(found: DailyForecasts, standard: Floats) -> Floats:
     """What the size of an error is predicted from."""
     turns = 2 * np.pi * np.nan_to_num(found.hours) / 24
     relative = (found.spread / found.size + 1e-3, np.abs(found.frozen) / found.size + 0.05)
-    more = [
-        np.sin(turns),
-        np.cos(turns),
-        *(np.log(np.nan_to_num(each, nan=1.0, posinf=1.0)) for each in relative),
-    ]
-    return np.concatenate([standard, np.stack(more, axis=-1)], axis=-1)
+    logs = (np.log(np.nan_to_num(each, nan=1.0, posinf=1.0)) for each in relative)
+    more = np.stack([np.sin(turns), np.cos(turns), *logs], axis=-1)
+    return np.concatenate([standard, more], axis=-1)
 
 
 def _upper(filters: Filters) -> Flags:

@@ -31,9 +31,8 @@ class Interval(Frozen):
         leads = np.arange(horizon) + (origins - anchors)[:, None]
         leads = np.where(leads < horizon, leads, np.maximum(leads - cycle, 0))
         size = take(timeline.values(self.size), anchors)[:, None]
-        return forecasts + size * np.take(self.lower, leads), forecasts + size * np.take(
-            self.upper, leads
-        )
+        below, above = (size * np.take(side, leads) for side in (self.lower, self.upper))
+        return forecasts + below, forecasts + above
 
 
 def calibrate(
@@ -41,9 +40,8 @@ def calibrate(
 ) -> Interval | None:
     """Split-conformal bounds from `actual - forecast`, or None if a lead has too few errors."""
     lower, upper = [], []
-    for lead in (
-        errors / take(timeline.values(size), origins[:, None] + timeline.schedule.lead_in)
-    ).T:
+    sizes = take(timeline.values(size), origins[:, None] + timeline.schedule.lead_in)
+    for lead in (errors / sizes).T:
         ordered = np.sort(lead[np.isfinite(lead)])
         rank = math.floor((len(ordered) + 1) * (1 - level) / 2 + 1e-9)
         if rank < 1:

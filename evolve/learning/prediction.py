@@ -52,14 +52,8 @@ class Prediction:
         return replace(self, below=self.below * factor, above=self.above * factor)
 
     def rows(self, rows: Integers) -> "Prediction":
-        arrays = {
-            "forecasts": self.forecasts,
-            "below": self.below,
-            "above": self.above,
-            "floors": self.floors,
-        }
-        kept = {name: None if values is None else values[rows] for name, values in arrays.items()}
-        return replace(self, **kept)  # type: ignore[arg-type]
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **{name: values[rows] for name, values in arrays.items()})  # type: ignore[arg-type]
 
     def _floored(self, values: Floats) -> Floats:
         return values if self.floors is None else np.maximum(values, self.floors)

@@ -25,10 +25,8 @@ def backtest(model: Deployment, timeline: Timeline, origins: Integers) -> Replay
     learning = Learning.begun(model, timeline, None, int(origins[0]))
     first = learning.next_origin if model.learner.scales else int(origins[0])
     every = daily_forecasts.daily_origins(timeline, first, int(origins[-1]))
-    replayed, rows = (
-        _replay(model, timeline, learning, every, every[-1]),
-        np.searchsorted(every, origins),
-    )
+    replayed = _replay(model, timeline, learning, every, every[-1])
+    rows = np.searchsorted(every, origins)
     return Replay(origins, replayed.frozen[rows], replayed.prediction.rows(rows))
 
 
@@ -43,12 +41,8 @@ def today(
 ) -> tuple[DailyForecasts, Prediction]:
     origins = np.array([origin])
     found = daily_forecasts.forecast(model.members, model.learner.features, timeline, origins)
-    return found, _finished(
-        model,
-        timeline,
-        origins,
-        learning.applied(found, daily_forecasts.into_day(timeline, origin)),
-    )
+    prediction = learning.applied(found, daily_forecasts.into_day(timeline, origin))
+    return found, _finished(model, timeline, origins, prediction)
 
 
 def _replay(

@@ -59,11 +59,8 @@ def fits_together(learner: LearningSetup, memory: Memory | None, schedule: Sched
     """Whether every stored array has the shape that it must."""
     if learner.scales is None:
         return learner.first_scores is None and learner.bounds is None
-    slots, inputs, speeds = (
-        daily_forecasts.slots(schedule).max() + 1,
-        len(learner.features) + 1,
-        len(SPEEDS),
-    )
+    slots = daily_forecasts.slots(schedule).max() + 1
+    inputs, speeds = len(learner.features) + 1, len(SPEEDS)
     shapes: list[tuple[Floats | None, tuple[int, ...]]] = [
         (learner.scales.centres, (slots, inputs)),
         (learner.scales.gains, (slots, inputs)),

@@ -10,7 +10,8 @@ from evolve.inputs.timeline import Timeline
 from evolve.models.fresh_data import Situation
 from evolve.models.origins import most_bridged
 from evolve.series import holes
-from evolve.series.series import FORECAST, PAST, UNSETTLED
+from evolve.series.columns import PAST
+from evolve.series.findings import Kind
 from nets.arrays import Floats
 
 HALF_LIFE_MINUTES = 360
@@ -35,7 +36,7 @@ def bridged(now: Situation, members: Sequence[Member], back: int) -> Situation:
             _bridge_loads(members, one_cycle, start, stop)
             filled[start:stop] = True
             if stop < now.origin:
-                now.findings.doubt(timeline.times[start:stop], "missing loads bridged")
+                now.findings.doubt(Kind.BRIDGED, timeline.times[start:stop])
     return replace(now, timeline=timeline)
 
 
@@ -44,7 +45,7 @@ def _bridge_input(now: Situation, columns: dict[str, Floats], name: str, first: 
     # The rest of today matters little to tomorrow, so a forecast of tomorrow alone will do.
     ahead = timeline.roles[name] not in PAST
     end = now.origin + (schedule.gap if ahead and schedule.next_day else 0)
-    issued = columns.get(name + FORECAST, values)
+    issued = columns[timeline.roles.forecasts.get(name, name)]
     best = np.where(np.isnan(values), issued, values)
     whole = holes.interpolate(best, schedule.step.per_day // 2) if ahead else best
     whole = holes.fill_from_the_past(whole[:end], schedule.step, most_bridged(schedule.step))
@@ -53,16 +54,15 @@ def _bridge_input(now: Situation, columns: dict[str, Floats], name: str, first: 
     if len(guessed):  # a guess must not leave the range of what was seen
         whole[guessed] = np.clip(whole[guessed], np.nanmin(best[:end]), np.nanmax(best[:end]))
     values[added] = whole[added]
-    if name + UNSETTLED in columns:
-        columns[name + UNSETTLED][added] = 1
+    if flags := timeline.roles.unsettled.get(name):
+        columns[flags][added] = 1
     if ahead or not now.late:
-        now.findings.doubt(timeline.times[guessed], f"missing values of {name} bridged", name)
+        now.findings.doubt(Kind.BRIDGED_INPUTS, timeline.times[guessed], name)
     if ahead:  # a forecast from the middle of a day reads the weather to the end of the next
         after = now.origin + schedule.reach
         best[:end] = whole
-        values[after:] = holes.fill_from_the_past(best, schedule.step, schedule.step.per_day)[
-            after:
-        ]
+        continued = holes.fill_from_the_past(best, schedule.step, schedule.step.per_day)
+        values[after:] = continued[after:]
 
 
 def _bridge_loads(members: Sequence[Member], timeline: Timeline, start: int, stop: int) -> None:
@@ -80,9 +80,8 @@ def _bridge_loads(members: Sequence[Member], timeline: Timeline, start: int, sto
         else:
             error = load[start - 1] - own[start - 1 - anchor] if start > anchor else 0.0
             minutes = np.arange(1, end - start + 1) * schedule.step.minutes
-            load[start:end] = own[start - anchor : end - anchor] + error * 0.5 ** (
-                minutes / HALF_LIFE_MINUTES
-            )
+            fading = error * 0.5 ** (minutes / HALF_LIFE_MINUTES)
+            load[start:end] = own[start - anchor : end - anchor] + fading
         start = end
 
 

@@ -13,16 +13,15 @@ from evolve.models import fresh_data, wild_loads
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import most_bridged
-from evolve.reading.weather.joining import FROM_NEIGHBOURS
-from evolve.series.cleaning import SPIKES_KEPT
-from evolve.series.series import FORECAST, FROM_HOURS, PAST, Doubt, Series, moment
+from evolve.series.columns import WEATHER
+from evolve.series.findings import LEFT_OUT, REMOVE_SPIKES, TAKEN_AS_MISSING, Finding, Kind, moment
+from evolve.series.series import Series
 from nets.arrays import Floats, Integers
 
 WELL_OUTSIDE = 0.15
 """How far beyond its training range, as a share of that range, a value is warned of."""
 FAR_DEGREES, NEAR_DEGREES = 14, 8
 """A mean so far from the usual, which would be so near it on the other scale, is on that scale."""
-_UNCHECKED = ("holiday", "forecast", "unsettled", *FROM_HOURS)
 _HOURS_OF = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
@@ -73,7 +72,7 @@ def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named:
     loads_until = timeline.times[now.origin]
     doubts = [
         *_general(now.series),
-        *now.findings.warnings,
+        *map(str, now.findings.warnings),
         *of_rows(model, now.series, now.findings.doubts, span[0], span[1], loads_until),
         *_of_timing(model, now, day_was_named),
         *_of_values(model, now, past),
@@ -83,7 +82,7 @@ def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named:
         f"{each.column} is only an estimate for the time that is forecast, which can cost much "
         "accuracy. Give its own values if you can."
         for each in now.findings.doubts
-        if each.what.endswith(FROM_NEIGHBOURS)
+        if each.kind is Kind.NEIGHBOURS
         and each.column in model.required
         and ahead.isin(each.times).mean() > 0.25
     ]
@@ -134,46 +133,46 @@ def require_the_same_units(model: ModelFile, now: Situation, origins: Integers) 
 
 
 def _oddities(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[Oddity]:
-    for name, role in {"load": "past", **model.roles}.items():
-        values = timeline.columns[name]
-        if role not in _UNCHECKED and (
-            odd := _of_column(model, name, values, timeline.times, [rows])
-        ):
+    for name in _checked(model):
+        if odd := _of_column(model, name, timeline.columns[name], timeline.times, [rows]):
             yield odd
+
+
+def _checked(model: ModelFile) -> list[str]:
+    return ["load", *model.roles.named(*WEATHER, "input", "past")]
 
 
 def of_rows(
     model: ModelFile,
     series: Series,
-    doubts: Sequence[Doubt],
+    doubts: Sequence[Finding],
     start: pd.Timestamp,
     end: pd.Timestamp,
     loads_until: pd.Timestamp,
 ) -> Iterator[str]:
     """What reading found between these times, in the columns that the model reads."""
     read = {"load", *model.roles}
-    read |= {name.rpartition("_")[0] for name in read if model.data.daily_peak}
+    read |= {column.source for column in model.roles.columns.values() if model.data.daily_peak}
     for doubt in doubts:
         times = doubt.times[(doubt.times >= start) & (doubt.times < end)]
-        if doubt.column == "load" and "taken as missing" not in doubt.what:
+        if doubt.column == "load" and doubt.kind not in TAKEN_AS_MISSING:
             times = times[times < loads_until]
         if (zone := series.about.options.timezone) and not times.is_normalized:
             # It is no fault that the hour in which the clocks change is skipped or doubled.
             times = times[times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").notna()]
-        if len(times) and doubt.column in read and "left out" not in doubt.what:
-            if doubt.what.startswith("implausible"):
-                yield f"1 {doubt.what} at {moment(times[0], times)}. {SPIKES_KEPT}"
-            else:
-                what = (
-                    f"{len(times):,} {doubt.what}"
-                    if len(times) > 1
-                    else doubt.what[0].upper() + doubt.what[1:]
-                )
-                yield f"{what}: {_span(times)}."
+        if not len(times) or doubt.column not in read or doubt.kind in LEFT_OUT:
+            continue
+        if doubt.kind is Kind.SPIKE_KEPT:
+            yield f"1 {doubt} at {moment(times[0], times)}. {REMOVE_SPIKES}"
+        elif len(times) > 1:
+            yield f"{len(times):,} {doubt}: {_span(times)}."
+        else:
+            yield f"{str(doubt)[0].upper()}{str(doubt)[1:]}: {_span(times)}."
 
 
 def _general(series: Series) -> list[str]:
-    return [text for text in series.about.warnings if not text.endswith(SPIKES_KEPT)]
+    """Spikes are mentioned only where they are read."""
+    return list(dict.fromkeys(str(w) for w in series.warnings if w.kind is not Kind.SPIKES_KEPT))
 
 
 def _of_timing(model: ModelFile, now: Situation, day_was_named: bool) -> Iterator[str]:
@@ -202,17 +201,15 @@ def _of_timing(model: ModelFile, now: Situation, day_was_named: bool) -> Iterato
 def _of_values(model: ModelFile, now: Situation, past: Integers) -> Iterator[str]:
     """Every value that reaches the networks, against the range that they were trained on."""
     timeline, future = now.timeline, fresh_data.future_inputs(now)
-    for name, role in {"load": "past", **model.roles}.items():
-        if role in _UNCHECKED:
-            continue
+    for name in _checked(model):
         values, parts = timeline.columns[name].copy(), [past]
-        if role not in PAST:
+        if name in future:
             values[now.steps], parts = future[name], [past, now.steps]
         if name == "load":  # estimates are warned of as such
             values[timeline.filled] = np.nan
         if odd := _of_column(model, name, values, timeline.times, parts):
             yield f"{odd.text} Check its units, and trust the forecast less."
-        issued = timeline.columns.get(name + FORECAST)
+        issued = timeline.issued(name)
         if issued is not None and np.isnan(issued[now.steps[-1]]):
             yield f"There is no forecast of {name}, so its own column was used as it stands."
 
@@ -251,11 +248,8 @@ def _changed_scale(
     by_month = np.where(np.isnan(by_month), (low + high) / 2, by_month)
     for rows in parts:
         mean, usual = values[rows].mean(), by_month[times.month[rows] - 1].mean()
-        if (
-            name not in model.normals
-            and rows is not parts[0]
-            and low <= values[parts[0]].mean() <= high
-        ):
+        is_later = name not in model.normals and rows is not parts[0]
+        if is_later and low <= values[parts[0]].mean() <= high:
             usual = values[parts[0]].mean()
         for scale, before, converted in (
             ("Fahrenheit", "Celsius", (mean - 32) / 1.8),

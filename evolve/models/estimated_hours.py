@@ -1,12 +1,14 @@
 """Estimates of the hours behind a daily peak, for when only daily figures are given."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from evolve.inputs.features import WEEKDAYS, Calendar
 from evolve.inputs.timeline import Timeline
 from evolve.series import peaks
-from evolve.series.series import FORECAST
+from evolve.series.columns import Roles
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
@@ -19,17 +21,19 @@ class HoursEstimate(Frozen):
     columns: dict[str, float]
     calendar: dict[str, float]
 
-    def estimate(self, frame: pd.DataFrame, ending: str) -> Floats:
+    def estimate(self, frame: pd.DataFrame, names: Mapping[str, str]) -> Floats:
+        """`names` gives the columns to read in place of its own."""
         times = pd.DatetimeIndex(frame.index)
         terms: list[Floats] = [
-            weight * frame[name + ending].to_numpy() for name, weight in self.columns.items()
+            weight * frame[names.get(name, name)].to_numpy()
+            for name, weight in self.columns.items()
         ]
         terms += [weight * Calendar(name=name).at(times) for name, weight in self.calendar.items()]
         return np.asarray(np.sum(terms, axis=0))
 
 
 def fit(name: str, timeline: Timeline) -> HoursEstimate:
-    basis = peaks.basis(name)
+    basis = peaks.basis(timeline.roles.columns[name])
     seasonal = len(timeline) >= 300  # or else the season's terms would run wild outside the data
     calendar = _CALENDAR if seasonal else WEEKDAYS
     terms = [timeline.columns[column] for column in basis]
@@ -43,10 +47,12 @@ def fit(name: str, timeline: Timeline) -> HoursEstimate:
     )
 
 
-def completed(frame: pd.DataFrame, stand_ins: dict[str, HoursEstimate]) -> pd.DataFrame:
+def completed(
+    frame: pd.DataFrame, estimates: dict[str, HoursEstimate], roles: Roles
+) -> pd.DataFrame:
     frame = frame.copy()
-    for name, stand_in in stand_ins.items():
-        for ending in ("", FORECAST) if name + FORECAST in frame else ("",):
-            known = frame[name + ending]
-            frame[name + ending] = np.where(known.isna(), stand_in.estimate(frame, ending), known)
+    for name, own in estimates.items():
+        for names in ({}, roles.forecasts) if name in roles.forecasts else ({},):
+            known = frame[column := names.get(name, name)]
+            frame[column] = np.where(known.isna(), own.estimate(frame, names), known)
     return frame

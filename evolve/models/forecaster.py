@@ -101,7 +101,7 @@ class Forecaster:
     def refitted(self, series: Series, warn: Warn) -> ModelFile:
         old, series = self.stored, series.history()
         frame = estimated_hours.completed(
-            fresh_data.with_model_columns(old, series, set()), old.stand_ins
+            fresh_data.with_model_columns(old, series, set()), old.stand_ins, old.roles
         )
         whole = Timeline.of(frame, old.roles, old.schedule, series.about.options.exclude)
         wild_loads.require_one_unit(old, series, whole)

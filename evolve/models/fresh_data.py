@@ -1,7 +1,7 @@
 """Fresh data made ready for one forecast: read, cut at the origin, and joined by its future."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from evolve.models.model_file import ModelFile
 from evolve.reading import reader, sources
 from evolve.reading.sources import Opened, Source
 from evolve.reading.weather.matching import Expected
-from evolve.series import calendars, cleaning, holes, peaks
-from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Series
+from evolve.series import calendars, holes, peaks
+from evolve.series.columns import PAST, WEATHER
+from evolve.series.findings import Findings, Kind
+from evolve.series.series import Series
 from evolve.spec import Data, DataOptions, validated
 from nets.arrays import Flags, Integers
 
@@ -75,7 +77,7 @@ def expected(model: ModelFile) -> Expected:
 def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd.DataFrame:
     """`others` are columns that come from elsewhere."""
     had = {*series.frame.columns, *others}
-    had |= {name.removesuffix(FORECAST) for name in had}
+    had |= set(map(model.roles.measured, had))
     if absent := [name for name in model.required if name not in had]:
         of_weather = any(model.roles[name] in WEATHER for name in absent)
         columns = [*series.about.inputs, *series.about.unused]
@@ -115,12 +117,10 @@ def prepare(
             frame[name] = _mended(frame[name], findings)
 
     needed = frame.iloc[end - 1 : origin + schedule.reach]
-    frame = estimated_hours.completed(frame, model.stand_ins)
+    frame = estimated_hours.completed(frame, model.stand_ins, model.roles)
     estimated = [n for n in model.stand_ins if (needed[n].isna() & frame[n].notna()).any()]
-    timeline = replace(
-        Timeline.of(frame, model.roles, schedule, model.data.exclude),
-        stored_fits=model.stored_fits(),
-    )
+    timeline = Timeline.of(frame, model.roles, schedule, model.data.exclude)
+    timeline.stored_fits.update({name: np.array(fit) for name, fit in model.weather_fits.items()})
     return Situation(series, timeline, origin, origin - end, findings, tuple(estimated))
 
 
@@ -128,11 +128,9 @@ def future_inputs(situation: Situation) -> pd.DataFrame:
     """The inputs that the user must give, from the origin to the end of the horizon."""
     timeline, steps = situation.timeline, situation.steps
     columns = {}
-    for name, role in timeline.roles.items():
-        if role not in (*PAST, *FROM_HOURS, "forecast", "unsettled"):
-            values = timeline.columns[name][steps]
-            issued = timeline.columns.get(name + FORECAST, timeline.columns[name])[steps]
-            columns[name] = np.where(np.isnan(issued), values, issued)
+    for name in timeline.roles.named(*WEATHER, "holiday", "input"):
+        issued = timeline.columns[timeline.roles.forecasts.get(name, name)][steps]
+        columns[name] = np.where(np.isnan(issued), timeline.columns[name][steps], issued)
     return pd.DataFrame(columns, index=timeline.times[steps])
 
 
@@ -155,7 +153,8 @@ def _future(
     ahead = [name for name in model.required if model.roles[name] not in PAST]
     found = [name for name in model.roles if name in given.frame and model.roles[name] not in PAST]
     after = series.frame.reindex(index=clock[len(series.history().frame) :], columns=ahead)
-    lacking = [n for n in ahead if not {n, n + FORECAST} & set(found) and after[n].isna().all()]
+    covered = set(map(model.roles.measured, found))
+    lacking = [name for name in ahead if name not in covered and after[name].isna().all()]
     if lacking and len(after):
         name = listing(sources.names(future), 3) or "The future frame"
         raise InputError(
@@ -169,15 +168,15 @@ def _add_future(
     frame: pd.DataFrame, given: pd.DataFrame, model: ModelFile, end: int, origin: int
 ) -> None:
     """It overrules what the history says of the future, and only fills holes in the past."""
-    positions = np.arange(len(frame))
+    positions, roles = np.arange(len(frame)), model.roles
     for name in model.stand_ins:  # a day's newer extremes must not meet an older forecast's hours
-        newer = given.reindex(columns=list(peaks.basis(name))).notna().any(axis=1)
-        stale = frame.columns.intersection([name, name + FORECAST])
+        newer = given.reindex(columns=list(peaks.basis(roles.columns[name]))).notna().any(axis=1)
+        stale = [name, roles.forecasts[name]] if name in roles.forecasts else [name]
         frame.loc[newer & (positions >= end), stale] = np.nan
     for name in map(str, given.columns):
         # What is given for the future is a forecast, whatever its column is called.
-        issued = name + FORECAST in frame and name + FORECAST not in given
-        target = name + FORECAST if issued else name
+        issued = name in roles.forecasts and roles.forecasts[name] not in given
+        target = roles.forecasts[name] if issued else name
         ahead = (positions >= (origin if issued else end)) & given[name].notna()
         frame[target] = (
             frame[target].mask(ahead, given[name]).fillna(given[name] if not issued else np.nan)
@@ -192,13 +191,11 @@ def _mended(values: "pd.Series[float]", findings: Findings) -> "pd.Series[float]
     per_hour = max(1, int(pd.Timedelta(hours=1) / (times[1] - times[0])))
     coded: Flags = np.zeros(len(values), bool)
     for doubt in findings.doubts:
-        if doubt.column == values.name and doubt.what.endswith(cleaning.CODES_DROPPED):
+        if doubt.column == values.name and doubt.kind is Kind.CODES:
             coded |= times.isin(doubt.times)
     at_night = (times.hour < NIGHT_HOURS) & (not times.is_normalized)
     skipped = np.where(at_night, holes.interpolate(values.to_numpy(), per_hour), np.nan)
     mended = np.where(coded, holes.interpolate(values.to_numpy(), 6 * per_hour), skipped)
     filled = values.isna() & np.isfinite(mended)
-    findings.doubt(
-        times[filled & ~coded], f"missing values of {values.name} filled", str(values.name)
-    )
+    findings.doubt(Kind.FILLED_INPUTS, times[filled & ~coded], str(values.name))
     return values.fillna(pd.Series(mended, values.index))

@@ -21,13 +21,12 @@ from evolve.models import estimated_hours
 from evolve.models.estimated_hours import HoursEstimate
 from evolve.models.track_record import Day
 from evolve.series import calendars, peaks
-from evolve.series.series import FORECAST, FROM_HOURS, UNSETTLED, Role
+from evolve.series.columns import FROM_HOURS, WEATHER, StoredRoles
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen
 from nets import Network
-from nets.arrays import Floats
 
 FORMAT = 2
 
@@ -99,7 +98,7 @@ class ModelFile(Frozen):
     """That of the loads which it was trained on, before any daily peaks were taken."""
     joined: bool = False
     """Whether its inputs came in files of their own."""
-    roles: dict[str, Role]
+    roles: StoredRoles
     ranges: dict[str, tuple[float, float]]
     """The lowest and highest value of the load and each input in training."""
     normals: dict[str, Annotated[list[float | None], Field(min_length=12, max_length=12)]] = Field(
@@ -125,11 +124,8 @@ class ModelFile(Frozen):
     def required(self) -> list[str]:
         """The inputs that fresh data must have."""
         made = calendars.column_name(self.data.holidays or "")
-        optional = ("forecast", "unsettled", *FROM_HOURS)
-        return [name for name, role in self.roles.items() if role not in optional and name != made]
-
-    def stored_fits(self) -> dict[str, Floats]:
-        return {name: np.array(weights) for name, weights in self.weather_fits.items()}
+        given = self.roles.named(*WEATHER, "holiday", "input", "past")
+        return [name for name in given if name != made]
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -138,8 +134,7 @@ class ModelFile(Frozen):
             raise ValueError("its step is not a length of time")
         if interval and not len(interval.lower) == len(interval.upper) == self.schedule.horizon:
             raise ValueError("its interval does not match its horizon")
-        read = {name for m in self.members for need in m.recipe.needs for name in sources(need)}
-        read |= {name for feature in self.learner.features for name in sources(feature)}
+        read = _columns_read(self.members, self.learner)
         if not fits_together(self.learner, self.memory, self.schedule):
             raise ValueError("what it has learned does not match its horizon and inputs")
         if not read <= {"load", *self.roles} <= set(self.ranges):
@@ -147,17 +142,20 @@ class ModelFile(Frozen):
         return self
 
 
+def _columns_read(members: Sequence[StoredMember], learner: LearningSetup) -> set[str]:
+    features = [*learner.features, *(need for each in members for need in each.recipe.needs)]
+    return {name for feature in features for name in sources(feature)}
+
+
 def provenance(
     timeline: Timeline, members: Sequence[StoredMember], learner: LearningSetup
 ) -> dict[str, Any]:
     """The parts of a model file that come from its training."""
-    read = {name for member in members for need in member.recipe.needs for name in sources(need)}
-    read |= {name for feature in learner.features for name in sources(feature)}
-    from_hours = [n for n, role in timeline.roles.items() if role in FROM_HOURS and n in read]
-    read |= {column for name in from_hours for column in peaks.basis(name)}
+    read, known = _columns_read(members, learner), timeline.roles
+    from_hours = [name for name in known.named(*FROM_HOURS) if name in read]
+    read |= {column for name in from_hours for column in peaks.basis(known.columns[name])}
     issued = [name for name in timeline.forecast_inputs if name in read]
-    read |= {name + ending for name in issued for ending in (FORECAST, UNSETTLED)}
-    roles = {name: role for name, role in timeline.roles.items() if name in read}
+    roles = known.only([n for n in known if n in read or known.measured(n) in issued])
     label = timeline.schedule.step.label
     table = pd.DataFrame({name: timeline.columns[name] for name in ["load", *roles]})
     by_month = table.groupby(timeline.times.month).mean().reindex(range(1, 13))
@@ -172,8 +170,7 @@ def provenance(
         "ranges": {name: tuple(table[name].agg(["min", "max"]).fillna(0)) for name in table},
         "normals": {
             name: [None if np.isnan(mean) else mean for mean in by_month[name]]
-            for name, role in roles.items()
-            if role in ("temperature", "dew point")
+            for name in roles.named("temperature", "dew point")
         },
         "weather_fits": {name: fit.tolist() for name, fit in fits.items() if fit is not None},
         "stand_ins": {name: estimated_hours.fit(name, timeline) for name in from_hours},

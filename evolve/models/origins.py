@@ -7,7 +7,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.inputs.schedule import Schedule
-from evolve.series import cleaning
+from evolve.series.findings import STUCK
 from evolve.series.series import Series
 from evolve.series.step import Step
 from evolve.spec import Data, validated
@@ -40,20 +40,17 @@ def place(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
     for doubt in series.doubts:  # a stuck meter still tells how late it is
-        if doubt.what.startswith(cleaning.STUCK):
+        if doubt.kind in STUCK:
             origin = max(origin, _position(step, first, doubt.times[-1]) + 1)
     if due is not None:
-        origin = max(origin, int(step.positions(first, pd.DatetimeIndex([due]))[0]))
+        origin = max(origin, step.position(first, due))
     if cut is not None:
         origin = _cut(schedule, series, cut, end if due is None else origin)
         end = min(end, origin)
+    off_time = (origin - schedule.first_origin(first)) % step.per_day
     if day is not None:
         origin = _origin_for(schedule, first, _day(day, series.about.options.timezone))
-    elif (
-        schedule.next_day
-        and step.subdaily
-        and (origin - schedule.first_origin(first)) % step.per_day
-    ):
+    elif schedule.next_day and off_time:
         today = step.after(first, origin - 1).normalize()
         origin = _origin_for(schedule, first, today + pd.Timedelta(days=1))
     if origin <= 0 or origin - end > most_bridged(step):
@@ -76,7 +73,7 @@ def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> i
     """That of the forecast whose first step falls on this day."""
     step = schedule.step
     if not step.subdaily:
-        return int(step.positions(first, pd.DatetimeIndex([day]))[0]) - schedule.gap
+        return step.position(first, day) - schedule.gap
     earliest = _position(step, first, day) - schedule.gap
     return earliest + (schedule.first_origin(first) - earliest) % step.per_day
 
@@ -104,4 +101,4 @@ def _moment(text: str, option: str) -> pd.Timestamp:
 
 def _position(step: Step, first: pd.Timestamp, moment: pd.Timestamp) -> int:
     """Of the first step that starts at or after the moment."""
-    return int(step.positions(first, pd.DatetimeIndex([moment - pd.Timedelta(seconds=1)]))[0]) + 1
+    return step.position(first, moment - pd.Timedelta(seconds=1)) + 1

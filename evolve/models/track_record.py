@@ -103,16 +103,9 @@ def _advice(whole: dict[str, Any], recent: dict[str, Any], expected: float) -> t
         return "keep", "It is too early to judge."
     if recent["error"] > max(recent["naive"], 1.1 * expected):
         return "search", "Of late it has done worse than repeating earlier loads."
-    if recent["error"] > 2 * WORSE * expected:
-        return (
-            "search",
-            f"Its recent error is {recent['error'] / expected:.1f} times the backtest's.",
-        )
     if recent["error"] > WORSE * expected:
-        return (
-            "refit",
-            f"Its recent error is {recent['error'] / expected:.1f} times the backtest's.",
-        )
+        advice = "search" if recent["error"] > 2 * WORSE * expected else "refit"
+        return advice, f"Its recent error is {recent['error'] / expected:.1f} times the backtest's."
     if recent["frozen_over_corrected"] > DRIFTED:
         return "refit", "The load has moved, and only the daily correction keeps up with it."
     if (pd.Timestamp(whole["end"]) - pd.Timestamp(whole["start"])).days > OLD_DAYS:

@@ -6,8 +6,8 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.inputs.timeline import Timeline
 from evolve.models.model_file import ModelFile
-from evolve.series import meters
-from evolve.series.series import Series, moment
+from evolve.series.findings import Kind, moment
+from evolve.series.series import Series
 from nets.arrays import Flags, Floats, Integers
 
 ANOTHER_UNIT = 5
@@ -48,7 +48,7 @@ def require_none_learned(model: ModelFile, timeline: Timeline, rows: Integers) -
 def require_one_unit(model: ModelFile, series: Series, timeline: Timeline) -> None:
     """A history may be in a new unit, but not in two."""
     found = _unexcused(model, timeline, np.arange(len(timeline)))
-    if len(found) and any(meters.UNIT_CHANGED in text for text in series.about.warnings):
+    if len(found) and any(each.kind is Kind.UNIT_CHANGED for each in series.warnings):
         raise InputError(
             f"{_in_words(model, timeline, found)} The history seems to be in two units: convert "
             "one part, or leave it out with --start, --end or --exclude FROM..TO."

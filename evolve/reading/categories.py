@@ -4,7 +4,7 @@ import numpy as np
 
 from evolve.errors import InputError, listing
 from evolve.reading.date_columns import distinct
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.tables import vocabulary
 from evolve.tables.table import Table
 from nets.arrays import Floats
@@ -40,10 +40,8 @@ def flags(
     if either:
         words = ["yes" if w in vocabulary.YES else "no" if w in vocabulary.NO else w for w in words]
     if new := sorted(set(words) - {"", *values}):
-        findings.warnings.append(
-            f"{name} holds {listing(map(repr, new), 3)}, which the model has never met, so it "
-            f"counts as none of {listing(filter(None, values))}."
-        )
+        shown, known = listing(map(repr, new), 3), listing(filter(None, values))
+        findings.warn(Kind.NEW_WORDS, column=name, words=shown, known=known)
     unknown = np.array([word == "" and "" not in values for word in words])
     labels = {name: "yes"} if either else {f"{name}={value}": value for value in values if value}
     return {

@@ -8,7 +8,7 @@ from evolve.errors import InputError, listing
 from evolve.reading import sources
 from evolve.reading.sources import Source
 from evolve.reading.weather import sites
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.spec import Data
 from evolve.tables.table import Table
 
@@ -55,8 +55,6 @@ def without_strays(files: Files, data: Data, certain: tuple[Table, ...] = ()) ->
             "name the load with --target."
         )
     for table in strays:
-        files.findings.warnings.append(
-            f"{table.name} has weather and no load, so it was read as --weather."
-        )
+        files.findings.warn(Kind.STRAY_WEATHER, file=table.name)
     loads = [table for table in files.loads if table not in strays]
     return replace(files, loads=loads, weather=files.weather + strays)

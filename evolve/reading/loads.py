@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from evolve.reading.roles import could_be_load
 from evolve.reading.rows import Rows
 from evolve.reading.weather import clocks
 from evolve.series import cleaning, holes, meters, regular
-from evolve.series.series import Findings, Role
+from evolve.series.columns import Roles
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import Step
 from evolve.spec import Data
 from evolve.tables import units, vocabulary, weather_names
@@ -24,7 +26,7 @@ from nets.arrays import Flags
 class Loads:
     name: str
     frame: pd.DataFrame
-    roles: dict[str, Role]
+    roles: Roles
     step: Step
     time_columns: tuple[str, ...]
     unused: tuple[str, ...]
@@ -53,27 +55,24 @@ def read(
     read_at = pd.DatetimeIndex(values.index[values[_load_columns(values)].notna().any(axis=1)])
     step = regular.infer_step(read_at, name)
     regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
-    if totals.PART in values:
+    if totals.LABEL in values:
         values = totals.side_by_side(
             values, data.parts if model_step else (), name, data.match_case
         )
-        settled["parts"] = tuple(part.removeprefix(totals.PART) for part in _load_columns(values))
+        settled["parts"] = tuple(part.name for part in totals.parts_of(values))
     first = _load_columns(values)[0]
     labels = parts[0].table.cells[list(parts[0].unused)]
     regular.check_single_series(values[first], labels, name)
 
-    values = _as_load(values, step, data, parts[0].moved, findings)
+    values = _as_load(values, step, data, parts[0].timing.moved, findings)
     values = cleaning.drop_codes(values, roles, findings)
     frame = regular.on_clock(values, step, findings)
     if data.flat == "auto" and holes.is_often_flat(frame["load"].to_numpy(), step):
         settled["flat"] = "keep"
     elif data.flat == "auto":
         frame = cleaning.drop_stuck(frame, step, findings)
-    if (
-        model_step
-        and regular.divides(step, model_step)
-        and (model_step.subdaily or not data.daily_peak)
-    ):
+    keeps_hours = model_step and model_step.daily and data.daily_peak
+    if model_step and regular.divides(step, model_step) and not keeps_hours:
         frame = regular.coarsened(frame, step, model_step, data.energy or data.cumulative, findings)
         step = model_step
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
@@ -83,9 +82,8 @@ def read(
 
     unused = tuple(dict.fromkeys(column for part in parts for column in part.unused))
     table = parts[0].table
-    if hinted := [
-        n for n in unused if weather_names.kind(n) and n in table.cells and table.is_numeric(n)
-    ]:
+    of_weather = [name for name in unused if weather_names.kind(name) and name in table.cells]
+    if hinted := list(filter(table.is_numeric, of_weather)):
         findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
     if not (data.target or data.sum):
         _warn_of_other_parts(table, str(settled.get("target", "")), unused, findings)
@@ -112,10 +110,8 @@ def _warn_of_other_parts(
         return
     alike = [n for n in unused if n in table.cells and units.stated(n) == unit]
     if alike := [n for n in alike if table.is_numeric(n) and could_be_load(table, n)]:
-        findings.warnings.append(
-            f"{target} was taken as the whole load, without {listing(alike)}. If they are its "
-            f'parts, give --sum "{",".join([target, *alike])}"; if not, --target "{target}".'
-        )
+        parts = ",".join([target, *alike])
+        findings.warn(Kind.OTHER_PARTS, target=target, others=listing(alike), parts=parts)
 
 
 def _extracted(
@@ -124,11 +120,7 @@ def _extracted(
     """In the order of their first times."""
 
     def extract(table: Table, options: Data) -> Rows:
-        own = (
-            sources.fitting(table, options)
-            if for_model
-            else sources.beside(table, options, weather)
-        )
+        own = sources.fitting(table, options, None if for_model else weather)
         return rows.extract(table, own, findings, needs_load=True, any_weather=for_model)
 
     parts = [extract(table, data) for table in tables]
@@ -144,10 +136,8 @@ def _extracted(
     return sorted(parts, key=lambda part: part.values.index.min())
 
 
-def _load_columns(values: pd.DataFrame) -> list[str]:
-    return [
-        n for n in values.columns if n == "load" or (n.startswith(totals.PART) and n != totals.PART)
-    ]
+def _load_columns(values: pd.DataFrame) -> list[Any]:
+    return totals.parts_of(values) or ["load"]
 
 
 def _as_load(
@@ -169,26 +159,23 @@ def _as_load(
     if data.cumulative:
         return values
     if not step.months and meters.counts_up(values["load"]):
-        findings.warnings.append(
-            "The load only counts up, as a meter's register does. If it is one, give --cumulative "
-            "to take its differences."
-        )
+        findings.warn(Kind.COUNTS_UP)
     if data.energy:
         return values.assign(load=meters.per_step(values["load"], step, findings))
     meters.warn_if_energy(values["load"], step, findings)
     return values
 
 
-def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, dict[str, Role]]:
+def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
     """With names that differ only in case made one."""
     spelling: dict[str, str] = {}
-    roles: dict[str, Role] = {}
+    roles = Roles()
     frames = []
     for part in parts:
-        names = {name: spelling.setdefault(vocabulary.fold(name), name) for name in part.roles}
-        if len(set(names.values())) < len(names):
-            names = {name: name for name in names}
-        roles |= {names[name]: role for name, role in part.roles.items()}
+        measured = map(part.roles.measured, part.roles)
+        names = {name: spelling.setdefault(vocabulary.fold(name), name) for name in measured}
+        own, names = part.roles.renamed(names if len(set(names.values())) == len(names) else {})
+        roles |= own
         frames.append(part.values.rename(columns=names))
     return pd.concat(frames), roles
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.tables import units, vocabulary
 from evolve.tables.table import Table
 from nets.arrays import Floats, Integers

@@ -1,6 +1,6 @@
 """The way from sources to a clean series."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ from evolve.reading.weather import clocks, for_series, joining, matching
 from evolve.reading.weather.joining import Inputs
 from evolve.reading.weather.matching import Expected
 from evolve.series import calendars, cleaning, peaks
-from evolve.series.series import FORECAST, UNSETTLED, WEATHER, About, Findings, Role, Series
+from evolve.series.columns import WEATHER, Column, Roles
+from evolve.series.findings import Findings
+from evolve.series.series import About, Series
 from evolve.series.step import DAY, Step
 from evolve.spec import Data, DataOptions
 
@@ -64,10 +66,10 @@ def series_of(given: Files, data: Data, expected: Expected | None = None) -> Ser
         unused=tuple(dict.fromkeys(unused)),
         repairs=tuple(findings.repairs),
         notes=tuple(findings.notes),
-        warnings=tuple(dict.fromkeys(findings.warnings)),
+        warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
     )
     columns = ["load", *roles, *table.columns.intersection(["reference"]), "filled"]
-    reading = (tuple(findings.doubts), found.last_reading, found.offsets)
+    reading = (tuple(findings.doubts), tuple(findings.warnings), found.last_reading, found.offsets)
     return Series(table[columns].rename_axis("time"), about, *reading)
 
 
@@ -99,7 +101,7 @@ def _daily_peaks(inputs: Inputs, found: Loads, data: Data, findings: Findings) -
         raise InputError(
             f"{found.name} has a step of {found.step}, so it has no daily peaks. Drop --daily-peak."
         )
-    frame, roles = _with_unsettled(inputs, lambda name: name in data.forecast_for)
+    frame, roles = _with_unsettled(inputs, data.forecast_for)
     frame = cleaning.fill_gaps(frame, roles, found.step, data.fill, findings)
     frame, roles = peaks.daily_peaks(frame, roles, found.step, findings)
     return Inputs(cleaning.trim(frame, roles, found.name, Findings()), roles, {})
@@ -109,10 +111,10 @@ def _without_sparse(
     inputs: Inputs, data: Data, findings: Findings
 ) -> tuple[Inputs, tuple[str, ...]]:
     kept = cleaning.drop_sparse_inputs(inputs.frame, inputs.roles, data, findings)
-    for name in kept:
-        if name.endswith(FORECAST) and name.removesuffix(FORECAST) not in kept:
+    for name in kept.forecasts:
+        if name not in kept:
             raise InputError(
-                f"--forecast-for: there is no input named {name.removesuffix(FORECAST)}. Write it "
+                f"--forecast-for: there is no input named {name}. Write it "
                 "as MEASURED=FORECAST, with the names of two columns."
             )
     dropped = [
@@ -121,29 +123,29 @@ def _without_sparse(
     return inputs._replace(roles=kept), tuple(dropped)
 
 
-def _with_unsettled(
-    inputs: Inputs, has_forecast: Callable[[str], bool]
-) -> tuple[pd.DataFrame, dict[str, Role]]:
+def _with_unsettled(inputs: Inputs, with_forecasts: Collection[str]) -> tuple[pd.DataFrame, Roles]:
     """Measured weather that is filled in was not known at once, which matters beside a forecast."""
-    roles = {name: role for name, role in inputs.roles.items() if role != "unsettled"}
-    marks = {}
-    for name in filter(has_forecast, list(roles)):
-        earlier = inputs.frame.get(name + UNSETTLED, 0.0)
-        marks[name + UNSETTLED] = np.fmax(inputs.frame[name].isna().astype(float), earlier)
-    return inputs.frame.assign(**marks), roles | dict.fromkeys(marks, "unsettled")
+    frame, earlier = inputs.frame.copy(), inputs.roles.unsettled
+    roles = inputs.roles.only(inputs.roles.keys() - earlier.values())
+    for name in [name for name in roles if name in with_forecasts]:
+        flags = Column("unsettled", name)
+        before = frame[earlier[name]] if name in earlier else 0.0
+        frame[flags.heading] = np.fmax(frame[name].isna().astype(float), before)
+        roles |= Roles({flags.heading: flags})
+    return frame, roles
 
 
 def _finished(
     inputs: Inputs, step: Step, data: Data, findings: Findings
-) -> tuple[pd.DataFrame, dict[str, Role]]:
-    frame, roles = _with_unsettled(inputs, lambda name: name + FORECAST in inputs.roles)
+) -> tuple[pd.DataFrame, Roles]:
+    frame, roles = _with_unsettled(inputs, inputs.roles.forecasts)
     frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     if data.holidays:
         by_day, times = step.subdaily or step.daily, pd.DatetimeIndex(frame.index)
         flags = calendars.public_holidays(data.holidays, times, findings if by_day else Findings())
         if by_day:
             name = calendars.column_name(data.holidays)
-            frame, roles = frame.assign(**{name: flags}), roles | {name: "holiday"}
+            frame, roles = frame.assign(**{name: flags}), roles | Roles({name: Column("holiday")})
         else:
             findings.note("Holidays are not used at a step longer than a day.")
     if data.last is not None:
@@ -152,7 +154,6 @@ def _finished(
     return frame, roles
 
 
-def _has_future(frame: pd.DataFrame, roles: dict[str, Role], step: Step) -> bool:
-    needs_any = any(role in (*WEATHER, "input") for role in roles.values())
+def _has_future(frame: pd.DataFrame, roles: Roles, step: Step) -> bool:
     rows_ahead = len(frame) - 1 - np.flatnonzero(frame["load"].notna())[-1]
-    return bool(rows_ahead >= step.per_day or not needs_any)
+    return bool(rows_ahead >= step.per_day or not roles.named(*WEATHER, "input"))

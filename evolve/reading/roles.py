@@ -9,7 +9,7 @@ import pandas as pd
 from evolve.errors import InputError, listing
 from evolve.reading import totals
 from evolve.reading.layout import SHORT_PARTS, Layout
-from evolve.series.series import Role
+from evolve.series.columns import Role
 from evolve.spec import DataOptions
 from evolve.tables import vocabulary, weather_names
 from evolve.tables.table import Table
@@ -20,7 +20,7 @@ _TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", 
 
 
 @dataclass(frozen=True)
-class Roles:
+class Purposes:
     target: str | None
     """None in a wide table, and in a file of future inputs."""
     reference: str | None
@@ -45,7 +45,7 @@ def named(table: Table, options: DataOptions) -> set[str]:
 
 def assign(
     table: Table, layout: Layout, options: DataOptions, needs_load: bool, any_weather: bool
-) -> Roles:
+) -> Purposes:
     """With `any_weather`, columns of wind, cloud and the like are read unasked."""
     free = [name for name in table.columns if name not in layout.columns + layout.wide]
     reference = options.reference and table.column(options.reference, "--reference")
@@ -100,7 +100,7 @@ def assign(
     used = {target, reference, *inputs, *weights, *forecasts, *parts, label}
     unused = [name for name in free if name not in used]
     unused = [name for name in unused if not name.startswith("unnamed") or table.sample(name)]
-    return Roles(target, reference, inputs, weights, parts, label, forecasts, tuple(unused))
+    return Purposes(target, reference, inputs, weights, parts, label, forecasts, tuple(unused))
 
 
 def plain_role(table: Table, name: str) -> Role | None:
@@ -114,11 +114,8 @@ def plain_role(table: Table, name: str) -> Role | None:
 
 def could_be_load(table: Table, name: str) -> bool:
     meanings = vocabulary.meanings(name)
-    if (
-        meanings & {"forecast", "other"}
-        or weather_names.is_weather(name)
-        or plain_role(table, name)
-    ):
+    is_input = weather_names.is_weather(name) or plain_role(table, name)
+    if is_input or meanings & {"forecast", "other"}:
         return False
     of_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
     named = meanings & {"load", "quantity"} or name.startswith("unnamed")

@@ -1,6 +1,7 @@
 """One table to timed rows of numbers, not yet on a regular clock."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ from evolve.reading import categories, layout, roles, totals, wall_times
 from evolve.reading.date_columns import Span
 from evolve.reading.layout import Layout
 from evolve.reading.numbers import NumberReader
-from evolve.reading.roles import Roles
-from evolve.series.series import FORECAST, RESERVED, Findings, Role
+from evolve.reading.roles import Purposes
+from evolve.series.columns import RESERVED, Column, Roles
+from evolve.series.findings import Findings, Kind
 from evolve.spec import DataOptions
 from evolve.tables.table import Table
 from nets.arrays import Floats
@@ -18,21 +20,19 @@ from nets.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    table: Table
+    timing: wall_times.Timing
     values: pd.DataFrame
     """Indexed by time."""
-    roles: dict[str, Role]
+    roles: Roles
     time_columns: tuple[str, ...]
     unused: tuple[str, ...]
     settled: dict[str, object]
     """The options that the table itself answered."""
     categories: dict[str, tuple[str, ...]]
-    offsets: Floats
-    """Seconds ahead of UTC, or NaN."""
-    converted: bool
-    """Whether the times were converted to the time zone that the options name."""
-    moved: bool
-    """Whether the file gave each row's end, or its number, in place of its start."""
+
+    @property
+    def table(self) -> Table:
+        return self.timing.table
 
     def place(self, row: int) -> str:
         return self.table.place(row * len(self.table.cells) // len(self.values))
@@ -54,9 +54,7 @@ def extract(
     purpose = roles.assign(table, found, options, needs_load, any_weather)
     stated = timed.offsets[~np.isnan(timed.offsets)]
     if needs_load and len(stated) and not stated.any():
-        findings.warnings.append(
-            "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
-        )
+        findings.warn(Kind.UTC_DAYS)
     reader = NumberReader(table, options.decimal, findings)
     loads = _loads(table, found, purpose, reader)
     inputs, named, words = _inputs(table, purpose, options, reader)
@@ -65,7 +63,7 @@ def extract(
         inputs["filled"] = reader.flags("filled")
         unused = tuple(name for name in unused if name != "filled")
     if purpose.label:
-        inputs[totals.PART] = np.array(table.texts(purpose.label), object)
+        inputs[totals.LABEL] = np.array(table.texts(purpose.label), object)
     columns = loads | {
         name: np.repeat(values, max(1, len(found.wide))) for name, values in inputs.items()
     }
@@ -78,21 +76,12 @@ def extract(
     }
     if roles.ALL in options.inputs:
         settled["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(
-        table,
-        values,
-        named,
-        found.columns,
-        unused,
-        settled,
-        words,
-        timed.offsets,
-        timed.converted,
-        timed.moved,
-    )
+    return Rows(timed, values, named, found.columns, unused, settled, words)
 
 
-def _loads(table: Table, found: Layout, purpose: Roles, reader: NumberReader) -> dict[str, Floats]:
+def _loads(
+    table: Table, found: Layout, purpose: Purposes, reader: NumberReader
+) -> dict[Any, Floats]:
     if found.wide:
         stacked = pd.concat([table.cells[name] for name in found.wide]).to_frame("load")
         together = replace(reader, table=Table(table.name, stacked, table.separator))
@@ -101,22 +90,22 @@ def _loads(table: Table, found: Layout, purpose: Roles, reader: NumberReader) ->
         return {"load": loads}
     if purpose.target is not None:
         return {"load": reader.read(purpose.target)}
-    return {totals.PART + name: reader.read(name) for name in purpose.parts}
+    return {totals.Part(name): reader.read(name) for name in purpose.parts}
 
 
 def _inputs(
-    table: Table, purpose: Roles, options: DataOptions, reader: NumberReader
-) -> tuple[dict[str, Floats], dict[str, Role], dict[str, tuple[str, ...]]]:
+    table: Table, purpose: Purposes, options: DataOptions, reader: NumberReader
+) -> tuple[dict[str, Floats], Roles, dict[str, tuple[str, ...]]]:
     """The columns, their roles, and the words of those that hold words."""
     columns: dict[str, Floats] = {}
-    named: dict[str, Role] = {}
+    named: dict[str, Column] = {}
     words = {
         column: known for name, known in options.categories.items() if (column := table.find(name))
     }
     if purpose.weights:
         each = [reader.read(name) for name in purpose.weights]
         columns["temperature"] = np.average(each, axis=0, weights=list(purpose.weights.values()))
-        named["temperature"] = "temperature"
+        named["temperature"] = Column("temperature")
     for name, role in purpose.inputs.items():
         label = f"{name} (input)" if name in RESERVED or name in columns else name
         if role == "holiday":
@@ -128,10 +117,10 @@ def _inputs(
             found = categories.flags(table, name, words[name], reader.findings)
             role = "past" if role == "past" else "input"
         columns |= found
-        named |= dict.fromkeys(found, role)
+        named |= dict.fromkeys(found, Column(role))
     for issued, name in purpose.forecasts.items():
-        label = (table.find(name) or name) + FORECAST
-        columns[label], named[label] = reader.read(issued), "forecast"
+        made = Column("forecast", table.find(name) or name)
+        columns[made.heading], named[made.heading] = reader.read(issued), made
     if purpose.reference is not None:
         columns["reference"] = reader.read(purpose.reference)
-    return columns, named, words
+    return columns, Roles(named), words

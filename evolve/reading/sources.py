@@ -11,7 +11,8 @@ import pandas as pd
 
 from evolve import examples
 from evolve.errors import InputError, listing, suggest
-from evolve.series.series import FORECAST, Findings
+from evolve.series.columns import Column
+from evolve.series.findings import Findings
 from evolve.spec import Data, DataOptions
 from evolve.tables import containers, frames
 from evolve.tables.table import Table
@@ -86,11 +87,8 @@ def tables(
         return source.tables
     if has_frames(source):
         given = items(source)
-        labels = (
-            [frame_name]
-            if len(given) == 1
-            else [f"{frame_name} {n + 1}" for n in range(len(given))]
-        )
+        numbered = [f"{frame_name} {n + 1}" for n in range(len(given))]
+        labels = numbered if len(given) > 1 else [frame_name]
         return list(map(frames.table, given, labels))
     files = list(containers.paths(names(source)))
     if not files:
@@ -122,42 +120,36 @@ def is_clean(table: Table) -> bool:
     return {"time", "load", "filled"} <= set(table.columns)
 
 
-def fitting(table: Table, options: DataOptions) -> DataOptions:
-    """Without the options that name columns which this table lacks."""
+def fitting(
+    table: Table, options: DataOptions, weather: Sequence[Table] | None = None
+) -> DataOptions:
+    """Without the options that name columns which this table lacks.
 
-    def present(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for name in names if table.find(name))
+    In a search, only those are set aside whose columns are in the `weather` files instead.
+    """
 
+    def own(names: Iterable[str]) -> tuple[str, ...]:
+        elsewhere = {n for n in names if weather is None or any(w.find(n) for w in weather)}
+        return tuple(name for name in names if table.find(name) or name not in elsewhere)
+
+    weights = options.temperature_weights
     changes: dict[str, Any] = {
-        "reference": None,
-        "inputs": present(options.inputs),
-        "past_inputs": present(options.past_inputs),
-        "where": {name: options.where[name] for name in present(list(options.where))},
+        "inputs": own(options.inputs),
+        "past_inputs": own(options.past_inputs),
+        "where": {name: options.where[name] for name in own(options.where)},
     }
-    if present(options.time) != options.time:
+    if is_clean(table):
+        issued = {Column.headed(name, "forecast").source: name for name in table.columns}
+        issued = {source: name for source, name in issued.items() if source != name}
+        changes["forecast_for"] = issued | (options.forecast_for if weather is not None else {})
+    if weather is not None:
+        changes["temperature_weights"] = {name: weights[name] for name in own(weights)}
+        return options.model_copy(update=changes)
+    changes |= {"reference": None, "temperature_weights": weights if own(weights) else {}}
+    if own(options.time) != options.time:
         changes["time"] = ()
-    if not present(list(options.temperature_weights)):
-        changes["temperature_weights"] = {}
     if is_clean(table):
         flags = tuple(n for n in table.columns if n.partition("=")[0] in options.categories)
         changes |= {"target": "load", "stamps": "start", "time": (), "sum": ()}
         changes["inputs"] = tuple(dict.fromkeys(changes["inputs"] + flags))
-        issued = [name for name in table.columns if name.endswith(FORECAST)]
-        changes["forecast_for"] = {name.removesuffix(FORECAST): name for name in issued}
-    return options.model_copy(update=changes)
-
-
-def beside(table: Table, options: DataOptions, weather: Sequence[Table]) -> DataOptions:
-    """For a load file: without the options whose columns are in the weather files instead."""
-
-    def own(names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(n for n in names if table.find(n) or not any(w.find(n) for w in weather))
-
-    weights = options.temperature_weights
-    changes = {
-        "inputs": own(options.inputs),
-        "past_inputs": own(options.past_inputs),
-        "where": {name: options.where[name] for name in own(list(options.where))},
-        "temperature_weights": {name: weights[name] for name in own(list(weights))},
-    }
     return options.model_copy(update=changes)

@@ -12,7 +12,7 @@ from evolve.errors import InputError, listing
 from evolve.reading import files, layout, roles, sources, totals, wall_times
 from evolve.reading.files import Files
 from evolve.series import limits
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.spec import Data
 from evolve.storage import from_text
 from evolve.tables import vocabulary, weather_names

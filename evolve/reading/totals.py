@@ -1,22 +1,35 @@
 """A load that is the sum of several: tariffs, phases or zones."""
 
 import re
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.series import cleaning, holes
-from evolve.series.series import Findings
+from evolve.series import holes
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.tables import vocabulary
 from evolve.tables.table import Table, label_key
 from nets.arrays import Flags
 
-PART = "\0"
-"""Begins the name of each part's column until they are added up; no header can hold it."""
+LABEL = "\0"
+"""The column that names each row's part in a long table; no header can hold this name."""
 MOST_PARTS = 2000
+
+
+@dataclass(frozen=True)
+class Part:
+    """The key of a part's column, until the parts are added up."""
+
+    name: str
+
+
+def parts_of(values: pd.DataFrame) -> list[Any]:
+    return [key for key in values if isinstance(key, Part)]
 
 
 def label_column(table: Table, wanted: tuple[str, ...]) -> str | None:
@@ -54,7 +67,7 @@ def side_by_side(
     values: pd.DataFrame, known_parts: tuple[str, ...], name: str, match_case: bool
 ) -> pd.DataFrame:
     """A long table with a row for each time, and a column for each part."""
-    codes, texts = pd.factorize(values[PART].astype(str))
+    codes, texts = pd.factorize(values[LABEL].astype(str))
     spelling = {label_key(text, match_case): text for text in (*texts[::-1], *known_parts)}
     spelled = [spelling[label_key(text, match_case)] or "(blank)" for text in texts]
     labels = np.array(spelled, object)[codes]
@@ -67,19 +80,19 @@ def side_by_side(
             f"{name} does not have the parts that the model's total had: they differ in "
             f"{listing(sorted(changed))}. Give rows for just those, or choose them with --where."
         )
-    rows = values.drop(columns=PART)
+    rows = values.drop(columns=LABEL)
     table = rows.groupby(level=0).mean().drop(columns="load")
     by_part = rows.groupby([rows.index, labels]).mean()
     if "reference" in rows:
         table["reference"] = by_part["reference"].unstack().sum(axis=1, skipna=False)
-    return pd.concat([table, by_part["load"].unstack().add_prefix(PART)], axis=1)
+    return pd.concat([table, by_part["load"].unstack().rename(columns=Part)], axis=1)
 
 
 def added_up(
     values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
 ) -> pd.DataFrame:
     """A total with a part missing is missing, not smaller."""
-    names = [name for name in values.columns if name.startswith(PART)]
+    names = parts_of(values)
     parts = values[names] if options.zeros == "keep" else values[names].mask(_false(values[names]))
     present = parts.notna().sum(axis=1)
     needed = len(names)
@@ -88,20 +101,17 @@ def added_up(
         findings.note("The parts take turns, as tariffs do, so an idle one counts as nothing.")
     whole = present >= needed
     total = parts.sum(axis=1).where(whole)
-    lacking = parts.columns[parts[~whole & (present > 0)].isna().any()].str.removeprefix(PART)
+    lacking = [part.name for part in names if parts[part][~whole & (present > 0)].isna().any()]
     if not whole.any():
         raise InputError(
             f"--sum: no time has every part; {listing(lacking)} are missing. Leave them out."
         )
-    what = f"totals with a part missing ({listing(lacking, 3)}) taken as missing"
-    findings.repair_at("incomplete totals", values.index[~whole & (present > 0)], what)
-    findings.note(f"The load is the sum of {listing(name.removeprefix(PART) for name in names)}.")
-    for name in names if len(names) > 2 else ():
-        if (2 * parts[name] - total).abs().mean() < 0.01 * total.abs().mean():
-            findings.warnings.append(
-                f"{name.removeprefix(PART)} equals the other parts together, so --sum counts "
-                "everything twice. Leave it out, or read it alone."
-            )
+    incomplete = values.index[~whole & (present > 0)]
+    findings.repair_at(Kind.INCOMPLETE_TOTALS, incomplete, parts=listing(lacking, 3))
+    findings.note(f"The load is the sum of {listing(part.name for part in names)}.")
+    for part in names if len(names) > 2 else ():
+        if (2 * parts[part] - total).abs().mean() < 0.01 * total.abs().mean():
+            findings.warn(Kind.COUNTED_TWICE, part=part.name)
     if options.flat == "auto":
         total = total.mask(_any_stuck(parts, step, findings))
     return values.drop(columns=names).assign(load=total)
@@ -110,12 +120,11 @@ def added_up(
 def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
     """The total still moves when one meter sticks, so it cannot show that itself."""
     order, found = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
-    for name in parts.columns:
-        load = parts[name].to_numpy()[order]
+    for part in parts_of(parts):
+        load = parts[part].to_numpy()[order]
         rows = order[holes.stuck_spells(load, step)]
         if len(rows) and not holes.is_often_flat(load, step):
-            what = f"{cleaning.STUCK} one value in {name.removeprefix(PART)} taken as missing"
-            findings.repair_at("stuck", parts.index[rows], what)
+            findings.repair_at(Kind.STUCK_PART, parts.index[rows], part=part.name)
             found[rows] = True
     return found
 

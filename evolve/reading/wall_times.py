@@ -11,7 +11,7 @@ from evolve.errors import InputError, suggest
 from evolve.reading import date_columns
 from evolve.reading.date_columns import Clocks, Span, Stamps, Times
 from evolve.reading.layout import Layout, interval_label
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.spec import DataOptions
 from evolve.spec.data import as_several
 from evolve.tables import time_text, vocabulary
@@ -32,6 +32,7 @@ class Timing:
     offsets: Floats
     """Seconds ahead of UTC, for the times that give them and are still as they were written."""
     converted: bool
+    """Whether they were converted to the time zone that the options name."""
     moved: bool
     """Whether the file gave each row's end, or its number, where `times` has its start."""
 
@@ -228,7 +229,7 @@ def narrowed(table: Table, options: DataOptions, findings: Findings) -> Table:
                 problem = f"{table.name}: no row has {name} = {value}."
                 if not matches.any():
                     raise InputError(f"{problem} {suggest(value, filter(None, values))}")
-                findings.warnings.append(f"{problem} Only the other values were read.")
+                findings.warn(Kind.NO_SUCH_ROWS, file=table.name, column=name, value=value)
         cells = table.cells[matches[codes]]
         table = replace(table, cells=cells.drop(columns=name) if len(kept) == 1 else cells)
         findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")

@@ -47,10 +47,7 @@ def lines(series: Series) -> list[tuple[str, str]]:
         ("Rows", f"{found['rows']:,} steps of {found['step']}, {span}{future}"),
         ("Time", listing(found["time"])),
         ("Load", found["target"] or _load_without_a_column(series)),
-        (
-            "Peak",
-            f"{peak:,.12g} at {label(found['peak_time'])}",
-        ),
+        ("Peak", f"{peak:,.12g} at {label(found['peak_time'])}"),
         ("Inputs", listing(inputs)),
         ("Reference", found["reference"]),
         ("Unused", listing(found["unused"], 30)),

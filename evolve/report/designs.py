@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from evolve.errors import counted, listing
 from evolve.forecast.candidate import Candidate
-from evolve.inputs.features import Feature, Window, sources
+from evolve.inputs.features import Feature, Window, in_load_units, sources
 from evolve.searching.plan import Plan
-from evolve.series import peaks
+from evolve.series.columns import Roles
 
 _LOADS = {
     "level": "load as it is",
@@ -17,7 +17,7 @@ _LOADS = {
 }
 
 
-def in_words(candidate: Candidate, plan: Plan) -> str:
+def in_words(candidate: Candidate, plan: Plan, roles: Roles) -> str:
     article = "an" if candidate.kind[0] in "aeiou" else "a"
     kind = candidate.kind.title() if candidate.kind in ("elman", "jordan") else candidate.kind
     neurons = counted(candidate.hidden, f"{candidate.activation} neuron")
@@ -28,7 +28,7 @@ def in_words(candidate: Candidate, plan: Plan) -> str:
         network += " and a linear shortcut"
     if candidate.blocks > 1:
         network += f" for each {_block(candidate.blocks)} of the day"
-    read = (name for feature in plan.recipe(candidate).features for name in _read(feature))
+    read = (name for feature in plan.recipe(candidate).features for name in _read(feature, roles))
     return f"{network}, which models {_LOADS[candidate.load]} from {listing(dict.fromkeys(read))}"
 
 
@@ -68,13 +68,11 @@ def _block(blocks: int) -> str:
     return f"{24 // blocks} hours" if 24 % blocks == 0 else f"of {blocks} blocks"
 
 
-def _read(feature: Feature) -> list[str]:
-    names = [feature.source] if isinstance(feature, Window) else sources(feature)
-    words = []
-    for name in names or ["the calendar"]:
-        if name == "load" or (isinstance(feature, Window) and feature.like_load):
-            words.append("recent loads")
-        else:
-            column, at, _ = name.rpartition(peaks.AT)
-            words.append(f"{column} by time of day" if at else name)
-    return words
+def _read(feature: Feature, roles: Roles) -> Sequence[str]:
+    if not isinstance(feature, Window):
+        return sources(feature) or ["the calendar"]
+    if in_load_units(feature):
+        return ["recent loads"]
+    if (column := roles.columns[feature.columns[0]]).hours:
+        return [f"{'temperature' if feature.blend else column.source} by time of day"]
+    return [feature.source]

@@ -4,15 +4,15 @@ import base64
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from matplotlib.figure import Figure
 
 from evolve import storage, style
+from evolve.evaluation.forecast_tables import Tables
 from evolve.report import data, forecast_plots, search_plots, tables, verdict
 from evolve.report.tables import TITLES, Shown, shown
 from evolve.runs.folder import RunFolder
@@ -20,6 +20,15 @@ from evolve.searching.trial import Status
 from evolve.shell import command
 
 _SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The data")
+_CAPTIONS = TITLES | {
+    "errors": "The error of the best design and the team",
+    "diversity": "Diversity of the population",
+    "sizes": "Error against hidden neurons",
+    "genes": "How the genes spread over the generations",
+    "worst_week": "The worst week",
+    "coverage": "Loads held by the ensemble's interval, by month",
+    "history": "The load, and how it was split",
+}
 _UNIT = re.compile(r"(?<![a-z])(万?[kMGT]Wh?)(?![a-z])", re.IGNORECASE)
 
 
@@ -38,10 +47,10 @@ class Section:
     plots: list[Plot] = field(default_factory=list)
     tables: list[Shown] = field(default_factory=list)
 
-    def plot(self, name: str, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
+    def plot(self, name: str, draw: Callable[..., Figure], *values: Any, caption: str = "") -> None:
         if self.folder is None:
             return
-        figure = draw(*arguments)
+        figure, caption = draw(*values), caption or _CAPTIONS[name]
         images = style.rendered(figure)
         for suffix, content in images.items():
             storage.write(self.folder / f"{name}.{suffix}", content)
@@ -102,83 +111,49 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _search(
-    section: Section, folder: RunFolder, analysis: dict[str, pd.DataFrame], unit: str
-) -> None:
+def _search(section: Section, folder: RunFolder, analysis: Tables, unit: str) -> None:
     log, genes, trials = folder.generations(), folder.table("genes"), folder.trials()
     bred = folder.spec.space.method != "grid"
     if log["best_error"].notna().any():
-        section.plot(
-            "errors", "The error of the best design and the team", search_plots.errors, log
-        )
+        section.plot("errors", search_plots.errors, log)
     if len(log):
         caption = "Best and mean fitness by " + ("generation" if bred else "repeat of the grid")
-        section.plot("fitness", caption, search_plots.fitness, log, unit)
+        section.plot("fitness", search_plots.fitness, log, unit, caption=caption)
     if len(log) and bred:
-        section.plot("diversity", "Diversity of the population", search_plots.diversity, log)
+        section.plot("diversity", search_plots.diversity, log)
     if any(trial.status is Status.OK for trial in trials):
-        section.plot(
-            "sizes", "Error against hidden neurons", search_plots.sizes, trials, folder.spec, unit
-        )
-    labels = {
-        "shared_inputs": "Designs (%)",
-        "stations": "Designs (%)",
-        "contribution": "Contribution (%)",
-    }
-    for name, label in labels.items():
+        section.plot("sizes", search_plots.sizes, trials, folder.spec, unit)
+    for name in ("shared_inputs", "stations", "contribution"):
+        label = "Contribution (%)" if name == "contribution" else "Designs (%)"
         if name in analysis:
-            section.plot(name, TITLES[name], search_plots.shares, analysis[name], label)
+            section.plot(name, search_plots.shares, analysis[name], label)
     if len(genes) and bred:
-        section.plot(
-            "genes", "How the genes spread over the generations", search_plots.genes, genes
-        )
+        section.plot("genes", search_plots.genes, genes)
     if len(board := tables.leaderboard(folder, 10)):
         title = "The leaderboard: finalists first, ranked by fitness"
         section.tables.append(shown(tables.brief_leaderboard(board, folder.plan.groups), title))
 
 
 def _forecasts(
-    section: Section,
-    folder: RunFolder,
-    summary: dict[str, Any],
-    analysis: dict[str, pd.DataFrame],
-    load: str,
+    section: Section, folder: RunFolder, summary: dict[str, Any], analysis: Tables, load: str
 ) -> None:
     model, step, settings = summary["deploy"], folder.plan.schedule.step, folder.spec.forecast
     rows = whole = forecast_plots.shortest_leads(folder.backtest())
+    draw = partial(forecast_plots.forecast, model=model, level=settings.level, load=load)
     caption = "Actual against forecast over the test period"
     if step.subdaily and len(rows) > forecast_plots.MOST_POINTS:
-        whole, caption = (
-            forecast_plots.daily_peaks(rows),
-            f"{caption}, at the time of each day's peak",
-        )
-    section.plot("forecast", caption, forecast_plots.forecast, whole, model, settings.level, load)
+        whole = forecast_plots.daily_peaks(rows)
+        caption += ", at the time of each day's peak"
+    section.plot("forecast", draw, whole, caption=caption)
     if (step.subdaily or step.daily) and len(rows) >= 7 * step.per_day:
-        week = forecast_plots.worst_week(rows, model, step)
-        section.plot(
-            "worst_week",
-            "The worst week",
-            forecast_plots.forecast,
-            week,
-            model,
-            settings.level,
-            load,
-        )
+        section.plot("worst_week", draw, forecast_plots.worst_week(rows, model, step))
     days = analysis["days"]
-    section.plot("days", TITLES["days"], forecast_plots.days, days, model, settings.tolerance)
+    section.plot("days", forecast_plots.days, days, model, settings.tolerance)
     for name in ("by_hour", "by_weekday", "by_month", "by_lead"):
         if name in analysis:
-            section.plot(
-                name, TITLES[name], forecast_plots.errors_by, analysis[name], summary["measure"]
-            )
+            section.plot(name, forecast_plots.errors_by, analysis[name], summary["measure"])
     if "coverage" in analysis:
-        section.plot(
-            "coverage",
-            "Loads held by the ensemble's interval, by month",
-            forecast_plots.coverage,
-            analysis["coverage"],
-            settings.level,
-        )
+        section.plot("coverage", forecast_plots.coverage, analysis["coverage"], settings.level)
     names = [name for name in ("errors", "significance", "coverage") if name in analysis]
     section.tables += [shown(analysis[name], TITLES[name]) for name in names]
     if len(days) <= tables.FEW_DAYS:
@@ -188,30 +163,14 @@ def _forecasts(
         section.tables.append(shown(past.drop(columns="past_tolerance"), title))
 
 
-def _study(section: Section, analysis: dict[str, pd.DataFrame]) -> None:
+def _study(section: Section, analysis: Tables) -> None:
     names = ("training", "sizes", *tables.STUDY_TABLES, "outliers")
     section.tables += [shown(analysis[name], TITLES[name]) for name in names if name in analysis]
 
 
-def _data(
-    section: Section, folder: RunFolder, analysis: dict[str, pd.DataFrame], load: str
-) -> None:
-    section.plot(
-        "history",
-        "The load, and how it was split",
-        forecast_plots.history,
-        folder.series,
-        folder.plan.test_start,
-        load,
-    )
+def _data(section: Section, folder: RunFolder, analysis: Tables, load: str) -> None:
+    section.plot("history", forecast_plots.history, folder.series, folder.plan.test_start, load)
     if "profile" in analysis:
-        section.plot(
-            "profile", TITLES["profile"], forecast_plots.profile, analysis["profile"], load
-        )
+        section.plot("profile", forecast_plots.profile, analysis["profile"], load)
     if "autocorrelation" in analysis:
-        section.plot(
-            "autocorrelation",
-            TITLES["autocorrelation"],
-            forecast_plots.autocorrelation,
-            analysis["autocorrelation"],
-        )
+        section.plot("autocorrelation", forecast_plots.autocorrelation, analysis["autocorrelation"])

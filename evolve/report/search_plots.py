@@ -45,9 +45,7 @@ def genes(shares: pd.DataFrame) -> Figure:
     shares = shares.assign(label=shares["gene"] + ": " + shares["value"].astype(str))
     for gene, rows in shares.groupby("gene", sort=False):
         values = list(rows["value"].unique())
-        if (
-            gene not in ("input", "station") and len(values) > MOST_GENE_VALUES
-        ):  # bands keep the rows readable
+        if gene not in ("input", "station") and len(values) > MOST_GENE_VALUES:
             size = -(-len(values) // 10)
             bands = [values[at : at + size] for at in range(0, len(values), size)]
             names = {value: f"{gene}: {band[0]} to {band[-1]}" for band in bands for value in band}

@@ -87,15 +87,8 @@ def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
     elif (column.dropna() % 1 == 0).all() or typical >= 1000:
         form = ",.0f"
     else:
-        form = (
-            ",.1f"
-            if typical >= 100
-            else ",.2f"
-            if typical >= 1
-            else ".3f"
-            if typical > 0.1
-            else ".4f"
-        )
+        decimals = 1 + (typical < 100) + (typical < 1) + (typical <= 0.1)
+        form = f",.{decimals}f"
     return ["–" if math.isnan(value) else format(value, form) for value in column]
 
 

@@ -15,7 +15,8 @@ from evolve.report import designs
 from evolve.runs.folder import RunFolder
 from evolve.runs.setting_up import TRAINING_FITNESS, inherited_test
 from evolve.searching.plan import Plan
-from evolve.series.series import FORECAST, WEATHER, Series
+from evolve.series.columns import WEATHER
+from evolve.series.series import Series
 from evolve.shell import command
 from evolve.stats.significance import ALPHA
 
@@ -46,7 +47,7 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     teams = {
         name: [Candidate(**each) for each in team] for name, team in summary["networks"].items()
     }
-    best = designs.in_words(teams["best"][0], plan)
+    best = designs.in_words(teams["best"][0], plan, folder.record.data.roles)
     choice = f"Deploy the best design by fitness: {best}."
     if deploy == "ensemble":
         chosen = (
@@ -106,9 +107,8 @@ def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
         claim = f"{_NAMES[test['model']].capitalize()} beat {rival} ({figures})"
     else:
         loser = _SEARCHES[summary["method"]]
-        if (
-            test["model"] != summary["deploy"] or test["against"] == "frozen"
-        ):  # not the search's whole answer
+        is_whole_answer = test["model"] == summary["deploy"] and test["against"] != "frozen"
+        if not is_whole_answer:
             loser = _NAMES[test["model"]].capitalize()
         claim = f"{loser} did not beat {rival} ({figures})"
     if test["p"] is None:
@@ -157,7 +157,7 @@ def of_weather(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     about, caveats = folder.record.data, []
     used = {name for feature in folder.plan.features for name in sources(feature)}
     unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
-    unknown = [name for name in unknown if name + FORECAST not in about.roles]
+    unknown = [name for name in unknown if name not in about.roles.forecasts]
     if (weather := summary.get("weather")) and weather["origins_without"]:
         days = counted(weather["origins_without"], "origin")
         caveats.append(f"{days} of the test had no forecasts of the inputs, and are left out.")
@@ -181,14 +181,12 @@ def pick_command(run: str, summary: dict[str, Any]) -> str:
 
 def forecast_command(folder: RunFolder, model: str) -> str:
     """Where the data has no future inputs, it replays the last forecast that can be made."""
-    files, weather = (
-        [
-            name if name.startswith(examples.PREFIX) else normpath(folder.path / name)
-            for name in names
-        ]
-        for names in (folder.spec.data.source, folder.spec.data.weather)
-    )
-    options = [part for name in weather for part in ("--weather", name)]
+
+    def located(name: str) -> str:
+        return name if name.startswith(examples.PREFIX) else normpath(folder.path / name)
+
+    files = list(map(located, folder.spec.data.source))
+    options = [part for name in folder.spec.data.weather for part in ("--weather", located(name))]
     if files[0].startswith(examples.PREFIX) or not folder.record.data.has_future:
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
         options += ["--origin", str(folder.series.times[origins[-1]].date())]

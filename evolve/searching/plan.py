@@ -122,14 +122,8 @@ def _schedule(settings: Forecast, step: Step) -> Schedule:
     hour, minute = map(int, settings.issue_at.split(":"))
     known = (60 * hour + minute) // step.minutes  # a step that is under way has no load yet
     hour, minute = divmod(known * step.minutes, 60)
-    return Schedule(
-        step=step,
-        horizon=horizon,
-        gap=step.per_day - known,
-        origin_hour=hour,
-        origin_minute=minute,
-        next_day=True,
-    )
+    morning = {"gap": step.per_day - known, "origin_hour": hour, "origin_minute": minute}
+    return Schedule(step=step, horizon=horizon, next_day=True, **morning)
 
 
 def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
@@ -155,9 +149,8 @@ def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
 def _drift(history: Timeline) -> float:
     """The latest year, or as much of it as can be, against the same days a year earlier."""
     step = history.schedule.step
-    pairs = np.stack([history.load[step.per_year :], history.load[: -step.per_year]])[
-        :, -step.per_year :
-    ]
+    pairs = np.stack([history.load[step.per_year :], history.load[: -step.per_year]])
+    pairs = pairs[:, -step.per_year :]
     now, before = pairs[:, np.isfinite(pairs).all(axis=0)]
     if step.months or len(now) < step.per_year / 2:
         return 0.0
@@ -189,7 +182,9 @@ def _groups(spec: Spec, history: Timeline) -> tuple[Spec, Groups]:
     space, step = spec.space, history.schedule.step
     offered = catalogue.standard(history, space.stations)
     if space.lags:
-        offered = {name: group for name, group in offered.items() if not name.endswith("lags")}
+        offered = {
+            name: group for name, group in offered.items() if name not in catalogue.PLAIN_LAGS
+        }
         offered = {"lags": catalogue.lags(*space.lags)} | offered
     free = space.inputs
     if free is None:

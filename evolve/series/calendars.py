@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from nets.arrays import Floats
 
 if TYPE_CHECKING:
@@ -20,10 +20,7 @@ def public_holidays(code: str, times: pd.DatetimeIndex, findings: Findings) -> F
     calendar = _calendar(code, years)
     days = pd.DatetimeIndex(list(calendar))
     if empty := sorted(set(years) - set(days.year)):
-        findings.warnings.append(
-            f"--holidays {code} knows no holiday in {listing(empty)}, so every day then counts as "
-            "ordinary. If there were some, give them in a column named holiday."
-        )
+        findings.warn(Kind.NO_HOLIDAYS, code=code, years=listing(empty))
     if calendar.subdiv is None and (regions := calendar.subdivisions):
         findings.note(
             f"--holidays {code} has only the days that the whole country shares. For a region's "

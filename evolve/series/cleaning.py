@@ -5,14 +5,11 @@ import pandas as pd
 
 from evolve.errors import InputError, counted, listing
 from evolve.series import holes
-from evolve.series.series import FORECAST, FROM_HOURS, PAST, WEATHER, Findings, Role
+from evolve.series.columns import FROM_HOURS, PAST, WEATHER, Roles
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from nets.arrays import Flags
-
-CODES_DROPPED = "taken as missing"
-STUCK = "loads of a meter stuck flat at"
-SPIKES_KEPT = "Give --remove-spikes to treat them as missing."
 
 
 def drop_false_zeros(
@@ -26,22 +23,19 @@ def drop_false_zeros(
         if options.zeros == "auto":
             false[order] = holes.false_zeros(load[order], step)
         if false.any():
-            what = f"zeros or codes in the {name} taken as missing"
-            findings.repair_at("zeros", values.index[false], what, name)
+            findings.repair_at(Kind.ZEROS, values.index[false], name)
             values = values.assign(**{name: np.where(false, np.nan, load)})
     return values
 
 
-def drop_codes(values: pd.DataFrame, roles: dict[str, Role], findings: Findings) -> pd.DataFrame:
-    for name, role in roles.items():
-        column = values[name].to_numpy()
-        kind = roles.get(name.removesuffix(FORECAST), "temperature") if role == "forecast" else role
+def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.DataFrame:
+    for name in roles:
+        column, kind = values[name].to_numpy(), roles.get(roles.measured(name), "temperature")
         codes = holes.codes(column, kind in WEATHER)
         if kind in ("humidity", "cloud"):
             codes |= column <= -1
         if codes.any():
-            what = f"codes such as {column[codes][0]:g} in {name} {CODES_DROPPED}"
-            findings.repair_at("codes", values.index[codes], what, name)
+            findings.repair_at(Kind.CODES, values.index[codes], name, code=column[codes][0])
             values = values.assign(**{name: np.where(codes, np.nan, column)})
     return values
 
@@ -52,14 +46,11 @@ def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFr
     if not stuck.any():
         return frame
     for start, stop in zip(*holes.runs(stuck), strict=True):
-        what = f"{STUCK} {load[start]:,.6g} taken as missing"
-        findings.repair_at("stuck", frame.index[start:stop], what)
+        findings.repair_at(Kind.STUCK, frame.index[start:stop], value=load[start])
     return frame.assign(load=np.where(stuck, np.nan, load))
 
 
-def trim(
-    frame: pd.DataFrame, roles: dict[str, Role], name: str, findings: Findings
-) -> pd.DataFrame:
+def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd.DataFrame:
     """From the first load to the last load, or to the last future input."""
     known = np.flatnonzero(frame["load"].notna())
     if len(known) < 2:
@@ -79,18 +70,16 @@ def mend_spikes(frame: pd.DataFrame, step: Step, remove: bool, findings: Finding
     shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
     if remove:
         findings.repair("spikes", found.sum(), f"spikes removed, such as {shown}")
-        findings.doubt(frame.index[found], "spikes removed")
+        findings.doubt(Kind.SPIKES, frame.index[found])
         return frame.assign(load=frame["load"].mask(found))
     for time, load in frame["load"][found].items():
-        findings.doubt(pd.Index([time]), f"implausible spike kept: {load:,.6g}")
-    findings.warnings.append(
-        f"{counted(int(found.sum()), 'implausible spike')} kept: {shown}. {SPIKES_KEPT}"
-    )
+        findings.doubt(Kind.SPIKE_KEPT, pd.Index([time]), value=load)
+    findings.warn(Kind.SPIKES_KEPT, spikes=counted(found.sum(), "implausible spike"), shown=shown)
     return frame
 
 
 def fill_gaps(
-    frame: pd.DataFrame, roles: dict[str, Role], step: Step, longest: int | None, findings: Findings
+    frame: pd.DataFrame, roles: Roles, step: Step, longest: int | None, findings: Findings
 ) -> pd.DataFrame:
     """Only the history is filled: a hole in the future inputs is for the user to fill."""
     longest = step.short_gap if longest is None else longest
@@ -98,8 +87,8 @@ def fill_gaps(
     frame = frame.copy()
     absent = frame["load"].isna().to_numpy()[:end]
 
-    def report(kind: str, rows: Flags, what: str) -> None:
-        findings.repair_at(kind, frame.index[:end][rows], what, name)
+    def report(kind: Kind, rows: Flags) -> None:
+        findings.repair_at(kind, frame.index[:end][rows], name)
 
     for name in ["load", *(name for name in roles if roles[name] != "unsettled")]:
         values = frame[name].to_numpy(copy=True)
@@ -115,19 +104,19 @@ def fill_gaps(
         frame[name] = values
         left = np.isnan(values[:end])
         if name == "load":
-            report("filled", before & ~left, "missing loads in short gaps filled")
-            report("long gaps", left, "missing loads in long gaps left out")
+            report(Kind.FILLED, before & ~left)
+            report(Kind.LONG_GAPS, left)
             frame["filled"] = frame["filled"] | np.pad(before & ~left, (0, len(frame) - end))
         elif roles[name] not in ("holiday", *FROM_HOURS):
-            report("filled inputs", before & ~left & ~absent, f"missing values of {name} filled")
+            report(Kind.FILLED_INPUTS, before & ~left & ~absent)
             if roles[name] != "forecast":  # they often begin long after the loads
-                report("missing inputs", left & ~absent, f"missing values of {name} left out")
+                report(Kind.MISSING_INPUTS, left & ~absent)
     return frame
 
 
 def drop_sparse_inputs(
-    frame: pd.DataFrame, roles: dict[str, Role], options: DataOptions, findings: Findings
-) -> dict[str, Role]:
+    frame: pd.DataFrame, roles: Roles, options: DataOptions, findings: Findings
+) -> Roles:
     """A column that nobody asked for must not cost most of the rows."""
     history = frame[frame["load"].notna()]
     asked = [_bare(name) for name in (*options.inputs, *options.forecast_for)]
@@ -140,20 +129,17 @@ def drop_sparse_inputs(
     ]
     if shown := [name for name in sparse if roles[name] in WEATHER]:
         verb, it = ("is", "it is") if len(shown) == 1 else ("are", "they are")
-        findings.warnings.append(
-            f"{listing(shown)} {verb} mostly empty, so {it} not used. --inputs insists."
-        )
-    return {name: role for name, role in roles.items() if name not in sparse}
+        findings.warn(Kind.SPARSE, columns=listing(shown), verb=verb, it=it)
+    return roles.only(roles.keys() - sparse)
 
 
 def _bare(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def warn_of_giveaways(frame: pd.DataFrame, roles: dict[str, Role], findings: Findings) -> None:
+def warn_of_giveaways(frame: pd.DataFrame, roles: Roles, findings: Findings) -> None:
     load = frame["load"]
-    ahead = [name for name, role in roles.items() if role in ("input", *WEATHER)]
-    for name in [*ahead, *frame.columns.intersection(["reference"])]:
+    for name in [*roles.named("input", *WEATHER), *frame.columns.intersection(["reference"])]:
         both = frame[name].notna() & load.notna()
         column, actual = frame[name][both], load[both]
         if len(column) < 5 or column.diff().nunique() < 2 or actual.diff().nunique() < 2:
@@ -161,9 +147,5 @@ def warn_of_giveaways(frame: pd.DataFrame, roles: dict[str, Role], findings: Fin
         equal = (column - actual).abs().mean() < 0.003 * actual.abs().mean()
         # Trends alone correlate highly, so it is the changes that are compared.
         if equal or (name != "reference" and abs(column.diff().corr(actual.diff())) > 0.98):
-            fix = "If it is not known ahead, move it to --past-inputs."
-            if name == "reference":
-                name, fix = "The reference", "Check that it is a forecast and not the actual."
-            findings.warnings.append(
-                f"{name} nearly equals the load, or moves just as it does. {fix}"
-            )
+            kind = Kind.REFERENCE_IS_LOAD if name == "reference" else Kind.GIVEAWAY
+            findings.warn(kind, column=name)

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import Step
 from nets.arrays import Floats
 
 IMPLAUSIBLE = 20
 """No interval's advance is so many times a high (90th percentile) one's."""
 FEWEST_READINGS = 12
-UNIT_CHANGED = "as if its unit had changed"
 
 
 def counts_up(readings: "pd.Series[float]") -> bool:
@@ -41,8 +40,8 @@ def differences(
     rolled = (advances < 0) & (wrapped >= 0) & (wrapped <= np.divide(most, 5))
     advances = np.where(rolled, wrapped, advances)
     reset = ((advances < 0) | (advances > most)) & (lengths > 0)
-    findings.repair_at("roll-overs", times[1:][rolled], "roll-overs of the register allowed for")
-    findings.repair_at("resets", times[:-1][reset], "resets of the register taken as missing")
+    findings.repair_at(Kind.ROLL_OVERS, times[1:][rolled])
+    findings.repair_at(Kind.RESETS, times[:-1][reset])
 
     edges = _minutes(step.times(clock[0], len(clock) + 1), clock[0])
     unsound = reset | (lengths > 1.5 * np.diff(edges).max())
@@ -63,9 +62,7 @@ def per_step(energy: "pd.Series[float]", step: Step, findings: Findings) -> "pd.
     steps = times.floor(f"{step.minutes}min")
     covered = pd.Series(lengths * energy.notna().to_numpy()).groupby(steps).transform("sum")
     partial = (covered < 0.99 * step.minutes).to_numpy() & energy.notna().to_numpy()
-    findings.repair_at(
-        "partial steps", steps[partial].unique(), "incomplete steps taken as missing"
-    )
+    findings.repair_at(Kind.PARTIAL_STEPS, steps[partial].unique())
     return (energy * step.minutes / lengths).mask(partial)
 
 
@@ -83,16 +80,10 @@ def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> 
         if not 0.6 < expected < 1.6:
             day_before, day_after = (max(1, int(1440 / lengths[at])) for at in (a, c))
             before, after = sizes[max(a, b - day_before) : b].mean(), sizes[c:d][:day_after].mean()
-            if (
-                before
-                and after
-                and abs(np.log(after / before / expected)) < abs(np.log(expected)) / 2
-            ):
-                findings.warnings.append(
-                    f"At {step.label(times[c])} the step changes from {lengths[a]:g} to "
-                    f"{lengths[c]:g} minutes, and the level with it. If each value is the energy "
-                    "of its interval, give --energy to add them up."
-                )
+            misfit = abs(np.log(after / before / expected)) if before and after else np.inf
+            if misfit < abs(np.log(expected)) / 2:
+                time = step.label(times[c])
+                findings.warn(Kind.ENERGY, time=time, before=lengths[a], after=lengths[c])
                 return
 
 
@@ -107,17 +98,11 @@ def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Fin
         before, after = logs[max(0, at - week) : at], logs[at : at + week]
         if min(len(before), len(after)) >= 3:
             shift = np.quantile(after, 0.8) - np.quantile(before, 0.8)
-            if (
-                round(shift)
-                and abs(shift - round(shift)) < 0.3
-                and abs(shift - jumps[at - 1]) < 0.8
-            ):
+            is_power_of_ten = round(shift) and abs(shift - round(shift)) < 0.3
+            if is_power_of_ten and abs(shift - jumps[at - 1]) < 0.8:
                 way = "larger" if shift > 0 else "smaller"
-                findings.warnings.append(
-                    f"From {step.label(sizes.index[at])} the load is about "
-                    f"{10 ** abs(round(shift)):,} times {way}, {UNIT_CHANGED}. "
-                    "Convert one part, or keep one with --start or --end."
-                )
+                time, factor = step.label(sizes.index[at]), 10 ** abs(round(shift))
+                findings.warn(Kind.UNIT_CHANGED, time=time, factor=factor, way=way)
                 return
 
 
@@ -127,9 +112,7 @@ def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Seri
     lone = (before <= after) & ((known < before) | (known > after))
     blank = (known <= 0) & (known.cummax() > 0) & (known.where(known > 0).bfill() >= known.cummax())
     glitch = lone | blank
-    findings.repair_at(
-        "glitches", known.index[glitch], "stray readings of the register taken as missing"
-    )
+    findings.repair_at(Kind.GLITCHES, known.index[glitch])
     return known[~glitch]
 
 

@@ -26,12 +26,10 @@ def spacing(times: pd.DatetimeIndex) -> float:
     """The usual minutes from one reading to the next; NaN if there is only one."""
     gaps = np.diff(times.unique().sort_values().to_numpy()) / np.timedelta64(1, "m")
     # Weighted by length, so that a few extra reports in a storm do not set it.
-    usual = gaps[gaps <= 3 * np.median(gaps)] if len(gaps) else gaps
-    return (
-        float(np.quantile(usual, 0.5, weights=usual, method="inverted_cdf"))
-        if len(usual)
-        else np.nan
-    )
+    if not len(gaps):
+        return np.nan
+    usual = gaps[gaps <= 3 * np.median(gaps)]
+    return float(np.quantile(usual, 0.5, weights=usual, method="inverted_cdf"))
 
 
 def onto(readings: "pd.Series[float]", clock: pd.DatetimeIndex, step: Step) -> Regridded:
@@ -47,11 +45,8 @@ def onto(readings: "pd.Series[float]", clock: pd.DatetimeIndex, step: Step) -> R
         days = known.groupby(times.normalize()).mean().reindex(clock.normalize()).to_numpy()
         return Regridded(days, ~none, none, none)
 
-    bins = (
-        known.groupby(step.positions(clock[0], times))
-        .agg(["mean", "size"])
-        .reindex(range(len(clock)))
-    )
+    bins = known.groupby(step.positions(clock[0], times)).agg(["mean", "size"])
+    bins = bins.reindex(range(len(clock)))
     between = bins["mean"].isna().to_numpy()
     if not step.subdaily and own <= 1.5 * length:
         enough = bins["size"] >= COVERED * length / own * (own < 0.75 * length)

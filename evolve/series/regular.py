@@ -7,7 +7,7 @@ import pandas as pd
 
 from evolve.errors import InputError, listing
 from evolve.series import limits
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import DAY, Step
 
 FINEST_MINUTES = 5
@@ -79,7 +79,7 @@ def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFra
     doubled = times.duplicated()
     backward = int((np.diff(positions[~doubled]) < 0).sum())
     findings.repair("unsorted", backward, "rows out of order sorted")
-    findings.repair_at("doubles", times[doubled], "doubled times averaged")
+    findings.repair_at(Kind.DOUBLES, times[doubled])
     if step.subdaily:
         between = int((clock[positions] != times).sum())
         findings.repair("off the clock", between, f"rows averaged into steps of {step}")
@@ -108,10 +108,7 @@ def coarsened(
         return means.assign(load=means["load"] * parts)
     findings.note(f"Steps of {fine} were averaged to the model's {coarse}.")
     if coarse.daily:
-        findings.warnings.append(
-            f"Steps of {fine} were averaged over each day. If the model is for daily peaks, "
-            "give --daily-peak."
-        )
+        findings.warn(Kind.DAYS_MEAN, step=fine)
     return means
 
 

@@ -1,97 +1,15 @@
 """The clean series."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from evolve.series.columns import FROM_HOURS, Role, StoredRoles
+from evolve.series.findings import Finding, Repair
 from evolve.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.values import Frozen
-
-Role = Literal[
-    "temperature",
-    "dew point",
-    "humidity",
-    "wind",
-    "cloud",
-    "radiation",
-    "holiday",
-    "input",
-    "past",
-    "forecast",
-    "unsettled",
-    "load hours",
-    "weather hours",
-]
-WEATHER: tuple[Role, ...] = ("temperature", "dew point", "humidity", "wind", "cloud", "radiation")
-FORECAST = " (forecast)"
-"""Ends the name of the column that holds another's forecasts, as they were issued."""
-UNSETTLED = " (unsettled)"
-"""Ends the name of the flags on a measured column's values that were filled in from later ones."""
-PAST: tuple[Role, ...] = ("past", "load hours")
-"""Columns that are known only up to the origin."""
-FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")
-"""Columns that sum up a part of the day behind a daily peak. They are no inputs of the user's."""
-RESERVED = ("time", "load", "filled", "reference")
-
-
-class Repair(Frozen):
-    kind: str
-    count: int
-    detail: str
-
-
-@dataclass(frozen=True, eq=False)
-class Doubt:
-    """Something that was found at these times, so that a forecast can say if it reads them."""
-
-    times: pd.DatetimeIndex
-    what: str
-    column: str
-
-
-@dataclass
-class Findings:
-    """Collects what the reader changed, assumed and doubts."""
-
-    repairs: list[Repair] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
-
-    def add(self, others: "Findings") -> None:
-        self.repairs += others.repairs
-        self.warnings += others.warnings
-        self.doubts += others.doubts
-        for text in others.notes:
-            self.note(text)
-
-    def repair(self, kind: str, count: int, detail: str) -> None:
-        if count:
-            self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
-
-    def repair_at(self, kind: str, times: pd.Index, what: str, column: str = "load") -> None:
-        if len(times):
-            self.repair(kind, len(times), f"{what}, first at {moment(times.min(), times)}")
-            self.doubt(times, what, column)
-
-    def doubt(self, times: pd.Index, what: str, column: str = "load") -> None:
-        if len(times):
-            self.doubts.append(Doubt(pd.DatetimeIndex(times), what, column))
-
-    def rename(self, column: str, name: str) -> None:
-        self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-
-def moment(time: pd.Timestamp, among: pd.Index) -> str:
-    """As a date alone, if none of these times has a time of day."""
-    return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]
 
 
 class About(Frozen):
@@ -104,7 +22,7 @@ class About(Frozen):
     options: DataOptions
     """As given, plus what the files settled: the target, the date order, the decimal mark."""
     time_columns: tuple[str, ...]
-    roles: dict[str, Role]
+    roles: StoredRoles
     joined: tuple[str, ...] = ()
     """The columns that came from files of their own."""
     has_future: bool = True
@@ -120,7 +38,7 @@ class About(Frozen):
         return {
             name: role
             for name, role in self.roles.items()
-            if role != "unsettled" and self.roles.get(name.removesuffix(FORECAST)) not in FROM_HOURS
+            if role != "unsettled" and self.roles.get(self.roles.measured(name)) not in FROM_HOURS
         }
 
 
@@ -133,7 +51,8 @@ class Series:
 
     frame: pd.DataFrame
     about: About
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[Finding, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     last_reading: pd.Timestamp | None = None
     """The last time for which the files had a load, even one that was thrown out."""
     offsets: "pd.Series[float] | None" = None

@@ -69,6 +69,9 @@ class Step:
             return np.asarray(months // self.months, np.int64)
         return np.asarray((times - first) // pd.Timedelta(minutes=self.minutes), np.int64)
 
+    def position(self, first: pd.Timestamp, time: pd.Timestamp) -> int:
+        return int(self.positions(first, pd.DatetimeIndex([time]))[0])
+
     def label(self, time: pd.Timestamp) -> str:
         if self.annual and time.month == 1:
             return str(time.year)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from evolve.errors import InputError
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.tables import time_text
 from evolve.tables.table import Facts, is_number, is_value
 

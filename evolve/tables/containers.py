@@ -12,7 +12,7 @@ from pathlib import Path
 from evolve import examples
 from evolve.errors import InputError, require
 from evolve.series import limits
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.spec import DataOptions
 from evolve.storage import is_clutter
 from evolve.tables import decoding, delimited, frames, json_tables, workbooks

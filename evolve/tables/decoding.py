@@ -4,7 +4,7 @@ import codecs
 import re
 
 from evolve.errors import InputError
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.tables import vocabulary
 
 _MARKS = {

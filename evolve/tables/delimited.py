@@ -10,7 +10,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.series import limits
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.tables import blocks
 from evolve.tables.table import HEAD_ROWS, Table, column_names, find_header, is_value
 

@@ -3,8 +3,7 @@
 import re
 from typing import NamedTuple
 
-from evolve.series import peaks
-from evolve.series.series import FORECAST, Role
+from evolve.series.columns import Column, Role
 from evolve.tables import vocabulary
 
 _KINDS: dict[Role, str] = {
@@ -70,12 +69,12 @@ def is_weather(name: str) -> bool:
     return kind(name) is not None or bool(others.intersection(vocabulary.words(name)))
 
 
-def meaning(name: str, role: Role) -> Meaning:
-    label = _STATION.search(name)
+def meaning(name: str, column: Column) -> Meaning:
+    label, role = _STATION.search(name), column.role
     rest, quantity = _STATION.sub("", name), str(role)
     if role == "weather hours":
-        rest, _, hours = rest.rpartition(peaks.AT)
-        quantity = f"temperature{peaks.AT}{hours}"
+        rest = _STATION.sub("", column.source)
+        quantity = column._replace(source="temperature").heading
     elif role != "temperature" and role not in _KINDS:
         quantity = rest
     elif found := list(_STATISTIC.finditer(rest)):
@@ -84,7 +83,11 @@ def meaning(name: str, role: Role) -> Meaning:
     return Meaning(quantity, label[1] if label else rest, bool(label))
 
 
+def extreme(name: str) -> str | None:
+    """Whether a heading ends by calling its column a day's `max` or `min`."""
+    return next((word for word in ("max", "min") if name.casefold().endswith(word)), None)
+
+
 def at_station(name: str, station: str) -> str:
-    base = name.removesuffix(FORECAST)
     label = " ".join(re.sub(r"[{}@,]", " ", station).split())
-    return f"{base} {{{label}}}{name[len(base) :]}"
+    return f"{name} {{{label}}}"

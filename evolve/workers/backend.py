@@ -55,6 +55,8 @@ class Backend(Protocol):
 
     def result(self, future: Future[Any]) -> Any:
         """Of a future that is done. Raises BrokenExecutor if the task is worth trying again."""
+        return future.result()
 
     def watch(self) -> None:
         """Called while nothing finishes. Raises WorkersLostError if nothing ever will."""
+        return

@@ -37,7 +37,7 @@ def started(count: int) -> Iterator[Backend]:
             processes.stop()
 
 
-class InProcess:
+class InProcess(Backend):
     count = 1
 
     def __init__(self) -> None:
@@ -57,14 +57,8 @@ class InProcess:
         future.set_result(call.run(self._parcels.__getitem__))
         return future
 
-    def result(self, future: Future[Any]) -> Any:
-        return future.result()
 
-    def watch(self) -> None:
-        pass
-
-
-class Processes:
+class Processes(Backend):
     """Problems, tasks and results go through files.
 
     loky waits for ever on the rest of a message if a worker dies halfway through it, whereas a
@@ -94,9 +88,6 @@ class Processes:
 
     def result(self, future: Future[Any]) -> Any:
         return _taken(future.result())
-
-    def watch(self) -> None:
-        pass
 
     def stop(self) -> None:
         self._backend.abort_everything(ensure_ready=False)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.evaluation.picking import calibrated, ensemble
+from evolve.evaluation import calibration
+from evolve.evaluation.picking import ensemble, held_out_forecasts
 from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
@@ -27,7 +28,9 @@ def winkler_against_fixed(run):
     with started(1) as pool, pool.given(problem) as workers:
         held_out = HeldOut(folder, problem, workers)
         team = ensemble(folder, held_out, folder.ranking())
-        interval = calibrated(folder, problem, held_out, team).interval
+        forecasts = held_out_forecasts(folder, held_out, team)
+    designs = [standing.candidate for standing in team]
+    interval = calibration.of(problem, designs, forecasts, folder.spec.forecast).interval
     origins, leads = timeline.times.get_indexer(table["origin"]), table["lead"] - 1
     offsets = interval.around(np.zeros((len(table), 1)), timeline, origins)
     lower, upper = (table["ensemble"] + each[np.arange(len(table)), leads] for each in offsets)

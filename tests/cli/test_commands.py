@@ -153,7 +153,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(tmp_path, arguments, mess
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_users_text_stays_text(tmp_path):
+def test_users_text_stays_text(tmp_path, plots):
     names = ["=1+1", "<script>alert(1)</script>", r"$\x$", "[bold red]x[/]", "\x1b[2Jy"]
     frame = made_up(200)
     for seed, name in enumerate(names):

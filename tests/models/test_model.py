@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import cli, made_up, onnx_forecast
+from tests.support import OWN_PROCESS, cli, made_up, onnx_forecast
 
 HOURLY = made_up(24 * 150, "h")
 
@@ -25,7 +25,8 @@ def test_a_saved_model_forecasts_the_same_in_a_new_process(daily_run, daily_file
     model = evolve.open_run(moved).pick()
     model.save(tmp_path / "model.json")
     shutil.rmtree(moved)
-    printed = cli("forecast", tmp_path / "model.json", daily_file, "--origin", "2020-04-01").stdout
+    job = ("forecast", tmp_path / "model.json", daily_file, "--origin", "2020-04-01")
+    printed = cli(*job, **OWN_PROCESS).stdout
     expected = model.forecast(daily_file, origin="2020-04-01")
     pd.testing.assert_frame_equal(
         pd.read_csv(io.StringIO(printed), parse_dates=["time"]), expected, rtol=1e-14

@@ -15,13 +15,14 @@ QUIET = [
 ]
 
 
-def test_the_page_in_a_browser(hourly_run, tmp_path):
+def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
     browser_path = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
     )
     if browser_path is None:
         pytest.skip("Chromium is not installed")
-    mailed = shutil.copy(hourly_run.path / "report.html", tmp_path / "mailed.html")
+    drawn = evolve.open_run(shutil.copytree(hourly_run.path, tmp_path / "hourly")).report()
+    mailed = shutil.copy(drawn, tmp_path / "mailed.html")
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page(
             offline=True
@@ -34,14 +35,14 @@ def test_the_page_in_a_browser(hourly_run, tmp_path):
         assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
         assert "evolve pick hourly" in verdict
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list((hourly_run.path / "plots").glob("*.png"))) == 18
+        assert len(widths) == len(list((drawn.parent / "plots").glob("*.png"))) == 18
         assert min(widths) > 300
         for width in (1280, 375):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_an_unfinished_run_has_a_report(daily_run, tmp_path):
+def test_an_unfinished_run_has_a_report(daily_run, tmp_path, plots):
     out = shutil.copytree(daily_run.path, tmp_path / "run")
     for name in ("summary.json", "generations.csv", "genes.csv"):
         (out / name).unlink()

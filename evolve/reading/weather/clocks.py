@@ -8,7 +8,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.reading.rows import Rows
-from evolve.series.series import Findings
+from evolve.series.findings import Findings, Kind
 from evolve.tables import vocabulary
 from evolve.tables.table import is_number
 from nets.arrays import Floats
@@ -26,7 +26,7 @@ class LoadClock(NamedTuple):
 
 
 def offsets_of(parts: list[Rows]) -> "pd.Series[float] | None":
-    offsets = pd.concat(pd.Series(part.offsets, part.values.index) for part in parts).dropna()
+    offsets = pd.concat(pd.Series(p.timing.offsets, p.values.index) for p in parts).dropna()
     if offsets.empty:
         return None
     offsets.index = offsets.index - pd.to_timedelta(offsets.to_numpy(), unit="s")
@@ -38,8 +38,8 @@ def wall_times(rows: Rows, clock: LoadClock, findings: Findings) -> pd.DatetimeI
     times = pd.DatetimeIndex(rows.values.index)
     if len(np.unique(times - times.normalize())) == 1 and len(times) > 1:
         return times  # whole days
-    offsets = rows.offsets
-    if np.isnan(offsets).all() and not rows.converted:
+    offsets = rows.timing.offsets
+    if np.isnan(offsets).all() and not rows.timing.converted:
         offsets = np.full(len(times), _stated_offset(rows, clock, times))
     aware = ~np.isnan(offsets)
     if not aware.any():
@@ -66,10 +66,7 @@ def warn_if_out_of_phase(temperature: "pd.Series[float]", name: str, findings: F
     wave = complex(np.mean(swing.to_numpy() * np.exp(2j * np.pi * times.hour.to_numpy() / 24)))
     warmest = np.angle(wave) * 12 / np.pi % 24
     if 2 * abs(wave) ** 2 > 0.3 * swing.var() > 0 and not AFTERNOON[0] <= warmest <= AFTERNOON[1]:
-        findings.warnings.append(
-            f"{name} is warmest at about {warmest:.0f}:00, so its times may be in another zone. If "
-            "they are in UTC, say so with --rename 'time=time (UTC)' and give --timezone."
-        )
+        findings.warn(Kind.OUT_OF_PHASE, file=name, hour=warmest)
 
 
 def _stated_offset(rows: Rows, clock: LoadClock, times: pd.DatetimeIndex) -> float:
@@ -99,15 +96,9 @@ def _warn_of_unknown_zone(
     if "/" in zone and zone in available_timezones():
         real = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").dropna()
         if ((real.tz_localize(None) - real.tz_convert(None)).total_seconds() != offsets[0]).any():
-            findings.warnings.append(
-                f"{name} keeps one offset from UTC all year, so part of it is an hour from the "
-                f"clocks of {zone}. If the load follows those clocks, give --timezone {zone}."
-            )
+            findings.warn(Kind.ONE_OFFSET, file=name, zone=zone)
     elif not offsets.any():
-        findings.warnings.append(
-            f"The times in {name} are in UTC, but the load's time zone is unknown, so they were "
-            "taken as they stand and may be hours out. Give the load's zone with --timezone."
-        )
+        findings.warn(Kind.UTC_WEATHER, file=name)
 
 
 def _offsets_in(zone: str, year: int) -> Floats:

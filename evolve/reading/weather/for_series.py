@@ -10,7 +10,7 @@ from evolve.reading.weather import clocks, joining, sites
 from evolve.reading.weather.joining import Inputs
 from evolve.reading.weather.matching import Expected
 from evolve.series import cleaning
-from evolve.series.series import Findings
+from evolve.series.findings import Findings
 from evolve.series.step import Step
 from evolve.spec import Data, DataOptions
 from evolve.tables import weather_names

@@ -9,7 +9,8 @@ from evolve.errors import listing
 from evolve.reading.weather import clocks
 from evolve.reading.weather.sites import Site
 from evolve.series import peaks, regridding
-from evolve.series.series import FORECAST, UNSETTLED, WEATHER, Findings, Role
+from evolve.series.columns import WEATHER, Column, Roles
+from evolve.series.findings import Findings, Kind
 from evolve.series.step import DAY, Step
 from evolve.tables import weather_names
 
@@ -17,12 +18,10 @@ HOUR = Step(minutes=60)
 MOST_DAYS_AHEAD = 400
 """Weather further past the last load than this, or than so many coarser steps, is not kept."""
 
-FROM_NEIGHBOURS = "taken from other stations"
-
 
 class Inputs(NamedTuple):
     frame: pd.DataFrame
-    roles: dict[str, Role]
+    roles: Roles
     files: dict[str, str]
     """Where each column came from."""
 
@@ -34,7 +33,7 @@ def on_clock(
 
     For a daily step, weather by the hour is first put on the `finer` step, if that is under a day.
     """
-    joined = Inputs(pd.DataFrame(index=clock), {}, {})
+    joined = Inputs(pd.DataFrame(index=clock), Roles(), {})
     for site in sites:
         if step.daily and regridding.spacing(pd.DatetimeIndex(site.values.index)) < 0.75 * DAY:
             fine = finer if finer.subdaily else HOUR
@@ -64,7 +63,7 @@ def merged(first: Inputs, second: Inputs) -> Inputs:
     columns = {name: first.frame[name] for name in first.frame}
     for name in second.frame:
         own = columns.get(name)
-        if own is not None and str(name).endswith(UNSETTLED):
+        if own is not None and second.roles.get(str(name)) == "unsettled":
             columns[name] = pd.concat([own, second.frame[name]], axis=1).min(axis=1)
         else:
             columns[name] = second.frame[name] if own is None else own.fillna(second.frame[name])
@@ -75,9 +74,9 @@ def merged(first: Inputs, second: Inputs) -> Inputs:
 def with_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
     """A station that is down takes the others' mean, plus its mean distance from them so far."""
     alike: dict[str, list[str]] = {}
-    for name, role in inputs.roles.items():
-        if role in (*WEATHER, "weather hours"):
-            alike.setdefault(weather_names.meaning(name, role).quantity, []).append(name)
+    for name in inputs.roles.named(*WEATHER, "weather hours"):
+        quantity = weather_names.meaning(name, inputs.roles.columns[name]).quantity
+        alike.setdefault(quantity, []).append(name)
     frame = inputs.frame.copy()
     for names in alike.values():
         if len(names) < 2 or not frame[names].isna().any(axis=None):
@@ -89,15 +88,14 @@ def with_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
             filled = measured[name].isna() & level.notna()
             frame.loc[filled, name] = (level + distances[name])[filled]
             if inputs.roles[name] in WEATHER:
-                what = f"missing values of {name} {FROM_NEIGHBOURS}"
-                findings.repair_at("neighbours", frame.index[filled], what, name)
+                findings.repair_at(Kind.NEIGHBOURS, frame.index[filled], name)
     return inputs._replace(frame=frame)
 
 
 def warn_of_phases(sites: list[Site], findings: Findings) -> None:
     for site in {site.file: site for site in sites}.values():
-        temperatures = [name for name, role in site.roles.items() if role == "temperature"]
-        if temperatures and not any(site.file in text for text in findings.warnings):
+        doubted = {each.facts.get("file") for each in findings.warnings}
+        if site.file not in doubted and (temperatures := site.roles.named("temperature")):
             clocks.warn_if_out_of_phase(site.values[temperatures[0]], site.file, findings)
 
 
@@ -110,8 +108,8 @@ def note_of(sites: list[Site]) -> str:
 
 def _regridded(
     site: Site, clock: pd.DatetimeIndex, step: Step, findings: Findings
-) -> tuple[pd.DataFrame, dict[str, Role]]:
-    columns, roles = {}, dict(site.roles)
+) -> tuple[pd.DataFrame, Roles]:
+    columns, roles = {}, site.roles
     for name, role in site.roles.items():
         if role == "holiday":  # a flag is never half way between two others
             days = site.values[name].groupby(pd.DatetimeIndex(site.values.index).normalize()).max()
@@ -124,14 +122,10 @@ def _regridded(
         )
         if role == "past":
             continue
-        if not name.endswith(FORECAST):
-            columns[name + UNSETTLED], roles[name + UNSETTLED] = (
-                found.between.astype(float),
-                "unsettled",
-            )
-        what = f"missing values of {name} interpolated"
-        findings.repair_at("filled inputs", clock[found.in_hole], what, name)
-        findings.doubt(
-            clock[found.held], f"values of {name} held past the end of {site.file}", name
-        )
+        if role != "forecast":
+            flags = Column("unsettled", name)
+            columns[flags.heading] = found.between.astype(float)
+            roles |= Roles({flags.heading: flags})
+        findings.repair_at(Kind.INTERPOLATED, clock[found.in_hole], name)
+        findings.doubt(Kind.HELD, clock[found.held], name, file=site.file)
     return pd.DataFrame(columns, index=clock), roles

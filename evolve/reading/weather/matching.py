@@ -3,10 +3,9 @@
 import re
 from dataclasses import dataclass
 
-import pandas as pd
-
 from evolve.reading.weather.joining import Inputs, merged
-from evolve.series.series import FORECAST, UNSETTLED, Findings, Role
+from evolve.series.columns import Roles
+from evolve.series.findings import Findings
 from evolve.series.step import Step
 from evolve.tables import units, vocabulary, weather_names
 from evolve.tables.weather_names import Meaning
@@ -18,63 +17,65 @@ class Expected:
 
     step: Step
     """That of the loads which it was trained on, before any daily peaks were taken."""
-    roles: dict[str, Role]
+    roles: Roles
 
     @property
     def has_stations(self) -> bool:
-        found = [weather_names.meaning(*column) for column in self.roles.items()]
+        found = [weather_names.meaning(*column) for column in self.roles.columns.items()]
         return any(each.labelled for each in found)
 
 
-def matched(inputs: Inputs, wanted: dict[str, Role], findings: Findings) -> Inputs:
+def matched(inputs: Inputs, wanted: Roles, findings: Findings) -> Inputs:
     """With the model's names on the columns that have those names' spelling or, alone, meaning."""
-    spare = {name: role for name, role in inputs.roles.items() if name not in wanted}
+    spare = inputs.roles.only(inputs.roles.keys() - wanted.keys())
     for name, role in wanted.items():
         spelled = [other for other in spare if vocabulary.fold(other) == vocabulary.fold(name)]
-        for other in spelled or _by_meaning(name, role, wanted, spare, inputs):
+        for other in spelled or _by_meaning(name, wanted, spare, inputs):
             if not spelled and role != "weather hours":
                 findings.note(
                     f"{other} in {inputs.files.get(other, 'the data')} was read as {name}."
                 )
-            pairs = {other + end: name + end for end in ("", UNSETTLED, FORECAST)}
-            names = {old: new for old, new in pairs.items() if old in inputs.frame}
-            roles = {new: inputs.roles[old] for old, new in names.items()} | {name: role}
-            frame = _in_unit_of(name, other, inputs.frame[list(names)].rename(columns=names))
-            inputs = merged(inputs, Inputs(frame, roles, {}))
+            own = inputs.roles.only(
+                [other, *(n for n in inputs.roles if inputs.roles.measured(n) == other)]
+            )
+            roles, names = own.renamed({other: name})
+            frame = inputs.frame[list(own)].rename(columns=names | {other: name})
+            roles = roles.only(frame.columns) | wanted.only([name])
+            inputs = merged(inputs, _in_unit_of(name, other, Inputs(frame, roles, {})))
             findings.rename(other, name)
     return inputs
 
 
-def _in_unit_of(name: str, given: str, frame: pd.DataFrame) -> pd.DataFrame:
+def _in_unit_of(name: str, given: str, inputs: Inputs) -> Inputs:
     """Only where both headings state a unit."""
     ours, theirs = units.stated(name), units.stated(given)
     if not (ours and theirs) or ours.measures != theirs.measures or ours == theirs:
-        return frame
-    measured = [column for column in (name, name + FORECAST) if column in frame]
-    return frame.assign(**{n: theirs.into(ours, frame[n].to_numpy(float)) for n in measured})
+        return inputs
+    numbers = [n for n, role in inputs.roles.items() if role != "unsettled"]
+    converted = {n: theirs.into(ours, inputs.frame[n].to_numpy(float)) for n in numbers}
+    return inputs._replace(frame=inputs.frame.assign(**converted))
 
 
-def _by_meaning(
-    name: str, role: Role, wanted: dict[str, Role], spare: dict[str, Role], inputs: Inputs
-) -> list[str]:
+def _by_meaning(name: str, wanted: Roles, spare: Roles, inputs: Inputs) -> list[str]:
     """From each file, the one column that fits, provided that it fits no other input."""
-    sought = _meaning(name, role)
-    rivals = [other for other in wanted if _fits(sought, _meaning(other, wanted[other]))]
+    sought = _meaning(name, wanted)
+    rivals = [other for other in wanted if _fits(sought, _meaning(other, wanted))]
     if len(rivals) > 1:
         return []
     by_file: dict[str, list[str]] = {}
-    for other, its_role in spare.items():
-        if _fits(sought, _meaning(other, its_role)):
+    for other in spare:
+        if _fits(sought, _meaning(other, spare)):
             by_file.setdefault(inputs.files.get(other, ""), []).append(other)
     if name in inputs.roles:  # beside the right name, a file's other columns are other things
         by_file.pop(inputs.files.get(name, ""), None)
     return [names[0] for names in by_file.values() if len(names) == 1]
 
 
-def _meaning(name: str, role: Role) -> Meaning:
+def _meaning(name: str, roles: Roles) -> Meaning:
+    role = roles[name]
     if role == "input":  # a model of format 1 knows no weather but temperature
         role = weather_names.kind(name) or role
-    found = weather_names.meaning(name, role)
+    found = weather_names.meaning(name, roles.columns[name]._replace(role=role))
     if role == "holiday" and not re.fullmatch(r"holiday_[A-Z]{2}.*", name):
         return found._replace(quantity="holiday")
     return found._replace(quantity=found.quantity.removesuffix("_mean"))

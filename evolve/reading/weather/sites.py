@@ -12,7 +12,8 @@ from evolve.reading import roles, rows, sources
 from evolve.reading.rows import Rows
 from evolve.reading.weather import clocks, providers
 from evolve.series import cleaning
-from evolve.series.series import FORECAST, Findings, Role
+from evolve.series.columns import Roles
+from evolve.series.findings import Findings
 from evolve.spec import DataOptions
 from evolve.tables import vocabulary, weather_names
 from evolve.tables.table import Table
@@ -37,7 +38,7 @@ class Site:
 
     file: str
     values: pd.DataFrame
-    roles: dict[str, Role]
+    roles: Roles
     unused: tuple[str, ...]
     station: str | None = None
     column: str | None = None
@@ -48,7 +49,7 @@ class Site:
         spans = [(site.values.index.min(), site.values.index.max()) for site in (self, other)]
         shared = min(end for _, end in spans) - max(start for start, _ in spans)
         quantities = [
-            {weather_names.meaning(*column).quantity for column in site.roles.items()}
+            {weather_names.meaning(*column).quantity for column in site.roles.columns.items()}
             for site in (self, other)
         ]
         longer = max(end - start for start, end in spans)
@@ -204,8 +205,8 @@ def _at(site: Site, station: str) -> Site:
     """Only weather belongs to a station: a holiday or a price is the same everywhere."""
     names = {
         name: weather_names.at_station(name, station)
-        for name in site.roles
-        if weather_names.kind(name.removesuffix(FORECAST)) and "{" not in name
+        for name in map(site.roles.measured, site.roles)
+        if weather_names.kind(name) and "{" not in name
     }
-    renamed = {names.get(name, name): role for name, role in site.roles.items()}
+    renamed, names = site.roles.renamed(names)
     return replace(site, values=site.values.rename(columns=names), roles=renamed, station=station)

@@ -1,0 +1,171 @@
+"""What reading changed, assumed and doubts, as values. Only `Kind` knows their words."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, unique
+from typing import Any
+
+import pandas as pd
+
+from evolve.spec.values import Frozen
+
+REMOVE_SPIKES = "Give --remove-spikes to treat them as missing."
+
+
+@unique
+class Kind(Enum):
+    """Each value is a template for a finding's facts. One in lower case follows a count."""
+
+    ZEROS = "zeros or codes in the {column} taken as missing"
+    CODES = "codes such as {code:g} in {column} taken as missing"
+    STUCK = "loads of a meter stuck flat at {value:,.6g} taken as missing"
+    STUCK_PART = "loads of a meter stuck flat at one value in {part} taken as missing"
+    RESETS = "resets of the register taken as missing"
+    GLITCHES = "stray readings of the register taken as missing"
+    PARTIAL_STEPS = "incomplete steps taken as missing"
+    INCOMPLETE_TOTALS = "totals with a part missing ({parts}) taken as missing"
+    ROLL_OVERS = "roll-overs of the register allowed for"
+    DOUBLES = "doubled times averaged"
+    SPIKES = "spikes removed"
+    SPIKE_KEPT = "implausible spike kept: {value:,.6g}"
+    FILLED = "missing loads in short gaps filled"
+    LONG_GAPS = "missing loads in long gaps left out"
+    BRIDGED = "missing loads bridged"
+    FILLED_INPUTS = "missing values of {column} filled"
+    INTERPOLATED = "missing values of {column} interpolated"
+    NEIGHBOURS = "missing values of {column} taken from other stations"
+    BRIDGED_INPUTS = "missing values of {column} bridged"
+    MISSING_INPUTS = "missing values of {column} left out"
+    HELD = "values of {column} held past the end of {file}"
+    SPIKES_KEPT = "{spikes} kept: {shown}. " + REMOVE_SPIKES
+    SPARSE = "{columns} {verb} mostly empty, so {it} not used. --inputs insists."
+    GIVEAWAY = (
+        "{column} nearly equals the load, or moves just as it does. If it is not known ahead, move"
+        " it to --past-inputs."
+    )
+    REFERENCE_IS_LOAD = (
+        "The reference nearly equals the load, or moves just as it does. Check that it is a "
+        "forecast and not the actual."
+    )
+    COUNTS_UP = (
+        "The load only counts up, as a meter's register does. If it is one, give --cumulative to "
+        "take its differences."
+    )
+    ENERGY = (
+        "At {time} the step changes from {before:g} to {after:g} minutes, and the level with it. "
+        "If each value is the energy of its interval, give --energy to add them up."
+    )
+    UNIT_CHANGED = (
+        "From {time} the load is about {factor:,} times {way}, as if its unit had changed. Convert"
+        " one part, or keep one with --start or --end."
+    )
+    DAYS_MEAN = (
+        "Steps of {step} were averaged over each day. If the model is for daily peaks, give "
+        "--daily-peak."
+    )
+    OTHER_PARTS = (
+        "{target} was taken as the whole load, without {others}. If they are its parts, give --sum"
+        ' "{parts}"; if not, --target "{target}".'
+    )
+    COUNTED_TWICE = (
+        "{part} equals the other parts together, so --sum counts everything twice. Leave it out, "
+        "or read it alone."
+    )
+    NEW_WORDS = (
+        "{column} holds {words}, which the model has never met, so it counts as none of {known}."
+    )
+    NO_SUCH_ROWS = "{file}: no row has {column} = {value}. Only the other values were read."
+    NO_HOLIDAYS = (
+        "--holidays {code} knows no holiday in {years}, so every day then counts as ordinary. If "
+        "there were some, give them in a column named holiday."
+    )
+    STRAY_WEATHER = "{file} has weather and no load, so it was read as --weather."
+    UTC_DAYS = (
+        "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
+    )
+    UTC_WEATHER = (
+        "The times in {file} are in UTC, but the load's time zone is unknown, so they were taken "
+        "as they stand and may be hours out. Give the load's zone with --timezone."
+    )
+    ONE_OFFSET = (
+        "{file} keeps one offset from UTC all year, so part of it is an hour from the clocks of "
+        "{zone}. If the load follows those clocks, give --timezone {zone}."
+    )
+    OUT_OF_PHASE = (
+        "{file} is warmest at about {hour:.0f}:00, so its times may be in another zone. If they "
+        "are in UTC, say so with --rename 'time=time (UTC)' and give --timezone."
+    )
+
+
+STUCK = (Kind.STUCK, Kind.STUCK_PART)
+_OF_METERS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
+TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, *STUCK, *_OF_METERS)
+LEFT_OUT = (Kind.LONG_GAPS, Kind.MISSING_INPUTS)
+_STORED_AS = {
+    Kind.STUCK_PART: "stuck",
+    Kind.INTERPOLATED: "filled inputs",
+    Kind.ROLL_OVERS: "roll-overs",
+}
+
+
+class Repair(Frozen):
+    kind: str
+    count: int
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    kind: Kind
+    column: str = "load"
+    times: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
+    """So that a forecast can say whether it reads them; none if it is about a whole file."""
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.kind.value.format(**self.facts)
+
+
+@dataclass
+class Findings:
+    repairs: list[Repair] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
+
+    def add(self, others: "Findings") -> None:
+        self.repairs += others.repairs
+        self.warnings += others.warnings
+        self.doubts += others.doubts
+        for text in others.notes:
+            self.note(text)
+
+    def repair(self, kind: str, count: int, detail: str) -> None:
+        if count:
+            self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
+
+    def repair_at(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        if len(times):
+            self.doubt(kind, times, column, **facts)
+            detail = f"{self.doubts[-1]}, first at {moment(times.min(), times)}"
+            label = _STORED_AS.get(kind, kind.name.lower().replace("_", " "))
+            self.repair(label, len(times), detail)
+
+    def doubt(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        if len(times):
+            facts = {"column": column} | facts  # as the file named it, whatever it is renamed to
+            self.doubts.append(Finding(kind, column, pd.DatetimeIndex(times), facts))
+
+    def warn(self, kind: Kind, **facts: Any) -> None:
+        self.warnings.append(Finding(kind, facts.get("column", "load"), facts=facts))
+
+    def rename(self, column: str, name: str) -> None:
+        self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def moment(time: pd.Timestamp, among: pd.Index) -> str:
+    """As a date alone, if none of these times has a time of day."""
+    return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]
