@@ -1,5 +1,6 @@
 """The errors that are the user's to fix, and helpers for wording them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib import import_module
@@ -49,6 +50,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def inflected(text: str, number: int) -> str:
+    """With each [one|several] in it as that number needs."""
+    return re.sub(r"\[([^[|]*)\|([^]]*)\]", r"\1" if number == 1 else r"\2", text)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -46,6 +46,7 @@ def fit(
     deadline: float | None = None,
     precision: str = "mixed",
     seed: int = 0,
+    gains: ArrayLike | None = None,
 ) -> Network:
     """Train a network with one hidden layer to map the rows of `x` to `y`.
 
@@ -54,6 +55,7 @@ def fit(
     (a `time.time()`), or when the error on `validation` has not fallen for `patience` epochs; with
     `validation`, the weights that did best on it are kept.
 
+    Inputs are scaled to [-1, 1], or else centred and multiplied by `gains`, one for each.
     `breaks` is true on rows that start a new sequence.
     `shortcut` adds linear connections from the inputs to the output; with it, `hidden=0` is a
     linear model. In mixed `precision`
@@ -75,6 +77,10 @@ def fit(
     if precision not in ("mixed", "float32", "float64"):
         raise ValueError(f"precision is mixed, float32 or float64, not {precision!r}")
 
+    gains = None if gains is None else np.asarray(gains, np.float64)
+    if gains is not None and (gains.shape != (shape.inputs,) or not np.isfinite(gains).all()):
+        raise ValueError(f"gains must be {shape.inputs} finite numbers, one for each column of x")
+
     held = _checked(*validation, validation_breaks) if validation else None
     if held and held[0].shape[1] != shape.inputs:
         raise ValueError(f"the validation rows must have {shape.inputs} columns, as x has")
@@ -91,11 +97,10 @@ def fit(
             decay=decay,
             precision=precision,
             seed=seed,
+            gains=gains,
         )[0]
-    input_scaling, target_scaling = (
-        Scaling.to_range(inputs),
-        Scaling.for_targets(targets, low, high),
-    )
+    input_scaling = Scaling.to_range(inputs) if gains is None else Scaling.centred(inputs, gains)
+    target_scaling = Scaling.for_targets(targets, low, high)
 
     def scaled(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
         return derivatives(

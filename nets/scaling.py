@@ -30,6 +30,10 @@ class Scaling:
             return cls(np.asarray(1.0), np.asarray((low + high) / 2 - targets[0]))
         return scaling
 
+    @classmethod
+    def centred(cls, values: Floats, gain: Floats) -> "Scaling":
+        return cls(gain, np.asarray(-gain * values.mean(axis=0)))
+
     def apply(self, raw: Floats) -> Floats:
         return raw * self.gain + self.shift
 

@@ -32,6 +32,7 @@ def fit_together(
     decay: float,
     precision: str,
     seed: int,
+    gains: Floats | None = None,
 ) -> list[Network]:
     """A network for each part, by L-BFGS. All stop at the epoch that suits `held_out` as a whole.
 
@@ -40,10 +41,11 @@ def fit_together(
     """
     from nets.trainers.lbfgs import descend  # SciPy is not needed just to predict
 
-    extremes = np.vstack([extreme(x, axis=0) for x, _ in parts for extreme in (np.min, np.max)])
-    input_gain = Scaling.to_range(extremes).gain
+    if (input_gain := gains) is None:
+        extremes = [extreme(x, axis=0) for x, _ in parts for extreme in (np.min, np.max)]
+        input_gain = Scaling.to_range(np.vstack(extremes)).gain
     target_gain = Scaling.for_targets(np.concatenate([y for _, y in parts]), -1, 1).gain
-    scalings = [(_centred(x, input_gain), _centred(y, target_gain)) for x, y in parts]
+    scalings = [(Scaling.centred(x, input_gain), Scaling.centred(y, target_gain)) for x, y in parts]
 
     def stacked(parts: Sequence[Part]) -> Stack:
         pairs = zip(parts, scalings, strict=True)
@@ -64,7 +66,3 @@ def fit_together(
         Network(shape, each, *scaling, epochs, stop)
         for each, scaling in zip(training.unstacked(weights), scalings, strict=True)
     ]
-
-
-def _centred(values: Floats, gain: Floats) -> Scaling:
-    return Scaling(gain, np.asarray(-gain * values.mean(axis=0)))

@@ -40,6 +40,8 @@ def log(
         for record in folder.generations().to_dict("records")[printed:]:
             row = {str(key): value for key, value in record.items()}
             line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
+            if not (printed or as_json) and row["stage"] == "quick":
+                terminal.say(display.quick_note(row), "dim", stderr=True)
             terminal.say(line, wrap=False)
             printed += 1
         if not follow or idle == 2:
@@ -62,7 +64,7 @@ def top(
     elif board.empty:
         terminal.say("No network has been scored yet.")
     else:
-        brief = tables.brief_leaderboard(board, RunFolder(run).plan.groups)
+        brief = tables.brief_leaderboard(board, RunFolder(run).families)
         lists = [name for name in ("stations", "inputs") if name in brief]
         print_table(brief.drop(columns=lists))
         terminal.say()

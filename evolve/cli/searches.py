@@ -153,15 +153,13 @@ def _conclude_run(path: Path, as_json: bool) -> None:
         if is_study and (name in ("grid", "duncan", "double_log") or few_days):
             terminal.say()
             print_table(table, tables.TITLES[name])
-    period = summary["test_period"]
-    terminal.say()
-    print_table(
-        tables.scoreboard(summary, with_training=is_study),
-        f"Test errors, {period['start']} to {period['end']}",
-    )
-    found = verdict.of(folder, summary)
-    terminal.say("\n" + "\n".join([found.choice, *found.findings]))
+    found, pick = verdict.of(folder, summary), verdict.pick_command(str(path), summary)
+    terminal.say(f"\n{found.choice}", "bold")
+    terminal.say(found.errors)
+    terminal.say(f"{pick}\n", wrap=False)
+    print_table(tables.scoreboard(summary, with_training=is_study), verdict.table_title(summary))
+    terminal.say("\n" + "\n".join(found.findings))
     for caveat in found.caveats:
         terminal.say(caveat, "dim")
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
-    next_steps(verdict.pick_command(str(path), summary))
+    next_steps(pick)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.errors import InputError
+from evolve.errors import InputError, inflected
 from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
@@ -145,9 +145,8 @@ def _comparable(
             notes.append(f"The {name} forecast is missing for most of the test, so it is left out.")
     usable &= np.isfinite(np.sum([contender.forecasts for contender in kept.values()], axis=0))
     if not usable.all():
-        notes.append(
-            f"{np.sum(~usable):,} test points lack an input or a forecast and are left out."
-        )
+        words = "test [point lacks|points lack] an input or a forecast and [is|are] left out."
+        notes.append(f"{np.sum(~usable):,} {inflected(words, np.sum(~usable))}")
     return kept, usable
 
 

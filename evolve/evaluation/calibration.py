@@ -97,6 +97,8 @@ def _features(problem: Problem, team: Sequence[Candidate]) -> tuple[Feature, ...
     plan = problem.plan
     groups = {name: plan.groups[name] for name in OF_THE_LOAD if name in plan.groups}
     for design in reversed(team):
+        if design.weights:  # it may have dropped these for others that say much the same
+            design = design.model_copy(update={"inputs": tuple(plan.groups)})
         groups |= plan.inputs(design)
     read = {name for design in team for need in plan.recipe(design).needs for name in sources(need)}
     inputs = [

@@ -9,6 +9,7 @@ from evolve.runs.folder import Record
 from evolve.runs.runner import Runner
 from evolve.searching.genome import group_name
 from evolve.searching.ranking import Standing
+from evolve.searching.stages import Lineage
 from evolve.series.series import Series
 from nets import Stop
 from nets.arrays import Floats
@@ -31,6 +32,7 @@ class Entrants:
     held_out: dict[str, list[Floats]]
     """The members' forecasts for the folds, for each team that needs calibrating."""
     notes: list[str]
+    lineage: Lineage | None
 
 
 def of(runner: Runner) -> Entrants:
@@ -43,7 +45,7 @@ def of(runner: Runner) -> Entrants:
         if name in RECOMMENDABLE or folder.spec.forecast.correction
     }
     trained = {name: [members[standing] for standing in team] for name, team in chosen.items()}
-    return Entrants(folder.record, folder.series, chosen, trained, held_out, notes)
+    return Entrants(folder.record, folder.series, chosen, trained, held_out, notes, runner.lineage)
 
 
 def _teams(runner: Runner) -> Teams:

@@ -6,7 +6,7 @@ import pandas as pd
 from evolve.evaluation import scores
 from evolve.forecast.engine import Member
 from evolve.inputs.catalogue import Groups
-from evolve.inputs.features import WEEKDAYS
+from evolve.inputs.dates import WEEKDAYS
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.timeline import Timeline
 from evolve.stats.serial import acf, pacf

@@ -28,7 +28,8 @@ def of_trials(
         }
         ordered = sorted(shares.items(), key=lambda item: -item[1])
         tables["shared_inputs"] = pd.DataFrame(ordered, columns=["input", "share"])
-    if stations := [name for s in ranked[:GOOD_NETWORKS] for name in s.candidate.stations]:
+    stations = [name for s in ranked[:GOOD_NETWORKS] for name in s.candidate.stations]
+    if stations and not spec.space.weights:  # or else they are groups like any other
         counts = pd.Series(stations).value_counts().rename_axis("station")
         tables["stations"] = (100 * counts / len(good)).rename("share").reset_index()
     grid = _of_grid(trials)
@@ -74,7 +75,9 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
 
 
 def _of_grid(trials: Sequence[Trial]) -> list[Trial]:
-    grid = (trial for trial in trials if trial.method == "grid" and trial.stage == "search")
+    """Its crossed points, without the one try of the whole pool."""
+    grid = [trial for trial in trials if trial.method == "grid" and trial.stage == "search"]
+    grid = [trial for trial in grid if not trial.candidate.weights]
     return sorted(grid, key=lambda trial: trial.seed)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from evolve import storage
-from evolve.evaluation import backtest, entrants, forecast_tables, scores, search_tables
+from evolve.evaluation import backtest, entrants, evolution, forecast_tables, scores, search_tables
 from evolve.evaluation.backtest import Backtest
 from evolve.evaluation.entrants import Entrants
 from evolve.runs.folder import FORMAT
@@ -58,6 +58,10 @@ def _evaluated(
         entered.members["best"][0], groups, history
     )
     tables |= forecast_tables.of_history(history)
+    if lineage := entered.lineage:
+        whole = problem.plan.timeline(entered.series)
+        summary["evolution"] = evolution.gain(problem, lineage, whole, result.table)
+        tables |= evolution.tables(problem, lineage)
     for contender in result.contenders.values():
         tables |= contender.tables
     return summary, result.table, tables

@@ -140,6 +140,7 @@ class _Folders:
 def _shortened(spec: Spec) -> Spec:
     """Whoever names a number of generations still gets that many."""
     changes = {"grid.repeats": min(spec.grid.repeats, spec.each.repeats)}
+    changes["quick.generations"] = min(spec.quick.generations, spec.each.quick_generations)
     if spec.ga.until_stalled:
         changes["ga.generations"] = min(spec.ga.generations, spec.each.generations)
     return override(spec, changes)

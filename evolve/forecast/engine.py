@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import repeat
 
 import numpy as np
 
 from evolve.forecast.recipe import HOUR, Recipe
 from evolve.inputs import weather_forecasts
-from evolve.inputs.features import Calendar, Feature, Window, is_load
+from evolve.inputs.dates import Calendar
+from evolve.inputs.features import Contrast, Earlier, Feature, Read, lookback, windows_of
 from evolve.inputs.timeline import Timeline, take
+from evolve.inputs.windows import Window
 from evolve.series.columns import PAST
 from nets import Network
 from nets.architecture import Architecture
@@ -37,6 +41,8 @@ class Member:
         x, divisor = self.recipe.inputs(values)
         if len(self.networks) == 1:
             outputs, state = self.networks[0].advance(x, self.recipe.encode(loads, divisor), state)
+        elif self.recipe.peaks:
+            outputs = np.max([network.advance(x)[0] for network in self.networks], axis=0)
         else:
             outputs = self.by_block(x, values(HOUR))
         return self.recipe.decode(outputs, divisor), state
@@ -91,7 +97,7 @@ def needs_of(members: Sequence[Member]) -> list[Feature]:
 def look_back(members: Sequence[Member], timeline: Timeline, needs: Iterable[Feature]) -> int:
     """How many steps before an origin these features are read."""
     cycle = timeline.schedule.cycle
-    longest = max((need.lookback(cycle) for need in needs if isinstance(need, Window)), default=0)
+    longest = max((lookback(need, cycle) for need in needs), default=0)
     return longest + _warm_up(members, timeline)
 
 
@@ -111,8 +117,9 @@ def _issue(
 ) -> list[Floats]:
     """The mean forecast, the members' spread, and the values of the `kept` features."""
     schedule = timeline.schedule
-    windows = {n for n in needs if isinstance(n, Window) and timeline.depends_on_origin(n)}
-    loads = [window for window in windows if is_load(window)]
+    windows = set(filter(timeline.depends_on_origin, windows_of(*needs)))
+    loads = [window for window in windows if window.is_load]
+    depends_on_origin = cache(timeline.depends_on_origin)
     positions = origins[:, None] + np.arange(-back, schedule.reach)
     anchors = timeline.anchors(positions[0]) - positions[0, 0]
     known = {
@@ -121,11 +128,19 @@ def _issue(
     }
     load = known["load",]
 
-    def value(need: Feature, steps: Integers) -> Floats:
-        if not (isinstance(need, Window) and need in windows):
-            return take(timeline.values(need), positions[:, steps])
-        found = need.over(known[need.columns], steps, anchors[steps])
-        return found * value(Calendar(name=need.season), steps) if need.season else found
+    def reader(steps: Integers) -> Read:
+        @cache
+        def value(need: Feature, shift: int) -> Floats:
+            at = steps - shift
+            if not depends_on_origin(need):
+                return take(timeline.values(need), positions[:, at])
+            if isinstance(need, Earlier | Contrast):
+                return need.computed(value)
+            assert isinstance(need, Window)
+            found = need.over(known[need.columns], at, anchors[at])
+            return found * value(Calendar(name=need.season), shift) if need.season else found
+
+        return value
 
     states: list[Floats | None] = [None] * len(members)
     traced: list[list[Floats]] = []
@@ -135,7 +150,7 @@ def _issue(
     while start < positions.shape[1]:
         stop = back if start < back else _computable(loads, anchors, start)
         steps = np.arange(start, stop)
-        values = {need: value(need, steps) for need in needs}
+        values = dict(zip(needs, map(reader(steps), needs, repeat(0)), strict=True))
         forecasts = []
         for index, member in enumerate(members):
             forecast, states[index] = member.advance(

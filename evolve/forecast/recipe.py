@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.inputs.features import Calendar, Feature, Window, in_load_units
+from evolve.inputs.dates import Calendar
+from evolve.inputs.features import Feature, in_load_units
 from evolve.inputs.timeline import Timeline
+from evolve.inputs.windows import Window
 from nets.arrays import Flags, Floats, Integers
 
 HOUR = Calendar(name="hour")
@@ -35,6 +37,10 @@ class Recipe:
     log_floor: float | None = None
     """Or else they are logs, if this is set; a lower load counts as this one."""
     blocks: int = 1
+    weights: tuple[float, ...] = ()
+    """Each feature is standardised and then scaled by its own; without any, scaled to [-1, 1]."""
+    peaks: tuple[str, ...] = ()
+    """Columns with the peak of each part of a day. Each has a network, and the highest counts."""
 
     @property
     def needs(self) -> tuple[Feature, ...]:
@@ -77,6 +83,12 @@ class Recipe:
         return Examples(x, self.encode(timeline.measured[rows], divisor), rows)
 
     def by_block(self, timeline: Timeline, rows: Integers) -> list[Examples]:
+        """The examples of each network."""
+        if self.peaks:
+            targets = np.array([timeline.columns[name] for name in self.peaks])
+            x, _, rows = self.examples(timeline, rows[np.isfinite(targets[:, rows]).all(axis=0)])
+            divisor = timeline.values(self.divisor)[rows] if self.divisor else np.ones(1)
+            return [Examples(x, self.encode(each[rows], divisor), rows) for each in targets]
         blocks = self.block_of(timeline.values(HOUR))
         x, y, rows = self.examples(timeline, rows[np.argsort(blocks[rows], kind="stable")])
         edges = np.searchsorted(blocks[rows], np.arange(1, self.blocks))

@@ -1,27 +1,27 @@
 """The groups of inputs that a search may choose from. They follow from the data's step."""
 
+from collections.abc import Collection
+from functools import partial
+
 import numpy as np
 
-from evolve.inputs import weather_groups
-from evolve.inputs.features import WEEKDAYS, Calendar, Feature, Window, WorkingDay, is_yearly
-from evolve.inputs.known_windows import at_origin, latest_day
+from evolve.inputs import weather_groups, wide_pool
+from evolve.inputs.dates import WEEKDAYS, Calendar, WorkingDay, waves
+from evolve.inputs.features import Feature, is_yearly, lookback
+from evolve.inputs.known_windows import at_origin, latest_day, recent_level
 from evolve.inputs.schedule import Schedule
-from evolve.inputs.stations import Quantity, quantities
+from evolve.inputs.stations import Quantity, Stations, quantities
 from evolve.inputs.timeline import Timeline
 from evolve.inputs.weather_groups import MIDDLE_KNOTS, Named
+from evolve.inputs.windows import Window
 from evolve.series.columns import FROM_HOURS, WEATHER, Role
 from evolve.series.step import Step
 
 Groups = dict[str, tuple[Feature, ...]]
 
+OF_THE_HOUR = ("hour", "hour_detail")
 PLAIN_LAGS = ("lags", "midweek_lags", "older_lags", "year_lags")
 """The groups that `space.lags` takes the place of."""
-
-
-def recent_level(schedule: Schedule) -> Window:
-    """The size of the load over the latest whole season."""
-    width = (*schedule.step.seasons, 1)[0]
-    return at_origin(schedule, Window(lag=1, width=width, statistic="size"))
 
 
 def divisors(schedule: Schedule) -> dict[str, Window | None]:
@@ -49,12 +49,40 @@ def standard(timeline: Timeline, blended: bool) -> Groups:
         *weather_groups.from_hours(timeline, known),
     ]:
         groups[f"{name} (column)" if name in groups else name] = features
-    if len(timeline) < 0.95 * step.per_year:
+    return _teachable(groups, timeline, longest=len(timeline) / 3, years=1)
+
+
+def wide(
+    timeline: Timeline, place: str | None, stations: Stations, shortlist: Collection[str]
+) -> tuple[Groups, Groups]:
+    """The further groups for a search that weighs them, and one for each of several stations.
+
+    Their weather is the mean of the `shortlist`. `place` is that of --holidays.
+    """
+    kept = {column for name in shortlist for column in stations[name]}
+    known = quantities(timeline.roles, blended=True)
+    quantity_of = {column: at for at, each in enumerate(known) for column in each.blend}
+    known = [q._replace(blend=tuple(c for c in q.blend if c in kept) or q.blend) for q in known]
+    of_stations = {}
+    for name, columns in stations.items():
+        own = [column for column in columns if timeline.roles[column] in WEATHER]
+        of_stations[name] = wide_pool.of_station(
+            timeline, own, [known[quantity_of[c]] for c in own]
+        )
+    groups = dict(wide_pool.groups(timeline, known, place))
+    # In a single year, the finer turns of the season cannot be told from that year's accidents.
+    taught = partial(_teachable, timeline=timeline, longest=len(timeline) / 6, years=2)
+    return taught(groups), taught(of_stations)
+
+
+def _teachable(groups: Groups, timeline: Timeline, longest: float, years: int) -> Groups:
+    """Without what never varies, looks back past `longest`, or is seasonal in too few `years`."""
+    schedule = timeline.schedule
+    if len(timeline) < 0.95 * years * schedule.step.per_year:
         groups = {name: group for name, group in groups.items() if not any(map(is_yearly, group))}
-    cycle = timeline.schedule.cycle
 
     def usable(feature: Feature) -> bool:
-        if isinstance(feature, Window) and feature.lookback(cycle) > len(timeline) / 3:
+        if lookback(feature, schedule.cycle) > longest:
             return False
         values = timeline.values(feature)[timeline.known(feature)]
         return len(values) > 0 and bool(np.ptp(values) > 0)
@@ -104,10 +132,6 @@ def _calendar(*names: str) -> tuple[Feature, ...]:
     return tuple(Calendar(name=name) for name in names)
 
 
-def _waves(period: str, *turns: int) -> tuple[Feature, ...]:
-    return _calendar(*(f"{period}_{wave}{n}" for n in turns for wave in ("sin", "cos")))
-
-
 def _subdaily(schedule: Schedule) -> Groups:
     day = schedule.step.per_day
 
@@ -128,11 +152,11 @@ def _subdaily(schedule: Schedule) -> Groups:
         "yesterday": hours_before(6, 12, 18),
         "week_ago": (known(7 * day + 1), known(7 * day + 1, day)),
         "usual_load": (latest_day(schedule, week),),
-        "hour": _waves("day", 1, 2),
-        "hour_detail": _waves("day", 3, 4),
+        "hour": waves("day", 1, 2),
+        "hour_detail": waves("day", 3, 4),
         "weekday": _calendar(*WEEKDAYS),
-        "season": _waves("year", 1),
-        "half_year": _waves("year", 2),
+        "season": waves("year", 1),
+        "half_year": waves("year", 2),
         "year_end": _calendar("year_end", "year_end_week_ago"),
     }
 
@@ -144,8 +168,8 @@ def _daily() -> Groups:
         "older_lags": lags(8, 14),
         "recent_mean": (Window(lag=1, width=7),),
         "weekday": _calendar(*WEEKDAYS),
-        "season": _waves("year", 1),
-        "half_year": _waves("year", 2),
+        "season": waves("year", 1),
+        "half_year": waves("year", 2),
         "year_end": _calendar("year_end"),
     }
 
@@ -158,8 +182,8 @@ def _coarse(step: Step) -> Groups:
         "lags": lags(1, 2),
         "year_lags": lags(year, year + 1),
         "recent_mean": (Window(lag=1, width=min(year, 12)),),
-        "season": _waves("year", 1),
-        "half_year": _waves("year", 2) if year > 4 else (),
+        "season": waves("year", 1),
+        "half_year": waves("year", 2) if year > 4 else (),
     }
 
 

@@ -1,7 +1,7 @@
 """Windows on the latest values that are known at an origin."""
 
-from evolve.inputs.features import Window
 from evolve.inputs.schedule import Schedule
+from evolve.inputs.windows import Window
 
 
 def at_origin(schedule: Schedule, window: Window) -> Window:
@@ -14,3 +14,9 @@ def latest_day(schedule: Schedule, window: Window) -> Window:
     day = schedule.step.per_day
     unknown = {"last": -1 - schedule.lead_in, "retreat": day} if schedule.lead_in else {}
     return window.model_copy(update={"lag": day} | unknown)
+
+
+def recent_level(schedule: Schedule) -> Window:
+    """The size of the load over the latest whole season."""
+    width = (*schedule.step.seasons, 1)[0]
+    return at_origin(schedule, Window(lag=1, width=width, statistic="size"))

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evolve.inputs.features import Window
 from evolve.inputs.timeline import Timeline
+from evolve.inputs.windows import Window
 from evolve.series.columns import Column, Role, Roles
 from evolve.tables.weather_names import meaning
 from nets.arrays import Flags, Floats
+
+Stations = dict[str, tuple[str, ...]]
+"""Each station's columns."""
 
 
 class Quantity(NamedTuple):
@@ -43,15 +46,15 @@ def quantities(roles: Roles, blended: bool) -> list[Quantity]:
     ]
 
 
-def columns(roles: Roles, blended: set[str]) -> dict[str, tuple[str, ...]]:
+def columns(roles: Roles, blended: set[str]) -> Stations:
     """Each station's columns, of those that are blended."""
-    found: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    found: Stations = defaultdict(tuple)
     for name in sorted(blended, key=str.casefold):
         found[meaning(name, roles.columns[name]).station] += (name,)
     return dict(found)
 
 
-def shortlist(history: Timeline, stations: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+def shortlist(history: Timeline, stations: Stations) -> tuple[str, ...]:
     """The station that best fits a simple regression, then each that improves their mean."""
     weather = {}
     for station, names in stations.items():

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.features import Calendar, Feature, Window, WorkingDay
+from evolve.inputs.dates import Calendar, WorkingDay
+from evolve.inputs.features import Contrast, Earlier, Feature, windows_of
 from evolve.inputs.schedule import Schedule
+from evolve.inputs.windows import Window
 from evolve.series.columns import PAST, Roles
 from nets.arrays import Flags, Floats, Integers
 
@@ -32,6 +34,8 @@ class Timeline:
     """To those forecasts, by column and time of issue, once they have been worked out."""
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
+
+    _known: dict[Feature, Flags] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -95,37 +99,44 @@ class Timeline:
         """An input's forecasts as they were issued, if it has them."""
         return self.columns.get(self.roles.forecasts.get(name, ""))
 
-    def ends_at_origin(self, feature: Feature) -> bool:
-        """Whether it reads a column that is not known ahead."""
-        return isinstance(feature, Window) and self.roles.get(feature.columns[0], "past") in PAST
-
     def depends_on_origin(self, feature: Feature) -> bool:
-        issued = isinstance(feature, Window) and set(feature.columns) & set(self.forecast_inputs)
-        return bool(issued) or self.ends_at_origin(feature)
+        """Whether it reads a column that is not known ahead, or only from its forecasts."""
+        return any(
+            self.roles.get(name, "past") in PAST or name in self.roles.forecasts
+            for window in windows_of(feature)
+            for name in window.columns
+        )
 
     def values(self, feature: Feature) -> Floats:
         """A feature at every step, from the true loads; NaN where it cannot be had."""
         blended = isinstance(feature, Window) and feature.blend
         cache = self._blended if blended else self._computed
         if (values := cache.get(feature)) is None:
-            if len(self._blended) > max(200, MOST_CACHED_BYTES / self.load.nbytes):
+            if len(self._blended) > max(500, MOST_CACHED_BYTES / self.load.nbytes):
                 self._blended.clear()
+                self._known.clear()
             values = cache[feature] = self._compute(feature)
         return values
 
     def known(self, feature: Feature) -> Flags:
-        return np.asarray(np.isfinite(self.values(feature)))
+        if (flags := self._known.get(feature)) is None:
+            flags = self._known[feature] = np.isfinite(self.values(feature))
+        return flags
 
     def _compute(self, feature: Feature) -> Floats:
         if isinstance(feature, WorkingDay):
             return self._working_day(feature)
+        if isinstance(feature, Earlier | Contrast):
+            return feature.computed(self._earlier)
         if not isinstance(feature, Window):
             return feature.at(self.times)
         if feature.season:
             plain = feature.model_copy(update={"season": None})
             return self.values(plain) * self.values(Calendar(name=feature.season))
         if feature.above is not None:
-            return feature.hinged(self.values(feature.model_copy(update={"above": None})))
+            return feature.hinged(
+                self.values(feature.model_copy(update={"above": None, "soft": 0}))
+            )
         margin = feature.lookback(self.schedule.cycle) + abs(feature.lag) + self.schedule.cycle
         # A day beyond the data is taken for an ordinary one.
         outside = 0.0 if self.roles.get(feature.columns[0]) == "holiday" else np.nan
@@ -133,6 +144,10 @@ class Timeline:
         steps = np.arange(len(self))
         padded = np.pad(column, margin, constant_values=outside)
         return feature.over(padded, steps + margin, self.anchors(steps) + margin)
+
+    def _earlier(self, feature: Feature, back: int) -> Floats:
+        values = self.values(feature)
+        return np.append(np.full(back, np.nan), values)[: len(values)] if back else values
 
     def _working_day(self, feature: WorkingDay) -> Floats:
         def working(days_back: int) -> Floats:

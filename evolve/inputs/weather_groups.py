@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from evolve.inputs.features import Feature, Window
+from evolve.inputs.features import Feature
 from evolve.inputs.known_windows import at_origin, latest_day
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.stations import Quantity
 from evolve.inputs.timeline import Timeline
+from evolve.inputs.windows import Window
 from evolve.tables.weather_names import extreme
 
 Named = Iterator[tuple[str, tuple[Feature, ...]]]

@@ -9,9 +9,10 @@ import pandas as pd
 from evolve.forecast.engine import Member, Trace, issue
 from evolve.forecast.folds import probe
 from evolve.forecast.recipe import Recipe
-from evolve.inputs.features import Feature, Window, in_load_units
+from evolve.inputs.features import Feature, in_load_units
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.timeline import Timeline, take
+from evolve.inputs.windows import Window
 from nets.arrays import Floats, Integers
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from evolve.inputs.features import Window
 from evolve.inputs.timeline import Timeline, take
+from evolve.inputs.windows import Window
 from evolve.spec.values import Frozen
 from nets.arrays import Floats, Integers
 

@@ -77,6 +77,13 @@ def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named:
         *_of_timing(model, now, day_was_named),
         *_of_values(model, now, past),
     ]
+    if now.origin < model.memory_steps:
+        step = model.schedule.step
+        doubts.append(
+            f"The history is {step.span(now.origin - now.late)} long, but the model averages loads "
+            f"over {step.span(model.memory_steps)}. It used those that there are, which makes it "
+            "a little less accurate: give a longer history."
+        )
     ahead = timeline.times[now.steps]
     doubts += [
         f"{each.column} is only an estimate for the time that is forecast, which can cost much "

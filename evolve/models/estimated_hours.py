@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.features import WEEKDAYS, Calendar
+from evolve.inputs.dates import WEEKDAYS, Calendar
 from evolve.inputs.timeline import Timeline
 from evolve.series import peaks
 from evolve.series.columns import Roles

@@ -12,9 +12,10 @@ from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import Recipe
 from evolve.inputs import weather_forecasts
-from evolve.inputs.features import Feature, Window, is_load, sources
+from evolve.inputs.features import Feature, earlier_in, sources, windows_of
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.timeline import Timeline
+from evolve.inputs.windows import Window
 from evolve.learning.fixed_bounds import Interval
 from evolve.learning.stored_learning import LearningSetup, Memory, fits_together
 from evolve.models import estimated_hours
@@ -28,7 +29,7 @@ from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen
 from nets import Network
 
-FORMAT = 2
+FORMAT = 3
 
 
 class StoredMember(Frozen):
@@ -36,6 +37,9 @@ class StoredMember(Frozen):
     features: tuple[Feature, ...]
     divisor: Window | None
     log_floor: Annotated[float, Field(gt=0)] | None = None
+    weights: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    """Of each feature, as its groups give them."""
+    peaks: tuple[str, ...] = ()
     epochs: Count
     goal: float
     precision: Precision
@@ -50,12 +54,15 @@ class StoredMember(Frozen):
             "features": member.recipe.features,
             "divisor": member.recipe.divisor,
             "log_floor": member.recipe.log_floor,
+            "weights": member.recipe.weights,
+            "peaks": member.recipe.peaks,
             "networks": tuple(network.to_dict() for network in member.networks),
         }
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.features, self.divisor, self.log_floor, self.candidate.blocks)
+        blocks = self.candidate.blocks
+        return Recipe(self.features, self.divisor, self.log_floor, blocks, self.weights, self.peaks)
 
     def member(self) -> Member:
         return Member(self.recipe, tuple(map(Network.from_dict, self.networks)))
@@ -71,11 +78,13 @@ class StoredMember(Frozen):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         shapes = [network.shape for network in self.member().networks]
-        if shapes != [self.candidate.shape(len(self.features))] * self.candidate.blocks:
+        weighed = len(self.weights) in (0, inputs := len(self.features))
+        count = len(self.peaks) or self.candidate.blocks
+        if not weighed or shapes != [self.candidate.shape(inputs)] * count:
             raise ValueError("the network does not match its design and inputs")
         if (self.candidate.load == "log") != (self.log_floor is not None):
             raise ValueError("its way of modelling load does not match its design")
-        if any(isinstance(f, Window) and is_load(f) and f.lag < 1 for f in self.recipe.needs):
+        if any(w.is_load and w.lag < 1 for w in windows_of(*self.recipe.needs)):
             raise ValueError("an input reads the load that is being forecast")
         return self
 
@@ -121,6 +130,12 @@ class ModelFile(Frozen):
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
     @property
+    def memory_steps(self) -> int:
+        """How far back the inputs reach that would also make do with less."""
+        windows = (w for member in self.members for w in earlier_in(*member.features))
+        return max((max(each.shifts) for each in windows), default=0)
+
+    @property
     def required(self) -> list[str]:
         """The inputs that fresh data must have."""
         made = calendars.column_name(self.data.holidays or "")
@@ -144,7 +159,8 @@ class ModelFile(Frozen):
 
 def _columns_read(members: Sequence[StoredMember], learner: LearningSetup) -> set[str]:
     features = [*learner.features, *(need for each in members for need in each.recipe.needs)]
-    return {name for feature in features for name in sources(feature)}
+    peaks = {name for each in members for name in each.peaks}
+    return peaks | {name for feature in features for name in sources(feature)}
 
 
 def provenance(

@@ -163,7 +163,9 @@ def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str
     x = graph.add("Where", [in_load_units(f) for f in recipe.features], loads, x)
     outputs = [_output(graph, network, x) for network in member.networks]
     forecast = outputs[0]
-    if len(outputs) > 1:
+    if recipe.peaks:
+        forecast = graph.add("Max", *outputs)
+    elif len(outputs) > 1:
         block = graph.add("Mul", graph.add("Add", columns(HOUR), EDGE_HOURS), recipe.blocks / 24)
         block = graph.add("Cast", block, to=graph.onnx.TensorProto.INT64)
         forecast = graph.add("GatherElements", graph.add("Concat", *outputs, axis=1), block, axis=1)

@@ -99,7 +99,9 @@ class NumberReader:
         if count > max(1, RARE * len(codes)):
             return numbers
         shown = listing((repr(str(cells[at]).strip()[:30]) for at in words), 3)
-        self.findings.repair("words", count, f"words in {name} taken as missing: {shown}")
+        self.findings.repair(
+            "words", count, "word[|s] in {name} taken as missing: {shown}", name=name, shown=shown
+        )
         return [np.nan if at in words else number for at, number in enumerate(numbers)]
 
     def _mark(self, name: str, texts: list[str]) -> str:

@@ -87,7 +87,7 @@ def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Tab
     if blank.any():
         rest = table.keep(blank)
         blank[blank] = ~np.any([list(map(bool, rest.texts(name))) for name in rest.columns], axis=0)
-        findings.repair("empty rows", int(blank.sum()), "empty rows skipped")
+        findings.repair("empty rows", int(blank.sum()), "empty row[|s] skipped")
     return table.keep(~blank)
 
 
@@ -104,7 +104,9 @@ def _excuse(table: Table, layout: Layout, keep: Flags, findings: Findings) -> No
         if not (total or note or table.find(time[0]) == layout.columns[0]):
             fault = f"{written!r} is not a date or time" if written else "the time is missing"
             raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
-    findings.repair("totals", len(odd.cells), "rows of totals, notes or repeated headers skipped")
+    findings.repair(
+        "totals", len(odd.cells), "row[|s] of totals, notes or repeated headers skipped"
+    )
 
 
 def _day_times(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from evolve.errors import listing
+from evolve.errors import counted, listing
 from evolve.series.series import Series
 
 _ROLES = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
@@ -38,7 +38,7 @@ def lines(series: Series) -> list[tuple[str, str]]:
         name if role == "forecast" else f"{name} ({_ROLES.get(role, role)})"
         for name, role in found["inputs"].items()
     ]
-    future = f", and {found['future_rows']:,} future rows" if found["future_rows"] else ""
+    future = f", and {counted(found['future_rows'], 'future row')}" if found["future_rows"] else ""
     span = f"{label(found['start'])} to {label(found['end'])}"
     repairs = [f"{repair['count']:,} {repair['detail']}" for repair in found["repairs"]]
     peak = round(found["peak"], 2 if abs(found["peak"]) > 10 else 6)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from evolve.errors import counted, listing
 from evolve.forecast.candidate import Candidate
-from evolve.inputs.features import Feature, Window, in_load_units, sources
+from evolve.inputs.features import Feature, in_load_units, sources, windows_of
 from evolve.searching.plan import Plan
 from evolve.series.columns import Roles
 
@@ -28,6 +28,8 @@ def in_words(candidate: Candidate, plan: Plan, roles: Roles) -> str:
         network += " and a linear shortcut"
     if candidate.blocks > 1:
         network += f" for each {_block(candidate.blocks)} of the day"
+    if candidate.by_hours:
+        network += " for each part of the day, of which the highest counts"
     read = (name for feature in plan.recipe(candidate).features for name in _read(feature, roles))
     return f"{network}, which models {_LOADS[candidate.load]} from {listing(dict.fromkeys(read))}"
 
@@ -56,6 +58,11 @@ def novelty(team: Sequence[Candidate], grid: Candidate, plan: Plan) -> str:
 
 
 def chosen_stations(team: Sequence[Candidate], plan: Plan) -> str:
+    if team[0].weights:
+        return (
+            f"The weather is the mean of {len(plan.shortlist)} of the {len(plan.stations)} weather "
+            f"stations: {listing(plan.shortlist)}. Each station's difference from it is an input."
+        )
     uses = Counter(name for design in team for name in design.stations).most_common()
     names = [name if len(team) == 1 else f"{name} (in {count})" for name, count in uses]
     user = "The design uses" if len(team) == 1 else f"The {len(team)} designs use"
@@ -69,9 +76,9 @@ def _block(blocks: int) -> str:
 
 
 def _read(feature: Feature, roles: Roles) -> Sequence[str]:
-    if not isinstance(feature, Window):
+    if not (windows := windows_of(feature)):
         return sources(feature) or ["the calendar"]
-    if in_load_units(feature):
+    if in_load_units(feature := windows[0]):
         return ["recent loads"]
     if (column := roles.columns[feature.columns[0]]).hours:
         return [f"{'temperature' if feature.blend else column.source} by time of day"]

@@ -9,15 +9,24 @@ from evolve.report import terminal
 from evolve.runs.progress import Progress
 
 LOG_HEADING = (
-    "generation  best fitness  error %  team error %  mean fitness  diversity  trained  best design"
+    "generation  best fitness  error %  team error %  mean fitness  diversity  trained  "
+    "stage     best design"
 )
+STAGES = {"quick": "quick", "search": "networks"}
 
 
 def log_line(row: dict[str, Any]) -> str:
     return (
         f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {_percent(row['best_error']):>7}  "
         f"{_percent(row['team_error']):>12}  {row['mean_fitness']:>12.4e}  "
-        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {row['best']}"
+        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {STAGES[row['stage']]:<8}  {row['best']}"
+    )
+
+
+def quick_note(row: dict[str, Any]) -> str:
+    return (
+        f"The quick stage's fitness is 1/MSE of linear networks on {row['scored_on']}, at some "
+        "hours of the day. It cannot be compared with that of the networks."
     )
 
 
@@ -31,7 +40,7 @@ class Display(Progress):
         self._live = self._console.is_terminal
         self._finished = 0
         self._bar = progress.Progress(
-            progress.TextColumn("{task.description:<28}"),
+            progress.TextColumn("{task.description:<29}"),
             progress.BarColumn(bar_width=20),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
@@ -61,8 +70,11 @@ class Display(Progress):
         self._bar.advance(self._bar.task_ids[-1], steps)
 
     def generation(self, row: dict[str, Any]) -> None:
-        errors = f"best {_percent(row['best_error'])}%, team {_percent(row['team_error'])}%"
-        best = f"generation {row['generation']}: {errors}"
+        best = f"generation {row['generation']}: best {_percent(row['best_error'])}%"
+        if not math.isnan(row["team_error"]):
+            best += f", team {_percent(row['team_error'])}%"
+        if row["generation"] == 1 and row["stage"] == "quick":
+            self._console.print(quick_note(row), style="dim", soft_wrap=not self._live)
         self._bar.update(self._bar.task_ids[-1], best=best)
         if not self._live:
             heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)

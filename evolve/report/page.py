@@ -21,7 +21,7 @@ from evolve.shell import command
 
 _SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The data")
 _CAPTIONS = TITLES | {
-    "errors": "The error of the best design and the team",
+    "errors": "The error of the best design in each stage, and of the team",
     "diversity": "Diversity of the population",
     "sizes": "Error against hidden neurons",
     "genes": "How the genes spread over the generations",
@@ -79,7 +79,8 @@ def write(folder: RunFolder, with_plots: bool = True) -> Path:
         facts=data.lines(series),
         summary=summary,
         verdict=summary and verdict.of(folder, summary),
-        scoreboard=summary and shown(tables.scoreboard(summary, with_training=True)),
+        scoreboard=summary
+        and shown(tables.scoreboard(summary, with_training=True), verdict.table_title(summary)),
         command=summary and verdict.pick_command(as_typed(folder.path), summary),
         resume=command("resume", as_typed(folder.path)),
         draw=not with_plots and command("report", as_typed(folder.path)),
@@ -125,13 +126,15 @@ def _search(section: Section, folder: RunFolder, analysis: Tables, unit: str) ->
         section.plot("sizes", search_plots.sizes, trials, folder.spec, unit)
     for name in ("shared_inputs", "stations", "contribution"):
         label = "Contribution (%)" if name == "contribution" else "Designs (%)"
-        if name in analysis:
+        if name in analysis and not (name == "shared_inputs" and "weights" in analysis):
             section.plot(name, search_plots.shares, analysis[name], label)
     if len(genes) and bred:
-        section.plot("genes", search_plots.genes, genes)
+        section.plot("genes", search_plots.genes, genes, folder.families)
+    names = [name for name in ("families", "weights") if name in analysis]
+    section.tables += [shown(analysis[name], TITLES[name]) for name in names]
     if len(board := tables.leaderboard(folder, 10)):
         title = "The leaderboard: finalists first, ranked by fitness"
-        section.tables.append(shown(tables.brief_leaderboard(board, folder.plan.groups), title))
+        section.tables.append(shown(tables.brief_leaderboard(board, folder.families), title))
 
 
 def _forecasts(

@@ -1,12 +1,16 @@
 """Plots of the search."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from evolve import style
+from evolve.errors import counted
+from evolve.inputs.families import Family
+from evolve.report.tables import FEW_GROUPS
 from evolve.searching.genome import group_name
 from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
@@ -15,19 +19,34 @@ MOST_GENE_VALUES = 12
 
 
 def fitness(log: pd.DataFrame, unit: str) -> Figure:
-    figure, axes = style.canvas("Generation", f"Fitness, 1/MSE (1/{unit}²)")
-    axes.plot(log["generation"], log["best_fitness"], "o-", color=style.BLUE, label="best")
-    axes.plot(log["generation"], log["mean_fitness"], "s--", color=style.ORANGE, label="mean")
-    style.whole_numbers(axes)
-    axes.yaxis.set_major_formatter("{x:.3g}")
-    style.legend(axes)
+    """A panel for each stage, since their fitnesses are of different kinds."""
+    stages = list(log.groupby("stage", sort=False))
+    figure = Figure(figsize=(4.8, 3.2), layout="constrained")
+    for at, (stage, rows) in enumerate(stages, 1):
+        label = "Quick fitness, 1/MSE" if stage == "quick" else f"Fitness, 1/MSE (1/{unit}²)"
+        axes = figure.add_subplot(1, len(stages), at, xlabel="Generation", ylabel=label)
+        axes.plot(rows["generation"], rows["best_fitness"], "o-", color=style.BLUE, label="best")
+        axes.plot(rows["generation"], rows["mean_fitness"], "s--", color=style.ORANGE, label="mean")
+        style.whole_numbers(axes)
+        axes.locator_params("x", nbins=8 // len(stages))
+        axes.yaxis.set_major_formatter(
+            "{x:,.0f}" if rows["best_fitness"].max() > 999 else "{x:.3g}"
+        )
+    style.legend(figure.axes[0])
     return figure
 
 
 def errors(log: pd.DataFrame) -> Figure:
     figure, axes = style.canvas("Generation", "Held-out error (%)")
-    axes.plot(log["generation"], log["best_error"], "o-", color=style.BLUE, label="best design")
-    axes.plot(log["generation"], log["team_error"], "^-", color=style.GREEN, label="team so far")
+    quick, networks = log[log["stage"] == "quick"], log[log["stage"] != "quick"]
+    if len(quick):
+        axes.plot(
+            quick["generation"], quick["best_error"], "o-", color=style.SKY, label="quick stage"
+        )
+        axes.axvline(len(quick) + 0.5, color=style.GREY, ls=":")
+    generations = networks["generation"]
+    axes.plot(generations, networks["best_error"], "s-", color=style.BLUE, label="best network")
+    axes.plot(generations, networks["team_error"], "^-", color=style.GREEN, label="team so far")
     style.whole_numbers(axes)
     style.legend(axes)
     return figure
@@ -41,7 +60,7 @@ def diversity(log: pd.DataFrame) -> Figure:
     return figure
 
 
-def genes(shares: pd.DataFrame) -> Figure:
+def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
     shares = shares.assign(label=shares["gene"] + ": " + shares["value"].astype(str))
     for gene, rows in shares.groupby("gene", sort=False):
         values = list(rows["value"].unique())
@@ -50,6 +69,13 @@ def genes(shares: pd.DataFrame) -> Figure:
             bands = [values[at : at + size] for at in range(0, len(values), size)]
             names = {value: f"{gene}: {band[0]} to {band[-1]}" for band in bands for value in band}
             shares.loc[rows.index, "label"] = rows["value"].map(names)
+    if len(families) > FEW_GROUPS:
+        inputs, sizes = shares["gene"] == "input", Counter(families.values())
+        family = shares["value"][inputs].map(families)
+        shares.loc[inputs, "label"] = family.map(
+            lambda name: f"{name}: {counted(sizes[name], 'group')}"
+        )
+        shares.loc[inputs, "share"] /= family.map(sizes)
     table = shares.pivot_table("share", "label", "generation", "sum", sort=False)
     figure, axes = style.canvas("Generation", "", height=1 + 0.15 * len(table))
     extent = (0.5, table.shape[1] + 0.5, len(table) - 0.5, -0.5)

@@ -1,12 +1,14 @@
 """A run's tables, titled and formatted once for both the terminal and the page."""
 
 import math
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from evolve.inputs.families import Family
 from evolve.runs.folder import RunFolder
 
 TITLES = {
@@ -19,6 +21,8 @@ TITLES = {
     "by_weekday": "Test error by weekday (%)",
     "by_month": "Test error by month (%)",
     "coverage": "The ensemble's interval by month: loads held (%), width, and losses",
+    "families": "The families of inputs: groups kept, and the rise in quick MSE without each (%)",
+    "weights": "Each group: its mean weight in the quick stage's winners, and that rise (%)",
     "contribution": "Each input's contribution to the best design (%)",
     "shared_inputs": "How many of the best 20 designs use each input (%)",
     "stations": "How many of the best 20 designs use each weather station (%)",
@@ -35,6 +39,8 @@ TITLES = {
     "autocorrelation": "Autocorrelation of the load before the test",
     "profile": "Mean load before the test, by weekday and hour",
 }
+FEW_GROUPS = 24
+"""More groups of inputs than this are summed up by family."""
 FEW_DAYS = 15
 """A test this short is listed day by day."""
 STUDY_TABLES = (
@@ -109,10 +115,15 @@ def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
     return pd.DataFrame({"rank": rank} | s.row() for rank, s in enumerate(ranked, 1))
 
 
-def brief_leaderboard(board: pd.DataFrame, groups: Collection[str]) -> pd.DataFrame:
+def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.DataFrame:
     """Without the columns in which all the networks agree, and with inputs put the shorter way."""
 
     def inputs(used: list[str]) -> str:
+        if len(groups) > FEW_GROUPS:
+            kept, offered = Counter(map(groups.get, used)), Counter(groups.values())
+            return ", ".join(
+                f"{name} {kept[name]}/{offered[name]}" for name in Family if offered[name]
+            )
         unused = [name for name in groups if name not in used]
         if len(used) <= max(len(unused), 2):
             return ", ".join(used)
@@ -122,19 +133,31 @@ def brief_leaderboard(board: pd.DataFrame, groups: Collection[str]) -> pd.DataFr
         inputs=board["inputs"].map(inputs), stations=board["stations"].map(", ".join)
     )
     always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
-    dropped = ("method", "status", "mse", "epochs")
+    dropped = ("method", "status", "mse", "epochs", "weights")
     varied = [name for name in board if board[name].astype(str).nunique() > 1]
     return board[[name for name in board if name in always or name in set(varied) - set(dropped)]]
 
 
 def scoreboard(summary: dict[str, Any], with_training: bool = False) -> pd.DataFrame:
+    """`p` is that of the Diebold-Mariano test against what is recommended."""
     measure, rows = summary["measure"], []
+    tests = [
+        test
+        for test in summary["significance"]
+        if summary["deploy"] in (test["model"], test["against"])
+    ]
+    p = {
+        t[side]: t["p"]
+        for t in tests
+        for side in ("model", "against")
+        if t[side] != summary["deploy"]
+    }
     for name, errors in summary["test"].items():
         if name == "ensemble" and len(summary["networks"][name]) == 1:
             continue
         row = {"model": name} | {key: errors[key] for key in (measure, "mae", "rmse")}
         if with_training:
             row[f"train_{measure}"] = summary["training"].get(name, {}).get(measure)
-        rows.append(row | {"what it is": summary["descriptions"][name]})
+        rows.append(row | {"p": p.get(name), "what it is": summary["descriptions"][name]})
     table = pd.DataFrame(rows)
     return table.astype(dict.fromkeys(table.columns[1:-1], float))

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from evolve import examples
-from evolve.errors import counted, listing
+from evolve.errors import counted, inflected, listing
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.inputs.features import sources
-from evolve.report import designs
+from evolve.report import designs, evolution
 from evolve.runs.folder import RunFolder
 from evolve.runs.setting_up import TRAINING_FITNESS, inherited_test
 from evolve.searching.plan import Plan
@@ -38,6 +38,7 @@ _SEARCHES = {"ga": "The GA", "random": "Random search", "grid": "The grid"}
 @dataclass(frozen=True)
 class Verdict:
     choice: str
+    errors: str
     findings: list[str]
     caveats: list[str]
 
@@ -47,25 +48,14 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     teams = {
         name: [Candidate(**each) for each in team] for name, team in summary["networks"].items()
     }
+    findings = [_finding(summary, *pair) for pair in _worth_saying(summary)]
     best = designs.in_words(teams["best"][0], plan, folder.record.data.roles)
-    choice = f"Deploy the best design by fitness: {best}."
-    if deploy == "ensemble":
-        chosen = (
-            "designs, chosen as a team" if folder.spec.forecast.team else "of the fittest designs"
-        )
-        choice = (
-            f"Deploy the ensemble of {len(teams['ensemble'])} {chosen}. It beat the best single "
-            f"one on held-out data. That one is {best}."
-        )
-    # What is recommended comes first, and then like is compared with like.
-    pairs = list(dict.fromkeys([(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]))
-    pairs += [(deploy, name) for name in summary["test"] if name not in summary["networks"]]
-    tests = [
-        t for pair in pairs for t in summary["significance"] if (t["model"], t["against"]) == pair
-    ]
-    findings = [_finding(summary, test) for test in tests]
-    if "grid" in teams:
-        findings.insert(1, designs.novelty(teams[deploy], teams["grid"][0], plan))
+    findings.append(f"The best single design is {best}.")
+    if gain := summary.get("evolution"):
+        found = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
+        findings += evolution.in_words(gain, *found)
+    elif "grid" in teams:
+        findings.append(designs.novelty(teams[deploy], teams["grid"][0], plan))
     if weather := summary.get("weather"):
         measure = summary["measure"]
         real, ideal = summary["test"][deploy][measure], weather["with_true_values"][deploy][measure]
@@ -85,7 +75,50 @@ def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
             f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
             f"of the test loads{worst}."
         )
-    return Verdict(choice, findings, _caveats(folder, summary))
+    return Verdict(_choice(summary), _errors(summary), findings, _caveats(folder, summary))
+
+
+def table_title(summary: dict[str, Any]) -> str:
+    period = summary["test_period"]
+    return (
+        f"Test errors, {period['start']} to {period['end']}. With p under {ALPHA}, the difference "
+        f"from {_NAMES[summary['deploy']]} is significant (Diebold-Mariano)."
+    )
+
+
+def _choice(summary: dict[str, Any]) -> str:
+    deploy = summary["deploy"]
+    if "naive" in summary["test"] and not _beat(summary, deploy, "naive"):
+        return "The naive forecast won, so no network here is worth deploying."
+    if deploy == "ensemble":
+        return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs."
+    return f"Deploy the best design: {summary['descriptions'][deploy]}."
+
+
+def _errors(summary: dict[str, Any]) -> str:
+    deploy, measure, test = summary["deploy"], summary["measure"], summary["test"]
+    rivals = [f"{test[n][measure]:.2f}% for {_NAMES[n]}" for n in ("grid", "naive") if n in test]
+    own = f"{_NAMES[deploy].capitalize()} has a test {measure.upper()} of {test[deploy][measure]:.2f}%"
+    return f"{own}, against {' and '.join(rivals)}." if rivals else f"{own}."
+
+
+def _worth_saying(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Like is compared with like. A win that the verdict opens with is not said again."""
+    deploy, tested = summary["deploy"], summary["test"]
+    pairs = [(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]
+    pairs += [(deploy, name) for name in tested if name not in summary["networks"]]
+    compared = {(test["model"], test["against"]) for test in summary["significance"]}
+    opening = [(deploy, name) for name in ("grid", "naive")]
+    return [
+        pair
+        for pair in dict.fromkeys(pairs)
+        if pair in compared and not (pair in opening and _beat(summary, *pair))
+    ]
+
+
+def _beat(summary: dict[str, Any], model: str, rival: str) -> bool:
+    ours, theirs = (summary["test"][name][summary["measure"]] for name in (model, rival))
+    return bool(ours < theirs)
 
 
 def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
@@ -98,28 +131,15 @@ def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
     return months["coverage"].where(counts >= counts.max() / 2).dropna()
 
 
-def _finding(summary: dict[str, Any], test: dict[str, Any]) -> str:
-    ours, theirs = (summary["test"][test[side]] for side in ("model", "against"))
-    measure, rival = summary["measure"], _NAMES.get(test["against"], test["against"])
-    figures = f"{ours[measure]:.2f}% against {theirs[measure]:.2f}% {measure.upper()}"
-    ahead = ours[measure] < theirs[measure]
-    if ahead:
-        claim = f"{_NAMES[test['model']].capitalize()} beat {rival} ({figures})"
-    else:
-        loser = _SEARCHES[summary["method"]]
-        is_whole_answer = test["model"] == summary["deploy"] and test["against"] != "frozen"
-        if not is_whole_answer:
-            loser = _NAMES[test["model"]].capitalize()
-        claim = f"{loser} did not beat {rival} ({figures})"
-    if test["p"] is None:
-        return f"{claim}; there are too few origins to test the difference."
-    p = "p < 0.001" if test["p"] < 0.001 else f"p = {test['p']:.3f}"
-    if test["p"] >= ALPHA:
-        return f"{claim}; the difference is not significant (Diebold-Mariano {p})."
-    if ahead != (test["statistic"] < 0):
-        side = "higher" if ahead else "lower"
-        return f"{claim}, but its squared errors are significantly {side} (Diebold-Mariano {p})."
-    return f"{claim}; the difference is significant (Diebold-Mariano {p})."
+def _finding(summary: dict[str, Any], model: str, against: str) -> str:
+    measure, rival = summary["measure"], _NAMES.get(against, against)
+    ours, theirs = (summary["test"][name][measure] for name in (model, against))
+    figures, subject = f"{ours:.2f}% against {theirs:.2f}%", _NAMES[model].capitalize()
+    if ours < theirs:
+        return f"{subject} beat {rival} ({figures})."
+    if model == summary["deploy"] and against != "frozen":  # it is the search's whole answer
+        subject = _SEARCHES[summary["method"]]
+    return f"{subject} did not beat {rival} ({figures})."
 
 
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
@@ -159,8 +179,9 @@ def of_weather(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
     unknown = [name for name in unknown if name not in about.roles.forecasts]
     if (weather := summary.get("weather")) and weather["origins_without"]:
-        days = counted(weather["origins_without"], "origin")
-        caveats.append(f"{days} of the test had no forecasts of the inputs, and are left out.")
+        days = weather["origins_without"]
+        words = "origin[|s] of the test had no forecasts of the inputs, and [is|are] left out."
+        caveats.append(f"{days:,} {inflected(words, days)}")
     if weather and weather["held_out_share"] < 0.5:
         caveats.append(
             "Few of the days before the test have forecasts of the inputs, so the designs and "

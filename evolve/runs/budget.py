@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 CLOSING_SECONDS = 9.0
 """Set aside for starting Python, and for the tables and plots at the end."""
-SHARES = {"search": 0.42, "grid": 0.55, "final": 0.8, "backtest": 1.0}
+SHARES = {"quick": 0.15, "search": 0.42, "grid": 0.55, "final": 0.8, "backtest": 1.0}
 """How far into the remaining time each phase must end. What one leaves over, the next may use."""
 
 

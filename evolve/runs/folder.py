@@ -19,19 +19,21 @@ from filelock import FileLock, Timeout
 from evolve import storage
 from evolve.errors import InputError
 from evolve.forecast.candidate import Candidate
+from evolve.inputs import families
+from evolve.inputs.families import Family
 from evolve.runs import journal
 from evolve.searching import ranking, variety
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan
 from evolve.searching.ranking import Standing
-from evolve.searching.trial import Trial
+from evolve.searching.trial import QuickBatch, Trial
 from evolve.series.series import About, Series
 from evolve.shell import command
 from evolve.spec import Spec, search, toml_text, validated
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
-FORMAT = 2
+FORMAT = 3
 SPARE = ".latest"
 FLEET_RECORD = "each.json"
 EXTENDABLE = (
@@ -58,6 +60,8 @@ GENERATION_COLUMNS = (
     "best",
     "best_error",
     "team_error",
+    "stage",
+    "scored_on",
 )
 
 
@@ -139,8 +143,16 @@ class RunFolder:
         return self.record.plan
 
     @property
+    def families(self) -> dict[str, Family]:
+        return families.of(self.plan.groups, self.record.data.roles)
+
+    @property
     def journal_path(self) -> Path:
         return self.path / "trials.jsonl"
+
+    @property
+    def quick_path(self) -> Path:
+        return self.path / "quick.jsonl"
 
     @cached_property
     def series(self) -> Series:
@@ -160,7 +172,9 @@ class RunFolder:
     def writing(self) -> Iterator[None]:
         """Hold the run for one writer, and clear away what a crash left behind."""
         with lock(self.path):
-            journal.repair(self.journal_path)
+            journal.repair(self.journal_path, Trial)
+            if self.quick_path.exists():
+                journal.repair(self.quick_path, QuickBatch)
             for draft in self.path.rglob(".*.tmp"):
                 if draft.is_file():
                     draft.unlink()
@@ -192,7 +206,10 @@ class RunFolder:
         return {key: attrgetter(key)(self.spec) for key in EXTENDABLE}
 
     def trials(self) -> list[Trial]:
-        return journal.read(self.journal_path)
+        return journal.read(self.journal_path, Trial)
+
+    def quick_batches(self) -> list[QuickBatch]:
+        return journal.read(self.quick_path, QuickBatch) if self.quick_path.exists() else []
 
     def ranking(self, method: str | None = None) -> list[Standing]:
         """A method's candidates, finalists first; by default, the run's own method's."""
@@ -241,7 +258,14 @@ class RunFolder:
 
     def generations(self) -> pd.DataFrame:
         log = self.table("generations")
-        return log.reindex(columns=list(dict.fromkeys([*log.columns, *GENERATION_COLUMNS])))
+        log = log.reindex(columns=list(dict.fromkeys([*log.columns, *GENERATION_COLUMNS])))
+        older = {"stage": "search", "scored_on": "load"}
+        return log.assign(
+            **{
+                name: log[name].astype(object).where(log[name].notna(), value)
+                for name, value in older.items()
+            }
+        )
 
     def backtest(self) -> pd.DataFrame:
         return self.table("backtest", ("origin", "time"))

@@ -11,7 +11,8 @@ import pandas as pd
 from evolve.runs.folder import GENERATION_COLUMNS, RunFolder
 from evolve.searching.genome import Genome, gene_value
 from evolve.searching.method import Proposal
-from evolve.searching.trial import Trial
+from evolve.searching.quick import scored_on
+from evolve.searching.trial import Stage, Trial
 from evolve.stats.measures import headline
 
 
@@ -25,6 +26,9 @@ class GenerationLog:
             self._earlier_seconds = folder.generations()["seconds"].astype(float).dropna().tolist()
         self._rows: list[dict[str, Any]] = []
         self._genes: list[tuple[int, str, str, float]] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def add(
         self,
@@ -50,26 +54,33 @@ class GenerationLog:
             best.candidate.brief(),
             best.error,
             headline(team),
+            best.stage,
+            scored_on(best.candidate) if best.stage == "quick" else "load",
         )
         design = best.candidate.model_dump()
-        design |= {name: " + ".join(design[name]) for name in ("inputs", "stations")}
+        design |= {
+            name: " + ".join(map(str, design[name])) for name in ("inputs", "stations", "weights")
+        }
         self._rows.append(dict(zip(GENERATION_COLUMNS, values, strict=True)) | design)
-        self._genes += [(generation, *entry) for entry in self._shares(population)]
+        self._genes += [(generation, *entry) for entry in self._shares(population, best.stage)]
         if generation >= len(self._earlier_seconds):
             genes = pd.DataFrame(self._genes, columns=["generation", "gene", "value", "share"])
             self._folder.write_progress("genes", genes)
             self._folder.write_progress("generations", pd.DataFrame(self._rows))
         return self._rows[-1]
 
-    def _shares(self, population: Sequence[Proposal]) -> list[tuple[str, str, float]]:
+    def _shares(self, population: Sequence[Proposal], stage: Stage) -> list[tuple[str, str, float]]:
+        """For a group of inputs, the share of the population in which its weight is not 0."""
         candidates = [proposal.candidate for proposal in population]
+        inputs = Counter(name for candidate in candidates for name in candidate.inputs)
+        stations = Counter(name for candidate in candidates for name in candidate.stations)
         shares = []
         for gene in self._genome.genes:
-            field, _, name = gene.name.partition(".")
-            if name:
-                share = np.mean([name in getattr(candidate, field) for candidate in candidates])
-                shares.append((field.removesuffix("s"), name, float(share)))
-            elif gene.width:
+            if gene.group:
+                shares.append(("input", gene.group, inputs[gene.group] / len(candidates)))
+            elif gene.station:
+                shares.append(("station", gene.station, stations[gene.station] / len(candidates)))
+            elif gene.width and (stage != "quick" or gene.name == "decay"):
                 counts = Counter(gene_value(c, gene.name, self._genome.space) for c in candidates)
                 shares += [(gene.name, str(v), counts[v] / len(candidates)) for v in gene.choices]
         return shares

@@ -57,4 +57,4 @@ def of_model(model: ModelFile) -> Legacy:
 
 
 def _designs(candidates: Iterable[Candidate]) -> tuple[Design, ...]:
-    return tuple(candidate.model_dump(exclude_none=True) for candidate in candidates)
+    return tuple(candidate.design() for candidate in candidates)

@@ -1,19 +1,22 @@
-"""trials.jsonl: a line for each trial, appended as it finishes."""
+"""trials.jsonl and quick.jsonl: a line for each trial or batch, appended as it finishes."""
 
 import os
 from pathlib import Path
+from typing import TypeVar
 
 from evolve.errors import InputError
-from evolve.searching.trial import Trial
+from evolve.spec.values import Frozen
+
+Line = TypeVar("Line", bound=Frozen)
 
 
-def read(path: Path) -> list[Trial]:
-    return _scan(path)[0]
+def read(path: Path, kind: type[Line]) -> list[Line]:
+    return _scan(path, kind)[0]
 
 
-def repair(path: Path) -> None:
+def repair(path: Path, kind: type[Line]) -> None:
     """Cut off a torn last line, so that the next trial starts on a line of its own."""
-    intact = _scan(path)[1]
+    intact = _scan(path, kind)[1]
     with path.open("r+b") as file:
         file.truncate(len(intact))
         if intact and not intact.endswith(b"\n"):
@@ -21,7 +24,7 @@ def repair(path: Path) -> None:
             file.write(b"\n")
 
 
-def append(path: Path, trial: Trial) -> None:
+def append(path: Path, trial: Frozen) -> None:
     try:
         with path.open("ab") as file:
             file.write(trial.model_dump_json().encode() + b"\n")
@@ -31,14 +34,14 @@ def append(path: Path, trial: Trial) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from error
 
 
-def _scan(path: Path) -> tuple[list[Trial], bytes]:
+def _scan(path: Path, kind: type[Line]) -> tuple[list[Line], bytes]:
     """The trials, and the bytes that hold them. A crash can tear only the last line."""
     lines = path.read_bytes().splitlines(keepends=True)
     trials = []
     for number, line in enumerate(lines, 1):
         try:
             if line.strip():
-                trials.append(Trial.model_validate_json(line))
+                trials.append(kind.model_validate_json(line))
         except ValueError as error:
             if number == len(lines):
                 return trials, b"".join(lines[:-1])

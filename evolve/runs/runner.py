@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 
 from evolve.errors import InputError
 from evolve.runs import journal
@@ -12,17 +13,14 @@ from evolve.runs.folder import RunFolder
 from evolve.runs.generation_log import GenerationLog
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
-from evolve.searching import opening, ranking, variety
+from evolve.runs.quick_stage import QuickScores
+from evolve.searching import ranking, stages, variety
 from evolve.searching.fitness import Leader, Problem, Scoring, score
-from evolve.searching.genetic import Genetic
 from evolve.searching.genome import Genome
-from evolve.searching.grid import GridSearch
 from evolve.searching.method import Method, Proposal
-from evolve.searching.plan import Plan
-from evolve.searching.random_search import RandomSearch
 from evolve.searching.ranking import Standing
 from evolve.searching.trial import Key, Stage, Status, Trial
-from evolve.spec import Spec
+from evolve.spec.search import Spec
 from evolve.stats.measures import measures
 from evolve.workers.pool import Pool, Workers
 
@@ -30,21 +28,6 @@ TITLES = {"ga": "Genetic search", "random": "Random search", "grid": "Trial-and-
 STALL_GENERATIONS = 2
 STALL_GAIN = 0.03
 """A share of the MSE; about 1.5% of the error, which is as much as a seed's luck."""
-
-
-def methods(spec: Spec, plan: Plan) -> dict[str, Method]:
-    """The run's own method first, then the grid. Raises InputError for a space that cannot work."""
-    genome = Genome(spec.space, plan, spec.ga.gray)
-    chosen: dict[str, Method] = {}
-    if (name := spec.space.method) != "grid":
-        genome.check(spec.space.hidden or ())
-        opening.chosen(genome, spec.ga)
-        kind = Genetic if name == "ga" else RandomSearch
-        chosen[name] = kind(genome, spec.ga, spec.train.seed)
-    if name == "grid" or spec.grid.enabled:
-        genome.check(spec.grid.hidden or ())
-        chosen["grid"] = GridSearch(genome, spec.grid)
-    return chosen
 
 
 class Runner:
@@ -63,15 +46,23 @@ class Runner:
         self.trials = {trial.key: trial for trial in folder.trials()}
         self.held_out = HeldOut(folder, problem, workers)
         self.cut_short: set[str] = set()
+        self.lineage: stages.Lineage | None = None
 
     def run(self) -> None:
         spec, plan = self.folder.spec, self.folder.plan
-        chosen = methods(spec, plan)
-        for name, method in chosen.items():
-            own = name == spec.space.method
-            log = GenerationLog(self.folder, Genome(spec.space, plan)) if own else None
-            self.explore(name, method, log, "search" if own and len(chosen) > 1 else "grid")
-        self._score_finalists(list(chosen))
+        own, grid = spec.space.method, stages.grid(spec, plan)
+        log = GenerationLog(self.folder, Genome(spec.space, plan))
+        if own != "grid":
+            winners = []
+            if spec.quick.enabled:
+                self.explore(own, "quick", islands := stages.quick(spec, plan), log, "quick")
+                winners = [proposal.candidate for proposal in islands.winners()]
+                self.lineage = stages.lineage(spec, plan, islands)
+            method = stages.networks(spec, plan, winners)
+            self.explore(own, "search", method, log, "search" if grid else "grid")
+        if grid:
+            self.explore("grid", "search", grid, log if own == "grid" else None, "grid")
+        self._score_finalists(list(dict.fromkeys([own, "grid"] if grid else [own])))
         if not self.folder.ranking():
             reason = next(trial.reason for trial in self.trials.values() if trial.reason)
             raise InputError(
@@ -81,39 +72,65 @@ class Runner:
 
     def run_grid(self) -> None:
         """Ahead of `run`, which then finds its trials in the journal."""
-        if grid := methods(self.folder.spec, self.folder.plan).get("grid"):
-            self.explore("grid", grid, None, "grid")
+        if grid := stages.grid(self.folder.spec, self.folder.plan):
+            self.explore("grid", "search", grid, None, "grid")
 
-    def explore(self, name: str, method: Method, log: GenerationLog | None, phase: str) -> None:
-        self.progress.phase(TITLES.get(name, name), method.generations)
-        leader, generation = None, 0
+    def explore(
+        self, name: str, stage: Stage, method: Method, log: GenerationLog | None, phase: str
+    ) -> None:
+        title = TITLES[name] + (", quick stage" if stage == "quick" else "")
+        self.progress.phase(title, method.generations)
+        leader, generation = None, len(log) if log is not None else 0
         seen: dict[Key, Trial] = {}
-        lowest_mses = []
+        lowest_mses: list[tuple[float, float]] = []
         while proposals := method.ask():
             generation += 1
             started = time.perf_counter()
-            self._train(name, "search", generation, proposals, leader, phase)
-            scored = [p for p in proposals if _key(p) in self.trials]
-            trials = [self.trials[_key(proposal)] for proposal in scored]
-            complete = len(scored) == len(proposals)
+            if stage == "quick":
+                found = self._score_quickly(generation, proposals, may_stop=bool(seen))
+            else:
+                found = self._train(name, stage, generation, proposals, leader, phase)
+            scored = [proposal for proposal in proposals if _key(proposal, stage) in found]
+            trials = [found[_key(proposal, stage)] for proposal in scored]
+            complete, is_first = len(scored) == len(proposals), not seen
             population = method.tell([trial.fitness for trial in trials]) if complete else scored
-            seen |= {trial.key: trial for trial in trials}
-            if log and (complete or generation == 1):
+            seen |= found
+            if log is not None and (complete or is_first):
                 trained = sum(
-                    (t.method, t.generation) == (name, generation) for t in self.trials.values()
+                    (t.method, t.generation) == (name, generation) for t in found.values()
                 )
-                standing = [self.trials[_key(proposal)] for proposal in population]
+                standing = [seen[_key(proposal, stage)] for proposal in population]
                 team = self._team_so_far(list(seen.values()), name)
-                seconds = time.perf_counter() - started
-                row = log.add(population, standing, team, trained, seconds)
+                row = log.add(population, standing, team, trained, time.perf_counter() - started)
                 self.progress.generation(row)
                 lowest_mses.append((row["best_mse"] or math.inf, team.get("mse", math.inf)))
             if not complete:
                 return
-            if name != "grid":  # the grid's tables need every fold of every candidate
+            if name != "grid" and stage != "quick":  # the grid's tables need every fold of each
                 leader = _leader(trials, leader)
-                if self.folder.spec.ga.until_stalled and _has_stalled(lowest_mses):
+                if _has_stalled(lowest_mses, self.folder.spec):
                     return
+
+    def _score_quickly(
+        self, generation: int, proposals: Sequence[Proposal], may_stop: bool
+    ) -> dict[Key, Trial]:
+        """None of them, if time has run out or the networks' stage has already begun."""
+        if not self._quick.knows(proposals):
+            left = seconds_left(self.budget.deadline("quick"))
+            begun = any(
+                t.generation == generation and t.method != "grid" for t in self.trials.values()
+            )
+            if begun or (may_stop and left is not None and left <= 0):
+                self.cut_short.add("quick")
+                return {}
+            self._quick.score(generation, proposals)
+        self.progress.advance(1)
+        return {_key(proposal, "quick"): self._quick.trial(proposal) for proposal in proposals}
+
+    @cached_property
+    def _quick(self) -> QuickScores:
+        genome = stages.quick_genome(self.folder.spec, self.folder.plan)
+        return QuickScores(self.folder, genome, self.workers)
 
     def _team_so_far(self, trials: Sequence[Trial], method: str) -> dict[str, float]:
         """The held-out errors of the ensemble that these trials would give."""
@@ -153,8 +170,8 @@ class Runner:
         proposals: Sequence[Proposal],
         leader: Leader | None,
         phase: str,
-    ) -> None:
-        """Score the proposals that the journal does not hold yet."""
+    ) -> dict[Key, Trial]:
+        """Those that the journal does not hold yet are scored, as far as there is time."""
         unknown = {
             _key(p, stage): p for p in reversed(proposals) if _key(p, stage) not in self.trials
         }
@@ -185,6 +202,8 @@ class Runner:
             journal.append(self.folder.journal_path, trial)
             self.trials[key] = trial
         self.progress.advance(not keys)
+        wanted = (_key(proposal, stage) for proposal in proposals)
+        return {key: self.trials[key] for key in wanted if key in self.trials}
 
 
 @contextmanager
@@ -194,15 +213,16 @@ def running(folder: RunFolder, pool: Pool, progress: Progress, budget: Budget) -
         yield Runner(folder, problem, workers, progress, budget)
 
 
-def _key(proposal: Proposal, stage: Stage = "search") -> Key:
+def _key(proposal: Proposal, stage: Stage) -> Key:
     return Key(proposal.candidate, proposal.repeat, stage)
 
 
-def _has_stalled(lowest_mses: Sequence[tuple[float, float]]) -> bool:
+def _has_stalled(lowest_mses: Sequence[tuple[float, float]], spec: Spec) -> bool:
     """Neither the best design nor the team has gained much in the last few generations."""
-    if len(lowest_mses) <= STALL_GENERATIONS:
+    patience = 1 if spec.quick.enabled else STALL_GENERATIONS  # its inputs are already chosen
+    if not spec.ga.until_stalled or len(lowest_mses) <= patience:
         return False
-    pairs = zip(lowest_mses[-1], lowest_mses[-1 - STALL_GENERATIONS], strict=True)
+    pairs = zip(lowest_mses[-1], lowest_mses[-1 - patience], strict=True)
     return all(now >= (1 - STALL_GAIN) * before for now, before in pairs)
 
 

@@ -15,8 +15,8 @@ from evolve.errors import InputError, listing
 from evolve.forecast.threads import one_thread
 from evolve.reading import sources
 from evolve.reading.sources import Source
-from evolve.runs import runner
 from evolve.runs.folder import EXTENDABLE, RunFolder
+from evolve.searching import stages
 from evolve.searching.fitness import Problem
 from evolve.searching.plan import Plan, settle
 from evolve.series.series import Series
@@ -89,9 +89,12 @@ def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
                 f"{key} cannot change within a run, because the trials so far depend on it. "
                 f"Start a new search; resume can set only {listing(EXTENDABLE)}."
             )
-    reached = max((t.generation or 0 for t in folder.trials() if t.method != "grid"), default=0)
+    bred = [t.generation for t in folder.trials() if t.generation and t.method != "grid"]
+    reached = max(bred) - min(bred) + 1 if bred else 0
     if spec.ga.generations < reached:
-        raise InputError(f"This run has reached generation {reached}. Set ga.generations no lower.")
+        raise InputError(
+            f"This run has trained {reached} generations. Set ga.generations no lower."
+        )
     return spec
 
 
@@ -99,7 +102,7 @@ def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """What would fail later is refused now, before there is a folder."""
     with one_thread():
         spec, plan = settle(spec, series)
-    runner.methods(spec, plan)
+    stages.check(spec, plan)
     _ = Problem(plan.timeline(series).for_training(plan.test_start), plan, spec.train).folds
     return spec, plan
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import mode
 from typing import Any, NamedTuple
@@ -15,15 +15,14 @@ from evolve.forecast.folds import Fold, make_folds
 from evolve.forecast.recipe import Recipe
 from evolve.inputs.timeline import Timeline
 from evolve.searching.plan import Plan
-from evolve.searching.trial import Key, Status
+from evolve.searching.quick import LinearNetworks, QuickScore
+from evolve.searching.trial import SMALLEST_MSE, Key, Status
 from evolve.spec import Train
 from evolve.stats.measures import measures
 from nets import DivergenceError, Network, Stop
 from nets.arrays import Floats, Integers
 from nets.stopping import Limits
 
-SMALLEST_MSE = 1e-100
-"""A perfect fit still needs a finite fitness."""
 LARGEST_FORECAST = 1e30
 """Forecasts are stored in float32."""
 GRACE_SECONDS = 0.5
@@ -37,10 +36,16 @@ class Problem:
     timeline: Timeline
     plan: Plan
     settings: Train
+    _linear: dict[Candidate, LinearNetworks] = field(default_factory=dict, init=False)
 
     @cached_property
     def folds(self) -> list[Fold]:
         return make_folds(self.timeline, self.plan.features, self.settings, self.plan.most_origins)
+
+    def linear_networks(self, widest: Candidate) -> LinearNetworks:
+        if widest not in self._linear:
+            self._linear[widest] = LinearNetworks(self.timeline, self.plan, self.settings, widest)
+        return self._linear[widest]
 
     @property
     def origins(self) -> Integers:
@@ -79,6 +84,11 @@ class Score(NamedTuple):
     """For all the folds; None if it failed or was dropped."""
 
 
+class QuickScoring(NamedTuple):
+    widest: Candidate
+    candidates: list[Candidate]
+
+
 class Retraining(NamedTuple):
     candidate: Candidate
     epochs: int
@@ -98,6 +108,10 @@ def score(problem: Problem, task: Scoring) -> Score | None:
     if result is not None:
         result.fields["seconds"] = round(time.perf_counter() - started, 4)
     return result
+
+
+def score_quickly(problem: Problem, task: QuickScoring) -> list[QuickScore]:
+    return list(map(problem.linear_networks(task.widest).score, task.candidates))
 
 
 def retrain(problem: Problem, task: Retraining) -> Member | None:

@@ -46,8 +46,10 @@ _GLOBAL_RANDOM = threading.Lock()
 
 
 class Genetic:
-    def __init__(self, genome: Genome, settings: GA, seed: int) -> None:
-        self.genome, self.settings = genome, settings
+    def __init__(
+        self, genome: Genome, settings: GA, seed: int, first: Sequence[list[int]] = ()
+    ) -> None:
+        self.genome, self.settings, self._first = genome, settings, first
         self.generations = settings.generations
         self._random = random.Random(seed)
         self._population: list[Chromosome] = []
@@ -71,10 +73,8 @@ class Genetic:
         return list(map(self._proposal, self._population))
 
     def _first_generation(self) -> list[Chromosome]:
-        genome, settings = self.genome, self.settings
-        drawn = [opening.drawn(genome, settings, random.random) for _ in range(settings.population)]
-        first = opening.chosen(genome, settings) + drawn
-        return [Chromosome(bits) for bits in first[: settings.population]]
+        first = self._first or opening.first_generation(self.genome, self.settings, random.random)
+        return list(map(Chromosome, first))
 
     def _offspring(self) -> list[Chromosome]:
         settings = self.settings
@@ -87,7 +87,7 @@ class Genetic:
         return children
 
     def _parents(self) -> list[Chromosome]:
-        population, size = self._population, self.settings.population
+        population, size = self._population, self.settings.size
         if self.settings.selection == "tournament":
             return list(tools.selTournament(population, size, self.settings.tournament))
         fitness = np.array([each.fitness.values[0] for each in population])
@@ -99,7 +99,7 @@ class Genetic:
 
     def _survivors(self) -> list[Chromosome]:
         """The children, with the elite of their parents in place of the worst."""
-        size = self.settings.population
+        size = self.settings.size
         if self.settings.elitism == "copies":
             copies = 2 - size % 2
             best = tools.selBest(self._population + self._children, 1)

@@ -2,24 +2,28 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import accumulate, product
 from operator import xor
 from typing import Any
 
 from evolve.errors import InputError
 from evolve.forecast.candidate import Candidate
-from evolve.searching.plan import Plan
+from evolve.searching.plan import Plan, station_group
 from evolve.spec import Space
 from nets import rules
 from nets.trainers import TRAINERS
 
-GENES = tuple(name for name in Candidate.model_fields if name not in ("inputs", "stations"))
+GENES = tuple(
+    name for name in Candidate.model_fields if name not in ("inputs", "stations", "weights")
+)
 """Each is a field of Candidate, with its choices under the same name in Space."""
 _ORDERED = ("hidden", "decay", "rate")
 """Genes whose plain value is the middle one; for the rest it is the first."""
 ROWS_FOR_NEURONS = 60
 """A block's network may have h neurons if it has this many times h squared rows."""
 MOST_APART = 5
+PLAIN_WEIGHT = 0.7
 
 Choices = dict[str, Any]
 
@@ -28,8 +32,12 @@ Choices = dict[str, Any]
 class Gene:
     name: str
     choices: tuple[Any, ...]
+    group: str | None = None
+    """The group of inputs that it weighs, or switches on."""
+    station: str | None = None
+    """The station that it adds to the mean."""
 
-    @property
+    @cached_property
     def width(self) -> int:
         return (len(self.choices) - 1).bit_length()
 
@@ -58,7 +66,10 @@ class Gene:
 
 
 class Genome:
-    """A gene for each setting with several choices, then a bit for each group and each station."""
+    """A gene for each setting with several choices, then one for each group of inputs.
+
+    A group's gene is its weight. In a space without weights it is a switch, as is each station's.
+    """
 
     def __init__(self, space: Space, plan: Plan, gray: bool = False) -> None:
         self.space, self.plan, self.gray = space, plan, gray
@@ -66,11 +77,17 @@ class Genome:
         if space.sets:
             self.genes.append(Gene("inputs", tuple(space.sets)))
         self.switches = [name for name in space.inputs or () if plan.groups[name]]
-        self.genes += [Gene(f"inputs.{name}", (False, True)) for name in self.switches]
-        self.genes += [Gene(f"stations.{name}", (False, True)) for name in plan.stations]
+        levels = space.weights or (False, True)
+        self.genes += [Gene(f"inputs.{name}", levels, group=name) for name in self.switches]
+        for name in () if space.weights else plan.stations:
+            self.genes.append(Gene(f"stations.{name}", (False, True), station=name))
         self.length = sum(gene.width for gene in self.genes)
+        self._decoded = lru_cache(maxsize=1024)(self._decode)
 
     def decode(self, bits: Sequence[int]) -> Candidate:
+        return self._decoded(bytes(bits))
+
+    def _decode(self, bits: bytes) -> Candidate:
         return self.candidate(self.suited(self.read(bits)))
 
     def read(self, bits: Sequence[int]) -> Choices:
@@ -92,10 +109,28 @@ class Genome:
         return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]
 
     def plain(self) -> Choices:
-        """The network that someone would try first: ordinary settings, and all the inputs."""
+        """The network that someone would try first: ordinary settings, and the usual inputs."""
         choices = {gene.name: gene.plain for gene in self.genes}
-        choices |= {f"inputs.{name}": True for name in self.switches}
+        choices |= self.weighing(
+            {n: PLAIN_WEIGHT for n in self.switches if n not in self.plan.pool}
+        )
         return choices | self.with_stations(self.plan.stations)
+
+    def widest(self, choices: Choices | None = None) -> Candidate:
+        """With the whole pool: its own groups at the least weight, and the usual ones plainly."""
+        least = min(filter(None, self.space.weights or (1,)))
+        pool = self.weighing(
+            {n: least if n in self.plan.pool else PLAIN_WEIGHT for n in self.switches}
+        )
+        return self.candidate(
+            (choices or self.plain()) | pool | self.with_stations(self.plan.shortlist)
+        )
+
+    def weighing(self, weights: Mapping[str, float]) -> Choices:
+        """The nearest choice for each group; 0 for any that is not named."""
+        return {
+            gene.name: gene.nearest(weights.get(gene.group, 0)) for gene in self.genes if gene.group
+        }
 
     def nearest(self, design: Mapping[str, Any]) -> Choices:
         """The choices that come closest to a design from another search."""
@@ -107,8 +142,13 @@ class Genome:
             sizes = sorted(self.space.choices("hidden"))
             borne = {size: self.suited(choices | {"hidden": size})["hidden"] for size in sizes}
             choices["hidden"] = min(sizes, key=lambda size: abs(borne[size] - hidden))
+        if isinstance(weights := design.get("weights"), dict):
+            if "stations" not in design:  # it is another series', which other stations suit
+                weights = weights | dict.fromkeys(map(station_group, self.plan.stations), 0)
+            weights = {name: weight for name, weight in weights.items() if weight}
+            choices |= self.weighing(weights if self.space.weights else dict.fromkeys(weights, 1))
         if isinstance(inputs := design.get("inputs"), tuple):
-            choices |= {f"inputs.{name}": name in inputs for name in self.switches}
+            choices |= self.weighing(dict.fromkeys(inputs, PLAIN_WEIGHT))
             for label, groups in self.space.sets.items():
                 if {*groups, *self.space.always} == set(inputs):
                     choices["inputs"] = label
@@ -118,25 +158,28 @@ class Genome:
     def with_stations(self, kept: Collection[str]) -> Choices:
         return {f"stations.{name}": name in kept for name in self.plan.stations}
 
-    def candidate(self, choices: Choices) -> Candidate:
+    def candidate(self, choices: Choices, weighted: bool = True) -> Candidate:
         """Settings that have no effect are cleared, so that equal networks are equal candidates."""
         design = {name: choices[name] for name in GENES} | {"output": _output(choices)}
         if not choices["hidden"]:
             plain = self.space.choices("activation")[0]
             design |= {"shortcut": True, "kind": "feedforward", "activation": plain}
         if design["kind"] != "feedforward":  # its state needs every step in turn
-            design["blocks"] = 1
+            design |= {"blocks": 1, "by_hours": False}
         if conflict(choices):
             design["loss"] = "squared"
         for name in {"rate", "momentum"} - set(TRAINERS[choices["trainer"]].settings):
             design[name] = None
-        chosen = {*self.space.always, *self.space.sets.get(choices.get("inputs", ""), ())}
-        chosen |= {name for name in self.switches if choices[f"inputs.{name}"]}
-        inputs = [name for name in self.plan.groups if name in chosen]
+        fixed = (*self.space.always, *self.space.sets.get(choices.get("inputs", ""), ()))
+        weights = {name: choices[f"inputs.{name}"] for name in self.switches}
+        weights |= {name: weights.get(name) or PLAIN_WEIGHT for name in fixed}
+        inputs = [name for name in self.plan.groups if weights.get(name)]
         if not any(self.plan.groups[name] for name in inputs):
             inputs.append(self.switches[0])
-        kept = tuple(name for name in self.plan.stations if choices[f"stations.{name}"])
-        kept = kept or self.plan.shortlist[:1]
+        if weighted := bool(self.space.weights and weighted):
+            design["weights"] = tuple(weights[name] or PLAIN_WEIGHT for name in inputs)
+        kept = tuple(name for name in self.plan.stations if choices.get(f"stations.{name}"))
+        kept = self.plan.shortlist if weighted else kept or self.plan.shortlist[:1]
         design["apart"] = choices["apart"] and 1 < len(kept) <= MOST_APART
         return Candidate(**design, inputs=tuple(inputs), stations=kept)
 
@@ -152,7 +195,7 @@ class Genome:
         shortcut = max(self.space.choices("shortcut"))
         largest = self.plain() | {"hidden": max(sizes), "shortcut": shortcut}
         for choices, inputs in product(combinations, self.space.sets or [""]):
-            candidate = self.candidate(largest | choices | {"inputs": inputs})
+            candidate = self.widest(largest | choices | {"inputs": inputs})
             shape = candidate.shape(len(self.plan.recipe(candidate).features))
             if reason := rules.refusal(shape, candidate.trainer, candidate.loss):
                 raise InputError(f"The largest network is too large: {reason}.")

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
+import numpy as np
+
 from evolve.errors import InputError, suggest
 from evolve.forecast.candidate import Candidate
-from evolve.searching.genome import GENES, Genome, conflict
+from evolve.searching.genome import GENES, Choices, Genome, conflict
 from evolve.searching.method import Proposal
 from evolve.spec import Grid
 
@@ -14,26 +16,32 @@ MOST_TRIALS = 100_000
 
 
 class GridSearch:
-    """A generation for each repeat."""
+    """A generation for each repeat, and a last one that gives the best point the whole pool."""
 
     def __init__(self, genome: Genome, settings: Grid) -> None:
-        self.candidates = candidates(genome, settings)
-        self.generations = settings.repeats
+        self._genome, self._repeats = genome, settings.repeats
+        self.points = points(genome, settings)
+        self.generations = settings.repeats + any(n in genome.plan.pool for n in genome.switches)
         self._tried: list[Proposal] = []
+        self._fitness: list[Sequence[float]] = []
 
     def ask(self) -> list[Proposal]:
         # Repeats count from 1, so that none is the same trial as the GA's repeat 0.
-        repeat = 1 + len(self._tried) // len(self.candidates)
+        repeat = 1 + len(self._fitness)
+        if repeat <= self._repeats:
+            return [Proposal(candidate, repeat=repeat) for candidate in self.points]
         if repeat > self.generations:
             return []
-        return [Proposal(candidate, repeat=repeat) for candidate in self.candidates]
+        best = list(self.points.values())[int(np.mean(self._fitness, axis=0).argmax())]
+        return [Proposal(self._genome.widest(best), repeat=n + 1) for n in range(self._repeats)]
 
     def tell(self, fitness: Sequence[float]) -> list[Proposal]:
         self._tried += self.ask()
+        self._fitness.append(fitness)
         return self._tried
 
 
-def candidates(genome: Genome, settings: Grid) -> list[Candidate]:
+def points(genome: Genome, settings: Grid) -> dict[Candidate, Choices]:
     known = [*GENES, "inputs"]
     skipped = [name for rule in settings.skip for name in rule]
     for key, names in (("axes", settings.axes), ("compare", settings.compare), ("skip", skipped)):
@@ -54,20 +62,20 @@ def candidates(genome: Genome, settings: Grid) -> list[Candidate]:
         genome.with_stations(kept) for kept in (genome.plan.stations, genome.plan.shortlist[:1])
     ]
     plain = genome.plain() | ({} if genome.space.method == "grid" else {"blocks": 1})
-    points = (
+    crossed = (
         plain | stations | dict(zip(axes, values, strict=True))
         for stations, values in product(weather, product(*axes.values()))
     )
-    found = []
-    for choices in points:
-        candidate = genome.candidate(choices)
+    found: dict[Candidate, Choices] = {}
+    for choices in crossed:
+        candidate = genome.candidate(choices, weighted=False)
         values = candidate.model_dump() | {"inputs": choices.get("inputs")}
         if not conflict(choices) and not any(
             rule.items() <= values.items() for rule in settings.skip
         ):
-            found.append(candidate)
+            found.setdefault(candidate, choices)
     if not found:
         raise InputError(
             "The grid is empty. Check grid.axes and grid.skip, or set grid.enabled=false."
         )
-    return list(dict.fromkeys(found))
+    return found

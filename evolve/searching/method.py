@@ -1,7 +1,7 @@
 """What the runner asks of a search method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from evolve.forecast.candidate import Candidate
@@ -9,7 +9,7 @@ from evolve.forecast.candidate import Candidate
 
 @dataclass(frozen=True)
 class Proposal:
-    candidate: Candidate
+    candidate: Candidate = field(hash=False)  # slow to hash, and the bits mostly tell them apart
     bits: str = ""
     repeat: int = 0
 

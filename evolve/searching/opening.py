@@ -1,19 +1,41 @@
 """Where a search starts: a few designs that usually do well, and the odds for drawing the rest."""
 
 import math
-from collections.abc import Callable
-from itertools import cycle
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle, islice
+
+import numpy as np
 
 from evolve.errors import InputError, suggest
 from evolve.forecast.candidate import Candidate
-from evolve.searching.genome import Choices, Genome
+from evolve.inputs.catalogue import OF_THE_HOUR
+from evolve.searching.genome import PLAIN_WEIGHT, Choices, Gene, Genome
 from evolve.spec import GA
+from evolve.spec.search import Design
 
 INPUT_CHANCE = 0.85
 """Most groups of inputs help, so a design with half of them is nearly always a wasted trial."""
 INHERITED_SHARE = 0.6
 """Of a first generation. The rest guards against a series that is unlike the earlier ones."""
 LISTED_STATION_CHANCE, OTHER_STATION_CHANCE = 0.8, 0.15
+WEIGHT_ODDS = (0.35, 0.3, 0.25, 0.1)
+"""Of each weight, from the lightest."""
+LOADS = ("log", "relative", "log", "change", "level")
+STRUCTURES = (
+    (24, 3, True),
+    (8, 4, False),
+    (24, 0, True),
+    (8, 4, True),
+    (4, 6, False),
+    (24, 0, True),
+    (4, 6, True),
+    (12, 3, False),
+    (24, 0, True),
+    (12, 3, True),
+    (24, 3, False),
+    (6, 5, True),
+)
+"""Blocks, neurons, and whether it takes a winner's weights or the usual inputs."""
 
 
 def chosen(genome: Genome, settings: GA) -> list[list[int]]:
@@ -25,7 +47,35 @@ def chosen(genome: Genome, settings: GA) -> list[list[int]]:
             raise InputError(f"ga.designs: there is no gene named {name}. {hint}")
     inherited = (genome.encode(genome.nearest(design)) for design in settings.designs)
     distinct = list({genome.decode(bits): bits for bits in inherited}.values())
-    return distinct[: math.ceil(INHERITED_SHARE * settings.population)] + _usual(genome, settings)
+    return distinct[: math.ceil(INHERITED_SHARE * settings.size)] + _usual(genome, settings)
+
+
+def after_the_quick_stage(
+    genome: Genome, settings: GA, winners: Sequence[Candidate]
+) -> list[list[int]]:
+    """The winners' weights, in the structures of any earlier designs and then in the usual ones.
+
+    Some keep the usual inputs instead: their errors differ, which is what a team needs.
+    """
+    of_the_hour = dict.fromkeys(OF_THE_HOUR, PLAIN_WEIGHT)  # no use to a network for one hour
+    evolved: Iterator[Design] = cycle(
+        {
+            "weights": each.group_weights | of_the_hour,
+            "decay": each.decay,
+            "stations": each.stations,
+        }
+        for each in winners
+    )
+    designs = [
+        {gene: value for gene, value in design.items() if gene != "inputs"} | next(evolved)
+        for design in settings.designs[: settings.size // 4]
+    ]
+    loads = cycle(name for name in LOADS if name in genome.space.choices("load"))
+    for blocks, hidden, is_evolved in islice(cycle(STRUCTURES), settings.size - len(designs)):
+        design: Design = {"blocks": blocks, "hidden": hidden, "load": next(loads)}
+        design["by_hours"] = len(designs) % 4 < 3
+        designs.append(design | next(evolved) if is_evolved else design)
+    return [genome.encode(genome.nearest(design)) for design in designs]
 
 
 def _usual(genome: Genome, settings: GA) -> list[list[int]]:
@@ -43,21 +93,29 @@ def _usual(genome: Genome, settings: GA) -> list[list[int]]:
 
 
 def drawn(genome: Genome, settings: GA, random: Callable[[], float]) -> list[int]:
-    chances = {}
-    if settings.informed_start:
-        chances = {f"inputs.{name}": INPUT_CHANCE for name in genome.switches}
-        for name, listed in genome.with_stations(genome.plan.shortlist).items():
-            chances[name] = LISTED_STATION_CHANCE if listed else OTHER_STATION_CHANCE
-    return [
-        int(random() >= 1 - chances.get(gene.name, 0.5))
-        for gene in genome.genes
-        for _ in range(gene.width)
-    ]
+    def bits(gene: Gene) -> list[int]:
+        chance = 0.5
+        if settings.informed_start and gene.station:
+            listed = gene.station in genome.plan.shortlist
+            chance = LISTED_STATION_CHANCE if listed else OTHER_STATION_CHANCE
+        elif settings.informed_start and gene.group and genome.space.weights:
+            place = np.searchsorted(np.cumsum(WEIGHT_ODDS)[:-1], random())
+            return gene.encode(gene.choices[place * len(gene.choices) // 4], genome.gray)
+        elif settings.informed_start and gene.group:
+            chance = INPUT_CHANCE
+        return [int(random() >= 1 - chance) for _ in range(gene.width)]
+
+    return [bit for gene in genome.genes for bit in bits(gene)]
+
+
+def first_generation(genome: Genome, settings: GA, random: Callable[[], float]) -> list[list[int]]:
+    random_ones = [drawn(genome, settings, random) for _ in range(settings.size)]
+    return (chosen(genome, settings) + random_ones)[: settings.size]
 
 
 def _structures(genome: Genome) -> list[Choices]:
     blocks = sorted(genome.space.choices("blocks"), reverse=True)
     structures: list[Choices] = [{"blocks": count} for count in blocks[::2] if count > 1]
-    if 0 in genome.space.choices("hidden"):
+    if 0 in genome.space.choices("hidden") and len(genome.space.choices("hidden")) > 1:
         structures.append({"blocks": blocks[0], "hidden": 0})
     return structures

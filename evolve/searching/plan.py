@@ -1,5 +1,6 @@
 """Everything about a search that follows from its data, settled once before it starts."""
 
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -13,9 +14,14 @@ from evolve.forecast.candidate import Candidate
 from evolve.forecast.recipe import Recipe, log_floor
 from evolve.inputs import catalogue, stations
 from evolve.inputs.catalogue import Groups
-from evolve.inputs.features import Feature, Pulse, Window
+from evolve.inputs.dates import Pulse
+from evolve.inputs.features import Feature, sources, windows_of
+from evolve.inputs.known_windows import recent_level
 from evolve.inputs.schedule import Schedule
+from evolve.inputs.stations import Stations
 from evolve.inputs.timeline import Timeline
+from evolve.inputs.windows import Window
+from evolve.series import peaks
 from evolve.series.series import Series
 from evolve.series.step import Step
 from evolve.spec import Forecast, Spec, defaults, override, search
@@ -39,6 +45,10 @@ class Plan(Frozen):
     own_inputs: Groups = Field(default_factory=dict)
     """What each station adds to a design that keeps them apart."""
     most_origins: int = folds.MOST_ORIGINS
+    peaks: tuple[str, ...] = ()
+    """The columns with the peak of each part of the day, behind daily peaks from finer data."""
+    pool: tuple[str, ...] = ()
+    """The groups beyond the usual ones."""
 
     def inputs(self, candidate: Candidate) -> Groups:
         """Its groups, reading only the stations that it keeps."""
@@ -57,9 +67,17 @@ class Plan(Frozen):
         return groups
 
     def recipe(self, candidate: Candidate) -> Recipe:
-        features = dict.fromkeys(f for group in self.inputs(candidate).values() for f in group)
+        """A feature that is in several groups has the greatest of their weights."""
+        features: dict[Feature, float] = {}
+        weights = candidate.group_weights
+        for name, group in self.inputs(candidate).items():
+            for feature in group:
+                features[feature] = max(features.get(feature, 0), weights.get(name, 1))
         floor = self.log_floor if candidate.load == "log" else None
-        return Recipe(tuple(features), self.divisors[candidate.load], floor, candidate.blocks)
+        scales = tuple(features.values()) if weights else ()
+        peaks = self.peaks if candidate.by_hours else ()
+        divisor = self.divisors[candidate.load]
+        return Recipe(tuple(features), divisor, floor, candidate.blocks, scales, peaks)
 
     @property
     def features(self) -> list[Feature]:
@@ -71,6 +89,10 @@ class Plan(Frozen):
         return Timeline.of(
             series.frame, series.about.roles, self.schedule, series.about.options.exclude
         )
+
+
+def station_group(station: str) -> str:
+    return f"station {station}"
 
 
 def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
@@ -85,7 +107,9 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")
 
     spec = _with_defaults(spec, history, step.label(whole.times[start]))
-    spec, groups = _groups(spec, history)
+    usual = catalogue.standard(history, spec.space.stations)
+    pool = _pool(spec, history, usual)
+    spec, groups = _groups(spec, history, usual | pool)
     if "double_log" in forecast.rivals:
         double_log.fit(history)  # so that it is refused now, not after the search
     divisors = catalogue.divisors(schedule)
@@ -94,13 +118,19 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         test_start=start,
         groups=groups,
         divisors={name: divisors[name] for name in spec.space.choices("load")},
-        recent_level=catalogue.recent_level(schedule),
+        recent_level=recent_level(schedule),
         log_floor=log_floor(history) if "log" in spec.space.choices("load") else None,
         most_origins=folds.most_origins(schedule.horizon) if forecast.team else folds.MOST_ORIGINS,
+        peaks=peaks.parts_of_the_day(history.roles),
+        pool=tuple(name for name in pool if name in groups),
     )
     plan = _with_stations(plan, history)
-    if not plan.stations:
+    if spec.space.weights or not plan.stations:
         spec = override(spec, {"space.apart": False})
+    if not (spec.space.weights and any(groups[name] for name in spec.space.inputs or ())):
+        spec = override(spec, {"quick.enabled": False})  # it would have nothing to weigh
+    if not plan.peaks:
+        spec = override(spec, {"space.by_hours": False})
     _require_test_points(plan, whole)
     return spec, plan
 
@@ -157,11 +187,15 @@ def _drift(history: Timeline) -> float:
     return float(abs(now.mean() - before.mean()) / (np.abs(before).mean() or 1))
 
 
+def _station_columns(features: Iterable[Feature], history: Timeline) -> Stations:
+    blended = {column for window in windows_of(*features) for column in window.blend}
+    return stations.columns(history.roles, blended)
+
+
 def _with_stations(plan: Plan, history: Timeline) -> Plan:
-    blended = {c for f in plan.features if isinstance(f, Window) for c in f.blend}
-    if not blended:
+    if not (columns := _station_columns(plan.features, history)):
         return plan
-    columns, own = stations.columns(history.roles, blended), catalogue.of_each_station(history)
+    own = catalogue.of_each_station(history)
     found = {
         "stations": columns,
         "shortlist": stations.shortlist(history, columns),
@@ -178,9 +212,21 @@ def _spread(sizes: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sorted(sizes)[int(np.ceil(len(sizes) * k / 5)) - 1] for k in range(1, 6))
 
 
-def _groups(spec: Spec, history: Timeline) -> tuple[Spec, Groups]:
+def _pool(spec: Spec, history: Timeline, usual: Groups) -> Groups:
+    """The wide pool's groups, under names that the usual ones do not have."""
+    if not spec.space.wide:
+        return {}
+    columns = _station_columns((f for group in usual.values() for f in group), history)
+    listed = stations.shortlist(history, columns) if columns else ()
+    pool, of_stations = catalogue.wide(history, spec.data.holidays, columns, listed)
+    pool |= {station_group(name): group for name, group in of_stations.items()}
+    if spec.space.lags:
+        pool = {n: group for n, group in pool.items() if "load" not in sources(group[0])}
+    return {f"{name} (pool)" if name in usual else name: group for name, group in pool.items()}
+
+
+def _groups(spec: Spec, history: Timeline, offered: Groups) -> tuple[Spec, Groups]:
     space, step = spec.space, history.schedule.step
-    offered = catalogue.standard(history, space.stations)
     if space.lags:
         offered = {
             name: group for name, group in offered.items() if name not in catalogue.PLAIN_LAGS

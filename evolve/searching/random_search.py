@@ -10,17 +10,19 @@ from evolve.spec import GA
 
 
 class RandomSearch:
-    def __init__(self, genome: Genome, settings: GA, seed: int) -> None:
+    def __init__(
+        self, genome: Genome, settings: GA, seed: int, first: Sequence[list[int]] = ()
+    ) -> None:
         self.genome, self.settings = genome, settings
         informed = settings.informed_start or settings.designs
-        self._opening = opening.chosen(genome, settings) if informed else []
+        self._opening = list(first) or (opening.chosen(genome, settings) if informed else [])
         self.generations = self._left = settings.generations
         self._random = random.Random(seed)
         self._drawn: list[Proposal] = []
         self._best: list[tuple[float, Proposal]] = []
 
     def ask(self) -> list[Proposal]:
-        count = self.settings.population if self._left else 0
+        count = self.settings.size if self._left else 0
         draws = [
             opening.drawn(self.genome, self.settings, self._random.random) for _ in range(count)
         ]

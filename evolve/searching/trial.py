@@ -8,7 +8,10 @@ from evolve.forecast.candidate import Candidate
 from evolve.spec.values import Frozen
 from evolve.stats.measures import headline
 
-Stage = Literal["search", "final"]
+SMALLEST_MSE = 1e-100
+"""A perfect fit still needs a finite fitness."""
+
+Stage = Literal["quick", "search", "final"]
 
 
 class Status(StrEnum):
@@ -58,3 +61,13 @@ class Trial(Frozen):
     def error(self) -> float:
         """In percent; NaN if it was not scored on every fold."""
         return headline({"mape": self.mape, "wmape": self.wmape})
+
+
+class QuickBatch(Frozen):
+    """The quick scorings that were new in one generation."""
+
+    generation: int
+    chromosomes: tuple[str, ...]
+    """In hexadecimal."""
+    mse: tuple[float, ...]
+    error: tuple[float | None, ...]

@@ -1,5 +1,8 @@
 """Public holidays by country."""
 
+import re
+from collections import defaultdict
+from datetime import date
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -33,6 +36,35 @@ def column_name(code: str) -> str:
     return f"holiday_{code.upper()}"
 
 
+def by_name(code: str, times: pd.DatetimeIndex) -> dict[str, list[date]]:
+    """Each holiday's days among these times."""
+    first, last = times[0].date(), times[-1].date()
+    named = _named(code, range(first.year, last.year + 1))
+    within = {name: [day for day in days if first <= day <= last] for name, days in named.items()}
+    return {name: days for name, days in within.items() if days}
+
+
+def dates_of(code: str, name: str, known_day: str | None, times: pd.DatetimeIndex) -> pd.Index:
+    """Those of one holiday, in the years around these times; without a `known_day`, of them all."""
+    named = _named(code, range(times[0].year - 1, times[-1].year + 2))
+    names = list(named)
+    if known_day is not None:
+        day = pd.Timestamp(known_day).date()
+        then = _named(code, range(day.year, day.year + 1))
+        names = [name] if name in then else [other for other in then if day in then[other]]
+    return pd.DatetimeIndex([each for own in names for each in named.get(own, ())])
+
+
+@lru_cache(maxsize=16)
+def _named(code: str, years: range) -> dict[str, list[date]]:
+    """A day that is "(observed)" or "(estimated)" belongs to the holiday itself."""
+    calendar, found = _calendar(code, years), defaultdict(list)
+    for day in sorted(calendar):
+        for name in calendar.get_list(day):
+            found[re.sub(r" *\(.*\)", "", name)].append(day)
+    return dict(found)
+
+
 @lru_cache(maxsize=8)
 def _calendar(code: str, years: range) -> "HolidayBase":
     import holidays
@@ -46,6 +78,8 @@ def _calendar(code: str, years: range) -> "HolidayBase":
             name.upper(): name for name in (*whole.subdivisions_aliases, *whole.subdivisions)
         }
         subdivision = spelled.get(region, region) or None
-        return holidays.country_holidays(country, subdiv=subdivision, years=years)
+        # Or else the names would follow the language of the user's system.
+        language = "en_US" if "en_US" in whole.supported_languages else whole.default_language
+        return holidays.country_holidays(country, subdivision, years, language=language)
     except (NotImplementedError, AttributeError, TypeError) as error:
         raise InputError(f"--holidays {code}: there is no such place. {hint}") from error

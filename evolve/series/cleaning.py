@@ -58,7 +58,7 @@ def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd
     inputs = [name for name, role in roles.items() if role != "unsettled"]
     last = np.flatnonzero(frame[["load", *inputs]].notna().any(axis=1))[-1]
     cut = known[0] + len(frame) - 1 - last
-    findings.repair("no load", cut, "steps without a load at the start or end dropped")
+    findings.repair("no load", cut, "step[|s] without a load at the start or end dropped")
     return frame.iloc[known[0] : last + 1]
 
 
@@ -69,7 +69,9 @@ def mend_spikes(frame: pd.DataFrame, step: Step, remove: bool, findings: Finding
     largest = frame["load"][found].abs().nlargest(3).index
     shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
     if remove:
-        findings.repair("spikes", found.sum(), f"spikes removed, such as {shown}")
+        findings.repair(
+            "spikes", found.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
+        )
         findings.doubt(Kind.SPIKES, frame.index[found])
         return frame.assign(load=frame["load"].mask(found))
     for time, load in frame["load"][found].items():

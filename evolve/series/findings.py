@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from evolve.errors import inflected
 from evolve.spec.values import Frozen
 
 REMOVE_SPIKES = "Give --remove-spikes to treat them as missing."
@@ -15,26 +16,26 @@ REMOVE_SPIKES = "Give --remove-spikes to treat them as missing."
 class Kind(Enum):
     """Each value is a template for a finding's facts. One in lower case follows a count."""
 
-    ZEROS = "zeros or codes in the {column} taken as missing"
-    CODES = "codes such as {code:g} in {column} taken as missing"
-    STUCK = "loads of a meter stuck flat at {value:,.6g} taken as missing"
-    STUCK_PART = "loads of a meter stuck flat at one value in {part} taken as missing"
-    RESETS = "resets of the register taken as missing"
-    GLITCHES = "stray readings of the register taken as missing"
-    PARTIAL_STEPS = "incomplete steps taken as missing"
-    INCOMPLETE_TOTALS = "totals with a part missing ({parts}) taken as missing"
-    ROLL_OVERS = "roll-overs of the register allowed for"
-    DOUBLES = "doubled times averaged"
+    ZEROS = "[zero or code|zeros or codes] in the {column} taken as missing"
+    CODES = "[code of|codes such as] {code:g} in {column} taken as missing"
+    STUCK = "load[|s] of a meter stuck flat at {value:,.6g} taken as missing"
+    STUCK_PART = "load[|s] of a meter stuck flat at one value in {part} taken as missing"
+    RESETS = "reset[|s] of the register taken as missing"
+    GLITCHES = "stray reading[|s] of the register taken as missing"
+    PARTIAL_STEPS = "incomplete step[|s] taken as missing"
+    INCOMPLETE_TOTALS = "total[|s] with a part missing ({parts}) taken as missing"
+    ROLL_OVERS = "roll-over[|s] of the register allowed for"
+    DOUBLES = "doubled time[|s] averaged"
     SPIKES = "spikes removed"
     SPIKE_KEPT = "implausible spike kept: {value:,.6g}"
-    FILLED = "missing loads in short gaps filled"
-    LONG_GAPS = "missing loads in long gaps left out"
+    FILLED = "missing [load in a short gap|loads in short gaps] filled"
+    LONG_GAPS = "missing [load in a long gap|loads in long gaps] left out"
     BRIDGED = "missing loads bridged"
-    FILLED_INPUTS = "missing values of {column} filled"
-    INTERPOLATED = "missing values of {column} interpolated"
-    NEIGHBOURS = "missing values of {column} taken from other stations"
-    BRIDGED_INPUTS = "missing values of {column} bridged"
-    MISSING_INPUTS = "missing values of {column} left out"
+    FILLED_INPUTS = "missing value[|s] of {column} filled"
+    INTERPOLATED = "missing value[|s] of {column} interpolated"
+    NEIGHBOURS = "missing value[|s] of {column} taken from other stations"
+    BRIDGED_INPUTS = "missing value[|s] of {column} bridged"
+    MISSING_INPUTS = "missing value[|s] of {column} left out"
     HELD = "values of {column} held past the end of {file}"
     SPIKES_KEPT = "{spikes} kept: {shown}. " + REMOVE_SPIKES
     SPARSE = "{columns} {verb} mostly empty, so {it} not used. --inputs insists."
@@ -122,7 +123,11 @@ class Finding:
     facts: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.kind.value.format(**self.facts)
+        return self.after(2)
+
+    def after(self, count: int) -> str:
+        """In the words that follow that count."""
+        return inflected(self.kind.value, count).format(**self.facts)
 
 
 @dataclass
@@ -139,16 +144,17 @@ class Findings:
         for text in others.notes:
             self.note(text)
 
-    def repair(self, kind: str, count: int, detail: str) -> None:
+    def repair(self, kind: str, count: int, template: str, **facts: Any) -> None:
         if count:
+            detail = inflected(template, count).format(**facts)
             self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
 
     def repair_at(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
         if len(times):
             self.doubt(kind, times, column, **facts)
-            detail = f"{self.doubts[-1]}, first at {moment(times.min(), times)}"
+            what, when = self.doubts[-1].after(len(times)), moment(times.min(), times)
             label = _STORED_AS.get(kind, kind.name.lower().replace("_", " "))
-            self.repair(label, len(times), detail)
+            self.repair(label, len(times), "{what}, [|first ]at {when}", what=what, when=when)
 
     def doubt(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
         if len(times):

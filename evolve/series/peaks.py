@@ -9,7 +9,8 @@ from evolve.series.findings import Findings
 from evolve.series.step import Step
 
 WEATHER_HOURS = tuple((start, start + 3) for start in range(6, 24, 3))
-LOAD_HOURS = ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24), (23, 24))
+DAY_PARTS = ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24))
+LOAD_HOURS = (*DAY_PARTS, (23, 24))
 
 Daily = tuple[str, Column, "pd.Series[float]"]
 
@@ -51,9 +52,18 @@ def daily_peaks(
     if partial.any():
         days = ", ".join(str(day.date()) for day in daily.index[partial][-3:])
         findings.repair(
-            "partial days", partial.sum(), f"incomplete days gave no peak, such as {days}"
+            "partial days",
+            partial.sum(),
+            "incomplete day[|s] gave no peak[:|, such as] {days}",
+            days=days,
         )
     return daily, daily_roles | Roles({column.heading: column for column in shape})
+
+
+def parts_of_the_day(roles: Roles) -> tuple[str, ...]:
+    """The columns of which a day's peak is the highest."""
+    spans = {name: roles.columns[name].hours for name in roles.named("load hours")}
+    return tuple(name for name, hours in spans.items() if hours in DAY_PARTS)
 
 
 def basis(column: Column) -> tuple[str, ...]:

@@ -78,11 +78,13 @@ def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFra
     clock = step.times(first, int(positions.max()) + 1)
     doubled = times.duplicated()
     backward = int((np.diff(positions[~doubled]) < 0).sum())
-    findings.repair("unsorted", backward, "rows out of order sorted")
+    findings.repair("unsorted", backward, "row[|s] out of order sorted")
     findings.repair_at(Kind.DOUBLES, times[doubled])
     if step.subdaily:
         between = int((clock[positions] != times).sum())
-        findings.repair("off the clock", between, f"rows averaged into steps of {step}")
+        findings.repair(
+            "off the clock", between, "row[|s] averaged into steps of {step}", step=step
+        )
     averaged = values.groupby(positions).mean()
     return averaged.reindex(range(len(clock))).set_axis(clock)
 

@@ -2,12 +2,15 @@
 
 from typing import Any, NamedTuple
 
-from evolve.spec import format_1
+from evolve.spec import older_formats
 from evolve.spec.search import Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 LEAST_BLOCK_ROWS = 200
 STEEP_DRIFT = 0.1
+WEIGHTS = (0.0, 0.25, 0.7, 2.0)
+LARGEST_WIDE = 40
+"""Neurons. More, times the wide pool, are more weights than a trainer takes."""
 
 # The fewer the rows, the more the weights need holding back. A few years of daily rows are
 # noisy to score and cheap to score again, so they get more finalists and a wider ensemble.
@@ -25,6 +28,14 @@ _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
     "train.finalists": (9, 16, 12),
     "train.final_repeats": (3, 3, 1),
     "forecast.ensemble": (6, 9, 10),
+}
+
+
+# Networks on the wide pool are dear, and start from inputs that have already been chosen.
+_AFTER_THE_QUICK_STAGE = {
+    "ga.population": (12, 12, 12),
+    "train.finalists": (9, 12, 4),
+    "train.final_repeats": (3, 1, 1),
 }
 
 
@@ -57,7 +68,19 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
         defaults["space.hidden"] = [hidden for hidden in defaults["space.hidden"] if hidden]
     if not plain or space.trainer not in (None, ("lbfgs",)):
         defaults["space.blocks"] = 1  # other trainers take the blocks one by one
-    return defaults | (format_1.by_size(size) if spec.format == 1 else {})
+    stacks = plain and (space.trainer or (defaults["space.trainer"],)) == ("lbfgs",)
+    sizes = (*(space.hidden or ()), *(spec.grid.hidden or ()))
+    chooses = space.inputs != () and (space.inputs is not None or not space.sets)
+    weighs = stacks and chooses and spec.train.fitness != "training"
+    defaults["space.weights"] = WEIGHTS if weighs else ()
+    weights = defaults["space.weights"] if space.weights is None else space.weights
+    defaults["space.wide"] = bool(weights) and max(sizes, default=0) <= LARGEST_WIDE
+    is_quick = defaults["quick.enabled"] = bool(weights) and chooses and space.method != "grid"
+    defaults["space.by_hours"] = (False, True) if weights else False
+    defaults["ga.population"] = 20
+    if is_quick and spec.quick.enabled is not False:
+        defaults |= {key: values[size] for key, values in _AFTER_THE_QUICK_STAGE.items()}
+    return defaults | (older_formats.by_size(size) if spec.format == 1 else {})
 
 
 def _loads(history: History) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evolve.spec import format_1
+from evolve.spec import older_formats
 from evolve.spec.data import Data
 from evolve.spec.values import (
     DISTINCT,
@@ -30,7 +30,7 @@ from nets.architecture import KINDS
 from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
-FORMAT = 2
+FORMAT = 3
 
 Kind = Annotated[str, one_of(KINDS)]
 Activation = Annotated[str, one_of(ACTIVATIONS)]
@@ -47,6 +47,8 @@ Steps = Annotated[Count, at_most(100_000)]
 Epochs = Annotated[Natural, at_most(1_000_000)]
 Generations = Annotated[Count, at_most(100_000)]
 Repeats = Annotated[Count, at_most(1000)]
+Population = Annotated[int, Field(ge=2), at_most(10_000)]
+Scaling = Literal["none", "sigma", "rank"]
 Neurons = Annotated[Sizes, SOME, at_most(10_000)]
 MOST_ARIMA_TERMS, LONGEST_ARIMA = 200, 100_000
 
@@ -98,6 +100,12 @@ class Forecast(Frozen):
         return self
 
 
+def _rising(weights: tuple[float, ...]) -> tuple[float, ...]:
+    if len(weights) == 1 or max(weights, default=0) > 100:
+        raise ValueError("give two or more from 0 to 100, or [] for a switch for each group")
+    return tuple(sorted(weights))
+
+
 class Space(Frozen):
     """The choices for each gene."""
 
@@ -116,7 +124,10 @@ class Space(Frozen):
     load: Annotated[tuple[Load, ...], LIST, DISTINCT, SOME] | None = None
     stations: bool = True
     apart: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] = (False, True)
+    by_hours: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] | None = None
     inputs: Names | None = None
+    wide: bool | None = None
+    weights: Annotated[tuple[Decay, ...], LIST, DISTINCT, AfterValidator(_rising)] | None = None
     always: Names = ()
     sets: dict[str, Annotated[Names, SOME]] = Field(default_factory=dict)
     lags: Annotated[Counts, at_most(1_000_000)] = ()
@@ -156,16 +167,16 @@ class Train(Frozen):
         return self
 
 
-Design = dict[str, bool | int | float | str | tuple[str, ...]]
+Design = dict[str, bool | int | float | str | tuple[str, ...] | dict[str, float]]
 """A value for some of the genes, by name."""
 
 
 class GA(Frozen):
-    population: Annotated[int, Field(ge=2), at_most(10_000)] = 20
+    population: Population | None = None
     generations: Generations = 20
     until_stalled: bool = True
     selection: Literal["roulette", "tournament"] = "roulette"
-    scaling: Literal["none", "sigma", "rank"] = "none"
+    scaling: Scaling = "none"
     tournament: Annotated[int, Field(ge=2), at_most(10_000)] = 3
     crossover: Probability = 0.9
     crossover_kind: Literal["one-point", "two-point", "uniform"] = "uniform"
@@ -179,6 +190,22 @@ class GA(Frozen):
     designs: tuple[Design, ...] = ()
     designs_until: Moment | None = None
     """The last time whose load had a say in choosing those designs."""
+
+    @property
+    def size(self) -> int:
+        return self.population or 20
+
+
+class Quick(Frozen):
+    """The GA's first stage, on the fitness of linear networks."""
+
+    enabled: bool | None = None
+    islands: Annotated[Count, at_most(100)] = 3
+    population: Population = 24
+    generations: Generations = 24
+    scaling: Scaling = "sigma"
+    mutations: Annotated[float, Field(ge=0)] = 3.0
+    """The bits that are flipped in a child, on average."""
 
 
 class Grid(Frozen):
@@ -199,6 +226,7 @@ class Each(Frozen):
     first: Annotated[Count, at_most(1000)] = 2
     """So many are searched in full. The later ones start from their designs."""
     generations: Generations = 1
+    quick_generations: Generations = 8
     repeats: Repeats = 1
 
 
@@ -209,11 +237,11 @@ class Spec(Frozen):
     space: Space = Field(default_factory=Space)
     train: Train = Field(default_factory=Train)
     ga: GA = Field(default_factory=GA)
+    quick: Quick = Field(default_factory=Quick)
     grid: Grid = Field(default_factory=Grid)
     each: Each = Field(default_factory=Each)
 
     @model_validator(mode="before")
     @classmethod
     def _in_its_own_format(cls, tables: Any) -> Any:
-        old = isinstance(tables, dict) and tables.get("format") == 1
-        return format_1.completed(tables) if old else tables
+        return older_formats.completed(tables) if isinstance(tables, dict) else tables

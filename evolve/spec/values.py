@@ -6,7 +6,15 @@ from datetime import date
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from evolve.errors import suggest
 
@@ -22,6 +30,19 @@ class Frozen(BaseModel):
         coerce_numbers_to_str=True,
         defer_build=True,
     )
+
+
+class Brief(Frozen):
+    """Stored without the fields that have their defaults, since a file holds hundreds."""
+
+    @model_serializer(mode="wrap")
+    def _briefly(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields, always = type(self).model_fields, ("kind", "source")
+        return {
+            name: value
+            for name, value in dump(self).items()
+            if name in always or getattr(self, name) != fields[name].default
+        }
 
 
 def _as_list(value: Any) -> Any:

@@ -39,7 +39,7 @@ def parse(text: str, name: str, findings: Findings) -> Table:
     header, first = found
     skipped = records[first - 1][1] if first else 0
     titles = sum(map(any, head[:first])) - (header is not None)
-    findings.repair("titles", titles, "rows of titles or units above the data skipped")
+    findings.repair("titles", titles, "row[|s] of titles or units above the data skipped")
 
     width = max(map(len, head[first if header is None else header :]))
     limits.enforce(name, width, limits.COLUMNS, "columns")

@@ -59,7 +59,7 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
     for title in titles:
         first, width = found[title][1], len(sheets[title][0])
         above = sum(map(any, heads[title][:first])) - bool(headers[title])
-        findings.repair("titles", above, "rows of titles or units above the data skipped")
+        findings.repair("titles", above, "row[|s] of titles or units above the data skipped")
         lines = range(first + 1, len(sheets[title]) + 1)
         cells = pd.DataFrame(
             sheets[title][first:], lines, column_names(headers[title], width), dtype=object
