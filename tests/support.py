@@ -18,10 +18,14 @@ from evolve.cli import app
 POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "evolve"]
+WITHOUT_PLOTS = [sys.executable, "-P", str(ROOT / "tests/without_plots.py")]
 OWN_PROCESS = {"text": True}
 SMALL = {
     "ga.population": 6,
     "ga.generations": 3,
+    "quick.islands": 2,
+    "quick.population": 8,
+    "quick.generations": 2,
     "space.hidden": [2, 3],
     "grid.hidden": [2],
     "grid.repeats": 2,
@@ -31,6 +35,9 @@ SMALL = {
     "train.final_repeats": 1,
     "forecast.ensemble": 3,
 }
+
+BRIEF = {"ga.generations": 1, "grid.enabled": False}
+"""For a test to which neither breeding nor the grid matters."""
 
 
 def flags(settings):
@@ -44,7 +51,7 @@ def cli(*arguments, code=0, cwd=".", **process):
     arguments = list(map(str, arguments))
     if process:
         done = subprocess.run(
-            [*COMMAND, *arguments],
+            [*WITHOUT_PLOTS, *arguments],
             capture_output=True,
             timeout=300,
             cwd=cwd,

@@ -4,8 +4,7 @@ import json
 import re
 import shlex
 import shutil
-import subprocess
-import sys
+from contextlib import chdir
 
 import pytest
 
@@ -19,17 +18,29 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_readmes_commands(tmp_path):
+@pytest.fixture
+def small_searches(monkeypatch):
+    search = evolve.search
+
+    def small(*sources, settings=None, **options):
+        changes = SMALL | {"ga.generations": 1, "grid.axes": []} | (settings or {})
+        return search(*sources, settings=changes, **options | {"jobs": 1})
+
+    monkeypatch.setattr(evolve, "search", small, raising=False)
+
+
+def test_the_readmes_commands(tmp_path, small_searches):
     shutil.copytree(ROOT / "results/sample", tmp_path / "results/sample")
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
     lines = "".join(blocks("README.md", "sh"))
     commands = re.findall(r"(?:^|/)evolve ([^#\n]+)", lines, re.MULTILINE)
-    assert commands[0] == "search"
+    assert commands[0] == "search example:victoria"
     printed = [cli(*shlex.split(command), cwd=tmp_path).stdout for command in commands]
     assert any(text.startswith("time,forecast,lower,upper") for text in printed)
 
-    (summary,) = tmp_path.glob("results/victoria-*/summary.json")
-    errors = json.loads(summary.read_text())["test"]
+
+def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
+    errors = json.loads(cli("search", "--json", "--jobs", 1, cwd=tmp_path).stdout)["test"]
     assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
     # Far outside what seeds and processors do: ten seeds give about 2.1, and up to 2.3.
     assert errors["ensemble"]["mape"] < 2.7
@@ -41,12 +52,13 @@ SNIPPETS = list(dict.fromkeys(snippet for page in PAGES for snippet in blocks(pa
 
 
 @pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
-def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet):
+def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet, small_searches, capsys):
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
-    evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
-    done = subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    assert done.stdout
+    if "load_model" in snippet:
+        evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
+    with chdir(tmp_path):
+        exec(snippet, {})
+    assert capsys.readouterr().out
 
 
 def test_every_key_is_documented():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import evolve
+from evolve.runs.folder import RunFolder
 from tests.support import ROOT, outcomes
 
 STORED = ROOT / "tests/stored"
@@ -37,27 +38,34 @@ def test_a_stored_search_of_many_series_opens_whole_and_goes_on(path, tmp_path):
         assert [row[column] for row in run.summary["series"]] == pytest.approx(list(listed[column]))
     assert list(run.pick(jobs=1).info["series"]) == ["a", "b", "total"]
     evolve.resume(run, jobs=1, settings={"ga.generations": 2})
-    assert [list(each.generations["generation"]) for each in run.runs.values()] == [[1, 2]] * 3
+    assert [bred(each) for each in run.runs.values()] == [2] * 3
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
 def test_a_stored_run_opens_whole_and_goes_on(path, tmp_path, search):
     run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
-    assert len(run.generations) == 3
+    assert bred(run) == 3
     assert run.summary["test"]["best"]["mape"] == evolve.compare(run)["mape"][0]
     assert {"days", "contribution", "sizes"} <= set(run.analysis)
     assert run.pick(ensemble=True, jobs=1).info["test"] == run.summary["test"]["ensemble"]
     again = search(run.path / "search.toml", small={})
-    assert len(again.generations) == 3
+    assert len(again.generations) == len(run.generations)
     assert first_generation(again) == first_generation(run)
 
     evolve.resume(run, jobs=1, settings={"ga.generations": 4})
-    assert list(run.generations["generation"]) == [1, 2, 3, 4]
+    last = len(again.generations) + 1
+    assert list(run.generations["generation"]) == list(range(1, last + 1))
     added = [trial for trial in outcomes(run.path) if trial not in outcomes(path)]
-    assert {trial["generation"] for trial in added} - {None} == {4}
+    assert {trial["generation"] for trial in added} - {None} == {last}
+
+
+def bred(run):
+    return len(run.generations.query("stage == 'search'"))
 
 
 def first_generation(run):
+    if quick := RunFolder(run.path).quick_batches():
+        return quick[0].chromosomes
     return sorted(run.trials.query("method == 'ga' and generation == 1")["bits"])
 
 
@@ -71,6 +79,8 @@ def test_a_stored_run_that_was_killed_goes_on_in_its_own_space(path, tmp_path, s
     for name in ("summary.json", "backtest.csv"):
         (killed / name).unlink()
     shutil.rmtree(killed / "held-out")
+    for quick in unbroken.path.glob("quick.jsonl"):
+        shutil.copy(quick, killed)
     run = evolve.resume(killed, jobs=1)
     assert outcomes(killed) == outcomes(unbroken.path)
     pd.testing.assert_frame_equal(run.backtest, unbroken.backtest)

@@ -140,7 +140,9 @@ class _Folders:
 def _shortened(spec: Spec) -> Spec:
     """Whoever names a number of generations still gets that many."""
     changes = {"grid.repeats": min(spec.grid.repeats, spec.each.repeats)}
-    changes["quick.generations"] = min(spec.quick.generations, spec.each.quick_generations)
+    if spec.quick.enabled:
+        changes["quick.generations"] = min(spec.quick.generations, spec.each.quick_generations)
+        changes["ga.population"] = min(spec.ga.size, spec.each.population)
     if spec.ga.until_stalled:
         changes["ga.generations"] = min(spec.ga.generations, spec.each.generations)
     return override(spec, changes)

@@ -21,9 +21,9 @@ from nets.together import can_stack, fit_together
 DECAY_GROWTH = 0.6
 """A network with 1/n of the rows has its decay multiplied by n to this power."""
 
-SPREAD = 0.3
+SPREAD = 0.4
 """The standard deviation of an input of weight 1: about that of one scaled to [-1, 1]."""
-RAREST = 0.1
+RAREST = 0.04
 """A flag that is seldom set is taken to spread over this share of its range."""
 
 

@@ -98,7 +98,8 @@ def _choice(summary: dict[str, Any]) -> str:
 def _errors(summary: dict[str, Any]) -> str:
     deploy, measure, test = summary["deploy"], summary["measure"], summary["test"]
     rivals = [f"{test[n][measure]:.2f}% for {_NAMES[n]}" for n in ("grid", "naive") if n in test]
-    own = f"{_NAMES[deploy].capitalize()} has a test {measure.upper()} of {test[deploy][measure]:.2f}%"
+    subject = _NAMES[deploy].capitalize()
+    own = f"{subject} has a test {measure.upper()} of {test[deploy][measure]:.2f}%"
     return f"{own}, against {' and '.join(rivals)}." if rivals else f"{own}."
 
 

@@ -20,22 +20,21 @@ INHERITED_SHARE = 0.6
 LISTED_STATION_CHANCE, OTHER_STATION_CHANCE = 0.8, 0.15
 WEIGHT_ODDS = (0.35, 0.3, 0.25, 0.1)
 """Of each weight, from the lightest."""
-LOADS = ("log", "relative", "log", "change", "level")
 STRUCTURES = (
-    (24, 3, True),
-    (8, 4, False),
-    (24, 0, True),
-    (8, 4, True),
-    (4, 6, False),
-    (24, 0, True),
-    (4, 6, True),
-    (12, 3, False),
-    (24, 0, True),
-    (12, 3, True),
-    (24, 3, False),
-    (6, 5, True),
+    (24, 3, "log"),
+    (24, 0, "log"),
+    (8, 4, "log"),
+    (24, 3, "level"),
+    (12, 3, "log"),
+    (24, 0, "relative"),
+    (24, 2, "log"),
+    (4, 6, "log"),
+    (12, 4, "level"),
+    (24, 0, "log"),
+    (8, 4, "change"),
+    (12, 3, "relative"),
 )
-"""Blocks, neurons, and whether it takes a winner's weights or the usual inputs."""
+"""Blocks, neurons and the way of modelling load, for the quick stage's winners to take in turn."""
 
 
 def chosen(genome: Genome, settings: GA) -> list[list[int]]:
@@ -55,7 +54,7 @@ def after_the_quick_stage(
 ) -> list[list[int]]:
     """The winners' weights, in the structures of any earlier designs and then in the usual ones.
 
-    Some keep the usual inputs instead: their errors differ, which is what a team needs.
+    One in eight keeps the usual inputs instead: its errors differ, which is what a team needs.
     """
     of_the_hour = dict.fromkeys(OF_THE_HOUR, PLAIN_WEIGHT)  # no use to a network for one hour
     evolved: Iterator[Design] = cycle(
@@ -70,11 +69,14 @@ def after_the_quick_stage(
         {gene: value for gene, value in design.items() if gene != "inputs"} | next(evolved)
         for design in settings.designs[: settings.size // 4]
     ]
-    loads = cycle(name for name in LOADS if name in genome.space.choices("load"))
-    for blocks, hidden, is_evolved in islice(cycle(STRUCTURES), settings.size - len(designs)):
-        design: Design = {"blocks": blocks, "hidden": hidden, "load": next(loads)}
+    for blocks, hidden, load in islice(cycle(STRUCTURES), settings.size - len(designs)):
+        design: Design = {"blocks": blocks, "hidden": hidden, "load": load}
         design["by_hours"] = len(designs) % 4 < 3
-        designs.append(design | next(evolved) if is_evolved else design)
+        if len(designs) % 8 < 7:
+            design |= next(evolved)
+            if hidden:  # on so many inputs, neurons need more holding back than a linear network
+                design["decay"] = max(genome.space.choices("decay"))
+        designs.append(design)
     return [genome.encode(genome.nearest(design)) for design in designs]
 
 

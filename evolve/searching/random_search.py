@@ -23,6 +23,7 @@ class RandomSearch:
 
     def ask(self) -> list[Proposal]:
         count = self.settings.size if self._left else 0
+        # In the GA's order, so that the same seed gives both the same first generation.
         draws = [
             opening.drawn(self.genome, self.settings, self._random.random) for _ in range(count)
         ]

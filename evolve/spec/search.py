@@ -202,7 +202,7 @@ class Quick(Frozen):
     enabled: bool | None = None
     islands: Annotated[Count, at_most(100)] = 3
     population: Population = 24
-    generations: Generations = 24
+    generations: Generations = 22
     scaling: Scaling = "sigma"
     mutations: Annotated[float, Field(ge=0)] = 3.0
     """The bits that are flipped in a child, on average."""
@@ -227,6 +227,8 @@ class Each(Frozen):
     """So many are searched in full. The later ones start from their designs."""
     generations: Generations = 1
     quick_generations: Generations = 8
+    population: Population = 8
+    """Of their networks, if they have a quick stage."""
     repeats: Repeats = 1
 
 

@@ -18,7 +18,7 @@ from evolve.runs.held_out import HeldOut
 from evolve.stats.measures import headline, winkler_score
 from evolve.workers.pool import started
 from tests.benchmarks.boosting import lightgbm_error
-from tests.benchmarks.common import data_set, parser, show
+from tests.benchmarks.common import SETS, data_set, parser, show
 
 
 def winkler_against_fixed(run):
@@ -45,6 +45,8 @@ def scores(run):
         f"{name} frozen": headline(errors) for name, errors in summary["without_correction"].items()
     }
     row.pop("frozen", None)
+    if gain := summary.get("evolution"):
+        row["quick gain"] = gain["last"]["fitness"] / gain["first"]["fitness"]
     return row | {
         "MAE": summary["test"]["ensemble"]["mae"],
         "coverage": summary["interval"]["coverage"],
@@ -54,7 +56,7 @@ def scores(run):
 
 
 def main():
-    arguments = parser(__doc__)
+    arguments = parser(__doc__, sets=[*SETS, "zone1", "zone2"])
     arguments.add_argument("--no-lightgbm", action="store_true")
     arguments.add_argument("--jobs", type=int)
     arguments = arguments.parse_args()
@@ -63,7 +65,7 @@ def main():
     for name in arguments.sets:
         source, options = data_set(name, arguments.earlier)
         options |= {
-            "settings": {"grid.ensemble": True} | dict(arguments.settings),
+            "settings": dict(arguments.settings),
             "jobs": arguments.jobs,
         }
         rows = []

@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 
 from evolve.spec import parse_assignment
-from tests.support import COMMAND
+from tests.support import COMMAND, ROOT
 
 # The source, its options, and what changes when the test year is left out altogether.
 SETS = {
@@ -29,6 +29,11 @@ SETS = {
         {"start": "2016", "end": "2018"},
     ),
     "finland": ("finland/*.csv", {"holidays": "FI"}, {"end": "2018", "test_from": "2018"}),
+    "new-york": (
+        "new-york/load.csv",
+        {"holidays": "US", "start": "2017", "inputs": "dew_point,wind_speed,cloud_cover"},
+        {"start": "2016", "end": "2018"},
+    ),
     "victoria-peak": (
         "example:victoria",
         {"daily_peak": True},
@@ -94,6 +99,14 @@ def published(name):
     if "EVOLVE_DATA" not in os.environ:
         raise SystemExit(f"Set EVOLVE_DATA to the folder that holds {name}.")
     return str(Path(os.environ["EVOLVE_DATA"]) / name)
+
+
+def last_release(scratch):
+    """A checkout of the release before the quick stage."""
+    if not (folder := scratch / "last").exists():
+        subprocess.run(["git", "clone", "-q", ROOT, folder], check=True)
+        subprocess.run(["git", "checkout", "-q", "0b064f9"], cwd=folder, check=True)
+    return folder
 
 
 def seconds(function):

@@ -7,7 +7,7 @@ import pandas as pd
 import evolve
 from evolve.stats.measures import headline
 from tests.benchmarks.boosting import lightgbm_error
-from tests.benchmarks.common import measured, published, run_parts
+from tests.benchmarks.common import last_release, measured, published, run_parts
 from tests.support import SMALL, flags, many_series
 
 
@@ -41,6 +41,20 @@ def zones(scratch):
     }
 
 
+def against_the_last_release(scratch):
+    data = [published("gefcom2012/zones.csv"), "--holidays", "US", "--each", "zone*"]
+    data += ["--weather", published("gefcom2012/stations.csv")]
+    for name, folder in (("last", last_release(scratch)), ("now", None)):
+        took = measured("search", *data, "--out", scratch / f"run-{name}", folder=folder)
+        table = pd.read_csv(scratch / f"run-{name}/summary.csv")
+        errors = {
+            "ensemble": table["mape"].fillna(table["wmape"]).mean(),
+            "grid": table["grid"].mean(),
+        }
+        print(name, took, errors, file=sys.stderr)
+        yield {"release": name} | took | errors
+
+
 def _errors(run, suffix):
     return {name + suffix: headline(run.summary["test"][name]) for name in ("ensemble", "grid")}
 
@@ -59,4 +73,4 @@ def hundreds(scratch):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, zones, hundreds)
+    run_parts(__doc__, against_the_last_release, zones, hundreds)

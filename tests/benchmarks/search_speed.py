@@ -1,14 +1,12 @@
-"""Whole commands: beside the first release, on more workers and rows, and in the daily job."""
+"""Whole commands: beside the last release, on more workers and rows, and in the daily job."""
 
 import shutil
 import subprocess
 from functools import partial
 
 import evolve
-from tests.benchmarks.common import interleaved, measured, run_parts, seconds
-from tests.support import COMMAND, ROOT, flags, made_up
-
-FIRST_RELEASE = "47ca3b6"
+from tests.benchmarks.common import interleaved, last_release, measured, run_parts, seconds
+from tests.support import COMMAND, flags, made_up
 
 
 def workers(scratch):
@@ -18,23 +16,21 @@ def workers(scratch):
         )
 
 
-def against_the_first_release(scratch):
-    subprocess.run(["git", "clone", "-q", ROOT, scratch / "first"], check=True)
-    subprocess.run(["git", "checkout", "-q", FIRST_RELEASE], cwd=scratch / "first", check=True)
+def against_the_last_release(scratch):
     for name, source in (("daily", []), ("hourly", ["example:victoria"])):
-        first, now = (
+        last, now = (
             measured("search", *source, "--out", scratch / f"{name}-{at}", folder=folder)
-            for at, folder in enumerate((scratch / "first", None))
+            for at, folder in enumerate((last_release(scratch), None))
         )
-        yield {"search": name, "of the first's time": now["seconds"] / first["seconds"]} | now
+        yield {"search": name, "of the last's time": now["seconds"] / last["seconds"]} | now
 
 
 def ten_times_the_rows(scratch):
-    """Three generations each, so that both train as many designs."""
+    """Two generations each, so that both train as many designs."""
     took = {}
     for days in (250, 2500):
         made_up(48 * days, "30min").to_csv(scratch / "load.csv", index=False)
-        options = ("--set", "ga.generations=3", "--out", scratch / f"days{days}")
+        options = ("--set", "ga.generations=2", "--out", scratch / f"days{days}")
         took[days] = measured("search", scratch / "load.csv", *options)
         yield {"rows": 48 * days, "ratio": took[days]["seconds"] / took[250]["seconds"]} | took[
             days
@@ -89,4 +85,4 @@ def _timer(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, against_the_first_release, workers, ten_times_the_rows, daily_job, start_up)
+    run_parts(__doc__, against_the_last_release, workers, ten_times_the_rows, daily_job, start_up)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import COMMAND, POSIX_ONLY, SMALL, cli, flags, made_up, outcomes
+from tests.support import COMMAND, POSIX_ONLY, SMALL, WITHOUT_PLOTS, cli, flags, made_up, outcomes
 
 
 def test_help_loads_nothing_heavy():
@@ -27,6 +27,10 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
     (folder,) = (tmp_path / "results").iterdir()
     assert outcomes(folder) == outcomes(daily_run.path)
     assert f"{daily_run.summary['test']['naive']['mape']:.2f}" in done.stdout
+    choice, errors, command = done.stdout.split("\n")[1:4]
+    assert choice.startswith("Deploy the")
+    assert f"{daily_run.summary['test']['grid']['mape']:.2f}% for the grid's best" in errors
+    assert command.startswith("evolve pick")
     assert "true values of temperature" in done.stdout
     assert f"evolve pick results/{folder.name}" in done.stdout.splitlines()[-1]
     assert "\x1b" not in done.stderr + done.stdout
@@ -38,7 +42,7 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
 def test_a_terminal_gets_a_live_display(daily_file, tmp_path):
     ours, theirs = os.openpty()
     arguments = [
-        *COMMAND,
+        *WITHOUT_PLOTS,
         "search",
         daily_file,
         "--jobs",
@@ -69,7 +73,8 @@ def test_a_runs_search_file_runs_again_as_it_is(request, search, fixture, tmp_pa
 
 def test_tables_and_their_json(daily_run):
     path = daily_run.path
-    assert [row["generation"] for row in json.loads(cli("log", path, "--json").stdout)] == [1, 2, 3]
+    log = json.loads(cli("log", path, "--json").stdout)
+    assert [row["generation"] for row in log] == [1, 2, 3, 4, 5]
     top = json.loads(cli("top", path, "--json", "-n", 2).stdout)
     assert [row["fitness"] for row in top] == list(daily_run.top(2)["fitness"])
     assert "lowest RMSE" in cli("compare", path).stdout
@@ -86,7 +91,7 @@ def test_tables_and_their_json(daily_run):
 def test_check_writes_a_clean_file_that_reads_back_the_same(tmp_path):
     made_up(100).drop(50).to_csv(tmp_path / "raw.csv", index=False, sep=";", decimal=",")
     done = cli("check", "raw.csv", "--out", "clean.csv", cwd=tmp_path)
-    assert "1 missing loads in short gaps filled, first at 2019-02-20" in done.stdout
+    assert "1 missing load in a short gap filled, at 2019-02-20" in done.stdout
     assert list(pd.read_csv(tmp_path / "clean.csv")) == ["time", "load", "temperature", "filled"]
     pd.testing.assert_frame_equal(
         *(evolve.check(tmp_path / name) for name in ("raw.csv", "clean.csv"))

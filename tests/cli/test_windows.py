@@ -89,7 +89,7 @@ def test_a_progress_table_that_a_spreadsheet_has_spoilt_is_written_anew(search, 
     run = search(daily_file)
     run.generations.to_csv(run.path / "generations.csv", sep=";", decimal=",")
     evolve.resume(run, jobs=1, settings={"ga.generations": 4})
-    assert list(run.generations["generation"]) == [1, 2, 3, 4]
+    assert list(run.generations["generation"]) == [1, 2, 3, 4, 5, 6]
 
 
 def test_piped_csv_keeps_every_letter(tmp_path):
@@ -97,7 +97,7 @@ def test_piped_csv_keeps_every_letter(tmp_path):
     frame.to_csv(tmp_path / "load.csv", index=False)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONIOENCODING": "cp1252"}}
     search = ("load.csv", "--out", "run", "--jobs", 1, *flags(SMALL))
-    cli("search", *search, encoding="cp1252", **options)
+    cli("search", *search, "--set", "ga.generations=1", encoding="cp1252", **options)
     evolve.open_run(tmp_path / "run").pick().save(tmp_path / "model.json")
     done = cli("forecast", "model.json", "load.csv", "--template", encoding="utf-8", **options)
     assert done.stdout.startswith("time,Sıcaklık 気温")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import made_up
+from tests.support import BRIEF, made_up
 
 
 def test_the_summary_is_what_the_backtest_shows(hourly_run):
@@ -34,7 +34,7 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_intervals_cover_what_they_promise(search, level):
     steady = made_up(4000).assign(load=np.random.default_rng(1).normal(1000, 30, 4000))
-    run = search(steady, {"forecast.level": level, "forecast.test_steps": 2000})
+    run = search(steady, BRIEF | {"forecast.level": level, "forecast.test_steps": 2000})
     assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=4)
 
 
@@ -52,7 +52,7 @@ def test_intervals_cover_what_they_promise(search, level):
 )
 def test_origins_and_leads(search, periods, step, options, origins, first):
     frame = made_up(periods, step)
-    table = search(frame, **options).backtest
+    table = search(frame, BRIEF, **options).backtest
     assert (table["origin"].nunique(), table["origin"].min()) == (origins, pd.Timestamp(first))
     place = pd.Index(frame["time"]).get_indexer
     assert list(place(table["time"]) - place(table["origin"])) == list(
@@ -62,7 +62,7 @@ def test_origins_and_leads(search, periods, step, options, origins, first):
 
 
 def test_forecasts_can_be_issued_at_noon_for_the_next_day(search):
-    table = search(made_up(24 * 50, "h"), {"forecast.origin_hour": 12}, gap=12).backtest
+    table = search(made_up(24 * 50, "h"), BRIEF | {"forecast.origin_hour": 12}, gap=12).backtest
     assert set(table["origin"].dt.hour) == {12}
     assert list(table["time"].dt.hour[:24]) == list(range(24))
 

@@ -6,7 +6,7 @@ import pytest
 
 import evolve
 from tests import weather_forms as forms
-from tests.support import cli, onnx_forecast, outcomes
+from tests.support import BRIEF, cli, onnx_forecast, outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
@@ -14,7 +14,7 @@ ALL = forms.loads("2023-04-01", "2023-06-29 23:00")
 LOAD = ALL[["time", "load"]]
 ERROR = 3 + pd.Series(np.random.default_rng(1).normal(0, 3, len(ALL))).ewm(span=20).mean()
 WEATHER = ALL[["time", "temperature"]].assign(issued=(ALL["temperature"] + ERROR).round(1))
-QUICK = {"ga.generations": 1, "grid.enabled": False}
+
 MORNING = {"forecast_for": "temperature=issued", "issue_at": "09:00", "test_from": "2023-06-10"}
 
 
@@ -40,7 +40,7 @@ def as_it_stood(moment, weather):
     ids=["hourly", "a hole at the origin", "daily peak"],
 )
 def test_a_replayed_day_gives_the_backtests_numbers(search, tmp_path, options, weather):
-    run = search(LOAD, QUICK, weather=weather, **MORNING | options)
+    run = search(LOAD, BRIEF, weather=weather, **MORNING | options)
     origins = run.backtest["origin"].unique()
     loads, known = as_it_stood(origins[0], weather)
     model = run.pick(ensemble=True, jobs=1).refit(loads, weather=known)
@@ -64,7 +64,7 @@ def test_what_is_measured_after_an_origin_changes_nothing(search, stride):
     runs = [
         search(
             LOAD.assign(load=LOAD["load"] + 40 * shift * later),
-            QUICK,
+            BRIEF,
             weather=WEATHER.assign(temperature=WEATHER["temperature"] + shift * later)[2::stride],
             **MORNING,
         )
@@ -78,7 +78,7 @@ def test_what_is_measured_after_an_origin_changes_nothing(search, stride):
 
 
 def test_the_bias_of_forecasts_is_corrected_also_from_a_short_history(search):
-    run = search(LOAD, QUICK, weather=WEATHER, method="grid", **MORNING)
+    run = search(LOAD, BRIEF, weather=WEATHER, method="grid", **MORNING)
     assert "the forecasts cost" in cli("resume", run.path).stdout
     model, truth = run.pick(), ALL.set_index("time")["temperature"]["2023-06-29"]
     loads, known = as_it_stood(pd.Timestamp("2023-06-28 09:00"), WEATHER)
@@ -95,7 +95,7 @@ def test_the_bias_of_forecasts_is_corrected_also_from_a_short_history(search):
 
 def test_forecasts_for_the_last_days_only(search):
     weather = WEATHER.assign(issued=WEATHER["issued"].where(WEATHER["time"] >= "2023-06-19"))
-    run = search(LOAD.merge(weather), QUICK, forecast_for="temperature=issued")
+    run = search(LOAD.merge(weather), BRIEF, forecast_for="temperature=issued")
     assert run.backtest["origin"].min() == pd.Timestamp("2023-06-19")
     assert (
         run.summary["weather"]["with_true_values"]["best"]["mape"]
@@ -105,7 +105,7 @@ def test_forecasts_for_the_last_days_only(search):
 
 
 def test_a_morning_model_forecasts_tomorrow_whenever_it_is_run(search):
-    run = search(LOAD, QUICK, weather=ALL[["time", "temperature"]], issue_at="9:30")
+    run = search(LOAD, BRIEF, weather=ALL[["time", "temperature"]], issue_at="9:30")
     assert set(run.backtest["origin"].dt.strftime("%H:%M")) == {"09:00"}
     assert outcomes(search(run.path / "search.toml", small={}).path) == outcomes(run.path)
     model, tomorrow = run.pick(), ALL[ALL["time"].dt.date.astype(str) == "2023-06-21"]
@@ -123,7 +123,7 @@ def test_stations_in_files_of_their_own_are_genes_and_serve_the_daily_job(search
         weather.rename(columns={"temp": "temperature_2m"}).to_csv(
             tmp_path / f"{name}-today.txt", index=False
         )
-    run = search(LOAD, QUICK, weather=tmp_path / "*.csv")
+    run = search(LOAD, BRIEF, weather=tmp_path / "*.csv")
     assert "near" in run.summary["networks"]["best"][0]["stations"]
     model = run.pick(ensemble=True, jobs=1)
     same, renamed = (

@@ -12,10 +12,22 @@ import pandas as pd
 import pytest
 
 import evolve
+from evolve.forecast.candidate import Candidate
+from evolve.runs.folder import RunFolder
+from evolve.searching.stages import quick_genome
 from tests.fleet.conftest import SEARCHED, ZONES
 from tests.runs.dask_cluster import DaskCluster
 from tests.runs.processes import wait_for_trials
-from tests.support import COMMAND, POSIX_ONLY, SMALL, cli, flags, made_up, many_series, outcomes
+from tests.support import (
+    POSIX_ONLY,
+    SMALL,
+    WITHOUT_PLOTS,
+    cli,
+    flags,
+    made_up,
+    many_series,
+    outcomes,
+)
 
 
 def summary(path):
@@ -78,16 +90,24 @@ def test_a_first_series_is_searched_as_it_would_be_alone_and_later_ones_start_fr
 ):
     alone = search(SEARCHED[["time", "zone2", "temperature"]], target="zone2")
     assert outcomes(alone.path) == outcomes(zones.path / "zone2")
-    first = zones.runs["zone3"].trials.query("method == 'ga' and generation == 1")["candidate"]
     for leader in ZONES[:2]:
-        assert zones.runs[leader].summary["networks"]["best"][0] in list(first)
+        assert_starts_from(zones.runs["zone3"], zones.runs[leader].summary["networks"]["best"][0])
+
+
+def assert_starts_from(run, design):
+    """Its first generation has a chromosome with that design's weights."""
+    folder = RunFolder(run.path)
+    genome, wanted = quick_genome(folder.spec, folder.plan), Candidate(**design)
+    first = (f"{int(each, 16):0{genome.length}b}" for each in folder.quick_batches()[0].chromosomes)
+    found = [genome.decode(list(map(int, bits))).group_weights for bits in first]
+    assert wanted.group_weights in found
 
 
 @POSIX_ONLY
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, name):
     out, number = tmp_path / "run", signal.Signals[name]
-    command = [*COMMAND, *map(str, the_same_command(zones, out, "--jobs", 2))]
+    command = [*WITHOUT_PLOTS, *map(str, the_same_command(zones, out, "--jobs", 2))]
     process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True)
     wait_for_trials(out / ("zone3" if number == signal.SIGKILL else "zone1"), 4)
     os.killpg(process.pid, number)
@@ -115,7 +135,7 @@ def test_a_dask_cluster_changes_nothing(zones, tmp_path):
 
 
 ODD_NAMES = ["../x", "CON", "=1+1", "Ab", "aB", "<b>&", "007", "total", "report.html"]
-TINY = SMALL | {"ga.generations": 1, "grid.repeats": 1, "grid.axes": []}
+TINY = SMALL | {"ga.generations": 1, "grid.repeats": 1, "grid.axes": [], "ga.population": 3}
 
 
 @pytest.mark.parametrize("form", ["wide", "long"])
@@ -229,8 +249,7 @@ def test_like_starts_from_earlier_designs_and_warns_if_they_saw_the_test(
     later = search(made_up(700), like=like, seed=5)
     assert not recwarn.list
     assert "earlier design" in cli("resume", later.path).stdout
-    first = later.trials.query("method == 'ga' and generation == 1")["candidate"]
-    assert daily_run.summary["networks"]["ensemble"][0] in list(first)
+    assert_starts_from(later, daily_run.summary["networks"]["ensemble"][0])
     with pytest.warns(UserWarning, match="chosen on loads up to 2020-02-04.*its test period"):
         earlier = search(made_up(400), like=like)
     with pytest.warns(UserWarning, match="up to 2020-02-04"):  # the taint is handed on

@@ -6,7 +6,11 @@ import pytest
 
 from tests.support import made_up, outcomes
 
-RECURRENT = {"space.kind": ["error-feedback", "elman"], "space.lags": [1, 24]}
+RECURRENT = {
+    "space.kind": ["error-feedback", "elman"],
+    "space.lags": [1, 24],
+    "space.inputs": ["lags", "hour", "temperature"],
+}
 FROM_ARIMA = {
     "forecast.rivals": ["naive", "arima", "arima_outliers"],
     "space.inputs": ["arima_lags", "outliers", "hour"],
@@ -37,9 +41,11 @@ def test_the_future_changes_nothing_before_it(search, step, settings, options, a
     altered = frame.copy()
     altered.loc[first:, ["load", *options.get("past_inputs", "price").split(",")]] *= 1.5
 
-    small = {"ga.generations": 2, "grid.repeats": 1} | settings
+    small = {"ga.generations": 2, "ga.population": 4, "grid.repeats": 1, "grid.axes": []} | settings
     runs = [search(data, small, test_from="2019-03-12", **options) for data in (frame, altered)]
     assert outcomes(runs[0].path) == outcomes(runs[1].path)
+    quick = [list(run.generations["mean_fitness"]) for run in runs]
+    assert quick[0] == quick[1]
     before, after = (run.backtest.drop(columns="actual") for run in runs)
     issued = before["origin"] <= change
     assert (before["origin"] == change).any()

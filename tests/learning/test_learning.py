@@ -9,11 +9,11 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import evolve
 from evolve.learning import correction
-from tests.support import ROOT, SMALL, cli, made_up, onnx_forecast, outcomes
+from tests.support import BRIEF, ROOT, SMALL, cli, made_up, onnx_forecast, outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
-QUICK = {"ga.generations": 1, "grid.enabled": False}
+
 STEADY = made_up(24 * 200, "h", start="2019-03-01")
 TRAINED, DROP = 24 * 120, 24 * 130
 OFFICE_HOURS = STEADY["time"].dt.hour.between(8, 17)
@@ -25,7 +25,7 @@ SHIFTED = STEADY.assign(
 @pytest.fixture(scope="module", params=[None, "09:00"])
 def run(request, tmp_path_factory):
     out, start = tmp_path_factory.mktemp("run"), STEADY["time"][TRAINED]
-    settings = SMALL | QUICK | {"space.load": "level"}
+    settings = SMALL | BRIEF | {"space.load": "level"}
     return evolve.search(
         SHIFTED, out=out, jobs=1, settings=settings, test_from=start, issue_at=request.param
     )
@@ -174,7 +174,7 @@ def test_an_offices_mondays_are_covered_and_nothing_is_negative(search):
     noise = np.random.default_rng(3).lognormal(0, 0.12, len(frame))
     office = frame.assign(load=np.where(is_open, 100, 2) * noise)
     table = search(
-        office, QUICK | {"space.load": ["level", "relative"]}, test_from="2019-10-01"
+        office, BRIEF | {"space.load": ["level", "relative"]}, test_from="2019-10-01"
     ).backtest
     held = table["actual"].between(table["lower"], table["upper"])
     mondays = table["time"].dt.day_of_week == 0
@@ -198,7 +198,7 @@ def test_nothing_in_an_excluded_period_is_trained_on(search):
             frame["time"].between("2019-04-10", "2019-05-31"), frame["load"] / 3
         )
     )
-    runs = [search(data, QUICK, exclude="2019-04-10..2019-05") for data in (frame, outage)]
+    runs = [search(data, BRIEF, exclude="2019-04-10..2019-05") for data in (frame, outage)]
     assert outcomes(runs[0].path) == outcomes(runs[1].path)
     model = runs[1].pick().refit(outage)
     forecasts = [each.forecast(frame, origin="2020-02-01") for each in (runs[0].pick(), model)]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import OWN_PROCESS, cli, made_up, onnx_forecast
+from tests.support import BRIEF, OWN_PROCESS, cli, made_up, onnx_forecast
 
 HOURLY = made_up(24 * 150, "h")
 
@@ -40,7 +40,7 @@ def test_a_saved_model_forecasts_the_same_in_a_new_process(daily_run, daily_file
 @pytest.mark.parametrize("kind", ["feedforward", "elman", "jordan", "error-feedback"])
 def test_deployment_and_the_backtest_agree(search, kind):
     frame = HOURLY[: 24 * 50]
-    run = search(frame, {"space.kind": kind, "grid.enabled": False}, horizon=30, gap=3)
+    run = search(frame, BRIEF | {"space.kind": kind, "ga.population": 3}, horizon=30, gap=3)
     model = run.pick(ensemble=True, jobs=1).refit(frame[: 24 * 40])
     tested = run.backtest.set_index("origin").loc["2019-02-13"]
     replayed = model.forecast(frame, origin="2019-02-13")
@@ -64,7 +64,7 @@ def test_the_future_may_come_in_rows_in_a_file_or_from_a_replay(model, tmp_path)
 
 
 def test_a_daily_peak_model_takes_hourly_or_daily_future_inputs(search):
-    model = search(HOURLY, daily_peak=True).pick(ensemble=True, jobs=1)
+    model = search(HOURLY, BRIEF, daily_peak=True).pick(ensemble=True, jobs=1)
     replayed = model.forecast(HOURLY, origin="2019-05-30")
     tomorrow = HOURLY[-24:].drop(columns="load")
     extremes = {
@@ -157,7 +157,7 @@ def test_refit_learns_a_changed_load(daily_run):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[]", "not a model file"),
-        (lambda text: text.replace('"format": 2', '"format": 9'), "newer release"),
+        (lambda text: text.replace('"format": 3', '"format": 9'), "newer release"),
         (lambda text: text.replace('"weights": [', '"weights": [1,'), "damaged.*weights"),
         (lambda text: text.replace('"tansig"', '"relu"').replace('"logsig"', '"relu"'), "damaged"),
         (lambda text: text.replace('"schedule"', '"plan"'), "damaged"),
@@ -185,14 +185,14 @@ def test_a_damaged_model_is_refused(model, tmp_path, damage, message):
 @pytest.mark.parametrize("ensemble", [False, True])
 def test_onnxruntime_gives_the_same_forecasts(search, tmp_path, settings, ensemble):
     frame = HOURLY[: 24 * 50]
-    model = search(frame, settings, horizon=48).pick(ensemble=ensemble, jobs=1)
+    model = search(frame, BRIEF | settings, horizon=48).pick(ensemble=ensemble, jobs=1)
     expected = model.forecast(frame, origin="2019-02-15")["forecast"]
     exported = onnx_forecast(model, tmp_path, frame, origin="2019-02-15")
     np.testing.assert_allclose(exported, expected, rtol=1e-5)
 
 
 def test_a_recurrent_model_is_not_exported(search, tmp_path):
-    model = search(made_up(200), {"space.kind": "jordan"}).pick()
+    model = search(made_up(200), BRIEF | {"space.kind": "jordan"}).pick()
     with pytest.raises(evolve.InputError, match="carries state"):
         model.save(tmp_path / "model.onnx")
     assert not (tmp_path / "model.onnx").exists()

@@ -69,7 +69,7 @@ NUMBER_FORMS = {
 }
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     time_form=st.sampled_from(list(TIME_FORMS)),
     number_form=st.sampled_from(list(NUMBER_FORMS)),

@@ -56,7 +56,8 @@ def test_a_loss_is_stated_plainly(search):
     run = search(frame, reference="theirs")
     printed = cli("resume", run.path).stdout
     assert "The GA did not beat the operator's forecast" in printed
-    assert "beat the naive forecast" in printed
+    assert f"{run.summary['test']['naive']['mape']:.2f}% for the naive forecast" in printed
+    assert "did not beat the naive forecast" not in printed
 
 
 def test_one_day_at_the_end_of_the_test_is_not_its_worst_month(search):
@@ -80,3 +81,5 @@ def test_the_choice_to_deploy_ignores_the_test(daily_run, tmp_path):
     page = evolve.open_run(out).report().read_text()
     assert ("--ensemble" in page) == (summary["deploy"] == "ensemble")
     assert "The GA did not beat the naive forecast (99.00%" in page
+    assert "The naive forecast won" in page
+    assert "Deploy" not in page

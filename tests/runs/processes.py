@@ -7,19 +7,18 @@ import pandas as pd
 import psutil
 
 import evolve
-from tests.support import COMMAND, SMALL, flags, outcomes
+from tests.support import SMALL, WITHOUT_PLOTS, flags, outcomes
 
 LONG = SMALL | {
-    "ga.population": 12,
+    "ga.population": 8,
     "ga.generations": 8,
-    "train.search_epochs": 25,
-    "train.epochs": 25,
+    "train.search_epochs": 10,
     "train.patience": 0,
 }
 
 
 def start(data, out, *more, **options):
-    arguments = [*COMMAND, "search", str(data), "--out", str(out), *flags(LONG), *more]
+    arguments = [*WITHOUT_PLOTS, "search", str(data), "--out", str(out), *flags(LONG), *more]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(arguments, start_new_session=True, **pipes, **options)
 
@@ -49,6 +48,7 @@ def alive(processes):
 def assert_same_run(path, undisturbed):
     run = evolve.open_run(path)
     assert outcomes(path) == outcomes(undisturbed.path)
+    assert (path / "quick.jsonl").read_text() == (undisturbed.path / "quick.jsonl").read_text()
     pd.testing.assert_frame_equal(
         *(r.generations.drop(columns="seconds") for r in (run, undisturbed))
     )

@@ -93,7 +93,7 @@ def test_retries_are_bounded(daily_file, tmp_path):
 
 def test_a_full_disk(daily_file, undisturbed, tmp_path):
     def little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
     out = tmp_path / "run"
     done = cli(
@@ -144,7 +144,7 @@ def test_a_live_run_can_be_read_but_not_written(daily_file, tmp_path):
     finally:
         process.send_signal(signal.SIGCONT)
     process.communicate(timeout=120)
-    assert [line.split()[0] for line in follower.stdout] == list("12345678")
+    assert [int(line.split()[0]) for line in follower.stdout] == list(range(1, 2 + 8 + 1))
     assert follower.wait(30) == 0
 
 

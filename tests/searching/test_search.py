@@ -101,15 +101,16 @@ def test_the_callers_random_state_is_left_alone():
 def test_the_log_and_the_journal_agree(daily_run):
     log, trials = daily_run.generations, daily_run.trials
     ga = trials.query("method == 'ga' and stage == 'search'")
-    assert list(log["generation"]) == [1, 2, 3]
+    assert list(log["generation"]) == [1, 2, 3, 4, 5]
+    log = log.query("stage == 'search'")
     assert list(log["best_fitness"]) == list(ga.groupby("generation")["fitness"].max().cummax())
     assert log["trained"].sum() == len(ga) == ga["candidate"].astype(str).nunique()
     np.testing.assert_allclose(trials["fitness"], 1 / trials["mse"])
-    assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2
+    assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2 + 2
 
 
-def test_the_plain_network_is_in_the_first_generation(daily_run):
-    trials = daily_run.trials
+def test_the_plain_network_is_in_the_first_generation(search):
+    trials = search(DAILY, {"quick.enabled": False, "ga.generations": 1}).trials
     everything = trials.query("method == 'grid'")["candidate"].iloc[0]["inputs"]
     first = trials.query("method == 'ga' and generation == 1")["candidate"]
     assert {c["load"] for c in first if c["inputs"] == everything} == {
@@ -145,7 +146,8 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
     design = {
         k: v
         for k, v in trial["candidate"].items()
-        if v is not None and k not in ("load", "inputs", "blocks", "stations", "apart")
+        if v is not None
+        and k not in ("load", "inputs", "blocks", "stations", "apart", "by_hours", "weights")
     }
     errors = []
     latest = np.arange(398)[::-1] // 80 % 2 == 0  # five blocks, dealt out from the end
@@ -177,7 +179,7 @@ def test_a_failed_training_scores_zero_and_the_search_goes_on(search):
 def test_other_methods_use_the_same_runner(search, method):
     run = search(DAILY, {"grid.enabled": False, "forecast.rivals": []}, method=method)
     assert set(run.trials["method"]) == {method}
-    assert run.generations["best_fitness"].is_monotonic_increasing
+    assert run.generations.groupby("stage")["best_fitness"].is_monotonic_increasing.all()
     assert list(run.summary["test"]) == ["best", "ensemble", "frozen"]
 
 
@@ -190,7 +192,7 @@ def test_relative_load_follows_growth_that_levels_cannot(search):
 
 def test_a_time_limit_that_has_all_but_passed_still_gives_a_model(search):
     run = search(DAILY, {"ga.generations": 10_000}, time_limit="0.01s")
-    assert run.summary["cut_short"] == ["final", "grid", "search"]
+    assert run.summary["cut_short"] == ["final", "grid", "quick", "search"]
     assert len(run.trials) == 2
     assert run.summary["test"]["best"]["mape"] < run.summary["test"]["naive"]["mape"]
     assert run.pick().forecast(DAILY, origin="2020-03-01").notna().all(axis=None)

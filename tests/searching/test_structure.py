@@ -1,6 +1,7 @@
 """Blocks of the day, linear and log designs, weather stations, and the team."""
 
 import json
+import re
 from itertools import combinations
 
 import numpy as np
@@ -9,9 +10,7 @@ import pytest
 
 import evolve
 from evolve.searching import team
-from tests.support import SMALL, cli, made_up, onnx_forecast, outcomes
-
-QUICK = {"ga.generations": 1, "grid.enabled": False}
+from tests.support import BRIEF, SMALL, cli, made_up, onnx_forecast, outcomes
 
 
 def with_stations(frame, count=5):
@@ -42,7 +41,7 @@ def test_a_linear_design_is_a_regression_for_each_hour(search):
         "train.patience": 0,
         "forecast.correction": False,
     }
-    table = search(frame, settings | QUICK).backtest
+    table = search(frame, settings | BRIEF).backtest
     logs = np.log(frame["load"])
     x = np.column_stack([logs.shift(24), frame["temperature"], np.ones(len(frame))])
     for hour in (0, 13, 23):
@@ -66,7 +65,7 @@ def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, s
     day = pd.Timedelta("1D") // pd.Timedelta(pd.tseries.frequencies.to_offset(step))
     frame = made_up(day * 70, step)
     frame["load"] -= 950 * net_load
-    run = search(frame, settings | QUICK)
+    run = search(frame, settings | BRIEF)
     assert ("log" in set(run.trials["candidate"].str["load"])) <= (not net_load)
     run.pick(ensemble=True, jobs=1).refit(frame[: day * 56]).save(tmp_path / "model.json")
     model = evolve.load_model(tmp_path / "model.json")
@@ -81,7 +80,7 @@ def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, s
 def test_the_more_blocks_the_smaller_their_networks(search):
     settings = {"ga.population": 24, "train.search_epochs": 1, "train.finalists": 0}
     designs = pd.DataFrame(
-        list(search(made_up(24 * 280, "h"), QUICK, settings).trials["candidate"])
+        list(search(made_up(24 * 280, "h"), BRIEF, settings).trials["candidate"])
     )
     largest = designs.groupby("blocks")["hidden"].max()
     assert largest[24] < largest[1]
@@ -93,14 +92,14 @@ def test_a_load_that_is_not_positive_has_no_log(search):
     net = frame.assign(load=frame["load"] - 1000)
     with pytest.raises(evolve.InputError, match="has no log"):
         search(net, {"space.load": "log"})
-    model = search(frame, {"space.load": "log"} | QUICK).pick()
+    model = search(frame, {"space.load": "log"} | BRIEF).pick()
     with pytest.raises(evolve.InputError, match="has no log"):
         model.refit(net)
 
 
 def test_an_hour_that_is_never_measured_is_still_forecast(search):
     frame = made_up(24 * 60, "h")
-    run = search(frame[frame["time"].dt.hour != 3], {"space.blocks": 24} | QUICK)
+    run = search(frame[frame["time"].dt.hour != 3], {"space.blocks": 24} | BRIEF)
     assert run.backtest["ensemble"].between(500, 1500).all()
 
 
@@ -108,7 +107,7 @@ def test_an_hour_that_is_never_measured_is_still_forecast(search):
 def test_the_station_that_drives_the_load_is_found(search, tmp_path, daily_peak):
     frame = with_stations(made_up(24 * 200, "h"))
     run = search(frame, daily_peak=daily_peak)
-    grid = run.trials.query("method == 'grid'")["candidate"].str["stations"]
+    grid = run.trials.query("method == 'grid' and generation <= 2")["candidate"].str["stations"]
     assert set(grid.map(tuple)) == {
         ("temperature3",),
         tuple(f"temperature{n}" for n in range(1, 6)),
@@ -118,7 +117,12 @@ def test_the_station_that_drives_the_load_is_found(search, tmp_path, daily_peak)
     assert "of the 5 weather stations: temperature3" in cli("resume", run.path).stdout
 
     model = run.pick()
-    chosen = frame[["time", "load", *best["stations"]]]
+    used = {
+        name
+        for column in model.features(frame, origin="2019-07-01")
+        for name in re.findall(r"temperature\d", column)
+    }
+    chosen = frame[["time", "load", *used]]
     forecast = model.forecast(chosen, origin="2019-07-01")["forecast"]
     exported = onnx_forecast(model, tmp_path, frame, origin="2019-07-01")
     np.testing.assert_allclose(exported, forecast, rtol=1e-4)
@@ -141,7 +145,7 @@ def test_kept_stations_are_averaged(search):
 def test_a_days_highest_and_lowest_are_not_stations(search, names):
     frame = made_up(200).rename(columns={"temperature": names[0]})
     frame[names[1]] = made_up(200, seed=1)["temperature"] - 9
-    first = search(frame, QUICK).trials.query("generation == 1")["candidate"]
+    first = search(frame, BRIEF).trials["candidate"]
     assert not first.str["stations"].any()
     assert set(names) <= {name for inputs in first.str["inputs"] for name in inputs}
 
@@ -174,18 +178,18 @@ def test_a_search_stops_when_it_stalls_unless_it_is_given_a_number(search):
     noise = made_up(300).assign(load=np.random.default_rng(0).normal(1000, 30, 300))
     unbounded = {key: value for key, value in SMALL.items() if key != "ga.generations"}
     run = search(noise, small=unbounded)
-    stalled = len(run.generations)
+    stalled = len(run.generations) - 2
     assert stalled < 20
     assert outcomes(search(run.path / "search.toml", small={}).path) == outcomes(run.path)
     evolve.resume(run, jobs=1, settings={"ga.generations": stalled + 5})
-    assert len(run.generations) == stalled + 5
+    assert len(run.generations) == 2 + stalled + 5
 
 
 def test_the_log_gives_errors_in_percent(daily_run):
     log, trials = daily_run.generations, daily_run.trials
     fittest = trials.query("method == 'ga' and stage == 'search'").nlargest(1, "fitness")
     assert log["best_error"].iloc[-1] == fittest["mape"].item()
-    assert log["team_error"].between(0.3, 1.3 * log["best_error"]).all()
+    assert log["team_error"].between(0.3, 1.3 * log["best_error"])[2:].all()
     line = cli("log", daily_run.path).stdout.splitlines()[-1].split()
     assert line[2:4] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
 
@@ -201,5 +205,5 @@ def test_lost_forecasts_are_had_again_from_their_seeds(search, daily_file):
 
 def test_a_load_that_is_drifting_fast_is_modelled_only_relative_to_itself(search):
     frame = made_up(800)
-    run = search(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), QUICK)
+    run = search(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), BRIEF)
     assert set(run.trials["candidate"].str["load"]) == {"relative", "change"}

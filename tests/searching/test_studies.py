@@ -5,7 +5,7 @@ import pytest
 
 from evolve.reading.reader import read
 from evolve.searching.genome import Genome
-from evolve.searching.grid import candidates
+from evolve.searching.grid import points
 from evolve.searching.plan import settle
 from evolve.spec import load
 from tests.support import ROOT, made_up
@@ -35,7 +35,7 @@ def test_daily_peak_study(search, own_data):
 
 def test_there_are_four_hundred_models_on_the_papers_rows():
     laid_out, spec = genome("four-hundred-models")
-    grid = candidates(laid_out, spec.grid)
+    grid = list(points(laid_out, spec.grid))
     assert len(grid) == 400
     assert {(c.trainer, c.rate) for c in grid} == {
         ("gd", 0.01),

@@ -1,0 +1,9 @@
+"""The command line, for a test that needs a process of its own but not the plots."""
+
+from evolve.cli import main
+from evolve.report import page
+
+if __name__ == "__main__":
+    write = page.write
+    page.write = lambda folder, with_plots=False: write(folder, False)
+    main()
