@@ -27,6 +27,7 @@ SMALL = {
     "quick.population": 8,
     "quick.generations": 2,
     "space.hidden": [2, 3],
+    "space.wide": False,
     "grid.hidden": [2],
     "grid.repeats": 2,
     "train.search_epochs": 6,
@@ -36,7 +37,8 @@ SMALL = {
     "forecast.ensemble": 3,
 }
 
-BRIEF = {"ga.generations": 1, "grid.enabled": False}
+WIDE = {"space.wide": True}
+BRIEF = {"ga.generations": 1, "ga.population": 4, "grid.enabled": False}
 """For a test to which neither breeding nor the grid matters."""
 
 

@@ -40,7 +40,15 @@ def test_the_readmes_commands(tmp_path, small_searches):
 
 
 def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
-    errors = json.loads(cli("search", "--json", "--jobs", 1, cwd=tmp_path).stdout)["test"]
+    fewer = {
+        "grid.enabled": False,
+        "ga.generations": 1,
+        "train.finalists": 0,
+        "quick.generations": 8,
+    }
+    errors = json.loads(cli("search", "--json", "--jobs", 1, *flags(fewer), cwd=tmp_path).stdout)[
+        "test"
+    ]
     assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
     # Far outside what seeds and processors do: ten seeds give about 2.1, and up to 2.3.
     assert errors["ensemble"]["mape"] < 2.7

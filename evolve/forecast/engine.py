@@ -119,7 +119,6 @@ def _issue(
     schedule = timeline.schedule
     windows = set(filter(timeline.depends_on_origin, windows_of(*needs)))
     loads = [window for window in windows if window.is_load]
-    depends_on_origin = cache(timeline.depends_on_origin)
     positions = origins[:, None] + np.arange(-back, schedule.reach)
     anchors = timeline.anchors(positions[0]) - positions[0, 0]
     known = {
@@ -132,7 +131,7 @@ def _issue(
         @cache
         def value(need: Feature, shift: int) -> Floats:
             at = steps - shift
-            if not depends_on_origin(need):
+            if not timeline.depends_on_origin(need):
                 return take(timeline.values(need), positions[:, at])
             if isinstance(need, Earlier | Contrast):
                 return need.computed(value)

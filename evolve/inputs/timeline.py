@@ -35,6 +35,7 @@ class Timeline:
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
 
+    _of_origin: dict[Feature, bool] = field(default_factory=dict, init=False)
     _known: dict[Feature, Flags] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -101,11 +102,13 @@ class Timeline:
 
     def depends_on_origin(self, feature: Feature) -> bool:
         """Whether it reads a column that is not known ahead, or only from its forecasts."""
-        return any(
-            self.roles.get(name, "past") in PAST or name in self.roles.forecasts
-            for window in windows_of(feature)
-            for name in window.columns
-        )
+        if feature not in self._of_origin:
+            self._of_origin[feature] = any(
+                self.roles.get(name, "past") in PAST or name in self.roles.forecasts
+                for window in windows_of(feature)
+                for name in window.columns
+            )
+        return self._of_origin[feature]
 
     def values(self, feature: Feature) -> Floats:
         """A feature at every step, from the true loads; NaN where it cannot be had."""

@@ -74,7 +74,9 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     weighs = stacks and chooses and spec.train.fitness != "training"
     defaults["space.weights"] = WEIGHTS if weighs else ()
     weights = defaults["space.weights"] if space.weights is None else space.weights
-    defaults["space.wide"] = bool(weights) and space.stations and max(sizes, default=0) <= LARGEST_WIDE
+    defaults["space.wide"] = (
+        bool(weights) and space.stations and max(sizes, default=0) <= LARGEST_WIDE
+    )
     is_quick = defaults["quick.enabled"] = bool(weights) and chooses and space.method != "grid"
     defaults["space.by_hours"] = (False, True) if weights else False
     defaults["ga.population"] = 20

@@ -6,7 +6,7 @@ import pytest
 
 import evolve
 from tests import weather_forms as forms
-from tests.support import BRIEF, cli, onnx_forecast, outcomes
+from tests.support import BRIEF, WIDE, cli, onnx_forecast, outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
@@ -40,7 +40,7 @@ def as_it_stood(moment, weather):
     ids=["hourly", "a hole at the origin", "daily peak"],
 )
 def test_a_replayed_day_gives_the_backtests_numbers(search, tmp_path, options, weather):
-    run = search(LOAD, BRIEF, weather=weather, **MORNING | options)
+    run = search(LOAD, BRIEF | WIDE, weather=weather, **MORNING | options)
     origins = run.backtest["origin"].unique()
     loads, known = as_it_stood(origins[0], weather)
     model = run.pick(ensemble=True, jobs=1).refit(loads, weather=known)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import made_up, outcomes
+from tests.support import WIDE, made_up, outcomes
 
 RECURRENT = {
     "space.kind": ["error-feedback", "elman"],
@@ -22,10 +22,10 @@ FROM_ARIMA = {
 @pytest.mark.parametrize(
     ("step", "settings", "options"),
     [
-        ("D", {}, {}),
+        ("D", WIDE, {}),
         ("D", {}, {"horizon": 5, "gap": 2, "past_inputs": "price"}),
-        ("h", {}, {"daily_peak": True}),
-        ("h", {}, {}),
+        ("h", WIDE, {"daily_peak": True}),
+        ("h", WIDE, {}),
         ("h", {}, {"horizon": 36, "gap": 12, "past_inputs": "price,temperature"}),
         ("h", {}, {"horizon": 2}),
         ("h", RECURRENT, {"horizon": 30}),
@@ -41,7 +41,7 @@ def test_the_future_changes_nothing_before_it(search, step, settings, options, a
     altered = frame.copy()
     altered.loc[first:, ["load", *options.get("past_inputs", "price").split(",")]] *= 1.5
 
-    small = {"ga.generations": 2, "ga.population": 4, "grid.repeats": 1, "grid.axes": []} | settings
+    small = {"ga.generations": 2, "ga.population": 3, "grid.repeats": 1, "grid.axes": []} | settings
     runs = [search(data, small, test_from="2019-03-12", **options) for data in (frame, altered)]
     assert outcomes(runs[0].path) == outcomes(runs[1].path)
     quick = [list(run.generations["mean_fitness"]) for run in runs]

@@ -14,7 +14,7 @@ from evolve.inputs.windows import Window
 from evolve.reading.reader import read
 from evolve.searching.plan import settle
 from evolve.spec import Spec, override
-from tests.support import SMALL, made_up, onnx_forecast
+from tests.support import SMALL, WIDE, made_up, onnx_forecast
 
 YEARS = made_up(8 * 760, "3h").assign(
     temperature2=lambda rows: made_up(len(rows), "3h", seed=2)["temperature"],
@@ -109,8 +109,13 @@ def test_a_short_history_gets_only_what_it_can_teach():
 @pytest.fixture(scope="module")
 def widest(tmp_path_factory):
     """Linear designs that all have the whole pool."""
-    settings = SMALL | {"space.weights": [0.25, 0.7], "space.hidden": 0, "ga.generations": 1}
-    settings |= OPTIONS | {"grid.enabled": False, "forecast.test_steps": 240, "ga.population": 2}
+    settings = SMALL | WIDE | {"space.weights": [0.25, 0.7], "space.hidden": 0, "ga.generations": 1}
+    settings |= OPTIONS | {
+        "grid.enabled": False,
+        "forecast.test_steps": 240,
+        "ga.population": 2,
+        "train.finalists": 0,
+    }
     return evolve.search(YEARS, out=tmp_path_factory.mktemp("run"), jobs=1, settings=settings)
 
 
@@ -118,7 +123,9 @@ def test_the_pool_agrees_in_the_backtest_a_refit_a_file_and_onnx(widest, tmp_pat
     widest.pick(ensemble=True, jobs=1).refit(YEARS[:-240]).save(tmp_path / "model.json")
     model, day = evolve.load_model(tmp_path / "model.json"), "2021-01-18"
     forecast = model.forecast(YEARS, origin=day)["forecast"]
-    np.testing.assert_allclose(forecast, widest.backtest.query("origin == @day")["ensemble"], 1e-9)
+    np.testing.assert_allclose(
+        forecast, widest.backtest.set_index("origin").loc[day, "ensemble"], 1e-9
+    )
     np.testing.assert_allclose(onnx_forecast(model, tmp_path, YEARS, origin=day), forecast, 1e-4)
     assert set(model.features(YEARS, origin=day)["Martin Luther King Jr. Day[d]"]) == {1}
 

@@ -23,7 +23,7 @@ def start(data, out, *more, **options):
     return subprocess.Popen(arguments, start_new_session=True, **pipes, **options)
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

@@ -93,7 +93,7 @@ def test_retries_are_bounded(daily_file, tmp_path):
 
 def test_a_full_disk(daily_file, undisturbed, tmp_path):
     def little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
 
     out = tmp_path / "run"
     done = cli(

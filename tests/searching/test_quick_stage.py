@@ -11,9 +11,9 @@ import pytest
 import evolve
 from evolve.runs.folder import RunFolder
 from evolve.searching.quick import FOLDS
-from tests.support import SMALL, cli, made_up, onnx_forecast, outcomes
+from tests.support import SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
 
-EVOLVING = SMALL | {"quick.population": 20, "quick.generations": 20, "grid.enabled": False}
+EVOLVING = SMALL | WIDE | {"quick.population": 20, "quick.generations": 20, "grid.enabled": False}
 EID = pd.DatetimeIndex(
     sorted(
         day
@@ -111,10 +111,12 @@ def test_random_search_gets_the_same_start(search, daily_file, daily_run):
     assert first[0] == first[1]
 
 
-def test_the_grid_gives_its_best_point_the_whole_pool(daily_run):
-    grid = daily_run.trials.query("method == 'grid' and stage == 'search'")
+def test_the_grid_gives_its_best_point_the_whole_pool(search, daily_file):
+    run = search(daily_file, WIDE, method="grid")
+    grid = run.trials.query("method == 'grid' and stage == 'search'")
     usual, wide = grid.query("generation <= 2"), grid.query("generation == 3")["candidate"]
-    plan = RunFolder(daily_run.path).plan
+    plan = RunFolder(run.path).plan
+    assert plan.pool
     assert not {name for design in usual["candidate"] for name in design["inputs"]} & set(plan.pool)
     best = usual.groupby(usual["candidate"].str["load"])["fitness"].mean().idxmax()
     assert [(design["load"], design["inputs"]) for design in wide] == [

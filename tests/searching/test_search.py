@@ -13,7 +13,7 @@ from evolve.searching.genome import Gene, Genome
 from evolve.searching.plan import settle
 from evolve.spec import GA, Spec, load, override
 from nets import rules
-from tests.support import ROOT, SMALL, made_up, outcomes
+from tests.support import BRIEF, ROOT, SMALL, WIDE, made_up, outcomes
 
 DAILY = made_up(500)
 
@@ -106,7 +106,7 @@ def test_the_log_and_the_journal_agree(daily_run):
     assert list(log["best_fitness"]) == list(ga.groupby("generation")["fitness"].max().cummax())
     assert log["trained"].sum() == len(ga) == ga["candidate"].astype(str).nunique()
     np.testing.assert_allclose(trials["fitness"], 1 / trials["mse"])
-    assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2 + 2
+    assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2
 
 
 def test_the_plain_network_is_in_the_first_generation(search):
@@ -228,7 +228,7 @@ def test_the_default_search_file_spells_out_the_defaults():
 def test_the_order_and_case_of_columns_change_nothing(search):
     frame = DAILY.assign(holiday=DAILY.index % 30 == 0)
     scores = [
-        search(data).trials["mse"]
+        search(data, BRIEF | WIDE).trials["mse"]
         for data in (frame, frame.iloc[:, ::-1].rename(columns=str.upper))
     ]
     assert sorted(scores[0]) == sorted(scores[1])

@@ -10,7 +10,7 @@ import pytest
 
 import evolve
 from evolve.searching import team
-from tests.support import BRIEF, SMALL, cli, made_up, onnx_forecast, outcomes
+from tests.support import BRIEF, SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
 
 
 def with_stations(frame, count=5):
@@ -78,9 +78,20 @@ def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, s
 
 
 def test_the_more_blocks_the_smaller_their_networks(search):
-    settings = {"ga.population": 24, "train.search_epochs": 1, "train.finalists": 0}
+    settings = {
+        "ga.population": 24,
+        "train.search_epochs": 1,
+        "train.finalists": 0,
+        "quick.enabled": False,
+    }
     designs = pd.DataFrame(
-        list(search(made_up(24 * 280, "h"), BRIEF, settings).trials["candidate"])
+        list(
+            search(
+                made_up(24 * 280, "h"),
+                settings,
+                {"ga.generations": 1, "grid.enabled": False, "space.wide": False},
+            ).trials["candidate"]
+        )
     )
     largest = designs.groupby("blocks")["hidden"].max()
     assert largest[24] < largest[1]
@@ -106,7 +117,7 @@ def test_an_hour_that_is_never_measured_is_still_forecast(search):
 @pytest.mark.parametrize("daily_peak", [False, True])
 def test_the_station_that_drives_the_load_is_found(search, tmp_path, daily_peak):
     frame = with_stations(made_up(24 * 200, "h"))
-    run = search(frame, daily_peak=daily_peak)
+    run = search(frame, WIDE | {"ga.generations": 1, "grid.axes": []}, daily_peak=daily_peak)
     grid = run.trials.query("method == 'grid' and generation <= 2")["candidate"].str["stations"]
     assert set(grid.map(tuple)) == {
         ("temperature3",),
@@ -205,5 +216,5 @@ def test_lost_forecasts_are_had_again_from_their_seeds(search, daily_file):
 
 def test_a_load_that_is_drifting_fast_is_modelled_only_relative_to_itself(search):
     frame = made_up(800)
-    run = search(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), BRIEF)
+    run = search(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), {"ga.generations": 1})
     assert set(run.trials["candidate"].str["load"]) == {"relative", "change"}
