@@ -45,7 +45,8 @@ def daily_run(daily_file, tmp_path_factory):
 def hourly_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("runs") / "hourly"
     frame = made_up(24 * 150, "h")
-    return evolve.search(frame, out=out, jobs=1, settings=SMALL, timezone="Europe/Berlin")
+    settings = SMALL | {"ga.generations": 2, "ga.population": 4, "grid.axes": []}
+    return evolve.search(frame, out=out, jobs=1, settings=settings, timezone="Europe/Berlin")
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import shutil
 from contextlib import chdir
 
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import evolve
 from evolve.spec.files import KEYS
 from tests import weather_forms as forms
-from tests.support import ROOT, SMALL, cli, flags, made_up, many_series
+from tests.support import BRIEF, ROOT, SMALL, cli, flags, made_up, many_series
 
 
 def blocks(page, language):
@@ -23,20 +22,29 @@ def small_searches(monkeypatch):
     search = evolve.search
 
     def small(*sources, settings=None, **options):
-        changes = SMALL | {"ga.generations": 1, "grid.axes": []} | (settings or {})
+        changes = (
+            SMALL | {"ga.generations": 1, "ga.population": 3, "grid.axes": []} | (settings or {})
+        )
         return search(*sources, settings=changes, **options | {"jobs": 1})
 
     monkeypatch.setattr(evolve, "search", small, raising=False)
 
 
 def test_the_readmes_commands(tmp_path, small_searches):
-    shutil.copytree(ROOT / "results/sample", tmp_path / "results/sample")
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
     lines = "".join(blocks("README.md", "sh"))
     commands = re.findall(r"(?:^|/)evolve ([^#\n]+)", lines, re.MULTILINE)
     assert commands[0] == "search example:victoria"
-    printed = [cli(*shlex.split(command), cwd=tmp_path).stdout for command in commands]
+    cli(*commands[0].split(), "--out", "results/sample", "--start", "2014-07", cwd=tmp_path)
+    printed = [cli(*shlex.split(command), cwd=tmp_path).stdout for command in commands[1:]]
     assert any(text.startswith("time,forecast,lower,upper") for text in printed)
+
+
+def test_the_sample_run_is_that_of_the_readmes_first_command():
+    sample = ROOT / "results/sample"
+    assert "quick" in cli("log", sample).stdout
+    assert "recent loads" in cli("top", sample).stdout
+    assert set(evolve.open_run(sample).backtest["lead"]) == set(range(1, 25))
 
 
 def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
@@ -86,7 +94,7 @@ def test_links_lead_somewhere():
 def run_as_written(page, folder):
     """The page's commands, with a small search. None may warn."""
     for line in "".join(blocks(page, "sh")).splitlines():
-        small = [*flags(SMALL), "--jobs", 1] if line.startswith("evolve search") else []
+        small = [*flags(SMALL | BRIEF), "--jobs", 1] if line.startswith("evolve search") else []
         done = cli(*shlex.split(line)[1:], *small, cwd=folder)
         assert "Warning" not in done.stderr
     return done.stdout

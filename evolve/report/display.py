@@ -26,7 +26,7 @@ def log_line(row: dict[str, Any]) -> str:
 def quick_note(row: dict[str, Any]) -> str:
     return (
         f"The quick stage's fitness is 1/MSE of linear networks on {row['scored_on']}, at some "
-        "hours of the day. It cannot be compared with that of the networks."
+        "hours of the day. Its figures cannot be compared with those of the networks."
     )
 
 

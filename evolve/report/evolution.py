@@ -23,7 +23,7 @@ def in_words(gain: dict[str, Any], weights: pd.DataFrame, families: pd.DataFrame
     costly = families[families["cost"] > MATTERS]
     costs = [f"{row.family} (+{row.cost:,.0f}%)" for row in costly.itertuples()]
     yield (
-        f"It kept {weights['kept'].sum()} of {len(weights)} groups of inputs."
+        f"Most of the winners kept {weights['kept'].sum()} of {len(weights)} groups of inputs."
         + f" What matters, with the rise in MSE without it: {listing(costs)}." * bool(costs)
     )
     apart = (Family.HOLIDAYS, Family.STATIONS, Family.WEATHER, Family.INPUTS)

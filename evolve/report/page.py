@@ -21,7 +21,7 @@ from evolve.shell import command
 
 _SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The data")
 _CAPTIONS = TITLES | {
-    "errors": "The error of the best design in each stage, and of the team",
+    "errors": "The error of the best design and the team; each stage has folds of its own",
     "diversity": "Diversity of the population",
     "sizes": "Error against hidden neurons",
     "genes": "How the genes spread over the generations",

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -18,37 +19,42 @@ from evolve.spec import Spec
 MOST_GENE_VALUES = 12
 
 
-def fitness(log: pd.DataFrame, unit: str) -> Figure:
-    """A panel for each stage, since their fitnesses are of different kinds."""
+def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[bool, pd.DataFrame, Axes]]]:
+    """A panel for each, and whether it is the quick one: their figures do not compare."""
     stages = list(log.groupby("stage", sort=False))
-    figure = Figure(figsize=(4.8, 3.2), layout="constrained")
-    for at, (stage, rows) in enumerate(stages, 1):
-        label = "Quick fitness, 1/MSE" if stage == "quick" else f"Fitness, 1/MSE (1/{unit}²)"
-        axes = figure.add_subplot(1, len(stages), at, xlabel="Generation", ylabel=label)
+    figure = Figure(figsize=(9.6 if len(stages) > 1 else 4.8, 3.2), layout="constrained")
+    widths = [max(len(rows), len(log) / 2.5) for _, rows in stages]
+    panels = []
+    for (stage, rows), axes in zip(
+        stages, figure.subplots(1, len(stages), squeeze=False, width_ratios=widths)[0], strict=True
+    ):
+        of = {"quick": " of the quick stage", "search": " of networks"}[str(stage)]
+        axes.set_xlabel("Generation" + of * (len(stages) > 1))
+        style.whole_numbers(axes)
+        panels.append((stage == "quick", rows, axes))
+    return figure, panels
+
+
+def fitness(log: pd.DataFrame, unit: str) -> Figure:
+    figure, panels = _by_stage(log)
+    for is_quick, rows, axes in panels:
+        axes.set_ylabel("Quick fitness, 1/MSE" if is_quick else f"Fitness, 1/MSE (1/{unit}²)")
         axes.plot(rows["generation"], rows["best_fitness"], "o-", color=style.BLUE, label="best")
         axes.plot(rows["generation"], rows["mean_fitness"], "s--", color=style.ORANGE, label="mean")
-        style.whole_numbers(axes)
-        axes.locator_params("x", nbins=8 // len(stages))
-        axes.yaxis.set_major_formatter(
-            "{x:,.0f}" if rows["best_fitness"].max() > 999 else "{x:.3g}"
-        )
-    style.legend(figure.axes[0])
+        axes.yaxis.set_major_formatter("{x:,.5g}" if is_quick else "{x:.3g}")
+        style.legend(axes)
     return figure
 
 
 def errors(log: pd.DataFrame) -> Figure:
-    figure, axes = style.canvas("Generation", "Held-out error (%)")
-    quick, networks = log[log["stage"] == "quick"], log[log["stage"] != "quick"]
-    if len(quick):
-        axes.plot(
-            quick["generation"], quick["best_error"], "o-", color=style.SKY, label="quick stage"
-        )
-        axes.axvline(len(quick) + 0.5, color=style.GREY, ls=":")
-    generations = networks["generation"]
-    axes.plot(generations, networks["best_error"], "s-", color=style.BLUE, label="best network")
-    axes.plot(generations, networks["team_error"], "^-", color=style.GREEN, label="team so far")
-    style.whole_numbers(axes)
-    style.legend(axes)
+    figure, panels = _by_stage(log)
+    for is_quick, rows, axes in panels:
+        axes.set_ylabel("Error on the quick folds (%)" if is_quick else "Held-out error (%)")
+        generations, best = rows["generation"], "best linear design" if is_quick else "best design"
+        axes.plot(generations, rows["best_error"], "o-", color=style.BLUE, label=best)
+        if not is_quick:
+            axes.plot(generations, rows["team_error"], "^-", color=style.GREEN, label="team so far")
+        style.legend(axes)
     return figure
 
 

@@ -85,8 +85,8 @@ def test_a_progress_table_that_is_open_never_ends_a_search(
     assert list(run.generations["best_fitness"]) == list(daily_run.generations["best_fitness"])
 
 
-def test_a_progress_table_that_a_spreadsheet_has_spoilt_is_written_anew(search, daily_file):
-    run = search(daily_file)
+def test_a_progress_table_that_a_spreadsheet_has_spoilt_is_written_anew(daily_run, tmp_path):
+    run = evolve.open_run(shutil.copytree(daily_run.path, tmp_path / "run"))
     run.generations.to_csv(run.path / "generations.csv", sep=";", decimal=",")
     evolve.resume(run, jobs=1, settings={"ga.generations": 4})
     assert list(run.generations["generation"]) == [1, 2, 3, 4, 5, 6]

@@ -69,20 +69,20 @@ def test_forecasts_can_be_issued_at_noon_for_the_next_day(search):
 
 def test_origins_that_depend_on_a_long_gap_are_left_out(search):
     frame = made_up(400)
-    run = search(frame.drop(range(350, 360)))
+    run = search(frame.drop(range(350, 360)), BRIEF)
     assert not run.backtest["time"].between(frame["time"][351], frame["time"][373]).any()
     assert run.summary["notes"][0].startswith("24 test points")
 
 
 def test_the_operators_forecast_is_a_rival(search):
     frame = made_up(300).assign(theirs=lambda f: f["load"] * 1.02)
-    run = search(frame, reference="theirs")
+    run = search(frame, BRIEF, reference="theirs")
     assert run.summary["test"]["reference"]["mape"] == pytest.approx(2)
     np.testing.assert_allclose(run.analysis["days"]["reference"], 2)
 
 
 def test_compare(search, daily_run, daily_file):
-    other, elsewhere = search(daily_file, seed=3), search(made_up(100, seed=4))
+    other, elsewhere = search(daily_file, BRIEF, seed=3), search(made_up(100, seed=4), BRIEF)
     table = evolve.compare(daily_run, other.path, elsewhere).set_index(["run", "model"])
     assert table["mape"][str(other.path), "best"] == other.summary["test"]["best"]["mape"]
     assert list(table["verdict"]).count("lowest RMSE") == 1

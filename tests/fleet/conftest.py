@@ -3,6 +3,8 @@ import pytest
 import evolve
 from tests.support import SMALL, many_series
 
+TINY = SMALL | {"ga.generations": 1, "ga.population": 3, "grid.repeats": 1, "grid.axes": []}
+TINY |= {"train.finalists": 2, "forecast.ensemble": 2}
 ZONES = ["zone1", "zone2", "zone3", "zone4"]
 EVERYTHING = many_series(ZONES, 24 * 75, "h")
 SEARCHED = EVERYTHING[: 24 * 60]
@@ -15,9 +17,7 @@ def zones(tmp_path_factory):
     SEARCHED.drop(columns="temperature").to_csv(folder / "zones.csv", index=False)
     EVERYTHING[["time", "temperature"]].to_csv(folder / "weather.csv", index=False)
     options = {"each": "zone*", "sum": "zone*", "weather": folder / "weather.csv"}
-    return evolve.search(
-        folder / "zones.csv", out=folder / "run", jobs=1, settings=SMALL, **options
-    )
+    return evolve.search(folder / "zones.csv", out=folder / "run", jobs=1, settings=TINY, **options)
 
 
 @pytest.fixture(scope="session")

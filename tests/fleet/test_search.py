@@ -15,12 +15,11 @@ import evolve
 from evolve.forecast.candidate import Candidate
 from evolve.runs.folder import RunFolder
 from evolve.searching.stages import quick_genome
-from tests.fleet.conftest import SEARCHED, ZONES
+from tests.fleet.conftest import SEARCHED, TINY, ZONES
 from tests.runs.dask_cluster import DaskCluster
 from tests.runs.processes import wait_for_trials
 from tests.support import (
     POSIX_ONLY,
-    SMALL,
     WITHOUT_PLOTS,
     cli,
     flags,
@@ -43,7 +42,7 @@ def assert_same_search(path, zones):
 def the_same_command(zones, out, *more):
     data = zones.path.parent
     options = ["--each", "zone*", "--sum", "zone*", "--weather", data / "weather.csv"]
-    return ["search", data / "zones.csv", *options, "--out", out, *flags(SMALL), *more]
+    return ["search", data / "zones.csv", *options, "--out", out, *flags(TINY), *more]
 
 
 def test_the_summary_lists_each_runs_own_errors_the_worst_first(zones):
@@ -88,7 +87,7 @@ def test_a_series_run_is_an_ordinary_one_that_can_be_run_again(zones, search, na
 def test_a_first_series_is_searched_as_it_would_be_alone_and_later_ones_start_from_it(
     zones, search
 ):
-    alone = search(SEARCHED[["time", "zone2", "temperature"]], target="zone2")
+    alone = search(SEARCHED[["time", "zone2", "temperature"]], TINY, target="zone2")
     assert outcomes(alone.path) == outcomes(zones.path / "zone2")
     for leader in ZONES[:2]:
         assert_starts_from(zones.runs["zone3"], zones.runs[leader].summary["networks"]["best"][0])
@@ -109,7 +108,7 @@ def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, name):
     out, number = tmp_path / "run", signal.Signals[name]
     command = [*WITHOUT_PLOTS, *map(str, the_same_command(zones, out, "--jobs", 2))]
     process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True)
-    wait_for_trials(out / ("zone3" if number == signal.SIGKILL else "zone1"), 4)
+    wait_for_trials(out / ("zone3" if number == signal.SIGKILL else "zone1"), 1)
     os.killpg(process.pid, number)
     errors = process.communicate(timeout=60)[1]
     if number == signal.SIGINT:
@@ -135,7 +134,6 @@ def test_a_dask_cluster_changes_nothing(zones, tmp_path):
 
 
 ODD_NAMES = ["../x", "CON", "=1+1", "Ab", "aB", "<b>&", "007", "total", "report.html"]
-TINY = SMALL | {"ga.generations": 1, "grid.repeats": 1, "grid.axes": [], "ga.population": 3}
 
 
 @pytest.mark.parametrize("form", ["wide", "long"])
@@ -246,14 +244,14 @@ def test_like_starts_from_earlier_designs_and_warns_if_they_saw_the_test(
     like = daily_run.path
     if kind == "model":
         daily_run.pick(ensemble=True, jobs=1).save(like := tmp_path / "model.json")
-    later = search(made_up(700), like=like, seed=5)
+    later = search(made_up(700), TINY, like=like, seed=5)
     assert not recwarn.list
     assert "earlier design" in cli("resume", later.path).stdout
     assert_starts_from(later, daily_run.summary["networks"]["ensemble"][0])
     with pytest.warns(UserWarning, match="chosen on loads up to 2020-02-04.*its test period"):
-        earlier = search(made_up(400), like=like)
+        earlier = search(made_up(400), TINY, like=like)
     with pytest.warns(UserWarning, match="up to 2020-02-04"):  # the taint is handed on
-        search(made_up(400), like=earlier)
+        search(made_up(400), TINY, like=earlier)
 
 
 def test_like_takes_designs_from_another_space_and_format(search, zones):

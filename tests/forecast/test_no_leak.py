@@ -41,7 +41,8 @@ def test_the_future_changes_nothing_before_it(search, step, settings, options, a
     altered = frame.copy()
     altered.loc[first:, ["load", *options.get("past_inputs", "price").split(",")]] *= 1.5
 
-    small = {"ga.generations": 2, "ga.population": 3, "grid.repeats": 1, "grid.axes": []} | settings
+    small = {"ga.generations": 2, "ga.population": 3, "grid.repeats": 1, "grid.axes": []}
+    small |= {"train.finalists": 2, "train.folds": 2, "forecast.ensemble": 2} | settings
     runs = [search(data, small, test_from="2019-03-12", **options) for data in (frame, altered)]
     assert outcomes(runs[0].path) == outcomes(runs[1].path)
     quick = [list(run.generations["mean_fitness"]) for run in runs]

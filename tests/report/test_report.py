@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import evolve
-from tests.support import cli, made_up
+from tests.support import BRIEF, cli, made_up
 
 QUIET = [
     "--disable-background-networking",
@@ -35,7 +35,7 @@ def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
         assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
         assert "evolve pick hourly" in verdict
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list((drawn.parent / "plots").glob("*.png"))) == 18
+        assert len(widths) == len(list((drawn.parent / "plots").glob("*.png"))) == 17
         assert min(widths) > 300
         for width in (1280, 375):
             page.set_viewport_size({"width": width, "height": 800})
@@ -53,7 +53,7 @@ def test_an_unfinished_run_has_a_report(daily_run, tmp_path, plots):
 
 def test_a_loss_is_stated_plainly(search):
     frame = made_up(300).assign(theirs=lambda f: f["load"] + 4 * (-1) ** f.index)
-    run = search(frame, reference="theirs")
+    run = search(frame, BRIEF, reference="theirs")
     printed = cli("resume", run.path).stdout
     assert "The GA did not beat the operator's forecast" in printed
     assert f"{run.summary['test']['naive']['mape']:.2f}% for the naive forecast" in printed
@@ -63,7 +63,7 @@ def test_a_loss_is_stated_plainly(search):
 def test_one_day_at_the_end_of_the_test_is_not_its_worst_month(search):
     frame = made_up(366)
     frame.loc[365, "load"] *= 1.12
-    run = search(frame, test_from="2019-09-01")
+    run = search(frame, BRIEF, test_from="2019-09-01")
     *whole, stub = run.analysis["coverage"]["coverage"]
     assert stub == 0
     said = " ".join(cli("resume", run.path).stdout.split())

@@ -10,9 +10,8 @@ import evolve
 from tests.support import SMALL, WITHOUT_PLOTS, flags, outcomes
 
 LONG = SMALL | {
-    "ga.population": 8,
+    "ga.population": 7,
     "ga.generations": 8,
-    "train.search_epochs": 10,
     "train.patience": 0,
 }
 

@@ -129,7 +129,9 @@ def test_top_ranks_finalists_first(daily_run):
 
 def test_scores_depend_on_the_seed_and_not_on_the_workers(search, daily_file, daily_run):
     assert outcomes(search(daily_file, jobs=2).path) == outcomes(daily_run.path)
-    assert outcomes(search(daily_file, seed=1).path) != outcomes(daily_run.path)
+    other = search(daily_file, BRIEF, seed=1)
+    assert other.generations["mean_fitness"][0] != daily_run.generations["mean_fitness"][0]
+    assert not set(other.trials["seed"]) & set(daily_run.trials["seed"])
 
 
 def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):

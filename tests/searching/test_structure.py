@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from itertools import combinations
 
 import numpy as np
@@ -188,7 +189,7 @@ def test_the_ensemble_is_the_fittest_with_its_best_partner(search, daily_file):
 def test_a_search_stops_when_it_stalls_unless_it_is_given_a_number(search):
     noise = made_up(300).assign(load=np.random.default_rng(0).normal(1000, 30, 300))
     unbounded = {key: value for key, value in SMALL.items() if key != "ga.generations"}
-    run = search(noise, small=unbounded)
+    run = search(noise, {"grid.enabled": False, "ga.population": 3}, unbounded)
     stalled = len(run.generations) - 2
     assert stalled < 20
     assert outcomes(search(run.path / "search.toml", small={}).path) == outcomes(run.path)
@@ -205,8 +206,8 @@ def test_the_log_gives_errors_in_percent(daily_run):
     assert line[2:4] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
 
 
-def test_lost_forecasts_are_had_again_from_their_seeds(search, daily_file):
-    runs = [search(daily_file) for _ in range(2)]
+def test_lost_forecasts_are_had_again_from_their_seeds(daily_run, tmp_path):
+    runs = [evolve.open_run(shutil.copytree(daily_run.path, tmp_path / name)) for name in "ab"]
     for path in (runs[1].path / "held-out").iterdir():
         path.unlink()
     for run in runs:
