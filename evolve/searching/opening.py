@@ -70,8 +70,7 @@ def after_the_quick_stage(
         for design in settings.designs[: settings.size // 4]
     ]
     for blocks, hidden, load in islice(cycle(STRUCTURES), settings.size - len(designs)):
-        design: Design = {"blocks": blocks, "hidden": hidden, "load": load}
-        design["by_hours"] = len(designs) % 4 < 3
+        design: Design = {"blocks": blocks, "hidden": hidden, "load": load, "by_hours": True}
         if len(designs) % 8 < 7:
             design |= next(evolved)
             if hidden:  # on so many inputs, neurons need more holding back than a linear network

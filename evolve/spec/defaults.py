@@ -32,11 +32,7 @@ _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
 
 
 # Networks on the wide pool are dear, and start from inputs that have already been chosen.
-_AFTER_THE_QUICK_STAGE = {
-    "ga.population": (12, 12, 12),
-    "train.finalists": (9, 12, 4),
-    "train.final_repeats": (3, 1, 1),
-}
+_LARGE_AFTER_THE_QUICK_STAGE = {"ga.population": 12, "train.finalists": 4}
 
 
 class History(NamedTuple):
@@ -80,8 +76,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     is_quick = defaults["quick.enabled"] = bool(weights) and chooses and space.method != "grid"
     defaults["space.by_hours"] = (False, True) if weights else False
     defaults["ga.population"] = 20
-    if is_quick and spec.quick.enabled is not False:
-        defaults |= {key: values[size] for key, values in _AFTER_THE_QUICK_STAGE.items()}
+    if is_quick and spec.quick.enabled is not False and size == 2:
+        defaults |= _LARGE_AFTER_THE_QUICK_STAGE
     return defaults | (older_formats.by_size(size) if spec.format == 1 else {})
 
 
