@@ -77,13 +77,7 @@ def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named:
         *_of_timing(model, now, day_was_named),
         *_of_values(model, now, past),
     ]
-    if now.origin < model.memory_steps:
-        step = model.schedule.step
-        doubts.append(
-            f"The history is {step.span(now.origin - now.late)} long, but the model averages loads "
-            f"over {step.span(model.memory_steps)}. It used those that there are, which makes it "
-            "a little less accurate: give a longer history."
-        )
+    doubts += _of_length(model, now.origin - now.late)
     ahead = timeline.times[now.steps]
     doubts += [
         f"{each.column} is only an estimate for the time that is forecast, which can cost much "
@@ -121,7 +115,19 @@ def of_update(model: ModelFile, now: Situation, origins: Integers | None) -> lis
     timeline, rows = now.timeline, np.arange(origins[0], now.origin - now.late)
     start, end = timeline.times[rows[0]], timeline.times[rows[-1] + 1]
     found = of_rows(model, now.series, now.findings.doubts, start, end, end)
-    return [*_general(now.series), *found, *_of_columns(model, timeline, rows)]
+    short = _of_length(model, int(origins[0]))
+    return [*_general(now.series), *found, *_of_columns(model, timeline, rows), *short]
+
+
+def _of_length(model: ModelFile, steps: int) -> Iterator[str]:
+    """`steps` are those that lie before the first forecast."""
+    if steps < model.memory_steps:
+        span = model.schedule.step.span
+        yield (
+            f"The history before the first forecast is {span(steps)} long, but the model averages "
+            f"loads over {span(model.memory_steps)}. It used those that there are, which makes it "
+            "a little less accurate: give a longer history."
+        )
 
 
 def _of_columns(model: ModelFile, timeline: Timeline, rows: Integers) -> list[str]:
