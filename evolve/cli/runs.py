@@ -66,7 +66,7 @@ def top(
     else:
         brief = tables.brief_leaderboard(board, RunFolder(run).families)
         lists = [name for name in ("stations", "inputs") if name in brief]
-        print_table(brief.drop(columns=lists))
+        print_table(brief.drop(columns=lists), "The finalists, scored again, and then the rest")
         terminal.say()
         print_table(brief[["rank", *lists]])
 

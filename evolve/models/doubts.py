@@ -77,7 +77,7 @@ def of_forecast(model: ModelFile, now: Situation, past: Integers, day_was_named:
         *_of_timing(model, now, day_was_named),
         *_of_values(model, now, past),
     ]
-    doubts += _of_length(model, now.origin - now.late)
+    doubts += _of_length(model, timeline, now.origin)
     ahead = timeline.times[now.steps]
     doubts += [
         f"{each.column} is only an estimate for the time that is forecast, which can cost much "
@@ -115,18 +115,17 @@ def of_update(model: ModelFile, now: Situation, origins: Integers | None) -> lis
     timeline, rows = now.timeline, np.arange(origins[0], now.origin - now.late)
     start, end = timeline.times[rows[0]], timeline.times[rows[-1] + 1]
     found = of_rows(model, now.series, now.findings.doubts, start, end, end)
-    short = _of_length(model, int(origins[0]))
+    short = _of_length(model, timeline, int(origins[0]))
     return [*_general(now.series), *found, *_of_columns(model, timeline, rows), *short]
 
 
-def _of_length(model: ModelFile, steps: int) -> Iterator[str]:
-    """`steps` are those that lie before the first forecast."""
-    if steps < model.memory_steps:
-        span = model.schedule.step.span
+def _of_length(model: ModelFile, timeline: Timeline, origin: int) -> Iterator[str]:
+    if origin < model.memory_steps:
+        step = model.schedule.step
         yield (
-            f"The history before the first forecast is {span(steps)} long, but the model averages "
-            f"loads over {span(model.memory_steps)}. It used those that there are, which makes it "
-            "a little less accurate: give a longer history."
+            f"The history starts at {step.label(timeline.times[0])}, but the model averages the "
+            f"loads of the {step.span(model.memory_steps)} before each forecast. It used those "
+            "that there are, which makes it less accurate: give a longer history."
         )
 
 

@@ -92,7 +92,9 @@ def _choice(summary: dict[str, Any]) -> str:
         return "The naive forecast won, so no network here is worth deploying."
     if deploy == "ensemble":
         return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs."
-    return f"Deploy the best design: {summary['descriptions'][deploy]}."
+    several = len(summary["networks"]["ensemble"]) > 1 and "ensemble" in summary["validation"]
+    reason = " It beat the ensemble on held-out data, and the test has no say." * several
+    return f"Deploy the best design: {summary['descriptions'][deploy]}.{reason}"
 
 
 def _errors(summary: dict[str, Any]) -> str:

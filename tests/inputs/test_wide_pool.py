@@ -138,6 +138,6 @@ def test_a_month_of_history_is_enough_and_less_is_warned_of(widest):
     )
     pd.testing.assert_frame_equal(month, whole, rtol=1e-9)
     assert month.attrs["warnings"] == []
-    with pytest.warns(evolve.ForecastWarning, match="10 days long.*over 28 days"):
+    with pytest.warns(evolve.ForecastWarning, match="starts at 2021-01-20.*the 28 days"):
         short = model.forecast(YEARS[-80:], future=future.drop(columns="load"))
     np.testing.assert_allclose(short["forecast"], whole["forecast"], rtol=0.05)
