@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import repeat
 
 import numpy as np
 
 from evolve.forecast.recipe import HOUR, Recipe
 from evolve.inputs import weather_forecasts
 from evolve.inputs.dates import Calendar
-from evolve.inputs.features import Contrast, Earlier, Feature, Read, lookback, windows_of
+from evolve.inputs.features import Contrast, Earlier, Feature, lookback, windows_of
 from evolve.inputs.timeline import Timeline, take
 from evolve.inputs.windows import Window
 from evolve.series.columns import PAST
@@ -127,7 +126,7 @@ def _issue(
     }
     load = known["load",]
 
-    def reader(steps: Integers) -> Read:
+    def values_at(steps: Integers) -> dict[Feature, Floats]:
         @cache
         def value(need: Feature, shift: int) -> Floats:
             at = steps - shift
@@ -139,7 +138,9 @@ def _issue(
             found = need.over(known[need.columns], at, anchors[at])
             return found * value(Calendar(name=need.season), shift) if need.season else found
 
-        return value
+        values = {need: value(need, 0) for need in needs}
+        value.cache_clear()  # it refers to itself, so its arrays would wait for the collector
+        return values
 
     states: list[Floats | None] = [None] * len(members)
     traced: list[list[Floats]] = []
@@ -149,7 +150,7 @@ def _issue(
     while start < positions.shape[1]:
         stop = back if start < back else _computable(loads, anchors, start)
         steps = np.arange(start, stop)
-        values = dict(zip(needs, map(reader(steps), needs, repeat(0)), strict=True))
+        values = values_at(steps)
         forecasts = []
         for index, member in enumerate(members):
             forecast, states[index] = member.advance(
