@@ -131,7 +131,6 @@ def settle(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         spec = override(spec, {"quick.enabled": False})  # it would have nothing to weigh
     if not plan.peaks:
         spec = override(spec, {"space.by_hours": False})
-    del history  # the features that it has cached are many times the data
     _require_test_points(plan, whole)
     return spec, plan
 
