@@ -162,16 +162,23 @@ def _plain(value: Any) -> Any:
 
 
 def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:
-    """A JSON object whose `format` this release can read."""
+    return versioned(read_json(path, what), path, what, newest)
+
+
+def read_json(path: Path, what: str) -> Any:
     try:
         with _no_collecting():
-            stored = json.loads(path.read_bytes())
+            return json.loads(path.read_bytes())
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(f"{path}: there is no such {what}. Check the path.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged, or is not a {what} ({error}). Restore it or make it again."
         ) from error
+
+
+def versioned(stored: Any, path: Path, what: str, newest: int) -> dict[str, Any]:
+    """A JSON object whose `format` this release can read."""
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
         raise InputError(f"{path} is not a {what}: it has no format number. Check the path.")
     check_format(path, stored["format"], newest)

@@ -4,6 +4,7 @@ Commands import what they need when they run, so that `--help` answers at once.
 """
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -115,4 +116,7 @@ def main() -> None:
         os.path.expanduser(each) if each.startswith(("~/", "~\\")) else each  # noqa: PTH111
         for each in sys.argv[1:]
     ]
-    app(arguments, prog_name="evolve", windows_expand_args=False)
+    try:
+        app(arguments, prog_name="evolve", windows_expand_args=False)
+    finally:
+        gc.freeze()  # or else the exit would search every library's objects for garbage

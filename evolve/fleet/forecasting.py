@@ -33,7 +33,8 @@ class Forecasting:
     def __call__(
         self, own: Forecaster, series: Series, common: Common, when: When, visit: Visit
     ) -> Outcome:
-        today, model = own.today(series, common.future, when, common.names), own.stored
+        today = own.today(series, common.future, when, common.names, common.features)
+        model = own.stored
         (read, seen), origin = today.caught.known, today.now.origin
         if odd_readings.in_another_unit(read, seen, origin) is not None:
             visit.presence.in_another_unit = True
@@ -68,7 +69,8 @@ def outcomes(round_: Round, job: Forecasting) -> tuple[dict[str, Outcome], dict[
     if fleet.total:
         visits[fleet.total.name] = round_.of_total(job, roll)
     found = {name: visit.result or Outcome(reason=visit.failure) for name, visit in visits.items()}
-    clocks = {each.step: each.table[["time"]] for each in found.values() if each.step}
+    clocks = {each.step: each.table for each in found.values() if each.step}
+    clocks = {step: table[["time"]] for step, table in clocks.items()}
     if not clocks:
         name = next(name for name in found if name in fleet.series)
         raise InputError(f"No series could be forecast. {name}: {found[name].reason}")

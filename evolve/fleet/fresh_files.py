@@ -1,7 +1,7 @@
 """Fresh files for a model of many series: opened once, and read for each in turn."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -20,6 +20,7 @@ from evolve.series.findings import Kind
 from evolve.series.series import Series
 from evolve.spec import Data
 from evolve.tables.table import Table
+from nets.arrays import Floats
 
 
 class Share(NamedTuple):
@@ -42,6 +43,7 @@ class Common:
     options: dict[str, Any]
     names: str
     """The files, as an error calls them."""
+    features: dict[Hashable, Floats] = field(default_factory=dict)
 
     def series(
         self, share: Share, model: ModelFile, until: pd.Timestamp | None, inputs: bool = True

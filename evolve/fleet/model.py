@@ -66,7 +66,7 @@ class FleetModel(Model):
             job = forecasting.Forecasting(levels, by_day.paths_needed(by, paths), self._drawn(plot))
             found, doubts = forecasting.outcomes(round_, job)
         if by:
-            level = next(iter(self._fleet.series.values())).get("learner", {}).get("level", 0.9)
+            level = round_.level
             for each in found.values():
                 assert each.step
                 each.table = by_day.days(each.table, each.step, self._fleet.data, level, levels)

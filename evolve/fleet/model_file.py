@@ -1,15 +1,29 @@
 """What the model file of many series holds."""
 
 import json
-from typing import Any, Self
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
+from pydantic_core import from_json
 
 from evolve.errors import InputError
 from evolve.learning import stored_arrays
 from evolve.models.model_file import FORMAT, ModelFile, Span
 from evolve.spec import DataOptions, validated
 from evolve.spec.values import Frozen, Moment
+
+_OPENING, _CLOSING = b', "series": {', b"}}"
+_NAME = re.compile(rb'("(?:[^"\\]|\\.)*"): (?=\{"format")')
+
+
+def _as_text(model: Any) -> Any:
+    return json.dumps(model).encode() if isinstance(model, dict) else model
+
+
+Stored = Annotated[bytes, BeforeValidator(_as_text)]
+"""A model file's JSON. It is parsed only where it is used, so that a damaged one fails alone."""
 
 
 class Total(Frozen):
@@ -33,8 +47,7 @@ class FleetFile(Frozen):
     """They failed in the search, or were dropped. Nobody misses them."""
     newcomers: dict[str, Span] = Field(default_factory=dict)
     """Series that `update` has met, and that have too little history for a model yet."""
-    series: dict[str, dict[str, Any]] = Field(min_length=1)
-    """Each is a model file, checked only when it is used, so that a damaged one fails alone."""
+    series: dict[str, Stored] = Field(min_length=1)
 
     @property
     def known(self) -> list[str]:
@@ -45,11 +58,11 @@ class FleetFile(Frozen):
     def model(self, name: str) -> ModelFile:
         return checked(self.series[name])
 
-    def text(self) -> str:
-        """A line for each series, since indenting them would double a large file."""
-        head = json.dumps(self.model_dump(mode="json", exclude={"series"}))
-        lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in self.series.items())
-        return head.removesuffix("}") + ', "series": {\n' + ",\n".join(lines) + "\n}}\n"
+    def text(self) -> bytes:
+        """A line for each series, so that `by_lines` can hand them out unread."""
+        head = json.dumps(self.model_dump(mode="json", exclude={"series"})).encode()
+        lines = (b"%b: %b" % (json.dumps(n).encode(), each) for n, each in self.series.items())
+        return b"\n".join([head[:-1] + _OPENING, b",\n".join(lines), _CLOSING, b""])
 
     @model_validator(mode="after")
     def _has_its_total(self) -> Self:
@@ -63,19 +76,33 @@ class FleetFile(Frozen):
         return self
 
 
-def checked(model: dict[str, Any]) -> ModelFile:
+def by_lines(path: Path) -> dict[str, Any] | None:
+    """The fields of a file that `text` wrote. None for any other, which must be parsed whole."""
     try:
-        return validated(ModelFile, model)
-    except InputError as error:
+        with path.open("rb", buffering=2**22) as file:
+            if not (head := file.readline().rstrip()).endswith(_OPENING):
+                return None
+            fields: dict[str, Any] = json.loads(head + _CLOSING)
+            while found := _NAME.match(line := file.readline()):
+                fields["series"][json.loads(found[1])] = line[found.end() : line.rfind(b"}") + 1]
+            return fields if (line + file.read()).strip() == _CLOSING else None
+    except (OSError, ValueError, RecursionError):
+        return None
+
+
+def checked(model: Stored) -> ModelFile:
+    try:
+        return validated(ModelFile, from_json(model))
+    except (InputError, ValueError) as error:
         raise InputError(
             f"Its model is damaged: {str(error)[:200]} Restore the file, or make it again "
             "with evolve pick."
         ) from None
 
 
-def plain(model: ModelFile) -> dict[str, Any]:
+def packed(model: ModelFile) -> Stored:
     """With its weights packed, or reading their digits would take much of a morning's time."""
     stored: dict[str, Any] = json.loads(model.model_dump_json())
     for member in stored["members"]:
         member["networks"] = list(map(stored_arrays.closed, member["networks"]))
-    return stored
+    return json.dumps(stored).encode()

@@ -1,13 +1,11 @@
 """One model for all the series of a search."""
 
-from typing import Any
-
 from evolve.errors import InputError, listing
 from evolve.evaluation import picking
 from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.model import FleetModel
-from evolve.fleet.model_file import FleetFile, plain
+from evolve.fleet.model_file import FleetFile, Stored, packed
 from evolve.fleet.whole_runs import Fault
 from evolve.runs.folder import RunFolder
 from evolve.shell import command
@@ -22,10 +20,10 @@ def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
             f"{fleet.path} is not finished for {listing(unfinished, 5)}. "
             f"Finish it: {command('resume', fleet.path)}"
         )
-    models: dict[str, dict[str, Any]] = {}
+    models: dict[str, Stored] = {}
     failures: dict[str, str] = {}
 
-    def done(name: str, result: dict[str, Any] | Fault) -> None:
+    def done(name: str, result: Stored | Fault) -> None:
         if isinstance(result, Fault):
             failures[name] = result.reason
         else:
@@ -45,6 +43,6 @@ def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
     return FleetModel(stored, failures)
 
 
-def _picked(folder: RunFolder, pool: Pool, rank: int | None) -> dict[str, Any]:
+def _picked(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
     single = None if rank is None else picking.chosen(folder, rank)
-    return plain(picking.deployable(folder, single, pool))
+    return packed(picking.deployable(folder, single, pool))

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import pandas as pd
 from evolve.errors import SERIES_FAULTS, InputError, counted, listing, reason
 from evolve.fleet import fallback
 from evolve.fleet.fresh_files import Common, FleetData, Share
-from evolve.fleet.model_file import FleetFile, checked
+from evolve.fleet.model_file import FleetFile, Stored, checked
 from evolve.fleet.presence import Presence, Roll, now_of
 from evolve.forecast.threads import one_thread
 from evolve.models import origins
@@ -25,7 +26,7 @@ from evolve.series.series import Series
 
 SAMPLE = 3
 """So many series give a first guess at where the loads end."""
-WORTH_WORKERS = 5
+WORTH_WORKERS = 3
 """Seconds of work, since a worker takes about two to start."""
 BATCH_SECONDS = 0.2
 
@@ -48,7 +49,7 @@ class Order(NamedTuple):
     name: str
     job: Job | None
     """None for a series without a model, which is only read, as `model` would read it."""
-    model: dict[str, Any]
+    model: Stored
     share: Share
     when: When
     until: pd.Timestamp | None
@@ -62,6 +63,7 @@ class Round(ExitStack):
         self._until: pd.Timestamp | None = pd.Timestamp("2200")
         self._names = list(dict.fromkeys([*fleet.known, *data.split.places]))
         self._pattern, model = self._first_sound()
+        self.level = model.learner.level
         self.enter_context(one_thread())
         self._asked = origins.asked_for(model.schedule, when, model.data.timezone)
 
@@ -121,7 +123,8 @@ class Round(ExitStack):
             return visits
         size = max(1, int(BATCH_SECONDS / each))
         batches = iter(lambda: list(islice(orders, size)), [])
-        for _, found in self._workers.map(_visits, batches, paced=True, ahead=2):
+        here, ahead = partial(_visits, self._data.common), self._workers.count
+        for _, found in self._workers.map(_visits, batches, paced=True, ahead=ahead, here=here):
             visits |= found
         return visits
 
@@ -129,11 +132,11 @@ class Round(ExitStack):
         from evolve.workers import pool
 
         if self._workers is None and pool.worker_count(self._jobs) > 1:
-            shared = self.enter_context(pool.started(self._jobs))
+            shared = self.enter_context(pool.beside_this_process(self._jobs))
             self._workers = self.enter_context(shared.given(self._data.common))
         return self._workers is not None
 
-    def _first_sound(self) -> tuple[dict[str, Any], ModelFile]:
+    def _first_sound(self) -> tuple[Stored, ModelFile]:
         *others, last = self.fleet.series.values()
         for stored in others:
             with suppress(InputError):
@@ -153,11 +156,15 @@ def _visit(common: Common, order: Order) -> Visit:
     visit = Visit(order.name, Presence(in_files=bool(order.share.tables)))
     try:
         model = checked(order.model)
-        if order.job:
-            _recall(visit.presence, model)
-        if not order.share.tables:
-            raise InputError(_absent([order.name]))
-        series = common.series(order.share, model, order.until, inputs=bool(order.job))
+        visit.presence.levels = levels_of(model) if order.job else []
+        try:
+            if not order.share.tables:
+                raise InputError(_absent([order.name]))
+            series = common.series(order.share, model, order.until, inputs=bool(order.job))
+        except SERIES_FAULTS:
+            if order.job:
+                _recall(visit.presence, model)
+            raise
         _note(visit, series, model, order)
         if order.job:
             visit.result = order.job(Forecaster(model), series, common, order.when, visit)
@@ -170,13 +177,11 @@ def _recall(presence: Presence, model: ModelFile) -> None:
     """For when the files have nothing of it."""
     step, last = model.schedule.step, pd.Timestamp(model.span.end)
     if kept := model.open_days:
-        loads = kept.columns["load"]
-        presence.loads = pd.Series(loads, step.times(pd.Timestamp(kept.start), len(loads))).dropna()
+        presence.loads = pd.Series(kept.columns["load"], kept.times(step)).dropna()
         last = presence.loads.index.max() if len(presence.loads) else last
     elif model.record:
         last = step.after(pd.Timestamp(model.record[-1].day), model.record[-1].points - 1)
     presence.step, presence.end = step, step.after(last)
-    presence.levels = levels_of(model)
 
 
 def levels_of(model: ModelFile) -> list[tuple[pd.Timestamp, float]]:

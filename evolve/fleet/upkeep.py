@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from evolve.errors import InputError, listing, suggest
 from evolve.fleet import newcomers
 from evolve.fleet.fresh_files import Common
-from evolve.fleet.model_file import FleetFile, plain
+from evolve.fleet.model_file import FleetFile, Stored, packed
 from evolve.fleet.presence import Roll
 from evolve.fleet.rounds import Job, Round, Visit, levels_of
 from evolve.models.forecaster import Forecaster
@@ -14,8 +14,6 @@ from evolve.models.model_file import Span
 from evolve.models.origins import When
 from evolve.series.series import Series
 from evolve.tables.table import label_key
-
-Stored = dict[str, Any]
 
 
 class Change(NamedTuple):
@@ -27,15 +25,15 @@ class Change(NamedTuple):
 def update(own: Forecaster, series: Series, _: Common, when: When, visit: Visit) -> Stored:
     model = own.updated(series, visit.doubts.extend, when.due)
     visit.presence.levels = levels_of(model)
-    return plain(model)
+    return packed(model)
 
 
 def refit(own: Forecaster, series: Series, _: Common, __: When, visit: Visit) -> Stored:
-    return plain(own.refitted(series, visit.doubts.extend))
+    return packed(own.refitted(series, visit.doubts.extend))
 
 
 def _adopt(like: Forecaster, series: Series, *_: object) -> Stored:
-    return plain(like.adopted(series))
+    return packed(like.adopted(series))
 
 
 def changed(round_: Round, job: Job) -> Change:

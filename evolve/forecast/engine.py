@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -84,10 +85,14 @@ def issue(
         _issue(members, needs, timeline, batch, back, kept)
         for batch in np.array_split(origins, min(count, len(origins)))
     ]
-    forecasts, spread, *values = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+    forecasts, spread, *values = (_joined(parts, 0) for parts in zip(*batches, strict=True))
     if trace is not None:
         trace.values, trace.spread = dict(zip(kept, values, strict=True)), spread
     return forecasts
+
+
+def _joined(parts: Sequence[Floats], axis: int = 1) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def needs_of(members: Sequence[Member]) -> list[Feature]:
@@ -129,13 +134,19 @@ def _issue(
 
     def values_at(steps: Integers) -> dict[Feature, Floats]:
         @cache
+        def taken(shift: int) -> Callable[[Floats], Floats]:
+            rows = np.ascontiguousarray(positions[:, steps - shift])
+            is_inside = rows.min() >= 0 and rows.max() < len(timeline)
+            return itemgetter(rows) if is_inside else partial(take, positions=rows)
+
+        @cache
         def value(need: Feature, shift: int) -> Floats:
-            at = steps - shift
             if not timeline.depends_on_origin(need):
-                return take(timeline.values(need), positions[:, at])
+                return taken(shift)(timeline.values(need))
             if isinstance(need, Earlier | Contrast):
                 return need.computed(value)
             assert isinstance(need, Window)
+            at = steps - shift
             found = need.over(known[need.columns], at, anchors[at])
             return found * value(Calendar(name=need.season), shift) if need.season else found
 
@@ -163,7 +174,7 @@ def _issue(
             spread = np.std(forecasts, axis=0)
             traced.append([load[:, steps], spread, *(values[need] for need in kept)])
         start = stop
-    return [np.hstack(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
+    return [_joined(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
 
 
 def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, back: int) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from evolve.series import calendars
-from evolve.spec.values import Brief, Frozen, Moment, one_of
+from evolve.spec.values import Brief, Frozen, Key, Moment, one_of
 from nets.arrays import Floats
 
 
@@ -81,7 +81,7 @@ _CALENDAR: _Dated = {
 }
 
 
-class Calendar(Frozen):
+class Calendar(Key):
     kind: Literal["calendar"] = "calendar"
     name: Annotated[str, one_of(_CALENDAR)]
 
@@ -117,7 +117,7 @@ class Holiday(Brief):
         return np.asarray(flags & ~days.isin(dates) if self.days_back else flags, float)
 
 
-class WorkingDay(Frozen):
+class WorkingDay(Key):
     """1 outside the weekend, unless one of these columns marks a holiday."""
 
     kind: Literal["working_day"] = "working_day"

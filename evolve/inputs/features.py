@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, WrapValidator
+from pydantic_core import to_json
 
 from evolve.inputs.dates import Calendar, Holiday, Pulse, WorkingDay
 from evolve.inputs.windows import Window
@@ -46,10 +47,12 @@ class Earlier(Brief):
         total = weights = np.zeros(())
         for place, shift in enumerate(self.shifts):
             values = read(self.of, shift)
-            weight = fade**place * np.isfinite(values)
+            weight: Floats | float = fade**place
             if self.like:
-                weight = weight * np.where(read(self.like, shift) == today, 1, OTHER_DAYS)
-            total, weights = total + weight * np.nan_to_num(values), weights + weight
+                weight = np.where(read(self.like, shift) == today, weight, weight * OTHER_DAYS)
+            if not (known := np.isfinite(values)).all():
+                values, weight = np.where(known, values, 0), weight * known
+            total, weights = total + weight * values, weights + weight
         return np.asarray(total / np.where(weights > 0, weights, np.nan))
 
 
@@ -82,7 +85,7 @@ class Contrast(Brief):
 
 Simple = Window | Calendar | WorkingDay | Holiday | Pulse
 Feature = Annotated[Simple | Earlier | Contrast, Field(discriminator="kind")]
-_parsed: dict[str, Feature] = {}
+_parsed: dict[bytes, Feature] = {}
 
 
 def _parsed_once(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
@@ -91,7 +94,7 @@ def _parsed_once(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
         return parse(stored)
     if len(_parsed) > MOST_REMEMBERED:
         _parsed.clear()
-    return _parsed.get(key := repr(stored)) or _parsed.setdefault(key, parse(stored))
+    return _parsed.get(key := to_json(stored)) or _parsed.setdefault(key, parse(stored))
 
 
 StoredFeature = Annotated[Feature, WrapValidator(_parsed_once)]
@@ -118,6 +121,12 @@ def windows_of(*features: Feature) -> list[Window]:
 @lru_cache(MOST_REMEMBERED)
 def _windows_of(feature: Feature) -> tuple[Window, ...]:
     return tuple(leaf for leaf in leaves(feature) if isinstance(leaf, Window))
+
+
+@lru_cache(MOST_REMEMBERED)
+def windowed(feature: Feature) -> frozenset[str]:
+    """The columns that its windows read."""
+    return frozenset(name for window in _windows_of(feature) for name in window.columns)
 
 
 def earlier_in(*features: Feature | float | None) -> Iterator[Earlier]:

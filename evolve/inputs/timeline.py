@@ -1,15 +1,16 @@
 """A series as arrays, with each feature computed once."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evolve.inputs.dates import Calendar, WorkingDay
-from evolve.inputs.features import Contrast, Earlier, Feature, windows_of
+from evolve.inputs.features import Contrast, Earlier, Feature, sources, windowed
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.windows import Window
 from evolve.series.columns import PAST, Roles
@@ -41,21 +42,33 @@ class Timeline:
     """Or else they serve only where this timeline has too few forecasts to learn from."""
     revisions: dict[int, dict[str, Floats]] = field(default_factory=dict)
     """For an origin from which the latest loads looked otherwise than they do now, how they did."""
+    shared: dict[Hashable, Floats] | None = None
+    """Features that are known ahead, as other series with the same clock and inputs have them."""
     corrections: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False)
     """To those forecasts, by column and time of issue, once they have been worked out."""
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
-
-    _of_origin: dict[Feature, bool] = field(default_factory=dict, init=False)
     _known: dict[Feature, Flags] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
         cls, frame: pd.DataFrame, roles: Roles, schedule: Schedule, options: DataOptions
     ) -> "Timeline":
-        names = ["load", *roles, *frame.columns.intersection([THROWN_OUT])]
+        names = filter(frame.__contains__, ["load", *roles, THROWN_OUT, "filled"])
         columns = {name: frame[name].to_numpy(float) for name in names}
-        times, filled = pd.DatetimeIndex(frame.index), frame["filled"].to_numpy(bool)
+        return cls.of_columns(columns, pd.DatetimeIndex(frame.index), roles, schedule, options)
+
+    @classmethod
+    def of_columns(
+        cls,
+        given: dict[str, Floats],
+        times: pd.DatetimeIndex,
+        roles: Roles,
+        schedule: Schedule,
+        options: DataOptions,
+    ) -> "Timeline":
+        names = ["load", *roles, *given.keys() & {THROWN_OUT}]
+        columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
         return cls(schedule, times, columns, roles, filled, within(times, options.exclude), weekend)
 
@@ -72,7 +85,7 @@ class Timeline:
     def with_other_past(self, **changes: Any) -> "Timeline":
         """For forecasts alone, which take no loads from the cache that the two then share."""
         other = replace(self, **changes)
-        for cache in ("_computed", "_blended", "_of_origin"):
+        for cache in ("_computed", "_blended"):
             object.__setattr__(other, cache, getattr(self, cache))
         return other
 
@@ -132,13 +145,12 @@ class Timeline:
 
     def depends_on_origin(self, feature: Feature) -> bool:
         """Whether it reads a column that is not known ahead, or only from its forecasts."""
-        if feature not in self._of_origin:
-            self._of_origin[feature] = any(
-                self.roles.get(name, "past") in PAST or name in self.roles.forecasts
-                for window in windows_of(feature)
-                for name in window.columns
-            )
-        return self._of_origin[feature]
+        return not self._known_ahead.issuperset(windowed(feature))
+
+    @cached_property
+    def _known_ahead(self) -> set[str]:
+        roles = self.roles
+        return {name for name in roles if roles[name] not in PAST and name not in roles.forecasts}
 
     def values(self, feature: Feature) -> Floats:
         """A feature at every step, from the true loads; NaN where it cannot be had."""
@@ -148,8 +160,29 @@ class Timeline:
             if len(self._blended) > max(500, MOST_CACHED_BYTES / self.load.nbytes):
                 self._blended.clear()
                 self._known.clear()
-            values = cache[feature] = self._compute(feature)
+            values = cache[feature] = self._recalled(feature)
         return values
+
+    def _recalled(self, feature: Feature) -> Floats:
+        if self.shared is None or self.depends_on_origin(feature):
+            return self._compute(feature)
+        key = (feature, self._clock, *map(self._digests.__getitem__, sources(feature)))
+        if (values := self.shared.get(key)) is None:
+            if len(self.shared) > MOST_CACHED_BYTES / self.load.nbytes:
+                self.shared.clear()
+            values = self.shared[key] = self._compute(feature)
+        return values
+
+    @cached_property
+    def _clock(self) -> str:
+        return f"{self.schedule!r} {self.times[0]} {len(self)}"
+
+    @cached_property
+    def _digests(self) -> dict[str, tuple[str, bytes]]:
+        return {
+            name: (role, sha256(self.columns[name].tobytes()).digest())
+            for name, role in self.roles.items()
+        }
 
     def known(self, feature: Feature) -> Flags:
         if (flags := self._known.get(feature)) is None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evolve.forecast.engine import Member, Trace, issue
 from evolve.forecast.folds import probe
-from evolve.forecast.recipe import Recipe
+from evolve.forecast.recipe import HOUR, Recipe
 from evolve.inputs.features import Feature, in_load_units
 from evolve.inputs.schedule import Schedule
 from evolve.inputs.timeline import Timeline, take
@@ -60,7 +60,7 @@ def forecast(
     columns = [trace.values[f] / size if in_load_units(f) else trace.values[f] for f in features]
     inputs = np.stack(columns, axis=-1) if columns else np.empty((*steps.shape, 0))
     actual = np.full(steps.shape, np.nan)
-    hours = take(np.asarray(timeline.times.hour + timeline.times.minute / 60), steps)
+    hours = take(timeline.values(HOUR), steps)
     weekdays = np.asarray(timeline.times.day_of_week).take(steps, mode="clip")
     return DailyForecasts(
         origins,

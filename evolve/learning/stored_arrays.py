@@ -1,9 +1,9 @@
 """An array as a field of a stored file: exact, and a fraction of the size of its digits."""
 
-import base64
 from typing import Annotated, Any
 
 import numpy as np
+import pybase64
 from pydantic import PlainSerializer, PlainValidator
 
 from nets.arrays import Floats
@@ -13,7 +13,9 @@ def _unpacked(value: Any) -> Floats:
     if isinstance(value, np.ndarray):
         return value
     try:
-        array = np.frombuffer(base64.b64decode(value["float64"]), "<f8").reshape(value["shape"])
+        array = np.frombuffer(pybase64.b64decode(value["float64"], validate=True), "<f8").reshape(
+            value["shape"]
+        )
     except (KeyError, TypeError) as error:
         raise ValueError("an array is malformed") from error
     return array
@@ -29,7 +31,7 @@ def _whole(value: Any) -> Floats:
 def _packed(array: Floats) -> dict[str, Any]:
     return {
         "shape": array.shape,
-        "float64": base64.b64encode(array.astype("<f8").tobytes()).decode(),
+        "float64": pybase64.b64encode(array.astype("<f8").tobytes()).decode(),
     }
 
 
@@ -39,9 +41,11 @@ def closed(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def opened(fields: dict[str, Any]) -> dict[str, Any]:
-    return {
-        k: _whole(v) if isinstance(v, dict) and "float64" in v else v for k, v in fields.items()
-    }
+    return {k: _unpacked(v) if _is_packed(v) else v for k, v in fields.items()}
+
+
+def _is_packed(value: Any) -> bool:
+    return isinstance(value, dict) and "float64" in value
 
 
 Array = Annotated[Floats, PlainValidator(_whole), PlainSerializer(_packed)]

@@ -21,13 +21,11 @@ class HoursEstimate(Frozen):
     columns: dict[str, float]
     calendar: dict[str, float]
 
-    def estimate(self, frame: pd.DataFrame, names: Mapping[str, str]) -> Floats:
+    def estimate(
+        self, columns: Mapping[str, Floats], times: pd.DatetimeIndex, names: Mapping[str, str]
+    ) -> Floats:
         """`names` gives the columns to read in place of its own."""
-        times = pd.DatetimeIndex(frame.index)
-        terms: list[Floats] = [
-            weight * frame[names.get(name, name)].to_numpy()
-            for name, weight in self.columns.items()
-        ]
+        terms = [weight * columns[names.get(name, name)] for name, weight in self.columns.items()]
         terms += [weight * Calendar(name=name).at(times) for name, weight in self.calendar.items()]
         return np.asarray(np.sum(terms, axis=0))
 
@@ -48,11 +46,14 @@ def fit(name: str, timeline: Timeline) -> HoursEstimate:
 
 
 def completed(
-    frame: pd.DataFrame, estimates: dict[str, HoursEstimate], roles: Roles
-) -> pd.DataFrame:
-    frame = frame.copy()
+    columns: dict[str, Floats],
+    times: pd.DatetimeIndex,
+    estimates: dict[str, HoursEstimate],
+    roles: Roles,
+) -> dict[str, Floats]:
+    whole = dict(columns)
     for name, own in estimates.items():
         for names in ({}, roles.forecasts) if name in roles.forecasts else ({},):
-            known = frame[column := names.get(name, name)]
-            frame[column] = np.where(known.isna(), own.estimate(frame, names), known)
-    return frame
+            known = whole[column := names.get(name, name)]
+            whole[column] = np.where(np.isnan(known), own.estimate(whole, times, names), known)
+    return whole

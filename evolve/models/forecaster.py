@@ -1,7 +1,8 @@
 """What a stored model does with one series that has been read for it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,13 +78,19 @@ class Forecaster:
         return track_record.summary(stored.record, stored.test or stored.validation, level)
 
     def today(
-        self, series: Series, future: Source | Opened | None, when: When, files: str
+        self,
+        series: Series,
+        future: Source | Opened | None,
+        when: When,
+        files: str,
+        shared: dict[Hashable, Floats] | None = None,
     ) -> Today:
-        """`files` names the data in an error."""
+        """`files` names the data in an error. `shared` features serve many series."""
         stored = self._told(series)
         now = fresh_data.prepare(stored, series, future, when)
         as_before = _judges_alike(stored, self.stored)
-        caught = catching_up.caught_up(stored, self.members, now.timeline, now.origin, as_before)
+        timeline = replace(now.timeline, shared=shared)
+        caught = catching_up.caught_up(stored, self.members, timeline, now.origin, as_before)
         replayed = caught.replayed
         if now.origin not in replayed.origins:
             replayed = replay.at_any_time(caught.model, caught.known, caught.learning, now.origin)[
@@ -160,9 +167,10 @@ class Forecaster:
 
 
 def _whole(model: ModelFile, history: Series) -> Timeline:
-    frame = fresh_data.with_model_columns(model, history, set())
-    frame = estimated_hours.completed(frame, model.stand_ins, model.roles)
-    return Timeline.of(frame, model.roles, model.schedule, model.data)
+    times = history.times
+    columns = fresh_data.model_columns(model, history, times)
+    columns = estimated_hours.completed(columns, times, model.stand_ins, model.roles)
+    return Timeline.of_columns(columns, times, model.roles, model.schedule, model.data)
 
 
 def _judges_alike(one: ModelFile, other: ModelFile) -> bool:

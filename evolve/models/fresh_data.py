@@ -1,14 +1,15 @@
 """Fresh data made ready for one forecast: read, cut at the origin, and joined by its future."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, listing
-from evolve.inputs.timeline import THROWN_OUT, Timeline
+from evolve.inputs.timeline import THROWN_OUT, Timeline, take
 from evolve.models import estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
 from evolve.reading import reader, sources
@@ -19,7 +20,7 @@ from evolve.series.columns import PAST, WEATHER
 from evolve.series.findings import Findings, Kind
 from evolve.series.series import Series
 from evolve.spec import Data, DataOptions, validated
-from nets.arrays import Flags, Integers
+from nets.arrays import Flags, Floats, Integers
 
 NIGHT_HOURS = 4
 """Clocks are changed before this hour."""
@@ -84,8 +85,10 @@ def expected(model: ModelFile) -> Expected:
     return Expected(model.source_step or model.schedule.step, model.roles)
 
 
-def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd.DataFrame:
-    """`others` are columns that come from elsewhere."""
+def model_columns(
+    model: ModelFile, series: Series, clock: pd.DatetimeIndex, others: Collection[str] = ()
+) -> dict[str, Floats]:
+    """NaN where the series has nothing. `others` are columns that come from elsewhere."""
     had = {*series.frame.columns, *others}
     had |= set(map(model.roles.measured, had))
     if absent := [name for name in model.required if name not in had]:
@@ -97,8 +100,12 @@ def with_model_columns(model: ModelFile, series: Series, others: set[str]) -> pd
             + ("Give --weather a file that has it, or " if of_weather else "Add it, or ")
             + f'name its column with --rename "OLD={absent[0]}".'
         )
-    frame = series.frame.reindex(columns=["load", *model.roles, "filled"])
-    return frame.assign(**{THROWN_OUT: series.thrown_out(series.times)})
+    rows = np.arange(len(clock)) - series.step.position(clock[0], series.times[0])
+    own = dict(zip(series.frame, series.frame.to_numpy(float).T, strict=True))
+    return {
+        name: take(own[name], rows) if name in own else np.full(len(clock), np.nan)
+        for name in ("load", *model.roles, "filled")
+    } | {THROWN_OUT: series.thrown_out(clock)}
 
 
 def prepare(
@@ -111,42 +118,53 @@ def prepare(
     """`keeps_later` lets the loads that the model has kept reach past those of the series."""
     schedule, step = model.schedule, series.step
     end, origin = origins.place(schedule, series, when)
-    read = step.times(series.times[0], end)
-    kept = model.open_days.frame(step) if model.open_days else pd.DataFrame(index=read[:0])
-    if keeps_later and len(kept) and (later := step.position(read[0], kept.index[-1]) + 1) > end:
-        end, origin = later, max(origin, later)
-    kept = kept[kept.index < step.after(read[0], origin)]
-    first = min([read[0], *kept.index[:1]])
-    end, origin = (at + step.position(first, read[0]) for at in (end, origin))
+    start, kept = series.times[0], model.open_days
+    first_read, first_kept, read = 0, 0, end
+    if kept:
+        first_kept = step.position(start, pd.Timestamp(kept.start))
+        if keeps_later and (later := first_kept + len(kept.expected)) > end:
+            end, origin = later, max(origin, later)
+        first_read = max(0, -first_kept)
+    end, origin, first_kept = (first_read + at for at in (end, origin, first_kept))
     # One more day than the horizon is kept, for inputs such as tomorrow's holiday.
-    clock = step.times(first, origin + schedule.reach + step.per_day)
-    findings = Findings(list(series.about.repairs), doubts=list(series.doubts))
-    given = pd.DataFrame(index=clock)
-    if future is not None:
-        given = _future(model, series, future, clock, findings)
-    frame = with_model_columns(model, series, set(given.columns)).reindex(clock)
-    frame[THROWN_OUT] = np.where(clock < clock[origin], series.thrown_out(clock), np.nan)
-    _add_future(frame, given, model, end, origin)
-    if len(kept):
-        frame = open_days.overlaid(kept, frame.astype(float), read, model.roles)
-    frame["filled"] = frame["filled"].eq(True) & (clock < clock[end])
+    clock = step.times(step.after(start, -first_read), origin + schedule.reach + step.per_day)
+    findings, steps = (
+        Findings(list(series.about.repairs), doubts=list(series.doubts)),
+        np.arange(len(clock)),
+    )
+    given = {} if future is None else _future(model, series, future, clock, findings)
+    columns = model_columns(model, series, clock, given)
+    columns[THROWN_OUT][origin:] = np.nan
+    _add_future(columns, given, model, end, origin)
+    if kept and first_kept < origin:
+        rows = np.where(steps < origin, steps - first_kept, -1)
+        earlier = {name: take(values, rows) for name, values in kept.columns.items()}
+        fresh = range(first_read, first_read + read)
+        columns = open_days.overlaid(earlier, columns, fresh, model.roles)
+    columns["filled"] = np.where(steps < end, columns["filled"], 0)
     for name, role in {"load": "past", **model.roles}.items():
         if role in PAST:
-            frame.loc[clock[end] :, name] = np.nan
+            columns[name][end:] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
-            frame[name] = calendars.public_holidays(model.data.holidays, clock, findings)
+            columns[name] = calendars.public_holidays(model.data.holidays, clock, findings)
         elif role == "holiday":
-            flags = frame[name].groupby(clock.normalize()).transform("max")
-            ordinary = ~np.isin(np.arange(len(clock)), origin + schedule.leads)
-            frame[name] = frame[name].fillna(flags.mask(ordinary & flags.isna(), 0.0))
+            flags = pd.Series(columns[name]).groupby(clock.normalize()).transform("max").to_numpy()
+            ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
+            columns[name] = _first_known(columns[name], flags, ordinary)
         elif role != "unsettled":
-            frame[name] = _mended(frame[name], findings)
+            columns[name] = _mended(name, columns[name], clock, findings)
 
-    needed = frame.iloc[end - 1 : origin + schedule.reach]
-    frame = estimated_hours.completed(frame, model.stand_ins, model.roles)
-    estimated = [n for n in model.stand_ins if (needed[n].isna() & frame[n].notna()).any()]
-    timeline = Timeline.of(frame, model.roles, schedule, model.data)
-    return Situation(series, timeline, origin, origin - end, findings, tuple(estimated))
+    whole = estimated_hours.completed(columns, clock, model.stand_ins, model.roles)
+    needed = slice(end - 1, origin + schedule.reach)
+    estimated = tuple(
+        n for n in model.stand_ins if (np.isnan(columns[n]) & ~np.isnan(whole[n]))[needed].any()
+    )
+    timeline = Timeline.of_columns(whole, clock, model.roles, schedule, model.data)
+    return Situation(series, timeline, origin, origin - end, findings, estimated)
+
+
+def _first_known(*choices: Floats) -> Floats:
+    return reduce(lambda found, other: np.where(np.isnan(found), other, found), choices)
 
 
 def future_inputs(situation: Situation) -> pd.DataFrame:
@@ -170,7 +188,7 @@ def _future(
     future: Source | Opened,
     clock: pd.DatetimeIndex,
     findings: Findings,
-) -> pd.DataFrame:
+) -> dict[str, Floats]:
     options = series.about.options
     if model.joined:
         options = options.model_copy(update={"stamps": None})
@@ -186,41 +204,36 @@ def _future(
             f"{name} has no column that is clearly {listing(lacking)}, which the model needs. Its "
             f'columns are {listing(columns, 20)}. Name it with --rename "OLD={lacking[0]}".'
         )
-    return given.frame[[name for name in found if model.roles[name] != "unsettled"]]
+    return {n: given.frame[n].to_numpy(float) for n in found if model.roles[n] != "unsettled"}
 
 
 def _add_future(
-    frame: pd.DataFrame, given: pd.DataFrame, model: ModelFile, end: int, origin: int
+    columns: dict[str, Floats], given: dict[str, Floats], model: ModelFile, end: int, origin: int
 ) -> None:
     """It overrules what the history says of the future, and only fills holes in the past."""
-    positions, roles = np.arange(len(frame)), model.roles
+    steps, roles = np.arange(len(columns["load"])), model.roles
     for name in model.stand_ins:  # a day's newer extremes must not meet an older forecast's hours
-        newer = given.reindex(columns=list(peaks.basis(roles.columns[name]))).notna().any(axis=1)
-        stale = [name, roles.forecasts[name]] if name in roles.forecasts else [name]
-        frame.loc[newer & (positions >= end), stale] = np.nan
-    for name in map(str, given.columns):
+        for newer in given.keys() & peaks.basis(roles.columns[name]):
+            for stale in {name, roles.forecasts.get(name, name)}:
+                columns[stale][~np.isnan(given[newer]) & (steps >= end)] = np.nan
+    for name, values in given.items():
         # What is given for the future is a forecast, whatever its column is called.
         issued = name in roles.forecasts and roles.forecasts[name] not in given
         target = roles.forecasts[name] if issued else name
-        ahead = (positions >= (origin if issued else end)) & given[name].notna()
-        frame[target] = (
-            frame[target].mask(ahead, given[name]).fillna(given[name] if not issued else np.nan)
-        )
-        if issued:
-            frame[name] = frame[name].fillna(given[name].where(positions < origin))
+        ahead = np.where(steps >= (origin if issued else end), values, np.nan)
+        columns[target] = _first_known(ahead, columns[target])
+        columns[name] = _first_known(columns[name], np.where(np.isnan(ahead), values, np.nan))
 
 
-def _mended(values: "pd.Series[float]", findings: Findings) -> "pd.Series[float]":
+def _mended(name: str, values: Floats, times: pd.DatetimeIndex, findings: Findings) -> Floats:
     """Future rows may lack the hour that the clocks skip, or hold a code for a missing value."""
-    times = pd.DatetimeIndex(values.index)
     per_hour = max(1, int(pd.Timedelta(hours=1) / (times[1] - times[0])))
     coded: Flags = np.zeros(len(values), bool)
     for doubt in findings.doubts:
-        if doubt.column == values.name and doubt.kind is Kind.CODES:
+        if doubt.column == name and doubt.kind is Kind.CODES:
             coded |= times.isin(doubt.times)
-    at_night = (times.hour < NIGHT_HOURS) & (not times.is_normalized)
-    skipped = np.where(at_night, holes.interpolate(values.to_numpy(), per_hour), np.nan)
-    mended = np.where(coded, holes.interpolate(values.to_numpy(), 6 * per_hour), skipped)
-    filled = values.isna() & np.isfinite(mended)
-    findings.doubt(Kind.FILLED_INPUTS, times[filled & ~coded], str(values.name))
-    return values.fillna(pd.Series(mended, values.index))
+    at_night = (times.hour.to_numpy() < NIGHT_HOURS) & (not times.is_normalized)
+    skipped = np.where(at_night, holes.interpolate(values, per_hour), np.nan)
+    mended = np.where(coded, holes.interpolate(values, 6 * per_hour), skipped)
+    findings.doubt(Kind.FILLED_INPUTS, times[np.isnan(values) & np.isfinite(mended) & ~coded], name)
+    return _first_known(values, mended)

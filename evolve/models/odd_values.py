@@ -100,13 +100,10 @@ def _changed_scale(
         np.isnan(by_month), lately if low <= lately <= high else (low + high) / 2, by_month
     )
     # A forecast from another service may begin with any day.
-    days = [
-        rows[times[rows].normalize() == day]
-        for rows in parts[1:]
-        for day in times[rows].normalize().unique()
-    ]
+    dates, months = (times.to_numpy().astype(unit) for unit in ("M8[D]", "M8[M]"))
+    days = [rows[dates[rows] == day] for rows in parts[1:] for day in np.unique(dates[rows])]
     for rows in [*parts, *days]:
-        mean, usual = values[rows].mean(), by_month[times.month[rows] - 1].mean()
+        mean, usual = values[rows].mean(), by_month[months[rows].astype(int) % 12].mean()
         for scale, before, converted in (
             ("Fahrenheit", "Celsius", (mean - 32) / 1.8),
             ("Celsius", "Fahrenheit", mean * 1.8 + 32),

@@ -35,8 +35,8 @@ class OpenDays(Frozen):
             raise ValueError("its recent loads are malformed")
         return self
 
-    def frame(self, step: Step) -> pd.DataFrame:
-        return pd.DataFrame(self.columns, step.times(pd.Timestamp(self.start), len(self.expected)))
+    def times(self, step: Step) -> pd.DatetimeIndex:
+        return step.times(pd.Timestamp(self.start), len(self.expected))
 
     def still_hold(self, timeline: Timeline, first: int) -> bool:
         """Whether the timeline, in which they start at `first`, says of them what they do."""
@@ -55,13 +55,17 @@ def columns_of(timeline: Timeline, rows: slice) -> dict[str, Floats]:
 
 
 def overlaid(
-    kept: pd.DataFrame, fresh: pd.DataFrame, read: pd.DatetimeIndex, roles: Roles
-) -> pd.DataFrame:
-    """`fresh`, and the `kept` values where it has none. At the times `read`, its loads count."""
-    kept = kept.reindex(index=fresh.index, columns=fresh.columns)
+    kept: dict[str, Floats], fresh: dict[str, Floats], read: range, roles: Roles
+) -> dict[str, Floats]:
+    """`fresh`, and the `kept` values where it has none. At the steps `read`, its loads count."""
+    steps = np.arange(len(fresh["load"]))
+    kept = dict.fromkeys(fresh, np.full(len(steps), np.nan)) | kept
     # A file that starts within a stuck spell cannot see it for one.
     was_stuck = (kept[THROWN_OUT] == fresh["load"]) & (kept[THROWN_OUT] != 0)
-    is_earlier = np.logical_and.accumulate(was_stuck.to_numpy() | (fresh.index < read[0]))
-    is_fresh = ~is_earlier & ((fresh.index <= read[-1]) | fresh[THROWN_OUT].notna())
-    whole, of_load = fresh.fillna(kept), ["load", "filled", THROWN_OUT, *roles.named("load hours")]
-    return whole.assign(**{name: np.where(is_fresh, fresh[name], kept[name]) for name in of_load})
+    is_earlier = np.logical_and.accumulate(was_stuck | (steps < read.start))
+    is_fresh = ~is_earlier & ((steps < read.stop) | ~np.isnan(fresh[THROWN_OUT]))
+    of_load = {"load", "filled", THROWN_OUT, *roles.named("load hours")}
+    return {
+        name: np.where(is_fresh if name in of_load else ~np.isnan(values), values, kept[name])
+        for name, values in fresh.items()
+    }

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from evolve.inputs.timeline import Timeline
 from evolve.learning import daily_forecasts
@@ -35,7 +34,7 @@ def doubts(model: ModelFile, read: Timeline, end: int) -> Iterator[str]:
 def hours_later(now: Floats, usual: Floats) -> int:
     """0 unless a shift explains most of the difference."""
     day = len(now)
-    misfits = np.array([np.abs(np.roll(usual, shift) - now).mean() for shift in range(day)])
+    misfits = np.abs(usual[np.arange(day) - np.arange(day)[:, None]] - now).mean(axis=1)
     hours = round((24 * int(misfits.argmin()) / day + 12) % 24 - 12)
     return hours if abs(hours) >= LEAST_HOURS and misfits.min() < BETTER * misfits[0] else 0
 
@@ -43,5 +42,7 @@ def hours_later(now: Floats, usual: Floats) -> int:
 def _mean_day(loads: Floats, first: int, day: int) -> Floats:
     """Of unit spread. Medians, so that a bad reading has no say."""
     padded = np.pad(loads, (first % day, -(first + len(loads)) % day), constant_values=np.nan)
-    shape = pd.DataFrame(padded.reshape(-1, day)).median().to_numpy()
+    days, steps = np.sort(padded.reshape(-1, day), axis=0), np.arange(day)  # NaN goes last
+    count = np.isfinite(days).sum(axis=0)
+    shape = (days[(count - 1) // 2, steps] + days[count // 2, steps]) / 2
     return np.asarray((shape - shape.mean()) / (shape.std() or np.nan))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from evolve.errors import InputError, listing
 from evolve.tables import time_text, vocabulary
@@ -85,11 +86,7 @@ def _mostly(flags: list[bool]) -> bool:
 
 def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
-    written = [
-        time_text.is_date(text) and not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*([eE][-+]\d+)?", text)
-        for text in sample
-    ]
-    if _mostly(written):
+    if _mostly(list(map(_is_written_date, sample))):
         return True
     # A bare number is a date only if the column's name or its place says so.
     meanings = vocabulary.meanings(name)
@@ -101,6 +98,12 @@ def _holds_dates(table: Table, name: str, chosen: bool) -> bool:
     return _mostly(dates) and (chosen or named or sample in (sorted(sample), sorted(sample)[::-1]))
 
 
+@lru_cache(maxsize=4096)
+def _is_written_date(text: str) -> bool:
+    return not re.fullmatch(r"[\d.]{1,7}|\d+\.?\d*([eE][-+]\d+)?", text) and time_text.is_date(text)
+
+
+@lru_cache(maxsize=4096)
 def is_serial(text: str) -> bool:
     """Days since 1900 as spreadsheets count them, or seconds or milliseconds since 1970."""
     return re.fullmatch(r"[1-7]\d{4}([.,]\d+)?|\d{9}|1\d{9}(\d{3})?", text) is not None

@@ -69,8 +69,9 @@ def read(
         )
         settled["parts"] = tuple(part.name for part in totals.parts_of(values))
     first = _load_columns(values)[0]
-    labels = parts[0].table.cells[list(parts[0].unused)]
-    regular.check_single_series(values[first], labels, name)
+    if not values.index.is_unique:
+        labels = parts[0].table.cells[list(parts[0].unused)]
+        regular.check_single_series(values[first], labels, name)
 
     if steps := totals.steps_of(values, step):
         step = totals.shared_step(steps)
@@ -87,7 +88,7 @@ def read(
         step = model_step
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
-    findings.evidence.earlier = untrimmed[untrimmed.index < frame.index[0]]
+    findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
     frame = cleaning.mend_spikes(frame, step, data.remove_spikes, findings)
     meters.warn_if_the_unit_changes(frame["load"], step, findings)
 
@@ -191,7 +192,7 @@ def _as_load(
         evidence.parts = _in_order(values[names])
         decided = deciding.of_parts(evidence.parts, step, data)
         values = add_up(values, step, data.model_copy(update=decided), findings)
-    evidence.loads = _in_order(values[["load"]].dropna())
+    evidence.loads = _in_order(values["load"].dropna().to_frame())
     decided |= deciding.of_load(evidence.loads["load"], step, data)
     values = cleaning.drop_false_zeros(values, step, data.model_copy(update=decided), findings)
     if not data.cumulative:
@@ -205,7 +206,7 @@ def _as_load(
 
 
 def _in_order(values: pd.DataFrame) -> pd.DataFrame:
-    return values[~values.index.duplicated()].sort_index()
+    return (values if values.index.is_unique else values[~values.index.duplicated()]).sort_index()
 
 
 def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
@@ -218,7 +219,8 @@ def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
         names = {name: spelling.setdefault(vocabulary.fold(name), name) for name in measured}
         own, names = part.roles.renamed(names if len(set(names.values())) == len(names) else {})
         roles |= own
-        frames.append(part.values.rename(columns=names))
+        is_renamed = any(old != new for old, new in names.items())
+        frames.append(part.values.rename(columns=names) if is_renamed else part.values)
     return pd.concat(frames), roles
 
 

@@ -159,6 +159,8 @@ class NumberReader:
 
 def _bare(text: str) -> str:
     """Without spaces, apostrophes, a flag, a unit or full-width forms."""
+    if not text.strip("0123456789.,"):
+        return text
     plain = _FLAGGED.sub("", unicodedata.normalize("NFKC", text.strip()))
     return _UNIT.sub("", plain.translate(_GROUPING))
 

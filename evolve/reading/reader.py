@@ -96,9 +96,10 @@ def _as_told(given: Files, data: Data, expected: Expected | None) -> tuple[Serie
         weather=tuple(findings.weather),
         thrown_out=tuple(findings.thrown_out),
     )
-    columns = ["load", *roles, *table.columns.intersection(["reference"]), "filled"]
+    columns = ["load", *roles, *filter(table.__contains__, ["reference"]), "filled"]
     reading = (tuple(findings.doubts), tuple(findings.warnings), found.last_reading, found.offsets)
-    frame, earlier = table[columns].rename_axis("time"), findings.evidence.earlier
+    frame = table if table.columns.tolist() == columns else table[columns]
+    frame, earlier = frame.rename_axis("time"), findings.evidence.earlier
     if step != found.step and len(earlier):
         earlier = peaks.daily_inputs(earlier, found.roles, found.step)[0]
     return Series(frame, about, *reading, found.reached, earlier), findings.evidence

@@ -40,8 +40,8 @@ class Split:
                 if rows := [each for each in own if each is not None]:
                     cells = table.cells.iloc[np.sort(np.concatenate(rows))]
                 else:
-                    kept = [n for n in table.columns if n in names or n not in self.places]
-                    cells = table.cells[kept]
+                    kept = [n in names or n not in self.places for n in table.columns]
+                    cells = table.cells.take(np.flatnonzero(kept), axis=1)
                 found.append(replace(table, cells=cells))
         return self.files.with_loads(found)
 

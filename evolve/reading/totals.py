@@ -107,7 +107,9 @@ def side_by_side(
 
 def steps_of(values: pd.DataFrame, usual: Step) -> dict[Part, Step]:
     """Each part's own, where they differ."""
-    known = values[parts_of(values)].notna()
+    if not (parts := parts_of(values)):
+        return {}
+    known = values[parts].notna()
     counts = known.sum()
     if not (usual.subdaily or usual.daily) or not counts.max() > 1.5 * counts.min():
         return {}

@@ -16,8 +16,8 @@ def drop_false_zeros(
     values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
 ) -> pd.DataFrame:
     """This comes before doubles are averaged, or a false zero would halve its twin."""
-    order = np.argsort(values.index, kind="stable")
-    for name in values.columns.intersection(["load", "reference"]):
+    order = np.argsort(values.index.to_numpy(), kind="stable")
+    for name in filter(values.__contains__, ["load", "reference"]):
         load = values[name].to_numpy()
         false = (load == 0) & (options.zeros == "missing")
         if name == "load" and false.any():
@@ -54,11 +54,12 @@ def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFr
 
 def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd.DataFrame:
     """From the first load to the last load, or to the last future input."""
-    known = np.flatnonzero(frame["load"].notna())
+    known = np.flatnonzero(~np.isnan(frame["load"].to_numpy()))
     if len(known) < 2:
         raise InputError(f"{name} has too little history: fewer than two loads. Check --target.")
     inputs = [name for name, role in roles.items() if role != "unsettled"]
-    last = np.flatnonzero(frame[["load", *inputs]].notna().any(axis=1))[-1]
+    is_empty = np.isnan([frame[name].to_numpy() for name in ["load", *inputs]]).all(axis=0)
+    last = np.flatnonzero(~is_empty)[-1]
     cut = known[0] + len(frame) - 1 - last
     findings.repair("no load", cut, "step[|s] without a load at the start or end dropped")
     return frame.iloc[known[0] : last + 1]
@@ -85,9 +86,9 @@ def fill_gaps(
 ) -> pd.DataFrame:
     """Only the history is filled: a hole in the future inputs is for the user to fill."""
     longest = step.short_gap if longest is None else longest
-    end = int(np.flatnonzero(frame["load"].notna())[-1]) + 1
-    frame = frame.copy()
-    absent = frame["load"].isna().to_numpy()[:end]
+    absent = np.isnan(frame["load"].to_numpy())
+    end, frame = int(np.flatnonzero(~absent)[-1]) + 1, frame.copy()
+    absent = absent[:end]
 
     def report(kind: Kind, rows: Flags) -> None:
         findings.repair_at(kind, frame.index[:end][rows], name)
@@ -99,6 +100,8 @@ def fill_gaps(
             by_day = pd.Series(values).groupby(pd.DatetimeIndex(frame.index).normalize())
             values = np.where(np.isnan(values), by_day.transform("max"), values)
             values[:end] = np.nan_to_num(values[:end])
+        elif not before.any():
+            continue
         elif name == "load" or roles[name] in PAST:
             values[:end] = holes.fill_from_the_past(values[:end], step, longest)
         else:
@@ -140,14 +143,14 @@ def _bare(name: str) -> str:
 
 
 def warn_of_giveaways(frame: pd.DataFrame, roles: Roles, findings: Findings) -> None:
-    load = frame["load"]
-    for name in [*roles.named("input", *WEATHER), *frame.columns.intersection(["reference"])]:
-        both = frame[name].notna() & load.notna()
-        column, actual = frame[name][both], load[both]
-        if len(column) < 5 or column.diff().nunique() < 2 or actual.diff().nunique() < 2:
+    load = frame["load"].to_numpy()
+    for name in [*roles.named("input", *WEATHER), *filter(frame.__contains__, ["reference"])]:
+        pair = np.array([frame[name].to_numpy(), load])
+        column, actual = pair = pair[:, ~np.isnan(pair).any(axis=0)]
+        if len(column) < 5 or not np.ptp(changes := np.diff(pair), axis=1).all():
             continue
-        equal = (column - actual).abs().mean() < 0.003 * actual.abs().mean()
+        equal = np.abs(column - actual).mean() < 0.003 * np.abs(actual).mean()
         # Trends alone correlate highly, so it is the changes that are compared.
-        if equal or (name != "reference" and abs(column.diff().corr(actual.diff())) > 0.98):
+        if equal or (name != "reference" and abs(np.corrcoef(changes)[0, 1]) > 0.98):
             kind = Kind.REFERENCE_IS_LOAD if name == "reference" else Kind.GIVEAWAY
             findings.warn(kind, column=name)

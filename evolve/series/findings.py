@@ -157,13 +157,16 @@ class ThrownOut(NamedTuple):
     value: float
 
 
+_NO_ROWS = pd.DataFrame()
+
+
 @dataclass
 class Evidence:
     """What the files held, before any decision about it was applied."""
 
-    loads: pd.DataFrame = field(default_factory=pd.DataFrame)
-    parts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    earlier: pd.DataFrame = field(default_factory=pd.DataFrame)
+    loads: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
+    parts: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
+    earlier: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
     """The inputs beside the loads, from before those begin."""
     words: dict[str, list["pd.Series[str]"]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)

@@ -74,12 +74,13 @@ def stuck_spells(load: Floats, step: Step) -> Flags:
 
 
 def spikes(load: Floats) -> Flags:
-    values = pd.Series(load)
-    blocks = np.arange(len(load)) // 1000
-    usual = values.diff().abs().groupby(blocks).quantile(0.9).to_numpy()
-    around = values.rolling(5, center=True, min_periods=4).median()
-    limit = np.maximum(SPIKE_JUMPS * usual[np.maximum(blocks - 1, 0)], 0.15 * around.abs())
-    return np.asarray((values - around).abs() > limit)
+    jumps = np.abs(np.diff(load, prepend=np.nan))
+    blocks = (each[~np.isnan(each)] for each in np.split(jumps, range(1000, len(load), 1000)))
+    usual = np.array([np.quantile(each, 0.9) if len(each) else np.nan for each in blocks])
+    around = pd.Series(load).rolling(5, center=True, min_periods=4).median().to_numpy()
+    before = np.maximum(np.arange(len(load)) // 1000 - 1, 0)
+    limit = np.maximum(SPIKE_JUMPS * usual[before], 0.15 * np.abs(around))
+    return np.asarray(np.abs(load - around) > limit)
 
 
 def fill_from_the_past(values: Floats, step: Step, longest: int) -> Floats:

@@ -16,7 +16,7 @@ FEWEST_READINGS = 12
 
 
 def counts_up(readings: "pd.Series[float]") -> bool:
-    changes = readings.dropna().sort_index(kind="stable").diff().dropna()
+    changes = np.diff(_in_order(readings)[1])
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
     return bool(rises >= FEWEST_READINGS and falls <= 1 + 0.01 * rises)
 
@@ -68,11 +68,10 @@ def per_step(energy: "pd.Series[float]", step: Step, findings: Findings) -> "pd.
 
 def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
     """A shorter interval holds less energy, but the same power."""
-    known = load.dropna().sort_index(kind="stable")
-    times, sizes = pd.DatetimeIndex(known.index), known.abs().to_numpy()
+    times, known = _in_order(load)
     if not step.subdaily or len(times) < 2 * FEWEST_READINGS:
         return
-    lengths = _lengths(times)
+    lengths, sizes = _lengths(times), np.abs(known)
     edges = np.flatnonzero(np.diff(lengths, prepend=np.nan, append=np.nan) != 0)
     spells = [(a, b) for a, b in pairwise(edges.tolist()) if b - a >= 4]
     for (a, b), (c, d) in pairwise(spells):
@@ -89,8 +88,8 @@ def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> 
 
 def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
     """The level jumps by a power of ten, and stays there."""
-    sizes = load[load.abs() > 0].abs()
-    logs, week = np.log10(sizes.to_numpy()), max(7 * step.per_day, 3)
+    rows = np.flatnonzero((sizes := np.abs(load.to_numpy())) > 0)
+    logs, week = np.log10(sizes[rows]), max(7 * step.per_day, 3)
     jumps = np.diff(logs)
     # A load that often jumps tenfold, as a workshop's does, must jump a thousandfold to count.
     least = 0.8 if (np.abs(jumps) > 0.8).sum() <= 6 else 2.5
@@ -101,9 +100,16 @@ def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Fin
             is_power_of_ten = round(shift) and abs(shift - round(shift)) < 0.3
             if is_power_of_ten and abs(shift - jumps[at - 1]) < 0.8:
                 way = "larger" if shift > 0 else "smaller"
-                time, factor = step.label(sizes.index[at]), 10 ** abs(round(shift))
+                time, factor = step.label(load.index[rows[at]]), 10 ** abs(round(shift))
                 findings.warn(Kind.UNIT_CHANGED, time=time, factor=factor, way=way)
                 return
+
+
+def _in_order(readings: "pd.Series[float]") -> tuple[pd.DatetimeIndex, Floats]:
+    """Those that are known."""
+    values, rows = readings.to_numpy(), np.argsort(readings.index.to_numpy(), kind="stable")
+    rows = rows[~np.isnan(values[rows])]
+    return pd.DatetimeIndex(readings.index[rows]), values[rows]
 
 
 def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Series[float]":
@@ -117,7 +123,7 @@ def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Seri
 
 
 def _minutes(times: pd.DatetimeIndex, first: pd.Timestamp) -> Floats:
-    return np.asarray((times - first) / pd.Timedelta(minutes=1))
+    return np.asarray((times.to_numpy() - first.to_datetime64()) / np.timedelta64(1, "m"))
 
 
 def _lengths(times: pd.DatetimeIndex) -> Floats:

@@ -18,13 +18,11 @@ def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
     ordered = times.unique().sort_values()
     if len(ordered) < 2:
         raise InputError(f"{name} has too little history: loads at fewer than two times. Add rows.")
-    gaps = pd.Series(np.diff(ordered.to_numpy()) // np.timedelta64(1, "m"))
-    if (
-        (usual := int(gaps.iloc[0])) >= FINEST_MINUTES
-        and DAY % usual == 0
-        and (gaps == usual).all()
-    ):
+    lengths = np.diff(ordered.to_numpy()) // np.timedelta64(1, "m")
+    usual = int(lengths[0])
+    if usual >= FINEST_MINUTES and DAY % usual == 0 and (lengths == usual).all():
         return Step(minutes=usual)
+    gaps = pd.Series(lengths)
     if gaps.median() >= 27 * DAY:
         months = pd.Series(np.diff(ordered.year * 12 + ordered.month))
         step = Step(months=max(1, int(months.mode().iloc[0])))
@@ -152,8 +150,8 @@ def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
         return pd.Timestamp(earliest.year, month, 1)
     if not step.subdaily:
         return earliest.normalize()
-    phases = pd.Series((times.hour * 60 + times.minute) % step.minutes).value_counts()
-    phase = pd.Timedelta(minutes=int(phases.index[0]) if phases.iloc[0] > len(times) / 2 else 0)
+    phases = np.bincount(times.to_numpy().astype("M8[m]").astype(np.int64) % step.minutes)
+    phase = pd.Timedelta(minutes=int(phases.argmax()) if phases.max() > len(times) / 2 else 0)
     return (earliest - phase).floor(f"{step.minutes}min") + phase
 
 

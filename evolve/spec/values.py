@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import pandas as pd
 from pydantic import (
@@ -36,7 +36,22 @@ class Frozen(BaseModel):
     )
 
 
-class Brief(Frozen):
+class Key(Frozen):
+    """One that is looked up so often that it keeps its hash. No copy or pickle takes that along."""
+
+    __slots__ = ("_hash",)
+    if TYPE_CHECKING:  # or else pydantic would manage it, and copy it
+        _hash: int
+
+    def __hash__(self) -> int:
+        try:
+            return self._hash
+        except AttributeError:
+            object.__setattr__(self, "_hash", hash(tuple(vars(self).values())))
+            return self._hash
+
+
+class Brief(Key):
     """Stored without the fields that have their defaults, since a file holds hundreds."""
 
     @model_serializer(mode="wrap")

@@ -41,10 +41,11 @@ class Table:
     """What a preamble says, such as the offset from UTC: for each key, its distinct values."""
     original: dict[str, str] = field(default_factory=dict)
     """The earlier name of each column that has been renamed."""
+    _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     @property
     def columns(self) -> list[str]:
-        return list(self.cells.columns)
+        return self.cells.columns.tolist()
 
     def find(self, wanted: str) -> str | None:
         """A column by name, whatever its case, accents and spacing."""
@@ -75,6 +76,11 @@ class Table:
 
     def sample(self, name: str) -> list[str]:
         """Some of a column's cells that are not missing, from all over it."""
+        if name not in self._samples:
+            self._samples[name] = self._sample(name)
+        return self._samples[name]
+
+    def _sample(self, name: str) -> list[str]:
         for stride in (max(1, len(self.cells) // 300) | 1, 1):
             texts = map(text_of, self.cells[name].iloc[::stride].tolist())
             if present := [text for text in texts if text.casefold() not in vocabulary.MISSING]:
@@ -107,6 +113,7 @@ def label_key(text: str, match_case: bool = False) -> str:
     return plain if match_case else re.sub(r"^(\d+)[.,]0+$", r"\1", vocabulary.fold(plain))
 
 
+@lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
     return len(text) < 40 and _NUMBER.fullmatch(unicodedata.normalize("NFKC", text)) is not None
 

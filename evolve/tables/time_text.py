@@ -37,6 +37,7 @@ class Date(NamedTuple):
     """Whether the fields are surely year, month, day; otherwise they are as written."""
 
 
+@lru_cache(maxsize=4096)
 def split(text: str) -> tuple[str, str]:
     """A stamp's date and its time of day. Apart they repeat, so each is parsed only once."""
     colon = text.find(":")

@@ -10,31 +10,38 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel
+from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from joblib.parallel import LokyBackend
 
 from evolve.workers.backend import Backend, Call, forget, keep_only
 
+_ONE_THREAD = dict.fromkeys(LokyBackend.MAX_NUM_THREADS_VARS, "1")
+
+
+def possible(count: int) -> int:
+    """1 where no process can be started, as within a daemon."""
+    return int(LokyBackend(nesting_level=0).effective_n_jobs(count))
+
+
+def started(count: int) -> AbstractContextManager[Backend]:
+    return nullcontext(InProcess()) if count == 1 else processes(count)
+
 
 @contextmanager
-def started(count: int) -> Iterator[Backend]:
-    backend = LokyBackend(nesting_level=0)
-    if backend.effective_n_jobs(count) == 1:
-        yield InProcess()
-        return
+def processes(count: int) -> Iterator[Backend]:
     with tempfile.TemporaryDirectory(prefix="evolve-", ignore_cleanup_errors=True) as folder:
-        processes = Processes(backend, count, Path(folder))
+        backend = Processes(count, Path(folder))
         try:
-            yield processes
+            yield backend
         finally:
-            processes.stop()
+            backend.stop()
 
 
 class InProcess(Backend):
@@ -65,8 +72,8 @@ class Processes(Backend):
     short message is written whole or not at all.
     """
 
-    def __init__(self, backend: LokyBackend, count: int, folder: Path) -> None:
-        self.count, self._backend, self._folder = count, backend, folder
+    def __init__(self, count: int, folder: Path) -> None:
+        self.count, self._folder = count, folder
         self._start()
 
     @contextmanager
@@ -79,26 +86,25 @@ class Processes(Backend):
         job = partial(_run, _written(call, self._folder))
         with _ctrl_c_held_back():
             try:
-                future: Future[Any] = self._backend.submit(job)
-            except (BrokenExecutor, RuntimeError):  # a worker died, or another search took over
+                future: Future[Any] = self._executor.submit(job)
+            except BrokenExecutor:  # a worker died
                 self.stop()
                 self._start()
-                future = self._backend.submit(job)
+                future = self._executor.submit(job)
         return future
 
     def result(self, future: Future[Any]) -> Any:
         return _taken(future.result())
 
     def stop(self) -> None:
-        self._backend.abort_everything(ensure_ready=False)
+        self._executor.shutdown(kill_workers=True)
 
     def _start(self) -> None:
-        self._backend.configure(
+        self._executor = ProcessPoolExecutor(
             self.count,
-            Parallel(),
             initializer=_start_worker,
             initargs=(self._folder, os.getpid()),
-            max_nbytes=None,
+            env=_ONE_THREAD,
         )
 
 

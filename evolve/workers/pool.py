@@ -42,11 +42,13 @@ class Workers(Generic[Problem]):
         tasks: Iterable[Task],
         paced: bool = False,
         ahead: int = 0,
+        here: Callable[[Task], Result] | None = None,
     ) -> Iterator[tuple[int, Result]]:
         """Each task's position and result, as they finish. Tasks start in the order given.
 
         If `paced`, a task is drawn only when a worker is free, so it can say how much time is left,
         and only a few are in memory. So many more are drawn `ahead`, that no worker waits for one.
+        With `here`, this process does tasks too instead of waiting.
         """
         calls = enumerate(Call(self._token, function, task) for task in tasks)
         running: dict[Future[Any], tuple[int, Call]] = {}
@@ -59,7 +61,9 @@ class Workers(Generic[Problem]):
                 running[self._backend.submit(call)] = position, call
             if not running:
                 return
-            for future in self._finished(running):
+            if here and (own := next(calls, None)):
+                yield own[0], here(own[1].task)
+            for future in self._finished(running, 0 if here and own else POLL_SECONDS):
                 position, call = running.pop(future)
                 try:
                     result = self._backend.result(future)
@@ -70,10 +74,10 @@ class Workers(Generic[Problem]):
                 else:
                     yield position, result
 
-    def _finished(self, running: Iterable[Future[Any]]) -> list[Future[Any]]:
+    def _finished(self, running: Iterable[Future[Any]], seconds: float) -> list[Future[Any]]:
         """Perhaps none, since a worker that has joined should not wait for them."""
         with self._turns.giving_way():
-            wait(running, POLL_SECONDS, FIRST_COMPLETED)
+            wait(running, seconds, FIRST_COMPLETED)
         self._backend.watch()
         return [future for future in running if future.done()]
 
@@ -115,18 +119,25 @@ def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[P
         yield Pool(backend)
 
 
+@contextmanager
+def beside_this_process(jobs: int | None) -> Iterator[Pool]:
+    """For when this one counts among the `jobs`."""
+    with local.processes(worker_count(jobs) - 1) as backend:
+        yield Pool(backend)
+
+
 def worker_count(jobs: int | None) -> int:
     most = max(JOBS_PER_CORE * cpu_count(), 16)
     if sys.platform == "win32":  # it cannot wait on more processes at once
         most = min(most, 60)
     if jobs is None or jobs == -1:
-        return int(min(cpu_count(), most))
+        jobs = int(min(cpu_count(), most))
     if not 1 <= jobs <= most:
         raise InputError(
             f"--jobs {jobs} is not allowed: the limit on this machine is {most}, and it "
             f"has {cpu_count()} cores. Give from 1 to that limit, or leave it out."
         )
-    return jobs
+    return local.possible(jobs)
 
 
 def _give_up_if_hopeless(error: BrokenExecutor, losses: int) -> None:

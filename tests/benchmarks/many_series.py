@@ -92,12 +92,13 @@ def morning(scratch):
 
 
 def _multiplied(path, names):
+    """With a line for each series, as every release writes it."""
     stored = json.loads(path.read_text())
-    first = list(stored["series"].values())
+    first, lines = list(stored.pop("series").values()), []
     for at, name in enumerate(names):
         own = first[at % len(first)]
-        stored["series"][name] = own | {"data": own["data"] | {"target": name}}
-    path.write_text(json.dumps(stored))
+        lines.append(f'"{name}": {json.dumps(own | {"data": own["data"] | {"target": name}})}')
+    path.write_text(json.dumps(stored)[:-1] + ', "series": {\n' + ",\n".join(lines) + "\n}}\n")
 
 
 if __name__ == "__main__":
