@@ -14,6 +14,7 @@ from nets.activations import ACTIVATIONS
 from nets.architecture import Architecture
 from nets.arrays import Floats
 from nets.losses import Loss
+from nets.scaling import Scaling
 
 DIRECT_CURVATURE, HIDDEN_CURVATURE, OUTPUT_CURVATURE = 2.0, 0.03, 0.5
 """Roughly how the loss curves along each layer's weights, for inputs of unit size."""
@@ -31,8 +32,9 @@ class Stack:
         loss: Loss,
         decay: float,
         dtype: DTypeLike,
+        scalings: Sequence[Scaling] = (),
     ) -> None:
-        """`parts` holds each network's scaled inputs and targets."""
+        """`parts` holds each network's inputs, scaled unless by `scalings`, and scaled targets."""
         self.shape, self.loss, self.decay = shape, loss, decay
         self.activation = ACTIVATIONS[shape.activation]
         longest = max(len(y) for _, y in parts)
@@ -41,7 +43,7 @@ class Stack:
         self.shares = np.zeros_like(self.targets)
         """Each row's weight in its network's mean loss; 0 in the padding."""
         for at, (x, y) in enumerate(parts):
-            self.inputs[at, :-1, : len(y)] = x.T
+            self.inputs[at, :-1, : len(y)] = (scalings[at].apply(x) if scalings else x).T
             self.inputs[at, -1, : len(y)] = 1
             self.targets[at, : len(y)] = y
             self.shares[at, : len(y)] = 1 / max(len(y), 1)

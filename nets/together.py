@@ -49,9 +49,9 @@ def fit_together(
 
     def stacked(parts: Sequence[Part]) -> Stack:
         pairs = zip(parts, scalings, strict=True)
-        scaled = [(for_x.apply(x), for_y.apply(y)) for (x, y), (for_x, for_y) in pairs]
+        scaled = [(x, for_y.apply(y)) for (x, y), (_, for_y) in pairs]
         dtype = np.float64 if precision == "float64" else np.float32
-        return Stack(shape, scaled, LOSSES[loss], decay, dtype)
+        return Stack(shape, scaled, LOSSES[loss], decay, dtype, [for_x for for_x, _ in scalings])
 
     training = stacked(parts)
     start = training.start(np.random.default_rng(seed))

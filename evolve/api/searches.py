@@ -12,10 +12,9 @@ from evolve.api.opening import legacies_at
 from evolve.api.run import FleetRun, Run, finished
 from evolve.errors import InputError
 from evolve.evaluation import summary
-from evolve.fleet import searching as fleet_searching
 from evolve.fleet import setting_up as fleet_setting_up
 from evolve.fleet.folder import FleetFolder, is_fleet
-from evolve.outlooks import closing
+from evolve.outlooks import closing, teams
 from evolve.outlooks import setting_up as outlook_setting_up
 from evolve.outlooks import verdict as outlook_verdict
 from evolve.reading import reader, sources
@@ -87,6 +86,8 @@ def search(
         return Run(folder.path)
     legacies = {} if like is None else legacies_at(_path(like))
     if spec.each.series:
+        from evolve.fleet import searching as fleet_searching  # it loads what draws the plots
+
         request = fleet_setting_up.read(spec, given, frames, legacies)
         with pool.started(jobs, scheduler) as shared, finishing.watched(progress) as watcher:
             fleet = fleet_setting_up.create(request, out, shared, watcher)
@@ -123,6 +124,8 @@ def resume(
     """Finish a stopped run, or extend a finished one with `{"ga.generations": 40}`."""
     started, path = time.time(), _path(run)
     if is_fleet(path):
+        from evolve.fleet import searching as fleet_searching
+
         with lock(path), finishing.resumable(path):
             fleet = FleetFolder(path)
             fleet_searching.extend(fleet, settings or {})
@@ -170,7 +173,7 @@ def _outlook_folder(
             )
     finishing.tell(request.series.about.warnings, show)
     path = Path(out or setting_up.new_folder(f"outlook-{request.series.about.name}"))
-    return outlook_setting_up.create(replace(request, spec=named), path, copies, like)
+    return outlook_setting_up.create(replace(request, spec=named), path, copies)
 
 
 def _path(run: Run | str | Path) -> Path:
@@ -183,10 +186,12 @@ def _finish(folder: RunFolder, shared: pool.Pool, started: float, show: bool) ->
             budget = Budget(started, folder.spec.train.time_limit)
             with running(folder, shared, progress, budget) as runner:
                 runner.run()
-                if folder.spec.outlook.months:
-                    closing.close(runner, shared)
-                else:
+                team = teams.chosen(runner) if folder.spec.outlook.months else None
+                if team is None:
                     summary.close(runner)
+            del runner
+            if team:  # by now the workers have let go of the search
+                closing.close(folder, team, shared, progress)
         progress.phase("Writing the report", 1)
         Run(folder.path).report()
     if folder.spec.outlook.months:

@@ -1,7 +1,8 @@
 """The test period, and the folds of the period before it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from evolve.forecast.recipe import Recipe
 from evolve.inputs import weather_forecasts
 from evolve.inputs.features import Feature
 from evolve.inputs.timeline import Timeline, take
+from evolve.inputs.windows import Window
+from evolve.series.columns import Column, Roles
 from evolve.spec import Forecast, Train
 from nets import Network, Stop
 from nets.architecture import Architecture
@@ -22,6 +25,9 @@ MOST_ORIGINS = 3000
 """For each fold; beyond that, origins are sampled."""
 MOST_CELLS = 30_000
 """Nor does a fold score many more points than this, since every trial's forecasts are kept."""
+AT_ONCE = 32
+_AHEAD = "\0 known ahead"
+"""No heading holds that character."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +92,26 @@ def require_history(
 
 def forecastable(features: Sequence[Feature], timeline: Timeline, origins: Integers) -> Floats:
     """Origins x horizon: NaN where a network with all these inputs would lack one, else 1."""
+    features, timeline = _condensed(features, timeline)
     return issue([probe(features)], timeline, origins)
+
+
+def _condensed(features: Sequence[Feature], timeline: Timeline) -> tuple[list[Feature], Timeline]:
+    """With one input for all that are known ahead. It is missing wherever any of them is."""
+    own = list(filter(timeline.depends_on_origin, features))
+    known = _all_known(list(filterfalse(timeline.depends_on_origin, features)), timeline)
+    columns = timeline.columns | {_AHEAD: np.where(known, 0.0, np.nan)}
+    roles = timeline.roles | Roles({_AHEAD: Column("input")})
+    return [*own, Window(source=_AHEAD, lag=0)], replace(timeline, columns=columns, roles=roles)
+
+
+def _all_known(features: Sequence[Feature], timeline: Timeline) -> Flags:
+    """A few at a time, on copies that forget them: a process that trains nothing needs no more."""
+    known = np.ones(len(timeline), bool)
+    for first in range(0, len(features), AT_ONCE):
+        for flags in map(replace(timeline).known, features[first : first + AT_ONCE]):
+            known &= flags
+    return known
 
 
 def probe(features: Sequence[Feature]) -> Member:
@@ -107,9 +132,8 @@ def make_folds(
 ) -> list[Fold]:
     """Every candidate is scored on the same cells, whichever of `features` it uses."""
     schedule, steps = timeline.schedule, np.arange(len(timeline))
-    complete = np.isfinite(timeline.measured)
-    for feature in features:
-        complete &= timeline.known(feature)
+    features, timeline = _condensed(features, timeline)
+    complete = np.isfinite(timeline.measured) & _all_known(features, timeline)
     require_history(timeline, int(complete.sum()))
     first = int(np.argmax(complete))
     folds = []
@@ -120,7 +144,7 @@ def make_folds(
             origins = np.sort(np.random.default_rng(0).choice(origins, most, replace=False))
         actual = take(np.where(held, timeline.measured, np.nan), origins[:, None] + schedule.leads)
         if len(origins):
-            actual = actual * forecastable(features, timeline, origins)
+            actual = actual * issue([probe(features)], timeline, origins)
         if not np.isfinite(actual).any() or (train & complete).sum() < 3:
             raise InputError(
                 f"There is too little history for {settings.folds} folds at this horizon. Give a "

@@ -53,12 +53,13 @@ class Recipe:
 
     def inputs(self, values: Callable[[Feature], Floats]) -> tuple[Floats, Floats]:
         """The inputs, along a new last axis, and the divisor."""
-        columns = [values(feature) for feature in self.features]
-        divisor = values(self.divisor) if self.divisor else np.ones_like(columns[0])
+        first = values(self.features[0])
+        divisor = values(self.divisor) if self.divisor else np.ones_like(first)
+        columns = np.empty((len(self.features), *first.shape))
         for at, feature in enumerate(self.features):
-            if in_load_units(feature):
-                columns[at] = self.encode(columns[at], divisor)
-        return np.moveaxis(np.stack(columns), 0, -1), divisor
+            column = values(feature)
+            columns[at] = self.encode(column, divisor) if in_load_units(feature) else column
+        return np.moveaxis(columns, 0, -1), divisor
 
     def encode(self, loads: Floats, divisor: Floats) -> Floats:
         if self.log_floor is not None:

@@ -1,6 +1,7 @@
 """The groups of inputs that a search may choose from. They follow from the data's step."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from evolve.inputs.weather_groups import MIDDLE_KNOTS, Named
 from evolve.inputs.windows import Window
 from evolve.series.columns import FROM_HOURS, WEATHER, Role
 from evolve.series.step import Step
+from nets.arrays import Floats
 
 Groups = dict[str, tuple[Feature, ...]]
 
@@ -83,14 +85,18 @@ def _teachable(groups: Groups, timeline: Timeline, longest: float, years: int) -
     if len(timeline) < 0.95 * years * schedule.step.per_year:
         groups = {name: group for name, group in groups.items() if not any(map(is_yearly, group))}
 
-    def usable(feature: Feature) -> bool:
-        if lookback(feature, schedule.cycle) > longest:
-            return False
-        values = timeline.values(feature)[timeline.known(feature)]
-        return len(values) > 0 and bool(np.ptp(values) > 0)
+    def usable(features: Sequence[Feature]) -> tuple[Feature, ...]:
+        values = replace(timeline).values  # a copy, which forgets them with the group
+        near = (each for each in features if lookback(each, schedule.cycle) <= longest)
+        return tuple(each for each in near if _varies(values(each)))
 
-    kept = {name: tuple(filter(usable, features)) for name, features in groups.items()}
+    kept = {name: usable(features) for name, features in groups.items()}
     return {name: features for name, features in kept.items() if features}
+
+
+def _varies(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) > 0 and bool(np.ptp(known) > 0)
 
 
 def without_recent_load(groups: Groups, timeline: Timeline) -> Groups:

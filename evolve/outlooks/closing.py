@@ -1,32 +1,25 @@
-"""The end of an outlook's search: its team is trained, tested, and run on the weather years."""
+"""The end of an outlook's search: its team is tested, and run on the weather years."""
 
 import hashlib
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from evolve import storage
-from evolve.evaluation import picking
-from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.inputs.timeline import Timeline
-from evolve.learning import stored_arrays
-from evolve.outlooks import looking_back, paths, periods
+from evolve.outlooks import looking_back, paths, periods, teams
 from evolve.outlooks.fitted import MARGIN_DAYS, Fitted
 from evolve.outlooks.setting_up import OUTSIDE, span
 from evolve.outlooks.weather_years import YEAR_DAYS
 from evolve.runs.folder import FORMAT, RunFolder
-from evolve.runs.runner import Runner
-from evolve.searching.fitness import Problem
-from evolve.searching.ranking import Standing
+from evolve.runs.progress import Progress
 from evolve.series import calendars
 from evolve.series.findings import Findings
 from evolve.series.series import Series
 from evolve.spec.search import Outlook
 from evolve.workers.pool import Pool
-from nets import Network
 
 
 class _Task(NamedTuple):
@@ -38,12 +31,9 @@ class _Task(NamedTuple):
     """The columns that the regression reads."""
 
 
-def close(runner: Runner, pool: Pool) -> None:
-    folder = runner.folder
-    team = picking.ensemble(folder, runner.held_out, folder.ranking())
-    designs = [standing.candidate.model_dump(mode="json") for standing in team]
-    runner.progress.phase("Training the team", 2)
-    tested, fitted = _fitted(runner, team, *_teams(runner, pool, team))
+def close(folder: RunFolder, team: teams.Team, pool: Pool, progress: Progress) -> None:
+    designs = team.designs
+    tested, fitted = _fitted(folder, team, teams.on_everything(folder, team, pool, progress))
     stations = [name for each in folder.plan.shortlist for name in folder.plan.stations[each]]
     heat = [n for n in fitted.whole.roles.named("temperature") if n in stations or not stations]
     task = _Task(fitted, folder.series, folder.spec.outlook, folder.spec.train.seed, heat)
@@ -55,10 +45,10 @@ def close(runner: Runner, pool: Pool) -> None:
     jobs = [(_ahead, task)]
     if found.get("past_sha256") != digest:
         jobs += [(_test, task._replace(fitted=tested)), (_normal, task)]
-    runner.progress.phase("Running the weather years", len(jobs))
+    progress.phase("Running the weather years", len(jobs))
     with pool.given(None) as workers:
         for _, (facts, tables) in workers.map(_done, jobs):
-            runner.progress.advance(1)
+            progress.advance(1)
             found |= facts
             for name, table in tables.items():
                 folder.write_table(name, table)
@@ -70,16 +60,13 @@ def close(runner: Runner, pool: Pool) -> None:
     storage.write(folder.path / "summary.json", storage.json_text(summary))
 
 
-def _fitted(
-    runner: Runner, team: Sequence[Standing], before: list[Member], now: list[Member]
-) -> tuple[Fitted, Fitted]:
+def _fitted(folder: RunFolder, team: teams.Team, now: list[Member]) -> tuple[Fitted, Fitted]:
     """As the team stood before the test, and as it stands now, with the test year's errors too."""
-    folder, problem, whole = runner.folder, runner.problem, timeline_of(runner.folder)
+    whole, before = timeline_of(folder), team.before_the_test
     first = int(whole.times.searchsorted(folder.series.times[0]))
     test_start, start = first + folder.plan.test_start, first + len(folder.series.times)
-    held_out, scored = np.full(start, np.nan), np.isfinite(problem.actual)
-    forecasts = np.mean(picking.held_out_forecasts(folder, runner.held_out, team), axis=0)
-    held_out[(first + problem.origins[:, None] + whole.schedule.leads)[scored]] = forecasts[scored]
+    held_out = np.full(start, np.nan)
+    held_out[first:test_start] = team.held_out
     tested = Fitted(before, whole, test_start, held_out[:test_start].copy())
     years = (start - test_start) / tested.per_day / YEAR_DAYS  # back to the trend that they met
     rows = np.arange(test_start, start)
@@ -103,43 +90,6 @@ def timeline_of(folder: RunFolder) -> Timeline:
     ahead = series.about.roles.named("holiday", "input")
     frame[ahead] = frame[ahead].ffill(limit=MARGIN_DAYS * step.per_day)
     return Timeline.of(frame, series.about.roles, folder.plan.schedule, options)
-
-
-def _teams(runner: Runner, pool: Pool, team: Sequence[Standing]) -> list[list[Member]]:
-    """Trained before the test, and on everything. They are kept, for the next scenario."""
-    folder, path = runner.folder, runner.folder.path / "fitted.json"
-    designs = [standing.candidate.model_dump(mode="json") for standing in team]
-    if (
-        path.exists()
-        and (stored := storage.read_versioned(path, "team", FORMAT))["team"] == designs
-    ):
-        return [[_member(folder, *each) for each in members] for members in stored["members"]]
-    everything = Problem(
-        folder.plan.timeline(folder.series).for_training(), folder.plan, folder.spec.train
-    )
-    trained = [picking.retrained(runner.problem, runner.workers, team, runner.progress)]
-    with pool.given(everything) as workers:
-        trained.append(picking.retrained(everything, workers, team, runner.progress))
-    members = [
-        [
-            (
-                standing.candidate.model_dump(mode="json"),
-                [stored_arrays.closed(n.to_dict()) for n in each[standing].networks],
-            )
-            for standing in team
-            if standing in each
-        ]
-        for each in trained
-    ]
-    storage.write(
-        path, storage.json_text({"format": FORMAT, "team": designs, "members": members}, None)
-    )
-    return [[each[standing] for standing in team if standing in each] for each in trained]
-
-
-def _member(folder: RunFolder, design: dict[str, Any], networks: list[dict[str, Any]]) -> Member:
-    opened = (Network.from_dict(stored_arrays.opened(each)) for each in networks)
-    return Member(folder.plan.recipe(Candidate(**design)), tuple(opened))
 
 
 Found = tuple[dict[str, Any], dict[str, pd.DataFrame]]

@@ -35,6 +35,8 @@ class Request:
     plan: Plan
     series: Series
     outside: pd.DataFrame
+    twin: RunFolder | None = None
+    """An outlook on the same data, which has done the search, the training and the test."""
 
 
 def span(series: Series, settings: Outlook) -> tuple[pd.Timestamp, pd.Timestamp, pd.Timestamp]:
@@ -71,20 +73,17 @@ def read(spec: Spec, source: Source, weather: Source | None, like: RunFolder | N
     )
     series = replace(history, frame=own, about=about)
     spec = override(spec, changes)
-    if like is not None and is_the_same(like, series):
+    if like is not None and _is_the_same(like, series):
         spec = like.spec.model_copy(update={"outlook": settings, "data": data})
-        return Request(spec, like.plan, series, _outside(frame, own, roles))
+        return Request(spec, like.plan, series, _outside(frame, own, roles), like)
     spec, plan = setting_up.planned(_with_designs(spec, like) if like else spec, series)
     return Request(spec, plan, series, _outside(frame, own, roles))
 
 
-def create(
-    request: Request, path: Path, copies: dict[str, str], like: RunFolder | None
-) -> RunFolder:
-    """On the same data, `like` has done the search, the training and the test already."""
+def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
     own = {OUTSIDE: storage.csv_text(request.outside.rename_axis("time").reset_index())}
     folder = RunFolder.create(path, request.spec, request.plan, request.series, copies | own)
-    if like is not None and is_the_same(like, request.series):
+    if like := request.twin:
         kept = ["held-out/*", "quick.jsonl", "trials.jsonl", "gen*.csv", "fitted.json"]
         kept += ["backtest.csv", "normalised.csv", "looking-back.json"]
         for file in (file for pattern in kept for file in like.path.glob(pattern)):
@@ -92,7 +91,7 @@ def create(
     return folder
 
 
-def is_the_same(like: RunFolder, series: Series) -> bool:
+def _is_the_same(like: RunFolder, series: Series) -> bool:
     options = ("exclude", "holidays", "weekend")
     same_options = all(
         getattr(like.record.data.options, n) == getattr(series.about.options, n) for n in options

@@ -14,7 +14,7 @@ from evolve.outlooks.weather_years import YEAR_DAYS, without_holes
 from nets.arrays import Floats, Integers
 
 YEARS = 3
-MOST_ROWS = 30_000
+MOST_ROWS, AT_ONCE = 30_000, 3000
 
 
 def courses(fitted: Fitted, rows: Integers, temperatures: Sequence[str]) -> Floats | None:
@@ -35,11 +35,14 @@ def courses(fitted: Fitted, rows: Integers, temperatures: Sequence[str]) -> Floa
     known = np.flatnonzero(np.isfinite(past.measured + heat))
     known = known[known >= fitted.start - YEARS * YEAR_DAYS * fitted.per_day]
     known = np.random.default_rng(0).permutation(known)[:MOST_ROWS]
-    x = terms(known, heat[known])
-    weights = np.linalg.lstsq(x.T @ x, x.T @ past.measured[known], rcond=1e-11)[0]
+    products = pull = np.zeros(())
+    for part in np.array_split(known, 1 + len(known) // AT_ONCE):
+        x = terms(part, heat[part])
+        products, pull = products + x.T @ x, pull + x.T @ past.measured[part]
+    weights = np.linalg.lstsq(products, pull, rcond=1e-11)[0]
     found = np.empty((years.count, len(rows)))
     for year in range(years.count):
         theirs = take(heat, years.rows(times[rows], year))
-        for part in np.array_split(np.arange(len(rows)), 1 + len(rows) // MOST_ROWS):
+        for part in np.array_split(np.arange(len(rows)), 1 + len(rows) // AT_ONCE):
             found[year, part] = terms(rows[part], theirs[part]) @ weights
     return without_holes(found)

@@ -79,6 +79,8 @@ def loads(
         if isinstance(feature, Window) and feature.season:
             plain = feature.model_copy(update={"season": None})
             return value(plain) * value(Calendar(name=feature.season))
+        if isinstance(feature, Window) and feature.above is not None:  # decades of each are large
+            return feature.hinged(value(feature.model_copy(update={"above": None, "soft": 0})))
         return np.where(rows < 0, np.nan, past.values(feature)[rows])[None]
 
     unknown = np.full((1, len(own)), np.nan)

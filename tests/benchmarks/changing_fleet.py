@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import evolve
 from tests.benchmarks.common import parser, published, show
@@ -45,20 +46,33 @@ def changed(zones):
     return zones
 
 
+def files(zones, weather, day):
+    loads = zones[day - 35 * DAY : day][:-1].reset_index()
+    return loads, weather[day - 35 * DAY : day + DAY].reset_index()
+
+
+def week(model, given):
+    warnings.simplefilter("ignore", UserWarning)
+    return pd.concat(model.forecast(loads, weather=heat, jobs=1) for loads, heat in given)
+
+
+def weeks(model, zones, weather):
+    """It forecasts every morning, and is updated on each seventh."""
+    for first in pd.date_range("2007-01-01", "2007-12-30", freq="7D"):
+        given = [files(zones, weather, day) for day in pd.date_range(first, periods=7)]
+        yield delayed(week)(model, given)
+        model = model.update(given[-1][0], weather=given[-1][1], jobs=1)
+
+
 def mornings(model, zones, weather):
-    """It is updated each week, and forecasts on each day of the weeks after a change."""
-    for number, day in enumerate(pd.date_range("2007-01-01", "2007-12-31")):
-        files = (
-            zones[day - 35 * DAY : day][:-1].reset_index(),
-            weather[day - 35 * DAY : day + DAY],
-        )
-        for start, kind, *names, _ in CHANGES:
-            if 0 < (age := (day - pd.Timestamp(start)).days) <= WATCHED_DAYS:
-                table = model.forecast(files[0], weather=files[1].reset_index())
-                is_changed = table["series"].isin([*names, "total"])
-                yield table.assign(change=np.where(is_changed, f"{start} {kind}", ""), age=age)
-        if number % 7 == 6:
-            model = model.update(files[0], weather=files[1].reset_index())
+    """With the change that each row follows within two weeks, and its age in days."""
+    table = pd.concat(Parallel(-1)(weeks(model, zones, weather)), ignore_index=True)
+    table["change"], table["age"] = "", 0
+    for start, kind, *names, _ in CHANGES:
+        age = (table["time"] - pd.Timestamp(start)).dt.days
+        rows = age.between(1, WATCHED_DAYS) & table["series"].isin([*names, "total"])
+        table.loc[rows, "change"], table.loc[rows, "age"] = f"{start} {kind}", age[rows]
+    return table
 
 
 def main():
@@ -82,7 +96,7 @@ def main():
         tested.pivot(index="time", columns="series", values="ensemble").drop(columns="total")
     )
     zones = changed(zones)
-    table = pd.concat(mornings(model, zones, weather), ignore_index=True)
+    table = mornings(model, zones, weather)
     others, table = table.query("change == ''"), table.query("change != ''").copy()
     print("The other zones, in percent:", dict(100 * others["status"].value_counts(normalize=True)))
     for name, wide in {"actual": zones, "usual": usual}.items():
