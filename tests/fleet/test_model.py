@@ -168,3 +168,35 @@ def test_a_damaged_series_fails_alone(model, tmp_path):
         "zone1",
     ]
     assert wide(table).notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: json.dumps(json.loads(text), indent=1, sort_keys=True).encode(),
+        lambda text: text.replace('"members": ', '\n"members": ').encode(),
+    ],
+    ids=["Notepad", "UTF-16", "indented", "wrapped"],
+)
+def test_a_model_file_may_be_saved_again_by_an_editor(model, saved, tmp_path):
+    model.save(path := tmp_path / "model.json")
+    path.write_bytes(saved(path.read_text()))
+    found = evolve.load_model(path).forecast(LOADS, **WEATHER)
+    pd.testing.assert_frame_equal(
+        wide(found), wide(model.forecast(LOADS, **WEATHER)), check_exact=False, rtol=1e-12
+    )
+
+
+def test_a_garbled_line_costs_its_series_and_a_cut_file_is_refused(model, tmp_path):
+    model.save(path := tmp_path / "model.json")
+    head, first, *others = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([head, first.replace('"members":', "\0\0"), *others]))
+    with pytest.warns(evolve.ForecastWarning, match="damaged"):
+        found = statuses(evolve.load_model(path).forecast(LOADS, **WEATHER))
+    assert (found["zone1"], found["zone2"]) == ("fallback", "ok")
+    for kept in (others[:1], others[:-1], [others[0][:500]]):
+        path.write_text("".join([head, first, *kept]))
+        with pytest.raises(evolve.InputError, match="is damaged"):
+            evolve.load_model(path)

@@ -203,6 +203,16 @@ def test_a_frame_of_unique_id_ds_and_y(tmp_path, search):
         model.forecast(past, future=future), model.forecast(long, origin="2019-05-30")
     )
 
+    # Series share the features of their weather only where it is the same.
+    warmer = long.assign(temperature=long["temperature"] + 5 * (long["unique_id"] == 2))
+    alone = run.runs["2"].pick(jobs=1).forecast(warmer, origin="2019-05-30")["forecast"].item()
+    usual, own = (
+        model.forecast(each, origin="2019-05-30").set_index("series")["forecast"]
+        for each in (long, warmer)
+    )
+    assert own["2"] == pytest.approx(alone, rel=1e-12) != usual["2"]
+    assert own.drop("2").equals(usual.drop("2"))
+
 
 def test_a_series_inherits_nothing_that_was_chosen_in_its_own_test(tmp_path):
     frame = many_series(["a", "b", "c", "ends_early"], 200)
