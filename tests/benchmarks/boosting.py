@@ -11,11 +11,12 @@ from evolve.stats.measures import headline, measures
 
 
 def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):
-    """With every input that the search could use, tuned on the search's own first fold."""
+    """With the usual inputs and each station's own, tuned on the search's own first fold."""
     folder = RunFolder(run.path)
     plan, fold = folder.plan, folder.problem().folds[0]
     timeline = plan.timeline(folder.series)
-    groups = [*plan.groups.values(), *plan.own_inputs.values()]
+    usual = (group for name, group in plan.groups.items() if name not in plan.pool)
+    groups = [*usual, *plan.own_inputs.values()]
     features = tuple(dict.fromkeys(feature for group in groups for feature in group))
 
     def errors(model, recipe, rows):

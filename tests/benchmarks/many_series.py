@@ -1,4 +1,4 @@
-"""--each: beside separate searches and LightGBM on twenty zones, and on hundreds of series."""
+"""--each: beside LightGBM on twenty zones, and on hundreds of series."""
 
 import json
 import sys
@@ -14,47 +14,19 @@ from tests.support import BRIEF, flags, many_series
 
 
 def zones(scratch):
-    """The time of --each includes the total, which is a twenty-first search."""
+    """Their total is a twenty-first search."""
     data = [published("gefcom2012/zones.csv"), "--holidays", "US"]
     data += ["--weather", published("gefcom2012/stations.csv")]
     took = measured("search", *data, "--each", "zone*", "--sum", "zone*", "--out", scratch / "all")
-    together, rows = evolve.open_run(scratch / "all"), []
+    together, rows = evolve.open_run(scratch / "all"), {}
     print(took, together.summary["total"], file=sys.stderr)
     for name, run in together.runs.items():
-        row = {"series": name, "lightgbm": lightgbm_error(run, ["l2"], [31], bins=63)} | _errors(
-            run, ""
-        )
-        if name != "total":
-            row |= measured("search", *data, "--target", name, "--out", scratch / name)
-            row |= _errors(evolve.open_run(scratch / name), " alone")
-        print(row, file=sys.stderr)
-        rows.append(row)
-    table = pd.DataFrame(rows).set_index("series")
-    alone = table.drop("total")
-    yield {"series": "mean of the zones"} | alone.drop(columns=list(took)).mean().to_dict()
-    yield {"series": "total"} | table.loc["total"].to_dict() | together.summary["total"]
-    yield took | {
-        "series": "all",
-        "times one zone": took["seconds"] / alone["seconds"].median(),
-    }
-
-
-def against_the_last_release(scratch):
-    data = [published("gefcom2012/zones.csv"), "--holidays", "US", "--each", "zone*"]
-    data += ["--weather", published("gefcom2012/stations.csv")]
-    for name, folder in (("last", last_release(scratch)), ("now", None)):
-        took = measured("search", *data, "--out", scratch / f"run-{name}", folder=folder)
-        table = pd.read_csv(scratch / f"run-{name}/summary.csv")
-        errors = {
-            "ensemble": table["mape"].fillna(table["wmape"]).mean(),
-            "grid": table["grid"].mean(),
-        }
-        print(name, took, errors, file=sys.stderr)
-        yield {"release": name} | took | errors
-
-
-def _errors(run, suffix):
-    return {name + suffix: headline(run.summary["test"][name]) for name in ("ensemble", "grid")}
+        rows[name] = {model: headline(run.summary["test"][model]) for model in ("ensemble", "grid")}
+        rows[name]["lightgbm"] = lightgbm_error(run, ["l2"], [31], bins=63)
+        print(name, rows[name], file=sys.stderr)
+    total = rows.pop("total")
+    yield {"series": "mean of the zones"} | pd.DataFrame(rows).mean(axis=1).to_dict() | took
+    yield {"series": "total"} | total | together.summary["total"]
 
 
 def hundreds(scratch):
@@ -102,4 +74,4 @@ def _multiplied(path, names):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, against_the_last_release, zones, hundreds, morning)
+    run_parts(__doc__, zones, hundreds, morning)

@@ -1,39 +1,18 @@
-"""Whole commands: beside the last release, on more workers and rows, and in the daily job."""
+"""Whole commands: on more workers and rows, and in the daily job."""
 
 import shutil
 import subprocess
 from functools import partial
 
 import evolve
-from tests.benchmarks.common import interleaved, last_release, measured, run_parts, seconds
+from tests.benchmarks.common import interleaved, measured, run_parts, seconds
 from tests.support import COMMAND, flags, made_up
 
 
-def workers(scratch):
-    for jobs in (1, 2):
-        yield {"jobs": jobs} | measured(
-            "search", "example:victoria", "--jobs", jobs, "--out", scratch / f"jobs{jobs}"
-        )
-
-
-def against_the_last_release(scratch):
-    for name, source in (("daily", []), ("hourly", ["example:victoria"])):
-        last, now = (
-            measured("search", *source, "--out", scratch / f"{name}-{at}", folder=folder)
-            for at, folder in enumerate((last_release(scratch), None))
-        )
-        yield {"search": name, "of the last's time": now["seconds"] / last["seconds"]} | now
-    jobs = {}
-    for at, folder in enumerate((last_release(scratch), None)):
-        model = scratch / f"model{at}.json"
-        measured("pick", scratch / f"hourly-{at}", "--ensemble", "--out", model, folder=folder)
-        jobs[at] = _timer(["forecast", model, "example:victoria", "--origin", "2014-12-31"], folder)
-    jobs[2] = _timer(
-        ["forecast", scratch / "model0.json", "example:victoria", "--origin", "2014-12-31"]
-    )
-    took = interleaved(jobs, rounds=5)
-    for at, name in ((1, "forecast"), (2, "forecast from the last's model")):
-        yield {"search": name, "of the last's time": took[at] / took[0], "seconds": took[at]}
+def searches(scratch):
+    hourly = ["example:victoria"]
+    for name, more in {"hourly": hourly, "one job": [*hourly, "--jobs", 1], "daily": []}.items():
+        yield {"search": name} | measured("search", *more, "--out", scratch / name)
 
 
 def ten_times_the_rows(scratch):
@@ -89,11 +68,10 @@ def daily_job(scratch):
     yield {"what": "a year to catch up over none", "ratio": took["a year"] / took["none"]}
 
 
-def _timer(arguments, folder=None):
-    return lambda: seconds(
-        lambda: subprocess.run([*COMMAND, *arguments], capture_output=True, check=True, cwd=folder)
-    )
+def _timer(arguments):
+    run = partial(subprocess.run, [*COMMAND, *arguments], capture_output=True, check=True)
+    return partial(seconds, run)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, against_the_last_release, workers, ten_times_the_rows, daily_job, start_up)
+    run_parts(__doc__, searches, ten_times_the_rows, daily_job, start_up)
