@@ -37,7 +37,8 @@ def add_up(found: dict[str, Outcome], total: Total, roll: Roll, is_energy: bool)
     placed = {n: _placed(found.get(n), whole, is_energy) for n in [*names, *total.left_out]}
     parts = {name: part for name in names if (part := placed[name])}
     if lacking := [name for name in names if name not in parts]:
-        whole.doubts.append(f"The parts do not add up to it, for lack of {listing(lacking)}.")
+        if whole.status is not Status.FAILED:
+            whole.doubts.append(f"The parts do not add up to it, for lack of {listing(lacking)}.")
         if wrong := [name for name in lacking if roll.found[name].in_another_unit]:
             whole.table[whole.table.columns[1:]], whole.doubts, whole.panel = np.nan, [], None
             whole.status, whole.reason = Status.FAILED, f"Its loads hold those of {listing(wrong)}."

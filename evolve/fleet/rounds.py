@@ -145,7 +145,8 @@ class Round(ExitStack):
 
 
 def _absent(names: list[str]) -> str:
-    return f"The data has no loads for {listing(names)}. Add them, or give evolve update --drop."
+    fix = f'Add them, or give evolve update --drop "{names[0]}".'
+    return f"The data has no loads for {listing(names)}. {fix}"
 
 
 def _visits(common: Common, orders: list[Order]) -> dict[str, Visit]:

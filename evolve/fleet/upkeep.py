@@ -49,7 +49,7 @@ def changed(round_: Round, job: Job) -> Change:
         visit = round_.of_total(job, roll)
         if bad := [name for name in roll.parts if name in failures and name not in roll.moved]:
             visit = Visit(
-                total.name, visit.presence, failure=f"Its loads hold those of {listing(bad)}."
+                total.name, visit.presence, failure=f"It needs the loads of {listing(bad)}."
             )
         visits[total.name] = visit
         failures |= {total.name: visit.failure} if visit.failure else {}
@@ -62,6 +62,13 @@ def changed(round_: Round, job: Job) -> Change:
         elif name not in fleet.newcomers or job is refit:
             visits[name].doubts.append(
                 "It is new, and gets a model at a refit once it has enough history."
+            )
+    for name, visit in own.items():
+        step, end = visit.presence.step, visit.presence.end
+        if visit.result and step and end and step.after(end, step.per_day) <= roll.now:
+            visit.doubts.append(
+                f"Its loads end at {step.label(step.after(end, -1))}, before those of the others. "
+                "It will learn the later days when they come."
             )
     for name, failure in failures.items():
         visits[name].doubts.append(f"It was passed over. {failure}")

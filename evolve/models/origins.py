@@ -64,11 +64,11 @@ def place(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
         end = _end_of_zeros(series, end, origin)
     if origin <= 0 or origin - end > bridging.longest(step):
         asked = step.after(first, origin + schedule.gap)
+        fix = "Give other loads, or another --for." if day else "Give newer loads."
         raise InputError(
             f"{asked:%Y-%m-%d} cannot be forecast: {series.about.name} has usable loads from "
             f"{step.label(first)} to {step.label(step.after(first, end - 1))}. They must begin "
-            f"before it, and be at most {step.span(bridging.longest(step))} late. Give other "
-            "loads, or another --for."
+            f"before it, and be at most {step.span(bridging.longest(step))} late. {fix}"
         )
     return min(end, origin), origin
 

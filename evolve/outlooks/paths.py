@@ -16,8 +16,8 @@ PATHS = 400
 ERROR_BLOCK_DAYS = 14
 BIAS_DAYS, BIAS_SHARE = 30, 0.5
 """So much of the error of its last days is taken to last."""
-SPELL_DAYS = 1.8
-"""How long the last half day's weather, and its error, take to fade by a factor of e."""
+SPELL_DAYS = 2.5
+"""How long the last day's weather, and its error, take to fade by a factor of e."""
 WANDER, GROWTH_DOUBT = 0.01, 0.01
 """The level's standard deviation after t years is the root of WANDER^2 t + (GROWTH_DOUBT t)^2."""
 MOST_CELLS = 1_500_000
@@ -68,9 +68,9 @@ def _levels(random: np.random.Generator, count: int, days: int, growth: float) -
 
 
 def _recent_errors(fitted: Fitted, courses: list[tuple[int, int]]) -> tuple[float, Floats]:
-    """The bias that lasts; and for each course, how far the last half day was from its own."""
+    """The bias that lasts; and for each course, how far the last day was from its own."""
     rows = np.arange(fitted.start - BIAS_DAYS * fitted.per_day, fitted.start)
-    loads, last = fitted.past.measured[rows], slice(-fitted.per_day // 2, None)
+    loads, last = fitted.past.measured[rows], slice(-fitted.per_day, None)
 
     def error(loads: Floats, expected: Floats) -> Floats:
         size = np.nansum(fitted.size(expected) * np.isfinite(loads), axis=-1)

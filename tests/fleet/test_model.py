@@ -156,6 +156,12 @@ def test_refit_keeps_the_old_model_of_a_series_that_fails(model):
     assert list(new.failures) == ["zone2", "total"]
 
 
+def test_update_names_a_series_that_is_days_behind(model):
+    late = LOADS.assign(zone2=LOADS["zone2"].mask(LOADS.index >= DAY - 48))
+    with pytest.warns(evolve.ForecastWarning, match="zone2: Its loads end at 2019-03-09 23:00"):
+        assert not model.update(late, **WEATHER).failures
+
+
 def test_a_damaged_series_fails_alone(model, tmp_path):
     model.save(tmp_path / "model.json")
     stored = json.loads((tmp_path / "model.json").read_text())
