@@ -63,7 +63,7 @@ def changed(round_: Round, job: Job) -> Change:
             visits[name].doubts.append(
                 "It is new, and gets a model at a refit once it has enough history."
             )
-    for name, visit in own.items():
+    for visit in own.values():
         step, end = visit.presence.step, visit.presence.end
         if visit.result and step and end and step.after(end, step.per_day) <= roll.now:
             visit.doubts.append(
