@@ -109,6 +109,7 @@ def _interrupt(number: int, frame: object) -> None:
 def main() -> None:
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # all work is shared out by processes
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Windows' shells expand nothing. Typer would do it for them, but also in --inputs * or zone*.
