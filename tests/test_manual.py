@@ -112,7 +112,7 @@ def test_the_daily_jobs_commands(tmp_path):
     rows = forms.loads("2023-05-01", "2023-07-20 08:00")[["time", "load"]]
     for name, loads in (("load", rows[: -24 * 5]), ("recent", rows[-24 * 21 :])):
         loads.to_csv(tmp_path / f"{name}.csv", index=False)
-    for name, span in (("weather", ("05-01", "07-16")), ("outlook", ("06-28", "07-23"))):
+    for name, span in (("weather", ("05-01", "07-16")), ("ahead", ("06-28", "07-23"))):
         forms.write(
             tmp_path / f"{name}.csv", forms.open_meteo, forms.utc(*(f"2023-{day}" for day in span))
         )
