@@ -34,8 +34,10 @@ def winkler_against_fixed(run):
     origins, leads = timeline.times.get_indexer(table["origin"]), table["lead"] - 1
     offsets = interval.around(np.zeros((len(table), 1)), timeline, origins)
     lower, upper = (table["ensemble"] + each[np.arange(len(table)), leads] for each in offsets)
-    fixed = winkler_score(table["actual"], lower, upper, interval.level).mean()
-    return run.summary["interval"]["winkler"] / fixed
+    bounds = {"own": (table["lower"], table["upper"]), "fixed": (lower, upper)}
+    each = {name: winkler_score(table["actual"], *b, interval.level) for name, b in bounds.items()}
+    means = pd.DataFrame(each).dropna().mean()  # fixed bounds lack a size after an outage
+    return means["own"] / means["fixed"]
 
 
 def scores(run):
