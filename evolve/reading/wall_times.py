@@ -207,7 +207,7 @@ def _as_written(
     ends = options.stamps == "end" or (shown and options.stamps is None)
     spacing = np.diff(np.unique(times))
     step = np.median(spacing) if len(spacing) else np.timedelta64(_DAY, "s")
-    if numbered or are_intervals or step >= _DAY:
+    if numbered or are_intervals or step >= np.timedelta64(_DAY, "s"):
         return times, offsets, bool(numbered or are_intervals)
     if ends:
         findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
