@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from evolve.data.reading import reader, sources
+from evolve.data.reading.sources import Source
 from evolve.errors import InputError
-from evolve.reading import reader, sources
-from evolve.reading.sources import Source
 from evolve.report import data
 from evolve.spec import Data, Spec, override, validated
 
@@ -29,10 +29,10 @@ def check(
     if each and plot:
         raise InputError("--plot is for one series. Leave --each out, and choose that one.")
     if each:
-        from evolve.fleet import checking, setting_up
+        from evolve.fleet import checking, setup
 
         spec = override(Spec(data=validated(Data, options)), {"each.series": each})
-        request = setting_up.read(spec, source, {"weather": weather}, {})
+        request = setup.read(spec, source, {"weather": weather}, {})
         table, table.attrs["warnings"] = checking.checked(request)
         return table
     series = reader.read(source, validated(Data, options), weather)

@@ -10,7 +10,7 @@ from evolve.errors import InputError
 from evolve.fleet.folder import FleetFolder, is_fleet
 from evolve.fleet.model_file import FleetFile
 from evolve.runs.folder import RunFolder
-from evolve.runs.inheriting import Legacy, of_model, of_run
+from evolve.runs.warm_start import WarmStart, from_model, from_run
 
 
 def open_run(path: str | Path) -> Run:
@@ -27,19 +27,19 @@ def compare(*runs: Run | str | Path) -> pd.DataFrame:
     return comparing.compare([of_a_search(finished(path)) for path in paths])
 
 
-def legacies_at(path: Path) -> dict[str, Legacy]:
+def warm_starts_at(path: Path) -> dict[str, WarmStart]:
     """For --like: by series, from a run or a model; a single series has an empty name."""
     if is_fleet(path):
         fleet = FleetFolder(path)
-        found = {name: of_run(fleet.run(name)) for name in fleet.searchable}
+        found = {name: from_run(fleet.run(name)) for name in fleet.searchable}
     elif path.is_dir():
-        found = {"": of_run(RunFolder(path))}
+        found = {"": from_run(RunFolder(path))}
     elif not path.exists():
         raise InputError(f"--like {path}: there is no such run or model. Check the path.")
     elif isinstance(stored := loading.read(path), FleetFile):
-        found = {name: of_model(stored.model(name)) for name in stored.series}
+        found = {name: from_model(stored.model(name)) for name in stored.series}
     else:
-        found = {"": of_model(stored)}
-    if not (found := {name: legacy for name, legacy in found.items() if legacy.designs}):
+        found = {"": from_model(stored)}
+    if not (found := {name: start for name, start in found.items() if start.designs}):
         raise InputError(f"--like {path} has no trained network yet. Finish it with evolve resume.")
     return found

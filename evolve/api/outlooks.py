@@ -6,10 +6,10 @@ from typing import Any
 
 from evolve.api import searches
 from evolve.api.run import Run
+from evolve.data.reading.sources import Source
 from evolve.errors import InputError
 from evolve.models.forecaster import quantile_levels
-from evolve.outlooks.setting_up import DEFAULTS
-from evolve.reading.sources import Source
+from evolve.outlooks.setup import DEFAULTS
 
 
 def outlook(

@@ -8,24 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from evolve.api import finishing
-from evolve.api.opening import legacies_at
+from evolve.api.opening import warm_starts_at
 from evolve.api.run import FleetRun, Run, finished
+from evolve.data.reading import reader, sources
+from evolve.data.reading.sources import Source
 from evolve.errors import InputError
 from evolve.evaluation import summary
-from evolve.fleet import setting_up as fleet_setting_up
+from evolve.fleet import setup as fleet_setup
 from evolve.fleet.folder import FleetFolder, is_fleet
-from evolve.outlooks import closing, teams
-from evolve.outlooks import setting_up as outlook_setting_up
+from evolve.objective.plan import test_time
+from evolve.outlooks import closing, ensembles
+from evolve.outlooks import setup as outlook_setup
 from evolve.outlooks import verdict as outlook_verdict
-from evolve.reading import reader, sources
-from evolve.reading.sources import Source
 from evolve.report import data as data_report
 from evolve.report import terminal, verdict
-from evolve.runs import inheriting, setting_up
+from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder, lock, require_unused
 from evolve.runs.runner import running
-from evolve.searching.plan import test_time
 from evolve.spec import Spec, override
 from evolve.workers import pool
 
@@ -57,7 +57,7 @@ def search(
     start from. Further keywords are data options, such as `daily_peak=True`.
     """
     started = time.time()
-    spec, frame = setting_up.starting_point(source, data)
+    spec, frame = setup.starting_point(source, data)
     options, weather = sources.without_frame(options)
     flags = {
         "train.seed": seed,
@@ -84,13 +84,13 @@ def search(
             with finishing.resumable(folder.path), folder.writing():
                 _finish(folder, shared, started, progress)
         return Run(folder.path)
-    legacies = {} if like is None else legacies_at(_path(like))
+    warm_starts = {} if like is None else warm_starts_at(_path(like))
     if spec.each.series:
         from evolve.fleet import searching as fleet_searching  # it loads what draws the plots
 
-        request = fleet_setting_up.read(spec, given, frames, legacies)
+        request = fleet_setup.read(spec, given, frames, warm_starts)
         with pool.started(jobs, scheduler) as shared, finishing.watched(progress) as watcher:
-            fleet = fleet_setting_up.create(request, out, shared, watcher)
+            fleet = fleet_setup.create(request, out, shared, watcher)
             del request  # it holds every cell of the files
             finishing.tell(fleet.record.warnings, progress)
             with finishing.resumable(fleet.path), lock(fleet.path):
@@ -98,15 +98,15 @@ def search(
         return FleetRun(fleet.path)
 
     series = reader.read(given, spec.data, weather, until=partial(test_time, spec)).history()
-    spec = inheriting.starting_from(spec, inheriting.for_series(legacies, spec.data.target))
-    spec, plan = setting_up.planned(spec, series)
-    spec, copies = setting_up.rerunnable(spec, frames)
+    spec = warm_start.starting_from(spec, warm_start.for_series(warm_starts, spec.data.target))
+    spec, plan = setup.planned(spec, series)
+    spec, copies = setup.rerunnable(spec, frames)
     with pool.started(jobs, scheduler) as shared:
         if progress:
             facts = [*data_report.lines(series), ("Task", verdict.task(series, plan))]
             terminal.labelled(facts, stderr=True)
-        finishing.tell(setting_up.doubts(spec, series, plan), progress)
-        path = Path(out or setting_up.new_folder(series.about.name))
+        finishing.tell(setup.doubts(spec, series, plan), progress)
+        path = Path(out or setup.new_folder(series.about.name))
         folder = RunFolder.create(path, spec, plan, series, copies)
         with finishing.resumable(path), folder.writing():
             _finish(folder, shared, started, progress)
@@ -134,7 +134,7 @@ def resume(
         return FleetRun(path)
     with RunFolder(path).writing():
         folder = RunFolder(path)  # read again, now that nobody else can change it
-        spec = setting_up.extended(folder, settings or {})
+        spec = setup.extended(folder, settings or {})
         with finishing.resumable(path), pool.started(jobs, scheduler) as shared:
             if spec != folder.spec:
                 folder.change_settings(spec)
@@ -163,8 +163,8 @@ def _outlook_folder(
             "An outlook is for one series at a time. Leave --each out, and choose one with "
             "--target or --where, or their total with --sum."
         )
-    request = outlook_setting_up.read(spec, given, frames["weather"], like)
-    named, copies = setting_up.rerunnable(request.spec, frames)
+    request = outlook_setup.read(spec, given, frames["weather"], like)
+    named, copies = setup.rerunnable(request.spec, frames)
     if show:
         terminal.labelled(data_report.lines(request.series), stderr=True)
         if like:
@@ -172,8 +172,8 @@ def _outlook_folder(
                 f"The designs are those of {like.path}, and no others are tried.", stderr=True
             )
     finishing.tell(request.series.about.warnings, show)
-    path = Path(out or setting_up.new_folder(f"outlook-{request.series.about.name}"))
-    return outlook_setting_up.create(replace(request, spec=named), path, copies)
+    path = Path(out or setup.new_folder(f"outlook-{request.series.about.name}"))
+    return outlook_setup.create(replace(request, spec=named), path, copies)
 
 
 def _path(run: Run | str | Path) -> Path:
@@ -186,7 +186,7 @@ def _finish(folder: RunFolder, shared: pool.Pool, started: float, show: bool) ->
             budget = Budget(started, folder.spec.train.time_limit)
             with running(folder, shared, progress, budget) as runner:
                 runner.run()
-                team = teams.chosen(runner) if folder.spec.outlook.months else None
+                team = ensembles.chosen(runner) if folder.spec.outlook.months else None
                 if team is None:
                     summary.close(runner)
             del runner

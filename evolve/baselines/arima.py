@@ -12,10 +12,10 @@ from functools import reduce
 
 import numpy as np
 
+from evolve.data.series.holes import runs
+from evolve.data.series.step import Step
 from evolve.errors import InputError
-from evolve.inputs.timeline import take
-from evolve.series.holes import runs
-from evolve.series.step import Step
+from evolve.features.timeline import take
 from evolve.spec import Arima, Season
 from nets.arrays import Flags, Floats, Integers
 

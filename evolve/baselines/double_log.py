@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.inputs.timeline import Timeline, take
+from evolve.features.timeline import Timeline, take
 from nets.arrays import Floats, Integers
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evolve.inputs.timeline import Timeline, take
+from evolve.features.timeline import Timeline, take
 from nets.arrays import Floats, Integers
 
 

@@ -33,7 +33,7 @@ def check(
 ) -> None:
     """Show how files are read, and each repair."""
     from evolve import storage
-    from evolve.reading import reader
+    from evolve.data.reading import reader
     from evolve.report import data, terminal
     from evolve.spec import Data, validated
 

@@ -77,8 +77,8 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def refuse_to_overwrite(out: Path | None, *inputs: str | Path | None) -> None:
+    from evolve.data.tables.containers import paths
     from evolve.errors import InputError
-    from evolve.tables.containers import paths
 
     if out is not None and out.is_file():
         for name, path in paths([str(source) for source in inputs if source]):

@@ -169,7 +169,7 @@ def _conclude_run(path: Path, as_json: bool) -> None:
         if is_study and (name in ("grid", "duncan", "double_log") or few_days):
             terminal.say()
             print_table(table, tables.TITLES[name])
-    found, pick = verdict.of(folder, summary), verdict.pick_command(str(path), summary)
+    found, pick = verdict.build_verdict(folder, summary), verdict.pick_command(str(path), summary)
     terminal.say(f"\n{found.choice}", "bold")
     terminal.say(found.errors)
     terminal.say(f"{pick}\n", wrap=False)

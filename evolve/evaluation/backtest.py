@@ -13,18 +13,18 @@ from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
 from evolve.evaluation.rivals import RIVALS, Contender, in_sample
+from evolve.features import weather_forecasts
+from evolve.features.timeline import Timeline
 from evolve.forecast import folds
 from evolve.forecast.engine import issue
-from evolve.inputs import weather_forecasts
-from evolve.inputs.timeline import Timeline
-from evolve.learning import replay
-from evolve.learning.day_by_day import Deployment
-from evolve.learning.judging import Verdict, Yardstick
-from evolve.learning.prediction import Prediction
-from evolve.learning.screening import Screened, Verdicts
-from evolve.learning.stored_learning import LearningSetup
-from evolve.searching.fitness import Problem
-from evolve.searching.ranking import Standing
+from evolve.objective.fitness import Problem
+from evolve.objective.ranking import RankedCandidate
+from evolve.online import replay
+from evolve.online.day_by_day import Deployment
+from evolve.online.detector import SegmentKind, Thresholds
+from evolve.online.prediction import Prediction
+from evolve.online.screening import Adjustments, Screened
+from evolve.online.stored_learning import LearningSetup
 from evolve.stats.measures import measures, pinball_loss
 from nets.arrays import Flags, Floats, Integers
 
@@ -42,7 +42,7 @@ class Backtest:
     """The errors of each team without its daily correction."""
     pinball: Floats
     """The ensemble's loss at each row of the table, over its deciles."""
-    verdicts: Verdicts
+    adjustments: Adjustments
 
 
 def run(problem: Problem, entrants: Entrants) -> Backtest:
@@ -52,15 +52,17 @@ def run(problem: Problem, entrants: Entrants) -> Backtest:
     origins = folds.test_origins(whole, plan.test_start)
 
     calibrations = {
-        name: calibration.of(problem, [s.candidate for s in chosen[name]], held, spec.forecast)
+        name: calibration.calibrate_ensemble(
+            problem, [s.candidate for s in chosen[name]], held, spec.forecast
+        )
         for name, held in entrants.held_out.items()
     }
     models, fits = {}, weather_forecasts.final_fits(history)
     for name, members in entrants.members.items():
         _, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
-        yardstick = Yardstick(*_range(history.load), learner.leap or np.inf)
+        thresholds = Thresholds(*_range(history.load), learner.leap or np.inf)
         models[name] = Deployment(
-            members, learner, interval, len(history), yardstick, fits, True, spec.data.trust
+            members, learner, interval, len(history), thresholds, fits, True, spec.data.trust
         )
     replays = {}
     for name, model in models.items():
@@ -93,7 +95,7 @@ def run(problem: Problem, entrants: Entrants) -> Backtest:
         _weather(problem, entrants, models, whole, origins, actual),
         {name: measures(actual, each.frozen) for name, each in replays.items()},
         pinball[usable.ravel()],
-        seen.verdicts(plan.test_start),
+        seen.adjustments(plan.test_start),
     )
 
 
@@ -146,19 +148,19 @@ def _range(load: Floats) -> tuple[float, float]:
 
 
 def _screening_notes(seen: Screened, whole: Timeline, start: int) -> Iterator[str]:
-    label, spells = whole.schedule.step.label, [s for s in seen.spells if s.rows[0] >= start]
-    aside = [row for s in spells if s.verdict is not Verdict.CHANGE for row in s.rows]
+    label, segments = whole.schedule.step.label, [s for s in seen.segments if s.rows[0] >= start]
+    aside = [row for s in segments if s.kind is not SegmentKind.CHANGE for row in s.rows]
     if aside := [row for row in aside if np.isfinite(whole.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (
             f"{len(aside):,} {inflected(words, len(aside))}, first at "
             f"{label(whole.times[aside[0]])}. They are scored all the same."
         )
-    for spell in spells:
-        if spell.verdict is Verdict.CHANGE:
+    for segment in segments:
+        if segment.kind is SegmentKind.CHANGE:
             yield (
-                f"From {label(whole.times[spell.rows[0]])} the load is {spell.factor:.3g} times "
-                "what it was, and the forecasts follow it."
+                f"From {label(whole.times[segment.rows[0]])} the load is {segment.factor:.3g} "
+                "times what it was, and the forecasts follow it."
             )
 
 
@@ -184,7 +186,7 @@ def _comparable(
 
 
 def _networks(
-    model: Deployment, team: list[Standing], history: Timeline, prediction: Prediction
+    model: Deployment, team: list[RankedCandidate], history: Timeline, prediction: Prediction
 ) -> Contender:
     schedule, members = history.schedule, model.members
     steps = np.arange(len(history))

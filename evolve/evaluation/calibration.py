@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evolve.features.feature import Feature, sources
 from evolve.forecast.candidate import Candidate
-from evolve.inputs.features import Feature, sources
-from evolve.learning import bounds, daily_forecasts, day_by_day, error_paths, judging
-from evolve.learning.correction import SPEEDS
-from evolve.learning.daily_forecasts import DailyForecasts
-from evolve.learning.day_by_day import Learning
-from evolve.learning.fixed_bounds import Interval, calibrate
-from evolve.learning.stored_learning import LearningSetup, Scales
-from evolve.searching.fitness import Problem
+from evolve.objective.fitness import Problem
+from evolve.online import bounds, daily_forecasts, day_by_day, detector, error_paths
+from evolve.online.correction import SPEEDS
+from evolve.online.daily_forecasts import DailyForecasts
+from evolve.online.day_by_day import Learning
+from evolve.online.fixed_bounds import Interval, calibrate
+from evolve.online.stored_learning import LearningSetup, Scales
 from evolve.spec import Forecast
 from evolve.stats.measures import measures
 from nets.arrays import Floats, Integers
@@ -33,7 +33,7 @@ class Calibration(NamedTuple):
     learner: LearningSetup
 
 
-def of(
+def calibrate_ensemble(
     problem: Problem, team: Sequence[Candidate], held_out: Sequence[Floats], settings: Forecast
 ) -> Calibration:
     """`held_out` has the members' forecasts for the folds; it is empty if there are none."""
@@ -60,7 +60,7 @@ def of(
     relative = errors[in_order] / daily_forecasts.sizes(timeline, origins[in_order], learner)
     learner = learner.model_copy(update={"error_ranks": error_paths.ranks(relative)})
     if has_days:
-        leap = judging.largest_leap(relative[:, : timeline.schedule.cycle].ravel())
+        leap = detector.jump_threshold(relative[:, : timeline.schedule.cycle].ravel())
         learner = learner.model_copy(update={"leap": leap})
     if adapts and has_days:
         learner = learner.model_copy(update={"features": _features(problem, team)})

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 
+from evolve.data.series.series import Series
 from evolve.evaluation import picking
 from evolve.evaluation.rivals import RIVALS
 from evolve.forecast.engine import Member
+from evolve.objective.genome import group_name
+from evolve.objective.ranking import RankedCandidate
+from evolve.objective.stages import StageSummary
 from evolve.runs.folder import Record
 from evolve.runs.runner import Runner
-from evolve.searching.genome import group_name
-from evolve.searching.ranking import Standing
-from evolve.searching.stages import Lineage
-from evolve.series.series import Series
 from nets import Stop
 from nets.arrays import Floats
 
-Teams = dict[str, list[Standing]]
+Teams = dict[str, list[RankedCandidate]]
 
 RECOMMENDABLE = ("best", "ensemble")
 _OTHER_COLUMNS = ("origin", "lead", "time", "actual", "lower", "upper", "reference", "frozen")
@@ -32,10 +32,10 @@ class Entrants:
     held_out: dict[str, list[Floats]]
     """The members' forecasts for the folds, for each team that needs calibrating."""
     notes: list[str]
-    lineage: Lineage | None
+    lineage: StageSummary | None
 
 
-def of(runner: Runner) -> Entrants:
+def build_entrants(runner: Runner) -> Entrants:
     folder, notes = runner.folder, list[str]()
     chosen, deadline = _teams(runner), runner.budget.deadline("backtest")
     chosen, members = _retrained(runner, chosen, deadline, notes)
@@ -66,7 +66,7 @@ def _teams(runner: Runner) -> Teams:
 
 def _retrained(
     runner: Runner, chosen: Teams, deadline: float | None, notes: list[str]
-) -> tuple[Teams, dict[Standing, Member]]:
+) -> tuple[Teams, dict[RankedCandidate, Member]]:
     """The teams without any design that diverges on all the data, and the trained designs."""
     everyone = [standing for team in chosen.values() for standing in team]
     members = picking.retrained(runner.problem, runner.workers, everyone, runner.progress, deadline)

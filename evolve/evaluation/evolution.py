@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.features import families
+from evolve.features.timeline import Timeline
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import issue
-from evolve.inputs import families
-from evolve.inputs.timeline import Timeline
-from evolve.searching.fitness import Problem, Retraining, retrain
-from evolve.searching.stages import Lineage
+from evolve.objective.fitness import Problem, Retraining, retrain
+from evolve.objective.stages import StageSummary
 from evolve.stats.measures import headline, measures
 
 LINEAR_EPOCHS = 6
 
 
 def gain(
-    problem: Problem, lineage: Lineage, whole: Timeline, backtest: pd.DataFrame
+    problem: Problem, lineage: StageSummary, whole: Timeline, backtest: pd.DataFrame
 ) -> dict[str, Any]:
     """The errors of the fittest linear design at the start and at the end, in percent.
 
@@ -38,7 +38,7 @@ def gain(
     return found
 
 
-def tables(problem: Problem, lineage: Lineage) -> dict[str, pd.DataFrame]:
+def tables(problem: Problem, lineage: StageSummary) -> dict[str, pd.DataFrame]:
     """`cost` is the rise in the winners' quick MSE, in percent, when it is taken from them."""
     score, winners = problem.linear_networks(lineage.widest).score, lineage.winners
     whole = [score(winner).mse for winner in winners]
@@ -49,7 +49,7 @@ def tables(problem: Problem, lineage: Lineage) -> dict[str, pd.DataFrame]:
         )
         return 100 * (float(np.mean(list(rises))) - 1)
 
-    family_of = families.of(problem.plan.inputs(lineage.widest), problem.timeline.roles)
+    family_of = families.classify(problem.plan.inputs(lineage.widest), problem.timeline.roles)
     groups = pd.DataFrame(
         {
             "input": name,

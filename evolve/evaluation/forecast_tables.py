@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from evolve.evaluation import scores
+from evolve.features.catalogue import Groups
+from evolve.features.dates import WEEKDAYS
+from evolve.features.schedule import Schedule
+from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
-from evolve.inputs.catalogue import Groups
-from evolve.inputs.dates import WEEKDAYS
-from evolve.inputs.schedule import Schedule
-from evolve.inputs.timeline import Timeline
 from evolve.stats.serial import acf, pacf
 
 Tables = dict[str, pd.DataFrame]
 SHUFFLES = 3
 
 
-def of_backtest(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Tables:
+def backtest_tables(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Tables:
     names, step, times = scores.models(table), schedule.step, table["time"].dt
     keys = {"lead": table["lead"]} if schedule.horizon > 1 else {}
     if step.subdaily:
@@ -56,7 +56,7 @@ def _days(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> pd.DataF
     return errors.reset_index(drop=True)
 
 
-def of_history(history: Timeline) -> Tables:
+def history_tables(history: Timeline) -> Tables:
     step, load = history.schedule.step, history.load
     lags = min(len(load) // 3, max(2 * max(step.seasons, default=0), 28), 400)
     serial = {"lag": np.arange(lags + 1), "acf": acf(load, lags), "pacf": pacf(load, lags)}

@@ -11,19 +11,21 @@ from evolve.errors import InputError, counted
 from evolve.evaluation import calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
-from evolve.learning.screening import Verdicts
 from evolve.models.catching_up import first_memory
 from evolve.models.model_file import ModelFile, StoredMember, provenance
+from evolve.objective.fitness import Problem, Retraining, retrain
+from evolve.objective.ranking import RankedCandidate
+from evolve.online.screening import Adjustments
 from evolve.runs.folder import RunFolder
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
-from evolve.searching.fitness import Problem, Retraining, retrain
-from evolve.searching.ranking import Standing
 from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats
 
 
-def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -> list[Standing]:
+def ensemble(
+    folder: RunFolder, held_out: HeldOut, ranked: Sequence[RankedCandidate]
+) -> list[RankedCandidate]:
     """The team: from the finalists if there are enough, since theirs are fresh scores."""
     size = folder.spec.forecast.ensemble or 1
     finalists = sum(standing.trials[0].stage == "final" for standing in ranked)
@@ -31,7 +33,10 @@ def ensemble(folder: RunFolder, held_out: HeldOut, ranked: Sequence[Standing]) -
 
 
 def held_out_forecasts(
-    folder: RunFolder, held_out: HeldOut, team: Sequence[Standing], deadline: float | None = None
+    folder: RunFolder,
+    held_out: HeldOut,
+    team: Sequence[RankedCandidate],
+    deadline: float | None = None,
 ) -> list[Floats]:
     """Each member's, unless fitness was measured on the training rows."""
     trials = [] if folder.spec.train.fitness == "training" else [s.trials[0] for s in team]
@@ -42,10 +47,10 @@ def held_out_forecasts(
 def retrained(
     problem: Problem,
     workers: Workers[Problem],
-    standings: Sequence[Standing],
+    standings: Sequence[RankedCandidate],
     progress: Progress,
     deadline: float | None = None,
-) -> dict[Standing, Member]:
+) -> dict[RankedCandidate, Member]:
     """Each network trained on all of the problem's rows. One that diverges is left out."""
     order = sorted(set(standings), key=lambda s: (-s.epochs * problem.cost(s.candidate), s.order()))
     rounds = -(-len(order) // workers.count)
@@ -64,7 +69,7 @@ def retrained(
     return members
 
 
-def chosen(folder: RunFolder, rank: int) -> Standing:
+def chosen(folder: RunFolder, rank: int) -> RankedCandidate:
     ranked = folder.ranking()
     if not 1 <= rank <= len(ranked):
         fix = "Choose a rank that evolve top lists" if ranked else "Finish it with evolve resume"
@@ -74,7 +79,7 @@ def chosen(folder: RunFolder, rank: int) -> Standing:
     return ranked[rank - 1]
 
 
-def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelFile:
+def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) -> ModelFile:
     """One design, or else the ensemble, trained on all the data, the test period included."""
     history = folder.problem()
     with pool.given(history) as workers:
@@ -83,9 +88,9 @@ def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelF
         team = team or ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, team)
     designs = [standing.candidate for standing in team]
-    validation = calibration.of(history, designs, forecasts, folder.spec.forecast)
+    validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
-    sound = Verdicts(**(folder.last_summary() or {}).get("screening", {})).applied(timeline)
+    sound = Adjustments(**(folder.last_summary() or {}).get("screening", {})).applied(timeline)
     whole = Problem(sound.for_training(), folder.plan, folder.spec.train)
     with pool.given(whole) as workers:
         trained = retrained(whole, workers, team, Progress())
@@ -123,7 +128,7 @@ def deployable(folder: RunFolder, single: Standing | None, pool: Pool) -> ModelF
     return first_memory(stored, [trained[s] for s in team if s in trained], timeline)
 
 
-def _tested_ensemble(folder: RunFolder) -> list[Standing]:
+def _tested_ensemble(folder: RunFolder) -> list[RankedCandidate]:
     """Empty until the run has finished."""
     standings = {standing.candidate: standing for standing in folder.ranking()}
     designs = _designs(folder.summary() or {"networks": {}}, "ensemble")

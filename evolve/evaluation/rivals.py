@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.baselines import arima, double_log
-from evolve.inputs.timeline import Timeline
+from evolve.features.timeline import Timeline
 from evolve.spec import Forecast
 from evolve.stats.measures import information_criteria, measures
 from evolve.stats.serial import ljung_box

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.schedule import Schedule
+from evolve.features.schedule import Schedule
 from evolve.stats.measures import measures, percentages_make_sense, winkler_score
 from evolve.stats.significance import diebold_mariano
 from nets.arrays import Floats
@@ -28,7 +28,7 @@ def scored(table: pd.DataFrame, model: str) -> dict[str, float]:
     return measures(table["actual"].to_numpy(), table[model].to_numpy())
 
 
-def of_intervals(table: pd.DataFrame, pinball: Floats, level: float) -> pd.DataFrame:
+def interval_scores(table: pd.DataFrame, pinball: Floats, level: float) -> pd.DataFrame:
     """For each load with bounds: whether they held it, their width, and their scores."""
     actual, lower, upper = (table[name].to_numpy() for name in ("actual", "lower", "upper"))
     columns = {

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
-from evolve.searching.genome import GENES, gene_value, group_name
-from evolve.searching.ranking import Standing
-from evolve.searching.trial import Status, Trial
+from evolve.objective.genome import GENES, gene_value, group_name
+from evolve.objective.ranking import RankedCandidate
+from evolve.objective.trial import Status, Trial
 from evolve.spec import Spec
 from evolve.stats.significance import anova, duncan
 from nets import Stop
@@ -17,8 +17,8 @@ GOOD_NETWORKS = 20
 MOST_DUNCAN_GROUPS = 24
 
 
-def of_trials(
-    trials: Sequence[Trial], ranked: Sequence[Standing], spec: Spec
+def trial_tables(
+    trials: Sequence[Trial], ranked: Sequence[RankedCandidate], spec: Spec
 ) -> dict[str, pd.DataFrame]:
     tables = {}
     good = [standing.candidate.inputs for standing in ranked[:GOOD_NETWORKS]]
@@ -32,7 +32,7 @@ def of_trials(
     if stations and not spec.space.weights:  # or else they are groups like any other
         counts = pd.Series(stations).value_counts().rename_axis("station")
         tables["stations"] = (100 * counts / len(good)).rename("share").reset_index()
-    grid = _of_grid(trials)
+    grid = _grid_trials(trials)
     if not any(trial.status is Status.OK for trial in grid):
         return tables
     sizes = by_axes(grid, ["hidden"], spec)
@@ -48,7 +48,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     for axis in axes:
         if axis not in (known := [*GENES, "inputs"]):
             raise InputError(f"--by: there is no gene named {axis}. {suggest(axis, known)}")
-    if not (grid := _of_grid(trials)):
+    if not (grid := _grid_trials(trials)):
         raise InputError("This run has no grid trials to group. Search with grid.enabled=true.")
     rows = pd.DataFrame(
         {axis: gene_value(trial.candidate, axis, spec.space) for axis in axes}
@@ -74,7 +74,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     return (table if spec.train.goal else table.drop(columns="reached_goal")).reset_index()
 
 
-def _of_grid(trials: Sequence[Trial]) -> list[Trial]:
+def _grid_trials(trials: Sequence[Trial]) -> list[Trial]:
     """Its crossed points, without the one try of the whole pool."""
     grid = [trial for trial in trials if trial.method == "grid" and trial.stage == "search"]
     grid = [trial for trial in grid if not trial.candidate.weights]

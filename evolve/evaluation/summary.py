@@ -10,9 +10,9 @@ from evolve import storage
 from evolve.evaluation import backtest, entrants, evolution, forecast_tables, scores, search_tables
 from evolve.evaluation.backtest import Backtest
 from evolve.evaluation.entrants import Entrants
+from evolve.objective.fitness import Problem
 from evolve.runs.folder import FORMAT
 from evolve.runs.runner import Runner
-from evolve.searching.fitness import Problem
 from evolve.stats.measures import jadid_fairbairn
 
 
@@ -20,8 +20,10 @@ def close(runner: Runner) -> None:
     """A worker runs the backtest, or among many series all would wait for this process."""
     folder, trials = runner.folder, list(runner.trials.values())
     runner.progress.phase("Backtesting", 1)
-    ((_, (findings, table, tables)),) = runner.workers.map(_evaluated, [entrants.of(runner)])
-    tables |= search_tables.of_trials(trials, folder.ranking(), folder.spec)
+    ((_, (findings, table, tables)),) = runner.workers.map(
+        _evaluated, [entrants.build_entrants(runner)]
+    )
+    tables |= search_tables.trial_tables(trials, folder.ranking(), folder.spec)
     summary = {
         "format": FORMAT,
         "versions": storage.versions(),
@@ -45,8 +47,10 @@ def _evaluated(
     """The findings for the summary, the backtest's table, and the analysis."""
     spec, history = entered.record.settings, problem.timeline
     result = backtest.run(problem, entered)
-    tables = forecast_tables.of_backtest(result.table, history.schedule, spec.forecast.tolerance)
-    intervals = scores.of_intervals(result.table, result.pinball, spec.forecast.level)
+    tables = forecast_tables.backtest_tables(
+        result.table, history.schedule, spec.forecast.tolerance
+    )
+    intervals = scores.interval_scores(result.table, result.pinball, spec.forecast.level)
     summary = _findings(entered, result, tables["days"], intervals)
     if len(intervals) and not history.schedule.step.months:
         months = pd.DatetimeIndex(intervals.index).strftime("%Y-%m").rename("month")
@@ -57,7 +61,7 @@ def _evaluated(
     tables["contribution"] = forecast_tables.contribution(
         entered.members["best"][0], groups, history
     )
-    tables |= forecast_tables.of_history(history)
+    tables |= forecast_tables.history_tables(history)
     if lineage := entered.lineage:
         whole = problem.plan.timeline(entered.series)
         summary["evolution"] = evolution.gain(problem, lineage, whole, result.table)
@@ -110,5 +114,5 @@ def _findings(
         "jadid_fairbairn": jadid_fairbairn(plan.test_start, inputs),
         "repairs": [repair.model_dump() for repair in entered.record.data.repairs],
         "notes": result.notes,
-        "screening": result.verdicts._asdict(),
+        "screening": result.adjustments._asdict(),
     }

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.data.reading import reader
+from evolve.data.series import holes
+from evolve.data.series.series import Series
 from evolve.errors import SERIES_FAULTS, inflected, reason
 from evolve.fleet.presence import now_of
-from evolve.fleet.setting_up import Request
-from evolve.reading import reader
-from evolve.series import holes
-from evolve.series.series import Series
+from evolve.fleet.setup import Request
 
 COLUMNS = ("series", "start", "end", "step", "rows", "gaps", "missing", "findings")
 SHORT = 0.5

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evolve.series.step import Step
+from evolve.data.series.step import Step
 from nets.arrays import Floats
 
 MOST_WEEKS = 8

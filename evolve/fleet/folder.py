@@ -12,11 +12,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from evolve import storage
+from evolve.data.tables import vocabulary
 from evolve.fleet.model_file import Total
 from evolve.runs.folder import FLEET_RECORD, FORMAT, RunFolder, current_summary, require_unused
 from evolve.spec import DataOptions, Spec, toml_text, validated
 from evolve.spec.values import Frozen
-from evolve.tables import vocabulary
 
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 """Windows lets no folder have these names."""

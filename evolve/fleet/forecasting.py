@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
-from evolve.fleet import adding_up, fallback, newcomers
+from evolve.fleet import fallback, newcomers, totals
 from evolve.fleet.fresh_files import Common
 from evolve.fleet.outcome import Outcome, Status
 from evolve.fleet.presence import Presence, Roll
 from evolve.fleet.reconciling import Part
 from evolve.fleet.rounds import Round, Visit
-from evolve.learning import bridging
 from evolve.models import odd_readings
 from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
-from evolve.series.series import Series
+from evolve.online import bridging
 from evolve.stats.measures import headline
 
 
@@ -93,7 +93,7 @@ def outcomes(round_: Round, job: Forecasting) -> tuple[dict[str, Outcome], dict[
             absent[name] = [] if name in fleet.without_model else [said]
     found = {name: outcome for name, outcome in found.items() if name not in absent}
     if fleet.total and not fleet.data.daily_peak:
-        adding_up.add_up(found, fleet.total, roll, fleet.data.energy or fleet.data.cumulative)
+        totals.add_up(found, fleet.total, roll, fleet.data.energy or fleet.data.cumulative)
     return found, absent
 
 

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from evolve.data.reading import files, reader, sources, splitting
+from evolve.data.reading.files import Files
+from evolve.data.reading.sources import Opened, Source
+from evolve.data.reading.totals import Idle
+from evolve.data.series.columns import Roles
+from evolve.data.series.findings import Kind
+from evolve.data.series.series import Series
+from evolve.data.tables.table import Table
 from evolve.errors import InputError
 from evolve.fleet.model_file import FleetFile
 from evolve.models import fresh_data
 from evolve.models.model import files_in_words
 from evolve.models.model_file import ModelFile
-from evolve.reading import files, reader, sources, splitting
-from evolve.reading.files import Files
-from evolve.reading.sources import Opened, Source
-from evolve.reading.totals import Idle
-from evolve.series.columns import Roles
-from evolve.series.findings import Kind
-from evolve.series.series import Series
 from evolve.spec import Data
-from evolve.tables.table import Table
 from nets.arrays import Floats
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from evolve import storage
+from evolve.data.reading.sources import Source
+from evolve.data.series.series import Series
 from evolve.errors import InputError, by_series
 from evolve.fleet import forecasting, upkeep
 from evolve.fleet.fresh_files import Common, FleetData
@@ -17,8 +19,6 @@ from evolve.models import by_day
 from evolve.models.forecaster import Forecaster, quantile_levels
 from evolve.models.model import Model, Origin, warn, with_warnings
 from evolve.models.origins import When
-from evolve.reading.sources import Source
-from evolve.series.series import Series
 
 _ONE_BY_ONE = "is for one series at a time. Pick from that series' own run folder."
 

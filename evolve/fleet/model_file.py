@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import from_json
 
 from evolve.errors import InputError
-from evolve.learning import stored_arrays
 from evolve.models.model_file import FORMAT, ModelFile, Span
+from evolve.online import stored_arrays
 from evolve.spec import DataOptions, validated
 from evolve.spec.values import Frozen, Moment
 
@@ -104,5 +104,5 @@ def packed(model: ModelFile) -> Stored:
     """With its weights packed, or reading their digits would take much of a morning's time."""
     stored: dict[str, Any] = json.loads(model.model_dump_json())
     for member in stored["members"]:
-        member["networks"] = list(map(stored_arrays.closed, member["networks"]))
+        member["networks"] = list(map(stored_arrays.pack_fields, member["networks"]))
     return json.dumps(stored).encode()

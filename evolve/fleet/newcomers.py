@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.step import Step
+from evolve.features.feature import is_yearly
 from evolve.fleet.presence import Presence
-from evolve.inputs.features import is_yearly
 from evolve.models.model_file import ModelFile
-from evolve.series.step import Step
 from nets.arrays import Floats
 
 DAYS = 28

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from evolve.data.series.step import Step
 from evolve.fleet.reconciling import Part
-from evolve.series.step import Step
 from nets.arrays import Floats
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pandas as pd
 
+from evolve.data.reading import splitting
+from evolve.data.reading.totals import Idle
+from evolve.data.series.step import Step
 from evolve.fleet.model_file import FleetFile
-from evolve.reading import splitting
-from evolve.reading.totals import Idle
-from evolve.series.step import Step
 
 GONE = pd.Timedelta(weeks=3)
 GONE_STEPS = 3

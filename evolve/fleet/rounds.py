@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.findings import Kind
+from evolve.data.series.series import Series
 from evolve.errors import SERIES_FAULTS, InputError, counted, listing, reason
 from evolve.fleet import fallback
 from evolve.fleet.fresh_files import Common, FleetData, Share
 from evolve.fleet.model_file import FleetFile, Stored, checked
 from evolve.fleet.presence import Presence, Roll, now_of
-from evolve.forecast.threads import one_thread
 from evolve.models import origins
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
-from evolve.series.findings import Kind
-from evolve.series.series import Series
+from evolve.workers.threads import one_thread
 
 SAMPLE = 3
 """So many series give a first guess at where the loads end."""
@@ -195,7 +195,7 @@ def _note(visit: Visit, series: Series, model: ModelFile, order: Order) -> None:
     own.end = step.after(loads.index[-1])
     own.loads = loads.iloc[-7 * (fallback.MOST_WEEKS + 1) * step.per_day :]
     if order.job:
-        own.loads = own.loads[~model.yardstick.wild(own.loads.to_numpy())]
+        own.loads = own.loads[~model.thresholds.wild(own.loads.to_numpy())]
     if order.until is None or order.when.cut or order.when.day:
         return
     for doubt in filter(lambda doubt: doubt.kind is Kind.MISDATED, series.doubts):

@@ -10,19 +10,19 @@ from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder, write_record
 from evolve.fleet.whole_runs import Fault
 from evolve.report import page
-from evolve.runs import inheriting, setting_up
+from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
-from evolve.runs.inheriting import Legacy
 from evolve.runs.progress import Progress
 from evolve.runs.runner import running
+from evolve.runs.warm_start import WarmStart
 from evolve.spec import override
 from evolve.stats.measures import headline
 from evolve.workers.pool import Pool
 
 
 class _Start(NamedTuple):
-    legacies: list[Legacy]
+    warm_starts: list[WarmStart]
     seconds: float | None
     shown_as: str
     """Where its report says that it is."""
@@ -32,7 +32,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
     names, entries = fleet.searchable, fleet.entries
     progress.phase(f"Searching {len(names):,} series", len(names))
     leaders = [name for name in names if any(name in entries[n].follows for n in names)]
-    legacies: dict[str, Legacy] = {}
+    warm_starts: dict[str, WarmStart] = {}
     unfinished = set(names)
 
     def start(name: str) -> _Start:
@@ -40,7 +40,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
         if seconds is not None:  # an even share of what is left
             at_once = pool.count if len(names) > pool.count else pool.jobs_at_once
             seconds = max(0, started + seconds - time.time()) * min(1, at_once / len(unfinished))
-        inherited = [legacies[leader] for leader in entries[name].follows]
+        inherited = [warm_starts[leader] for leader in entries[name].follows]
         return _Start(inherited, seconds, page.as_typed(fleet.path_of(name)))
 
     def done(name: str, result: float | Fault) -> None:
@@ -50,7 +50,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
         progress.series(name, "failed" if isinstance(result, Fault) else f"{result:.2f}%")
 
     whole_runs.each(fleet, leaders, pool, _finished, start, done)
-    legacies |= {n: inheriting.of_run(fleet.run(n)).for_another_series() for n in leaders}
+    warm_starts |= {n: warm_start.from_run(fleet.run(n)).for_another_series() for n in leaders}
     # The longest searches go first, so that the workers finish together.
     rest = sorted(unfinished, key=lambda name: (bool(entries[name].follows), names.index(name)))
     whole_runs.each(fleet, rest, pool, _finished, start, done)
@@ -62,7 +62,7 @@ def extend(fleet: FleetFolder, changes: Mapping[str, Any]) -> None:
     """Every series takes the changes, or none does."""
     if not changes:
         return
-    specs = {name: setting_up.extended(fleet.run(name), changes) for name in fleet.searchable}
+    specs = {name: setup.extended(fleet.run(name), changes) for name in fleet.searchable}
     for name, spec in specs.items():
         with (folder := fleet.run(name)).writing():
             folder.change_settings(spec)
@@ -85,8 +85,8 @@ def _finished(folder: RunFolder, pool: Pool, start: _Start) -> float:
 def _search(folder: RunFolder, pool: Pool, start: _Start) -> None:
     # A search that has begun keeps its start, even if its leaders are extended later.
     has_begun = folder.quick_batches() or any(trial.method != "grid" for trial in folder.trials())
-    if start.legacies and not has_begun:
-        folder.change_settings(inheriting.starting_from(folder.spec, start.legacies))
+    if start.warm_starts and not has_begun:
+        folder.change_settings(warm_start.starting_from(folder.spec, start.warm_starts))
     with running(folder, pool, Progress(), Budget(time.time(), start.seconds)) as runner:
         runner.run()
         summary.close(runner)

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from evolve.data.series.series import Series
+from evolve.data.tables.table import label_key
 from evolve.errors import InputError, listing, suggest
 from evolve.fleet import newcomers
 from evolve.fleet.fresh_files import Common
@@ -12,8 +14,6 @@ from evolve.fleet.rounds import Job, Round, Visit, levels_of
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import Span
 from evolve.models.origins import When
-from evolve.series.series import Series
-from evolve.tables.table import label_key
 
 
 class Change(NamedTuple):

@@ -62,7 +62,9 @@ def caveats(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
     if summary.rushed:
         found.append(f"The time limit cut short the search of {summary.rushed:,} series.")
     runs = map(fleet.run, summary.with_weather[:3])
-    of_weather = (text for run in runs for text in verdict.of_weather(run, run.summary() or {}))
+    of_weather = (
+        text for run in runs for text in verdict.weather_caveats(run, run.summary() or {})
+    )
     return found + list(dict.fromkeys(of_weather))[:3]
 
 

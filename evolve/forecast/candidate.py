@@ -8,9 +8,9 @@ import numpy as np
 
 import nets
 from evolve.errors import counted
+from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import Examples, Recipe
-from evolve.inputs.timeline import Timeline
 from evolve.spec.search import Design
 from evolve.spec.values import Count, Frozen
 from nets.architecture import Architecture

@@ -7,13 +7,13 @@ from operator import itemgetter
 
 import numpy as np
 
+from evolve.data.series.columns import PAST
+from evolve.features import weather_forecasts
+from evolve.features.dates import Calendar
+from evolve.features.feature import Contrast, Earlier, Feature, lookback, windows_of
+from evolve.features.timeline import Timeline, take
+from evolve.features.windows import Window
 from evolve.forecast.recipe import HOUR, Recipe
-from evolve.inputs import weather_forecasts
-from evolve.inputs.dates import Calendar
-from evolve.inputs.features import Contrast, Earlier, Feature, lookback, windows_of
-from evolve.inputs.timeline import Timeline, take
-from evolve.inputs.windows import Window
-from evolve.series.columns import PAST
 from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers

@@ -7,14 +7,14 @@ from itertools import filterfalse
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.columns import Column, Roles
 from evolve.errors import InputError
+from evolve.features import weather_forecasts
+from evolve.features.feature import Feature
+from evolve.features.timeline import Timeline, take
+from evolve.features.windows import Window
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.recipe import Recipe
-from evolve.inputs import weather_forecasts
-from evolve.inputs.features import Feature
-from evolve.inputs.timeline import Timeline, take
-from evolve.inputs.windows import Window
-from evolve.series.columns import Column, Roles
 from evolve.spec import Forecast, Train
 from nets import Network, Stop
 from nets.architecture import Architecture

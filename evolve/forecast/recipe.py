@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.inputs.dates import Calendar
-from evolve.inputs.features import Feature, in_load_units
-from evolve.inputs.timeline import Timeline
-from evolve.inputs.windows import Window
+from evolve.features.dates import Calendar
+from evolve.features.feature import Feature, in_load_units
+from evolve.features.timeline import Timeline
+from evolve.features.windows import Window
 from nets.arrays import Flags, Floats, Integers
 
 HOUR = Calendar(name="hour")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.step import Step
 from evolve.errors import InputError
-from evolve.series.step import Step
 from evolve.spec import DataOptions
 
 MOST_PATHS = 10_000

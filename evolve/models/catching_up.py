@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.forecast.engine import Member
-from evolve.inputs.timeline import THROWN_OUT, Timeline
-from evolve.learning import bridging, daily_forecasts, replay
-from evolve.learning.daily_forecasts import position
-from evolve.learning.day_by_day import Deployment, Learning
-from evolve.learning.judging import Level
-from evolve.learning.replay import Morning, Replay
-from evolve.learning.screening import Start
 from evolve.models import open_days
 from evolve.models.model_file import ModelFile
 from evolve.models.open_days import OpenDays
+from evolve.online import bridging, daily_forecasts, replay
+from evolve.online.daily_forecasts import position
+from evolve.online.day_by_day import Deployment, Learning
+from evolve.online.detector import Level
+from evolve.online.replay import Morning, Replay
+from evolve.online.screening import Start
 
 
 class CaughtUp(NamedTuple):
@@ -33,7 +33,7 @@ def deployment(stored: ModelFile, members: Sequence[Member], timeline: Timeline)
         stored.learner,
         stored.interval,
         trained_until=position(timeline, stored.span.end) + 1,
-        yardstick=stored.yardstick,
+        thresholds=stored.thresholds,
         weather_fits={name: np.array(fit) for name, fit in stored.weather_fits.items()},
         fits_are_final=stored.fits_are_final,
         trust=stored.data.trust,

@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.columns import WEATHER
+from evolve.data.series.findings import LEFT_OUT, TAKEN_AS_MISSING, Finding, Findings, Kind, moment
+from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
-from evolve.inputs.features import Feature, sources
-from evolve.inputs.timeline import Timeline
-from evolve.learning import bridging, daily_forecasts
+from evolve.features.feature import Feature, sources
+from evolve.features.timeline import Timeline
 from evolve.models import fresh_data, frozen_weather, odd_readings, odd_values, shifted_clock
 from evolve.models.catching_up import CaughtUp
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
-from evolve.series.columns import WEATHER
-from evolve.series.findings import LEFT_OUT, TAKEN_AS_MISSING, Finding, Findings, Kind, moment
-from evolve.series.series import Series
+from evolve.online import bridging, daily_forecasts
 from nets.arrays import Integers
 
 _OF_A_WHOLE_HISTORY = (Kind.SPIKES_KEPT, Kind.UNIT_CHANGED)

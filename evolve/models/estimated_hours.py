@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.dates import WEEKDAYS, Calendar
-from evolve.inputs.timeline import Timeline
-from evolve.series import peaks
-from evolve.series.columns import Roles
+from evolve.data.series import peaks
+from evolve.data.series.columns import Roles
+from evolve.features.dates import WEEKDAYS, Calendar
+from evolve.features.timeline import Timeline
 from evolve.spec.values import Frozen
 from nets.arrays import Floats
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.data.reading.sources import Opened, Source
+from evolve.data.series.series import Series
 from evolve.errors import InputError
+from evolve.features.timeline import Timeline
 from evolve.forecast.engine import needs_of
-from evolve.inputs.timeline import Timeline
-from evolve.learning import daily_forecasts, error_paths, replay
-from evolve.learning.prediction import Prediction
 from evolve.models import (
     catching_up,
     doubts,
@@ -26,8 +26,8 @@ from evolve.models.catching_up import CaughtUp
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
-from evolve.reading.sources import Opened, Source
-from evolve.series.series import Series
+from evolve.online import daily_forecasts, error_paths, replay
+from evolve.online.prediction import Prediction
 from nets.arrays import Floats
 
 Warn = Callable[[list[str]], None]
@@ -170,7 +170,7 @@ def _whole(model: ModelFile, history: Series) -> Timeline:
     times = history.times
     columns = fresh_data.model_columns(model, history, times)
     columns = estimated_hours.completed(columns, times, model.stand_ins, model.roles)
-    return Timeline.of_columns(columns, times, model.roles, model.schedule, model.data)
+    return Timeline.from_columns(columns, times, model.roles, model.schedule, model.data)
 
 
 def _judges_alike(one: ModelFile, other: ModelFile) -> bool:

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.data.reading import reader, sources
+from evolve.data.reading.sources import Opened, Source
+from evolve.data.series import calendars, holes, peaks
+from evolve.data.series.columns import PAST, WEATHER
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.series import Series
+from evolve.data.weather.matching import Expected
 from evolve.errors import InputError, listing
-from evolve.inputs.timeline import THROWN_OUT, Timeline, take
+from evolve.features.timeline import THROWN_OUT, Timeline, take
 from evolve.models import estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
-from evolve.reading import reader, sources
-from evolve.reading.sources import Opened, Source
-from evolve.reading.weather.matching import Expected
-from evolve.series import calendars, holes, peaks
-from evolve.series.columns import PAST, WEATHER
-from evolve.series.findings import Findings, Kind
-from evolve.series.series import Series
 from evolve.spec import Data, DataOptions, validated
 from nets.arrays import Flags, Floats, Integers
 
@@ -159,7 +159,7 @@ def prepare(
     estimated = tuple(
         n for n in model.stand_ins if (np.isnan(columns[n]) & ~np.isnan(whole[n]))[needed].any()
     )
-    timeline = Timeline.of_columns(whole, clock, model.roles, schedule, model.data)
+    timeline = Timeline.from_columns(whole, clock, model.roles, schedule, model.data)
     return Situation(series, timeline, origin, origin - end, findings, estimated)
 
 

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.timeline import Timeline
-from evolve.learning import bridging
-from evolve.series import holes
-from evolve.series.columns import WEATHER
+from evolve.data.series import holes
+from evolve.data.series.columns import WEATHER
+from evolve.features.timeline import Timeline
+from evolve.online import bridging
 
 FEWEST_STEPS = 4
 MARGIN = 2
-"""Times the longest flat spells of training."""
+"""Times the longest flat segments of training."""
 DAYS_IF_UNKNOWN = 3
 LATELY_DAYS = 2
 
 
 def longest_flat(values: "pd.Series[float]") -> int:
-    """In steps, but for a rare spell, which may itself have been a frozen one."""
+    """In steps, but for a rare segment, which may itself have been a frozen one."""
     starts, stops = holes.runs((values.diff() == 0).to_numpy())
     lengths = np.append(stops - starts + 1, np.ones(100))
     return int(np.quantile(lengths, 0.995, method="lower"))

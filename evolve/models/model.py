@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from evolve import storage
+from evolve.data.reading import sources
+from evolve.data.reading.sources import Source
+from evolve.data.series.series import Series
 from evolve.errors import ForecastWarning, InputError, listing
 from evolve.models import by_day, fresh_data
 from evolve.models.forecaster import Forecaster, Today, quantile_levels
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.models.origins import When
-from evolve.reading import sources
-from evolve.reading.sources import Source
-from evolve.series.series import Series
 
 Origin = str | date | None
 

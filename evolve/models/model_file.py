@@ -9,26 +9,26 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from evolve import storage
+from evolve.data.series import calendars, peaks
+from evolve.data.series.columns import FROM_HOURS, WEATHER, StoredRoles
+from evolve.data.series.step import Step
+from evolve.data.weather import measures
+from evolve.features import weather_forecasts
+from evolve.features.feature import Feature, StoredFeature, earlier_in, sources, windows_of
+from evolve.features.schedule import Schedule
+from evolve.features.timeline import Timeline
+from evolve.features.windows import Window
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import Recipe
-from evolve.inputs import weather_forecasts
-from evolve.inputs.features import Feature, StoredFeature, earlier_in, sources, windows_of
-from evolve.inputs.schedule import Schedule
-from evolve.inputs.timeline import Timeline
-from evolve.inputs.windows import Window
-from evolve.learning import stored_arrays
-from evolve.learning.fixed_bounds import Interval
-from evolve.learning.judging import Yardstick
-from evolve.learning.stored_learning import LearningSetup, Memory, fits_together
 from evolve.models import estimated_hours, frozen_weather
 from evolve.models.estimated_hours import HoursEstimate
 from evolve.models.open_days import OpenDays
 from evolve.models.track_record import Day
-from evolve.reading.weather import measures
-from evolve.series import calendars, peaks
-from evolve.series.columns import FROM_HOURS, WEATHER, StoredRoles
-from evolve.series.step import Step
+from evolve.online import stored_arrays
+from evolve.online.detector import Thresholds
+from evolve.online.fixed_bounds import Interval
+from evolve.online.stored_learning import LearningSetup, Memory, fits_together
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen, Moment
@@ -73,7 +73,7 @@ class StoredMember(Frozen):
 
     @cached_property
     def member(self) -> Member:
-        networks = (Network.from_dict(stored_arrays.opened(each)) for each in self.networks)
+        networks = (Network.from_dict(stored_arrays.unpack_fields(each)) for each in self.networks)
         return Member(self.recipe, tuple(networks))
 
     @model_validator(mode="before")
@@ -152,14 +152,14 @@ class ModelFile(Frozen):
         return max((max(each.shifts) for each in windows), default=0)
 
     @property
-    def yardstick(self) -> Yardstick:
+    def thresholds(self) -> Thresholds:
         low, high = self.ranges["load"]
         leap, rmse = self.learner.leap, self.validation.get("rmse")
         by_day = self.schedule.step.subdaily or self.schedule.step.daily
         if not self.learner.as_issued and rmse and by_day:
             # It has no record of its leaps, and must not doubt readings that it has always taken.
             leap = max(0.3, 12 * rmse / ((abs(low) + abs(high)) / 2 or 1))
-        return Yardstick(low, high, leap or np.inf)
+        return Thresholds(low, high, leap or np.inf)
 
     @property
     def required(self) -> list[str]:
@@ -178,7 +178,7 @@ class ModelFile(Frozen):
     @property
     def options(self) -> DataOptions:
         """With the units of its weather, where it has not stored them."""
-        units = measures.of_a_model(self.roles, self.ranges) | self.data.weather_units
+        units = measures.units_of_model(self.roles, self.ranges) | self.data.weather_units
         return self.data.model_copy(update={"weather_units": units})
 
     @model_validator(mode="after")

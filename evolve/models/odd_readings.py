@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from evolve.data.series.findings import Kind
+from evolve.data.series.series import Series
 from evolve.errors import InputError, counted, inflected
-from evolve.inputs.timeline import THROWN_OUT, Timeline
-from evolve.learning import bridging
-from evolve.learning.judging import Spell, Verdict, power_of_ten
-from evolve.learning.screening import Screened
+from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.models.model_file import ModelFile
-from evolve.series.findings import Kind
-from evolve.series.series import Series
+from evolve.online import bridging
+from evolve.online.detector import Segment, SegmentKind, power_of_ten
+from evolve.online.screening import Screened
 from nets.arrays import Integers
 
 MOST_LISTED = 5
@@ -24,34 +24,34 @@ def of_screening(
     """From `first` on. What did little harm is news only for a week."""
     lately = end - bridging.longest(read.schedule.step) if recent_only else first
     aside = [
-        spell
-        for spell in filter(None, [*seen.spells, seen.open])
-        if spell.verdict in (Verdict.BRIEF, Verdict.WILD)
-        and spell.rows[-1] >= (first if spell.verdict is Verdict.WILD else lately)
-        and not (read.columns[THROWN_OUT][spell.rows] == 0).all()  # reading has told of those
+        segment
+        for segment in filter(None, [*seen.segments, seen.open])
+        if segment.kind in (SegmentKind.BRIEF, SegmentKind.WILD)
+        and segment.rows[-1] >= (first if segment.kind is SegmentKind.WILD else lately)
+        and not (read.columns[THROWN_OUT][segment.rows] == 0).all()  # reading has told of those
     ]
-    texts = [_set_aside(read, seen, spell) for spell in aside[-MOST_LISTED:]]
-    if more := sum(len(spell.rows) for spell in aside[:-MOST_LISTED]):
+    texts = [_set_aside(read, seen, segment) for segment in aside[-MOST_LISTED:]]
+    if more := sum(len(segment.rows) for segment in aside[:-MOST_LISTED]):
         texts.append(f"{counted(more, 'earlier reading')} had to be set aside too.")
     return [*texts, *filter(None, [unsettled(read, seen), *_of_level(read, seen, lately)])]
 
 
 def unsettled(read: Timeline, seen: Screened) -> str | None:
     """Of a change that is under way, and is not followed yet."""
-    if not (spell := seen.open) or spell.verdict is not Verdict.REAL:
+    if not (segment := seen.open) or segment.kind is not SegmentKind.REAL:
         return None
     return (
-        f"Since {_time(read, spell.rows[0])} the load has been {_against(spell.factor)} what the "
-        "model expected. It was taken as it stands, and is followed in full once it has lasted."
+        f"Since {_time(read, segment.rows[0])} the load has been {_against(segment.factor)} what "
+        "the model expected. It was taken as it stands, and is followed in full once it has lasted."
     )
 
 
 def not_followed(read: Timeline, seen: Screened, end: int, usual_error: float) -> str | None:
     """Why the forecast may be far out: the load has moved, and the model has not caught up."""
-    step, spell = read.schedule.step, seen.open
-    if spell and (len(spell.rows) > 1 or not step.subdaily):
-        what = f"{_against(spell.factor)} what the model expected" if spell.factor else "zero"
-        return f"Since {_time(read, spell.rows[0])} the load has been {what}."
+    step, segment = read.schedule.step, seen.open
+    if segment and (len(segment.rows) > 1 or not step.subdaily):
+        what = f"{_against(segment.factor)} what the model expected" if segment.factor else "zero"
+        return f"Since {_time(read, segment.rows[0])} the load has been {what}."
     day = slice(max(0, end - step.per_day), end)
     loads, expected = seen.timeline.load[day], seen.expected[day]
     miss = np.nansum(loads - expected) / (np.nansum(np.abs(expected)) or np.inf)
@@ -63,13 +63,15 @@ def not_followed(read: Timeline, seen: Screened, end: int, usual_error: float) -
 
 def of_refit(read: Timeline, seen: Screened, since: int) -> list[str]:
     """`since` is where the loads begin that the model was not trained on."""
-    spells = [spell for spell in filter(None, [*seen.spells, seen.open]) if spell.rows[0] >= since]
-    aside = seen.verdicts(since).set_aside
+    segments = [
+        segment for segment in filter(None, [*seen.segments, seen.open]) if segment.rows[0] >= since
+    ]
+    aside = seen.adjustments(since).set_aside
     texts = [
-        f"From {_time(read, spell.rows[0])} the load is {_against(spell.factor)} what it was, so "
-        "the earlier loads were brought to its level. --trust all leaves them as they are."
-        for spell in spells
-        if spell.verdict is Verdict.CHANGE and spell.factor and spell.rows[0]
+        f"From {_time(read, segment.rows[0])} the load is {_against(segment.factor)} what it was, "
+        "so the earlier loads were brought to its level. --trust all leaves them as they are."
+        for segment in segments
+        if segment.kind is SegmentKind.CHANGE and segment.factor and segment.rows[0]
     ]
     if aside := [row for row in aside if np.isfinite(read.measured[row])]:
         texts.append(
@@ -84,8 +86,10 @@ def in_another_unit(read: Timeline, seen: Screened, end: int) -> Integers | None
     level = seen.levels[-1] if seen.levels else None
     if level and as_a_unit(level.factor):
         return np.arange(level.start, end)
-    spell, day = seen.open, read.schedule.step.per_day
-    return spell.rows if spell and len(spell.rows) > day and as_a_unit(spell.factor) else None
+    segment, day = seen.open, read.schedule.step.per_day
+    return (
+        segment.rows if segment and len(segment.rows) > day and as_a_unit(segment.factor) else None
+    )
 
 
 def require_the_same_unit(read: Timeline, seen: Screened, end: int) -> None:
@@ -101,7 +105,7 @@ def require_the_same_unit(read: Timeline, seen: Screened, end: int) -> None:
 
 def require_one_unit(model: ModelFile, series: Series, read: Timeline) -> None:
     """A history may be in a new unit, but not in two."""
-    wild = np.flatnonzero(model.yardstick.wild(read.measured) & ~read.excluded)
+    wild = np.flatnonzero(model.thresholds.wild(read.measured) & ~read.excluded)
     if len(wild) and any(each.kind is Kind.UNIT_CHANGED for each in series.warnings):
         raise InputError(
             f"The load is {read.load[wild[0]]:,.9g} at {_time(read, wild[0])}, far outside what "
@@ -116,8 +120,8 @@ def as_a_unit(factor: float) -> str | None:
     return f"about {max(power, 1 / power):,.0f} times too {'large' if power > 1 else 'small'}"
 
 
-def _set_aside(read: Timeline, seen: Screened, spell: Spell) -> str:
-    rows, factor = spell.rows, spell.factor
+def _set_aside(read: Timeline, seen: Screened, segment: Segment) -> str:
+    rows, factor = segment.rows, segment.factor
     first, last = _time(read, rows[0]), _time(read, rows[-1])
     value = np.nan_to_num(read.load[rows[0]])
     levels = [abs(level.factor) for level in seen.levels if level.start <= rows[0]]
@@ -129,7 +133,7 @@ def _set_aside(read: Timeline, seen: Screened, spell: Spell) -> str:
         kind = words
     elif -1.3 < factor < -0.7:
         kind = "of the wrong sign"
-    elif spell is seen.open and len(rows) == 1 and 0 < factor < 1:
+    elif segment is seen.open and len(rows) == 1 and 0 < factor < 1:
         kind = f"only part of its {str(read.schedule.step).removeprefix('1 ')}"
     return inflected(
         f"{what}[ is|,] far from the {expected:,.6g} expected: [it seems|they seem] to be {kind}, "
@@ -155,7 +159,7 @@ def _of_level(read: Timeline, seen: Screened, lately: int) -> Iterator[str]:
             "unit: convert the loads, or refit."
         )
     elif start >= lately:
-        factor = next((s.factor for s in reversed(seen.spells) if s.rows[0] == start), level)
+        factor = next((s.factor for s in reversed(seen.segments) if s.rows[0] == start), level)
         if len(seen.levels) > 1 and (words := as_a_unit(seen.levels[-2].factor)):
             yield f"{since} is back in the unit of training. Before that it was {words}."
         else:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.timeline import Timeline
-from evolve.learning.screening import Screened
+from evolve.data.series.columns import WEATHER
+from evolve.data.series.findings import moment
+from evolve.features.timeline import Timeline
 from evolve.models import fresh_data, odd_readings
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
-from evolve.series.columns import WEATHER
-from evolve.series.findings import moment
+from evolve.online.screening import Screened
 from nets.arrays import Floats, Integers
 
 WELL_OUTSIDE = 0.15

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
+from evolve.features.feature import Feature, in_load_units
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
-from evolve.inputs.features import Feature, in_load_units
-from evolve.learning import daily_forecasts
-from evolve.learning.daily_forecasts import DailyForecasts
-from evolve.learning.day_by_day import Learning
-from evolve.learning.prediction import Prediction
-from evolve.learning.stored_learning import FARTHEST
 from evolve.models.fresh_data import Situation
 from evolve.models.model_file import ModelFile
+from evolve.online import daily_forecasts
+from evolve.online.daily_forecasts import DailyForecasts
+from evolve.online.day_by_day import Learning
+from evolve.online.prediction import Prediction
+from evolve.online.stored_learning import FARTHEST
 from nets import Network
 from nets.activations import ACTIVATIONS, Core
 from nets.arrays import Floats

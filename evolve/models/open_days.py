@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from evolve.inputs.timeline import THROWN_OUT, Timeline
-from evolve.learning.stored_arrays import ArrayWithGaps
-from evolve.learning.stored_learning import Memory
-from evolve.series.columns import Roles
-from evolve.series.step import Step
+from evolve.data.series.columns import Roles
+from evolve.data.series.step import Step
+from evolve.features.timeline import THROWN_OUT, Timeline
+from evolve.online.stored_arrays import ArrayWithGaps
+from evolve.online.stored_learning import Memory
 from evolve.spec.values import Frozen, Moment
 from nets.arrays import Floats
 
@@ -60,7 +60,7 @@ def overlaid(
     """`fresh`, and the `kept` values where it has none. At the steps `read`, its loads count."""
     steps = np.arange(len(fresh["load"]))
     kept = dict.fromkeys(fresh, np.full(len(steps), np.nan)) | kept
-    # A file that starts within a stuck spell cannot see it for one.
+    # A file that starts within a stuck segment cannot see it for one.
     was_stuck = (kept[THROWN_OUT] == fresh["load"]) & (kept[THROWN_OUT] != 0)
     is_earlier = np.logical_and.accumulate(was_stuck | (steps < read.start))
     is_fresh = ~is_earlier & ((steps < read.stop) | ~np.isnan(fresh[THROWN_OUT]))

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from evolve.errors import InputError
+from evolve.features.timeline import Timeline
 from evolve.forecast.candidate import train
 from evolve.forecast.engine import Member
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
-from evolve.forecast.threads import one_thread
-from evolve.inputs.timeline import Timeline
-from evolve.learning import daily_forecasts, replay
-from evolve.learning.day_by_day import WARM_DAYS
-from evolve.learning.screening import Screened, Start
 from evolve.models import catching_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
+from evolve.online import daily_forecasts, replay
+from evolve.online.day_by_day import WARM_DAYS
+from evolve.online.screening import Screened, Start
+from evolve.workers.threads import one_thread
 from nets import DivergenceError
 from nets.stopping import Limits
 
@@ -29,7 +29,7 @@ def screened(
     since = max(0, min(model.trained_until, len(whole)))
     start = Start(since - WARM_DAYS * whole.schedule.step.per_day)
     seen = replay.morning(model, whole, start, len(whole)).seen
-    return seen.verdicts(since).applied(whole), seen
+    return seen.adjustments(since).applied(whole), seen
 
 
 def refitted(old: ModelFile, whole: Timeline) -> ModelFile:

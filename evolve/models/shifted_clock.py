@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evolve.inputs.timeline import Timeline
-from evolve.learning import daily_forecasts
+from evolve.features.timeline import Timeline
 from evolve.models.model_file import ModelFile
+from evolve.online import daily_forecasts
 from nets.arrays import Floats
 
 DAYS = 7

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.inputs.timeline import take
-from evolve.learning import daily_forecasts
-from evolve.learning.replay import Morning, Replay
+from evolve.features.timeline import take
+from evolve.online import daily_forecasts
+from evolve.online.replay import Morning, Replay
 from evolve.stats.measures import NEAR_ZERO, headline
 
 RECENT = 28

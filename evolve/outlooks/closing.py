@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from evolve import storage
+from evolve.data.series import calendars
+from evolve.data.series.findings import Findings
+from evolve.data.series.series import Series
+from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
-from evolve.inputs.timeline import Timeline
-from evolve.outlooks import looking_back, paths, periods, teams
+from evolve.outlooks import backtest, ensembles, paths, periods
 from evolve.outlooks.fitted import MARGIN_DAYS, Fitted
-from evolve.outlooks.setting_up import OUTSIDE, span
+from evolve.outlooks.setup import OUTSIDE, span
 from evolve.outlooks.weather_years import YEAR_DAYS
 from evolve.runs.folder import FORMAT, RunFolder
 from evolve.runs.progress import Progress
-from evolve.series import calendars
-from evolve.series.findings import Findings
-from evolve.series.series import Series
 from evolve.spec.search import Outlook
 from evolve.workers.pool import Pool
 
@@ -31,9 +31,9 @@ class _Task(NamedTuple):
     """The columns that the regression reads."""
 
 
-def close(folder: RunFolder, team: teams.Team, pool: Pool, progress: Progress) -> None:
+def close(folder: RunFolder, team: ensembles.Team, pool: Pool, progress: Progress) -> None:
     designs = team.designs
-    tested, fitted = _fitted(folder, team, teams.on_everything(folder, team, pool, progress))
+    tested, fitted = _fitted(folder, team, ensembles.on_everything(folder, team, pool, progress))
     stations = [name for each in folder.plan.shortlist for name in folder.plan.stations[each]]
     heat = [n for n in fitted.whole.roles.named("temperature") if n in stations or not stations]
     task = _Task(fitted, folder.series, folder.spec.outlook, folder.spec.train.seed, heat)
@@ -60,7 +60,7 @@ def close(folder: RunFolder, team: teams.Team, pool: Pool, progress: Progress) -
     storage.write(folder.path / "summary.json", storage.json_text(summary))
 
 
-def _fitted(folder: RunFolder, team: teams.Team, now: list[Member]) -> tuple[Fitted, Fitted]:
+def _fitted(folder: RunFolder, team: ensembles.Team, now: list[Member]) -> tuple[Fitted, Fitted]:
     """As the team stood before the test, and as it stands now, with the test year's errors too."""
     whole, before = timeline_of(folder), team.before_the_test
     first = int(whole.times.searchsorted(folder.series.times[0]))
@@ -89,7 +89,7 @@ def timeline_of(folder: RunFolder) -> Timeline:
         frame[calendars.column_name(options.holidays)] = flags
     ahead = series.about.roles.named("holiday", "input")
     frame[ahead] = frame[ahead].ffill(limit=MARGIN_DAYS * step.per_day)
-    return Timeline.of(frame, series.about.roles, folder.plan.schedule, options)
+    return Timeline.from_frame(frame, series.about.roles, folder.plan.schedule, options)
 
 
 Found = tuple[dict[str, Any], dict[str, pd.DataFrame]]
@@ -128,11 +128,11 @@ def _ahead(task: _Task) -> Found:
 def _test(task: _Task) -> Found:
     whole, label = task.fitted.whole, task.series.step.label
     stop = int(whole.times.searchsorted(task.series.times[-1])) + 1
-    scores, table = looking_back.tested(task.fitted, stop, task.temperatures, task.seed)
+    scores, table = backtest.tested(task.fitted, stop, task.temperatures, task.seed)
     period = {"start": label(table["time"].iloc[0]), "end": label(table["time"].iloc[-1])}
     return {"test": scores, "test_period": period}, {"backtest": table}
 
 
 def _normal(task: _Task) -> Found:
-    table = looking_back.normalised(task.fitted, periods.hours_in_a_step(task.series))
+    table = backtest.normalised(task.fitted, periods.hours_in_a_step(task.series))
     return {}, {"normalised": table}

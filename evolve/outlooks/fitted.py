@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.features.catalogue import TREND
+from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
-from evolve.inputs.catalogue import TREND
-from evolve.inputs.timeline import Timeline
 from evolve.outlooks import weather_years
 from evolve.outlooks.weather_years import OF_WEATHER, YEAR_DAYS, Years
 from evolve.stats.measures import percentages_make_sense
@@ -102,4 +102,4 @@ class Fitted:
 
     def _years(self, known: Flags) -> Years:
         end = self.whole.times[self.start]
-        return Years.of(pd.Series(known, self.past.times), end, self.per_day)
+        return Years.ending_at(pd.Series(known, self.past.times), end, self.per_day)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError
-from evolve.inputs.timeline import take
+from evolve.features.timeline import take
 from evolve.outlooks import weather_years
 from evolve.outlooks.fitted import Fitted
 from evolve.outlooks.weather_years import MOST_SHIFT_DAYS, YEAR_DAYS

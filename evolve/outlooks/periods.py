@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.series import Series
 from evolve.models import by_day
-from evolve.series.series import Series
 from nets.arrays import Floats
 
 QUOTED = (0.1, 0.5, 0.9)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evolve.inputs.timeline import take
+from evolve.features.timeline import take
 from evolve.outlooks.fitted import Fitted
 from evolve.outlooks.weather_years import YEAR_DAYS, without_holes
 from nets.arrays import Floats, Integers

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from evolve.errors import counted
-from evolve.runs import setting_up
+from evolve.runs import setup
 from evolve.runs.folder import RunFolder
 
 FEW_WEATHER_YEARS = 8
@@ -91,4 +91,4 @@ def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"It looks {lead:.3g} years ahead from only {history:.1f} of history. Its later "
             "years rest on the growth alone: try several with --growth."
         )
-    return texts + setting_up.inherited_test(folder.spec, folder.series, folder.plan)
+    return texts + setup.inherited_test(folder.spec, folder.series, folder.plan)

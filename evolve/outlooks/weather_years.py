@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.columns import WEATHER, Role
+from evolve.features.dates import Calendar
+from evolve.features.feature import Contrast, Feature, sources
+from evolve.features.timeline import Timeline
+from evolve.features.windows import Window
 from evolve.forecast.engine import Member
-from evolve.inputs.dates import Calendar
-from evolve.inputs.features import Contrast, Feature, sources
-from evolve.inputs.timeline import Timeline
-from evolve.inputs.windows import Window
-from evolve.series.columns import WEATHER, Role
 from nets.arrays import Floats, Integers
 
 YEAR_DAYS = 365.25
@@ -35,7 +35,7 @@ class Years:
     per_day: int
 
     @classmethod
-    def of(cls, known: "pd.Series[bool]", end: pd.Timestamp, per_day: int) -> "Years":
+    def ending_at(cls, known: "pd.Series[bool]", end: pd.Timestamp, per_day: int) -> "Years":
         """A year that lacks its first month still counts."""
         stop = int(known.index.searchsorted(end))
         days = (stop - int(np.argmax(known.to_numpy()))) / per_day

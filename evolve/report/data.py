@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from evolve.data.series.series import Series
 from evolve.errors import counted, listing
-from evolve.series.series import Series
 
 _ROLES = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evolve import style
-from evolve.series.series import Series
+from evolve.data.series.series import Series
 
 MOST_POINTS = 6000
 _SEASONS = {"December to February": (12, 1, 2), "June to August": (6, 7, 8)}

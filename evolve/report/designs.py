@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from evolve.data.series.columns import Roles
 from evolve.errors import counted, listing
+from evolve.features.feature import Feature, in_load_units, sources, windows_of
 from evolve.forecast.candidate import Candidate
-from evolve.inputs.features import Feature, in_load_units, sources, windows_of
-from evolve.searching.plan import Plan
-from evolve.series.columns import Roles
+from evolve.objective.plan import Plan
 
 _LOADS = {
     "level": "load as it is",

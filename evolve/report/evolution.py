@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evolve.errors import listing
-from evolve.inputs.families import Family
+from evolve.features.families import Family
 
 MATTERS = 0.3
 """A group matters if the MSE would be so many percent higher without it."""

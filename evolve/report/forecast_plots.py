@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from evolve import style
-from evolve.series.series import Series
-from evolve.series.step import Step
+from evolve.data.series.series import Series
+from evolve.data.series.step import Step
 
 MOST_POINTS = 1500
 

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from evolve import storage, style
 from evolve.evaluation.forecast_tables import Tables
+from evolve.objective.trial import Status
 from evolve.report import data, forecast_plots, search_plots, tables, verdict
 from evolve.report.tables import TITLES, Shown, shown
 from evolve.runs.folder import RunFolder
-from evolve.searching.trial import Status
 from evolve.shell import command
 
 _SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The data")
@@ -80,7 +80,7 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
         about=series.about,
         facts=data.lines(series),
         summary=summary,
-        verdict=summary and verdict.of(folder, summary),
+        verdict=summary and verdict.build_verdict(folder, summary),
         scoreboard=summary
         and shown(tables.scoreboard(summary, with_training=True), verdict.table_title(summary)),
         command=summary and verdict.pick_command(typed, summary),

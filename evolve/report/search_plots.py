@@ -10,10 +10,10 @@ from matplotlib.ticker import LogLocator
 
 from evolve import style
 from evolve.errors import counted
-from evolve.inputs.families import Family
+from evolve.features.families import Family
+from evolve.objective.genome import group_name
+from evolve.objective.trial import Status, Trial
 from evolve.report.tables import FEW_GROUPS
-from evolve.searching.genome import group_name
-from evolve.searching.trial import Status, Trial
 from evolve.spec import Spec
 
 MOST_GENE_VALUES = 12

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from evolve.inputs.families import Family
+from evolve.features.families import Family
 from evolve.runs.folder import RunFolder
 
 TITLES = {

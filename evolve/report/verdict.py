@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from evolve import examples
+from evolve.data.series.columns import WEATHER
+from evolve.data.series.series import Series
 from evolve.errors import counted, inflected, listing
+from evolve.features.feature import sources
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
-from evolve.inputs.features import sources
+from evolve.objective.plan import Plan
 from evolve.report import designs, evolution
 from evolve.runs.folder import RunFolder
-from evolve.runs.setting_up import TRAINING_FITNESS, inherited_test
-from evolve.searching.plan import Plan
-from evolve.series.columns import WEATHER
-from evolve.series.series import Series
+from evolve.runs.setup import TRAINING_FITNESS, inherited_test
 from evolve.shell import command
 from evolve.stats.significance import ALPHA
 
@@ -43,7 +43,7 @@ class Verdict:
     caveats: list[str]
 
 
-def of(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
+def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     deploy, plan = summary["deploy"], folder.plan
     teams = {
         name: [Candidate(**each) for each in team] for name, team in summary["networks"].items()
@@ -148,7 +148,7 @@ def _finding(summary: dict[str, Any], model: str, against: str) -> str:
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
     caveats = inherited_test(spec, folder.series, folder.plan)
-    caveats += of_weather(folder, summary)
+    caveats += weather_caveats(folder, summary)
     if summary["measure"] != "mape":
         caveats.append(
             "The load comes near or below zero, where MAPE means nothing. WMAPE, the total "
@@ -175,7 +175,7 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     return [*caveats, *summary["notes"]]
 
 
-def of_weather(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     """What the errors rest on."""
     about, caveats = folder.record.data, []
     used = {name for feature in folder.plan.features for name in sources(feature)}

@@ -17,17 +17,17 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from evolve import storage
+from evolve.data.series.series import About, Series
 from evolve.errors import InputError
+from evolve.features import families
+from evolve.features.families import Family
 from evolve.forecast.candidate import Candidate
-from evolve.inputs import families
-from evolve.inputs.families import Family
+from evolve.objective import ranking, variety
+from evolve.objective.fitness import Problem
+from evolve.objective.plan import Plan
+from evolve.objective.ranking import RankedCandidate
+from evolve.objective.trial import QuickBatch, Trial
 from evolve.runs import journal
-from evolve.searching import ranking, variety
-from evolve.searching.fitness import Problem
-from evolve.searching.plan import Plan
-from evolve.searching.ranking import Standing
-from evolve.searching.trial import QuickBatch, Trial
-from evolve.series.series import About, Series
 from evolve.shell import command
 from evolve.spec import Spec, search, toml_text, validated
 from evolve.spec.values import Frozen
@@ -138,7 +138,7 @@ class RunFolder:
 
     @property
     def families(self) -> dict[str, Family]:
-        return families.of(self.plan.groups, self.record.data.roles)
+        return families.classify(self.plan.groups, self.record.data.roles)
 
     @property
     def journal_path(self) -> Path:
@@ -203,7 +203,7 @@ class RunFolder:
     def quick_batches(self) -> list[QuickBatch]:
         return journal.read(self.quick_path, QuickBatch) if self.quick_path.exists() else []
 
-    def ranking(self, method: str | None = None) -> list[Standing]:
+    def ranking(self, method: str | None = None) -> list[RankedCandidate]:
         """A method's candidates, finalists first; by default, the run's own method's."""
         method, trials = method or self.spec.space.method, self.trials()
         if self.spec.forecast.team:

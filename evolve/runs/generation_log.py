@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.objective.genome import Genome, gene_value
+from evolve.objective.method import Proposal
+from evolve.objective.quick import scored_on
+from evolve.objective.trial import Stage, Trial
 from evolve.runs.folder import GENERATION_COLUMNS, RunFolder
-from evolve.searching.genome import Genome, gene_value
-from evolve.searching.method import Proposal
-from evolve.searching.quick import scored_on
-from evolve.searching.trial import Stage, Trial
 from evolve.stats.measures import headline
 
 

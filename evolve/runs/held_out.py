@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evolve.objective import team
+from evolve.objective.fitness import Problem, Scoring, score
+from evolve.objective.ranking import RankedCandidate
+from evolve.objective.trial import Status, Trial
 from evolve.runs.budget import seconds_left
 from evolve.runs.folder import RunFolder
-from evolve.searching import team
-from evolve.searching.fitness import Problem, Scoring, score
-from evolve.searching.ranking import Standing
-from evolve.searching.trial import Status, Trial
 from evolve.workers.pool import Workers
 from nets.arrays import Floats
 
@@ -22,7 +22,7 @@ class HeldOut:
         self._folder, self._problem, self._workers = folder, problem, workers
         self._forecasts: dict[int, Floats | None] = {}
 
-    def team(self, standings: Sequence[Standing], size: int) -> list[Standing]:
+    def team(self, standings: Sequence[RankedCandidate], size: int) -> list[RankedCandidate]:
         """Those whose mean forecast has the lowest MSE; without `forecast.team`, the first."""
         if not self._folder.spec.forecast.team:
             return list(standings[:size])

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from itertools import chain
 
+from evolve.objective.fitness import Problem, QuickScoring, score_quickly
+from evolve.objective.genome import Genome
+from evolve.objective.method import Proposal
+from evolve.objective.trial import QuickBatch, Status, Trial
 from evolve.runs import journal
 from evolve.runs.folder import RunFolder
-from evolve.searching.fitness import Problem, QuickScoring, score_quickly
-from evolve.searching.genome import Genome
-from evolve.searching.method import Proposal
-from evolve.searching.trial import QuickBatch, Status, Trial
 from evolve.workers.pool import Workers
 
 SMALLEST_BATCH = 8

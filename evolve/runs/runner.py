@@ -7,6 +7,12 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from evolve.errors import InputError
+from evolve.objective import ranking, stages, variety
+from evolve.objective.fitness import Leader, Problem, Scoring, score
+from evolve.objective.genome import Genome
+from evolve.objective.method import Method, Proposal
+from evolve.objective.ranking import RankedCandidate
+from evolve.objective.trial import Key, Stage, Status, Trial
 from evolve.runs import journal
 from evolve.runs.budget import Budget, seconds_left
 from evolve.runs.folder import RunFolder
@@ -14,12 +20,6 @@ from evolve.runs.generation_log import GenerationLog
 from evolve.runs.held_out import HeldOut
 from evolve.runs.progress import Progress
 from evolve.runs.quick_stage import QuickScores
-from evolve.searching import ranking, stages, variety
-from evolve.searching.fitness import Leader, Problem, Scoring, score
-from evolve.searching.genome import Genome
-from evolve.searching.method import Method, Proposal
-from evolve.searching.ranking import Standing
-from evolve.searching.trial import Key, Stage, Status, Trial
 from evolve.spec.search import Spec
 from evolve.stats.measures import measures
 from evolve.workers.pool import Pool, Workers
@@ -46,7 +46,7 @@ class Runner:
         self.trials = {trial.key: trial for trial in folder.trials()}
         self.held_out = HeldOut(folder, problem, workers)
         self.cut_short: set[str] = set()
-        self.lineage: stages.Lineage | None = None
+        self.lineage: stages.StageSummary | None = None
 
     def run(self) -> None:
         spec, plan = self.folder.spec, self.folder.plan
@@ -148,7 +148,7 @@ class Runner:
             ]
             self._train(name, "final", None, proposals, None, "final")
 
-    def _finalists(self, method: str) -> list[Standing]:
+    def _finalists(self, method: str) -> list[RankedCandidate]:
         """The few fittest, which contend to be the best, and then a team."""
         spec, trials = self.folder.spec, list(self.trials.values())
         if not spec.forecast.team:

@@ -71,7 +71,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _with_ranges(value: Any) -> Any:
-    """Spell out "1..50" and "24..480 by 24"."""
+    """Segment out "1..50" and "24..480 by 24"."""
     numbers: list[Any] = []
     for item in _as_list(value):
         match = re.fullmatch(r"(\d+) *\.\. *(\d+)(?: by ([1-9]\d*))?", str(item))

@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from evolve.forecast.threads import one_thread
+from evolve.workers.threads import one_thread
 
 KEPT_PROBLEMS = 3
 """A worker keeps so many unpacked, since each grows as its features are computed."""

@@ -13,9 +13,9 @@ from typing import Any, Generic, TypeVar
 from joblib import cpu_count
 
 from evolve.errors import InputError
-from evolve.forecast.threads import one_thread
 from evolve.workers import local
 from evolve.workers.backend import Backend, Call, WorkersLostError
+from evolve.workers.threads import one_thread
 from evolve.workers.turns import POLL_SECONDS, Turns
 
 Problem = TypeVar("Problem")

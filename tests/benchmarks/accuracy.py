@@ -30,7 +30,9 @@ def winkler_against_fixed(run):
         team = ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, team)
     designs = [standing.candidate for standing in team]
-    interval = calibration.of(problem, designs, forecasts, folder.spec.forecast).interval
+    interval = calibration.calibrate_ensemble(
+        problem, designs, forecasts, folder.spec.forecast
+    ).interval
     origins, leads = timeline.times.get_indexer(table["origin"]), table["lead"] - 1
     offsets = interval.around(np.zeros((len(table), 1)), timeline, origins)
     lower, upper = (table["ensemble"] + each[np.arange(len(table)), leads] for each in offsets)

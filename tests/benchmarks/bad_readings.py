@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.learning import replay
 from evolve.models import catching_up
+from evolve.online import replay
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.learning import error_paths, replay
 from evolve.models import by_day, catching_up
+from evolve.online import error_paths, replay
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import pinball_loss
 from tests.benchmarks.common import data_set, measured, published, run_parts

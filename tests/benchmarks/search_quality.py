@@ -14,9 +14,9 @@ import optuna
 import pandas as pd
 
 import evolve
-from evolve.searching import stages
-from evolve.searching.genetic import Genetic
-from evolve.searching.method import Proposal, bit_string
+from evolve.objective import stages
+from evolve.objective.genetic import Genetic
+from evolve.objective.method import Proposal, bit_string
 from tests.benchmarks.common import data_set, parser, show
 
 

@@ -13,8 +13,8 @@ import pytest
 
 import evolve
 from evolve.forecast.candidate import Candidate
+from evolve.objective.stages import quick_genome
 from evolve.runs.folder import RunFolder
-from evolve.searching.stages import quick_genome
 from tests.fleet.conftest import SEARCHED, TINY, ZONES
 from tests.runs.dask_cluster import DaskCluster
 from tests.runs.processes import wait_for_trials

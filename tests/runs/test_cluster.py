@@ -100,7 +100,7 @@ def test_a_dead_scheduler_ends_the_search_with_a_way_on(cluster, daily_file, und
 
 def test_a_trial_that_kills_its_workers_ends_the_search(cluster, daily_file, tmp_path):
     address = cluster.start(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="1")
-    deadly = "import os, evolve.searching.fitness as f\nf.score = lambda *_: os._exit(1)"
+    deadly = "import os, evolve.objective.fitness as f\nf.score = lambda *_: os._exit(1)"
     cluster.add_workers(2, **with_sitecustomize(tmp_path / "deadly", deadly))
     one_trial = ["--method", "grid", *flags({"grid.hidden": 2, "grid.axes": [], "grid.repeats": 1})]
     done = cli(
@@ -112,7 +112,7 @@ def test_a_trial_that_kills_its_workers_ends_the_search(cluster, daily_file, tmp
 def test_a_workers_clock_does_not_matter(cluster, daily_file, tmp_path):
     address = cluster.start()
     fast = (
-        "import time, types, evolve.searching.fitness as f, nets.stopping as s\n"
+        "import time, types, evolve.objective.fitness as f, nets.stopping as s\n"
         "f.time = s.time = types.SimpleNamespace(\n"
         "    time=lambda: time.time() + 7200, perf_counter=time.perf_counter)"
     )

@@ -1,0 +1,197 @@
+"""Which column is the load, and what the others are for."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from os.path import commonprefix
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.reading import totals
+from evolve.data.reading.layout import SHORT_PARTS, Layout
+from evolve.data.reading.numbers import NumberReader
+from evolve.data.series.columns import Role
+from evolve.data.series.findings import Findings
+from evolve.data.tables import vocabulary, weather_names
+from evolve.data.tables.table import Table
+from evolve.errors import InputError, listing
+from evolve.spec import DataOptions
+
+ALL = "*"
+"""Among the inputs, it stands for every column of numbers that has no other purpose."""
+_TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", "calendar"}
+
+
+@dataclass(frozen=True)
+class Purposes:
+    target: str | None
+    """None in a wide table, and in a file of future inputs."""
+    reference: str | None
+    inputs: dict[str, Role]
+    weights: dict[str, float]
+    parts: list[str]
+    """The columns that add up to the load."""
+    label: str | None
+    """Or else the column that says which part a row is."""
+    forecasts: dict[str, str]
+    """For each column of forecasts, the name of the input that it forecasts."""
+    unused: tuple[str, ...]
+
+
+def named(table: Table, options: DataOptions) -> set[str]:
+    """The table's columns that the options give a purpose."""
+    wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
+    wanted += [*options.sum, *options.forecast_for, *options.forecast_for.values()]
+    found = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
+    return {name for name in found if name}
+
+
+def assign(
+    table: Table, layout: Layout, options: DataOptions, needs_load: bool, any_weather: bool
+) -> Purposes:
+    """With `any_weather`, columns of wind, cloud and the like are read unasked."""
+    free = [name for name in table.columns if name not in layout.columns + layout.wide]
+    reference = options.reference and table.column(options.reference, "--reference")
+    weights = {
+        table.column(name, "data.temperature_weights"): weight
+        for name, weight in options.temperature_weights.items()
+    }
+    ahead = [table.column(name, "--inputs") for name in options.inputs if name != ALL]
+    past = [table.column(name, "--past-inputs") for name in options.past_inputs]
+    pairs = options.forecast_for.items()
+    forecasts = {found: name for name, issued in pairs if (found := table.find(issued))}
+    ahead = [name for name in ahead if name not in forecasts]
+    ahead += [found for name in options.forecast_for if (found := table.find(name))]
+    if both := set(ahead) & set(past):
+        raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
+    claimed = {reference, *ahead, *past, *weights, *forecasts}
+
+    label = totals.label_column(table, options.sum) if needs_load else None
+    parts = []
+    if needs_load and options.sum and label is None:
+        if options.target:
+            raise InputError("--sum names the columns of the load, so leave --target out.")
+        parts = totals.part_columns(table, options.sum, (*layout.columns, *filter(None, claimed)))
+    claimed |= {label, *parts}
+
+    target = None
+    if needs_load and not layout.wide and not parts:
+        if options.target is None:
+            target = _load_column(table, [name for name in free if name not in claimed])
+        else:
+            target = table.column(options.target, "--target")
+        if target in claimed:
+            raise InputError(
+                f"{target} is the load, so it cannot also be an input or the reference. "
+                "Its past values are used in any case: drop it from that option."
+            )
+
+    if ALL in options.inputs:
+        rest = (name for name in free if name != target and name not in claimed)
+        ahead += [name for name in rest if table.is_numeric(name) and not _counts_rows(table, name)]
+    inputs: dict[str, Role] = {}
+    for name in dict.fromkeys(free + ahead + past):
+        plain = plain_role(table, name)
+        if name in past:
+            inputs[name] = "past"
+        elif name in ahead:
+            inputs[name] = plain or weather_names.kind(name) or "input"
+        elif plain and name != target and name not in claimed:
+            if any_weather or not weather_names.is_a_note(name):
+                inputs[name] = plain
+        elif any_weather and (kind := weather_names.kind(name)) and table.is_numeric(name):
+            inputs |= {} if name == target or name in claimed else {name: kind}
+    used = {target, reference, *inputs, *weights, *forecasts, *parts, label}
+    unused = [name for name in free if name not in used]
+    unused = [name for name in unused if not name.startswith("unnamed") or table.sample(name)]
+    return Purposes(target, reference, inputs, weights, parts, label, forecasts, tuple(unused))
+
+
+def plain_role(table: Table, name: str) -> Role | None:
+    meanings = vocabulary.meanings(name)
+    if meanings & {"load", "other"}:
+        return None
+    if "temperature" in meanings or "°c" in name.lower() or "°f" in name.lower():
+        return "temperature" if table.is_numeric(name) else None
+    return "holiday" if "holiday" in meanings else None
+
+
+def could_be_load(table: Table, name: str) -> bool:
+    meanings = vocabulary.meanings(name)
+    is_input = weather_names.is_weather(name) or plain_role(table, name)
+    if is_input or meanings & {"forecast", "other"}:
+        return False
+    of_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
+    named = meanings & {"load", "quantity"} or name.startswith("unnamed")
+    return not _counts_rows(table, name) and bool(named or not of_time)
+
+
+def _load_column(table: Table, names: list[str]) -> str:
+    def means(name: str, *wanted: str) -> bool:
+        return not vocabulary.meanings(name).isdisjoint(wanted)
+
+    numeric = [name for name in names if table.is_numeric(name) and not plain_role(table, name)]
+    possible = [name for name in numeric if could_be_load(table, name)]
+    # A column is taken only if it alone passes a test; two that are named as load stay in doubt.
+    possible = [name for name in possible if means(name, "load")] or possible
+    for test in (
+        lambda name: True,
+        lambda name: means(name, "actual"),
+        lambda name: (
+            means(name, "load")
+            and vocabulary.says_only(name, "load", "quantity", "total")
+            and sum(vocabulary.says_only(other, "load", "quantity", "total") for other in possible)
+            == 1
+        ),
+        lambda name: means(name, "quantity"),
+    ):
+        if len(passed := list(filter(test, possible))) == 1 and _clear(passed[0], numeric):
+            return passed[0]
+    if possible:
+        choices = [name for name in numeric if not means(name, "forecast")]
+        whole = _total_among(table, possible)
+        parts = _pattern([name for name in possible if name != whole], table.columns)
+        raise InputError(
+            f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
+            f'Choose one with --target "{whole or possible[0]}", or add up '
+            f'{"the others" if whole else "them all"} with --sum "{parts}". '
+            f'To search each, give evolve search --each "{parts}".'
+        )
+    raise InputError(
+        f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "
+        "Name it with --target."
+    )
+
+
+def _total_among(table: Table, names: list[str]) -> str | None:
+    """One that equals the others together."""
+    reader = NumberReader(table.keep(np.arange(len(table.cells)) < 500), ".", Findings())
+    with suppress(InputError):
+        values = np.nan_to_num([reader.read(name) for name in names])
+        misfits = np.abs(2 * values - values.sum(axis=0)).sum(axis=1)
+        if len(names) > 2 and misfits.min() < 0.01 * np.abs(values).sum():
+            return names[int(misfits.argmin())]
+    return None
+
+
+def _pattern(names: list[str], among: list[str]) -> str:
+    """One that takes in no other column."""
+    start = commonprefix(names)  # noqa: RUF071 (these are no paths)
+    end = commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+    for pattern in (
+        (f"{start}*", f"{start}*{end}") if len(names) > 4 and len(start + end) > 1 else ()
+    ):
+        if [name for name in among if vocabulary.matches(pattern, name)] == names:
+            return pattern.replace(",", "?")
+    return ",".join(name.replace(",", "?") for name in names)
+
+
+def _clear(name: str, numeric: list[str]) -> bool:
+    """One region's "demand" among a crowd of columns that we cannot read may be only a part."""
+    unread = [other for other in numeric if other != name and not vocabulary.meanings(other)]
+    return len(unread) < 2 or vocabulary.says_only(name, "load", "quantity", "total", "actual")
+
+
+def _counts_rows(table: Table, name: str) -> bool:
+    head = pd.to_numeric(table.cells[name].iloc[:50], errors="coerce").to_numpy(float)
+    return not vocabulary.meanings(name) - {"calendar"} and head[0] <= 1 and all(np.diff(head) == 1)

@@ -1,0 +1,245 @@
+"""A table's time columns to wall times."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.reading import date_columns
+from evolve.data.reading.date_columns import Clocks, Span, Stamps, Times
+from evolve.data.reading.layout import Layout, interval_label
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.tables import time_text, vocabulary
+from evolve.data.tables.table import Table, is_number, label_key
+from evolve.errors import InputError, suggest
+from evolve.spec import DataOptions
+from evolve.spec.data import as_several
+from nets.arrays import Flags, Floats
+
+_DAY = 86400
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    table: Table
+    """Only its rows of data."""
+    times: Times
+    """One for each row; in a wide table, one for each cell, row by row."""
+    order: str | None
+    offsets: Floats
+    """Seconds ahead of UTC, for the times that give them and are still as they were written."""
+    converted: bool
+    """Whether they were converted to the time zone that the options name."""
+    moved: bool
+    """Whether the file gave each row's end, or its number, where `times` has its start."""
+
+
+def read(
+    table: Table,
+    layout: Layout,
+    options: DataOptions,
+    findings: Findings,
+    near: Span | None,
+    is_load: bool,
+) -> Timing:
+    """Each row's start in wall time."""
+    table = _without_empty_rows(table, layout, findings)
+    if layout.stamp is None:
+        read = date_columns.read_parts(table, layout.parts)
+    else:
+        read = date_columns.read_stamps(table, layout.stamp, options.dates, near)
+    days, clocks = read.days, read.clocks
+    keep = ~np.isnat(days) & ~np.isnan(clocks.seconds)
+    if layout.clock is not None:
+        texts = table.texts(layout.clock)
+        if layout.stamp and not keep.all():  # merged cells: the date is on a day's first row only
+            blank = np.array([not text for text in table.texts(layout.stamp)])
+            days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
+        codes, values = date_columns.distinct(texts)
+        readable = [bool(text) and (is_number(text) or time_text.is_clock(text)) for text in values]
+        keep = ~np.isnat(days) & np.array(readable)[codes]
+    _excuse(table, layout, keep, findings)
+    table, days = table.keep(keep), days[keep]
+    clocks = clocks._replace(seconds=clocks.seconds[keep], offsets=clocks.offsets[keep])
+
+    numbered = False
+    if layout.wide:
+        labels = [interval_label(name) or "" for name in layout.wide] * len(days)
+        days = np.repeat(days, len(layout.wide))
+        clocks, numbered = _day_times(labels, days, table, layout, options, findings)
+    elif layout.clock is not None:
+        texts = table.texts(layout.clock)
+        clocks, numbered = _day_times(texts, days, table, layout, options, findings)
+    # --stamps is the load's, so advice about a weather file's stamps would move the load.
+    told = findings if is_load else Findings()
+    times, offsets, moved = _as_written(Stamps(days, clocks), numbered, layout, options, told)
+    aware = ~np.isnan(offsets)
+    if len(np.unique(clocks.seconds)) == 1 and not (len(times) == 1 and clocks.seconds.any()):
+        return Timing(table, times, read.order, offsets * np.nan, False, moved)  # whole days
+    if not (options.timezone and aware.any()):
+        return Timing(table, times, read.order, offsets, False, moved)
+    utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
+    local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
+    return Timing(table, np.where(aware, local, times), read.order, offsets * np.nan, True, moved)
+
+
+def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
+    first = table.cells[layout.columns[0]]
+    blank = first.isna().to_numpy(copy=True)
+    if first.dtype == object or pd.api.types.is_string_dtype(first):
+        blank = np.array([not text for text in table.texts(layout.columns[0])])
+    if blank.any():
+        rest = table.keep(blank)
+        blank[blank] = ~np.any([list(map(bool, rest.texts(name))) for name in rest.columns], axis=0)
+        findings.repair("empty rows", int(blank.sum()), "empty row[|s] skipped")
+    return table.keep(~blank)
+
+
+def _excuse(table: Table, layout: Layout, keep: Flags, findings: Findings) -> None:
+    """Rows without a time must be totals, repeated headers, comments, or notes at the end."""
+    last = np.flatnonzero(keep)[-1] if keep.any() else len(keep)
+    odd = table.keep(~keep)
+    cells = zip(*(odd.texts(name) for name in odd.columns), strict=True)
+    stamped = zip(*(odd.texts(name) for name in layout.columns), strict=True)
+    for row, texts, time in zip(np.flatnonzero(~keep), cells, stamped, strict=True):
+        written = " ".join(time).strip()
+        total = any("total" in vocabulary.meanings(text) for text in (*time, texts[0]))
+        note = (row > last and not re.match(r"\d", written)) or texts[0].startswith("#")
+        if not (total or note or table.find(time[0]) == layout.columns[0]):
+            fault = f"{written!r} is not a date or time" if written else "the time is missing"
+            raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
+    findings.repair(
+        "totals", len(odd.cells), "row[|s] of totals, notes or repeated headers skipped"
+    )
+
+
+def _day_times(
+    texts: list[str],
+    days: Times,
+    table: Table,
+    layout: Layout,
+    options: DataOptions,
+    findings: Findings,
+) -> tuple[Clocks, bool]:
+    """Times of day from cells of their own, and whether they were periods counted from one."""
+    codes, values = date_columns.distinct(texts)
+    bare = [
+        re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values
+    ]
+    numbers = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in bare])[codes]
+    clocks = Clocks(np.zeros(len(texts)), np.full(len(texts), np.nan))
+    numbered = False
+    if np.isnan(numbers).any() or all(re.fullmatch(r"\d\d?\.[0-5][05]", v) for v in values):
+        clocks = date_columns.read_clocks(texts, alone=True)
+    elif np.median(numbers) > 300:  # 0030, 1300
+        clocks = date_columns.read_clocks([text.zfill(4) for text in texts], alone=True)
+    elif (numbers % 1).any():  # fractions of a day, or of an hour
+        clocks.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
+    else:
+        numbered = numbers.min() >= 1 and not _lacks_only_midnight(numbers, layout)
+        clocks.seconds[:] = _period_starts(numbers - numbered, days, table, layout, options)
+        if numbered:
+            findings.note("Hours or periods count from 1, so the first starts at midnight.")
+    if layout.minute is not None:
+        clocks.seconds[:] += 60 * pd.to_numeric(table.texts(layout.minute), errors="coerce")
+    if np.isnan(clocks.seconds).any():
+        row = int(np.argmax(np.isnan(clocks.seconds)))
+        place = table.name if layout.wide else table.place(row)
+        raise InputError(f"{place}: {texts[row]!r} is not a time of day. Correct it.")
+    return clocks, bool(numbered)
+
+
+def _lacks_only_midnight(numbers: Floats, layout: Layout) -> bool:
+    """A scrap of a day, with neither hour 0 nor hour 24, counts from 0 unless its name objects."""
+    return numbers.max() < 24 and not {"ending", "period"} & vocabulary.meanings(layout.clock or "")
+
+
+def _period_starts(
+    index: Floats, days: Times, table: Table, layout: Layout, options: DataOptions
+) -> Floats:
+    """Seconds on the wall clock for periods counted from zero."""
+    counts = pd.Series(index).groupby(days).transform("max").to_numpy() + 1
+    usual = float(np.quantile(counts, 0.6))
+    per_day = next((n for n in _PERIODS_A_DAY if usual <= n + n // 24), _PERIODS_A_DAY[-1])
+    if usual < 23 and "period" in vocabulary.meanings(layout.clock or ""):
+        per_day = 48
+    length = _DAY / per_day
+    seconds = index * length
+    if options.timezone is not None and not layout.wide:
+        # On a day when the clocks change, periods may count elapsed time from midnight.
+        def midnights(days: Times) -> pd.DatetimeIndex:
+            first = np.ones(len(days), bool)
+            return pd.DatetimeIndex(days).tz_localize(options.timezone, first, "shift_forward")
+
+        start = midnights(days)
+        real = (midnights(days + np.timedelta64(1, "D")) - start).total_seconds() / length
+        elapsed = (start + pd.to_timedelta(seconds, unit="s")).tz_localize(None)
+        wall = (elapsed - pd.DatetimeIndex(days)).total_seconds().to_numpy()
+        seconds = np.where((counts == real) | (counts != per_day), wall, seconds)
+    beyond = seconds >= _DAY
+    if layout.wide:
+        return np.where(beyond, seconds - _DAY + 3600, seconds)  # a spare column for the extra hour
+    if beyond.any():
+        row = int(np.argmax(beyond))
+        fix = "Correct it." if options.timezone else "If the clocks changed, give --timezone ZONE."
+        raise InputError(
+            f"{table.place(row)}: {layout.clock} is {table.texts(str(layout.clock))[row]}, "
+            f"but a day has {per_day} of them. {fix}"
+        )
+    return seconds
+
+
+def _as_written(
+    read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
+) -> tuple[Times, Floats, bool]:
+    seconds, offsets, are_intervals = read.clocks
+    times: Times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
+    names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
+    if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
+        written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)
+        clock = time_text.parse_clock(f"00:00{written[1] if written else 'Z'}")
+        offsets = np.full(len(times), clock.offset if clock else np.nan)
+
+    shown = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
+    ends = options.stamps == "end" or (shown and options.stamps is None)
+    spacing = np.diff(np.unique(times))
+    step = np.median(spacing) if len(spacing) else np.timedelta64(_DAY, "s")
+    if numbered or are_intervals or step >= np.timedelta64(_DAY, "s"):
+        return times, offsets, bool(numbered or are_intervals)
+    if ends:
+        findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
+        return times - step, offsets, True
+    first, last = (pd.Timestamp(each) for each in (times.min() - step, times.max()))
+    if (
+        options.stamps is None
+        and not options.cumulative
+        and first == first.normalize() < last == last.normalize()
+    ):
+        findings.note(
+            f"The times run from {first + step:%H:%M} to 00:00, so they seem to mark the ends of "
+            "intervals, but were read as starts. If they are ends, give --stamps end."
+        )
+    return times, offsets, False
+
+
+def narrowed(table: Table, options: DataOptions, findings: Findings) -> Table:
+    """Only the rows that match --where."""
+    key = partial(label_key, match_case=options.match_case)
+    for wanted, given in options.where.items():
+        name, kept = table.column(wanted, "--where"), as_several(given)
+        codes, values = date_columns.distinct(table.texts(name))
+        folded = list(map(key, values))
+        matches = np.isin(folded, list(map(key, kept)))
+        for value in kept:
+            if key(value) not in folded:
+                problem = f"{table.name}: no row has {name} = {value}."
+                if not matches.any():
+                    raise InputError(f"{problem} {suggest(value, filter(None, values))}")
+                findings.warn(Kind.NO_SUCH_ROWS, file=table.name, column=name, value=value)
+        cells = table.cells[matches[codes]]
+        table = replace(table, cells=cells.drop(columns=name) if len(kept) == 1 else cells)
+        findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")
+    return table

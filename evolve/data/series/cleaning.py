@@ -1,0 +1,156 @@
+"""The repairs to a series on a regular clock, each one counted."""
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series import holes
+from evolve.data.series.columns import FROM_HOURS, PAST, WEATHER, Roles
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.step import Step
+from evolve.errors import InputError, counted, listing
+from evolve.spec import DataOptions
+from nets.arrays import Flags
+
+
+def drop_false_zeros(
+    values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
+) -> pd.DataFrame:
+    """This comes before doubles are averaged, or a false zero would halve its twin."""
+    order = np.argsort(values.index.to_numpy(), kind="stable")
+    for name in filter(values.__contains__, ["load", "reference"]):
+        load = values[name].to_numpy()
+        false = (load == 0) & (options.zeros == "missing")
+        if name == "load" and false.any():
+            findings.throw_out(values.index[order], false[order], load[order], step)
+        false[order] |= holes.false_codes(load[order])
+        if false.any():
+            findings.repair_at(Kind.ZEROS, values.index[false], name)
+            values = values.assign(**{name: np.where(false, np.nan, load)})
+    return values
+
+
+def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.DataFrame:
+    for name in roles:
+        column, kind = values[name].to_numpy(), roles.get(roles.measured(name), "temperature")
+        codes = holes.codes(column, kind in WEATHER)
+        if kind in ("humidity", "cloud"):
+            codes |= column <= -1
+        if codes.any():
+            findings.repair_at(Kind.CODES, values.index[codes], name, code=column[codes][0])
+            values = values.assign(**{name: np.where(codes, np.nan, column)})
+    return values
+
+
+def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    load = frame["load"].to_numpy()
+    stuck = holes.stuck_spells(load, step)
+    if not stuck.any():
+        return frame
+    for start, stop in zip(*holes.runs(stuck), strict=True):
+        findings.repair_at(Kind.STUCK, frame.index[start:stop], value=load[start])
+    findings.throw_out(frame.index, stuck, load, step)
+    return frame.assign(load=np.where(stuck, np.nan, load))
+
+
+def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd.DataFrame:
+    """From the first load to the last load, or to the last future input."""
+    known = np.flatnonzero(~np.isnan(frame["load"].to_numpy()))
+    if len(known) < 2:
+        raise InputError(f"{name} has too little history: fewer than two loads. Check --target.")
+    inputs = [name for name, role in roles.items() if role != "unsettled"]
+    is_empty = np.isnan([frame[name].to_numpy() for name in ["load", *inputs]]).all(axis=0)
+    last = np.flatnonzero(~is_empty)[-1]
+    cut = known[0] + len(frame) - 1 - last
+    findings.repair("no load", cut, "step[|s] without a load at the start or end dropped")
+    return frame.iloc[known[0] : last + 1]
+
+
+def mend_spikes(frame: pd.DataFrame, step: Step, remove: bool, findings: Findings) -> pd.DataFrame:
+    found = holes.spikes(frame["load"].to_numpy())
+    if not found.any():
+        return frame
+    largest = frame["load"][found].abs().nlargest(3).index
+    shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
+    if remove:
+        findings.repair(
+            "spikes", found.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
+        )
+        findings.doubt(Kind.SPIKES, frame.index[found])
+        return frame.assign(load=frame["load"].mask(found))
+    findings.warn(Kind.SPIKES_KEPT, spikes=counted(found.sum(), "implausible spike"), shown=shown)
+    return frame
+
+
+def fill_gaps(
+    frame: pd.DataFrame, roles: Roles, step: Step, longest: int | None, findings: Findings
+) -> pd.DataFrame:
+    """Only the history is filled: a hole in the future inputs is for the user to fill."""
+    longest = step.short_gap if longest is None else longest
+    absent = np.isnan(frame["load"].to_numpy())
+    end, frame = int(np.flatnonzero(~absent)[-1]) + 1, frame.copy()
+    absent = absent[:end]
+
+    def report(kind: Kind, rows: Flags) -> None:
+        findings.repair_at(kind, frame.index[:end][rows], name)
+
+    for name in ["load", *(name for name in roles if roles[name] != "unsettled")]:
+        values = frame[name].to_numpy(copy=True)
+        before = np.isnan(values[:end])
+        if roles.get(name) == "holiday":
+            by_day = pd.Series(values).groupby(pd.DatetimeIndex(frame.index).normalize())
+            values = np.where(np.isnan(values), by_day.transform("max"), values)
+            values[:end] = np.nan_to_num(values[:end])
+        elif not before.any():
+            continue
+        elif name == "load" or roles[name] in PAST:
+            values[:end] = holes.fill_from_the_past(values[:end], step, longest)
+        else:
+            values[:end] = holes.interpolate(values, longest)[:end]
+        frame[name] = values
+        left = np.isnan(values[:end])
+        if name == "load":
+            report(Kind.FILLED, before & ~left)
+            report(Kind.LONG_GAPS, left)
+            frame["filled"] = frame["filled"] | np.pad(before & ~left, (0, len(frame) - end))
+        elif roles[name] not in ("holiday", *FROM_HOURS):
+            report(Kind.FILLED_INPUTS, before & ~left & ~absent)
+            if roles[name] != "forecast":  # they often begin long after the loads
+                report(Kind.MISSING_INPUTS, left & ~absent)
+    return frame
+
+
+def drop_sparse_inputs(
+    frame: pd.DataFrame, roles: Roles, options: DataOptions, findings: Findings
+) -> Roles:
+    """A column that nobody asked for must not cost most of the rows."""
+    history = frame[frame["load"].notna()]
+    asked = [_bare(name) for name in (*options.inputs, *options.forecast_for)]
+    sparse = [
+        name
+        for name, role in roles.items()
+        if role in (*WEATHER, "weather hours")
+        and not any(_bare(name).startswith(each) for each in asked)
+        and history[name].isna().mean() > 0.5
+    ]
+    if shown := [name for name in sparse if roles[name] in WEATHER]:
+        verb, it = ("is", "it is") if len(shown) == 1 else ("are", "they are")
+        findings.warn(Kind.SPARSE, columns=listing(shown), verb=verb, it=it)
+    return roles.only(roles.keys() - sparse)
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def warn_of_giveaways(frame: pd.DataFrame, roles: Roles, findings: Findings) -> None:
+    load = frame["load"].to_numpy()
+    for name in [*roles.named("input", *WEATHER), *filter(frame.__contains__, ["reference"])]:
+        pair = np.array([frame[name].to_numpy(), load])
+        column, actual = pair = pair[:, ~np.isnan(pair).any(axis=0)]
+        if len(column) < 5 or not np.ptp(changes := np.diff(pair), axis=1).all():
+            continue
+        equal = np.abs(column - actual).mean() < 0.003 * np.abs(actual).mean()
+        # Trends alone correlate highly, so it is the changes that are compared.
+        if equal or (name != "reference" and abs(np.corrcoef(changes)[0, 1]) > 0.98):
+            kind = Kind.REFERENCE_IS_LOAD if name == "reference" else Kind.GIVEAWAY
+            findings.warn(kind, column=name)

@@ -1,0 +1,239 @@
+"""What reading changed, assumed and doubts, as values. Only `Kind` knows their words."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, unique
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series import holes
+from evolve.data.series.step import Step
+from evolve.errors import inflected
+from evolve.spec.values import Frozen
+from nets.arrays import Flags, Floats
+
+
+@unique
+class Kind(Enum):
+    """Each value is a template for a finding's facts. One in lower case follows a count."""
+
+    ZEROS = "[zero or code|zeros or codes] in the {column} taken as missing"
+    CODES = "[code of|codes such as] {code:g} in {column} taken as missing"
+    STUCK = "load[|s] of a meter stuck flat at {value:,.6g} taken as missing"
+    STUCK_PART = "load[|s] of a meter stuck flat at one value in {part} taken as missing"
+    RESETS = "reset[|s] of the register taken as missing"
+    GLITCHES = "stray reading[|s] of the register taken as missing"
+    PARTIAL_STEPS = "incomplete step[|s] taken as missing"
+    INCOMPLETE_TOTALS = "total[|s] with a part missing ({parts}) taken as missing"
+    ROLL_OVERS = "roll-over[|s] of the register allowed for"
+    MISDATED = "load[|s] dated far from the others ignored"
+    DOUBLES = "doubled time[|s] averaged"
+    SPIKES = "spikes removed"
+    FILLED = "missing [load in a short gap|loads in short gaps] filled"
+    LONG_GAPS = "missing [load in a long gap|loads in long gaps] left out"
+    BRIDGED = "missing loads bridged"
+    FILLED_INPUTS = "missing value[|s] of {column} filled"
+    INTERPOLATED = "missing value[|s] of {column} interpolated"
+    NEIGHBOURS = "missing value[|s] of {column} taken from other stations"
+    BRIDGED_INPUTS = "missing value[|s] of {column} bridged"
+    MISSING_INPUTS = "missing value[|s] of {column} left out"
+    HELD = "values of {column} held past the end of {file}"
+    SPIKES_KEPT = "{spikes} kept: {shown}. Give --remove-spikes to treat them as missing."
+    SPARSE = "{columns} {verb} mostly empty, so {it} not used. --inputs insists."
+    GIVEAWAY = (
+        "{column} nearly equals the load, or moves just as it does. If it is not known ahead, move"
+        " it to --past-inputs."
+    )
+    REFERENCE_IS_LOAD = (
+        "The reference nearly equals the load, or moves just as it does. Check that it is a "
+        "forecast and not the actual."
+    )
+    COUNTS_UP = (
+        "The load only counts up, as a meter's register does. If it is one, give --cumulative to "
+        "take its differences."
+    )
+    ENERGY = (
+        "At {time} the step changes from {before:g} to {after:g} minutes, and the level with it. "
+        "If each value is the energy of its interval, give --energy to add them up."
+    )
+    UNIT_CHANGED = (
+        "From {time} the load is about {factor:,} times {way}, as if its unit had changed. Convert"
+        " one part, or keep one with --start or --end."
+    )
+    DAYS_MEAN = (
+        "Steps of {step} were averaged over each day. If the model is for daily peaks, give "
+        "--daily-peak."
+    )
+    OTHER_PARTS = (
+        "{target} was taken as the whole load, without {others}. If they are its parts, give --sum"
+        ' "{parts}"; if not, --target "{target}".'
+    )
+    COUNTED_TWICE = (
+        "{part} equals the other parts together, so --sum counts everything twice. Leave it out, "
+        "or read it alone."
+    )
+    NEW_WORDS = (
+        "{column} holds {words}, which the model has never met, so it counts as none of {known}."
+    )
+    FLAGGED = (
+        "{count} in {column} had a flag, as in {example!r}. The numbers were read as they stand."
+    )
+    NO_SUCH_ROWS = "{file}: no row has {column} = {value}. Only the other values were read."
+    NO_HOLIDAYS = (
+        "--holidays {code} knows no holiday in {years}, so every day then counts as ordinary. If "
+        "there were some, give them in a column named holiday."
+    )
+    STRAY_WEATHER = "{file} has weather and no load, so it was read as --weather."
+    UTC_DAYS = (
+        "The times are in UTC, so days start at UTC midnight. Give --timezone for local days."
+    )
+    UTC_WEATHER = (
+        "The times in {file} are in UTC, but the load's time zone is unknown, so they were taken "
+        "as they stand and may be hours out. Give the load's zone with --timezone."
+    )
+    ONE_OFFSET = (
+        "{file} keeps one offset from UTC all year, so part of it is an hour from the clocks of "
+        "{zone}. If the load follows those clocks, give --timezone {zone}."
+    )
+    NO_SUMMER_TIME = (
+        "The times in {file} keep {clock}, but the load's time zone is unknown, so they were "
+        "taken as they stand and may be an hour out in summer. Give the load's --timezone."
+    )
+    OUT_OF_PHASE = "{file} {sign}, so its times may be in another zone than the load's. {fix}"
+    OTHER_CLOCK = (
+        "{file} states no clock, so it was read on the load's, though the model's weather was in "
+        "{clock}. If this is too, give it with --weather."
+    )
+    UNIT_BY_SIZE = (
+        "{column} in {file} seems by its size to be in {unit}, and was brought to {to}. To be "
+        "sure, state the unit in its heading."
+    )
+    IMPOSSIBLE = (
+        "{column} in {file} has {count} that no {role} could have, such as {value:g}. {done}: "
+        "check the column and its unit."
+    )
+
+
+STUCK = (Kind.STUCK, Kind.STUCK_PART)
+_OF_METERS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
+TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, *STUCK, *_OF_METERS)
+LEFT_OUT = (Kind.LONG_GAPS, Kind.MISSING_INPUTS)
+_STORED_AS = {
+    Kind.STUCK_PART: "stuck",
+    Kind.INTERPOLATED: "filled inputs",
+    Kind.ROLL_OVERS: "roll-overs",
+}
+
+
+class Repair(Frozen):
+    kind: str
+    count: int
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    kind: Kind
+    column: str = "load"
+    times: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
+    """So that a forecast can say whether it reads them; none if it is about a whole file."""
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.after(2)
+
+    def after(self, count: int) -> str:
+        """In the words that follow that count."""
+        return inflected(self.kind.value, count).format(**self.facts)
+
+
+class ThrownOut(NamedTuple):
+    """A spell of equal readings that was taken as missing, which only time can show to be right."""
+
+    start: str
+    stop: str
+    value: float
+
+
+_NO_ROWS = pd.DataFrame()
+
+
+@dataclass
+class Evidence:
+    """What the files held, before any decision about it was applied."""
+
+    loads: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
+    parts: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
+    earlier: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
+    """The inputs beside the loads, from before those begin."""
+    words: dict[str, list["pd.Series[str]"]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    weather_units: dict[str, str] = field(default_factory=dict)
+    in_tenths: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Findings:
+    repairs: list[Repair] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
+    weather: list[str] = field(default_factory=list)
+    """How each file of weather was read."""
+    thrown_out: list[ThrownOut] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
+
+    def add(self, others: "Findings") -> None:
+        for name, words in others.evidence.words.items():
+            self.evidence.words.setdefault(name, []).extend(words)
+        self.evidence.units |= others.evidence.units
+        self.evidence.weather_units |= others.evidence.weather_units
+        self.evidence.in_tenths += others.evidence.in_tenths
+        self.weather += others.weather
+        self.repairs += others.repairs
+        self.warnings += others.warnings
+        self.doubts += others.doubts
+        for text in others.notes:
+            self.note(text)
+
+    def repair(self, kind: str, count: int, template: str, **facts: Any) -> None:
+        if count:
+            detail = inflected(template, count).format(**facts)
+            self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
+
+    def repair_at(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        if len(times):
+            self.doubt(kind, times, column, **facts)
+            what, when = self.doubts[-1].after(len(times)), moment(times.min(), times)
+            label = _STORED_AS.get(kind, kind.name.lower().replace("_", " "))
+            self.repair(label, len(times), "{what}, [|first ]at {when}", what=what, when=when)
+
+    def doubt(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        if len(times):
+            facts = {"column": column} | facts  # as the file named it, whatever it is renamed to
+            self.doubts.append(Finding(kind, column, pd.DatetimeIndex(times), facts))
+
+    def throw_out(self, times: pd.Index, flags: Flags, load: Floats, step: Step) -> None:
+        for start, stop in zip(*holes.runs(flags), strict=True):
+            edges = start + np.flatnonzero(np.diff(load[start:stop], prepend=np.nan, append=np.nan))
+            self.thrown_out += [
+                ThrownOut(str(times[first]), str(step.after(times[end - 1])), float(load[first]))
+                for first, end in pairwise(edges)
+            ]
+
+    def warn(self, kind: Kind, **facts: Any) -> None:
+        self.warnings.append(Finding(kind, facts.get("column", "load"), facts=facts))
+
+    def rename(self, column: str, name: str) -> None:
+        self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def moment(time: pd.Timestamp, among: pd.Index) -> str:
+    """As a date alone, if none of these times has a time of day."""
+    return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]

@@ -1,0 +1,136 @@
+"""What meters give in place of a load: registers that count up, and energy for each interval."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.step import Step
+from evolve.errors import InputError
+from nets.arrays import Floats
+
+IMPLAUSIBLE = 20
+"""No interval's advance is so many times a high (90th percentile) one's."""
+FEWEST_READINGS = 12
+
+
+def counts_up(readings: "pd.Series[float]") -> bool:
+    changes = np.diff(_in_order(readings)[1])
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    return bool(rises >= FEWEST_READINGS and falls <= 1 + 0.01 * rises)
+
+
+def differences(
+    readings: "pd.Series[float]", clock: pd.DatetimeIndex, step: Step, findings: Findings
+) -> "pd.Series[float]":
+    """How far a register advanced over each step. A step that holds a reset or a gap is missing."""
+    known = readings.dropna().sort_index(kind="stable")
+    if len(known) < 2 or (known.diff() < 0).mean() > 0.2:
+        raise InputError(
+            "The load column often falls, so it is no register that counts up. Drop --cumulative."
+        )
+    known = _without_glitches(known, findings)
+    times, values = pd.DatetimeIndex(known.index), known.to_numpy()
+    advances, minutes = np.diff(values), _minutes(times, clock[0])
+    lengths = np.diff(minutes)
+    rates = advances / np.maximum(lengths, 1)
+    most = IMPLAUSIBLE * np.quantile(rates[rates > 0], 0.9) * lengths if (rates > 0).any() else 0
+    wrapped = advances + 10 ** np.ceil(np.log10(np.maximum(values[:-1], 1e-9)))
+    rolled = (advances < 0) & (wrapped >= 0) & (wrapped <= np.divide(most, 5))
+    advances = np.where(rolled, wrapped, advances)
+    reset = ((advances < 0) | (advances > most)) & (lengths > 0)
+    findings.repair_at(Kind.ROLL_OVERS, times[1:][rolled])
+    findings.repair_at(Kind.RESETS, times[:-1][reset])
+
+    edges = _minutes(step.times(clock[0], len(clock) + 1), clock[0])
+    unsound = reset | (lengths > 1.5 * np.diff(edges).max())
+    # The hour that is doubled when the clocks go back has no length, and is not counted.
+    total = np.cumsum(np.append(0, np.where(unsound | (lengths == 0), 0, advances)))
+    spoiled = np.cumsum(np.append(0, unsound * lengths))
+    loads = np.diff(np.interp(edges, minutes, total, left=np.nan, right=np.nan))
+    sound = np.diff(np.interp(edges, minutes, spoiled)) == 0
+    return pd.Series(np.where(sound, loads.round(9), np.nan), clock)
+
+
+def per_step(energy: "pd.Series[float]", step: Step, findings: Findings) -> "pd.Series[float]":
+    """Each row's energy as if over a whole step, so that a step's mean is the sum of its rows."""
+    times = pd.DatetimeIndex(energy.index)
+    lengths = _lengths(times)
+    if not step.minutes or np.allclose(lengths, step.minutes):
+        return energy
+    steps = times.floor(f"{step.minutes}min")
+    covered = pd.Series(lengths * energy.notna().to_numpy()).groupby(steps).transform("sum")
+    partial = (covered < 0.99 * step.minutes).to_numpy() & energy.notna().to_numpy()
+    findings.repair_at(Kind.PARTIAL_STEPS, steps[partial].unique())
+    return (energy * step.minutes / lengths).mask(partial)
+
+
+def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
+    """A shorter interval holds less energy, but the same power."""
+    times, known = _in_order(load)
+    if not step.subdaily or len(times) < 2 * FEWEST_READINGS:
+        return
+    lengths, sizes = _lengths(times), np.abs(known)
+    edges = np.flatnonzero(np.diff(lengths, prepend=np.nan, append=np.nan) != 0)
+    spells = [(a, b) for a, b in pairwise(edges.tolist()) if b - a >= 4]
+    for (a, b), (c, d) in pairwise(spells):
+        expected = lengths[c] / lengths[a]
+        if not 0.6 < expected < 1.6:
+            day_before, day_after = (max(1, int(1440 / lengths[at])) for at in (a, c))
+            before, after = sizes[max(a, b - day_before) : b].mean(), sizes[c:d][:day_after].mean()
+            misfit = abs(np.log(after / before / expected)) if before and after else np.inf
+            if misfit < abs(np.log(expected)) / 2:
+                time = step.label(times[c])
+                findings.warn(Kind.ENERGY, time=time, before=lengths[a], after=lengths[c])
+                return
+
+
+def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
+    """The level jumps by a power of ten, and stays there."""
+    rows = np.flatnonzero((sizes := np.abs(load.to_numpy())) > 0)
+    logs, week = np.log10(sizes[rows]), max(7 * step.per_day, 3)
+    jumps = np.diff(logs)
+    # A load that often jumps tenfold, as a workshop's does, must jump a thousandfold to count.
+    least = 0.8 if (np.abs(jumps) > 0.8).sum() <= 6 else 2.5
+    for at in (np.flatnonzero(np.abs(jumps) > least)[:50] + 1).tolist():
+        before, after = logs[max(0, at - week) : at], logs[at : at + week]
+        if min(len(before), len(after)) >= 3:
+            shift = np.quantile(after, 0.8) - np.quantile(before, 0.8)
+            is_power_of_ten = round(shift) and abs(shift - round(shift)) < 0.3
+            if is_power_of_ten and abs(shift - jumps[at - 1]) < 0.8:
+                way = "larger" if shift > 0 else "smaller"
+                time, factor = step.label(load.index[rows[at]]), 10 ** abs(round(shift))
+                findings.warn(Kind.UNIT_CHANGED, time=time, factor=factor, way=way)
+                return
+
+
+def _in_order(readings: "pd.Series[float]") -> tuple[pd.DatetimeIndex, Floats]:
+    """Those that are known."""
+    values, rows = readings.to_numpy(), np.argsort(readings.index.to_numpy(), kind="stable")
+    rows = rows[~np.isnan(values[rows])]
+    return pd.DatetimeIndex(readings.index[rows]), values[rows]
+
+
+def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Series[float]":
+    """Readings that dip, or leap, and then come back to where the count was."""
+    before, after = known.shift(1), known.shift(-1)
+    lone = (before <= after) & ((known < before) | (known > after))
+    blank = (known <= 0) & (known.cummax() > 0) & (known.where(known > 0).bfill() >= known.cummax())
+    glitch = lone | blank
+    findings.repair_at(Kind.GLITCHES, known.index[glitch])
+    return known[~glitch]
+
+
+def _minutes(times: pd.DatetimeIndex, first: pd.Timestamp) -> Floats:
+    return np.asarray((times.to_numpy() - first.to_datetime64()) / np.timedelta64(1, "m"))
+
+
+def _lengths(times: pd.DatetimeIndex) -> Floats:
+    """Each row's interval in minutes: up to the next row, unless a gap lies between."""
+    ordered = times.unique().sort_values()
+    gaps = np.diff(_minutes(ordered, ordered[0]))
+    gaps = np.append(gaps, gaps[-1:])
+    before, after = np.append(gaps[1:2], gaps[:-1]), np.append(gaps[1:], gaps[-1:])
+    lengths = np.where(gaps > np.maximum(before, after), before, gaps)
+    return np.asarray(lengths[ordered.searchsorted(times)])

@@ -1,0 +1,185 @@
+"""Timed rows onto a regular clock."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series import limits
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.step import DAY, Step
+from evolve.errors import InputError, listing
+from nets.arrays import Flags
+
+FINEST_MINUTES = 5
+
+
+def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
+    ordered = times.unique().sort_values()
+    if len(ordered) < 2:
+        raise InputError(f"{name} has too little history: loads at fewer than two times. Add rows.")
+    lengths = np.diff(ordered.to_numpy()) // np.timedelta64(1, "m")
+    usual = int(lengths[0])
+    if usual >= FINEST_MINUTES and DAY % usual == 0 and (lengths == usual).all():
+        return Step(minutes=usual)
+    gaps = pd.Series(lengths)
+    if gaps.median() >= 27 * DAY:
+        months = pd.Series(np.diff(ordered.year * 12 + ordered.month))
+        step = Step(months=max(1, int(months.mode().iloc[0])))
+        allowed = step.months in (1, 2, 3, 4, 6, 12)
+    elif gaps.median() > 0.75 * DAY:
+        days = pd.Series(np.diff(ordered.normalize().unique().to_numpy()) // np.timedelta64(1, "D"))
+        step = Step(minutes=DAY * int(days.mode().iloc[0] if len(days) else 1))
+        allowed = True
+    else:
+        # Where the step changes partway, the coarser one is the only one that both parts have.
+        steady = gaps[(gaps == gaps.shift()) & (gaps == gaps.shift(2)) & (gaps <= 60)]
+        covered = steady.groupby(steady).sum()
+        lasting = covered.index[covered >= 0.1 * gaps.sum()]
+        minutes = max(int(gaps.mode().iloc[0]), *lasting, FINEST_MINUTES)
+        step = Step(minutes=minutes)
+        allowed = DAY % minutes == 0
+    if not allowed:
+        raise InputError(
+            f"{name} has a step of {step}, which does not divide a day or a year. "
+            "Check the time column (--time), or resample the data."
+        )
+    return step
+
+
+def strays(times: pd.DatetimeIndex, step: Step) -> Flags:
+    """The few that lie most of a year or more from all the rest."""
+    ordered = times.sort_values()
+    positions = step.positions(ordered[0], ordered)
+    if len(positions) < 2:
+        return np.zeros(len(times), bool)
+    leap = int(np.argmax(np.diff(positions)))
+    width = int(positions[leap + 1] - positions[leap])
+    before, after = leap + 1, len(times) - leap - 1
+    few = min(before, after) <= max(2, step.per_day, len(times) // 500)
+    far = width > max(0.8 * step.per_year, 8)
+    far &= few or _is_too_long(times, step) or width > 10 * len(times)
+    return np.asarray(far & ((times <= ordered[leap]) == (before < after)))
+
+
+def _is_too_long(times: pd.DatetimeIndex, step: Step) -> bool:
+    return step.position(times.min(), times.max()) > min(limits.STEPS, limits.YEARS * step.per_year)
+
+
+def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str]) -> None:
+    """Refuse a stray date before any memory is spent on the years up to it."""
+    if (far := strays(times, step)).any():
+        rest = times[~far]
+        is_early = times[far][0] < rest[0]
+        stray, nearest = (
+            (times[far].max(), rest.min()) if is_early else (times[far].min(), rest.max())
+        )
+        raise InputError(
+            f"{place(int(np.argmax(times == stray)))}: {step.label(stray)} lies far from the rest "
+            f"of the data, whose nearest time is {step.label(nearest)}. "
+            f"Correct the year, or cut it off with {'--start' if is_early else '--end'}."
+        )
+    if _is_too_long(times, step):
+        raise InputError(
+            f"{place(int(times.argmax()))}: the data runs from {step.label(times.min())} to "
+            f"{step.label(times.max())}, past the limit of {limits.YEARS} years or "
+            f"{limits.STEPS:,} steps. Shorten it with --start or --end."
+        )
+
+
+def last_in_company(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp | None:
+    """The last that does not stand alone after a gap, as a misdated one does."""
+    if not len(ordered := times.unique().sort_values()):
+        return None
+    follows = np.diff(step.positions(ordered[0], ordered)) <= step.short_gap + 1
+    return ordered[1:][follows][-1] if follows.any() else ordered[-1]
+
+
+def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    """One row for each step from the first time to the last; rows that share one are averaged."""
+    times = pd.DatetimeIndex(values.index)
+    first = _first_start(times, step)
+    positions = step.positions(first, times)
+    clock = step.times(first, int(positions.max()) + 1)
+    if clock.equals(times):
+        return values.set_axis(clock)
+    doubled = times.duplicated()
+    backward = int((np.diff(positions[~doubled]) < 0).sum())
+    findings.repair("unsorted", backward, "row[|s] out of order sorted")
+    findings.repair_at(Kind.DOUBLES, times[doubled])
+    if step.subdaily:
+        between = int((clock[positions] != times).sum())
+        findings.repair(
+            "off the clock", between, "row[|s] averaged into steps of {step}", step=step
+        )
+    averaged = values.groupby(positions).mean()
+    return averaged.reindex(range(len(clock))).set_axis(clock)
+
+
+def divides(fine: Step, coarse: Step) -> bool:
+    within_a_day = fine.subdaily and (coarse.subdaily or coarse.daily)
+    return within_a_day and fine != coarse and coarse.minutes % fine.minutes == 0
+
+
+def coarsened(
+    frame: pd.DataFrame, fine: Step, coarse: Step, is_energy: bool, findings: Findings
+) -> pd.DataFrame:
+    """Each coarser step's mean, or for energy its sum. The last has none until it is over."""
+    steps = frame.resample(f"{coarse.minutes}min")
+    means, counts = steps.mean(), steps["load"].count()
+    parts, last = coarse.minutes // fine.minutes, frame["load"].dropna().index.max()
+    begun = means.index > last - pd.Timedelta(minutes=coarse.minutes - fine.minutes)
+    means["load"] = means["load"].mask(
+        begun | (counts < (parts if coarse.daily or is_energy else parts / 2))
+    )
+    if is_energy:
+        findings.note(f"Steps of {fine} were added up to the model's {coarse}.")
+        return means.assign(load=means["load"] * parts)
+    findings.note(f"Steps of {fine} were averaged to the model's {coarse}.")
+    if coarse.daily:
+        findings.warn(Kind.DAYS_MEAN, step=fine)
+    return means
+
+
+def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
+    earliest = times.min()
+    if step.months:
+        month = earliest.month
+        if times.is_month_end.all():  # stamped with the period's last day
+            month -= (month - 1) % step.months
+        return pd.Timestamp(earliest.year, month, 1)
+    if not step.subdaily:
+        return earliest.normalize()
+    phases = np.bincount(times.to_numpy().astype("M8[m]").astype(np.int64) % step.minutes)
+    phase = pd.Timedelta(minutes=int(phases.argmax()) if phases.max() > len(times) / 2 else 0)
+    return (earliest - phase).floor(f"{step.minutes}min") + phase
+
+
+def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: str) -> None:
+    """Many different loads for the same time mean a table of several zones."""
+    loads = values.dropna()
+    if loads.index.duplicated().mean() <= 0.2:
+        return
+    distinct = loads.reset_index().drop_duplicates()
+    if distinct.iloc[:, 0].duplicated().mean() <= 0.2:
+        return
+    choices = {
+        str(column): found
+        for column in labels
+        if 1 < len(found := labels[column].unique()) <= max(2, len(labels) // 4)
+    }
+    fix = "Name the column with the time of day too, as in --time DATE,HOUR, or read one zone only."
+    hours = [name for name, found in choices.items() if len(found) in (24, 48, 96)]
+    if hours and pd.DatetimeIndex(loads.index).is_normalized:
+        fix = f"If {hours[0]} counts the day's hours or periods, name it after the date in --time."
+    elif choices:
+        # The column that has as many values as there are loads at a time is the likeliest.
+        at_a_time = len(loads) / loads.index.nunique()
+        column = min(choices, key=lambda name: abs(len(choices[name]) - at_a_time))
+        differ = listing((f"{name} ({listing(found, 6)})" for name, found in choices.items()), 4)
+        fix = (
+            f'Choose one with --where "{column}={choices[column][0]}", or add them up with --sum '
+            f'"{column}"; the columns that differ: {differ}. '
+            f'To search them all, give evolve search --each "{column}".'
+        )
+    raise InputError(f"{name} has several different loads for the same times. {fix}")

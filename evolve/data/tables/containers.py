@@ -1,0 +1,139 @@
+"""Files of every supported kind to tables."""
+
+import glob
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from evolve import examples
+from evolve.data.series import limits
+from evolve.data.series.findings import Findings
+from evolve.data.tables import decoding, delimited, frames, json_tables, workbooks
+from evolve.data.tables.table import Table
+from evolve.errors import InputError, require
+from evolve.spec import DataOptions
+from evolve.storage import is_clutter
+
+_OLE = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    "a PDF document": rb"%PDF",
+    "an HTML page": rb"(?i)<(!doctype html|html|table|head|body|meta)",
+    "an XML file": rb"<(\?xml|[\w:]+( [^>]*)?>\s*<)",
+    "a MATLAB file": rb"MATLAB \d",
+    "an HDF5 or NetCDF file": rb"\x89HDF|CDF[\x01\x02\x05]",
+    "a GRIB file": rb"GRIB[\x00-\x1f\x80-\xff]",
+    "a Feather or Arrow file": rb"ARROW1|FEA1",
+    "an SQLite database": rb"SQLite format",
+    "an Access database": rb"\x01Standard (Jet|ACE)",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "a NumPy file": rb"\x93NUMPY",
+    "a 7z or RAR archive": rb"7z\xbc\xaf|Rar!",
+    "a bzip2, xz or Zstandard archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+    "a picture": rb"\x89PNG|\xd8\xff|GIF8",
+}
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
+_NOT_DATA = re.compile(r"(^|/)(metadat|readme|licen[cs]e)[^/]*$|\.(html?|pdf)$", re.IGNORECASE)
+
+
+def paths(sources: Sequence[str]) -> Iterator[tuple[str, Path]]:
+    """Each file's name as the user knows it, and where it is."""
+    for source in sources:
+        if source.startswith(examples.PREFIX):
+            yield source, examples.locate(source)[0]
+            continue
+        path = Path(source).expanduser()
+        files = [str(path)] if path.is_file() else _matches(path / "*" if path.is_dir() else path)
+        if not files:
+            raise InputError(f"{source}: there is no such file. Check the path.")
+        yield from ((file, Path(file)) for file in files)
+
+
+def _matches(pattern: Path) -> list[str]:
+    """A folder that exists is no pattern, though it be named Load [2024]."""
+    folder = next(parent for parent in [*pattern.parents, Path()] if parent.is_dir())
+    rest = str(pattern.relative_to(folder))
+    for wild in (rest, rest.replace("[", "[[]")):
+        found = [folder / name for name in sorted(glob.glob(wild, root_dir=folder))]  # noqa: PTH207
+        if files := [p for p in found if p.exists() and not p.is_dir() and not is_clutter(p)]:
+            return list(map(str, files))
+    return []
+
+
+def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -> list[Table]:
+    """The content decides what kind of file it is, not its name."""
+    limits.enforce(name, path.stat().st_size, limits.FILE_BYTES, "MB")
+    with path.open("rb") as file:
+        raw = file.read(-1 if path.is_file() else limits.FILE_BYTES)  # a pipe has no size to check
+    try:
+        if raw.startswith(b"\x1f\x8b"):
+            raw = _gunzip(raw, name)
+        if raw.startswith(b"PK\x03\x04"):
+            raw = _unzip(raw, name)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{name} cannot be unpacked ({error}). Fetch it again.") from error
+    if raw.startswith((b"PK\x03\x04", _OLE)):
+        return workbooks.read(raw, name, options.sheets, findings)
+    if raw.startswith(b"PAR1"):
+        return [_parquet(raw, name)]
+    _refuse_other_formats(raw, name)
+    text = decoding.decode(raw, name, options.encoding, findings)
+    if _JSON.match(text):
+        return [json_tables.parse(text, name)]
+    return [delimited.parse(text, name, findings)]
+
+
+def _refuse_other_formats(raw: bytes, name: str) -> None:
+    head = raw[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
+    for kind, start in _OTHER_FORMATS.items():
+        if re.match(start, head):
+            raise InputError(
+                f"{name} is {kind}, which evolve does not read. Give its table as CSV, JSON, "
+                "xlsx or Parquet."
+            )
+
+
+def _gunzip(raw: bytes, name: str) -> bytes:
+    with gzip.open(io.BytesIO(raw)) as stream:
+        size = 0
+        while chunk := stream.read(2**24):  # measured first, so that a bomb is never held
+            size += len(chunk)
+            limits.enforce(name, size, limits.UNPACKED_BYTES, "MB unpacked")
+    return gzip.decompress(raw)
+
+
+def _unzip(raw: bytes, name: str) -> bytes:
+    """The one file of data in an archive, or the archive itself if it is a workbook."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in members if not is_clutter(member.filename)]
+        size = sum(member.file_size for member in members)
+        limits.enforce(name, size, limits.UNPACKED_BYTES, "MB unpacked")
+        if "word/document.xml" in archive.namelist():
+            raise InputError(f"{name} is a Word document, which evolve does not read. Give CSV.")
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            return raw
+        members = [member for member in members if not _NOT_DATA.search(member.filename)] or members
+        if len(members) != 1:
+            raise InputError(
+                f"{name} holds {len(members)} files. Unpack it and name the data files."
+            )
+        return archive.read(members[0])
+
+
+def _parquet(raw: bytes, name: str) -> Table:
+    parquet = require("pyarrow.parquet", "parquet", f"Reading {name}")
+    try:
+        file = parquet.ParquetFile(io.BytesIO(raw))
+        groups = (file.metadata.row_group(i) for i in range(file.metadata.num_row_groups))
+        size = sum(group.total_byte_size for group in groups)
+        limits.enforce(name, file.metadata.num_rows, limits.ROWS, "rows")
+        limits.enforce(name, size, limits.UNPACKED_BYTES, "MB unpacked")
+        return frames.table(file.read().to_pandas(), name)
+    except InputError:
+        raise
+    except (ValueError, OSError) as error:
+        raise InputError(f"{name} is damaged ({error}). Export it again.") from error

@@ -1,0 +1,107 @@
+"""Text with separators to a table."""
+
+import csv
+import io
+import re
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series import limits
+from evolve.data.series.findings import Findings
+from evolve.data.tables import blocks, preambles
+from evolve.data.tables.table import HEAD_ROWS, Table, column_names, find_header, is_value
+from evolve.errors import InputError
+
+
+def parse(text: str, name: str, findings: Findings) -> Table:
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    limits.enforce(name, text.count("\n"), limits.ROWS, "rows")
+    block = blocks.main(text, name, findings)
+    text, legend = blocks.without_legend(block.text)
+    findings.repair("totals", len(legend), "line[|s] of notes below the table skipped")
+    lines = text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    separator = _separator(lines)
+    try:
+        reader = csv.reader(
+            (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
+        records = [([cell.strip() for cell in row], reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{name} is not a table ({error}). Check its quotes.") from error
+    head = [row for row, _ in records]
+    found = find_header(head)
+    if found is None or max(map(len, head)) < 2:
+        raise InputError(
+            f"{name} has no rows of data. It needs a column of times and a column of loads."
+        )
+    header, first = found
+    skipped = records[first - 1][1] if first else 0
+    titles = sum(map(any, head[:first])) - (header is not None)
+    findings.repair("titles", titles, "row[|s] of titles or units above the data skipped")
+
+    width = max(map(len, head[first if header is None else header :]))
+    limits.enforce(name, width, limits.COLUMNS, "columns")
+    body = text.split("\n", skipped)[-1]
+    skipped += block.lines_above
+    cells = _read(body, separator, width, name, skipped)
+    named = width if header is None else len(head[header])
+    for extra in range(named, cells.shape[1]):
+        spilled = np.flatnonzero(cells[extra].str.strip() != "")
+        if len(spilled):
+            raise InputError(
+                f"{name}, line {skipped + spilled[0] + 1}: more cells than the header has names. "
+                f"Put quotes around numbers and text that hold {separator!r}, or name the column."
+            )
+    cells = cells.iloc[:, :named]
+    cells.columns = pd.Index(column_names([] if header is None else _unmarked(head[header]), named))
+    cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
+    above = [line.split(separator) for line in block.preamble] + head[
+        : first if header is None else header
+    ]
+    facts = preambles.facts([*above, *([line] for line in legend)])
+    return Table(name, cells, separator, facts | block.facts)
+
+
+def _unmarked(header: list[str]) -> list[str]:
+    return [header[0].lstrip("# ") or header[0], *header[1:]]
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that cuts the most dates and numbers out of the lines."""
+    filled = [line for line in lines if line.strip()]
+    if filled and (declared := re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE)):
+        return declared[1]
+    sample = [re.sub(r'"[^"]*"', "0", line[:5000]) for line in filled[-30:]]
+
+    def values(separator: str) -> int:
+        rows = (line.split(separator) for line in sample if separator in line)
+        return sum(is_value(cell.strip()) for row in rows for cell in row)
+
+    # Spaces also lie inside dates and numbers, so they separate only where nothing else does.
+    best = max("\t;|,", key=values)
+    return best if values(best) > len(sample) or values(best) >= values(" ") else " "
+
+
+def _read(body: str, separator: str, width: int, name: str, skipped: int) -> pd.DataFrame:
+    try:
+        return pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=separator,
+            header=None,
+            names=range(width),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        if longer := re.search(r"saw (\d+)", str(error)):
+            limits.enforce(name, int(longer[1]), limits.COLUMNS, "columns")
+            return _read(body, separator, int(longer[1]), name, skipped)
+        lines = enumerate(islice(io.StringIO(body), limits.ROWS), skipped + 1)
+        line = next((number for number, text in lines if text.count('"') % 2), skipped + 1)
+        raise InputError(f"{name}, line {line}: a quote is never closed. Close it.") from error

@@ -1,0 +1,174 @@
+"""Putting a weather file's times on the load's clock."""
+
+import re
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.reading.rows import Rows
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.tables import vocabulary
+from evolve.data.tables.table import is_number
+from evolve.data.weather.providers import Provider
+from evolve.errors import InputError
+from nets.arrays import Floats
+
+HOUR = 3600
+_STANDARD = re.compile(r"\blst\b|standard|normaltid|normalzeit|wintertijd|winter time|\b[cia]st\b")
+_FIXED = {"norsk": 1, "norwegian": 1, "mez": 1, "cet": 1, "eet": 2, "oez": 2, "jst": 9, "kst": 9}
+_FIXED |= {"est": -5, "mst": -7, "pst": -8, "aest": 10, "awst": 8, "nzst": 12}
+_WITH_SUMMER = re.compile(r"\b(mesz|[cew]est|oesz|ldt|bst|[ecmp]dt|aedt|nzdt)\b")
+
+
+class LoadClock(NamedTuple):
+    zone: str | None
+    offsets: "pd.Series[float] | None"
+    """Seconds ahead of UTC, by the UTC time from which each holds, if the load's times say."""
+    span: tuple[pd.Timestamp, pd.Timestamp]
+    """Where weather is looked for, when its dates can be read in two ways."""
+
+    def standard(self, year: int) -> float:
+        """The offset of its winter; NaN if that is not known."""
+        if self.zone:
+            return float(offsets_in(self.zone, year).min())
+        return np.nan if self.offsets is None else float(self.offsets.min())
+
+
+class Clock(NamedTuple):
+    """That of a weather file."""
+
+    name: str
+    """local, standard, UTC, an offset such as +01:00, or a zone."""
+    why: str
+
+    @property
+    def words(self) -> str:
+        known = {"local": "the local clock", "standard": "standard time all year"}
+        return known.get(self.name, f"UTC{self.name}" if self.name[0] in "+-" else self.name)
+
+
+UNSTATED = Clock("local", "as nothing says otherwise")
+_WHOLE_DAYS, _OWN = Clock("whole days", "which need no clock"), Clock("offsets", "as its times say")
+
+
+def offsets_of(parts: list[Rows]) -> "pd.Series[float] | None":
+    if all(np.isnan(part.timing.offsets).all() for part in parts):
+        return None
+    offsets = pd.concat(pd.Series(p.timing.offsets, p.values.index) for p in parts).dropna()
+    offsets.index = offsets.index - pd.to_timedelta(offsets.to_numpy(), unit="s")
+    offsets = offsets.sort_index()
+    return offsets[offsets.diff() != 0]
+
+
+def of(rows: Rows, provider: Provider | None, told: str | None) -> Clock:
+    """What the file says comes first, then what its service always does, then the option."""
+    times = pd.DatetimeIndex(rows.values.index)
+    if len(np.unique(times - times.normalize())) == 1 and len(times) > 1:
+        return _WHOLE_DAYS
+    if rows.timing.converted or not np.isnan(rows.timing.offsets).all():
+        return _OWN
+    if name := _in_heading(" ".join(rows.time_columns), times):
+        return Clock(name, "as its heading says")
+    if name := _in_facts(rows):
+        return Clock(name, "as the file says")
+    if provider and provider.clock and not (told and provider.asks_for_clock):
+        return Clock(named(provider.clock), f"as is the habit of {provider.name}")
+    return Clock(named(told), "as --weather-clock says") if told else UNSTATED
+
+
+def named(text: str) -> str:
+    """A clock's usual name, from the ways in which files and users write it."""
+    if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+]?)(\d\d?)(?::(\d\d)|([.,]\d+))?", text.lower()):
+        minutes = int(offset[3] or 0) or round(60 * float((offset[4] or "0").replace(",", ".")))
+        is_utc = not (int(offset[2]) or minutes)
+        return "UTC" if is_utc else f"{offset[1] or '+'}{int(offset[2]):02}:{minutes:02}"
+    usual = {"utc": "UTC", "gmt": "UTC", "local": "local"}
+    return "standard" if _STANDARD.search(text.lower()) else usual.get(text.lower(), text)
+
+
+def wall_times(rows: Rows, own: Clock, load: LoadClock, findings: Findings) -> pd.DatetimeIndex:
+    times = pd.DatetimeIndex(rows.values.index)
+    offsets = rows.timing.offsets if own is _OWN else _offsets(own, times, load)
+    if own.name == "standard" and np.isnan(offsets).all():
+        findings.warn(Kind.NO_SUMMER_TIME, file=rows.table.name, clock=own.words)
+    if own is _WHOLE_DAYS or not (aware := ~np.isnan(offsets)).any():
+        return times
+    utc = times - pd.to_timedelta(np.nan_to_num(offsets), unit="s")
+    if load.zone:
+        local = utc.tz_localize("UTC").tz_convert(load.zone).tz_localize(None)
+    elif load.offsets is not None:
+        at = np.maximum(load.offsets.index.searchsorted(utc, "right") - 1, 0)
+        local = utc + pd.to_timedelta(load.offsets.to_numpy()[at], unit="s")
+    else:
+        _warn_of_unknown_zone(rows, own, offsets[aware], findings)
+        return times
+    return pd.DatetimeIndex(np.where(aware, local, times)).as_unit("us")
+
+
+def offsets_in(zone: str, year: int) -> Floats:
+    seasons = (pd.Timestamp(year, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7))
+    return np.array([(day.utcoffset() or pd.Timedelta(0)).total_seconds() for day in seasons])
+
+
+def offsets_at(times: pd.DatetimeIndex, zone: str) -> Floats:
+    """Of these wall times. In the hour that comes twice, each first one is taken for summer's."""
+    real = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="shift_forward")
+    return np.asarray((real.tz_localize(None) - real.tz_convert(None)).total_seconds())
+
+
+def _offsets(own: Clock, times: pd.DatetimeIndex, load: LoadClock) -> Floats:
+    seconds = np.nan
+    if own.name == "standard":
+        seconds = load.standard(times[0].year)
+    elif own.name == "UTC":
+        seconds = 0.0
+    elif own.name[0] in "+-":
+        seconds = pd.Timedelta(f"{own.name}:00").total_seconds()
+    elif "/" in own.name:
+        return offsets_at(times, own.name)
+    return np.full(len(times), seconds)
+
+
+def _in_heading(heading: str, times: pd.DatetimeIndex) -> str | None:
+    words = " ".join(vocabulary.words(heading))
+    hours = next((_FIXED[word] for word in words.split() if word in _FIXED), None)
+    if hours is None and not _STANDARD.search(words):
+        return "local" if re.search(r"\b(local|lokal|ortszeit)", words) else None
+    # People write CET or EST for a clock that changes too, which its hours then show.
+    return "local" if _WITH_SUMMER.search(words) or _changes(times) else named(str(hours or "LST"))
+
+
+def _changes(times: pd.DatetimeIndex) -> bool:
+    """Whether an hour comes twice in the night of a Sunday, and at no other time."""
+    twice = times[times.duplicated()]
+    at_night = (twice.day_of_week == 6) & (twice.hour < 4) & twice.month.isin([4, 10, 11])
+    return bool(len(twice) and at_night.all())
+
+
+def _in_facts(rows: Rows) -> str | None:
+    facts = rows.table.facts
+    if stated := {float(each) for each in facts.get("utc_offset_seconds", ()) if is_number(each)}:
+        if len(stated) > 1:
+            raise InputError(f"{rows.table.name} has places in several time zones. Get it in GMT.")
+        return named(str(stated.pop() / HOUR))
+    written = facts.get("clock", facts.get("time_standard", ("",)))[0].strip()
+    name = _in_heading(written, pd.DatetimeIndex(rows.values.index)) or named(written)
+    if name == "standard" and (longitude := list(filter(is_number, facts.get("longitude", ())))):
+        return named(str(round(float(longitude[0]) / 15)))  # the sun's time, to the nearest hour
+    is_known = name in ("UTC", "standard", "local") or name[:1] in ("+", "-")
+    return name if is_known or (name and name in available_timezones()) else None
+
+
+def _warn_of_unknown_zone(rows: Rows, own: Clock, offsets: Floats, findings: Findings) -> None:
+    name, zone = rows.table.name, rows.table.facts.get("timezone", ("",))[0]
+    if "/" in zone and zone in available_timezones():
+        if not offsets.any() and offsets_in(zone, 2020).any():
+            findings.warn(Kind.UTC_WEATHER, file=name)
+        elif (offsets_at(pd.DatetimeIndex(rows.values.index), zone) != offsets[0]).any():
+            findings.warn(Kind.ONE_OFFSET, file=name, zone=zone)
+    elif not offsets.any():
+        findings.warn(Kind.UTC_WEATHER, file=name)
+    elif own.name[0] in "+-":
+        findings.warn(Kind.NO_SUMMER_TIME, file=name, clock=own.words)

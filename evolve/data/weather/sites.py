@@ -1,0 +1,253 @@
+"""Tables of weather, or of any inputs, to timed rows for each station."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.reading import roles, rows, sources
+from evolve.data.reading.rows import Rows
+from evolve.data.series import cleaning
+from evolve.data.series.columns import Roles
+from evolve.data.series.findings import Findings
+from evolve.data.tables import vocabulary, weather_names
+from evolve.data.tables.table import Table, label_key
+from evolve.data.weather import clocks, phases, providers
+from evolve.data.weather.providers import Provider
+from evolve.errors import InputError, listing
+from evolve.spec import DataOptions
+
+_STATION_COLUMNS = (
+    "name",
+    "station name",
+    "station",
+    "station id",
+    "stations id",
+    "location",
+    "location id",
+    "site",
+    "city",
+)
+MOST_STATIONS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """One file's rows for one station."""
+
+    file: str
+    values: pd.DataFrame
+    roles: Roles
+    unused: tuple[str, ...]
+    clock: clocks.Clock
+    station: str | None = None
+    column: str | None = None
+    """The one that names the station."""
+
+    def overlaps(self, other: "Site") -> bool:
+        """Whether both give the same quantity for much the same period."""
+        spans = [(site.values.index.min(), site.values.index.max()) for site in (self, other)]
+        shared = min(end for _, end in spans) - max(start for start, _ in spans)
+        quantities = [
+            {weather_names.meaning(*column).quantity for column in site.roles.columns.items()}
+            for site in (self, other)
+        ]
+        longer = max(end - start for start, end in spans)
+        return bool(quantities[0] & quantities[1]) and shared >= longer / 2
+
+
+def is_weather_table(table: Table, options: DataOptions) -> bool:
+    """Whether it has weather and nothing that could be a load."""
+    if options.sum or (options.target and table.find(options.target)):
+        return False
+    if any("load" in vocabulary.meanings(name) for name in table.columns):
+        return False
+    if "time_standard" in table.facts or ((provider := providers.of(table)) and provider.clock):
+        return not any("quantity" in vocabulary.meanings(name) for name in table.columns)
+    if not any(weather_names.kind(name) for name in table.columns):
+        return False
+    return "utc_offset_seconds" in table.facts or not any(
+        table.is_numeric(name) and roles.could_be_load(table, name) for name in table.columns
+    )
+
+
+def read(
+    tables: list[Table],
+    options: DataOptions,
+    clock: clocks.LoadClock,
+    wanted: list[str],
+    findings: Findings,
+) -> list[Site]:
+    """`wanted` names further columns to read, where a table has them."""
+    sites = []
+    for table in tables:
+        provider = providers.of(table)
+        found = _rows(table, provider, options, clock, wanted, findings)
+        _refuse_a_typical_year(pd.DatetimeIndex(found.values.index), table.name)
+        own, said = clocks.of(found, provider, options.weather_clock), len(findings.warnings)
+        values = found.values.set_axis(clocks.wall_times(found, own, clock, findings))
+        if not found.roles:
+            raise InputError(
+                f"{table.name} has no weather or other input that evolve knows, among "
+                f"{listing(table.columns, 20)}. Name its columns with --inputs, or say what they "
+                "are with --rename OLD=temperature."
+            )
+        values = cleaning.drop_codes(values, found.roles, findings)
+        stations = _by_station(
+            Site(table.name, values, found.roles, found.unused, own), found.table
+        )
+        if len(findings.warnings) == said and (own.name != "local" or not options.weather_clock):
+            phases.doubt(stations[0].values, found.roles, own, clock, table.name, findings)
+        columns = listing((found.units.get(name, name) for name in found.roles), 8)
+        findings.weather.append(f"{table.name}: {own.words}, {own.why}; {columns}.")
+        sites += stations
+    return sorted(sites, key=lambda site: site.values.index.min())
+
+
+def _refuse_a_typical_year(times: pd.DatetimeIndex, file: str) -> None:
+    months, counts = np.unique(times.year * 12 + times.month - 1, return_counts=True)
+    months = months[counts > counts.max() / 2]  # another clock spills hours into the next month
+    if len(months) == len(set(months % 12)) == 12 and np.sum(np.diff(months) > 1) >= 2:
+        raise InputError(
+            f"{file} is a typical year, stitched from months of {months[0] // 12} to "
+            f"{months[-1] // 12}. Loads follow the weather of their own days: get real years."
+        )
+
+
+def labelled(sites: list[Site], wanted: list[str] | None) -> list[Site]:
+    """With each column named for its station, if there are several or a model has `wanted` them."""
+    always = wanted is not None
+    of_stations = {weather_names.without_station(name) for name in wanted or () if "{" in name}
+    named = {site.station for site in sites if site.station}
+    several = any(first.overlaps(second) for first, second in combinations(sites, 2))
+    if not (always or several or len(named) > 1):
+        return sites
+    for label in (_place_in_name, lambda file: Path(file).name.split(".")[0], str):
+        stations = [site.station or label(site.file) for site in sites]
+        pairs = combinations(zip(stations, sites, strict=True), 2)
+        if all(stations) and not any(a == b and x.overlaps(y) for (a, x), (b, y) in pairs):
+            break
+    if len(set(stations)) > MOST_STATIONS:
+        raise InputError(
+            f"{sites[0].file} has {len(set(stations)):,} stations, past the limit of "
+            f"{MOST_STATIONS}. Keep the nearer ones."
+        )
+    return [_at(site, station, of_stations) for site, station in zip(sites, stations, strict=True)]
+
+
+def require_one_station(sites: list[Site]) -> None:
+    """For a model that was trained on one."""
+    for site in sites:
+        stations = [other.station for other in sites if other.file == site.file]
+        if len(stations) > 1:
+            raise InputError(
+                f"{site.file} has several stations ({listing(stations, 6)}), but the model was "
+                f'trained on one. Choose it with --where "{site.column}={stations[0]}".'
+            )
+    for first, second in combinations(sites, 2):
+        if len({first.station, second.station} - {None}) > 1 and first.overlaps(second):
+            raise InputError(
+                f"{first.file} and {second.file} are of different stations, but the model was "
+                "trained on one. Give only that one's."
+            )
+
+
+def _rows(
+    table: Table,
+    provider: Provider | None,
+    options: DataOptions,
+    clock: clocks.LoadClock,
+    wanted: list[str],
+    findings: Findings,
+) -> Rows:
+    wanted = [*wanted, *map(weather_names.without_station, wanted)]
+    asked = roles.named(table, options) | {
+        column for name in wanted if (column := table.find(name))
+    }
+    table = _with_stated_units(providers.translated(table, provider, asked))
+    # A felt or a soil temperature is no station's, though its name would pass in a load file.
+    kin = [n for n in table.columns if roles.plain_role(table, n) == "temperature"]
+    kin = [name for name in kin if name not in asked and not weather_names.kind(name)]
+    table = replace(table, cells=table.cells.drop(columns=kin))
+    own = sources.fitting(table, options)
+    claimed = {
+        table.find(name)
+        for name in (*own.past_inputs, *own.temperature_weights, *own.forecast_for.values())
+    }
+    inputs = [
+        name
+        for name in table.columns
+        if name not in claimed
+        and (
+            any(table.find(each) == name for each in (*wanted, *own.inputs))
+            or (weather_names.kind(name) and table.is_numeric(name))
+        )
+    ]
+    decimal = None if table.separator == "," else options.decimal
+    own = own.model_copy(
+        update={"target": None, "sum": (), "inputs": tuple(inputs), "decimal": decimal}
+    )
+    found = rows.extract(table, own, findings, needs_load=False, near=clock.span)
+    if provider and provider.reads_at_end and found.timing.moved:
+        found = replace(found, values=found.values.shift(1, "h"))
+    return replace(found, unused=(*found.unused, *kin))
+
+
+def _with_stated_units(table: Table) -> Table:
+    """A column such as temperatureUnit gives that of another."""
+    units = {
+        name: table.find(f"{name} unit") or table.find(f"{name} units") for name in table.columns
+    }
+    stated = {f"unit of {n}": tuple(table.sample(unit)[:1]) for n, unit in units.items() if unit}
+    return replace(table, facts=table.facts | {key: unit for key, unit in stated.items() if unit})
+
+
+def _by_station(site: Site, table: Table) -> list[Site]:
+    spelled = {re.sub(r"[ _]+", " ", vocabulary.fold(name)): name for name in site.unused}
+    names = [spelled[name] for name in _STATION_COLUMNS if name in spelled]
+    column = next((name for name in names if name in table.cells and table.sample(name)), None)
+    if column is None and _clashes(site.values):
+        for name in filter(table.cells.__contains__, site.unused):
+            groups = site.values.groupby(pd.Index(table.texts(name)))
+            if groups.ngroups <= len(table.cells) / 2 and not any(_clashes(v) for _, v in groups):
+                column = name
+                break
+        else:
+            raise InputError(
+                f"{site.file} has several different values for the same times. Add a column named "
+                "station, or keep one set of rows with --where COL=VALUE."
+            )
+    if column is None:
+        return [site]
+    spelling: dict[str, str] = {}
+    stations = [spelling.setdefault(label_key(text), text) for text in table.texts(column)]
+    groups = site.values.groupby(pd.Index(stations), sort=False)
+    unused = tuple(name for name in site.unused if name != column)
+    return [
+        replace(site, values=v, unused=unused, station=str(n), column=column) for n, v in groups
+    ]
+
+
+def _clashes(values: pd.DataFrame) -> bool:
+    distinct = values.dropna(how="all").reset_index().drop_duplicates()
+    return bool(distinct.iloc[:, 0].duplicated().mean() > 0.2)
+
+
+def _place_in_name(file: str) -> str:
+    """A file's name without its years and dates."""
+    stem = Path(file).name.split(".")[0]
+    return re.sub(r"[-_ ]*(?<!\d)(19|20)\d\d([-_]?\d\d){0,2}(?!\d)", "", stem).strip("-_ ")
+
+
+def _at(site: Site, station: str, also: set[str]) -> Site:
+    """Only weather belongs to a station: a holiday or a price is the same everywhere."""
+    names = {
+        name: weather_names.at_station(name, station)
+        for name in map(site.roles.measured, site.roles)
+        if (weather_names.kind(name) or name in also) and "{" not in name
+    }
+    renamed, names = site.roles.renamed(names)
+    return replace(site, values=site.values.rename(columns=names), roles=renamed, station=station)

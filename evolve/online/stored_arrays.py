@@ -1,0 +1,52 @@
+"""An array as a field of a stored file: exact, and a fraction of the size of its digits."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pybase64
+from pydantic import PlainSerializer, PlainValidator
+
+from nets.arrays import Floats
+
+
+def _unpacked(value: Any) -> Floats:
+    if isinstance(value, np.ndarray):
+        return value
+    try:
+        array = np.frombuffer(pybase64.b64decode(value["float64"], validate=True), "<f8").reshape(
+            value["shape"]
+        )
+    except (KeyError, TypeError) as error:
+        raise ValueError("an array is malformed") from error
+    return array
+
+
+def _whole(value: Any) -> Floats:
+    array = _unpacked(value)
+    if array is not value and not np.isfinite(array).all():
+        raise ValueError("an array is not finite")
+    return array
+
+
+def _packed(array: Floats) -> dict[str, Any]:
+    return {
+        "shape": array.shape,
+        "float64": pybase64.b64encode(array.astype("<f8").tobytes()).decode(),
+    }
+
+
+def pack_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """With its lists of numbers packed."""
+    return {k: _packed(np.array(v)) if isinstance(v, list) else v for k, v in fields.items()}
+
+
+def unpack_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    return {k: _unpacked(v) if _is_packed(v) else v for k, v in fields.items()}
+
+
+def _is_packed(value: Any) -> bool:
+    return isinstance(value, dict) and "float64" in value
+
+
+Array = Annotated[Floats, PlainValidator(_whole), PlainSerializer(_packed)]
+ArrayWithGaps = Annotated[Floats, PlainValidator(_unpacked), PlainSerializer(_packed)]
