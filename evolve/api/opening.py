@@ -5,16 +5,16 @@ from pathlib import Path
 import pandas as pd
 
 from evolve.api import loading
-from evolve.api.run import FleetRun, Run, finished, of_a_search
+from evolve.api.run import Run, finished_run, refuse_outlook
 from evolve.errors import InputError
-from evolve.fleet.folder import FleetFolder, is_fleet
+from evolve.fleet.folder import FleetFolder
 from evolve.fleet.model_file import FleetFile
-from evolve.runs.folder import RunFolder
+from evolve.runs.folder import RunFolder, is_fleet
 from evolve.runs.warm_start import WarmStart, from_model, from_run
 
 
 def open_run(path: str | Path) -> Run:
-    return FleetRun(path) if is_fleet(Path(path)) else Run(path)
+    return Run(path)
 
 
 def compare(*runs: Run | str | Path) -> pd.DataFrame:
@@ -24,7 +24,7 @@ def compare(*runs: Run | str | Path) -> pd.DataFrame:
     if not runs:
         raise InputError("Name at least one run to compare.")
     paths = [run.path if isinstance(run, Run) else Path(run) for run in runs]
-    return comparing.compare([of_a_search(finished(path)) for path in paths])
+    return comparing.compare([refuse_outlook(finished_run(path)) for path in paths])
 
 
 def warm_starts_at(path: Path) -> dict[str, WarmStart]:

@@ -44,6 +44,8 @@ def outlook(
     changes = (
         DEFAULTS | {f"outlook.{key}": value for key, value in own.items()} | dict(settings or {})
     )
+    if not changes["outlook.months"]:
+        raise InputError("--months must be from 1 to 120.")
     return searches.search(
         source,
         out=out,

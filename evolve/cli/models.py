@@ -41,16 +41,17 @@ def pick(
 ) -> None:
     """Retrain a network on all the data, and save it as one file."""
     from evolve import storage
-    from evolve.fleet.folder import FleetFolder, is_fleet
+    from evolve.fleet.folder import FleetFolder
     from evolve.report import terminal, verdict
     from evolve.runs.folder import RunFolder
+    from evolve.spec import RunKind
 
     if ensemble and rank is not None:
         raise InputError("Give --rank or --ensemble, not both.")
     opened, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
     _require_model_name(out)
     refuse_to_overwrite(out, *(path for name in _RECORDS for path in run.glob(name)))
-    if is_fleet(run):
+    if opened.kind is RunKind.FLEET:
         if as_onnx:
             raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
         fleet = FleetFolder(run)

@@ -3,7 +3,7 @@
 import glob
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,10 +22,9 @@ def log(
     follow: Annotated[bool, typer.Option("--follow", help="Go on until the search ends.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the generation log."""
+    """Print the generation log, with the reason why each stage stopped."""
     from evolve.report import display, terminal
     from evolve.runs.folder import RunFolder
-    from evolve.storage import json_text
 
     folder = RunFolder(run)
     if as_json and not follow:
@@ -33,20 +32,33 @@ def log(
         return
     if not as_json:
         terminal.say(display.LOG_HEADING, "bold", wrap=False)
-    printed = idle = 0
+    printed: list[dict[str, Any]] = []
+    idle = 0
     while True:
         # A run that has only just appeared may not hold its lock yet, so look twice.
         idle = idle + 1 if follow and not folder.has_writer() else 0
-        for record in folder.generations().to_dict("records")[printed:]:
+        records = folder.generations().to_dict("records")
+        for at, record in enumerate(records):
             row = {str(key): value for key, value in record.items()}
-            line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
-            if not (printed or as_json) and row["stage"] == "quick":
-                terminal.say(display.quick_note(row), "dim", stderr=True)
-            terminal.say(line, wrap=False)
-            printed += 1
+            if at >= len(printed):
+                printed.append(row)
+                _print_generation(row, as_json)
+            elif row["stop_reason"] and not printed[at]["stop_reason"]:  # time ran out after it
+                printed[at] = row
+                terminal.say(display.stop_note(row), stderr=True)
         if not follow or idle == 2:
             return
         time.sleep(POLL_SECONDS)
+
+
+def _print_generation(row: dict[str, Any], as_json: bool) -> None:
+    from evolve.report import display, terminal
+    from evolve.storage import json_text
+
+    if not as_json and (note := display.opening_note(row)):
+        terminal.say(note, "dim", stderr=True)
+    line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
+    terminal.say(line, wrap=False)
 
 
 def top(
@@ -130,11 +142,11 @@ def report(
     ] = False,
 ) -> None:
     """Write report.html and the plots again, also for an unfinished run."""
-    from evolve.api.run import FleetRun
     from evolve.report import terminal
+    from evolve.spec import RunKind
 
     opened = evolve.open_run(run)
-    if plots and isinstance(opened, FleetRun):
+    if plots and opened.kind is RunKind.FLEET:
         for each in opened.runs.values():
             each.report()
     terminal.say(str(opened.report()), wrap=False)

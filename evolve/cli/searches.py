@@ -105,9 +105,18 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
 
 
 def conclude(path: Path, as_json: bool) -> None:
-    from evolve.fleet.folder import is_fleet
+    """Print what a finished run found, in the way that suits its kind."""
+    from evolve.spec import RunKind
 
-    (_conclude_fleet if is_fleet(path) else _conclude_run)(path, as_json)
+    run = evolve.open_run(path)
+    if run.kind is RunKind.FLEET:
+        _conclude_fleet(path, as_json)
+    elif as_json:
+        print_json({"run": str(path)} | run.summary)
+    elif run.kind is RunKind.OUTLOOK:
+        _conclude_outlook(path)
+    else:
+        _conclude_series(path)
 
 
 def _conclude_fleet(path: Path, as_json: bool) -> None:
@@ -151,18 +160,12 @@ def _conclude_outlook(path: Path) -> None:
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
 
 
-def _conclude_run(path: Path, as_json: bool) -> None:
+def _conclude_series(path: Path) -> None:
     from evolve.report import tables, terminal, verdict
     from evolve.runs.folder import RunFolder
 
     folder = RunFolder(path)
     summary, spec = evolve.open_run(path).summary, folder.spec
-    if as_json:
-        print_json({"run": str(path)} | summary)
-        return
-    if spec.outlook.months:
-        _conclude_outlook(path)
-        return
     is_study = bool(spec.grid.compare) or spec.train.fitness == "training"
     for name, table in tables.analysis(folder).items():
         few_days = name == "days" and len(table) <= tables.FEW_DAYS and table.shape[1] < 10

@@ -12,14 +12,14 @@ from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem, Retraining, retrain
-from evolve.objective.stages import StageSummary
+from evolve.objective.methods import StageSummary
 from evolve.stats.measures import headline, measures
 
 LINEAR_EPOCHS = 6
 
 
 def gain(
-    problem: Problem, lineage: StageSummary, whole: Timeline, backtest: pd.DataFrame
+    problem: Problem, quick_summary: StageSummary, whole: Timeline, backtest: pd.DataFrame
 ) -> dict[str, Any]:
     """The errors of the fittest linear design at the start and at the end, in percent.
 
@@ -28,8 +28,8 @@ def gain(
     origins = folds.test_origins(whole, problem.plan.test_start)
     rows = np.searchsorted(whole.times[origins], backtest["origin"])
     found = {}
-    for name, design in {"first": lineage.first, "last": lineage.last}.items():
-        score, test = problem.linear_networks(lineage.widest).score(design), np.nan
+    for name, design in {"first": quick_summary.first, "last": quick_summary.last}.items():
+        score, test = problem.linear_networks(quick_summary.with_all_inputs).score(design), np.nan
         if member := retrain(problem, Retraining(design, LINEAR_EPOCHS, seed=0)):
             with np.errstate(over="ignore", invalid="ignore"):
                 forecasts = issue([member], whole, origins)[rows, backtest["lead"] - 1]
@@ -38,9 +38,12 @@ def gain(
     return found
 
 
-def tables(problem: Problem, lineage: StageSummary) -> dict[str, pd.DataFrame]:
+def tables(problem: Problem, quick_summary: StageSummary) -> dict[str, pd.DataFrame]:
     """`cost` is the rise in the winners' quick MSE, in percent, when it is taken from them."""
-    score, winners = problem.linear_networks(lineage.widest).score, lineage.winners
+    score, winners = (
+        problem.linear_networks(quick_summary.with_all_inputs).score,
+        quick_summary.winners,
+    )
     whole = [score(winner).mse for winner in winners]
 
     def cost(groups: Collection[str]) -> float:
@@ -49,7 +52,9 @@ def tables(problem: Problem, lineage: StageSummary) -> dict[str, pd.DataFrame]:
         )
         return 100 * (float(np.mean(list(rises))) - 1)
 
-    family_of = families.classify(problem.plan.inputs(lineage.widest), problem.timeline.roles)
+    family_of = families.classify(
+        problem.plan.inputs(quick_summary.with_all_inputs), problem.timeline.roles
+    )
     groups = pd.DataFrame(
         {
             "input": name,

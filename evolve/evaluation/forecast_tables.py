@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from evolve.evaluation import scores
-from evolve.features.catalogue import Groups
 from evolve.features.dates import WEEKDAYS
+from evolve.features.groups import Groups
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member

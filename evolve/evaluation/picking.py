@@ -11,30 +11,31 @@ from evolve.errors import InputError, counted
 from evolve.evaluation import calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
+from evolve.ga.progress import Progress
 from evolve.models.catching_up import first_memory
 from evolve.models.model_file import ModelFile, StoredMember, provenance
+from evolve.objective.ensemble import HeldOutForecasts, select_ensemble
 from evolve.objective.fitness import Problem, Retraining, retrain
 from evolve.objective.ranking import RankedCandidate
 from evolve.online.screening import Adjustments
 from evolve.runs.folder import RunFolder
-from evolve.runs.held_out import HeldOut
-from evolve.runs.progress import Progress
 from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats
 
 
 def ensemble(
-    folder: RunFolder, held_out: HeldOut, ranked: Sequence[RankedCandidate]
+    folder: RunFolder, held_out: HeldOutForecasts, ranked: Sequence[RankedCandidate]
 ) -> list[RankedCandidate]:
     """The team: from the finalists if there are enough, since theirs are fresh scores."""
     size = folder.spec.forecast.ensemble or 1
-    finalists = sum(standing.trials[0].stage == "final" for standing in ranked)
-    return held_out.team(ranked[:finalists] if finalists >= size else ranked, size)
+    finalists = sum(standing.is_finalist for standing in ranked)
+    considered = ranked[:finalists] if finalists >= size else ranked
+    return select_ensemble(considered, size, held_out, folder.spec.forecast.team)
 
 
 def held_out_forecasts(
     folder: RunFolder,
-    held_out: HeldOut,
+    held_out: HeldOutForecasts,
     team: Sequence[RankedCandidate],
     deadline: float | None = None,
 ) -> list[Floats]:
@@ -52,7 +53,9 @@ def retrained(
     deadline: float | None = None,
 ) -> dict[RankedCandidate, Member]:
     """Each network trained on all of the problem's rows. One that diverges is left out."""
-    order = sorted(set(standings), key=lambda s: (-s.epochs * problem.cost(s.candidate), s.order()))
+    order = sorted(
+        set(standings), key=lambda s: (-s.epochs * problem.cost(s.candidate), s.sort_key())
+    )
     rounds = -(-len(order) // workers.count)
     seconds = None if deadline is None else (deadline - time.time()) / rounds
     tasks = [Retraining(s.candidate, s.epochs, s.trials[0].seed, seconds) for s in order]
@@ -83,7 +86,7 @@ def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) ->
     """One design, or else the ensemble, trained on all the data, the test period included."""
     history = folder.problem()
     with pool.given(history) as workers:
-        held_out = HeldOut(folder, history, workers)
+        held_out = HeldOutForecasts(folder.held_out_path, history, workers)
         team = [single] if single else _tested_ensemble(folder)
         team = team or ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, team)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
-from evolve.objective.genome import GENES, gene_value, group_name
+from evolve.objective.design_space import GENES, gene_label, gene_value
 from evolve.objective.ranking import RankedCandidate
 from evolve.objective.trial import Status, Trial
 from evolve.spec import Spec
+from evolve.spec.search import GRID
 from evolve.stats.significance import anova, duncan
 from nets import Stop
 
@@ -22,7 +23,7 @@ def trial_tables(
 ) -> dict[str, pd.DataFrame]:
     tables = {}
     good = [standing.candidate.inputs for standing in ranked[:GOOD_NETWORKS]]
-    if spec.space.inputs and spec.space.method != "grid":
+    if spec.space.inputs and not spec.space.is_grid_search:
         shares = {
             name: 100 * np.mean([name in held for held in good]) for name in spec.space.inputs
         }
@@ -76,7 +77,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
 
 def _grid_trials(trials: Sequence[Trial]) -> list[Trial]:
     """Its crossed points, without the one try of the whole pool."""
-    grid = [trial for trial in trials if trial.method == "grid" and trial.stage == "search"]
+    grid = [trial for trial in trials if trial.method == GRID and trial.key.is_brief]
     grid = [trial for trial in grid if not trial.candidate.weights]
     return sorted(grid, key=lambda trial: trial.seed)
 
@@ -85,7 +86,7 @@ def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, p
     errors: dict[str, list[float]] = {}
     for trial in grid:
         if np.isfinite(error := trial.error):
-            errors.setdefault(group_name(trial.candidate, axes, spec.space), []).append(error)
+            errors.setdefault(gene_label(trial.candidate, axes, spec.space), []).append(error)
     groups = {name: np.array(values) for name, values in errors.items() if len(values) > 1}
     if not 2 <= len(groups) <= MOST_DUNCAN_GROUPS:
         return {}

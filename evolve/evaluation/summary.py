@@ -10,18 +10,28 @@ from evolve import storage
 from evolve.evaluation import backtest, entrants, evolution, forecast_tables, scores, search_tables
 from evolve.evaluation.backtest import Backtest
 from evolve.evaluation.entrants import Entrants
+from evolve.ga.progress import Progress
 from evolve.objective.fitness import Problem
-from evolve.runs.folder import FORMAT
-from evolve.runs.runner import Runner
+from evolve.runs.budget import Budget
+from evolve.runs.folder import FORMAT, RunFolder
+from evolve.runs.search import LoadSearch, open_search
 from evolve.stats.measures import jadid_fairbairn
+from evolve.workers.pool import Pool
 
 
-def close(runner: Runner) -> None:
-    """A worker runs the backtest, or among many series all would wait for this process."""
-    folder, trials = runner.folder, list(runner.trials.values())
-    runner.progress.phase("Backtesting", 1)
-    ((_, (findings, table, tables)),) = runner.workers.map(
-        _evaluated, [entrants.build_entrants(runner)]
+def search_and_summarise(folder: RunFolder, pool: Pool, progress: Progress, budget: Budget) -> None:
+    """Run or resume a search, and then write its backtest, analysis and summary."""
+    with open_search(folder, pool, progress, budget) as search:
+        search.run()
+        _summarise(search)
+
+
+def _summarise(search: LoadSearch) -> None:
+    # A worker runs the backtest. Otherwise the other series of a fleet would wait for this process.
+    folder, trials = search.folder, search.trials
+    search.progress.phase("Backtesting", 1)
+    ((_, (findings, table, tables)),) = search.workers.map(
+        _evaluated, [entrants.build_entrants(search)]
     )
     tables |= search_tables.trial_tables(trials, folder.ranking(), folder.spec)
     summary = {
@@ -31,7 +41,7 @@ def close(runner: Runner) -> None:
         "method": folder.spec.space.method,
         "settings": folder.extendable_settings(),
         "test_scorings": (folder.last_summary() or {}).get("test_scorings", 0) + 1,
-        "cut_short": sorted(runner.cut_short),
+        "cut_short": sorted(search.cut_short),
         "trials": dict(sorted(Counter(trial.status.value for trial in trials).items())),
     }
     folder.write_table("backtest", table)
@@ -62,10 +72,10 @@ def _evaluated(
         entered.members["best"][0], groups, history
     )
     tables |= forecast_tables.history_tables(history)
-    if lineage := entered.lineage:
+    if quick_summary := entered.quick_summary:
         whole = problem.plan.timeline(entered.series)
-        summary["evolution"] = evolution.gain(problem, lineage, whole, result.table)
-        tables |= evolution.tables(problem, lineage)
+        summary["evolution"] = evolution.gain(problem, quick_summary, whole, result.table)
+        tables |= evolution.tables(problem, quick_summary)
     for contender in result.contenders.values():
         tables |= contender.tables
     return summary, result.table, tables

@@ -1,1 +1,1 @@
-"""A series as columns for networks: the schedule, features, their catalogue, and stations."""
+"""A series becomes the input columns of networks here: the features, and their catalogue."""

@@ -1,106 +1,131 @@
-"""The groups of inputs that a search may choose from. They follow from the data's step."""
+"""The catalogue of every group of inputs that a search may choose from.
 
-from collections.abc import Collection, Sequence
+The standard groups are what a careful person would use, and the grid has them all. The wide pool
+holds many more than any one load needs, for a search that weighs them.
+"""
+
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from evolve.data.series.columns import FROM_HOURS, WEATHER, Role
-from evolve.data.series.step import Step
-from evolve.features import weather_groups, wide_pool
-from evolve.features.dates import WEEKDAYS, Calendar, WorkingDay, waves
-from evolve.features.feature import Feature, is_yearly, lookback
-from evolve.features.known_windows import at_origin, latest_day, recent_level
+from evolve.data.series.columns import WEATHER
+from evolve.features import calendar_groups, column_groups, load_groups, weather_groups
+from evolve.features.feature import is_yearly, lookback
+from evolve.features.groups import Context, Group, Groups, NamedGroups, lags
+from evolve.features.known_windows import latest_day, recent_level
 from evolve.features.schedule import Schedule
 from evolve.features.stations import Quantity, Stations, quantities
 from evolve.features.timeline import Timeline
-from evolve.features.weather_groups import MIDDLE_KNOTS, Named
 from evolve.features.windows import Window
 from nets.arrays import Floats
 
-Groups = dict[str, tuple[Feature, ...]]
+Definition = Callable[[Context], NamedGroups]
+
+# The order of these definitions is the order of the genes, so it affects seeded searches.
+STANDARD: tuple[Definition, ...] = (
+    load_groups.recent_loads,
+    calendar_groups.cycles,
+    column_groups.each_column,
+    calendar_groups.working_days,
+    load_groups.recent_day_parts,
+    weather_groups.day_parts,
+)
+WIDE_POOL: tuple[Definition, ...] = (
+    load_groups.older_loads,
+    calendar_groups.year_in_detail,
+    calendar_groups.named_holidays,
+    load_groups.older_day_parts,
+    weather_groups.smoothed_temperatures,
+    weather_groups.weather_by_temperature,
+)
 
 TREND = "trend (years)"
-"""An outlook's input."""
-OF_THE_HOUR = ("hour", "hour_detail")
-PLAIN_LAGS = ("lags", "midweek_lags", "older_lags", "year_lags")
-"""The groups that `space.lags` takes the place of."""
+"""The name of the input column that an outlook adds."""
+HOUR_GROUPS = ("hour", "hour_detail")
+LAG_GROUPS = ("lags", "midweek_lags", "older_lags", "year_lags")
+"""The groups that `space.lags` replaces."""
 
 
 def divisors(schedule: Schedule) -> dict[str, Window | None]:
-    """What each choice of the `load` gene divides loads by."""
+    """Return what loads are divided by, for each choice of the `load` gene."""
     change = latest_day(schedule, Window(lag=0, statistic="size"))
     return {"level": None, "relative": recent_level(schedule), "change": change, "log": None}
 
 
-def lags(*steps: int, source: str = "load") -> tuple[Feature, ...]:
-    return tuple(Window(source=source, lag=lag) for lag in steps)
-
-
 def standard(timeline: Timeline, blended: bool) -> Groups:
-    """The groups offered by default: those that this much history can teach.
+    """Return the standard groups that are feasible on this history.
 
     If `blended`, columns that measure the same thing at several stations share their groups.
     """
-    step = timeline.schedule.step
-    groups = (
-        _subdaily(timeline.schedule) if step.subdaily else _daily() if step.daily else _coarse(step)
-    )
-    known = quantities(timeline.roles, blended)
-    for name, features in [
-        *_from_columns(timeline, known),
-        *weather_groups.from_hours(timeline, known),
-    ]:
-        groups[f"{name} (column)" if name in groups else name] = features
-    return _teachable(groups, timeline, longest=len(timeline) / 3, years=1)
+    context = Context(timeline, quantities(timeline.roles, blended))
+    groups: Groups = {}
+    for define in STANDARD:
+        for name, group in define(context):
+            groups[f"{name} (column)" if name in groups else name] = group
+    return _feasible(groups.items(), timeline, longest=len(timeline) / 3, years=1)
 
 
-def wide(
-    timeline: Timeline, place: str | None, stations: Stations, shortlist: Collection[str]
+def wide_pool(
+    timeline: Timeline, holiday_place: str | None, stations: Stations, shortlist: Collection[str]
 ) -> tuple[Groups, Groups]:
-    """The further groups for a search that weighs them, and one for each of several stations.
+    """Return the feasible groups of the wide pool, and a group for each of several stations.
 
-    Their weather is the mean of the `shortlist`. `place` is that of --holidays.
+    The pool's weather is the mean of the stations on the `shortlist`.
     """
-    kept = {column for name in shortlist for column in stations[name]}
-    known = quantities(timeline.roles, blended=True)
-    quantity_of = {column: at for at, each in enumerate(known) for column in each.blend}
-    known = [q._replace(blend=tuple(c for c in q.blend if c in kept) or q.blend) for q in known]
-    of_stations = {}
-    for name, columns in stations.items():
-        own = [column for column in columns if timeline.roles[column] in WEATHER]
-        of_stations[name] = wide_pool.of_station(
-            timeline, own, [known[quantity_of[c]] for c in own]
+    listed = {column for name in shortlist for column in stations[name]}
+    narrowed: list[Quantity] = []
+    by_column: dict[str, Quantity] = {}
+    for quantity in quantities(timeline.roles, blended=True):
+        blend = tuple(column for column in quantity.blend if column in listed) or quantity.blend
+        narrowed.append(quantity._replace(blend=blend))
+        by_column |= dict.fromkeys(quantity.blend, narrowed[-1])
+    context = Context(timeline, narrowed, holiday_place)
+    by_station = {
+        station: weather_groups.station_differences(
+            context, [(c, by_column[c]) for c in columns if timeline.roles[c] in WEATHER]
         )
-    groups = dict(wide_pool.groups(timeline, known, place))
+        for station, columns in stations.items()
+    }
+    pool = dict(pair for define in WIDE_POOL for pair in define(context))
     # In a single year, the finer turns of the season cannot be told from that year's accidents.
-    taught = partial(_teachable, timeline=timeline, longest=len(timeline) / 6, years=2)
-    return taught(groups), taught(of_stations)
+    longest, years = len(timeline) / 6, 2
+    return (
+        _feasible(pool.items(), timeline, longest, years),
+        _feasible(by_station.items(), timeline, longest, years),
+    )
 
 
-def _teachable(groups: Groups, timeline: Timeline, longest: float, years: int) -> Groups:
-    """Without what never varies, looks back past `longest`, or is seasonal in too few `years`."""
-    schedule = timeline.schedule
-    if len(timeline) < 0.95 * years * schedule.step.per_year:
-        groups = {name: group for name, group in groups.items() if not any(map(is_yearly, group))}
+def on_request(timeline: Timeline) -> Groups:
+    """Return the groups of the published studies, which a search file must name to use."""
+    context, step = Context(timeline), timeline.schedule.step
+    groups: Groups = {
+        "temperatures": tuple(Window(source=n, lag=0) for n in context.columns("temperature")),
+        "drivers": tuple(Window(source=n, lag=0) for n in context.columns("input")),
+    }
+    if not context.is_coarse:
+        groups["weekday_number"] = calendar_groups.by_name("weekday")
+        groups["working_day"] = (context.working_day(),)
+    if step.subdaily:
+        day = step.per_day
+        around = (lag + shift for lag in range(day, 8 * day, day) for shift in (-1, 0, 1))
+        groups["hour_number"] = calendar_groups.by_name("hour")
+        groups["day_and_week_lags"] = lags(day, 7 * day)
+        groups["daily_multiples"] = lags(*range(day, 21 * day, day))
+        groups["around_daily_multiples"] = lags(1, *around)
+    return groups
 
-    def usable(features: Sequence[Feature]) -> tuple[Feature, ...]:
-        values = replace(timeline).values  # a copy, which forgets them with the group
-        near = (each for each in features if lookback(each, schedule.cycle) <= longest)
-        return tuple(each for each in near if _varies(values(each)))
 
-    kept = {name: usable(features) for name, features in groups.items()}
-    return {name: features for name, features in kept.items() if features}
-
-
-def _varies(values: Floats) -> bool:
-    known = values[np.isfinite(values)]
-    return len(known) > 0 and bool(np.ptp(known) > 0)
+def single_stations(timeline: Timeline) -> Groups:
+    """Return, by column, the inputs that a station has in a design that keeps stations apart."""
+    return dict(weather_groups.single_station_temperatures(Context(timeline)))
 
 
 def without_recent_load(groups: Groups, timeline: Timeline) -> Groups:
-    """For months ahead. The weather at an origin only explained the load there, so it goes too."""
+    """Return the groups that an outlook can use, months before its loads are known.
+
+    The weather at an origin only served to explain the load there, so it is dropped too.
+    """
     kept = {
         name: tuple(feature for feature in group if not timeline.depends_on_origin(feature))
         for name, group in groups.items()
@@ -109,133 +134,24 @@ def without_recent_load(groups: Groups, timeline: Timeline) -> Groups:
     return {name: group for name, group in kept.items() if group}
 
 
-def on_request(timeline: Timeline) -> Groups:
-    """Groups from the published studies, used only where a search file names them."""
-    step, day = timeline.schedule.step, timeline.schedule.step.per_day
-    holidays = _named(timeline, "holiday")
-    groups: Groups = {
-        "temperatures": tuple(
-            Window(source=name, lag=0) for name in _named(timeline, "temperature")
-        ),
-        "drivers": tuple(Window(source=name, lag=0) for name in _named(timeline, "input")),
-    }
-    if step.subdaily or step.daily:
-        groups["weekday_number"] = _calendar("weekday")
-        groups["working_day"] = (WorkingDay(holidays=holidays, weekend=timeline.weekend),)
-    if step.subdaily:
-        around = (lag + shift for lag in range(day, 8 * day, day) for shift in (-1, 0, 1))
-        groups["hour_number"] = _calendar("hour")
-        groups["day_and_week_lags"] = lags(day, 7 * day)
-        groups["daily_multiples"] = lags(*range(day, 21 * day, day))
-        groups["around_daily_multiples"] = lags(1, *around)
-    return groups
+def _feasible(
+    groups: Iterable[tuple[str, Group]], timeline: Timeline, longest: float, years: int
+) -> Groups:
+    """Drop the features that this history cannot train, and the groups that are left empty.
+
+    Those are features that never vary or look back more than `longest` steps, and whole seasonal
+    groups if the history is shorter than `years`.
+    """
+    schedule, feasible = timeline.schedule, {}
+    has_seasons = len(timeline) >= 0.95 * years * schedule.step.per_year
+    for name, group in groups:
+        if has_seasons or not any(map(is_yearly, group)):
+            values = replace(timeline).values  # a copy, whose cache is freed with each group
+            near = (f for f in dict.fromkeys(group) if lookback(f, schedule.cycle) <= longest)
+            feasible[name] = tuple(feature for feature in near if _varies(values(feature)))
+    return {name: group for name, group in feasible.items() if group}
 
 
-def of_each_station(timeline: Timeline) -> Groups:
-    """The few inputs that a station has of its own in a design that keeps them apart."""
-    hours = max(1, timeline.schedule.step.per_day // 6)
-    return {
-        name: weather_groups.with_hinges(
-            timeline, Window(source=name, lag=0, width=hours), MIDDLE_KNOTS[:1]
-        )
-        for name in _named(timeline, "temperature")
-    }
-
-
-def _named(timeline: Timeline, wanted: Role) -> tuple[str, ...]:
-    return tuple(sorted(timeline.roles.named(wanted), key=str.casefold))
-
-
-def _calendar(*names: str) -> tuple[Feature, ...]:
-    return tuple(Calendar(name=name) for name in names)
-
-
-def _subdaily(schedule: Schedule) -> Groups:
-    day = schedule.step.per_day
-
-    def known(lag: int, width: int = 1, statistic: str = "mean") -> Window:
-        return at_origin(schedule, Window(lag=lag, width=width, statistic=statistic))
-
-    def hours_before(*hours: int) -> tuple[Feature, ...]:
-        return tuple(map(known, dict.fromkeys(max(1, each * day // 24) for each in hours)))
-
-    week = Window(lag=0, width=6 if schedule.lead_in else 7, stride=day)
-    return {
-        "lags": (latest_day(schedule, Window(lag=0)), *lags(2 * day, 7 * day)),
-        "last_load": (known(1), known(day + 1)),
-        "recent_mean": (known(1, day),),
-        "recent_range": (known(1, day, "max"), known(1, day, "min")),
-        "midweek_lags": lags(3 * day, 6 * day),
-        "last_hours": hours_before(2, 3),
-        "yesterday": hours_before(6, 12, 18),
-        "week_ago": (known(7 * day + 1), known(7 * day + 1, day)),
-        "usual_load": (latest_day(schedule, week),),
-        "hour": waves("day", 1, 2),
-        "hour_detail": waves("day", 3, 4),
-        "weekday": _calendar(*WEEKDAYS),
-        "season": waves("year", 1),
-        "half_year": waves("year", 2),
-        "year_end": _calendar("year_end", "year_end_week_ago"),
-    }
-
-
-def _daily() -> Groups:
-    return {
-        "lags": lags(1, 2, 7),
-        "midweek_lags": lags(3, 4, 5, 6),
-        "older_lags": lags(8, 14),
-        "recent_mean": (Window(lag=1, width=7),),
-        "weekday": _calendar(*WEEKDAYS),
-        "season": waves("year", 1),
-        "half_year": waves("year", 2),
-        "year_end": _calendar("year_end"),
-    }
-
-
-def _coarse(step: Step) -> Groups:
-    if step.annual:
-        return {"lags": lags(1), "older_lags": lags(2)}
-    year = step.per_year
-    return {
-        "lags": lags(1, 2),
-        "year_lags": lags(year, year + 1),
-        "recent_mean": (Window(lag=1, width=min(year, 12)),),
-        "season": waves("year", 1),
-        "half_year": waves("year", 2) if year > 4 else (),
-    }
-
-
-def _from_columns(timeline: Timeline, known: list[Quantity]) -> Named:
-    schedule = timeline.schedule
-    step, day = schedule.step, schedule.step.per_day
-    coarse = not (step.subdaily or step.daily)
-    for quantity in known:
-        name, role, window = quantity.name, quantity.role, quantity.window
-        if role in (*FROM_HOURS, "forecast", "unsettled"):
-            continue
-        if role == "past":
-            # Far enough back to be known for every step of the horizon, in training as in use.
-            cycles = -(-(schedule.reach - schedule.lead_in) // schedule.cycle)
-            back = cycles * schedule.cycle + schedule.lead_in
-            latest = window(back - schedule.cycle + 1, anchored=True)
-            yield name, (latest, window(-(-back // day) * day)) if step.subdaily else (latest,)
-        elif coarse:
-            yield name, (window(),)
-            if role == "input":
-                yield f"{name}_growth", (window(0, 2, statistic="growth"),)
-        elif role == "holiday":
-            yield name, (window(), window(day))
-            yield f"{name}_around", (window(-day), window(7 * day))
-        elif role == "temperature" and step.subdaily:
-            yield from weather_groups.hourly_temperature(timeline, quantity)
-        elif role == "temperature":
-            yield from weather_groups.daily_temperature(timeline, quantity)
-        elif role in WEATHER and step.subdaily:
-            yield from weather_groups.other_weather(timeline, quantity)
-        else:
-            yield name, (window(),)
-            yield f"{name}_before", (window(day),)
-    if (holidays := _named(timeline, "holiday")) and not coarse:
-        recent = (0, 1, 2, 7) if schedule.gap else (0, 1, 7)
-        working = partial(WorkingDay, holidays=holidays, weekend=timeline.weekend)
-        yield "working_days", (*(working(days_back=back) for back in recent), working(bridge=True))
+def _varies(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) > 0 and bool(np.ptp(known) > 0)

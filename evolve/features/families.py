@@ -1,11 +1,11 @@
-"""The kinds of thing that groups of inputs tell a network, by which many are summed up."""
+"""The families of input groups, by which reports sum up a long list of them."""
 
 from enum import StrEnum
 
 from evolve.data.series.columns import WEATHER, Roles
-from evolve.features.catalogue import Groups
 from evolve.features.dates import Holiday
 from evolve.features.feature import Contrast, Feature, leaves
+from evolve.features.groups import Groups
 from evolve.features.windows import Window
 
 
@@ -20,6 +20,7 @@ class Family(StrEnum):
 
 
 def classify(groups: Groups, roles: Roles) -> dict[str, Family]:
+    """Return each group's family, which is that of its first feature."""
     return {name: _family(group[0], roles) for name, group in groups.items() if group}
 
 
@@ -35,10 +36,6 @@ def _family(feature: Feature, roles: Roles) -> Family:
         return Family.STATIONS
     if role in ("temperature", "weather hours"):
         return Family.TEMPERATURE
-    return (
-        Family.LOADS
-        if role == "load hours"
-        else Family.WEATHER
-        if role in WEATHER
-        else Family.INPUTS
-    )
+    if role == "load hours":
+        return Family.LOADS
+    return Family.WEATHER if role in WEATHER else Family.INPUTS

@@ -74,10 +74,6 @@ class FleetFolder:
             write_record(self.path, self.record)
 
 
-def is_fleet(path: Path) -> bool:
-    return (path / FLEET_RECORD).is_file()
-
-
 def write_record(path: Path, record: FleetRecord) -> None:
     storage.write(path / "search.toml", toml_text(record.settings))
     storage.write(path / FLEET_RECORD, storage.json_text(record.model_dump(mode="json")))

@@ -9,12 +9,11 @@ from evolve.fleet import page as fleet_page
 from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder, write_record
 from evolve.fleet.whole_runs import Fault
+from evolve.ga.progress import Progress
 from evolve.report import page
 from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
-from evolve.runs.progress import Progress
-from evolve.runs.runner import running
 from evolve.runs.warm_start import WarmStart
 from evolve.spec import override
 from evolve.stats.measures import headline
@@ -47,7 +46,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
         unfinished.discard(name)
         fleet.record_outcome(name, result.reason if isinstance(result, Fault) else "")
         progress.advance(1)
-        progress.series(name, "failed" if isinstance(result, Fault) else f"{result:.2f}%")
+        progress.finished(name, "failed" if isinstance(result, Fault) else f"{result:.2f}%")
 
     whole_runs.each(fleet, leaders, pool, _finished, start, done)
     warm_starts |= {n: warm_start.from_run(fleet.run(n)).for_another_series() for n in leaders}
@@ -84,9 +83,7 @@ def _finished(folder: RunFolder, pool: Pool, start: _Start) -> float:
 
 def _search(folder: RunFolder, pool: Pool, start: _Start) -> None:
     # A search that has begun keeps its start, even if its leaders are extended later.
-    has_begun = folder.quick_batches() or any(trial.method != "grid" for trial in folder.trials())
+    has_begun = folder.quick_journal.read() or folder.bred_generations()
     if start.warm_starts and not has_begun:
         folder.change_settings(warm_start.starting_from(folder.spec, start.warm_starts))
-    with running(folder, pool, Progress(), Budget(time.time(), start.seconds)) as runner:
-        runner.run()
-        summary.close(runner)
+    summary.search_and_summarise(folder, pool, Progress(), Budget(time.time(), start.seconds))

@@ -17,10 +17,10 @@ from evolve.data.tables.table import Table, label_key
 from evolve.errors import SERIES_FAULTS, InputError, by_series, listing, reason
 from evolve.fleet.folder import Entry, FleetFolder, FleetRecord, drafted, folder_name, write_record
 from evolve.fleet.model_file import Total
-from evolve.objective.plan import test_time
+from evolve.ga.progress import Progress
+from evolve.objective.planning import test_time
 from evolve.runs import setup, warm_start
 from evolve.runs.folder import Record, first_files
-from evolve.runs.progress import Progress
 from evolve.runs.warm_start import WarmStart
 from evolve.spec import Data, Spec, override
 from evolve.workers.pool import Pool, Workers
@@ -184,7 +184,7 @@ class _Folders:
         """Only designs that were chosen before its own test will do. Without enough, it leads."""
         settings = self.request.spec
         usable = [leader for leader, start in self.leaders.items() if start <= test_start]
-        if len(usable) >= settings.each.first and settings.space.method != "grid":
+        if len(usable) >= settings.each.first and not settings.space.is_grid_search:
             return tuple(usable[: settings.each.first])
         self.leaders[name] = test_start
         return ()

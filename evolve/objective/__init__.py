@@ -1,1 +1,1 @@
-"""What is searched, the methods that propose candidates, and how candidates are scored."""
+"""The load problem as the search engine sees it: a design space, its fitness, and the stages."""

@@ -1,4 +1,7 @@
-"""Scoring a candidate: 1/MSE of its forecasts on the held-out folds. This runs in the workers."""
+"""The tasks that run in the workers: scoring a design on the held-out folds, and retraining it.
+
+A design's fitness is 1/MSE of its forecasts for those folds.
+"""
 
 import math
 import time
@@ -15,8 +18,8 @@ from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import Fold, make_folds
 from evolve.forecast.recipe import Recipe
 from evolve.objective.plan import Plan
-from evolve.objective.quick import LinearNetworks, QuickScore
-from evolve.objective.trial import SMALLEST_MSE, Key, Status
+from evolve.objective.quick_fitness import LinearNetworks, QuickScore
+from evolve.objective.trial import SMALLEST_MSE, Status, TrialKey
 from evolve.spec import Train
 from evolve.stats.measures import measures
 from nets import DivergenceError, Network, Stop
@@ -24,14 +27,14 @@ from nets.arrays import Floats, Integers
 from nets.stopping import Limits
 
 LARGEST_FORECAST = 1e30
-"""Forecasts are stored in float32."""
+"""A larger forecast counts as a divergence, since forecasts are stored in float32."""
 GRACE_SECONDS = 0.5
-"""However late it is, a training that the run cannot do without gets this long."""
+"""A training that the run cannot do without gets this long, even after the time limit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that a worker is given. In a search, the timeline ends before the test period."""
+    """The data that each worker is sent once. In a search, it ends before the test period."""
 
     timeline: Timeline
     plan: Plan
@@ -42,10 +45,12 @@ class Problem:
     def folds(self) -> list[Fold]:
         return make_folds(self.timeline, self.plan.features, self.settings, self.plan.most_origins)
 
-    def linear_networks(self, widest: Candidate) -> LinearNetworks:
-        if widest not in self._linear:
-            self._linear[widest] = LinearNetworks(self.timeline, self.plan, self.settings, widest)
-        return self._linear[widest]
+    def linear_networks(self, with_all_inputs: Candidate) -> LinearNetworks:
+        if with_all_inputs not in self._linear:
+            self._linear[with_all_inputs] = LinearNetworks(
+                self.timeline, self.plan, self.settings, with_all_inputs
+            )
+        return self._linear[with_all_inputs]
 
     @property
     def origins(self) -> Integers:
@@ -56,36 +61,38 @@ class Problem:
         return np.concatenate([fold.actual for fold in self.folds])
 
     def cost(self, candidate: Candidate) -> int:
-        """Grows with the time that a training takes."""
+        """Return the design's number of weights, as a guide to how long it takes to train."""
         inputs = sum(len(self.plan.groups[name]) for name in candidate.inputs)
         return candidate.shape(inputs).size * candidate.blocks
 
 
-class Leader(NamedTuple):
-    """The scores of the best earlier trial, which a clear loser is measured against."""
+class Incumbent(NamedTuple):
+    """The scores of the best earlier trial, against which a new one may be pruned."""
 
     first_fold_mse: float
     mse: float
 
 
 class Scoring(NamedTuple):
-    key: Key
-    leader: Leader | None = None
+    """The task of training and scoring one design."""
+
+    key: TrialKey
+    incumbent: Incumbent | None = None
     seconds: float | None = None
-    """How long it may take. A time of day would mean another moment on another machine."""
+    """The time allowed. It is a duration because a cluster's clocks may disagree."""
     required: bool = False
     """Whether a training that is cut short still counts."""
 
 
 class Score(NamedTuple):
     fields: dict[str, Any]
-    """Of a Trial."""
+    """The fields of the `Trial` that the worker knows."""
     forecasts: Floats | None = None
-    """For all the folds; None if it failed or was dropped."""
+    """The forecasts for all the folds, or None if the trial failed or was pruned."""
 
 
 class QuickScoring(NamedTuple):
-    widest: Candidate
+    with_all_inputs: Candidate
     candidates: list[Candidate]
 
 
@@ -97,7 +104,7 @@ class Retraining(NamedTuple):
 
 
 def score(problem: Problem, task: Scoring) -> Score | None:
-    """None if time ran out."""
+    """Train and score a design on each fold. Return None if time runs out first."""
     started = time.perf_counter()
     if task.seconds is not None and task.seconds <= 0 and not task.required:
         return None
@@ -111,11 +118,11 @@ def score(problem: Problem, task: Scoring) -> Score | None:
 
 
 def score_quickly(problem: Problem, task: QuickScoring) -> list[QuickScore]:
-    return list(map(problem.linear_networks(task.widest).score, task.candidates))
+    return list(map(problem.linear_networks(task.with_all_inputs).score, task.candidates))
 
 
 def retrain(problem: Problem, task: Retraining) -> Member | None:
-    """On every row of the timeline. None if it diverges."""
+    """Train a design on every row of the timeline. Return None if the training diverges."""
     timeline, settings = problem.timeline, problem.settings
     limits = Limits(task.epochs, settings.goal, deadline=_deadline(task.seconds, GRACE_SECONDS))
     recipe, rows = problem.plan.recipe(task.candidate), np.arange(len(timeline))
@@ -145,16 +152,16 @@ def _score(problem: Problem, task: Scoring, deadline: float | None) -> Score | N
             raise DivergenceError("its forecasts grew without bound")
         if len(forecasts) == 1:
             first = fields["first_fold_mse"] = _mse(fold.actual, forecasts[0])
-            bar = problem.settings.prune * (task.leader.first_fold_mse if task.leader else 0)
-            if task.leader and 0 < bar < first and len(problem.folds) > 1:
-                estimate = task.leader.mse * first / task.leader.first_fold_mse
+            bar = problem.settings.prune * (task.incumbent.first_fold_mse if task.incumbent else 0)
+            if task.incumbent and 0 < bar < first and len(problem.folds) > 1:
+                estimate = task.incumbent.mse * first / task.incumbent.first_fold_mse
                 fields |= {"status": Status.PRUNED, "mse": estimate}
                 break
     held_out = None
     if fields["status"] is Status.OK:
-        found = measures(problem.actual, np.concatenate(forecasts))
-        fields |= {name: found[name] for name in ("mape", "wmape") if math.isfinite(found[name])}
-        fields["mse"] = max(found["mse"], SMALLEST_MSE)
+        errors = measures(problem.actual, np.concatenate(forecasts))
+        fields |= {name: errors[name] for name in ("mape", "wmape") if math.isfinite(errors[name])}
+        fields["mse"] = max(errors["mse"], SMALLEST_MSE)
         held_out = (
             np.concatenate(forecasts).clip(-LARGEST_FORECAST, LARGEST_FORECAST).astype(np.float32)
         )
@@ -170,12 +177,12 @@ def _mse(actual: Floats, forecasts: Floats) -> float:
 
 
 def _train_on(
-    problem: Problem, recipe: Recipe, fold: Fold, key: Key, deadline: float | None
+    problem: Problem, recipe: Recipe, fold: Fold, key: TrialKey, deadline: float | None
 ) -> Member:
     settings, candidate = problem.settings, key.candidate
     rows, held_out, epochs = fold.train, fold.held_out, settings.epochs
-    if key.stage == "search":
-        # Only these get far enough in a few epochs for them to say much.
+    if key.is_brief:
+        # Only these trainers get far enough in a few epochs to rank designs.
         if candidate.trainer in ("lm", "lbfgs"):
             epochs = min(epochs, settings.search_epochs or epochs)
         if candidate.kind == "feedforward" and settings.search_rows:
@@ -196,6 +203,6 @@ def _train_on(
 
 
 def _stride(wanted: float, per_day: int) -> int:
-    """The nearest stride that still visits every time of day."""
+    """Return the stride nearest to `wanted` that still visits every time of day."""
     coprime = (n for n in range(1, 2 * math.ceil(wanted) + 12) if math.gcd(n, per_day) == 1)
     return min(coprime, key=lambda n: abs(math.log(n / wanted)))

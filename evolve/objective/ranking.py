@@ -1,4 +1,4 @@
-"""Candidates in order of fitness, from the journal alone."""
+"""Designs in order of fitness, worked out from the journal alone."""
 
 import math
 from collections import defaultdict
@@ -14,12 +14,18 @@ from evolve.spec import Spec
 
 @dataclass(frozen=True)
 class RankedCandidate:
+    """A design with the trials that its rank rests on."""
+
     trials: tuple[Trial, ...]
-    """Those that count for one candidate at one stage, in order of repeat."""
+    """The design's trials in one stage, in order of repeat."""
 
     @property
     def candidate(self) -> Candidate:
         return self.trials[0].candidate
+
+    @property
+    def is_finalist(self) -> bool:
+        return not self.trials[0].key.is_brief
 
     @property
     def mse(self) -> float:
@@ -29,11 +35,13 @@ class RankedCandidate:
     def epochs(self) -> int:
         return max(1, math.ceil(fmean(trial.epochs for trial in self.trials)))
 
-    def order(self) -> tuple[bool, float, int]:
+    def sort_key(self) -> tuple[bool, float, int]:
+        """Order by MSE, with pruned designs last and ties settled by the seed."""
         first = self.trials[0]
         return first.status is Status.PRUNED, self.mse, first.seed
 
     def row(self) -> dict[str, Any]:
+        """Return the design's row in the leaderboard."""
         first = self.trials[0]
         mapes = [trial.mape for trial in self.trials if trial.mape is not None]
         return {
@@ -47,37 +55,31 @@ class RankedCandidate:
         } | self.candidate.model_dump(mode="json")
 
 
-def ranking(
+def final_ranking(
     trials: Sequence[Trial], spec: Spec, method: str, finalists: Sequence[Candidate]
 ) -> list[RankedCandidate]:
-    """Finalists by their second scores, then the rest by their first."""
-    final = _grouped([trial for trial in trials if trial.stage == "final"])
-    again = {
+    """Rank a method's finalists by their full scorings, and then the rest by their brief ones."""
+    final = _by_candidate([trial for trial in trials if not trial.key.is_brief])
+    rescored = {
         candidate: RankedCandidate(final[candidate])
         for candidate in finalists
         if len(final.get(candidate, ())) == spec.train.final_repeats
     }
-    rest = [s for s in searched(trials, spec, method) if s.candidate not in again]
-    sound = [standing for standing in again.values() if math.isfinite(standing.mse)]
-    return sorted(sound, key=RankedCandidate.order) + rest
+    rest = [each for each in search_ranking(trials, spec, method) if each.candidate not in rescored]
+    sound = [each for each in rescored.values() if math.isfinite(each.mse)]
+    return sorted(sound, key=RankedCandidate.sort_key) + rest
 
 
-def places(spec: Spec, method: str) -> int:
-    """A method's finalists. Beside a GA, the grid needs more than two only for an ensemble."""
-    count = spec.train.finalists or 0
-    return min(count, 2) if method != spec.space.method and not spec.grid.ensemble else count
-
-
-def searched(trials: Sequence[Trial], spec: Spec, method: str) -> list[RankedCandidate]:
-    """By their scores in the search stage."""
-    own = [t for t in trials if t.stage == "search" and t.method == method and t.mse is not None]
-    groups = list(_grouped(own).values())
+def search_ranking(trials: Sequence[Trial], spec: Spec, method: str) -> list[RankedCandidate]:
+    """Rank a method's designs by their brief scorings. Those that failed are left out."""
+    scored = [t for t in trials if t.key.is_brief and t.method == method and t.mse is not None]
+    groups = list(_by_candidate(scored).values())
     if spec.grid.keep == "best":
         groups = [(max(group, key=lambda trial: trial.fitness),) for group in groups]
-    return sorted(map(RankedCandidate, groups), key=RankedCandidate.order)
+    return sorted(map(RankedCandidate, groups), key=RankedCandidate.sort_key)
 
 
-def _grouped(trials: Sequence[Trial]) -> dict[Candidate, tuple[Trial, ...]]:
+def _by_candidate(trials: Sequence[Trial]) -> dict[Candidate, tuple[Trial, ...]]:
     groups: dict[Candidate, tuple[Trial, ...]] = defaultdict(tuple)
     for trial in sorted(trials, key=lambda trial: trial.repeat):
         groups[trial.candidate] += (trial,)

@@ -1,4 +1,4 @@
-"""One candidate, trained and scored once."""
+"""The results of scoring designs, as the journals store them."""
 
 import hashlib
 from enum import StrEnum
@@ -9,24 +9,32 @@ from evolve.spec.values import Frozen
 from evolve.stats.measures import headline
 
 SMALLEST_MSE = 1e-100
-"""A perfect fit still needs a finite fitness."""
+"""The floor of an MSE, since a perfect fit still needs a finite fitness."""
 
-Stage = Literal["quick", "search", "final"]
+TrialStage = Literal["search", "final"]
+"""A search trial is trained briefly on a sample. A final trial is trained in full."""
 
 
 class Status(StrEnum):
     OK = "ok"
     PRUNED = "pruned"
-    """Dropped after one fold; its MSE is an estimate."""
+    """The trial was stopped after one fold, so its MSE is an estimate."""
     FAILED = "failed"
 
 
-class Key(NamedTuple):
+class TrialKey(NamedTuple):
+    """What identifies a trial. No two trials of a run have the same key."""
+
     candidate: Candidate
     repeat: int
-    stage: Stage
+    stage: TrialStage
+
+    @property
+    def is_brief(self) -> bool:
+        return self.stage == "search"
 
     def seed(self, run_seed: int) -> int:
+        """Return the seed of the trial's training, which no other trial or worker can affect."""
         # Defaults are left out so that a gene added later does not change the seeds of old runs,
         # and case so that a file with its headers in capitals gives the same search.
         design = self.candidate.model_dump_json(exclude_defaults=True).casefold()
@@ -35,8 +43,10 @@ class Key(NamedTuple):
 
 
 class Trial(Frozen):
+    """One design, trained and scored once on the folds. This is a line of trials.jsonl."""
+
     method: str
-    stage: Stage
+    stage: TrialStage
     generation: int | None
     bits: str
     candidate: Candidate
@@ -51,23 +61,37 @@ class Trial(Frozen):
     first_fold_mse: float | None = None
     epochs: int = 0
     stop: str | None = None
+    """Why most of its networks stopped training."""
     reason: str | None = None
+    """Why it failed, if it did."""
 
     @property
-    def key(self) -> Key:
-        return Key(self.candidate, self.repeat, self.stage)
+    def key(self) -> TrialKey:
+        return TrialKey(self.candidate, self.repeat, self.stage)
 
     @property
     def error(self) -> float:
-        """In percent; NaN if it was not scored on every fold."""
+        """The held-out error in percent, or NaN unless the trial was scored on every fold."""
         return headline({"mape": self.mape, "wmape": self.wmape})
 
 
 class QuickBatch(Frozen):
-    """The quick scorings that were new in one generation."""
+    """The quick scorings that were new in one generation. This is a line of quick.jsonl."""
 
     generation: int
     chromosomes: tuple[str, ...]
-    """In hexadecimal."""
+    """Each chromosome as a hexadecimal number."""
     mse: tuple[float, ...]
     error: tuple[float | None, ...]
+
+
+class QuickTrial(NamedTuple):
+    """One scoring from a `QuickBatch`."""
+
+    generation: int
+    mse: float
+    error: float | None
+
+    @property
+    def fitness(self) -> float:
+        return 1 / self.mse

@@ -12,12 +12,12 @@ from evolve.data.series.findings import Findings
 from evolve.data.series.series import Series
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
+from evolve.ga.progress import Progress
 from evolve.outlooks import backtest, ensembles, paths, periods
 from evolve.outlooks.fitted import MARGIN_DAYS, Fitted
 from evolve.outlooks.setup import OUTSIDE, span
 from evolve.outlooks.weather_years import YEAR_DAYS
 from evolve.runs.folder import FORMAT, RunFolder
-from evolve.runs.progress import Progress
 from evolve.spec.search import Outlook
 from evolve.workers.pool import Pool
 

@@ -8,12 +8,12 @@ from evolve import storage
 from evolve.evaluation import picking
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
+from evolve.ga.progress import Progress
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
 from evolve.online import stored_arrays
 from evolve.runs.folder import FORMAT, RunFolder
-from evolve.runs.progress import Progress
-from evolve.runs.runner import Runner
+from evolve.runs.search import LoadSearch
 from evolve.workers.pool import Pool
 from nets import Network
 from nets.arrays import Floats
@@ -39,19 +39,19 @@ class Team(NamedTuple):
         return [self.trained[each] for each in self.standings if each in self.trained]
 
 
-def chosen(runner: Runner) -> Team:
-    folder, problem = runner.folder, runner.problem
-    standings = picking.ensemble(folder, runner.held_out, folder.ranking())
-    forecasts = np.mean(picking.held_out_forecasts(folder, runner.held_out, standings), axis=0)
+def chosen(search: LoadSearch) -> Team:
+    folder, problem = search.folder, search.problem
+    standings = picking.ensemble(folder, search.held_out, folder.ranking())
+    forecasts = np.mean(picking.held_out_forecasts(folder, search.held_out, standings), axis=0)
     held_out, scored = np.full(folder.plan.test_start, np.nan), np.isfinite(problem.actual)
     held_out[(problem.origins[:, None] + folder.plan.schedule.leads)[scored]] = forecasts[scored]
-    runner.progress.phase("Training the team", 2)
+    search.progress.phase("Training the team", 2)
     path = folder.path / KEPT
     stored = storage.read_versioned(path, "team", FORMAT) if path.exists() else {}
     if stored.get("team") == list(map(_design, standings)):
         before, now = (_opened(folder, standings, each) for each in stored["members"])
         return Team(standings, held_out, before, list(now.values()))
-    trained = picking.retrained(problem, runner.workers, standings, runner.progress)
+    trained = picking.retrained(problem, search.workers, standings, search.progress)
     return Team(standings, held_out, trained, [])
 
 

@@ -1,33 +1,37 @@
 """A running search: a live bar on a terminal, plain lines when piped."""
 
 import math
-from typing import Any
 
 from rich import progress
 
+from evolve.ga.progress import Progress
+from evolve.ga.stopping import Row
 from evolve.report import terminal
-from evolve.runs.progress import Progress
+from evolve.report.stage_words import STAGE_WORDS
 
 LOG_HEADING = (
-    "generation  best fitness  error %  team error %  mean fitness  diversity  trained  "
+    "generation  best fitness  error %  ensemble %  mean fitness  diversity  trained  "
     "stage     best design"
 )
-STAGES = {"quick": "quick", "search": "networks"}
 
 
-def log_line(row: dict[str, Any]) -> str:
-    return (
+def log_line(row: Row) -> str:
+    line = (
         f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {_percent(row['best_error']):>7}  "
-        f"{_percent(row['team_error']):>12}  {row['mean_fitness']:>12.4e}  "
-        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {STAGES[row['stage']]:<8}  {row['best']}"
+        f"{_percent(row['team_error']):>10}  {row['mean_fitness']:>12.4e}  "
+        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {STAGE_WORDS[row['stage']].name:<8}  "
+        f"{row['best']}"
     )
+    return f"{line}  {stop_note(row)}" if row["stop_reason"] else line
 
 
-def quick_note(row: dict[str, Any]) -> str:
-    return (
-        f"The quick stage's fitness is 1/MSE of linear networks on {row['scored_on']}, at some "
-        "hours of the day. Its figures cannot be compared with those of the networks."
-    )
+def stop_note(row: Row) -> str:
+    return f"[stopped: {row['stop_reason']}]"
+
+
+def opening_note(row: Row) -> str:
+    """Return what a reader must know before the log's first line, if there is anything."""
+    return STAGE_WORDS[row["stage"]].note.format_map(row) if row["generation"] == 1 else ""
 
 
 def _percent(error: float) -> str:
@@ -40,7 +44,7 @@ class Display(Progress):
         self._live = self._console.is_terminal
         self._finished = 0
         self._bar = progress.Progress(
-            progress.TextColumn("{task.description:<29}"),
+            progress.TextColumn("{task.description:<31}"),
             progress.BarColumn(bar_width=20),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
@@ -69,18 +73,18 @@ class Display(Progress):
     def advance(self, steps: float) -> None:
         self._bar.advance(self._bar.task_ids[-1], steps)
 
-    def generation(self, row: dict[str, Any]) -> None:
+    def generation(self, row: Row) -> None:
         best = f"generation {row['generation']}: best {_percent(row['best_error'])}%"
         if not math.isnan(row["team_error"]):
-            best += f", team {_percent(row['team_error'])}%"
-        if row["generation"] == 1 and row["stage"] == "quick":
-            self._console.print(quick_note(row), style="dim", soft_wrap=not self._live)
+            best += f", ensemble {_percent(row['team_error'])}%"
+        if note := opening_note(row):
+            self._console.print(note, style="dim", soft_wrap=not self._live)
         self._bar.update(self._bar.task_ids[-1], best=best)
         if not self._live:
             heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)
             terminal.say(heading + log_line(row), stderr=True)
 
-    def series(self, name: str, outcome: str) -> None:
+    def finished(self, name: str, outcome: str) -> None:
         task = self._bar.tasks[-1]
         self._finished += 1
         line = f"{self._finished} of {task.total:.0f}, {name}: {outcome}"

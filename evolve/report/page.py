@@ -115,8 +115,8 @@ def _templates() -> jinja2.Environment:
 
 
 def _search(section: Section, folder: RunFolder, analysis: Tables, unit: str) -> None:
-    log, genes, trials = folder.generations(), folder.table("genes"), folder.trials()
-    bred = folder.spec.space.method != "grid"
+    log, genes, trials = folder.generations(), folder.gene_shares(), folder.trials()
+    bred = not folder.spec.space.is_grid_search
     if log["best_error"].notna().any():
         section.plot("errors", search_plots.errors, log)
     if len(log):

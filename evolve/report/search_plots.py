@@ -11,16 +11,18 @@ from matplotlib.ticker import LogLocator
 from evolve import style
 from evolve.errors import counted
 from evolve.features.families import Family
-from evolve.objective.genome import group_name
+from evolve.objective.design_space import gene_label
 from evolve.objective.trial import Status, Trial
+from evolve.report.stage_words import STAGE_WORDS, StageWords
 from evolve.report.tables import FEW_GROUPS
 from evolve.spec import Spec
+from evolve.spec.search import GRID
 
 MOST_GENE_VALUES = 12
 
 
-def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[bool, pd.DataFrame, Axes]]]:
-    """A panel for each, and whether it is the quick one: their figures do not compare."""
+def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.DataFrame, Axes]]]:
+    """Make a panel for each stage, since the stages' figures cannot be compared."""
     stages = list(log.groupby("stage", sort=False))
     figure = Figure(figsize=(9.6 if len(stages) > 1 else 4.8, 3.2), layout="constrained")
     widths = [max(len(rows), len(log) / 2.5) for _, rows in stages]
@@ -28,32 +30,32 @@ def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[bool, pd.DataFrame,
     for (stage, rows), axes in zip(
         stages, figure.subplots(1, len(stages), squeeze=False, width_ratios=widths)[0], strict=True
     ):
-        of = {"quick": " of the quick stage", "search": " of networks"}[str(stage)]
-        axes.set_xlabel("Generation" + of * (len(stages) > 1))
+        words = STAGE_WORDS[str(stage)]
+        axes.set_xlabel(words.generations if len(stages) > 1 else "Generation")
         style.whole_numbers(axes)
-        panels.append((stage == "quick", rows, axes))
+        panels.append((words, rows, axes))
     return figure, panels
 
 
 def fitness(log: pd.DataFrame, unit: str) -> Figure:
     figure, panels = _by_stage(log)
-    for is_quick, rows, axes in panels:
-        axes.set_ylabel("Quick fitness, 1/MSE" if is_quick else f"Fitness, 1/MSE (1/{unit}²)")
+    for words, rows, axes in panels:
+        axes.set_ylabel(words.fitness.format(unit=unit))
         axes.plot(rows["generation"], rows["best_fitness"], "o-", color=style.BLUE, label="best")
         axes.plot(rows["generation"], rows["mean_fitness"], "s--", color=style.ORANGE, label="mean")
-        axes.yaxis.set_major_formatter("{x:,.5g}" if is_quick else "{x:.3g}")
+        axes.yaxis.set_major_formatter("{x:,.5g}")
         style.legend(axes)
     return figure
 
 
 def errors(log: pd.DataFrame) -> Figure:
     figure, panels = _by_stage(log)
-    for is_quick, rows, axes in panels:
-        axes.set_ylabel("Error on the quick folds (%)" if is_quick else "Held-out error (%)")
-        generations, best = rows["generation"], "best linear design" if is_quick else "best design"
-        axes.plot(generations, rows["best_error"], "o-", color=style.BLUE, label=best)
-        if not is_quick:
-            axes.plot(generations, rows["team_error"], "^-", color=style.GREEN, label="team so far")
+    for words, rows, axes in panels:
+        axes.set_ylabel(words.error)
+        generations, ensemble = rows["generation"], rows["team_error"]
+        axes.plot(generations, rows["best_error"], "o-", color=style.BLUE, label=words.best)
+        if ensemble.notna().any():
+            axes.plot(generations, ensemble, "^-", color=style.GREEN, label="ensemble so far")
         style.legend(axes)
     return figure
 
@@ -97,10 +99,10 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
 
 def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
     figure, axes = style.canvas("Hidden neurons", f"RMSE on the fitness folds ({unit})")
-    scored = [t for t in trials if t.stage == "search" and t.status is Status.OK and t.mse]
+    scored = [t for t in trials if t.key.is_brief and t.status is Status.OK and t.mse]
     groups: dict[str, list[tuple[int, float]]] = {}
-    for trial in sorted(scored, key=lambda trial: (trial.method == "grid", trial.seed)):
-        compared = trial.method == "grid" and group_name(
+    for trial in sorted(scored, key=lambda trial: (trial.method == GRID, trial.seed)):
+        compared = trial.method == GRID and gene_label(
             trial.candidate, spec.grid.compare, spec.space
         )
         label = compared or {"ga": "GA"}.get(trial.method, trial.method)

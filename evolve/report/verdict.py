@@ -13,6 +13,7 @@ from evolve.errors import counted, inflected, listing
 from evolve.features.feature import sources
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
+from evolve.objective.methods import method_names
 from evolve.objective.plan import Plan
 from evolve.report import designs, evolution
 from evolve.runs.folder import RunFolder
@@ -25,14 +26,13 @@ _NAMES = {
     "ensemble": "the ensemble",
     "grid": "the grid's best",
     "grid_ensemble": "the grid's ensemble",
-    "frozen": "itself without the daily correction",
+    "frozen": "the ensemble without its daily correction",
     "naive": "the naive forecast",
     "reference": "the operator's forecast",
     "arima": "ARIMA",
     "arima_outliers": "ARIMA with outliers",
     "double_log": "the double-log regression",
 }
-_SEARCHES = {"ga": "The GA", "random": "Random search", "grid": "The grid"}
 
 
 @dataclass(frozen=True)
@@ -138,10 +138,16 @@ def _finding(summary: dict[str, Any], model: str, against: str) -> str:
     measure, rival = summary["measure"], _NAMES.get(against, against)
     ours, theirs = (summary["test"][name][measure] for name in (model, against))
     figures, subject = f"{ours:.2f}% against {theirs:.2f}%", _NAMES[model].capitalize()
+    if (model, against) == ("ensemble", "frozen"):
+        change = "lowered" if ours < theirs else "did not lower"
+        return (
+            f"The daily correction {change} the ensemble's error: {ours:.2f}% with it, and "
+            f"{theirs:.2f}% without."
+        )
     if ours < theirs:
         return f"{subject} beat {rival} ({figures})."
     if model == summary["deploy"] and against != "frozen":  # it is the search's whole answer
-        subject = _SEARCHES[summary["method"]]
+        subject = method_names(summary["method"]).subject
     return f"{subject} did not beat {rival} ({figures})."
 
 

@@ -1,6 +1,5 @@
 """Sharing out a time limit."""
 
-import time
 from dataclasses import dataclass
 
 CLOSING_SECONDS = 9.0
@@ -18,7 +17,3 @@ class Budget:
         if self.seconds is None:
             return None
         return self.started + SHARES[phase] * max(self.seconds - CLOSING_SECONDS, self.seconds / 3)
-
-
-def seconds_left(deadline: float | None) -> float | None:
-    return None if deadline is None else deadline - time.time()

@@ -1,18 +1,15 @@
 """The run folder."""
 
 import hashlib
-import io
 import shutil
 import uuid
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
@@ -22,19 +19,19 @@ from evolve.errors import InputError
 from evolve.features import families
 from evolve.features.families import Family
 from evolve.forecast.candidate import Candidate
-from evolve.objective import ranking, variety
+from evolve.ga import generation_log
+from evolve.ga.journal import Journal
 from evolve.objective.fitness import Problem
 from evolve.objective.plan import Plan
-from evolve.objective.ranking import RankedCandidate
+from evolve.objective.ranking import RankedCandidate, final_ranking
 from evolve.objective.trial import QuickBatch, Trial
-from evolve.runs import journal
+from evolve.runs import older_formats
 from evolve.shell import command
-from evolve.spec import Spec, search, toml_text, validated
+from evolve.spec import RunKind, Spec, toml_text, validated
+from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
-from nets.arrays import Floats
 
 FORMAT = 3
-SPARE = ".latest"
 FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",
@@ -49,20 +46,6 @@ EXTENDABLE = (
     "forecast.tolerance",
 )
 """The settings that leave every recorded trial valid when they change."""
-GENERATION_COLUMNS = (
-    "generation",
-    "best_fitness",
-    "mean_fitness",
-    "best_mse",
-    "diversity",
-    "trained",
-    "seconds",
-    "best",
-    "best_error",
-    "team_error",
-    "stage",
-    "scored_on",
-)
 
 
 class Record(Frozen):
@@ -88,7 +71,7 @@ class Finalists(Frozen):
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        if (path / FLEET_RECORD).is_file():
+        if is_fleet(path):
             example = next((each.parent for each in sorted(path.glob("*/run.json"))), path)
             raise InputError(
                 f"{path} holds a run for each of its series. Give one of those, such as {example}."
@@ -141,12 +124,20 @@ class RunFolder:
         return families.classify(self.plan.groups, self.record.data.roles)
 
     @property
-    def journal_path(self) -> Path:
-        return self.path / "trials.jsonl"
+    def kind(self) -> RunKind:
+        return self.spec.kind
 
     @property
-    def quick_path(self) -> Path:
-        return self.path / "quick.jsonl"
+    def journal(self) -> Journal[Trial]:
+        return Journal(self.path / "trials.jsonl", Trial)
+
+    @property
+    def quick_journal(self) -> Journal[QuickBatch]:
+        return Journal(self.path / "quick.jsonl", QuickBatch)
+
+    @property
+    def held_out_path(self) -> Path:
+        return self.path / "held-out"
 
     @cached_property
     def series(self) -> Series:
@@ -166,9 +157,8 @@ class RunFolder:
     def writing(self) -> Iterator[None]:
         """Hold the run for one writer, and clear away what a crash left behind."""
         with lock(self.path):
-            journal.repair(self.journal_path, Trial)
-            if self.quick_path.exists():
-                journal.repair(self.quick_path, QuickBatch)
+            self.journal.repair()
+            self.quick_journal.repair()
             for draft in self.path.rglob(".*.tmp"):
                 if draft.is_file():
                     draft.unlink()
@@ -182,7 +172,6 @@ class RunFolder:
             return True
 
     def change_settings(self, spec: Spec) -> None:
-        spec = spec.model_copy(update={"format": search.FORMAT})
         self.record = self.record.model_copy(update={"settings": spec, "format": FORMAT})
         for name, text in self.record.files().items():
             storage.write(self.path / name, text)
@@ -198,66 +187,42 @@ class RunFolder:
         return _extendable(self.spec)
 
     def trials(self) -> list[Trial]:
-        return journal.read(self.journal_path, Trial)
+        return self.journal.read()
 
-    def quick_batches(self) -> list[QuickBatch]:
-        return journal.read(self.quick_path, QuickBatch) if self.quick_path.exists() else []
+    def bred_generations(self) -> set[int]:
+        """Return the generations in which a method other than the grid has trained networks."""
+        return {t.generation for t in self.trials() if t.generation and t.method != GRID}
 
     def ranking(self, method: str | None = None) -> list[RankedCandidate]:
-        """A method's candidates, finalists first; by default, the run's own method's."""
+        """Rank a method's designs, finalists first. The default is the run's own method."""
         method, trials = method or self.spec.space.method, self.trials()
-        if self.spec.forecast.team:
-            finalists = self._finalists().get(method, ())
+        if (path := self.path / "finalists.json").exists():
+            stored = storage.read_versioned(path, "list of finalists", FORMAT)
+            finalists = validated(Finalists, stored, f"{path} is damaged: ").methods.get(method, ())
         else:
-            finalists = tuple(s.candidate for s in variety.finalists(trials, self.spec, method))
-        return ranking.ranking(trials, self.spec, method, finalists)
+            finalists = older_formats.finalists(trials, method)
+        return final_ranking(trials, self.spec, method, finalists)
 
     def record_finalists(self, finalists: dict[str, list[Candidate]]) -> None:
-        """They follow from every trial's forecasts, which a reader should not have to load."""
+        """Store each method's finalists, so that a reader need not load every trial's forecasts."""
         stored = Finalists.model_validate({"methods": finalists}).model_dump(mode="json")
         storage.write(self.path / "finalists.json", storage.json_text(stored, indent=None))
 
-    def _finalists(self) -> dict[str, tuple[Candidate, ...]]:
-        if not (path := self.path / "finalists.json").exists():
-            return {}
-        stored = storage.read_versioned(path, "list of finalists", FORMAT)
-        return validated(Finalists, stored, f"{path} is damaged: ").methods
-
     def table(self, name: str, times: tuple[str, ...] = ()) -> pd.DataFrame:
-        """One of the CSV files; empty if it is not there yet."""
-        for path in (self.path / f"{name}{SPARE}.csv", self.path / f"{name}.csv"):
-            with suppress(FileNotFoundError):
-                return storage.read_csv(path, times)
-        return pd.DataFrame()
-
-    def write_progress(self, name: str, table: pd.DataFrame) -> None:
-        """It never stops a search: while another program holds the file, a spare one stands in."""
-        text, spare = storage.csv_text(table), self.path / f"{name}{SPARE}.csv"
+        """Read one of the run's CSV files. The table is empty if it has not been written yet."""
         try:
-            storage.write(path := self.path / f"{name}.csv", text, patience=0.3)
-            spare.unlink(missing_ok=True)
-        except OSError:
-            warnings.warn(
-                f"{path} cannot be written; if Excel or another program has it open, close it. "
-                f"The search goes on, with that table in {spare.name}.",
-                stacklevel=1,
-            )
-            with suppress(OSError):
-                storage.write(spare, text, patience=0.3)
+            return storage.read_csv(self.path / f"{name}.csv", times)
+        except FileNotFoundError:
+            return pd.DataFrame()
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         storage.write(self.path / f"{name}.csv", storage.csv_text(table))
 
     def generations(self) -> pd.DataFrame:
-        log = self.table("generations")
-        log = log.reindex(columns=list(dict.fromkeys([*log.columns, *GENERATION_COLUMNS])))
-        older = {"stage": "search", "scored_on": "load"}
-        return log.assign(
-            **{
-                name: log[name].astype(object).where(log[name].notna(), value)
-                for name, value in older.items()
-            }
-        )
+        return older_formats.migrate_log(generation_log.read_table(self.path, "generations"))
+
+    def gene_shares(self) -> pd.DataFrame:
+        return generation_log.read_table(self.path, "genes")
 
     def backtest(self) -> pd.DataFrame:
         return self.table("backtest", ("origin", "time"))
@@ -270,17 +235,14 @@ class RunFolder:
         """None until the run has finished under its present settings."""
         return _if_current(self.last_summary(), self.spec)
 
-    def save_held_out(self, seed: int, forecasts: Floats) -> None:
-        buffer = io.BytesIO()
-        np.save(buffer, forecasts.astype(np.float32), allow_pickle=False)
-        storage.write(self.path / "held-out" / f"{seed}.npy", buffer.getvalue())
 
-    def held_out(self, seed: int) -> Floats | None:
-        """A trial's forecasts for the folds, if they were kept and can be read."""
-        try:
-            return np.asarray(np.load(self.path / "held-out" / f"{seed}.npy", allow_pickle=False))
-        except (OSError, ValueError, EOFError):
-            return None
+def run_kind(path: Path) -> RunKind:
+    """Return the kind of the run in a folder, or refuse a folder that holds none."""
+    return RunKind.FLEET if is_fleet(path) else RunFolder(path).kind
+
+
+def is_fleet(path: Path) -> bool:
+    return (path / FLEET_RECORD).is_file()
 
 
 def current_summary(path: Path) -> dict[str, Any] | None:

@@ -16,9 +16,10 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.data.tables import frames
 from evolve.errors import InputError, listing
-from evolve.objective import stages
+from evolve.objective import methods
 from evolve.objective.fitness import Problem
-from evolve.objective.plan import Plan, settle
+from evolve.objective.plan import Plan
+from evolve.objective.planning import make_plan
 from evolve.runs.folder import EXTENDABLE, RunFolder
 from evolve.spec import Spec, load, override
 from evolve.workers.threads import one_thread
@@ -89,7 +90,7 @@ def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
                 f"{key} cannot change within a run, because the trials so far depend on it. "
                 f"Start a new search; resume can set only {listing(EXTENDABLE)}."
             )
-    bred = [t.generation for t in folder.trials() if t.generation and t.method != "grid"]
+    bred = folder.bred_generations()
     reached = max(bred) - min(bred) + 1 if bred else 0
     if spec.ga.generations < reached:
         raise InputError(
@@ -101,8 +102,8 @@ def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
 def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """What would fail later is refused now, before there is a folder."""
     with one_thread():
-        spec, plan = settle(spec, series)
-    stages.check(spec, plan)
+        spec, plan = make_plan(spec, series)
+    methods.check_space(spec, plan)
     _ = Problem(plan.timeline(series).for_training(plan.test_start), plan, spec.train).folds
     return spec, plan
 

@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from evolve.spec import older_formats
-from evolve.spec.search import Spec
+from evolve.spec.search import RunKind, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 LEAST_BLOCK_ROWS = 200
@@ -57,7 +56,7 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
         n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= LEAST_BLOCK_ROWS)
     ]
     defaults["space.load"] = _loads(history)
-    if spec.outlook.months:  # the others are relative to recent loads
+    if spec.kind is RunKind.OUTLOOK:  # the others are relative to recent loads
         defaults["space.load"] = ("log", "level") if history.positive else ("level",)
     # Annual load mostly trends, and only forward folds show whether a network extrapolates.
     defaults["train.fitness"] = "forward" if history.annual else "blocks"
@@ -77,12 +76,12 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults["space.wide"] = (
         bool(weights) and space.stations and max(sizes, default=0) <= LARGEST_WIDE
     )
-    is_quick = defaults["quick.enabled"] = bool(weights) and chooses and space.method != "grid"
+    is_quick = defaults["quick.enabled"] = bool(weights) and chooses and not space.is_grid_search
     defaults["space.by_hours"] = (False, True) if weights else False
     defaults["ga.population"] = 20
     if is_quick and spec.quick.enabled is not False and size == 2:
         defaults |= _LARGE_AFTER_THE_QUICK_STAGE
-    return defaults | (older_formats.by_size(size) if spec.format == 1 else {})
+    return defaults
 
 
 def _loads(history: History) -> tuple[str, ...]:

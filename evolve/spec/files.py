@@ -12,7 +12,8 @@ from pydantic import BaseModel, ValidationError
 
 from evolve import examples
 from evolve.errors import InputError, suggest
-from evolve.spec.search import FORMAT, Season, Spec
+from evolve.spec.older_formats import FORMAT
+from evolve.spec.search import RunKind, Season, Spec
 from evolve.storage import check_format
 
 Settings = TypeVar("Settings", bound=BaseModel)
@@ -83,7 +84,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def toml_text(spec: Spec) -> str:
-    unused = set() if spec.outlook.months else {"outlook"}
+    unused = set() if spec.kind is RunKind.OUTLOOK else {"outlook"}
     return tomli_w.dumps(spec.model_dump(mode="json", exclude_none=True, exclude=unused))
 
 

@@ -1,11 +1,12 @@
 """The settings of a search. None stands for a default that follows from the data."""
 
+from enum import StrEnum
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evolve.spec import older_formats
 from evolve.spec.data import Data
+from evolve.spec.older_formats import FORMAT, migrate
 from evolve.spec.values import (
     DISTINCT,
     LIST,
@@ -30,7 +31,8 @@ from nets.architecture import KINDS
 from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
-FORMAT = 3
+GRID = "grid"
+"""The method that may also run beside another, as its baseline."""
 
 Kind = Annotated[str, one_of(KINDS)]
 Activation = Annotated[str, one_of(ACTIVATIONS)]
@@ -109,7 +111,7 @@ def _rising(weights: tuple[float, ...]) -> tuple[float, ...]:
 class Space(Frozen):
     """The choices for each gene."""
 
-    method: Literal["ga", "grid", "random"] = "ga"
+    method: str = "ga"
     hidden: Neurons | None = None
     blocks: Annotated[Counts, SOME] | None = None
     kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, SOME] = ("feedforward",)
@@ -139,6 +141,11 @@ class Space(Frozen):
         if blocks and max(blocks) > 24:
             raise ValueError("a day has from 1 to 24 blocks")
         return blocks
+
+    @property
+    def is_grid_search(self) -> bool:
+        """Whether the grid is the run's own method, so that nothing evolves."""
+        return self.method == GRID
 
     def choices(self, gene: str) -> tuple[Any, ...]:
         """Once the defaults are settled, every gene has some."""
@@ -249,6 +256,17 @@ class Outlook(Frozen):
     """So many of the latest are searched and trained on."""
 
 
+class RunKind(StrEnum):
+    """What a run is for."""
+
+    SERIES = "series"
+    """A search for the networks that forecast one series each day."""
+    FLEET = "fleet"
+    """A search for each of many series, with a run folder for each."""
+    OUTLOOK = "outlook"
+    """A forecast of the months and years ahead."""
+
+
 class Spec(Frozen):
     format: Count = FORMAT
     data: Data = Field(default_factory=Data)
@@ -263,5 +281,16 @@ class Spec(Frozen):
 
     @model_validator(mode="before")
     @classmethod
-    def _in_its_own_format(cls, tables: Any) -> Any:
-        return older_formats.completed(tables) if isinstance(tables, dict) else tables
+    def _migrated(cls, tables: Any) -> Any:
+        return migrate(tables) if isinstance(tables, dict) else tables
+
+    @property
+    def kind(self) -> RunKind:
+        if self.outlook.months:
+            return RunKind.OUTLOOK
+        return RunKind.FLEET if self.each.series else RunKind.SERIES
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The run's own method, and then the grid if that runs beside it."""
+        return tuple(dict.fromkeys([self.space.method, *([GRID] if self.grid.enabled else [])]))

@@ -12,9 +12,9 @@ import pandas as pd
 import evolve
 from evolve.evaluation import calibration
 from evolve.evaluation.picking import ensemble, held_out_forecasts
+from evolve.objective.ensemble import HeldOutForecasts
 from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
-from evolve.runs.held_out import HeldOut
 from evolve.stats.measures import headline, winkler_score
 from evolve.workers.pool import started
 from tests.benchmarks.boosting import lightgbm_error
@@ -26,7 +26,7 @@ def winkler_against_fixed(run):
     folder, table = RunFolder(run.path), run.backtest.dropna(subset="actual")
     problem, timeline = folder.problem(), folder.plan.timeline(folder.series)
     with started(1) as pool, pool.given(problem) as workers:
-        held_out = HeldOut(folder, problem, workers)
+        held_out = HeldOutForecasts(folder.held_out_path, problem, workers)
         team = ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, team)
     designs = [standing.candidate for standing in team]

@@ -12,7 +12,7 @@ from evolve.features.windows import Window
 from evolve.forecast.engine import Trace, issue
 from evolve.forecast.folds import probe
 from evolve.forecast.folds import test_origins as origins_of
-from evolve.objective.plan import settle
+from evolve.objective.planning import make_plan
 from evolve.spec import Spec, override
 from tests.support import SMALL, WIDE, made_up, onnx_forecast
 
@@ -26,7 +26,7 @@ OPTIONS = {"data.holidays": "US", "data.inputs": "humidity", "forecast.test_step
 def planned(frame, settings=()):
     spec = override(Spec(), OPTIONS | dict(settings))
     series = read(frame, spec.data)
-    plan = settle(spec, series)[1]
+    plan = make_plan(spec, series)[1]
     return plan, plan.timeline(series)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from evolve.objective.quick import FOLDS
+from evolve.objective.quick_fitness import FOLDS
 from evolve.runs.folder import RunFolder
 from tests.support import SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
 

@@ -2,15 +2,15 @@ import random
 
 import numpy as np
 import pytest
+from evolve.objective.genetic import Genetic
 from hypothesis import given
 from hypothesis import strategies as st
 
 import evolve
 import nets
 from evolve.data.reading.reader import read
-from evolve.objective.genetic import Genetic
-from evolve.objective.genome import Gene, Genome
-from evolve.objective.plan import settle
+from evolve.objective.design_space import Gene, Genome
+from evolve.objective.planning import make_plan
 from evolve.spec import GA, Spec, load, override
 from nets import rules
 from tests.support import BRIEF, ROOT, SMALL, WIDE, made_up, outcomes
@@ -19,7 +19,7 @@ DAILY = made_up(500)
 
 
 def genome_of(spec):
-    spec, plan = settle(spec, read(DAILY, spec.data))
+    spec, plan = make_plan(spec, read(DAILY, spec.data))
     return Genome(spec.space, plan, spec.ga.gray)
 
 
@@ -224,7 +224,7 @@ def test_the_default_search_file_spells_out_the_defaults():
     written = load(ROOT / "searches/daily-peak.toml")
     bare = override(Spec(), {"data.source": "example:victoria", "data.daily_peak": True})
     series = read("example:victoria", bare.data)
-    assert settle(written, series) == settle(bare, series)
+    assert make_plan(written, series) == make_plan(bare, series)
 
 
 def test_the_order_and_case_of_columns_change_nothing(search):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from evolve.objective.grid import points
 
 from evolve.data.reading.reader import read
-from evolve.objective.genome import Genome
-from evolve.objective.grid import points
-from evolve.objective.plan import settle
+from evolve.objective.design_space import Genome
+from evolve.objective.planning import make_plan
 from evolve.spec import load
 from tests.support import ROOT, made_up
 
@@ -19,7 +19,7 @@ def path(name):
 
 def genome(name):
     spec = load(path(name))
-    spec, plan = settle(spec, read(spec.data.source, spec.data))
+    spec, plan = make_plan(spec, read(spec.data.source, spec.data))
     return Genome(spec.space, plan), spec
 
 

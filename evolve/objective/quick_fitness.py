@@ -1,4 +1,4 @@
-"""The quick fitness: that of linear networks, from cross-products that are made once.
+"""The quick fitness, which scores linear designs from cross-products that are computed once.
 
 For one block of the day and one fold, with scaled inputs X, targets y, row weights W and a design's
 weights on its inputs D, the network is the ridge regression
@@ -26,7 +26,7 @@ from nets.losses import LOSSES
 from nets.scaling import Scaling
 
 FOLDS, SOLVES, HOURS = 4, 16, 8
-"""Of the blocks of the day, at most so many are scored, each on some of the folds."""
+"""At most `HOURS` blocks of the day are scored, and they share `SOLVES` solves among the folds."""
 LEAST_DECAY = 1e-5
 REWEIGHTINGS = 2
 
@@ -34,25 +34,27 @@ REWEIGHTINGS = 2
 class QuickScore(NamedTuple):
     mse: float
     error: float | None
-    """In percent of the load, with every row counting alike."""
+    """The error in percent of the load, in which every row counts alike."""
 
 
-HOPELESS = QuickScore(1e30, None)
+UNSOLVABLE = QuickScore(1e30, None)
 
 
 def scored_on(candidate: Candidate) -> str:
-    """What its quick MSE is measured on, in words."""
+    """Say in words what a design's quick MSE is measured on."""
     load = {"log": "log load", "level": "load"}.get(candidate.load, "relative load")
     return load + ", with outlying rows weighed down" * (candidate.loss == "robust")
 
 
 class _Solve(NamedTuple):
+    """One fold's normal equations, X'WX and X'Wy, with the inputs of its held-out rows."""
+
     products: Floats
-    pull: Floats
+    xty: Floats
     held_x: Floats
 
 
-class _Held(NamedTuple):
+class _HeldOut(NamedTuple):
     y: Floats
     weights: Floats
     rows: Integers
@@ -60,25 +62,28 @@ class _Held(NamedTuple):
 
 
 class LinearNetworks:
-    def __init__(self, timeline: Timeline, plan: Plan, settings: Train, widest: Candidate) -> None:
-        """`widest` has every group. Candidates may differ from it only in weights and decay."""
-        self._recipe = recipe = plan.recipe(widest)
+    """Scores designs that differ from `with_all_inputs` only in their weights and decay."""
+
+    def __init__(
+        self, timeline: Timeline, plan: Plan, settings: Train, with_all_inputs: Candidate
+    ) -> None:
+        self._recipe = recipe = plan.recipe(with_all_inputs)
         places = {feature: at for at, feature in enumerate(recipe.features)}
         self._columns = {
             name: [places[feature] for feature in group]
-            for name, group in plan.inputs(widest).items()
+            for name, group in plan.inputs(with_all_inputs).items()
         }
         parts = [p for p in recipe.by_block(timeline, np.arange(len(timeline))) if len(p.rows)]
         self._gains = input_gains(parts)
         self._target_gain = Scaling.for_targets(np.concatenate([p.y for p in parts]), -1, 1).gain
         self._solves: list[_Solve] = []
-        self._held: list[_Held] = []
+        self._held: list[_HeldOut] = []
         count = min(HOURS, len(parts))
         each = min(FOLDS, SOLVES // count)
         for turn in range(count):
             part = parts[(2 * turn + 1) * len(parts) // (2 * count)]
             folds = [(turn + n * FOLDS // each) % FOLDS for n in range(each)]
-            self._add(part, folds, widest, settings)
+            self._add(part, folds, with_all_inputs, settings)
         self._y, self._weights, rows, self._centres = map(
             np.concatenate, zip(*self._held, strict=True)
         )
@@ -99,9 +104,9 @@ class LinearNetworks:
             products = solve.products.take(cells)
             products[:: len(used) + 1] += ridge
             square = products.reshape(len(used), -1).T
-            _, weights[used], failed = sposv(square, solve.pull[used], lower=1, overwrite_a=1)
+            _, weights[used], failed = sposv(square, solve.xty[used], lower=1, overwrite_a=1)
             if failed:
-                return HOPELESS
+                return UNSOLVABLE
             outputs.append(solve.held_x @ weights)
         encoded = np.concatenate(outputs) / self._target_gain + self._centres
         mse = float(np.average((encoded - self._y) ** 2, weights=self._weights))
@@ -110,37 +115,44 @@ class LinearNetworks:
         return QuickScore(max(mse, SMALLEST_MSE), error if np.isfinite(error) else None)
 
     def _add(
-        self, part: Examples, folds: Sequence[int], widest: Candidate, settings: Train
+        self, part: Examples, folds: Sequence[int], with_all_inputs: Candidate, settings: Train
     ) -> None:
         stride = max(1, round(len(part.rows) / (settings.search_rows or np.inf)))
         raw, y, rows = (each[::stride] for each in part)
         x = np.column_stack([(raw - raw.mean(axis=0)) * self._gains, np.ones(len(y))])
         targets = (y - y.mean()) * self._target_gain
-        weights = _row_weights(x, targets, widest)
+        weights = _row_weights(x, targets, with_all_inputs)
         weighted = x * weights[:, None]
-        products, pull = weighted.T @ x, weighted.T @ targets
+        products, xty = weighted.T @ x, weighted.T @ targets
         blocks = np.arange(len(y)) * FOLDS // len(y)
         for fold in folds:
             held = blocks == fold
             unused = blocks >= fold if settings.fitness == "forward" else held
             if count := np.sum(~unused):
-                own = (products - weighted[unused].T @ x[unused]) / count
-                own_pull = (pull - weighted[unused].T @ targets[unused]) / count
+                fold_products = (products - weighted[unused].T @ x[unused]) / count
+                fold_xty = (xty - weighted[unused].T @ targets[unused]) / count
                 self._solves.append(
-                    _Solve(*(a.astype(np.float32) for a in (own, own_pull, x[held])))
+                    _Solve(*(a.astype(np.float32) for a in (fold_products, fold_xty, x[held])))
                 )
                 centres = np.full(held.sum(), y.mean())
-                self._held.append(_Held(y[held], weights[held], rows[held], centres))
+                self._held.append(_HeldOut(y[held], weights[held], rows[held], centres))
 
 
-def _row_weights(x: Floats, y: Floats, widest: Candidate) -> Floats:
-    """Least squares with these has the loss's gradient, at each row's error when it is left out."""
-    emphasis = LOSSES[widest.loss].emphasis
+def _row_weights(x: Floats, y: Floats, with_all_inputs: Candidate) -> Floats:
+    """Return the row weights under which least squares mimics the design's loss.
+
+    They come from iterative reweighting, at each row's leave-one-out error.
+    """
+    emphasis = LOSSES[with_all_inputs.loss].emphasis
     weights: Floats = np.ones(len(y))
-    ridge = max(widest.block_decay, LEAST_DECAY) / min(widest.weights) ** 2 * np.eye(x.shape[1])
+    ridge = (
+        max(with_all_inputs.block_decay, LEAST_DECAY)
+        / min(with_all_inputs.weights) ** 2
+        * np.eye(x.shape[1])
+    )
     for _ in range(REWEIGHTINGS):
         weighted = x * (weights / len(y))[:, None]
-        pulls = weighted @ np.linalg.inv(weighted.T @ x + ridge)
-        errors = (y - x @ (y @ pulls)) / np.maximum(1 - np.vecdot(pulls, x), 0.3)
+        influence = weighted @ np.linalg.inv(weighted.T @ x + ridge)
+        errors = (y - x @ (y @ influence)) / np.maximum(1 - np.vecdot(influence, x), 0.3)
         weights = emphasis(errors) ** 2
     return weights

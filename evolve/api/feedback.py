@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
+from evolve.ga.progress import Progress
 from evolve.report import terminal
 from evolve.report.display import Display
-from evolve.runs.progress import Progress
 from evolve.shell import command
 from evolve.workers.backend import WorkersLostError
 
@@ -21,13 +21,14 @@ def resumable(path: Path) -> Iterator[None]:
         raise
 
 
-def watched(show: bool) -> AbstractContextManager[Progress]:
+def progress_display(show: bool) -> AbstractContextManager[Progress]:
     return Display() if show else nullcontext(Progress())
 
 
-def tell(doubts: Iterable[str], show: bool) -> None:
-    for doubt in doubts:
+def warn(messages: Iterable[str], show: bool) -> None:
+    """Print each message on the terminal, or else raise it as a Python warning."""
+    for message in messages:
         if show:
-            terminal.warn(doubt)
+            terminal.warn(message)
         else:
-            warnings.warn(doubt, stacklevel=3)
+            warnings.warn(message, stacklevel=4)

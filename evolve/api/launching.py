@@ -1,0 +1,147 @@
+"""How each kind of run is set up, and how it is brought to its end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from evolve.api import feedback
+from evolve.api.opening import warm_starts_at
+from evolve.api.run import Run, finished_run
+from evolve.data.reading import reader
+from evolve.data.reading.sources import Source
+from evolve.errors import InputError
+from evolve.evaluation import summary
+from evolve.fleet import setup as fleet_setup
+from evolve.ga.progress import Progress
+from evolve.objective.planning import test_time
+from evolve.outlooks import closing, ensembles
+from evolve.outlooks import setup as outlook_setup
+from evolve.outlooks import verdict as outlook_verdict
+from evolve.report import data as data_report
+from evolve.report import terminal, verdict
+from evolve.runs import setup, warm_start
+from evolve.runs.budget import Budget
+from evolve.runs.folder import RunFolder, lock
+from evolve.runs.search import open_search
+from evolve.spec import RunKind, Spec
+from evolve.workers import pool
+from evolve.workers.pool import Pool
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Everything that the caller of `search` asked for."""
+
+    spec: Spec
+    source: Source
+    frames: dict[str, Any]
+    """The `source` and the `weather`, each if it was given as a frame and otherwise None."""
+    like: Path | None
+    out: str | Path | None
+    jobs: int | None
+    scheduler: str | None
+    show: bool
+    """Whether to show progress on the terminal."""
+    started: float
+    """The `time.time()` from which a time limit counts."""
+
+
+def _launch_series(launch: Launch) -> Path:
+    spec, weather = launch.spec, launch.frames["weather"]
+    earlier = {} if launch.like is None else warm_starts_at(launch.like)
+    series = reader.read(
+        launch.source, spec.data, weather, until=partial(test_time, spec)
+    ).history()
+    spec = warm_start.starting_from(spec, warm_start.for_series(earlier, spec.data.target))
+    spec, plan = setup.planned(spec, series)
+    spec, copies = setup.rerunnable(spec, launch.frames)
+    with pool.started(launch.jobs, launch.scheduler) as shared:
+        if launch.show:
+            facts = [*data_report.lines(series), ("Task", verdict.task(series, plan))]
+            terminal.labelled(facts, stderr=True)
+        feedback.warn(setup.doubts(spec, series, plan), launch.show)
+        path = Path(launch.out or setup.new_folder(series.about.name))
+        folder = RunFolder.create(path, spec, plan, series, copies)
+        with feedback.resumable(path), folder.writing():
+            finish(folder, shared, launch.started, launch.show)
+    return path
+
+
+def _launch_fleet(launch: Launch) -> Path:
+    from evolve.fleet import searching  # it loads what draws the plots
+
+    earlier = {} if launch.like is None else warm_starts_at(launch.like)
+    request = fleet_setup.read(launch.spec, launch.source, launch.frames, earlier)
+    with (
+        pool.started(launch.jobs, launch.scheduler) as shared,
+        feedback.progress_display(launch.show) as progress,
+    ):
+        fleet = fleet_setup.create(request, launch.out, shared, progress)
+        del request  # it holds every cell of the files
+        feedback.warn(fleet.record.warnings, launch.show)
+        with feedback.resumable(fleet.path), lock(fleet.path):
+            searching.finish(fleet, shared, progress, launch.started)
+    return fleet.path
+
+
+def _launch_outlook(launch: Launch) -> Path:
+    with pool.started(launch.jobs, launch.scheduler) as shared:
+        folder = _create_outlook(launch)
+        with feedback.resumable(folder.path), folder.writing():
+            finish(folder, shared, launch.started, launch.show)
+    return folder.path
+
+
+def _create_outlook(launch: Launch) -> RunFolder:
+    like = None if launch.like is None else finished_run(launch.like)
+    if like and like.kind is not RunKind.OUTLOOK:
+        raise InputError(
+            f"--like {like.path} is no outlook. Name a folder that evolve outlook made."
+        )
+    if launch.spec.each.series:
+        raise InputError(
+            "An outlook is for one series at a time. Leave --each out, and choose one with "
+            "--target or --where, or their total with --sum."
+        )
+    request = outlook_setup.read(launch.spec, launch.source, launch.frames["weather"], like)
+    spec, copies = setup.rerunnable(request.spec, launch.frames)
+    if launch.show:
+        terminal.labelled(data_report.lines(request.series), stderr=True)
+        if like:
+            terminal.say(
+                f"The designs are those of {like.path}, and no others are tried.", stderr=True
+            )
+    feedback.warn(request.series.about.warnings, launch.show)
+    path = Path(launch.out or setup.new_folder(f"outlook-{request.series.about.name}"))
+    return outlook_setup.create(replace(request, spec=spec), path, copies)
+
+
+LAUNCHERS: dict[RunKind, Callable[[Launch], Path]] = {
+    RunKind.SERIES: _launch_series,
+    RunKind.FLEET: _launch_fleet,
+    RunKind.OUTLOOK: _launch_outlook,
+}
+"""Each makes a run's folder, runs it to its end, and returns its path."""
+
+
+def finish(folder: RunFolder, shared: Pool, started: float, show: bool) -> None:
+    """Do whatever a run of one series or an outlook still lacks, and write its report."""
+    is_outlook = folder.kind is RunKind.OUTLOOK
+    with feedback.progress_display(show) as progress:
+        if folder.summary() is None:
+            complete = _complete_outlook if is_outlook else summary.search_and_summarise
+            complete(folder, shared, progress, Budget(started, folder.spec.train.time_limit))
+        progress.phase("Writing the report", 1)
+        Run(folder.path).report()
+    if is_outlook:
+        feedback.warn(outlook_verdict.caveats(folder, folder.summary() or {}), show)
+
+
+def _complete_outlook(folder: RunFolder, shared: Pool, progress: Progress, budget: Budget) -> None:
+    with open_search(folder, shared, progress, budget) as search:
+        search.run()
+        ensemble = ensembles.chosen(search)
+    del search  # its features and forecasts would double the memory of what follows
+    closing.close(folder, ensemble, shared, progress)

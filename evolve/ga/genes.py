@@ -1,0 +1,69 @@
+"""Genes, and the binary encoding that turns a choice for each gene into a chromosome."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from operator import xor
+from typing import Any
+
+Bits = Sequence[int]
+Choices = dict[str, Any]
+"""A value for each gene, by the gene's name."""
+
+
+@dataclass(frozen=True)
+class Gene:
+    """A named setting with a fixed list of choices.
+
+    Its `width` bits spell a number n, which selects `choices[n * len(choices) // 2**width]`. With
+    three choices, the numbers 0, 1, 2 and 3 select the first, first, second and third. Under Gray
+    coding, neighbouring numbers differ in a single bit.
+    """
+
+    name: str
+    choices: tuple[Any, ...]
+
+    @cached_property
+    def width(self) -> int:
+        """The number of bits that the gene needs, which is 0 if it has only one choice."""
+        return (len(self.choices) - 1).bit_length()
+
+    def decode(self, bits: Bits, gray: bool) -> Any:
+        number = 0
+        for bit in accumulate(bits, xor) if gray else bits:
+            number = 2 * number + bit
+        return self.choices[number * len(self.choices) >> self.width]
+
+    def encode(self, choice: Any, gray: bool) -> list[int]:
+        """Return the bits of the lowest number that selects this choice."""
+        number = -(-(self.choices.index(choice) << self.width) // len(self.choices))
+        if gray:
+            number ^= number >> 1
+        return [number >> place & 1 for place in reversed(range(self.width))]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The layout of a chromosome: the bits of each gene, one gene after another."""
+
+    genes: Sequence[Gene]
+    gray: bool = False
+
+    @property
+    def length(self) -> int:
+        return sum(gene.width for gene in self.genes)
+
+    def decode(self, bits: Bits) -> Choices:
+        ends = accumulate(gene.width for gene in self.genes)
+        return {
+            gene.name: gene.decode(bits[end - gene.width : end], self.gray)
+            for gene, end in zip(self.genes, ends, strict=True)
+        }
+
+    def encode(self, choices: Mapping[str, Any]) -> list[int]:
+        return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]
+
+
+def bit_string(bits: Bits) -> str:
+    return "".join(str(int(bit)) for bit in bits)

@@ -1,0 +1,113 @@
+"""The engine's methods, set up from a search file for the quick stage and the networks' stage."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+from evolve.errors import InputError, suggest
+from evolve.forecast.candidate import Candidate
+from evolve.ga.islands import Islands
+from evolve.ga.method import Method, Settings
+from evolve.ga.methods import METHODS, MethodNames
+from evolve.objective.design_space import DesignSpace
+from evolve.objective.grid_points import grid_points
+from evolve.objective.initial_population import SeededSpace
+from evolve.objective.plan import Plan
+from evolve.spec import GA, Spec
+from evolve.spec.search import GRID
+
+QUICK_ELITE = 2
+"""This many of an island's parents compete with its children."""
+
+
+class StageSummary(NamedTuple):
+    """Where the quick stage began and ended."""
+
+    with_all_inputs: Candidate
+    first: Candidate
+    """The fittest design of the first generation."""
+    last: Candidate
+    """The fittest design of all."""
+    winners: list[Candidate]
+    """The fittest design of each island."""
+
+
+def method_names(method: str) -> MethodNames:
+    """Return what users call the method that `space.method` gives, or refuse an unknown one."""
+    names = {key: entry.names for key, entry in METHODS.items()}
+    names[GRID] = MethodNames("Trial-and-error grid", "The grid")
+    if method not in names:
+        raise InputError(
+            f"space.method = {method!r} is not allowed: there is no such method. "
+            f"{suggest(method, names)}"
+        )
+    return names[method]
+
+
+def design_space(spec: Spec, plan: Plan) -> DesignSpace:
+    return DesignSpace(spec.space, plan, spec.ga.gray)
+
+
+def quick_design_space(spec: Spec, plan: Plan) -> DesignSpace:
+    """Return the space of linear designs in which only the weights of inputs and the decay vary."""
+    space = spec.space
+    unused = ("activation", "trainer", "rate", "momentum")
+    fixed: dict[str, object] = {name: space.choices(name)[:1] for name in unused}
+    fixed |= {
+        "sets": dict(list(space.sets.items())[:1]),
+        "hidden": (0,),
+        "blocks": (max(space.choices("blocks")),),
+        "load": ("log" if "log" in space.choices("load") else space.choices("load")[0],),
+        "kind": ("feedforward",),
+        "output": ("linear",),
+        "shortcut": (True,),
+        "by_hours": (False,),
+        "loss": ("robust" if "robust" in space.loss else "squared",),
+    }
+    return DesignSpace(space.model_copy(update=fixed), plan, spec.ga.gray)
+
+
+def quick_method(spec: Spec, designs: DesignSpace) -> Islands[Candidate]:
+    quick = spec.quick
+    changes = {
+        "population": quick.population,
+        "scaling": quick.scaling,
+        "mutation": min(quick.mutations / designs.encoding.length, 0.5),
+        "elite_share": min(QUICK_ELITE / quick.population, 0.5),
+    }
+    ga, build = spec.ga.model_copy(update=changes), METHODS[spec.space.method].build
+    seeds = (spec.train.seed * quick.islands + number for number in range(quick.islands))
+    return Islands([build(SeededSpace(designs, ga), _settings(ga), seed, ()) for seed in seeds])
+
+
+def summarise_quick_stage(
+    spec: Spec, designs: DesignSpace, islands: Islands[Candidate]
+) -> StageSummary:
+    winners = [proposal.candidate for proposal in islands.winners()[: spec.quick.islands]]
+    first, last = (islands.fittest[at].candidate for at in (0, -1))
+    return StageSummary(designs.with_all_inputs(), first, last, winners)
+
+
+def network_method(
+    spec: Spec, designs: DesignSpace, winners: Sequence[Candidate]
+) -> Method[Candidate]:
+    """Return the method of the networks' stage, which starts from any winners of a quick stage."""
+    space = SeededSpace(designs, spec.ga)
+    initial = space.from_quick_winners(winners) if winners else ()
+    return METHODS[spec.space.method].build(space, _settings(spec.ga), spec.train.seed, initial)
+
+
+def check_space(spec: Spec, plan: Plan) -> None:
+    """Raise InputError for a space or a grid that cannot work."""
+    designs = design_space(spec, plan)
+    if not spec.space.is_grid_search:
+        designs.check(spec.space.hidden or ())
+        SeededSpace(designs, spec.ga).seeded()
+    if GRID in spec.methods:
+        designs.check(spec.grid.hidden or ())
+        grid_points(designs, spec.grid)
+
+
+def _settings(ga: GA) -> Settings:
+    values: dict[str, Any] = {field.name: getattr(ga, field.name) for field in fields(Settings)}
+    return replace(Settings(**values), population=ga.size)

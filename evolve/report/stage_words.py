@@ -1,0 +1,37 @@
+"""The words with which the log and the plots describe each stage of a search."""
+
+from typing import NamedTuple
+
+
+class StageWords(NamedTuple):
+    name: str
+    generations: str
+    """The label of a plot's axis of generations."""
+    fitness: str
+    """The label of an axis of fitness, in which `{unit}` stands for the load's unit."""
+    error: str
+    best: str
+    note: str = ""
+    """A caution that precedes the stage's log. It may name the log's columns in braces."""
+
+
+STAGE_WORDS = {
+    "quick": StageWords(
+        name="quick",
+        generations="Generation of the quick stage",
+        fitness="Quick fitness, 1/MSE",
+        error="Error on the quick folds (%)",
+        best="best linear design",
+        note=(
+            "The quick stage's fitness is 1/MSE of linear networks on {scored_on}, at some "
+            "hours of the day. Its figures cannot be compared with those of the networks."
+        ),
+    ),
+    "search": StageWords(
+        name="networks",
+        generations="Generation of networks",
+        fitness="Fitness, 1/MSE (1/{unit}²)",
+        error="Held-out error (%)",
+        best="best design",
+    ),
+}

@@ -1,0 +1,186 @@
+"""A load search as a sequence of stages, which the engine's runner works through."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from evolve.errors import InputError
+from evolve.forecast.candidate import Candidate
+from evolve.ga.generation_log import GenerationLog
+from evolve.ga.grid import FixedList
+from evolve.ga.method import Proposal
+from evolve.ga.progress import Progress
+from evolve.ga.runner import Runner
+from evolve.ga.stage import Stage
+from evolve.ga.stopping import GenerationLimit, Stall, StoppingRule, StopReason
+from evolve.objective import log_rows, methods
+from evolve.objective.ensemble import HeldOutForecasts, select_ensemble
+from evolve.objective.evaluators import NetworkEvaluator, QuickEvaluator
+from evolve.objective.fitness import Problem
+from evolve.objective.grid_points import grid_search
+from evolve.objective.methods import StageSummary
+from evolve.objective.ranking import RankedCandidate, search_ranking
+from evolve.objective.trial import QuickTrial, Trial
+from evolve.runs.budget import Budget
+from evolve.runs.folder import RunFolder
+from evolve.spec.search import GRID
+from evolve.workers.pool import Pool, Workers
+
+STALL_GAIN = 0.03
+"""A fall in MSE of 3% is about 1.5% of the error, which is as much as a seed's luck."""
+STALL_GENERATIONS = 2
+BASELINE_FINALISTS = 2
+"""A grid that only has to give its best design needs no more finalists than this."""
+
+
+class LoadSearch:
+    """The stages of one run: the quick stage, the networks, the grid, and the finalists."""
+
+    def __init__(
+        self,
+        folder: RunFolder,
+        problem: Problem,
+        workers: Workers[Problem],
+        progress: Progress,
+        budget: Budget,
+    ) -> None:
+        self.folder, self.problem, self.workers = folder, problem, workers
+        self.progress, self.budget = progress, budget
+        self.held_out = HeldOutForecasts(folder.held_out_path, problem, workers)
+        self.cut_short: set[str] = set()
+        """The phases that the time limit ended."""
+        self.quick_summary: StageSummary | None = None
+        self._spec = folder.spec
+        self._designs = methods.design_space(folder.spec, folder.plan)
+        self._runner = Runner(
+            workers, GenerationLog(folder.path, log_rows.LEADING_COLUMNS), progress
+        )
+        self._evaluator = partial(NetworkEvaluator, folder.journal, problem, self.held_out)
+        self._describe = partial(
+            log_rows.describe_network_generation, folder.spec, self._designs, self.held_out
+        )
+
+    @property
+    def trials(self) -> list[Trial]:
+        """Every trial of a network so far, whichever method asked for it."""
+        return list(self._runner.cache(self._evaluator(self._spec.space.method)).values())
+
+    def run(self) -> None:
+        """Run the stages, or finish them if the journals already hold a part."""
+        for name, reason in self._runner.run(self._stages()):
+            if reason is StopReason.TIME_LIMIT:
+                self.cut_short.add(name)
+        if not self.folder.ranking():
+            first = next(trial.reason for trial in self.trials if trial.reason)
+            raise InputError(
+                f"Every training failed; the first said: {first}. Change the settings and search "
+                f"again. The trials are in {self.folder.journal.path}."
+            )
+
+    def _stages(self) -> Iterator[Stage[Candidate, Any]]:
+        """Yield each stage once the one before it has run."""
+        spec = self._spec
+        if spec.space.is_grid_search:
+            yield self._grid_stage(is_main=True)
+        else:
+            winners = (yield from self._quick_stage()) if spec.quick.enabled else []
+            yield self._network_stage(winners)
+            if spec.grid.enabled:
+                yield self._grid_stage(is_main=False)
+        finalists = {method: self._finalists(method) for method in spec.methods}
+        self.folder.record_finalists(
+            {method: [each.candidate for each in ranked] for method, ranked in finalists.items()}
+        )
+        for method, ranked in finalists.items():
+            yield self._final_stage(method, ranked)
+
+    def _quick_stage(self) -> Generator[Stage[Candidate, QuickTrial], None, list[Candidate]]:
+        """Yield the quick stage, and return its designs with the islands' winners first."""
+        spec = self._spec
+        designs = methods.quick_design_space(spec, self.folder.plan)
+        islands = methods.quick_method(spec, designs)
+        began = min(self.folder.bred_generations(), default=None)
+        yield Stage(
+            name="quick",
+            title=f"{methods.method_names(spec.space.method).title}, quick stage",
+            method=islands,
+            evaluator=QuickEvaluator(self.folder.quick_journal, designs.with_all_inputs(), began),
+            generations=spec.quick.generations,
+            stopping_rules=[GenerationLimit(spec.quick.generations)],
+            deadline=self.budget.deadline("quick"),
+            describe=partial(log_rows.describe_quick_generation, designs),
+        )
+        self.quick_summary = methods.summarise_quick_stage(spec, designs, islands)
+        return [proposal.candidate for proposal in islands.winners()]
+
+    def _network_stage(self, winners: Sequence[Candidate]) -> Stage[Candidate, Trial]:
+        spec = self._spec
+        rules: list[StoppingRule] = [GenerationLimit(spec.ga.generations)]
+        if spec.ga.stagnation:
+            rules.append(Stall(("best_mse",), spec.ga.stagnation))
+        if spec.ga.until_stalled:
+            # After a quick stage the inputs are already chosen, so gains come early or not at all.
+            patience = 1 if spec.quick.enabled else STALL_GENERATIONS
+            rules.append(Stall(("best_mse", "ensemble_mse"), patience, STALL_GAIN))
+        return Stage(
+            name="search",
+            title=methods.method_names(spec.space.method).title,
+            method=methods.network_method(spec, self._designs, winners),
+            evaluator=self._evaluator(spec.space.method, prunes=True),
+            generations=spec.ga.generations,
+            stopping_rules=rules,
+            deadline=self.budget.deadline("search" if spec.grid.enabled else "grid"),
+            describe=self._describe,
+        )
+
+    def _grid_stage(self, is_main: bool) -> Stage[Candidate, Trial]:
+        """Return the grid as the run's own search, or as a baseline that stays out of the log."""
+        grid = grid_search(self._designs, self._spec.grid)
+        return Stage(
+            name="search" if is_main else "grid",
+            title=methods.method_names(GRID).title,
+            method=grid,
+            evaluator=self._evaluator(GRID),  # no pruning, since the grid's tables need every fold
+            generations=grid.generations,
+            deadline=self.budget.deadline("grid"),
+            describe=self._describe if is_main else None,
+        )
+
+    def _finalists(self, method: str) -> list[RankedCandidate]:
+        """Return a method's few fittest designs, and then an ensemble of its designs."""
+        spec = self._spec
+        count = spec.train.finalists or 0
+        if method != spec.space.method and not spec.grid.ensemble:
+            count = min(count, BASELINE_FINALISTS)
+        ranked = search_ranking(self.trials, spec, method)
+        fittest = ranked[: max(2, count // 4)]
+        ensemble = select_ensemble(ranked, count, self.held_out, spec.forecast.team)
+        return list(dict.fromkeys([*fittest, *ensemble]))[:count]
+
+    def _final_stage(
+        self, method: str, finalists: Sequence[RankedCandidate]
+    ) -> Stage[Candidate, Trial]:
+        proposals = [
+            Proposal(finalist.candidate, finalist.trials[0].bits, repeat)
+            for finalist in finalists
+            for repeat in range(self._spec.train.final_repeats or 1)
+        ]
+        return Stage(
+            name="final",
+            title=f"{methods.method_names(method).title}, finalists",
+            method=FixedList(proposals),
+            evaluator=self._evaluator(method, "final"),
+            generations=1,
+            deadline=self.budget.deadline("final"),
+        )
+
+
+@contextmanager
+def open_search(
+    folder: RunFolder, pool: Pool, progress: Progress, budget: Budget
+) -> Iterator[LoadSearch]:
+    """Send the run's history to the pool's workers, and give the search that uses them."""
+    problem = folder.problem()
+    with pool.given(problem) as workers:
+        yield LoadSearch(folder, problem, workers, progress, budget)
