@@ -1,1 +1,1 @@
-"""Files and frames become one clean series here, with a record of every repair."""
+"""This package reads files and frames into one clean series, and records every repair."""

@@ -1,1 +1,1 @@
-"""Tables to one clean series, with a list of what was assumed and repaired."""
+"""This package turns tables into one clean series, and lists what was assumed and repaired."""

@@ -1,4 +1,4 @@
-"""The tables behind one series or many: which hold loads, and which weather."""
+"""Open the tables of one or many series, and sort them into loads and weather."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -15,38 +15,45 @@ from evolve.spec import Data
 
 @dataclass(frozen=True, eq=False)
 class Files:
+    """This holds the opened tables of loads and of weather, with the findings from opening them."""
+
     loads: list[Table]
     weather: list[Table]
     findings: Findings
     joined: dict[Hashable, Any] = field(default_factory=dict)
-    """The weather on the clocks that have asked for it of late, since series share clocks."""
+    """This caches the weather for recent time spans, since many series share the same span."""
 
     def with_loads(self, tables: list[Table]) -> "Files":
         return replace(self, loads=tables)
 
 
 def opened(source: Source, data: Data, frame: Source | None, for_model: bool) -> Files:
-    """`frame` is weather given as one. For a model, options that fit no file are set aside."""
+    """Open the load and weather sources, and apply --rename.
+
+    `frame` is weather that was given as a frame. With `for_model`, an option that names a missing
+    column is ignored instead of refused.
+    """
     findings = Findings()
-    given = sources.tables(source, data, findings, "the frame")
-    apart = []
+    loads = sources.open_tables(source, data, findings, "the frame")
+    weather = []
     if frame is not None or data.weather:
-        own = data.model_copy(update={"sheet": None})
-        apart = sources.tables(
-            data.weather if frame is None else frame, own, findings, "the weather frame"
+        weather_options = data.model_copy(update={"sheet": None})
+        weather = sources.open_tables(
+            data.weather if frame is None else frame, weather_options, findings, "the weather frame"
         )
     if not for_model:
-        sources.require_columns(given + apart, list(data.rename), "--rename")
-    given, apart = (
-        [sources.renamed(table, data.rename) for table in each] for each in (given, apart)
+        sources.require_columns(loads + weather, list(data.rename), "--rename")
+    loads, weather = (
+        [sources.rename_columns(table, data.rename) for table in tables]
+        for tables in (loads, weather)
     )
     if not for_model:
-        sources.require_columns(given + apart, list(data.forecast_for.values()), "--forecast-for")
-    return Files(given, apart, findings)
+        sources.require_columns(loads + weather, list(data.forecast_for.values()), "--forecast-for")
+    return Files(loads, weather, findings)
 
 
 def without_strays(files: Files, data: Data, certain: tuple[Table, ...] = ()) -> Files:
-    """Weather that was given as if it were load joins the weather. `certain` tables are loads."""
+    """Move weather tables that were given as loads to the weather. `certain` tables stay loads."""
     strays = [t for t in files.loads if t not in certain and sites.is_weather_table(t, data)]
     if len(strays) == len(files.loads):
         raise InputError(

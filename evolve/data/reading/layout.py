@@ -1,4 +1,4 @@
-"""Which columns hold the time."""
+"""Find the columns of a table that hold the time."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,24 +14,28 @@ SHORT_PARTS = {"yyyy": "year", "mo": "month", "mm": "month", "dy": "day", "dd": 
 
 @dataclass(frozen=True)
 class Layout:
+    """A layout names the columns that together give each row's time."""
+
     stamp: str | None = None
-    """A date, perhaps with a time of day."""
+    """This column holds a date, perhaps with a time of day."""
     parts: dict[str, str] = field(default_factory=dict)
-    """Or else the columns for the year, and perhaps the quarter, month and day."""
-    clock: str | None = None
-    """A time of day, or the number of an hour or a period."""
+    """Without a `stamp`, these columns hold the year and perhaps the quarter, month and day."""
+    time_of_day: str | None = None
+    """This column holds a time of day, or the number of an hour or a period."""
     minute: str | None = None
     wide: tuple[str, ...] = ()
-    """A column of loads for each interval of the day."""
+    """In a table with a row for each day, these columns hold the loads of the day's intervals."""
 
     @property
     def columns(self) -> tuple[str, ...]:
-        named = (self.stamp, *self.parts.values(), self.clock, self.minute)
+        named = (self.stamp, *self.parts.values(), self.time_of_day, self.minute)
         return tuple(name for name in named if name is not None)
 
 
-def find(table: Table, given: tuple[str, ...], taken: set[str], local_first: bool = True) -> Layout:
-    """`given` are the columns named by --time; `taken` are those with another purpose."""
+def find_layout(
+    table: Table, given: tuple[str, ...], taken: set[str], local_first: bool = True
+) -> Layout:
+    """Detect the time columns. `given` are named by --time, and `taken` have another purpose."""
     chosen = [table.column(name, "--time") for name in given]
     free = [name for name in table.columns if name not in taken and name not in chosen]
     dated = [name for name in chosen or free if _holds_dates(table, name, bool(chosen))]
@@ -40,7 +44,9 @@ def find(table: Table, given: tuple[str, ...], taken: set[str], local_first: boo
     parts: dict[str, str] = {}
     if stamp is None:
         parts = _date_parts(table, chosen + free)
-        if not parts and (years := [name for name in chosen or free[:1] if _years(table, name)]):
+        if not parts and (
+            years := [name for name in chosen or free[:1] if _holds_years(table, name)]
+        ):
             parts = {"year": years[0]}
     if stamp is None and not parts:
         place = f"{listing(chosen)} holds no dates" if chosen else "no column of dates was found"
@@ -48,7 +54,7 @@ def find(table: Table, given: tuple[str, ...], taken: set[str], local_first: boo
             f"{table.name}: {place} among {listing(table.columns)}. "
             "Name it with --time, or write dates such as 2014-12-31 18:00."
         )
-    if (stamp and _has_clock(table, stamp)) or (parts and "day" not in parts):
+    if (stamp and _has_times_of_day(table, stamp)) or (parts and "day" not in parts):
         return Layout(stamp, parts)
 
     rest = [name for name in chosen + free if name != stamp and name not in parts.values()]
@@ -56,27 +62,34 @@ def find(table: Table, given: tuple[str, ...], taken: set[str], local_first: boo
     if len(wide) >= 23:
         return Layout(stamp, parts, wide=wide)
     undated = [name for name in rest if name not in dated]
-    clocks = [name for name in undated if _holds_clock(table, name, name in chosen)]
+    time_columns = [name for name in undated if _holds_times_of_day(table, name, name in chosen)]
     dates = [stamp] if stamp else list(parts.values())
-    if not clocks or not (clocks[0] in chosen or _dates_repeat(table, dates)):
+    if not time_columns or not (time_columns[0] in chosen or _dates_repeat(table, dates)):
         return Layout(stamp, parts)
-    clock = min(clocks, key=lambda n: (n not in chosen, "ending" in vocabulary.meanings(n)))
-    minutes = (name for name in rest if name != clock and vocabulary.says_only(name, "minute"))
-    return Layout(stamp, parts, clock, next(minutes, None))
+    time_column = min(
+        time_columns, key=lambda n: (n not in chosen, "ending" in vocabulary.meanings(n))
+    )
+    minutes = (
+        name for name in rest if name != time_column and vocabulary.says_only(name, "minute")
+    )
+    return Layout(stamp, parts, time_column, next(minutes, None))
 
 
 def interval_label(name: str) -> str | None:
-    """The time or the number in a heading such as 00:30, H7 or Hour 24."""
-    if time_text.is_clock(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
+    """Return the time or the number in a heading such as 00:30, H7 or Hour 24, or None."""
+    if time_text.is_time_of_day(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
         return name
     numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)?", name)
     if numbered is None:
         return None
-    of_time = len(numbered[1]) <= 2 or vocabulary.says_only(numbered[1], "hour", "period", "date")
-    return numbered[2] if of_time else None
+    names_time = len(numbered[1]) <= 2 or vocabulary.says_only(
+        numbered[1], "hour", "period", "date"
+    )
+    return numbered[2] if names_time else None
 
 
 def is_local(name: str) -> bool:
+    """Return whether a column's name says that it is in local time."""
     return bool({"local", "lokal", "ortszeit"} & set(vocabulary.words(name)))
 
 
@@ -105,26 +118,26 @@ def _is_written_date(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_serial(text: str) -> bool:
-    """Days since 1900 as spreadsheets count them, or seconds or milliseconds since 1970."""
+    """Return whether the text is a spreadsheet's day number or a Unix time in seconds or ms."""
     return re.fullmatch(r"[1-7]\d{4}([.,]\d+)?|\d{9}|1\d{9}(\d{3})?", text) is not None
 
 
 def _best_stamp(table: Table, dated: list[str], others: list[str], local_first: bool) -> str | None:
-    """Among several: the finest, then local time before UTC, a start before an end, the first."""
+    """Choose among date columns. Prefer fine to coarse, local to UTC, and a start to an end."""
     if len(dated) < 2:
         return next(iter(dated), None)
-    days = {name: len({_day_of(text) for text in table.sample(name)}) for name in dated}
-    hour_apart = any(_holds_clock(table, name, False) for name in others)
+    days = {name: len({_date_part(text) for text in table.sample(name)}) for name in dated}
+    hour_apart = any(_holds_times_of_day(table, name, False) for name in others)
 
     def rank(name: str) -> tuple[bool, ...]:
-        coarse, timed = days[name] < 0.8 * max(days.values()), _has_clock(table, name)
+        coarse, timed = days[name] < 0.8 * max(days.values()), _has_times_of_day(table, name)
         utc = bool({"utc", "gmt", "epoch"} & set(vocabulary.words(name)))
         meanings = vocabulary.meanings(name)
         ending = "ending" in meanings or "endtime" in vocabulary.fold(name)
-        of_the_sun = vocabulary.fold(name).startswith(("sunrise", "sunset"))
+        is_sun_time = vocabulary.fold(name).startswith(("sunrise", "sunset"))
         return (
             coarse,
-            of_the_sun,
+            is_sun_time,
             not (timed or hour_apart),
             utc,
             not timed,
@@ -135,24 +148,27 @@ def _best_stamp(table: Table, dated: list[str], others: list[str], local_first: 
     return min(dated, key=rank)
 
 
-def _day_of(text: str) -> str:
+def _date_part(text: str) -> str:
     if not is_serial(text):
         return time_text.split(text)[0]
     whole = re.split("[.,]", text)[0]
     return whole if len(whole) == 5 else str(int(whole[:10]) // 86400)
 
 
-def _has_clock(table: Table, stamp: str) -> bool:
+def _has_times_of_day(table: Table, stamp: str) -> bool:
+    """Return whether a column of timestamps has more than one time of day."""
     texts = table.sample(stamp) + [str(cell) for cell in table.cells[stamp].iloc[:50]]
     if _mostly([is_serial(text) for text in texts]):
         return any(len(text) > 5 and not text.endswith(".0") for text in texts)
-    clocks = {
-        time_text.parse_clock(time_text.split(text)[1]) for text in texts if time_text.is_date(text)
+    times = {
+        time_text.parse_time_of_day(time_text.split(text)[1])
+        for text in texts
+        if time_text.is_date(text)
     }
-    return len({clock.seconds for clock in clocks if clock}) > 1
+    return len({time.seconds for time in times if time}) > 1
 
 
-def _years(table: Table, name: str) -> bool:
+def _holds_years(table: Table, name: str) -> bool:
     return _mostly([bool(re.fullmatch(r"(1[89]|2[01])\d\d", text)) for text in table.sample(name)])
 
 
@@ -160,18 +176,18 @@ def _date_parts(table: Table, names: list[str]) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in names:
         for part in _PARTS:
-            spoken = vocabulary.says_only(name, part) and part in vocabulary.meanings(name)
-            spoken |= SHORT_PARTS.get(vocabulary.fold(name)) == part
-            if spoken or (part == "day" and vocabulary.fold(name) in ("tanggal", "tgl", "date")):
+            is_named = vocabulary.says_only(name, part) and part in vocabulary.meanings(name)
+            is_named |= SHORT_PARTS.get(vocabulary.fold(name)) == part
+            if is_named or (part == "day" and vocabulary.fold(name) in ("tanggal", "tgl", "date")):
                 parts.setdefault(part, name)
     if "day" in parts and not table.is_numeric(parts["day"]):
         del parts["day"]
     return parts if "year" in parts else {}
 
 
-def _holds_clock(table: Table, name: str, chosen: bool) -> bool:
+def _holds_times_of_day(table: Table, name: str, chosen: bool) -> bool:
     sample = table.sample(name)
-    if _mostly([time_text.is_clock(text) for text in sample]):
+    if _mostly([time_text.is_time_of_day(text) for text in sample]):
         return True
     meanings = vocabulary.meanings(name)
     named = bool(meanings & {"hour", "period", "date"}) and not meanings & {"load", "quantity"}
@@ -180,5 +196,8 @@ def _holds_clock(table: Table, name: str, chosen: bool) -> bool:
 
 
 def _dates_repeat(table: Table, names: list[str]) -> bool:
-    """One row a day is daily data, even if it notes the hour of the peak."""
+    """Return whether dates repeat.
+
+    One row a day is daily data, even if it gives the peak's hour.
+    """
     return bool(table.cells[names].iloc[:100_000].astype(str).duplicated().mean() > 0.3)

@@ -1,4 +1,4 @@
-"""Tables of loads to one frame on a regular clock, whose gaps are not filled yet."""
+"""Read tables of loads into one regularly spaced frame, whose gaps are not yet filled."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,13 +27,19 @@ from nets.arrays import Flags
 
 @dataclass(frozen=True, eq=False)
 class Loads:
+    """This holds the load files' data before weather is joined and gaps are filled.
+
+    `offsets`, `last_reading` and `reached` are as in `Series`.
+    """
+
     name: str
     frame: pd.DataFrame
     roles: Roles
     step: Step
     time_columns: tuple[str, ...]
     unused: tuple[str, ...]
-    settled: dict[str, object]
+    inferred: dict[str, object]
+    """These options were inferred from the files."""
     offsets: "pd.Series[float] | None"
     last_reading: pd.Timestamp
     reached: pd.Timestamp | None
@@ -46,89 +52,94 @@ def read(
     expected: Expected | None,
     findings: Findings,
 ) -> Loads:
-    """`expected` is given when the data is read for a model."""
+    """Read, join and clean the load tables. `expected` is given when reading for a model."""
     model_step, until = (expected.step, expected.until) if expected else (None, None)
-    if model_step and all(map(sources.is_clean, tables)):
+    if model_step and all(map(sources.is_check_output, tables)):
         data = data.model_copy(update={"cumulative": False, "sum": ()})
-    parts = _extracted(tables, data, None if model_step else weather, findings)
-    name = listing((part.table.name for part in parts), 3)
-    settled = {key: value for key, value in parts[0].settled.items() if value is not None}
-    values, roles = _joined(parts)
-    kept = _within(pd.DatetimeIndex(values.index), data, name)
+    extracts = _extract_rows(tables, data, None if model_step else weather, findings)
+    name = listing((extract.table.name for extract in extracts), 3)
+    inferred = {key: value for key, value in extracts[0].inferred.items() if value is not None}
+    values, roles = _concatenate(extracts)
+    kept = _in_requested_period(pd.DatetimeIndex(values.index), data, name)
     values = values[kept]
-    step = regular.infer_step(_read_at(values), name)
-    last = regular.last_in_company(_read_at(values, data.zeros != "missing"), step)
+    step = regular.infer_step(_reading_times(values), name)
+    last = regular.last_connected_time(_reading_times(values, data.zeros != "missing"), step)
     reached = last and step.after(last, not data.cumulative)
     if until is not None:
-        values = _before(values, step.after(until, data.cumulative), step, findings)
-    read_at = _read_at(values)
-    regular.check_span(pd.DatetimeIndex(values.index), step, lambda row: _place(parts, kept, row))
+        values = _drop_late_loads(values, step.after(until, data.cumulative), step, findings)
+    read_at = _reading_times(values)
+    regular.check_span(
+        pd.DatetimeIndex(values.index), step, lambda row: _place(extracts, kept, row)
+    )
     if totals.LABEL in values:
-        values = totals.side_by_side(
-            values, data.parts if model_step else (), name, data.match_case
-        )
-        settled["parts"] = tuple(part.name for part in totals.parts_of(values))
+        values = totals.pivot_parts(values, data.parts if model_step else (), name, data.match_case)
+        inferred["parts"] = tuple(part.name for part in totals.part_keys(values))
     first = _load_columns(values)[0]
     if not values.index.is_unique:
-        labels = parts[0].table.cells[list(parts[0].unused)]
+        labels = extracts[0].table.cells[list(extracts[0].unused)]
         regular.check_single_series(values[first], labels, name)
 
-    if steps := totals.steps_of(values, step):
+    if steps := totals.part_steps(values, step):
         step = totals.shared_step(steps)
-    add_up = partial(totals.added_up, steps=steps, idle=expected.idle if expected else ())
-    values, decided = _as_load(values, step, data, parts[0].timing.moved, add_up, findings)
-    settled |= decided
+    add_up = partial(totals.add_up_parts, steps=steps, idle=expected.idle if expected else ())
+    values, decided = _to_single_load(
+        values, step, data, extracts[0].timing.moved, add_up, findings
+    )
+    inferred |= decided
     values = cleaning.drop_codes(values, roles, findings)
-    frame = regular.on_clock(values, step, findings)
+    frame = regular.regularize(values, step, findings)
     if decided.get("flat", data.flat) == "missing":
         frame = cleaning.drop_stuck(frame, step, findings)
     keeps_hours = model_step and model_step.daily and data.daily_peak
     if model_step and regular.divides(step, model_step) and not keeps_hours:
-        frame = regular.coarsened(frame, step, model_step, data.energy or data.cumulative, findings)
+        frame = regular.coarsen(frame, step, model_step, data.energy or data.cumulative, findings)
         step = model_step
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
     findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
-    frame = cleaning.mend_spikes(frame, step, data.remove_spikes, findings)
+    frame = cleaning.handle_spikes(frame, step, data.remove_spikes, findings)
     meters.warn_if_the_unit_changes(frame["load"], step, findings)
 
-    unused = tuple(dict.fromkeys(column for part in parts for column in part.unused))
-    table = parts[0].table
-    of_weather = [name for name in unused if weather_names.kind(name) and name in table.cells]
-    if hinted := list(filter(table.is_numeric, of_weather)):
+    unused = tuple(dict.fromkeys(column for extract in extracts for column in extract.unused))
+    table = extracts[0].table
+    weather_columns = [
+        name for name in unused if weather_names.weather_role(name) and name in table.cells
+    ]
+    if hinted := list(filter(table.is_numeric, weather_columns)):
         findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
     if not (data.target or data.sum):
-        _warn_of_other_parts(table, str(settled.get("target", "")), unused, findings)
+        _warn_of_other_parts(table, str(inferred.get("target", "")), unused, findings)
     return Loads(
-        name=listing((Path(part.table.name).name for part in parts), 3),
+        name=listing((Path(extract.table.name).name for extract in extracts), 3),
         frame=frame,
         roles=roles,
         step=step,
-        time_columns=parts[0].time_columns,
+        time_columns=extracts[0].time_columns,
         unused=unused,
-        settled=settled,
-        offsets=clocks.offsets_of(parts),
+        inferred=inferred,
+        offsets=clocks.stated_offsets(extracts),
         last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
         reached=reached,
     )
 
 
-def _read_at(values: pd.DataFrame, zeros_too: bool = True) -> pd.DatetimeIndex:
-    found = np.zeros(len(values), bool)
+def _reading_times(values: pd.DataFrame, zeros_too: bool = True) -> pd.DatetimeIndex:
+    """Return the times of the rows that have a load."""
+    has_load = np.zeros(len(values), bool)
     for name in _load_columns(values):
-        found |= np.isfinite(load := values[name].to_numpy()) & (zeros_too | (load != 0))
-    return pd.DatetimeIndex(values.index[found])
+        has_load |= np.isfinite(load := values[name].to_numpy()) & (zeros_too | (load != 0))
+    return pd.DatetimeIndex(values.index[has_load])
 
 
-def _before(
+def _drop_late_loads(
     values: pd.DataFrame, until: pd.Timestamp, step: Step, findings: Findings
 ) -> pd.DataFrame:
-    """Without the loads from then on, and without rows that are dated years away."""
+    """Blank the loads from `until` on, and drop the rows that are dated far from the rest."""
     times = pd.DatetimeIndex(values.index)
-    far, later = regular.strays(times, step), times >= until
-    if not len(_read_at(ignored := values[far | later])) and not far.any():
+    far, later = regular.stray_times(times, step), times >= until
+    if not len(_reading_times(ignored := values[far | later])) and not far.any():
         return values
-    findings.doubt(Kind.MISDATED, _read_at(ignored, zeros_too=False))
+    findings.doubt(Kind.MISDATED, _reading_times(ignored, zeros_too=False))
     values = values.copy()
     values.loc[later, _load_columns(values)] = np.nan
     return values[~far]
@@ -137,39 +148,39 @@ def _before(
 def _warn_of_other_parts(
     table: Table, target: str, unused: tuple[str, ...], findings: Findings
 ) -> None:
-    """One tariff's column may have been taken for the whole load."""
-    unit = units.stated(target)
+    """Warn if unused columns share the load's unit, since it may be only one of several tariffs."""
+    unit = units.find_symbol(target)
     plain = vocabulary.says_only(target, "load", "quantity", "total", "actual")
     if unit is None or (plain and "peak" not in vocabulary.words(target)):
         return
-    alike = [n for n in unused if n in table.cells and units.stated(n) == unit]
+    alike = [n for n in unused if n in table.cells and units.find_symbol(n) == unit]
     if alike := [n for n in alike if table.is_numeric(n) and could_be_load(table, n)]:
         parts = ",".join([target, *alike])
         findings.warn(Kind.OTHER_PARTS, target=target, others=listing(alike), parts=parts)
 
 
-def _extracted(
+def _extract_rows(
     tables: list[Table], data: Data, weather: list[Table] | None, findings: Findings
 ) -> list[Rows]:
-    """In the order of their first times. For a model, `weather` is None."""
-    parts = [
+    """Return each table's rows, ordered by first time. `weather` is None for a model."""
+    extracts = [
         rows.extract(
             table,
-            sources.fitting(table, data, weather),
+            sources.options_for_table(table, data, weather),
             findings,
             needs_load=True,
             any_weather=weather is None,
         )
         for table in tables
     ]
-    return sorted(parts, key=lambda part: part.values.index.min())
+    return sorted(extracts, key=lambda extract: extract.values.index.min())
 
 
 def _load_columns(values: pd.DataFrame) -> list[Any]:
-    return totals.parts_of(values) or ["load"]
+    return totals.part_keys(values) or ["load"]
 
 
-def _as_load(
+def _to_single_load(
     values: pd.DataFrame,
     step: Step,
     data: Data,
@@ -177,63 +188,67 @@ def _as_load(
     add_up: Callable[[pd.DataFrame, Step, Data, Findings], pd.DataFrame],
     findings: Findings,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """One column of loads from whatever the meters gave, and the options that were left to them."""
+    """Reduce registers, parts or energy to one load column. Also return the inferred options."""
     names = _load_columns(values)
     if data.cumulative:
         readings = values[names].mask(values[names].isin(holes.SENTINELS))
-        values = regular.on_clock(values, step, Findings())
-        clock = pd.DatetimeIndex(values.index)
+        values = regular.regularize(values, step, Findings())
+        index = pd.DatetimeIndex(values.index)
         if moved:  # a register is read at the end of such an interval
             readings.index += pd.Timedelta(minutes=step.minutes)
         for name in names:
-            values[name] = meters.differences(readings[name], clock, step, findings)
+            values[name] = meters.differences(readings[name], index, step, findings)
     evidence, decided = findings.evidence, {}
     if names != ["load"]:
-        evidence.parts = _in_order(values[names])
-        decided = deciding.of_parts(evidence.parts, step, data)
+        evidence.parts = _sorted_unique(values[names])
+        decided = deciding.infer_part_options(evidence.parts, step, data)
         values = add_up(values, step, data.model_copy(update=decided), findings)
-    evidence.loads = _in_order(values["load"].dropna().to_frame())
-    decided |= deciding.of_load(evidence.loads["load"], step, data)
+    evidence.loads = _sorted_unique(values["load"].dropna().to_frame())
+    decided |= deciding.infer_load_options(evidence.loads["load"], step, data)
     values = cleaning.drop_false_zeros(values, step, data.model_copy(update=decided), findings)
     if not data.cumulative:
         if not step.months and meters.counts_up(values["load"]):
             findings.warn(Kind.COUNTS_UP)
         if data.energy:
-            values = values.assign(load=meters.per_step(values["load"], step, findings))
+            values = values.assign(load=meters.scale_to_step(values["load"], step, findings))
         else:
             meters.warn_if_energy(values["load"], step, findings)
     return values, decided
 
 
-def _in_order(values: pd.DataFrame) -> pd.DataFrame:
+def _sorted_unique(values: pd.DataFrame) -> pd.DataFrame:
     return (values if values.index.is_unique else values[~values.index.duplicated()]).sort_index()
 
 
-def _joined(parts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
-    """With names that differ only in case made one."""
+def _concatenate(extracts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
+    """Stack the tables' rows, merging columns whose names differ only in case or accents."""
     spelling: dict[str, str] = {}
     roles = Roles()
     frames = []
-    for part in parts:
-        measured = map(part.roles.measured, part.roles)
+    for extract in extracts:
+        measured = map(extract.roles.measured, extract.roles)
         names = {name: spelling.setdefault(vocabulary.fold(name), name) for name in measured}
-        own, names = part.roles.renamed(names if len(set(names.values())) == len(names) else {})
-        roles |= own
+        renamed, names = extract.roles.renamed(
+            names if len(set(names.values())) == len(names) else {}
+        )
+        roles |= renamed
         is_renamed = any(old != new for old, new in names.items())
-        frames.append(part.values.rename(columns=names) if is_renamed else part.values)
+        frames.append(extract.values.rename(columns=names) if is_renamed else extract.values)
     return pd.concat(frames), roles
 
 
-def _place(parts: list[Rows], kept: Flags, row: int) -> str:
+def _place(extracts: list[Rows], kept: Flags, row: int) -> str:
+    """Describe where a row of the stacked and filtered values is in its file."""
     row = int(np.flatnonzero(kept)[row])
-    for part in parts:
-        if row < len(part.values):
+    for extract in extracts:
+        if row < len(extract.values):
             break
-        row -= len(part.values)
-    return part.place(row)
+        row -= len(extract.values)
+    return extract.place(row)
 
 
-def _within(times: pd.DatetimeIndex, data: Data, name: str) -> Flags:
+def _in_requested_period(times: pd.DatetimeIndex, data: Data, name: str) -> Flags:
+    """Flag the times between --start and --end."""
     kept = np.ones(len(times), bool)
     if data.start is not None:
         kept &= times >= pd.Timestamp(data.start)

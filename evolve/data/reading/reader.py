@@ -1,4 +1,4 @@
-"""The way from sources to a clean series."""
+"""Read sources into a clean series. This module is the entry point of the package."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -15,14 +15,14 @@ from evolve.data.series.columns import WEATHER, Column, Roles
 from evolve.data.series.findings import Evidence, Findings, Kind
 from evolve.data.series.series import About, Series
 from evolve.data.series.step import DAY, Step
-from evolve.data.weather import clocks, for_series, joining, matching
+from evolve.data.weather import clocks, joining, matching, series_inputs
 from evolve.data.weather.joining import Inputs
 from evolve.data.weather.matching import Expected
 from evolve.errors import InputError
 from evolve.spec import Data, DataOptions
 
 Until = Callable[[Series], pd.Timestamp]
-"""Gives the time from which a series has no say in how it is read."""
+"""This function returns the time from which a series' data must not affect inferred options."""
 
 
 def read(
@@ -32,7 +32,7 @@ def read(
     expected: Expected | None = None,
     until: Until | None = None,
 ) -> Series:
-    """`frame` is weather given as one."""
+    """Open the sources and return their clean series. `frame` is weather given as a frame."""
     data = sources.with_example_options(source, data)
     given = files.opened(source, data, frame, for_model=expected is not None)
     return series_of(files.without_strays(given, data), data, expected, until)
@@ -41,51 +41,58 @@ def read(
 def series_of(
     given: Files, data: Data, expected: Expected | None = None, until: Until | None = None
 ) -> Series:
-    """A model brings its decisions along. Any other reading makes them, and may then start over."""
-    series, evidence = _as_told(given, data, expected)
+    """Build the clean series from opened files.
+
+    A model (`expected`) brings its own options. Otherwise the open options are inferred from a
+    first pass, and the series is built again if they would change it.
+    """
+    series, evidence = _build_with_options(given, data, expected)
     if expected:
         return series
-    decided = deciding.of_history(series, evidence, data, until and until(series))
+    decided = deciding.infer_options(series, evidence, data, until and until(series))
     applied = series.about.options
     changed = {name for name, value in decided.items() if getattr(applied, name) != value}
     if changed - {"weekend", "units", "weather_units", "in_tenths"}:
-        return _as_told(given, data.model_copy(update=decided), None)[0]
+        return _build_with_options(given, data.model_copy(update=decided), None)[0]
     about = series.about.model_copy(update={"options": applied.model_copy(update=decided)})
     return replace(series, about=about)
 
 
-def _as_told(given: Files, data: Data, expected: Expected | None) -> tuple[Series, Evidence]:
+def _build_with_options(
+    given: Files, data: Data, expected: Expected | None
+) -> tuple[Series, Evidence]:
+    """Build the series in one pass with the options as they stand, and return its evidence too."""
     findings = Findings()
     findings.add(given.findings)
-    found = loads.read(given.loads, data, given.weather, expected, findings)
-    inputs, step = Inputs(found.frame, found.roles, {}), found.step
+    load_data = loads.read(given.loads, data, given.weather, expected, findings)
+    inputs, step = Inputs(load_data.frame, load_data.roles, {}), load_data.step
     if data.daily_peak:
-        inputs, step = _daily_peaks(inputs, found, data, findings), Step(minutes=DAY)
-    unused = found.unused
+        inputs, step = _daily_peaks(inputs, load_data, data, findings), Step(minutes=DAY)
+    unused = load_data.unused
     if given.weather:
         span = (inputs.frame.index[0], inputs.frame.index[-1])
-        clock = clocks.LoadClock(data.timezone, found.offsets, span)
+        clock = clocks.LoadClock(data.timezone, load_data.offsets, span)
         units = {"weather_units": findings.evidence.weather_units | data.weather_units}
-        joined = for_series.shared(
-            given, data.model_copy(update=units), clock, (step, found.step), expected
+        joined = series_inputs.cached_weather(
+            given, data.model_copy(update=units), clock, (step, load_data.step), expected
         )
         findings.add(joined.findings)
-        inputs, unused = for_series.added(inputs, joined.inputs), unused + joined.unused
+        inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
     if expected:
-        inputs = matching.matched(inputs, expected.roles, findings)
+        inputs = matching.match_inputs(inputs, expected.roles, findings)
     else:
         inputs, dropped = _without_sparse(inputs, data, findings)
         unused += dropped
     if given.weather:
-        inputs = joining.with_neighbours(inputs, findings)
-    table, roles = _finished(inputs, step, data, findings)
+        inputs = joining.fill_from_neighbours(inputs, findings)
+    table, roles = _finish_frame(inputs, step, data, findings)
 
     about = About(
-        name=found.name,
+        name=load_data.name,
         step=step,
-        source_step=found.step,
-        options=data.options().model_copy(update=found.settled),
-        time_columns=found.time_columns,
+        source_step=load_data.step,
+        options=data.options().model_copy(update=load_data.inferred),
+        time_columns=load_data.time_columns,
         roles=roles,
         joined=tuple(name for name in roles if name in inputs.files),
         has_future=_has_future(table, roles, step),
@@ -97,33 +104,43 @@ def _as_told(given: Files, data: Data, expected: Expected | None) -> tuple[Serie
         thrown_out=tuple(findings.thrown_out),
     )
     columns = ["load", *roles, *filter(table.__contains__, ["reference"]), "filled"]
-    reading = (tuple(findings.doubts), tuple(findings.warnings), found.last_reading, found.offsets)
+    reading = (
+        tuple(findings.doubts),
+        tuple(findings.warnings),
+        load_data.last_reading,
+        load_data.offsets,
+    )
     frame = table if table.columns.tolist() == columns else table[columns]
     frame, earlier = frame.rename_axis("time"), findings.evidence.earlier
-    if step != found.step and len(earlier):
-        earlier = peaks.daily_inputs(earlier, found.roles, found.step)[0]
-    return Series(frame, about, *reading, found.reached, earlier), findings.evidence
+    if step != load_data.step and len(earlier):
+        earlier = peaks.daily_inputs(earlier, load_data.roles, load_data.step)[0]
+    return Series(frame, about, *reading, load_data.reached, earlier), findings.evidence
 
 
 def with_all_inputs(given: Files, data: Data, series: Series, until: pd.Timestamp) -> pd.DataFrame:
-    """The series' frame, from its earliest input to `until` or its last."""
+    """Return the series' frame with the inputs that lie outside the span of its loads.
+
+    The rows run from the earliest input to `until` or the end of the series, whichever is later.
+    """
     step, about, parts = series.step, series.about, [series.frame]
     parts += [series.earlier] if series.earlier is not None and len(series.earlier) else []
     sites = []
     if given.weather:
         where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
         options = about.options.model_copy(update={"where": where, "stamps": None})
-        load = clocks.LoadClock(data.timezone, series.offsets, (series.times[0], series.times[-1]))
-        sites = for_series.sites_of(given.weather, options, load, None, Findings())
-    spans = [each.index for each in (*parts, *(site.values for site in sites))]
+        load_clock = clocks.LoadClock(
+            data.timezone, series.offsets, (series.times[0], series.times[-1])
+        )
+        sites = series_inputs.read_sites(given.weather, options, load_clock, None, Findings())
+    spans = [piece.index for piece in (*parts, *(site.values for site in sites))]
     first = step.after(series.times[0], step.position(series.times[0], min(s.min() for s in spans)))
-    clock = step.times(first, step.position(first, max(until, series.times[-1])) + 1)
+    index = step.times(first, step.position(first, max(until, series.times[-1])) + 1)
     if sites:
-        joined = joining.on_clock(sites, clock, step, about.source_step or step, Findings())
-        parts.append(joining.with_neighbours(joined, Findings()).frame)
-    frame = series.frame.drop(columns="filled").reindex(clock)
+        joined = joining.join_sites(sites, index, step, about.source_step or step, Findings())
+        parts.append(joining.fill_from_neighbours(joined, Findings()).frame)
+    frame = series.frame.drop(columns="filled").reindex(index)
     for part in parts[1:]:
-        frame = frame.fillna(part.reindex(index=clock, columns=frame.columns))
+        frame = frame.fillna(part.reindex(index=index, columns=frame.columns))
     return frame.copy()
 
 
@@ -135,39 +152,49 @@ def read_future(
     options: DataOptions,
     findings: Findings,
 ) -> tuple[Inputs, list[str]]:
-    """Inputs without loads, on `clock` and under a model's names; and the files' own columns."""
-    plain = {"sheet": None, "encoding": None, "past_inputs": (), "weather_clock": None}
-    own = options.model_copy(update=plain)
-    opened = sources.tables(source, own, findings, "the future frame")
-    tables = [sources.renamed(table, options.rename) for table in opened]
+    """Read future inputs at the times in `clock`, under the names that a model knows them by.
+
+    Also return the names of the columns as the files have them.
+    """
+    cleared = {"sheet": None, "encoding": None, "past_inputs": (), "weather_clock": None}
+    future_options = options.model_copy(update=cleared)
+    opened = sources.open_tables(source, future_options, findings, "the future frame")
+    tables = [sources.rename_columns(table, options.rename) for table in opened]
     near = (series.history().times[-1], clock[-1])
-    sites = for_series.sites_of(
-        tables, own, clocks.LoadClock(options.timezone, series.offsets, near), expected, findings
+    sites = series_inputs.read_sites(
+        tables,
+        future_options,
+        clocks.LoadClock(options.timezone, series.offsets, near),
+        expected,
+        findings,
     )
-    if (told := options.weather_clock) and clocks.named(told) != "local":
+    if (trained_clock := options.weather_clock) and clocks.canonical_name(trained_clock) != "local":
         for file in {site.file for site in sites if site.clock is clocks.UNSTATED}:
-            findings.warn(Kind.OTHER_CLOCK, file=file, clock=told)
-    given = joining.on_clock(sites, clock, series.step, expected.step, findings)
+            findings.warn(Kind.OTHER_CLOCK, file=file, clock=trained_clock)
+    given = joining.join_sites(sites, clock, series.step, expected.step, findings)
     columns = [name for table in tables for name in table.columns]
-    return matching.matched(given, expected.roles, findings), columns
+    return matching.match_inputs(given, expected.roles, findings), columns
 
 
-def _daily_peaks(inputs: Inputs, found: Loads, data: Data, findings: Findings) -> Inputs:
-    if found.step.daily:
+def _daily_peaks(inputs: Inputs, load_data: Loads, data: Data, findings: Findings) -> Inputs:
+    """Fill short gaps, and then reduce the loads to daily peaks."""
+    if load_data.step.daily:
         return inputs
-    if not found.step.subdaily:
+    if not load_data.step.subdaily:
         raise InputError(
-            f"{found.name} has a step of {found.step}, so it has no daily peaks. Drop --daily-peak."
+            f"{load_data.name} has a step of {load_data.step}, so it has no daily peaks. "
+            "Drop --daily-peak."
         )
-    frame, roles = _with_unsettled(inputs, data.forecast_for)
-    frame = cleaning.fill_gaps(frame, roles, found.step, data.fill, findings)
-    frame, roles = peaks.daily_peaks(frame, roles, found.step, findings)
-    return Inputs(cleaning.trim(frame, roles, found.name, Findings()), roles, {})
+    frame, roles = _flag_unsettled(inputs, data.forecast_for)
+    frame = cleaning.fill_gaps(frame, roles, load_data.step, data.fill, findings)
+    frame, roles = peaks.daily_peaks(frame, roles, load_data.step, findings)
+    return Inputs(cleaning.trim(frame, roles, load_data.name, Findings()), roles, {})
 
 
 def _without_sparse(
     inputs: Inputs, data: Data, findings: Findings
 ) -> tuple[Inputs, tuple[str, ...]]:
+    """Drop the inputs that are mostly empty, and return their names as well."""
     kept = cleaning.drop_sparse_inputs(inputs.frame, inputs.roles, data, findings)
     for name in kept.forecasts:
         if name not in kept:
@@ -181,8 +208,11 @@ def _without_sparse(
     return inputs._replace(roles=kept), tuple(dropped)
 
 
-def _with_unsettled(inputs: Inputs, with_forecasts: Collection[str]) -> tuple[pd.DataFrame, Roles]:
-    """Measured weather that is filled in was not known at once, which matters beside a forecast."""
+def _flag_unsettled(inputs: Inputs, with_forecasts: Collection[str]) -> tuple[pd.DataFrame, Roles]:
+    """Flag the missing values of each input that has forecasts, before they are filled.
+
+    A filled value was not known at its time, which matters when choosing between it and a forecast.
+    """
     frame, earlier = inputs.frame.copy(), inputs.roles.unsettled
     roles = inputs.roles.only(inputs.roles.keys() - earlier.values())
     for name in [name for name in roles if name in with_forecasts]:
@@ -193,10 +223,11 @@ def _with_unsettled(inputs: Inputs, with_forecasts: Collection[str]) -> tuple[pd
     return frame, roles
 
 
-def _finished(
+def _finish_frame(
     inputs: Inputs, step: Step, data: Data, findings: Findings
 ) -> tuple[pd.DataFrame, Roles]:
-    frame, roles = _with_unsettled(inputs, inputs.roles.forecasts)
+    """Fill gaps, add holidays, keep the last `data.last` steps, and warn of leaking inputs."""
+    frame, roles = _flag_unsettled(inputs, inputs.roles.forecasts)
     frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     if data.holidays:
         by_day, times = step.subdaily or step.daily, pd.DatetimeIndex(frame.index)
@@ -208,10 +239,11 @@ def _finished(
             findings.note("Holidays are not used at a step longer than a day.")
     if data.last is not None:
         frame = frame.iloc[max(0, np.flatnonzero(frame["load"].notna())[-1] + 1 - data.last) :]
-    cleaning.warn_of_giveaways(frame, roles, findings)
+    cleaning.warn_of_leakage(frame, roles, findings)
     return frame, roles
 
 
 def _has_future(frame: pd.DataFrame, roles: Roles, step: Step) -> bool:
+    """Return whether a day of rows follows the last load, or no future inputs are needed."""
     rows_ahead = len(frame) - 1 - np.flatnonzero(frame["load"].notna())[-1]
     return bool(rows_ahead >= step.per_day or not roles.named(*WEATHER, "input"))

@@ -1,4 +1,4 @@
-"""Which column is the load, and what the others are for."""
+"""Decide which column is the load, and what the other columns are for."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,38 +18,41 @@ from evolve.errors import InputError, listing
 from evolve.spec import DataOptions
 
 ALL = "*"
-"""Among the inputs, it stands for every column of numbers that has no other purpose."""
+"""In --inputs, this stands for every numeric column that has no other purpose."""
 _TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", "calendar"}
 
 
 @dataclass(frozen=True)
 class Purposes:
+    """Purposes say how each column of one table is used."""
+
     target: str | None
-    """None in a wide table, and in a file of future inputs."""
+    """The target is the load's column. A wide table, a sum of columns or weather has none."""
     reference: str | None
     inputs: dict[str, Role]
     weights: dict[str, float]
+    """These are the weights of the columns that are averaged into one temperature."""
     parts: list[str]
-    """The columns that add up to the load."""
+    """These columns add up to the load."""
     label: str | None
-    """Or else the column that says which part a row is."""
+    """In a long table, this column says which part of the total each row belongs to."""
     forecasts: dict[str, str]
-    """For each column of forecasts, the name of the input that it forecasts."""
+    """This maps each column of forecasts to the input that it forecasts."""
     unused: tuple[str, ...]
 
 
-def named(table: Table, options: DataOptions) -> set[str]:
-    """The table's columns that the options give a purpose."""
+def named_columns(table: Table, options: DataOptions) -> set[str]:
+    """Return the table's columns that the options name."""
     wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
     wanted += [*options.sum, *options.forecast_for, *options.forecast_for.values()]
-    found = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
-    return {name for name in found if name}
+    columns = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
+    return {name for name in columns if name}
 
 
 def assign(
     table: Table, layout: Layout, options: DataOptions, needs_load: bool, any_weather: bool
 ) -> Purposes:
-    """With `any_weather`, columns of wind, cloud and the like are read unasked."""
+    """Give each column its purpose. With `any_weather`, wind, cloud and the like are inputs too."""
     free = [name for name in table.columns if name not in layout.columns + layout.wide]
     reference = options.reference and table.column(options.reference, "--reference")
     weights = {
@@ -59,9 +62,9 @@ def assign(
     ahead = [table.column(name, "--inputs") for name in options.inputs if name != ALL]
     past = [table.column(name, "--past-inputs") for name in options.past_inputs]
     pairs = options.forecast_for.items()
-    forecasts = {found: name for name, issued in pairs if (found := table.find(issued))}
+    forecasts = {column: name for name, issued in pairs if (column := table.find(issued))}
     ahead = [name for name in ahead if name not in forecasts]
-    ahead += [found for name in options.forecast_for if (found := table.find(name))]
+    ahead += [column for name in options.forecast_for if (column := table.find(name))]
     if both := set(ahead) & set(past):
         raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
     claimed = {reference, *ahead, *past, *weights, *forecasts}
@@ -88,18 +91,20 @@ def assign(
 
     if ALL in options.inputs:
         rest = (name for name in free if name != target and name not in claimed)
-        ahead += [name for name in rest if table.is_numeric(name) and not _counts_rows(table, name)]
+        ahead += [
+            name for name in rest if table.is_numeric(name) and not _is_row_counter(table, name)
+        ]
     inputs: dict[str, Role] = {}
     for name in dict.fromkeys(free + ahead + past):
-        plain = plain_role(table, name)
+        plain = default_role(table, name)
         if name in past:
             inputs[name] = "past"
         elif name in ahead:
-            inputs[name] = plain or weather_names.kind(name) or "input"
+            inputs[name] = plain or weather_names.weather_role(name) or "input"
         elif plain and name != target and name not in claimed:
-            if any_weather or not weather_names.is_a_note(name):
+            if any_weather or not weather_names.is_quality_note(name):
                 inputs[name] = plain
-        elif any_weather and (kind := weather_names.kind(name)) and table.is_numeric(name):
+        elif any_weather and (kind := weather_names.weather_role(name)) and table.is_numeric(name):
             inputs |= {} if name == target or name in claimed else {name: kind}
     used = {target, reference, *inputs, *weights, *forecasts, *parts, label}
     unused = [name for name in free if name not in used]
@@ -107,7 +112,8 @@ def assign(
     return Purposes(target, reference, inputs, weights, parts, label, forecasts, tuple(unused))
 
 
-def plain_role(table: Table, name: str) -> Role | None:
+def default_role(table: Table, name: str) -> Role | None:
+    """Return "temperature" or "holiday" if the column's name says so, and otherwise None."""
     meanings = vocabulary.meanings(name)
     if meanings & {"load", "other"}:
         return None
@@ -117,22 +123,25 @@ def plain_role(table: Table, name: str) -> Role | None:
 
 
 def could_be_load(table: Table, name: str) -> bool:
+    """Return whether a column is not plainly weather, a forecast, a time, a price or a counter."""
     meanings = vocabulary.meanings(name)
-    is_input = weather_names.is_weather(name) or plain_role(table, name)
+    is_input = weather_names.is_weather(name) or default_role(table, name)
     if is_input or meanings & {"forecast", "other"}:
         return False
-    of_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
+    is_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
     named = meanings & {"load", "quantity"} or name.startswith("unnamed")
-    return not _counts_rows(table, name) and bool(named or not of_time)
+    return not _is_row_counter(table, name) and bool(named or not is_time)
 
 
 def _load_column(table: Table, names: list[str]) -> str:
+    """Return the one column that must be the load, or raise InputError with the choices."""
+
     def means(name: str, *wanted: str) -> bool:
         return not vocabulary.meanings(name).isdisjoint(wanted)
 
-    numeric = [name for name in names if table.is_numeric(name) and not plain_role(table, name)]
+    numeric = [name for name in names if table.is_numeric(name) and not default_role(table, name)]
     possible = [name for name in numeric if could_be_load(table, name)]
-    # A column is taken only if it alone passes a test; two that are named as load stay in doubt.
+    # A column is taken only if it alone passes a test; two named as load stay ambiguous.
     possible = [name for name in possible if means(name, "load")] or possible
     for test in (
         lambda name: True,
@@ -145,12 +154,12 @@ def _load_column(table: Table, names: list[str]) -> str:
         ),
         lambda name: means(name, "quantity"),
     ):
-        if len(passed := list(filter(test, possible))) == 1 and _clear(passed[0], numeric):
+        if len(passed := list(filter(test, possible))) == 1 and _is_unambiguous(passed[0], numeric):
             return passed[0]
     if possible:
         choices = [name for name in numeric if not means(name, "forecast")]
         whole = _total_among(table, possible)
-        parts = _pattern([name for name in possible if name != whole], table.columns)
+        parts = _pattern_for([name for name in possible if name != whole], table.columns)
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
             f'Choose one with --target "{whole or possible[0]}", or add up '
@@ -164,7 +173,7 @@ def _load_column(table: Table, names: list[str]) -> str:
 
 
 def _total_among(table: Table, names: list[str]) -> str | None:
-    """One that equals the others together."""
+    """Return the column that equals the sum of the others, if there is one."""
     reader = NumberReader(table.keep(np.arange(len(table.cells)) < 500), ".", Findings())
     with suppress(InputError):
         values = np.nan_to_num([reader.read(name) for name in names])
@@ -174,8 +183,8 @@ def _total_among(table: Table, names: list[str]) -> str | None:
     return None
 
 
-def _pattern(names: list[str], among: list[str]) -> str:
-    """One that takes in no other column."""
+def _pattern_for(names: list[str], among: list[str]) -> str:
+    """Return a --sum argument that selects just these names: a wildcard if possible, or a list."""
     start = commonprefix(names)  # noqa: RUF071 (these are no paths)
     end = commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
     for pattern in (
@@ -186,12 +195,17 @@ def _pattern(names: list[str], among: list[str]) -> str:
     return ",".join(name.replace(",", "?") for name in names)
 
 
-def _clear(name: str, numeric: list[str]) -> bool:
-    """One region's "demand" among a crowd of columns that we cannot read may be only a part."""
-    unread = [other for other in numeric if other != name and not vocabulary.meanings(other)]
-    return len(unread) < 2 or vocabulary.says_only(name, "load", "quantity", "total", "actual")
+def _is_unambiguous(name: str, numeric: list[str]) -> bool:
+    """Return whether a column is safe to take as the load.
+
+    One region's "demand" among several columns with unrecognised names may be only a part of it.
+    """
+    unrecognised = [other for other in numeric if other != name and not vocabulary.meanings(other)]
+    return len(unrecognised) < 2 or vocabulary.says_only(
+        name, "load", "quantity", "total", "actual"
+    )
 
 
-def _counts_rows(table: Table, name: str) -> bool:
+def _is_row_counter(table: Table, name: str) -> bool:
     head = pd.to_numeric(table.cells[name].iloc[:50], errors="coerce").to_numpy(float)
     return not vocabulary.meanings(name) - {"calendar"} and head[0] <= 1 and all(np.diff(head) == 1)

@@ -1,4 +1,4 @@
-"""One table to timed rows of numbers, not yet on a regular clock."""
+"""Convert one table to timestamped rows of numbers, which need not be regularly spaced."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,22 +21,25 @@ from nets.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """This holds one table's loads and inputs as numbers, in the order of the file."""
+
     timing: wall_times.Timing
     values: pd.DataFrame
-    """Indexed by time."""
+    """The values are indexed by wall time."""
     roles: Roles
     time_columns: tuple[str, ...]
     unused: tuple[str, ...]
-    settled: dict[str, object]
-    """The options that the table itself answered."""
+    inferred: dict[str, object]
+    """These options were inferred from the table."""
     units: dict[str, str]
-    """In words, for each column of weather."""
+    """This describes each weather column's unit, in words for the user."""
 
     @property
     def table(self) -> Table:
         return self.timing.table
 
     def place(self, row: int) -> str:
+        """Describe where a row of `values` is in the file."""
         return self.table.place(row * len(self.table.cells) // len(self.values))
 
 
@@ -49,18 +52,23 @@ def extract(
     any_weather: bool = False,
     near: Span | None = None,
 ) -> Rows:
-    table = wall_times.narrowed(table, options, findings)
-    found = layout.find(table, options.time, roles.named(table, options), not any_weather)
-    timed = wall_times.read(table, found, options, findings, near, needs_load)
-    table = timed.table
-    purpose = roles.assign(table, found, options, needs_load, any_weather)
-    stated = timed.offsets[~np.isnan(timed.offsets)]
+    """Parse a table's times, loads and inputs. `near` helps to resolve ambiguous dates."""
+    table = wall_times.apply_where(table, options, findings)
+    time_layout = layout.find_layout(
+        table, options.time, roles.named_columns(table, options), not any_weather
+    )
+    timing = wall_times.read(table, time_layout, options, findings, near, needs_load)
+    table = timing.table
+    purpose = roles.assign(table, time_layout, options, needs_load, any_weather)
+    stated = timing.offsets[~np.isnan(timing.offsets)]
     if needs_load and len(stated) and not stated.any():
         findings.warn(Kind.UTC_DAYS)
     reader = NumberReader(table, options.decimal, findings, known_units=options.units)
-    loads = _loads(table, found, purpose, reader)
-    times = pd.DatetimeIndex(timed.times).as_unit("us")
-    inputs, named = _inputs(table, times[:: max(1, len(found.wide))], purpose, options, reader)
+    loads = _read_loads(table, time_layout, purpose, reader)
+    times = pd.DatetimeIndex(timing.times).as_unit("us")
+    inputs, input_roles = _read_inputs(
+        table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
+    )
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
         inputs["filled"] = reader.flags("filled")
@@ -68,30 +76,33 @@ def extract(
     if purpose.label:
         inputs[totals.LABEL] = np.array(table.texts(purpose.label), object)
     columns = loads | {
-        name: np.repeat(values, max(1, len(found.wide))) for name, values in inputs.items()
+        name: np.repeat(values, max(1, len(time_layout.wide))) for name, values in inputs.items()
     }
     values = pd.DataFrame(columns, index=times)
-    values, units = measures.settled(values, named, table, options, findings, not needs_load)
-    settled: dict[str, object] = {
+    values, units = measures.convert_units(
+        values, input_roles, table, options, findings, not needs_load
+    )
+    inferred: dict[str, object] = {
         "target": purpose.target,
-        "dates": timed.order,
+        "dates": timing.order,
         "decimal": reader.decimal,
         "sum": tuple(purpose.parts) or None,
     }
-    if found.stamp and layout.is_local(found.stamp) and not any_weather:
-        settled["time"] = found.columns  # a model that names none takes the first
+    if time_layout.stamp and layout.is_local(time_layout.stamp) and not any_weather:
+        inferred["time"] = time_layout.columns  # a model that names none takes the first
     if roles.ALL in options.inputs:
-        settled["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(timed, values, named, found.columns, unused, settled, units)
+        inferred["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
+    return Rows(timing, values, input_roles, time_layout.columns, unused, inferred, units)
 
 
-def _loads(
-    table: Table, found: Layout, purpose: Purposes, reader: NumberReader
+def _read_loads(
+    table: Table, time_layout: Layout, purpose: Purposes, reader: NumberReader
 ) -> dict[Any, Floats]:
-    if found.wide:
-        stacked = pd.concat([table.cells[name] for name in found.wide]).to_frame("load")
+    """Return the load column, or a column for each part of a total."""
+    if time_layout.wide:
+        stacked = pd.concat([table.cells[name] for name in time_layout.wide]).to_frame("load")
         together = replace(reader, table=Table(table.name, stacked, table.separator))
-        loads = together.read("load").reshape(len(found.wide), -1).T.ravel()
+        loads = together.read("load").reshape(len(time_layout.wide), -1).T.ravel()
         reader.decimal = together.decimal
         return {"load": loads}
     if purpose.target is not None:
@@ -99,35 +110,38 @@ def _loads(
     return {totals.Part(name): reader.read(name) for name in purpose.parts}
 
 
-def _inputs(
+def _read_inputs(
     table: Table, times: pd.Index, purpose: Purposes, options: DataOptions, reader: NumberReader
 ) -> tuple[dict[str, Floats], Roles]:
+    """Return the inputs, their forecasts and the reference as numbers, with the inputs' roles."""
     columns: dict[str, Floats] = {}
-    named: dict[str, Column] = {}
+    described: dict[str, Column] = {}
     words = {
         column: known for name, known in options.categories.items() if (column := table.find(name))
     }
     if purpose.weights:
-        each = [reader.read(name) for name in purpose.weights]
-        columns["temperature"] = np.average(each, axis=0, weights=list(purpose.weights.values()))
-        named["temperature"] = Column("temperature")
+        temperatures = [reader.read(name) for name in purpose.weights]
+        columns["temperature"] = np.average(
+            temperatures, axis=0, weights=list(purpose.weights.values())
+        )
+        described["temperature"] = Column("temperature")
     for name, role in purpose.inputs.items():
         label = f"{name} (input)" if name in RESERVED or name in columns else name
         if role == "holiday":
-            found = {label: reader.flags(name)}
+            encoded = {label: reader.flags(name)}
         elif table.is_numeric(name) or not (table.sample(name) or name in words):
-            found = {label: reader.read(name)}
+            encoded = {label: reader.read(name)}
         else:
-            own = categories.words_in(table, name).set_axis(times)
-            reader.findings.evidence.words.setdefault(name, []).append(own)
-            values = words.get(name) or categories.values_of(own)
-            found = categories.flags(own, values, reader.findings)
+            cells = categories.read_words(table, name).set_axis(times)
+            reader.findings.evidence.words.setdefault(name, []).append(cells)
+            values = words.get(name) or categories.infer_categories(cells)
+            encoded = categories.one_hot(cells, values, reader.findings)
             role = "past" if role == "past" else "input"
-        columns |= found
-        named |= dict.fromkeys(found, Column(role))
+        columns |= encoded
+        described |= dict.fromkeys(encoded, Column(role))
     for issued, name in purpose.forecasts.items():
-        made = Column("forecast", table.find(name) or name)
-        columns[made.heading], named[made.heading] = reader.read(issued), made
+        companion = Column("forecast", table.find(name) or name)
+        columns[companion.heading], described[companion.heading] = reader.read(issued), companion
     if purpose.reference is not None:
         columns["reference"] = reader.read(purpose.reference)
-    return columns, Roles(named)
+    return columns, Roles(described)

@@ -1,4 +1,4 @@
-"""What may be given as data, opened as tables, and the options that fit each table."""
+"""Open whatever was given as data, and adapt the options to each of its tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -21,29 +21,30 @@ Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path 
 
 
 class Opened(NamedTuple):
-    """A source that several series share, and so is opened only once."""
+    """This is a source that is already open, so that several series can share it."""
 
     tables: list[Table]
     findings: Findings
 
 
 def opened(source: Source, options: DataOptions, frame_name: str) -> Opened:
+    """Open a source once for sharing. `frame_name` is what messages call a frame."""
     findings = Findings()
-    return Opened(tables(source, options, findings, frame_name), findings)
+    return Opened(open_tables(source, options, findings, frame_name), findings)
 
 
 def items(source: Source | None) -> list[Any]:
-    """Each file's name, or each frame."""
+    """Return a source as a list of file names or a list of frames."""
     if source is None:
         return []
     if isinstance(source, str | PathLike) or frames.is_frame(source):
         return [source]
     if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes | IOBase):
-        found = list(source)
-        if all(isinstance(item, str | PathLike) for item in found) or all(
-            map(frames.is_frame, found)
+        members = list(source)
+        if all(isinstance(item, str | PathLike) for item in members) or all(
+            map(frames.is_frame, members)
         ):
-            return found
+            return members
     raise InputError(
         f"Data cannot be given as this {type(source).__name__}. Give a file's name or a pandas, "
         "polars or Arrow frame, or a list of either."
@@ -55,33 +56,35 @@ def has_frames(source: Source | None) -> bool:
 
 
 def names(source: Source | Opened | None) -> list[str]:
-    """The files and examples that it names; a frame names none."""
+    """Return the files and examples that a source names. A frame names none."""
     if isinstance(source, Opened):
         return [table.name for table in source.tables]
     return [str(item) for item in items(source) if not frames.is_frame(item)]
 
 
 def without_frame(options: Mapping[str, Any]) -> tuple[dict[str, Any], Source | None]:
-    """The options as settings can hold them, and the weather if it was given as frames."""
+    """Split the options into those that settings can store, and any weather given as frames."""
     weather = options.get("weather")
     files = {"weather": names(weather)} if "weather" in options else {}
     return {**options, **files}, weather if has_frames(weather) else None
 
 
 def with_example_options(source: Source, data: Data) -> Data:
+    """Fill in the options that a built-in example comes with, unless the user set them."""
     given = names(source)
     if not given or not given[0].startswith(examples.PREFIX):
         return data
-    brought = examples.locate(given[0])[1]
+    defaults = examples.locate(given[0])[1]
     if data.past_inputs:
-        inputs = [name for name in brought.get("inputs", ()) if name not in data.past_inputs]
-        brought = brought | {"inputs": tuple(inputs)}
-    return data.model_copy(update={k: v for k, v in brought.items() if not getattr(data, k)})
+        inputs = [name for name in defaults.get("inputs", ()) if name not in data.past_inputs]
+        defaults = defaults | {"inputs": tuple(inputs)}
+    return data.model_copy(update={k: v for k, v in defaults.items() if not getattr(data, k)})
 
 
-def tables(
+def open_tables(
     source: Source | Opened, options: DataOptions, findings: Findings, frame_name: str
 ) -> list[Table]:
+    """Open a source as tables. `frame_name` is what messages call a frame."""
     if isinstance(source, Opened):
         findings.add(source.findings)
         return source.tables
@@ -96,18 +99,19 @@ def tables(
     return [t for name, path in files for t in containers.open_file(name, path, options, findings)]
 
 
-def renamed(table: Table, changes: Mapping[str, str]) -> Table:
-    found = {column: new for old, new in changes.items() if (column := table.find(old))}
-    cells = table.cells.rename(columns=found)
+def rename_columns(table: Table, changes: Mapping[str, str]) -> Table:
+    """Apply --rename to the columns that the table has."""
+    renames = {column: new for old, new in changes.items() if (column := table.find(old))}
+    cells = table.cells.rename(columns=renames)
     if len(twice := cells.columns[cells.columns.duplicated()]):
         raise InputError(
             f"--rename would give {table.name} two columns named {twice[0]}. Rename that one too."
         )
-    return replace(table, cells=cells, original={new: old for old, new in found.items()})
+    return replace(table, cells=cells, original={new: old for old, new in renames.items()})
 
 
 def require_columns(tables: Sequence[Table], wanted: Sequence[str], option: str) -> None:
-    """Each must be in one table or another."""
+    """Raise InputError unless each wanted column is in at least one of the tables."""
     for name in wanted:
         if not any(table.find(name) for table in tables):
             known = dict.fromkeys(column for table in tables for column in table.columns)
@@ -115,40 +119,41 @@ def require_columns(tables: Sequence[Table], wanted: Sequence[str], option: str)
             raise InputError(f"{files}: no column {name!r} for {option}. {suggest(name, known)}")
 
 
-def is_clean(table: Table) -> bool:
-    """Whether `check --out` wrote it."""
+def is_check_output(table: Table) -> bool:
+    """Return whether `evolve check --out` wrote the table."""
     return {"time", "load", "filled"} <= set(table.columns)
 
 
-def fitting(
+def options_for_table(
     table: Table, options: DataOptions, weather: Sequence[Table] | None = None
 ) -> DataOptions:
-    """Without the options that name columns which this table lacks.
+    """Return the options without the names of columns that this table lacks.
 
-    In a search, only those are set aside whose columns are in the `weather` files instead.
+    A search passes its `weather` tables. Then only the names found in those are dropped, so that a
+    misspelt name still raises an error.
     """
 
-    def own(names: Iterable[str]) -> tuple[str, ...]:
+    def applicable(names: Iterable[str]) -> tuple[str, ...]:
         elsewhere = {n for n in names if weather is None or any(w.find(n) for w in weather)}
         return tuple(name for name in names if table.find(name) or name not in elsewhere)
 
     weights = options.temperature_weights
     changes: dict[str, Any] = {
-        "inputs": own(options.inputs),
-        "past_inputs": own(options.past_inputs),
-        "where": {name: options.where[name] for name in own(options.where)},
+        "inputs": applicable(options.inputs),
+        "past_inputs": applicable(options.past_inputs),
+        "where": {name: options.where[name] for name in applicable(options.where)},
     }
-    if is_clean(table):
+    if is_check_output(table):
         issued = {Column.headed(name, "forecast").source: name for name in table.columns}
         issued = {source: name for source, name in issued.items() if source != name}
         changes["forecast_for"] = issued | (options.forecast_for if weather is not None else {})
     if weather is not None:
-        changes["temperature_weights"] = {name: weights[name] for name in own(weights)}
+        changes["temperature_weights"] = {name: weights[name] for name in applicable(weights)}
         return options.model_copy(update=changes)
-    changes |= {"reference": None, "temperature_weights": weights if own(weights) else {}}
-    if own(options.time) != options.time:
+    changes |= {"reference": None, "temperature_weights": weights if applicable(weights) else {}}
+    if applicable(options.time) != options.time:
         changes["time"] = ()
-    if is_clean(table):
+    if is_check_output(table):
         flags = tuple(n for n in table.columns if n.partition("=")[0] in options.categories)
         changes |= {"target": "load", "stamps": "start", "time": (), "sum": ()}
         changes["inputs"] = tuple(dict.fromkeys(changes["inputs"] + flags))

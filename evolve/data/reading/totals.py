@@ -1,4 +1,4 @@
-"""A load that is the sum of several: tariffs, phases or zones."""
+"""Add up a load from its parts, such as tariffs, phases or zones."""
 
 import re
 from collections.abc import Sequence
@@ -20,31 +20,34 @@ from evolve.spec import DataOptions
 from nets.arrays import Flags
 
 LABEL = "\0"
-"""The column that names each row's part in a long table; no header can hold this name."""
+"""This internal column names each row's part in a long table. No header can hold its name."""
 MOST_PARTS = 2000
 
 
 @dataclass(frozen=True)
 class Part:
-    """The key of a part's column, until the parts are added up."""
+    """A part is the key of one component's column, until the components are added up."""
 
     name: str
 
 
 class Idle(NamedTuple):
-    """A time in which a part was not there, and so counts as nothing and not as missing."""
+    """During an idle period a part did not exist, so it counts as zero and not as missing."""
 
     part: str
     start: pd.Timestamp = pd.Timestamp.min
     stop: pd.Timestamp = pd.Timestamp.max
 
 
-def parts_of(values: pd.DataFrame) -> list[Any]:
+def part_keys(values: pd.DataFrame) -> list[Any]:
     return [key for key in values if isinstance(key, Part)]
 
 
 def label_column(table: Table, wanted: tuple[str, ...]) -> str | None:
-    """In a long table, the column that names each row's part."""
+    """Return the column that `wanted` names if it labels the rows of a long table, or None.
+
+    A numeric column counts only if it has few values, which are whole or come in a regular order.
+    """
     name = table.find(",".join(wanted)) if wanted else None
     if name is None or not table.is_numeric(name):
         return name
@@ -59,11 +62,11 @@ def label_column(table: Table, wanted: tuple[str, ...]) -> str | None:
 
 
 def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...]) -> list[str]:
-    """In a wide table, those that the names and patterns match. `others` have another purpose."""
-    found = []
+    """Return a wide table's columns that the names and patterns match. Patterns skip `others`."""
+    columns = []
     for pattern in wanted:
         if table.find(pattern) or not re.search(r"[*?]", pattern):
-            found.append(table.column(pattern, "--sum"))
+            columns.append(table.column(pattern, "--sum"))
             continue
         free = [name for name in table.columns if name not in others]
         matches = [
@@ -76,14 +79,14 @@ def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...])
                 f"{table.name}: --sum {pattern} matches no column of numbers among "
                 f"{listing(table.columns, 30)}. Correct it."
             )
-        found += matches
-    return list(dict.fromkeys(found))
+        columns += matches
+    return list(dict.fromkeys(columns))
 
 
-def side_by_side(
+def pivot_parts(
     values: pd.DataFrame, known_parts: tuple[str, ...], name: str, match_case: bool
 ) -> pd.DataFrame:
-    """A long table with a row for each time, and a column for each part."""
+    """Pivot a long table so that it has a row for each time and a column for each part."""
     codes, texts = pd.factorize(values[LABEL].astype(str))
     spelling = {label_key(text, match_case): text for text in (*texts[::-1], *known_parts)}
     spelled = [spelling[label_key(text, match_case)] or "(blank)" for text in texts]
@@ -105,9 +108,9 @@ def side_by_side(
     return pd.concat([table, by_part["load"].unstack().rename(columns=Part)], axis=1)
 
 
-def steps_of(values: pd.DataFrame, usual: Step) -> dict[Part, Step]:
-    """Each part's own, where they differ."""
-    if not (parts := parts_of(values)):
+def part_steps(values: pd.DataFrame, usual: Step) -> dict[Part, Step]:
+    """Return each part's own step, or an empty dict if the parts share one step."""
+    if not (parts := part_keys(values)):
         return {}
     known = values[parts].notna()
     counts = known.sum()
@@ -122,6 +125,7 @@ def steps_of(values: pd.DataFrame, usual: Step) -> dict[Part, Step]:
 
 
 def shared_step(steps: dict[Part, Step]) -> Step:
+    """Return the shortest step that is a multiple of every part's step."""
     return Step(minutes=lcm(*(step.minutes for step in steps.values())))
 
 
@@ -132,13 +136,13 @@ def _at_shared_step(
     coarse = values.resample(f"{shared.minutes}min").mean()
     for part, step in steps.items():
         if step != shared:
-            own = regular.on_clock(values[part].dropna().to_frame("load"), step, Findings())
-            coarse[part] = regular.coarsened(own, step, shared, is_energy, Findings())["load"]
+            fine = regular.regularize(values[part].dropna().to_frame("load"), step, Findings())
+            coarse[part] = regular.coarsen(fine, step, shared, is_energy, Findings())["load"]
     findings.note(f"The parts have different steps, and were added up at {shared}.")
     return coarse
 
 
-def added_up(
+def add_up_parts(
     values: pd.DataFrame,
     step: Step,
     options: DataOptions,
@@ -146,13 +150,16 @@ def added_up(
     steps: dict[Part, Step],
     idle: Sequence[Idle],
 ) -> pd.DataFrame:
-    """A total with a part missing is missing, not smaller."""
-    names, habits = parts_of(values), options.part_habits or {}
+    """Replace the parts by their total.
+
+    The total is missing wherever a part is missing or stuck.
+    """
+    names, normal = part_keys(values), options.part_habits or {}
     loads = {}
     for part in names:
         load = values[part].to_numpy()
-        has_zeros = "zeros" in habits.get(part.name, ())
-        is_false = holes.false_codes(load) | (load == 0) & ~np.bool(has_zeros)
+        has_zeros = "zeros" in normal.get(part.name, ())
+        is_false = holes.load_codes(load) | (load == 0) & ~np.bool(has_zeros)
         loads[part] = np.where(is_false, np.nan, load)
     values = pd.concat([values.drop(columns=names), pd.DataFrame(loads, values.index)], axis=1)
     if steps and not options.cumulative:
@@ -166,38 +173,38 @@ def added_up(
     if not (present == needed).any() and _take_turns(parts):
         needed = int(present[present > 0].mode().iloc[0])
         findings.note("The parts take turns, as tariffs do, so an idle one counts as nothing.")
-    whole = present >= needed
-    total = parts.sum(axis=1).where(whole)
-    lacking = [part.name for part in names if parts[part][~whole & (present > 0)].isna().any()]
-    if not whole.any():
+    complete = present >= needed
+    total = parts.sum(axis=1).where(complete)
+    lacking = [part.name for part in names if parts[part][~complete & (present > 0)].isna().any()]
+    if not complete.any():
         raise InputError(
             f"--sum: no time has every part; {listing(lacking)} are missing. Leave them out."
         )
-    incomplete = values.index[~whole & (present > 0)]
+    incomplete = values.index[~complete & (present > 0)]
     findings.repair_at(Kind.INCOMPLETE_TOTALS, incomplete, parts=listing(lacking, 3))
     findings.note(f"The load is the sum of {listing(part.name for part in names)}.")
     for part in names if len(names) > 2 else ():
         if (2 * parts[part] - total).abs().mean() < 0.01 * total.abs().mean():
             findings.warn(Kind.COUNTED_TWICE, part=part.name)
-    lively = [part for part in names if "flat" not in habits.get(part.name, ())]
-    total = total.mask(_any_stuck(parts[lively], step, findings))
+    never_flat = [part for part in names if "flat" not in normal.get(part.name, ())]
+    total = total.mask(_any_stuck(parts[never_flat], step, findings))
     return values.drop(columns=names).assign(load=total)
 
 
 def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
-    """The total still moves when one meter sticks, so it cannot show that itself."""
-    order, found = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
-    for part in parts_of(parts):
+    """Flag the rows in which any part's meter is stuck, which the total alone would not show."""
+    order, stuck = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
+    for part in part_keys(parts):
         load = parts[part].to_numpy()[order]
-        rows = order[holes.stuck_spells(load, step)]
+        rows = order[holes.stuck_runs(load, step)]
         if len(rows):
             findings.repair_at(Kind.STUCK_PART, parts.index[rows], part=part.name)
-            found[rows] = True
-    return found
+            stuck[rows] = True
+    return stuck
 
 
 def _take_turns(parts: pd.DataFrame) -> bool:
-    """Each comes and goes many times, which a zone that was added or closed does not."""
+    """Return whether the parts come and go repeatedly, as tariffs do but closed zones do not."""
     known = parts.sort_index().notna()
     switches = known.astype(int).diff().abs().sum()
     return bool(((switches > 2) | known.all()).all())

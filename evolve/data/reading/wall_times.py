@@ -1,4 +1,4 @@
-"""A table's time columns to wall times."""
+"""Convert a table's time columns to wall times, the times that a local clock shows."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.reading import date_columns
-from evolve.data.reading.date_columns import Clocks, Span, Stamps, Times
+from evolve.data.reading.date_columns import Span, Stamps, Times, TimesOfDay
 from evolve.data.reading.layout import Layout, interval_label
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables import time_text, vocabulary
@@ -24,17 +24,19 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 @dataclass(frozen=True, eq=False)
 class Timing:
+    """A timing holds the start time of each row of a table."""
+
     table: Table
-    """Only its rows of data."""
+    """The table is cut down to its rows of data."""
     times: Times
-    """One for each row; in a wide table, one for each cell, row by row."""
+    """There is a time for each row or, in a wide table, for each cell, row by row."""
     order: str | None
     offsets: Floats
-    """Seconds ahead of UTC, for the times that give them and are still as they were written."""
+    """Offsets are in seconds ahead of UTC. They are NaN if unstated or already applied."""
     converted: bool
-    """Whether they were converted to the time zone that the options name."""
+    """This is true if the times were converted to the time zone in the options."""
     moved: bool
-    """Whether the file gave each row's end, or its number, where `times` has its start."""
+    """This is true if the file gave each interval's end, number or range, and not its start."""
 
 
 def read(
@@ -45,45 +47,53 @@ def read(
     near: Span | None,
     is_load: bool,
 ) -> Timing:
-    """Each row's start in wall time."""
+    """Return each row's start in wall time, skipping the rows that are not data."""
     table = _without_empty_rows(table, layout, findings)
     if layout.stamp is None:
-        read = date_columns.read_parts(table, layout.parts)
+        stamps = date_columns.read_parts(table, layout.parts)
     else:
-        read = date_columns.read_stamps(table, layout.stamp, options.dates, near)
-    days, clocks = read.days, read.clocks
-    keep = ~np.isnat(days) & ~np.isnan(clocks.seconds)
-    if layout.clock is not None:
-        texts = table.texts(layout.clock)
+        stamps = date_columns.read_stamps(table, layout.stamp, options.dates, near)
+    days, times_of_day = stamps.days, stamps.times_of_day
+    keep = ~np.isnat(days) & ~np.isnan(times_of_day.seconds)
+    if layout.time_of_day is not None:
+        texts = table.texts(layout.time_of_day)
         if layout.stamp and not keep.all():  # merged cells: the date is on a day's first row only
             blank = np.array([not text for text in table.texts(layout.stamp)])
             days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
-        codes, values = date_columns.distinct(texts)
-        readable = [bool(text) and (is_number(text) or time_text.is_clock(text)) for text in values]
+        codes, values = date_columns.factorize(texts)
+        readable = [
+            bool(text) and (is_number(text) or time_text.is_time_of_day(text)) for text in values
+        ]
         keep = ~np.isnat(days) & np.array(readable)[codes]
-    _excuse(table, layout, keep, findings)
+    _check_untimed_rows(table, layout, keep, findings)
     table, days = table.keep(keep), days[keep]
-    clocks = clocks._replace(seconds=clocks.seconds[keep], offsets=clocks.offsets[keep])
+    times_of_day = times_of_day._replace(
+        seconds=times_of_day.seconds[keep], offsets=times_of_day.offsets[keep]
+    )
 
     numbered = False
     if layout.wide:
         labels = [interval_label(name) or "" for name in layout.wide] * len(days)
         days = np.repeat(days, len(layout.wide))
-        clocks, numbered = _day_times(labels, days, table, layout, options, findings)
-    elif layout.clock is not None:
-        texts = table.texts(layout.clock)
-        clocks, numbered = _day_times(texts, days, table, layout, options, findings)
-    # --stamps is the load's, so advice about a weather file's stamps would move the load.
-    told = findings if is_load else Findings()
-    times, offsets, moved = _as_written(Stamps(days, clocks), numbered, layout, options, told)
+        times_of_day, numbered = _read_time_cells(labels, days, table, layout, options, findings)
+    elif layout.time_of_day is not None:
+        texts = table.texts(layout.time_of_day)
+        times_of_day, numbered = _read_time_cells(texts, days, table, layout, options, findings)
+    # --stamps applies to the load, so advice about a weather file's stamps would mislead.
+    stamp_findings = findings if is_load else Findings()
+    times, offsets, moved = _interval_starts(
+        Stamps(days, times_of_day), numbered, layout, options, stamp_findings
+    )
     aware = ~np.isnan(offsets)
-    if len(np.unique(clocks.seconds)) == 1 and not (len(times) == 1 and clocks.seconds.any()):
-        return Timing(table, times, read.order, offsets * np.nan, False, moved)  # whole days
+    if len(np.unique(times_of_day.seconds)) == 1 and not (
+        len(times) == 1 and times_of_day.seconds.any()
+    ):
+        return Timing(table, times, stamps.order, offsets * np.nan, False, moved)  # whole days
     if not (options.timezone and aware.any()):
-        return Timing(table, times, read.order, offsets, False, moved)
+        return Timing(table, times, stamps.order, offsets, False, moved)
     utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
     local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
-    return Timing(table, np.where(aware, local, times), read.order, offsets * np.nan, True, moved)
+    return Timing(table, np.where(aware, local, times), stamps.order, offsets * np.nan, True, moved)
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
@@ -98,12 +108,12 @@ def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Tab
     return table.keep(~blank)
 
 
-def _excuse(table: Table, layout: Layout, keep: Flags, findings: Findings) -> None:
-    """Rows without a time must be totals, repeated headers, comments, or notes at the end."""
+def _check_untimed_rows(table: Table, layout: Layout, keep: Flags, findings: Findings) -> None:
+    """Raise InputError unless each row without a time is a total, a header, a comment or a note."""
     last = np.flatnonzero(keep)[-1] if keep.any() else len(keep)
-    odd = table.keep(~keep)
-    cells = zip(*(odd.texts(name) for name in odd.columns), strict=True)
-    stamped = zip(*(odd.texts(name) for name in layout.columns), strict=True)
+    untimed = table.keep(~keep)
+    cells = zip(*(untimed.texts(name) for name in untimed.columns), strict=True)
+    stamped = zip(*(untimed.texts(name) for name in layout.columns), strict=True)
     for row, texts, time in zip(np.flatnonzero(~keep), cells, stamped, strict=True):
         written = " ".join(time).strip()
         total = any("total" in vocabulary.meanings(text) for text in (*time, texts[0]))
@@ -112,59 +122,64 @@ def _excuse(table: Table, layout: Layout, keep: Flags, findings: Findings) -> No
             fault = f"{written!r} is not a date or time" if written else "the time is missing"
             raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
     findings.repair(
-        "totals", len(odd.cells), "row[|s] of totals, notes or repeated headers skipped"
+        "totals", len(untimed.cells), "row[|s] of totals, notes or repeated headers skipped"
     )
 
 
-def _day_times(
+def _read_time_cells(
     texts: list[str],
     days: Times,
     table: Table,
     layout: Layout,
     options: DataOptions,
     findings: Findings,
-) -> tuple[Clocks, bool]:
-    """Times of day from cells of their own, and whether they were periods counted from one."""
-    codes, values = date_columns.distinct(texts)
+) -> tuple[TimesOfDay, bool]:
+    """Parse a column of times of day. Also return whether they are periods counted from 1."""
+    codes, values = date_columns.factorize(texts)
     bare = [
         re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values
     ]
     numbers = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in bare])[codes]
-    clocks = Clocks(np.zeros(len(texts)), np.full(len(texts), np.nan))
+    times = TimesOfDay(np.zeros(len(texts)), np.full(len(texts), np.nan))
     numbered = False
     if np.isnan(numbers).any() or all(re.fullmatch(r"\d\d?\.[0-5][05]", v) for v in values):
-        clocks = date_columns.read_clocks(texts, alone=True)
+        times = date_columns.read_times_of_day(texts, alone=True)
     elif np.median(numbers) > 300:  # 0030, 1300
-        clocks = date_columns.read_clocks([text.zfill(4) for text in texts], alone=True)
+        times = date_columns.read_times_of_day([text.zfill(4) for text in texts], alone=True)
     elif (numbers % 1).any():  # fractions of a day, or of an hour
-        clocks.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
+        times.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
     else:
         numbered = numbers.min() >= 1 and not _lacks_only_midnight(numbers, layout)
-        clocks.seconds[:] = _period_starts(numbers - numbered, days, table, layout, options)
+        times.seconds[:] = _period_starts(numbers - numbered, days, table, layout, options)
         if numbered:
             findings.note("Hours or periods count from 1, so the first starts at midnight.")
     if layout.minute is not None:
-        clocks.seconds[:] += 60 * pd.to_numeric(table.texts(layout.minute), errors="coerce")
-    if np.isnan(clocks.seconds).any():
-        row = int(np.argmax(np.isnan(clocks.seconds)))
+        times.seconds[:] += 60 * pd.to_numeric(table.texts(layout.minute), errors="coerce")
+    if np.isnan(times.seconds).any():
+        row = int(np.argmax(np.isnan(times.seconds)))
         place = table.name if layout.wide else table.place(row)
         raise InputError(f"{place}: {texts[row]!r} is not a time of day. Correct it.")
-    return clocks, bool(numbered)
+    return times, bool(numbered)
 
 
 def _lacks_only_midnight(numbers: Floats, layout: Layout) -> bool:
-    """A scrap of a day, with neither hour 0 nor hour 24, counts from 0 unless its name objects."""
-    return numbers.max() < 24 and not {"ending", "period"} & vocabulary.meanings(layout.clock or "")
+    """Return whether hours from 1 up to at most 23 are part of a day that counts from 0.
+
+    They are, unless the column's name says that it holds periods or interval ends.
+    """
+    return numbers.max() < 24 and not {"ending", "period"} & vocabulary.meanings(
+        layout.time_of_day or ""
+    )
 
 
 def _period_starts(
     index: Floats, days: Times, table: Table, layout: Layout, options: DataOptions
 ) -> Floats:
-    """Seconds on the wall clock for periods counted from zero."""
+    """Return the wall-clock seconds since midnight at which periods, counted from 0, start."""
     counts = pd.Series(index).groupby(days).transform("max").to_numpy() + 1
     usual = float(np.quantile(counts, 0.6))
     per_day = next((n for n in _PERIODS_A_DAY if usual <= n + n // 24), _PERIODS_A_DAY[-1])
-    if usual < 23 and "period" in vocabulary.meanings(layout.clock or ""):
+    if usual < 23 and "period" in vocabulary.meanings(layout.time_of_day or ""):
         per_day = 48
     length = _DAY / per_day
     seconds = index * length
@@ -186,25 +201,26 @@ def _period_starts(
         row = int(np.argmax(beyond))
         fix = "Correct it." if options.timezone else "If the clocks changed, give --timezone ZONE."
         raise InputError(
-            f"{table.place(row)}: {layout.clock} is {table.texts(str(layout.clock))[row]}, "
-            f"but a day has {per_day} of them. {fix}"
+            f"{table.place(row)}: {layout.time_of_day} is "
+            f"{table.texts(str(layout.time_of_day))[row]}, but a day has {per_day} of them. {fix}"
         )
     return seconds
 
 
-def _as_written(
-    read: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
+def _interval_starts(
+    stamps: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
 ) -> tuple[Times, Floats, bool]:
-    seconds, offsets, are_intervals = read.clocks
-    times: Times = read.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
+    """Return each interval's start on the file's own clock, its offset, and `Timing.moved`."""
+    seconds, offsets, are_intervals = stamps.times_of_day
+    times: Times = stamps.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
     names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
     if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
         written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)
-        clock = time_text.parse_clock(f"00:00{written[1] if written else 'Z'}")
+        clock = time_text.parse_time_of_day(f"00:00{written[1] if written else 'Z'}")
         offsets = np.full(len(times), clock.offset if clock else np.nan)
 
-    shown = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
-    ends = options.stamps == "end" or (shown and options.stamps is None)
+    shows_ends = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
+    ends = options.stamps == "end" or (shows_ends and options.stamps is None)
     spacing = np.diff(np.unique(times))
     step = np.median(spacing) if len(spacing) else np.timedelta64(_DAY, "s")
     if numbered or are_intervals or step >= np.timedelta64(_DAY, "s"):
@@ -212,7 +228,7 @@ def _as_written(
     if ends:
         findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
         return times - step, offsets, True
-    first, last = (pd.Timestamp(each) for each in (times.min() - step, times.max()))
+    first, last = (pd.Timestamp(time) for time in (times.min() - step, times.max()))
     if (
         options.stamps is None
         and not options.cumulative
@@ -225,12 +241,12 @@ def _as_written(
     return times, offsets, False
 
 
-def narrowed(table: Table, options: DataOptions, findings: Findings) -> Table:
-    """Only the rows that match --where."""
+def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table:
+    """Keep only the rows that match --where."""
     key = partial(label_key, match_case=options.match_case)
     for wanted, given in options.where.items():
         name, kept = table.column(wanted, "--where"), as_several(given)
-        codes, values = date_columns.distinct(table.texts(name))
+        codes, values = date_columns.factorize(table.texts(name))
         folded = list(map(key, values))
         matches = np.isin(folded, list(map(key, kept)))
         for value in kept:

@@ -1,1 +1,1 @@
-"""The clean series on its regular clock, and the repairs that make it so."""
+"""This package defines the clean, regularly spaced series, and the repairs that produce it."""

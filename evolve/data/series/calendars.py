@@ -1,4 +1,4 @@
-"""Public holidays by country."""
+"""Look up the public holidays and the weekend of a country or region."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def public_holidays(code: str, times: pd.DatetimeIndex, findings: Findings) -> Floats:
-    """1 on the holidays of a place such as US or AU-VIC, and 0 on other days."""
+    """Return 1 for each time on a holiday of a place such as US or AU-VIC, and 0 otherwise."""
     years = range(times.min().year, times.max().year + 1)
     calendar = _calendar(code, years)
     days = pd.DatetimeIndex(list(calendar))
@@ -34,7 +34,7 @@ def public_holidays(code: str, times: pd.DatetimeIndex, findings: Findings) -> F
 
 
 def weekend(code: str | None, time: pd.Timestamp) -> tuple[str, ...]:
-    """The days off of a place in the week before this time, since countries have moved theirs."""
+    """Return a place's weekend days in the week before `time`, since weekends have changed."""
     if code is None:
         return WEEKEND
     week = sorted(pd.date_range(end=time, periods=8)[:-1].date, key=date.weekday)
@@ -47,32 +47,36 @@ def column_name(code: str) -> str:
 
 
 def by_name(code: str, times: pd.DatetimeIndex) -> dict[str, list[date]]:
-    """Each holiday's days among these times."""
+    """Return the dates of each named holiday within the span of `times`."""
     first, last = times[0].date(), times[-1].date()
-    named = _named(code, range(first.year, last.year + 1))
+    named = _holidays_by_name(code, range(first.year, last.year + 1))
     within = {name: [day for day in days if first <= day <= last] for name, days in named.items()}
     return {name: days for name, days in within.items() if days}
 
 
 def dates_of(code: str, name: str, known_day: str | None, times: pd.DatetimeIndex) -> pd.Index:
-    """Those of one holiday, in the years around these times; without a `known_day`, of them all."""
-    named = _named(code, range(times[0].year - 1, times[-1].year + 2))
+    """Return the dates of one holiday, from the year before `times` to the year after.
+
+    `known_day` is one of its past dates, which identifies the holiday even if its name has changed.
+    If `known_day` is None, return the dates of all holidays.
+    """
+    named = _holidays_by_name(code, range(times[0].year - 1, times[-1].year + 2))
     names = list(named)
     if known_day is not None:
         day = pd.Timestamp(known_day).date()
-        then = _named(code, range(day.year, day.year + 1))
+        then = _holidays_by_name(code, range(day.year, day.year + 1))
         names = [name] if name in then else [other for other in then if day in then[other]]
-    return pd.DatetimeIndex([each for own in names for each in named.get(own, ())])
+    return pd.DatetimeIndex([holiday for label in names for holiday in named.get(label, ())])
 
 
 @lru_cache(maxsize=16)
-def _named(code: str, years: range) -> dict[str, list[date]]:
-    """A day that is "(observed)" or "(estimated)" belongs to the holiday itself."""
-    calendar, found = _calendar(code, years), defaultdict(list)
+def _holidays_by_name(code: str, years: range) -> dict[str, list[date]]:
+    """Group the holidays' dates by name, ignoring suffixes such as "(observed)"."""
+    calendar, dates = _calendar(code, years), defaultdict(list)
     for day in sorted(calendar):
         for name in calendar.get_list(day):
-            found[re.sub(r" *\(.*\)", "", name)].append(day)
-    return dict(found)
+            dates[re.sub(r" *\(.*\)", "", name)].append(day)
+    return dict(dates)
 
 
 @lru_cache(maxsize=8)
@@ -88,7 +92,7 @@ def _calendar(code: str, years: range) -> "HolidayBase":
             name.upper(): name for name in (*whole.subdivisions_aliases, *whole.subdivisions)
         }
         subdivision = spelled.get(region, region) or None
-        # Or else the names would follow the language of the user's system.
+        # Without a fixed language, the names would follow the user's locale.
         language = "en_US" if "en_US" in whole.supported_languages else whole.default_language
         return holidays.country_holidays(country, subdivision, years, language=language)
     except (NotImplementedError, AttributeError, TypeError) as error:

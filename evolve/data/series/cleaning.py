@@ -1,4 +1,4 @@
-"""The repairs to a series on a regular clock, each one counted."""
+"""Repair a series, and record each repair in the findings."""
 
 import numpy as np
 import pandas as pd
@@ -15,24 +15,28 @@ from nets.arrays import Flags
 def drop_false_zeros(
     values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
 ) -> pd.DataFrame:
-    """This comes before doubles are averaged, or a false zero would halve its twin."""
+    """Mark false zeros and missing-value codes in the load and the reference as missing.
+
+    This must run before duplicate times are averaged, or a false zero would halve its duplicate.
+    """
     order = np.argsort(values.index.to_numpy(), kind="stable")
     for name in filter(values.__contains__, ["load", "reference"]):
         load = values[name].to_numpy()
-        false = (load == 0) & (options.zeros == "missing")
-        if name == "load" and false.any():
-            findings.throw_out(values.index[order], false[order], load[order], step)
-        false[order] |= holes.false_codes(load[order])
-        if false.any():
-            findings.repair_at(Kind.ZEROS, values.index[false], name)
-            values = values.assign(**{name: np.where(false, np.nan, load)})
+        is_false = (load == 0) & (options.zeros == "missing")
+        if name == "load" and is_false.any():
+            findings.throw_out(values.index[order], is_false[order], load[order], step)
+        is_false[order] |= holes.load_codes(load[order])
+        if is_false.any():
+            findings.repair_at(Kind.ZEROS, values.index[is_false], name)
+            values = values.assign(**{name: np.where(is_false, np.nan, load)})
     return values
 
 
 def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.DataFrame:
+    """Mark missing-value codes, such as -999, in the inputs as missing."""
     for name in roles:
         column, kind = values[name].to_numpy(), roles.get(roles.measured(name), "temperature")
-        codes = holes.codes(column, kind in WEATHER)
+        codes = holes.input_codes(column, kind in WEATHER)
         if kind in ("humidity", "cloud"):
             codes |= column <= -1
         if codes.any():
@@ -42,8 +46,9 @@ def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.Dat
 
 
 def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    """Mark the readings of a stuck meter as missing."""
     load = frame["load"].to_numpy()
-    stuck = holes.stuck_spells(load, step)
+    stuck = holes.stuck_runs(load, step)
     if not stuck.any():
         return frame
     for start, stop in zip(*holes.runs(stuck), strict=True):
@@ -53,7 +58,7 @@ def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFr
 
 
 def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd.DataFrame:
-    """From the first load to the last load, or to the last future input."""
+    """Keep the rows from the first load to the last row that has a load or an input."""
     known = np.flatnonzero(~np.isnan(frame["load"].to_numpy()))
     if len(known) < 2:
         raise InputError(f"{name} has too little history: fewer than two loads. Check --target.")
@@ -65,26 +70,31 @@ def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd
     return frame.iloc[known[0] : last + 1]
 
 
-def mend_spikes(frame: pd.DataFrame, step: Step, remove: bool, findings: Findings) -> pd.DataFrame:
-    found = holes.spikes(frame["load"].to_numpy())
-    if not found.any():
+def handle_spikes(
+    frame: pd.DataFrame, step: Step, remove: bool, findings: Findings
+) -> pd.DataFrame:
+    """Mark spikes as missing if `remove` is set, and otherwise warn of them."""
+    is_spike = holes.spikes(frame["load"].to_numpy())
+    if not is_spike.any():
         return frame
-    largest = frame["load"][found].abs().nlargest(3).index
+    largest = frame["load"][is_spike].abs().nlargest(3).index
     shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
     if remove:
         findings.repair(
-            "spikes", found.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
+            "spikes", is_spike.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
         )
-        findings.doubt(Kind.SPIKES, frame.index[found])
-        return frame.assign(load=frame["load"].mask(found))
-    findings.warn(Kind.SPIKES_KEPT, spikes=counted(found.sum(), "implausible spike"), shown=shown)
+        findings.doubt(Kind.SPIKES, frame.index[is_spike])
+        return frame.assign(load=frame["load"].mask(is_spike))
+    findings.warn(
+        Kind.SPIKES_KEPT, spikes=counted(is_spike.sum(), "implausible spike"), shown=shown
+    )
     return frame
 
 
 def fill_gaps(
     frame: pd.DataFrame, roles: Roles, step: Step, longest: int | None, findings: Findings
 ) -> pd.DataFrame:
-    """Only the history is filled: a hole in the future inputs is for the user to fill."""
+    """Fill gaps of up to `longest` steps in the history. Future inputs are left to the user."""
     longest = step.short_gap if longest is None else longest
     absent = np.isnan(frame["load"].to_numpy())
     end, frame = int(np.flatnonzero(~absent)[-1]) + 1, frame.copy()
@@ -95,41 +105,46 @@ def fill_gaps(
 
     for name in ["load", *(name for name in roles if roles[name] != "unsettled")]:
         values = frame[name].to_numpy(copy=True)
-        before = np.isnan(values[:end])
+        was_missing = np.isnan(values[:end])
         if roles.get(name) == "holiday":
             by_day = pd.Series(values).groupby(pd.DatetimeIndex(frame.index).normalize())
             values = np.where(np.isnan(values), by_day.transform("max"), values)
             values[:end] = np.nan_to_num(values[:end])
-        elif not before.any():
+        elif not was_missing.any():
             continue
         elif name == "load" or roles[name] in PAST:
             values[:end] = holes.fill_from_the_past(values[:end], step, longest)
         else:
             values[:end] = holes.interpolate(values, longest)[:end]
         frame[name] = values
-        left = np.isnan(values[:end])
+        still_missing = np.isnan(values[:end])
         if name == "load":
-            report(Kind.FILLED, before & ~left)
-            report(Kind.LONG_GAPS, left)
-            frame["filled"] = frame["filled"] | np.pad(before & ~left, (0, len(frame) - end))
+            report(Kind.FILLED, was_missing & ~still_missing)
+            report(Kind.LONG_GAPS, still_missing)
+            frame["filled"] = frame["filled"] | np.pad(
+                was_missing & ~still_missing, (0, len(frame) - end)
+            )
         elif roles[name] not in ("holiday", *FROM_HOURS):
-            report(Kind.FILLED_INPUTS, before & ~left & ~absent)
+            report(Kind.FILLED_INPUTS, was_missing & ~still_missing & ~absent)
             if roles[name] != "forecast":  # they often begin long after the loads
-                report(Kind.MISSING_INPUTS, left & ~absent)
+                report(Kind.MISSING_INPUTS, still_missing & ~absent)
     return frame
 
 
 def drop_sparse_inputs(
     frame: pd.DataFrame, roles: Roles, options: DataOptions, findings: Findings
 ) -> Roles:
-    """A column that nobody asked for must not cost most of the rows."""
+    """Return the roles without weather that is mostly empty and was not asked for.
+
+    Such a column would otherwise make most of the rows unusable.
+    """
     history = frame[frame["load"].notna()]
-    asked = [_bare(name) for name in (*options.inputs, *options.forecast_for)]
+    asked = [_alphanumeric(name) for name in (*options.inputs, *options.forecast_for)]
     sparse = [
         name
         for name, role in roles.items()
         if role in (*WEATHER, "weather hours")
-        and not any(_bare(name).startswith(each) for each in asked)
+        and not any(_alphanumeric(name).startswith(prefix) for prefix in asked)
         and history[name].isna().mean() > 0.5
     ]
     if shown := [name for name in sparse if roles[name] in WEATHER]:
@@ -138,11 +153,12 @@ def drop_sparse_inputs(
     return roles.only(roles.keys() - sparse)
 
 
-def _bare(name: str) -> str:
+def _alphanumeric(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def warn_of_giveaways(frame: pd.DataFrame, roles: Roles, findings: Findings) -> None:
+def warn_of_leakage(frame: pd.DataFrame, roles: Roles, findings: Findings) -> None:
+    """Warn of an input or a reference that is so like the load that it may be a copy of it."""
     load = frame["load"].to_numpy()
     for name in [*roles.named("input", *WEATHER), *filter(frame.__contains__, ["reference"])]:
         pair = np.array([frame[name].to_numpy(), load])

@@ -1,4 +1,4 @@
-"""What each column of a series is for, and which column it was made from."""
+"""Describe what each column of a series is for, and which column it was made from."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -13,32 +13,40 @@ Role = Literal[
 ]
 WEATHER: tuple[Role, ...] = get_args(Weather)
 PAST: tuple[Role, ...] = ("past", "load hours")
-"""Columns that are known only up to the origin."""
+"""Columns with these roles are known only up to the origin."""
 FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")
-"""Columns that sum up a part of the day behind a daily peak. They are no inputs of the user's."""
+"""Columns with these roles are derived: each summarises some hours of a day for a daily model."""
 COMPANIONS: tuple[Role, ...] = ("forecast", "unsettled")
-"""A measured column's forecasts as issued; and flags on its values that lean on later ones."""
+"""A companion column belongs to a measured column.
+
+A "forecast" column holds its forecasts as they were issued. An "unsettled" column flags the values
+that were filled in, and so may depend on later readings.
+"""
 EXTREMES = ("max", "min", "mean")
+"""A daily series keeps these statistics of each day's temperatures."""
 RESERVED = ("time", "load", "filled", "reference")
+"""No input may take one of these names."""
 
 
 class Column(NamedTuple):
+    """A column has a role and, if it is derived, a source."""
+
     role: Role
     source: str = ""
-    """The column that it was made from, or is the companion of."""
+    """The source is the column that this one was made from, or is the companion of."""
     hours: tuple[int, int] | None = None
-    """The part of the day that it sums up."""
+    """A summary covers the hours of the day from the first of these up to the second."""
 
     @property
     def heading(self) -> str:
-        """For a companion, or a column made from the hours."""
+        """Return a derived column's name, such as "temp (forecast)" or "load@06-12"."""
         if self.role in COMPANIONS:
             return f"{self.source} ({self.role})"
         return f"{self.source}@" + ("{:02}-{:02}".format(*self.hours) if self.hours else "mean")
 
     @classmethod
     def headed(cls, heading: str, role: Role) -> "Column":
-        """Files hold only a heading and a role. This is the one place that reads the rest back."""
+        """Rebuild a column from its heading and role, which are all that files store."""
         if role in COMPANIONS:
             return cls(role, heading.removesuffix(f" ({role})"))
         if role in FROM_HOURS and (made := re.fullmatch(r"(.*)@(?:(\d+)-(\d+)|mean)", heading)):
@@ -48,7 +56,7 @@ class Column(NamedTuple):
 
 
 class Roles(Mapping[str, Role]):
-    """Each input's role by its name. `columns` has all that is known of them."""
+    """Roles map each input's name to its role. `columns` holds the full descriptions."""
 
     def __init__(self, columns: Mapping[str, Column] | None = None) -> None:
         self.columns = dict(columns or {})
@@ -67,25 +75,27 @@ class Roles(Mapping[str, Role]):
 
     @cached_property
     def forecasts(self) -> dict[str, str]:
-        """For each measured column that has one, its column of forecasts."""
+        """Map each measured column that has forecasts to the column that holds them."""
         return {self.measured(name): name for name in self.named("forecast")}
 
     @cached_property
     def unsettled(self) -> dict[str, str]:
+        """Map each measured column that has "unsettled" flags to the column that holds them."""
         return {self.measured(name): name for name in self.named("unsettled")}
 
     def named(self, *roles: Role) -> list[str]:
+        """Return the names of the columns that have any of these roles."""
         return [name for name, column in self.columns.items() if column.role in roles]
 
     def measured(self, name: str) -> str:
-        """The column that a companion belongs to; any other is its own."""
+        """Return the column that a companion belongs to. Any other name is returned as it is."""
         return self.columns[name].source if self.get(name) in COMPANIONS else name
 
     def only(self, names: Collection[str]) -> "Roles":
         return Roles({name: column for name, column in self.columns.items() if name in names})
 
     def renamed(self, changes: Mapping[str, str]) -> tuple["Roles", dict[str, str]]:
-        """With each companion following its column; and every old name's new one."""
+        """Rename columns and their companions. Return the new roles and each old name's new one."""
         columns, names = {}, {}
         for name, column in self.columns.items():
             column = column._replace(source=changes.get(column.source, column.source))

@@ -1,4 +1,4 @@
-"""What reading changed, assumed and doubts, as values. Only `Kind` knows their words."""
+"""Findings record what the reader repaired, assumed or warned of. `Kind` holds their wording."""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, unique
@@ -17,7 +17,11 @@ from nets.arrays import Flags, Floats
 
 @unique
 class Kind(Enum):
-    """Each value is a template for a finding's facts. One in lower case follows a count."""
+    """Each kind of finding has a message template.
+
+    One in lower case is printed after a count. The members' names must not change, because
+    `Findings.repair_at` stores them in `Repair.kind`.
+    """
 
     ZEROS = "[zero or code|zeros or codes] in the {column} taken as missing"
     CODES = "[code of|codes such as] {code:g} in {column} taken as missing"
@@ -41,7 +45,7 @@ class Kind(Enum):
     MISSING_INPUTS = "missing value[|s] of {column} left out"
     HELD = "values of {column} held past the end of {file}"
     SPIKES_KEPT = "{spikes} kept: {shown}. Give --remove-spikes to treat them as missing."
-    SPARSE = "{columns} {verb} mostly empty, so {it} not used. --inputs insists."
+    SPARSE = "{columns} {verb} mostly empty, so {it} not used. Override this with --inputs."
     GIVEAWAY = (
         "{column} nearly equals the load, or moves just as it does. If it is not known ahead, move"
         " it to --past-inputs."
@@ -117,17 +121,20 @@ class Kind(Enum):
 
 
 STUCK = (Kind.STUCK, Kind.STUCK_PART)
-_OF_METERS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
-TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, *STUCK, *_OF_METERS)
+_METER_FAULTS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
+TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, *STUCK, *_METER_FAULTS)
 LEFT_OUT = (Kind.LONG_GAPS, Kind.MISSING_INPUTS)
 _STORED_AS = {
     Kind.STUCK_PART: "stuck",
     Kind.INTERPOLATED: "filled inputs",
     Kind.ROLL_OVERS: "roll-overs",
 }
+"""These kinds are stored under another label than their name in lower case."""
 
 
 class Repair(Frozen):
+    """A repair is stored as a label, the number of values that it changed, and a description."""
+
     kind: str
     count: int
     detail: str
@@ -135,22 +142,24 @@ class Repair(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
+    """A finding is one observation about the data, with the facts that fill its template."""
+
     kind: Kind
     column: str = "load"
     times: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
-    """So that a forecast can say whether it reads them; none if it is about a whole file."""
+    """The affected times let a forecast tell if it uses them. A whole-file finding has none."""
     facts: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return self.after(2)
 
     def after(self, count: int) -> str:
-        """In the words that follow that count."""
+        """Return the message, in the singular or plural form that follows `count`."""
         return inflected(self.kind.value, count).format(**self.facts)
 
 
-class ThrownOut(NamedTuple):
-    """A spell of equal readings that was taken as missing, which only time can show to be right."""
+class ThrownOutRun(NamedTuple):
+    """This run of equal readings was taken as missing, though later data may show it was real."""
 
     start: str
     stop: str
@@ -162,13 +171,17 @@ _NO_ROWS = pd.DataFrame()
 
 @dataclass
 class Evidence:
-    """What the files held, before any decision about it was applied."""
+    """Evidence is what the files held before cleaning.
+
+    The automatic options are inferred from it.
+    """
 
     loads: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
     parts: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
     earlier: pd.DataFrame = field(default_factory=lambda: _NO_ROWS)
-    """The inputs beside the loads, from before those begin."""
+    """These rows hold the load files' inputs from before the first load."""
     words: dict[str, list["pd.Series[str]"]] = field(default_factory=dict)
+    """This holds the words of each categorical input, with one series for each table."""
     units: dict[str, str] = field(default_factory=dict)
     weather_units: dict[str, str] = field(default_factory=dict)
     in_tenths: list[str] = field(default_factory=list)
@@ -176,16 +189,20 @@ class Evidence:
 
 @dataclass
 class Findings:
+    """Findings collect everything that the reader has to report about one series."""
+
     repairs: list[Repair] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     doubts: list[Finding] = field(default_factory=list)
+    """These findings concern particular times. A forecast warns of those that it depends on."""
     weather: list[str] = field(default_factory=list)
-    """How each file of weather was read."""
-    thrown_out: list[ThrownOut] = field(default_factory=list)
+    """Each line says how one weather file was read."""
+    thrown_out: list[ThrownOutRun] = field(default_factory=list)
     evidence: Evidence = field(default_factory=Evidence)
 
     def add(self, others: "Findings") -> None:
+        """Merge another collection of findings into this one."""
         for name, words in others.evidence.words.items():
             self.evidence.words.setdefault(name, []).extend(words)
         self.evidence.units |= others.evidence.units
@@ -199,11 +216,13 @@ class Findings:
             self.note(text)
 
     def repair(self, kind: str, count: int, template: str, **facts: Any) -> None:
+        """Record a repair of `count` values, unless the count is zero."""
         if count:
             detail = inflected(template, count).format(**facts)
             self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
 
     def repair_at(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        """Record a repair at these times, both as a count and as a finding about the times."""
         if len(times):
             self.doubt(kind, times, column, **facts)
             what, when = self.doubts[-1].after(len(times)), moment(times.min(), times)
@@ -211,15 +230,17 @@ class Findings:
             self.repair(label, len(times), "{what}, [|first ]at {when}", what=what, when=when)
 
     def doubt(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+        """Record a finding about these times, unless there are none."""
         if len(times):
-            facts = {"column": column} | facts  # as the file named it, whatever it is renamed to
+            facts = {"column": column} | facts  # messages keep the file's name for the column
             self.doubts.append(Finding(kind, column, pd.DatetimeIndex(times), facts))
 
     def throw_out(self, times: pd.Index, flags: Flags, load: Floats, step: Step) -> None:
+        """Record each run of equal values among the flagged loads as thrown out."""
         for start, stop in zip(*holes.runs(flags), strict=True):
             edges = start + np.flatnonzero(np.diff(load[start:stop], prepend=np.nan, append=np.nan))
             self.thrown_out += [
-                ThrownOut(str(times[first]), str(step.after(times[end - 1])), float(load[first]))
+                ThrownOutRun(str(times[first]), str(step.after(times[end - 1])), float(load[first]))
                 for first, end in pairwise(edges)
             ]
 
@@ -227,6 +248,7 @@ class Findings:
         self.warnings.append(Finding(kind, facts.get("column", "load"), facts=facts))
 
     def rename(self, column: str, name: str) -> None:
+        """Point the findings about `column` at its new name."""
         self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
 
     def note(self, text: str) -> None:
@@ -235,5 +257,5 @@ class Findings:
 
 
 def moment(time: pd.Timestamp, among: pd.Index) -> str:
-    """As a date alone, if none of these times has a time of day."""
+    """Format a time for a message, as a bare date if all the times `among` are at midnight."""
     return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]

@@ -1,7 +1,7 @@
-"""Codes, stuck spells, spikes and gaps in a load.
+"""Find missing-value codes, stuck meters and spikes, and fill short gaps.
 
-A load is filled only from loads before it, so that no forecast can learn from a filled value
-what happened after its origin.
+A load is filled only from earlier loads, so that a filled value cannot tell a forecast what
+happened after its origin.
 """
 
 import numpy as np
@@ -11,20 +11,22 @@ from evolve.data.series.step import Step
 from nets.arrays import Flags, Floats, Integers
 
 SENTINELS = (-999, -9999, -99999, -999.9, -999.99)
+"""These numbers may stand for a missing load."""
 CODES = (*SENTINELS, -99, -99.9, -99.99, -9999.9, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
+"""These numbers may stand for a missing input."""
 SPIKE_JUMPS = 5
-"""A spike stands so many large (90th percentile) steps away from its neighbours."""
+"""A spike lies over this many large (90th percentile) changes from its neighbours' median."""
 
 
 def runs(flags: Flags) -> tuple[Integers, Integers]:
-    """Where each run of true values starts, and where it stops."""
+    """Return the start and the exclusive stop of each run of true values."""
     padded = np.concatenate(([False], flags, [False]))
     edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
-def false_codes(load: Floats) -> Flags:
-    """A number such as -999 is a reading only if the load before it had come near it."""
+def load_codes(load: Floats) -> Flags:
+    """Flag the sentinels in a load. A -999 is real only if the load before it was below -499.5."""
     suspect = np.isin(load, SENTINELS)
     if not suspect.any():
         return suspect
@@ -32,8 +34,8 @@ def false_codes(load: Floats) -> Flags:
     return np.asarray(suspect & ~(before < load / 2))
 
 
-def codes(values: Floats, is_weather: bool) -> Flags:
-    """Numbers such as -999 in an input mean "missing" if they lie far from all its other values."""
+def input_codes(values: Floats, is_weather: bool) -> Flags:
+    """Flag the codes, such as -999, that lie far from all of an input's other values."""
     suspect = np.isin(values, CODES)
     if not suspect.any():
         return suspect
@@ -46,12 +48,12 @@ def codes(values: Floats, is_weather: bool) -> Flags:
 
 
 def most_equal(step: Step) -> int:
-    """So many equal loads in a row may be chance."""
+    """Return the longest run of equal loads that may still be chance."""
     return max(step.short_gap, 4) if step.subdaily else 4
 
 
-def stuck(load: Floats, step: Step) -> Flags:
-    """The repeats in each run of one value, other than zero, that is too long to be chance."""
+def stuck_repeats(load: Floats, step: Step) -> Flags:
+    """Flag all but the first value of each non-zero run of equal loads too long to be chance."""
     repeats = np.append(False, (load[1:] == load[:-1]) & (load[1:] != 0))
     starts, stops = runs(repeats)
     long = stops - starts >= most_equal(step)
@@ -60,12 +62,12 @@ def stuck(load: Floats, step: Step) -> Flags:
     return flags
 
 
-def stuck_spells(load: Floats, step: Step) -> Flags:
-    """With the first of the equal values: it may be sound, but a meter can jump as it sticks.
+def stuck_runs(load: Floats, step: Step) -> Flags:
+    """Flag each stuck run, including its first value, since a meter can jump as it sticks.
 
-    A meter that moves from one flat spell straight to another is not stuck, but is read seldom.
+    A run that directly follows another is not flagged: that meter is read seldom, and not stuck.
     """
-    repeats = stuck(load, step)
+    repeats = stuck_repeats(load, step)
     flags = repeats | np.append(repeats[1:], False)
     starts, stops = runs(repeats)
     for at in np.flatnonzero(starts[1:] == stops[:-1] + 1) + 1:
@@ -74,9 +76,14 @@ def stuck_spells(load: Floats, step: Step) -> Flags:
 
 
 def spikes(load: Floats) -> Flags:
+    """Flag the loads that lie far from the median of the five loads around them.
+
+    The limit is the larger of 15% of that median and SPIKE_JUMPS times the 90th percentile of the
+    changes in the previous block of 1,000 steps. The first block uses its own changes.
+    """
     jumps = np.abs(np.diff(load, prepend=np.nan))
-    blocks = (each[~np.isnan(each)] for each in np.split(jumps, range(1000, len(load), 1000)))
-    usual = np.array([np.quantile(each, 0.9) if len(each) else np.nan for each in blocks])
+    blocks = (block[~np.isnan(block)] for block in np.split(jumps, range(1000, len(load), 1000)))
+    usual = np.array([np.quantile(block, 0.9) if len(block) else np.nan for block in blocks])
     around = pd.Series(load).rolling(5, center=True, min_periods=4).median().to_numpy()
     before = np.maximum(np.arange(len(load)) // 1000 - 1, 0)
     limit = np.maximum(SPIKE_JUMPS * usual[before], 0.15 * np.abs(around))
@@ -84,7 +91,10 @@ def spikes(load: Floats) -> Flags:
 
 
 def fill_from_the_past(values: Floats, step: Step, longest: int) -> Floats:
-    """Continue from the last value before a short gap, in the shape that an earlier day had."""
+    """Fill each gap of up to `longest` steps by continuing from the value before it.
+
+    Data finer than a day follows the changes of a week earlier, or failing that of a day earlier.
+    """
     filled = values.copy()
     seasons = step.seasons[::-1] if step.subdaily else ()
     for start, stop in zip(*runs(np.isnan(values)), strict=True):
@@ -100,7 +110,7 @@ def fill_from_the_past(values: Floats, step: Step, longest: int) -> Floats:
 
 
 def interpolate(values: Floats, longest: int) -> Floats:
-    """Bridge the short gaps of an input that is known ahead."""
+    """Interpolate linearly across gaps of up to `longest` steps, for an input known ahead."""
     missing = np.isnan(values)
     starts, stops = runs(missing)
     short = (starts > 0) & (stops < len(values)) & (stops - starts <= longest)

@@ -1,4 +1,4 @@
-"""How much data is read. Ten years of 5-minute data are 1.05 million rows and about 40 MB."""
+"""These limits cap what is read. Ten years of 5-minute data are 1.05 million rows, or 40 MB."""
 
 from evolve.errors import InputError
 from evolve.spec.values import MOST_ROWS
@@ -14,6 +14,7 @@ YEARS = 200
 
 
 def enforce(name: str, amount: int, limit: int, unit: str) -> None:
+    """Raise InputError if `amount` exceeds `limit`. With a unit of MB, both are given in bytes."""
     if amount > limit:
         scale = 2**20 if unit.startswith("MB") else 1
         raise InputError(

@@ -1,4 +1,4 @@
-"""From steps finer than a day to daily peaks, keeping what the hours say about each day."""
+"""Reduce data finer than a day to daily peaks, with columns that summarise each day's hours."""
 
 from collections.abc import Iterator
 
@@ -9,34 +9,37 @@ from evolve.data.series.findings import Findings
 from evolve.data.series.step import Step
 
 WEATHER_HOURS = tuple((start, start + 3) for start in range(6, 24, 3))
+"""Temperatures are averaged over each of these spans of hours."""
 DAY_PARTS = ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24))
 LOAD_HOURS = (*DAY_PARTS, (23, 24))
+"""The highest load is kept for each of these spans of hours."""
 
-Daily = tuple[str, Column, "pd.Series[float]"]
+DailyColumn = tuple[str, Column, "pd.Series[float]"]
 
 
 def daily_inputs(frame: pd.DataFrame, roles: Roles, step: Step) -> tuple[pd.DataFrame, Roles]:
-    """Each day's inputs, where the day has them for every step."""
-    made: list[Daily] = []
+    """Summarise each input by day. A day that lacks a step is NaN, except in flag columns."""
+    summaries: list[DailyColumn] = []
     for name, role in roles.items():
         base = roles.measured(name)
-        like = roles.get(base) or ("temperature" if "temp" in base.casefold() else "input")
-        for label, column, values in _summed_up(frame[name], base, like, step):
+        base_role = roles.get(base) or ("temperature" if "temp" in base.casefold() else "input")
+        for label, column, values in _daily_summaries(frame[name], base, base_role, step):
             if role == "unsettled":  # a day is settled once its last step is
                 values = _by_day(frame[name], "last", 1)
             if role in COMPANIONS:
                 column = Column(role, label)
                 label = column.heading
-            made.append((label, column, values))
+            summaries.append((label, column, values))
     daily = pd.DataFrame(
-        {label: values for label, _, values in made}, frame.resample("D").size().index
+        {label: values for label, _, values in summaries}, frame.resample("D").size().index
     )
-    return daily, Roles({label: column for label, column, _ in made})
+    return daily, Roles({label: column for label, column, _ in summaries})
 
 
 def daily_peaks(
     frame: pd.DataFrame, roles: Roles, step: Step, findings: Findings
 ) -> tuple[pd.DataFrame, Roles]:
+    """Return each complete day's peak load, with summaries of its loads and inputs."""
     daily, daily_roles = daily_inputs(frame, roles, step)
     load = frame["load"]
     peaks = {"load": _by_day(load, "max", step.per_day)}
@@ -61,24 +64,31 @@ def daily_peaks(
 
 
 def parts_of_the_day(roles: Roles) -> tuple[str, ...]:
-    """The columns of which a day's peak is the highest."""
+    """Return the columns that hold the peaks of DAY_PARTS. The day's peak is their maximum."""
     spans = {name: roles.columns[name].hours for name in roles.named("load hours")}
     return tuple(name for name, hours in spans.items() if hours in DAY_PARTS)
 
 
 def basis(column: Column) -> tuple[str, ...]:
-    """The columns of a file of daily rows that come nearest to one made from the hours."""
+    """Return the columns of a daily file that best stand in for a summary of hours."""
     if column.role == "load hours":
         return ("load",)
-    return tuple(f"{column.source}_{each}" for each in EXTREMES)
+    return tuple(f"{column.source}_{statistic}" for statistic in EXTREMES)
 
 
-def _summed_up(values: "pd.Series[float]", name: str, role: Role, step: Step) -> Iterator[Daily]:
+def _daily_summaries(
+    values: "pd.Series[float]", name: str, role: Role, step: Step
+) -> Iterator[DailyColumn]:
+    """Yield the daily columns that one input turns into."""
     if role == "holiday":
         yield name, Column(role), _by_day(values, "max", 1)
     elif role == "temperature":
-        for each in EXTREMES:
-            yield f"{name}_{each}", Column(role, name), _by_day(values, each, step.per_day)
+        for statistic in EXTREMES:
+            yield (
+                f"{name}_{statistic}",
+                Column(role, name),
+                _by_day(values, statistic, step.per_day),
+            )
         parts = _by_hours(values, Column("weather hours", name), "mean", WEATHER_HOURS, step)
         yield from ((column.heading, column, part) for column, part in parts.items())
     else:
@@ -92,7 +102,7 @@ def _by_hours(
     spans: tuple[tuple[int, int], ...],
     step: Step,
 ) -> "dict[Column, pd.Series[float]]":
-    """A column for each span of hours in which a step starts, on the days that are whole."""
+    """Return a daily statistic for each span of hours in which a step starts, on complete days."""
     hours = pd.DatetimeIndex(values.index).hour
     whole = values.resample("D").count() >= step.per_day
     parts = {}
@@ -104,6 +114,7 @@ def _by_hours(
 
 
 def _by_day(values: "pd.Series[float]", statistic: str, needed: int) -> "pd.Series[float]":
+    """Return a statistic of each day, or NaN if the day has fewer than `needed` values."""
     days = values.resample("D")
     result: pd.Series[float] = days.agg(statistic).where(days.count() >= needed)
     return result

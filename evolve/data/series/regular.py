@@ -1,4 +1,4 @@
-"""Timed rows onto a regular clock."""
+"""Infer the step of timestamped rows, and put them on a regular time index."""
 
 from collections.abc import Callable
 
@@ -15,6 +15,7 @@ FINEST_MINUTES = 5
 
 
 def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
+    """Return the usual step between the times. Raise InputError if it does not fit the calendar."""
     ordered = times.unique().sort_values()
     if len(ordered) < 2:
         raise InputError(f"{name} has too little history: loads at fewer than two times. Add rows.")
@@ -47,19 +48,19 @@ def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
     return step
 
 
-def strays(times: pd.DatetimeIndex, step: Step) -> Flags:
-    """The few that lie most of a year or more from all the rest."""
+def stray_times(times: pd.DatetimeIndex, step: Step) -> Flags:
+    """Flag the few times that lie most of a year or more away from all the rest."""
     ordered = times.sort_values()
     positions = step.positions(ordered[0], ordered)
     if len(positions) < 2:
         return np.zeros(len(times), bool)
-    leap = int(np.argmax(np.diff(positions)))
-    width = int(positions[leap + 1] - positions[leap])
-    before, after = leap + 1, len(times) - leap - 1
+    jump = int(np.argmax(np.diff(positions)))
+    width = int(positions[jump + 1] - positions[jump])
+    before, after = jump + 1, len(times) - jump - 1
     few = min(before, after) <= max(2, step.per_day, len(times) // 500)
     far = width > max(0.8 * step.per_year, 8)
     far &= few or _is_too_long(times, step) or width > 10 * len(times)
-    return np.asarray(far & ((times <= ordered[leap]) == (before < after)))
+    return np.asarray(far & ((times <= ordered[jump]) == (before < after)))
 
 
 def _is_too_long(times: pd.DatetimeIndex, step: Step) -> bool:
@@ -67,8 +68,8 @@ def _is_too_long(times: pd.DatetimeIndex, step: Step) -> bool:
 
 
 def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str]) -> None:
-    """Refuse a stray date before any memory is spent on the years up to it."""
-    if (far := strays(times, step)).any():
+    """Refuse a stray date or too long a span, before any memory is spent on the steps between."""
+    if (far := stray_times(times, step)).any():
         rest = times[~far]
         is_early = times[far][0] < rest[0]
         stray, nearest = (
@@ -87,50 +88,55 @@ def check_span(times: pd.DatetimeIndex, step: Step, place: Callable[[int], str])
         )
 
 
-def last_in_company(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp | None:
-    """The last that does not stand alone after a gap, as a misdated one does."""
+def last_connected_time(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp | None:
+    """Return the last time that closely follows another. A lone later time may be misdated."""
     if not len(ordered := times.unique().sort_values()):
         return None
     follows = np.diff(step.positions(ordered[0], ordered)) <= step.short_gap + 1
     return ordered[1:][follows][-1] if follows.any() else ordered[-1]
 
 
-def on_clock(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
-    """One row for each step from the first time to the last; rows that share one are averaged."""
+def regularize(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
+    """Return one row for each step from the first time to the last, averaging rows in one step."""
     times = pd.DatetimeIndex(values.index)
     first = _first_start(times, step)
     positions = step.positions(first, times)
-    clock = step.times(first, int(positions.max()) + 1)
-    if clock.equals(times):
-        return values.set_axis(clock)
+    index = step.times(first, int(positions.max()) + 1)
+    if index.equals(times):
+        return values.set_axis(index)
     doubled = times.duplicated()
     backward = int((np.diff(positions[~doubled]) < 0).sum())
     findings.repair("unsorted", backward, "row[|s] out of order sorted")
     findings.repair_at(Kind.DOUBLES, times[doubled])
     if step.subdaily:
-        between = int((clock[positions] != times).sum())
+        between = int((index[positions] != times).sum())
         findings.repair(
             "off the clock", between, "row[|s] averaged into steps of {step}", step=step
         )
     averaged = values.groupby(positions).mean()
-    return averaged.reindex(range(len(clock))).set_axis(clock)
+    return averaged.reindex(range(len(index))).set_axis(index)
 
 
 def divides(fine: Step, coarse: Step) -> bool:
+    """Return whether a `coarse` step of at most a day is made of several whole `fine` steps."""
     within_a_day = fine.subdaily and (coarse.subdaily or coarse.daily)
     return within_a_day and fine != coarse and coarse.minutes % fine.minutes == 0
 
 
-def coarsened(
+def coarsen(
     frame: pd.DataFrame, fine: Step, coarse: Step, is_energy: bool, findings: Findings
 ) -> pd.DataFrame:
-    """Each coarser step's mean, or for energy its sum. The last has none until it is over."""
+    """Resample to a coarser step by the mean, or for energy by the sum.
+
+    The load is NaN in an unfinished last step and in a step with too few readings. Days and energy
+    need every reading; other steps need half of them.
+    """
     steps = frame.resample(f"{coarse.minutes}min")
     means, counts = steps.mean(), steps["load"].count()
     parts, last = coarse.minutes // fine.minutes, frame["load"].dropna().index.max()
-    begun = means.index > last - pd.Timedelta(minutes=coarse.minutes - fine.minutes)
+    unfinished = means.index > last - pd.Timedelta(minutes=coarse.minutes - fine.minutes)
     means["load"] = means["load"].mask(
-        begun | (counts < (parts if coarse.daily or is_energy else parts / 2))
+        unfinished | (counts < (parts if coarse.daily or is_energy else parts / 2))
     )
     if is_energy:
         findings.note(f"Steps of {fine} were added up to the model's {coarse}.")
@@ -142,6 +148,7 @@ def coarsened(
 
 
 def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
+    """Return the start of the first step, aligned as most of the times are."""
     earliest = times.min()
     if step.months:
         month = earliest.month
@@ -156,7 +163,7 @@ def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
 
 
 def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: str) -> None:
-    """Many different loads for the same time mean a table of several zones."""
+    """Raise InputError if many times have several different loads, as in a table of zones."""
     loads = values.dropna()
     if loads.index.duplicated().mean() <= 0.2:
         return
@@ -164,19 +171,27 @@ def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: 
     if distinct.iloc[:, 0].duplicated().mean() <= 0.2:
         return
     choices = {
-        str(column): found
+        str(column): distinct_labels
         for column in labels
-        if 1 < len(found := labels[column].unique()) <= max(2, len(labels) // 4)
+        if 1 < len(distinct_labels := labels[column].unique()) <= max(2, len(labels) // 4)
     }
     fix = "Name the column with the time of day too, as in --time DATE,HOUR, or read one zone only."
-    hours = [name for name, found in choices.items() if len(found) in (24, 48, 96)]
+    hours = [
+        name for name, distinct_labels in choices.items() if len(distinct_labels) in (24, 48, 96)
+    ]
     if hours and pd.DatetimeIndex(loads.index).is_normalized:
         fix = f"If {hours[0]} counts the day's hours or periods, name it after the date in --time."
     elif choices:
         # The column that has as many values as there are loads at a time is the likeliest.
         at_a_time = len(loads) / loads.index.nunique()
         column = min(choices, key=lambda name: abs(len(choices[name]) - at_a_time))
-        differ = listing((f"{name} ({listing(found, 6)})" for name, found in choices.items()), 4)
+        differ = listing(
+            (
+                f"{name} ({listing(distinct_labels, 6)})"
+                for name, distinct_labels in choices.items()
+            ),
+            4,
+        )
         fix = (
             f'Choose one with --where "{column}={choices[column][0]}", or add them up with --sum '
             f'"{column}"; the columns that differ: {differ}. '

@@ -1,4 +1,4 @@
-"""The clean series."""
+"""A `Series` is the reader's result: clean loads and inputs, with their metadata."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.series.columns import FROM_HOURS, Role, StoredRoles
-from evolve.data.series.findings import Finding, Repair, ThrownOut
+from evolve.data.series.findings import Finding, Repair, ThrownOutRun
 from evolve.data.series.step import Step
 from evolve.spec import DataOptions
 from evolve.spec.values import Frozen
@@ -14,31 +14,32 @@ from nets.arrays import Floats
 
 
 class About(Frozen):
-    """All that is known of a series besides its numbers."""
+    """This is a series' stored metadata: all that is known of it besides its numbers."""
 
     name: str
     step: Step
     source_step: Step | None = None
-    """That of the loads as they were read, before any daily peaks were taken."""
+    """This is the step of the loads as they were read, before any daily peaks were taken."""
     options: DataOptions
-    """As given, plus what the files settled: the target, the date order, the decimal mark."""
+    """These are the given options plus the inferred ones, such as the target and date order."""
     time_columns: tuple[str, ...]
     roles: StoredRoles
     joined: tuple[str, ...] = ()
-    """The columns that came from files of their own."""
+    """These columns came from separate weather files."""
     has_future: bool = True
-    """Whether the files had the inputs that a forecast from the end of their loads needs."""
+    """This is true if the files had the inputs for a forecast from the end of their loads."""
     unused: tuple[str, ...]
     repairs: tuple[Repair, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     weather: tuple[str, ...] = ()
-    """How each file of weather was read."""
-    thrown_out: tuple[ThrownOut, ...] = ()
+    """Each line says how one weather file was read."""
+    thrown_out: tuple[ThrownOutRun, ...] = ()
+    """These runs of zeros or stuck readings were taken as missing."""
 
     @property
     def inputs(self) -> dict[str, Role]:
-        """The columns that the user would know."""
+        """Return the inputs that a user would recognise, without the internal derived columns."""
         return {
             name: role
             for name, role in self.roles.items()
@@ -48,23 +49,25 @@ class About(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`frame` is indexed by wall time and holds `load`, the inputs, `filled` and any `reference`.
+    """A series holds loads and inputs at a regular step.
 
-    Load is NaN in long gaps, and on the rows at the end that carry only future inputs.
+    `frame` is indexed by wall time and holds `load`, the inputs, `filled` and any `reference`. The
+    load is NaN in long gaps, and on the rows at the end that carry only future inputs.
     """
 
     frame: pd.DataFrame
     about: About
     doubts: tuple[Finding, ...] = ()
+    """These findings concern particular times. A forecast warns of those that it depends on."""
     warnings: tuple[Finding, ...] = ()
     last_reading: pd.Timestamp | None = None
-    """The last time for which the files had a load, even one that was thrown out."""
+    """This is the last time for which the files had a load, even one that was thrown out."""
     offsets: "pd.Series[float] | None" = None
-    """From UTC, where the files gave them and no time zone was named."""
+    """These are the offsets from UTC, if the files gave them and no time zone was named."""
     reached: pd.Timestamp | None = None
-    """Where its meter's readings end, whatever a stray row or a padding of zeros suggests."""
+    """The meter's readings end at this time, ignoring a stray row or a padding of false zeros."""
     earlier: pd.DataFrame | None = None
-    """The inputs beside the loads, from before those begin."""
+    """These rows hold the load files' inputs from before the first load."""
 
     @property
     def step(self) -> Step:
@@ -75,26 +78,27 @@ class Series:
         return pd.DatetimeIndex(self.frame.index)
 
     def history(self) -> "Series":
-        """Without the future."""
+        """Return the series without the rows after its last load."""
         known = np.flatnonzero(self.frame["load"].notna())
         return replace(self, frame=self.frame.iloc[: known[-1] + 1])
 
-    def thrown_out(self, clock: pd.DatetimeIndex) -> Floats:
-        """The false zeros and stuck readings that fill whole steps of this clock; else NaN."""
-        values = np.full(len(clock), np.nan)
+    def thrown_out(self, index: pd.DatetimeIndex) -> Floats:
+        """Return the thrown-out reading at each step that one covers fully, and NaN elsewhere."""
+        values = np.full(len(index), np.nan)
         if self.about.thrown_out:
             starts, stops, readings = zip(*self.about.thrown_out, strict=True)
-            firsts = clock.searchsorted(pd.DatetimeIndex(starts))
-            ends = np.maximum(self.step.positions(clock[0], pd.DatetimeIndex(stops)), 0)
+            firsts = index.searchsorted(pd.DatetimeIndex(starts))
+            ends = np.maximum(self.step.positions(index[0], pd.DatetimeIndex(stops)), 0)
             for first, end, reading in zip(firsts, ends, readings, strict=True):
                 if reading == 0 or self.step == self.about.source_step:
                     values[first:end] = reading
         return values
 
     def table(self) -> pd.DataFrame:
-        """As the user sees it."""
+        """Return the table that users see, without the internal derived columns."""
         derived = [name for name in self.about.roles if name not in self.about.inputs]
         return self.whole_table().drop(columns=derived)
 
     def whole_table(self) -> pd.DataFrame:
+        """Return a table of all the columns, as a run stores it."""
         return self.frame.astype({"filled": int}).reset_index()

@@ -1,4 +1,4 @@
-"""The regular clock."""
+"""A `Step` is the spacing of a regular series, with the time arithmetic that depends on it."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -10,11 +10,12 @@ from evolve.errors import counted
 from nets.arrays import Integers
 
 DAY = 24 * 60
+"""A day has this many minutes."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """So many minutes, or so many calendar months."""
+    """A step is either a number of minutes or a number of calendar months."""
 
     minutes: int = 0
     months: int = 0
@@ -33,7 +34,7 @@ class Step:
 
     @property
     def per_day(self) -> int:
-        """Steps in a day, and 1 for anything coarser."""
+        """Return the number of steps in a day, or 1 for a step of a day or more."""
         return DAY // self.minutes if self.subdaily else 1
 
     @property
@@ -42,14 +43,14 @@ class Step:
 
     @property
     def short_gap(self) -> int:
-        """How many missing steps in a row are filled by default."""
+        """Return the longest gap, in steps, that is filled by default."""
         if self.subdaily:
             return max(1, self.per_day // 4)
         return 3 if self.daily else 1
 
     @property
     def seasons(self) -> tuple[int, ...]:
-        """The periods over which load repeats, shortest first."""
+        """Return the periods, in steps, over which load repeats, shortest first."""
         if self.subdaily:
             return self.per_day, 7 * self.per_day
         if self.daily:
@@ -66,7 +67,7 @@ class Step:
         return pd.date_range(first, periods=count, freq=frequency, unit="us", name="time")
 
     def positions(self, first: pd.Timestamp, times: pd.DatetimeIndex) -> Integers:
-        """Which interval each time falls in, counting from the one that starts at `first`."""
+        """Return the step that each time falls in, where step 0 starts at `first`."""
         if self.months:
             months = (times.year - first.year) * 12 + times.month - first.month
             return np.asarray(months // self.months, np.int64)
@@ -79,12 +80,13 @@ class Step:
         return int(self.positions(first, pd.DatetimeIndex([time]))[0])
 
     def label(self, time: pd.Timestamp) -> str:
+        """Format a time only as precisely as the step needs: 2014, 2014-12 or 2014-12-31."""
         if self.annual and time.month == 1:
             return str(time.year)
         return time.isoformat(" ", "minutes")[: 16 if self.subdaily else 7 if self.months else 10]
 
     def span(self, steps: int) -> str:
-        """So many steps, in words."""
+        """Describe a number of steps in words, such as "2 days" for 48 hourly steps."""
         units = [(12, "year"), (1, "month")]
         if not self.months:
             units = [(DAY, "day"), (60, "hour"), (1, "minute")]

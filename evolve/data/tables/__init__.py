@@ -1,1 +1,1 @@
-"""Bytes to tables: named columns whose cells are not yet understood."""
+"""This package parses files and frames into tables, without interpreting their cells."""

@@ -1,4 +1,4 @@
-"""Files of every supported kind to tables."""
+"""Open a file of any supported format as tables."""
 
 import glob
 import gzip
@@ -19,6 +19,7 @@ from evolve.spec import DataOptions
 from evolve.storage import is_clutter
 
 _OLE = b"\xd0\xcf\x11\xe0"
+"""An old Excel (xls) workbook starts with these bytes."""
 _OTHER_FORMATS = {
     "a PDF document": rb"%PDF",
     "an HTML page": rb"(?i)<(!doctype html|html|table|head|body|meta)",
@@ -35,36 +36,39 @@ _OTHER_FORMATS = {
     "a bzip2, xz or Zstandard archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
     "a picture": rb"\x89PNG|\xd8\xff|GIF8",
 }
+"""These formats are recognised by their first bytes, only so that an error can name them."""
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
 _NOT_DATA = re.compile(r"(^|/)(metadat|readme|licen[cs]e)[^/]*$|\.(html?|pdf)$", re.IGNORECASE)
 
 
 def paths(sources: Sequence[str]) -> Iterator[tuple[str, Path]]:
-    """Each file's name as the user knows it, and where it is."""
+    """Expand folders, patterns and examples, and yield each file's display name and path."""
     for source in sources:
         if source.startswith(examples.PREFIX):
             yield source, examples.locate(source)[0]
             continue
         path = Path(source).expanduser()
-        files = [str(path)] if path.is_file() else _matches(path / "*" if path.is_dir() else path)
+        files = (
+            [str(path)] if path.is_file() else _glob_files(path / "*" if path.is_dir() else path)
+        )
         if not files:
             raise InputError(f"{source}: there is no such file. Check the path.")
         yield from ((file, Path(file)) for file in files)
 
 
-def _matches(pattern: Path) -> list[str]:
-    """A folder that exists is no pattern, though it be named Load [2024]."""
+def _glob_files(pattern: Path) -> list[str]:
+    """Return the files that match a pattern. Brackets in a name such as Load [2024] are literal."""
     folder = next(parent for parent in [*pattern.parents, Path()] if parent.is_dir())
     rest = str(pattern.relative_to(folder))
-    for wild in (rest, rest.replace("[", "[[]")):
-        found = [folder / name for name in sorted(glob.glob(wild, root_dir=folder))]  # noqa: PTH207
-        if files := [p for p in found if p.exists() and not p.is_dir() and not is_clutter(p)]:
+    for expression in (rest, rest.replace("[", "[[]")):
+        matches = [folder / name for name in sorted(glob.glob(expression, root_dir=folder))]  # noqa: PTH207
+        if files := [p for p in matches if p.exists() and not p.is_dir() and not is_clutter(p)]:
             return list(map(str, files))
     return []
 
 
 def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -> list[Table]:
-    """The content decides what kind of file it is, not its name."""
+    """Read a file's tables. The content decides the format, whatever the file is called."""
     limits.enforce(name, path.stat().st_size, limits.FILE_BYTES, "MB")
     with path.open("rb") as file:
         raw = file.read(-1 if path.is_file() else limits.FILE_BYTES)  # a pipe has no size to check
@@ -78,7 +82,7 @@ def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -
     if raw.startswith((b"PK\x03\x04", _OLE)):
         return workbooks.read(raw, name, options.sheets, findings)
     if raw.startswith(b"PAR1"):
-        return [_parquet(raw, name)]
+        return [_read_parquet(raw, name)]
     _refuse_other_formats(raw, name)
     text = decoding.decode(raw, name, options.encoding, findings)
     if _JSON.match(text):
@@ -99,14 +103,14 @@ def _refuse_other_formats(raw: bytes, name: str) -> None:
 def _gunzip(raw: bytes, name: str) -> bytes:
     with gzip.open(io.BytesIO(raw)) as stream:
         size = 0
-        while chunk := stream.read(2**24):  # measured first, so that a bomb is never held
+        while chunk := stream.read(2**24):  # measure first, so that a zip bomb never fills memory
             size += len(chunk)
             limits.enforce(name, size, limits.UNPACKED_BYTES, "MB unpacked")
     return gzip.decompress(raw)
 
 
 def _unzip(raw: bytes, name: str) -> bytes:
-    """The one file of data in an archive, or the archive itself if it is a workbook."""
+    """Return the archive's only data file, or the archive itself if it is a workbook."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         members = [member for member in members if not is_clutter(member.filename)]
@@ -124,7 +128,7 @@ def _unzip(raw: bytes, name: str) -> bytes:
         return archive.read(members[0])
 
 
-def _parquet(raw: bytes, name: str) -> Table:
+def _read_parquet(raw: bytes, name: str) -> Table:
     parquet = require("pyarrow.parquet", "parquet", f"Reading {name}")
     try:
         file = parquet.ParquetFile(io.BytesIO(raw))

@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Detect a file's encoding and decode its text."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary
 from evolve.errors import InputError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -18,9 +18,10 @@ _CODE_PAGES = ("cp1252", "cp1254", "cp1250", "cp1251", "cp932", "gb18030", "cp94
 
 
 def decode(raw: bytes, name: str, given: str | None, findings: Findings) -> str:
-    encoding = _evident(raw) or given
+    """Decode a file. The `given` encoding applies only if the bytes are not evidently Unicode."""
+    encoding = _unicode_encoding(raw) or given
     if encoding is None:
-        encoding = _code_page(raw)
+        encoding = _guess_code_page(raw)
         findings.note(f"Text read as {encoding}; if names look wrong, give --encoding.")
     try:
         text = raw.decode(encoding)
@@ -37,8 +38,9 @@ def decode(raw: bytes, name: str, given: str | None, findings: Findings) -> str:
     return text.replace("\ufeff", "")
 
 
-def _evident(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _unicode_encoding(raw: bytes) -> str | None:
+    """Return the Unicode encoding that the bytes show, or None if they show none."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     head = raw[:4000]
@@ -51,8 +53,11 @@ def _evident(raw: bytes) -> str | None:
     return "utf-8"
 
 
-def _code_page(raw: bytes) -> str:
-    """A header is too short for statistics alone, so words that we know count first."""
+def _guess_code_page(raw: bytes) -> str:
+    """Return the legacy code page in which the text reads best.
+
+    A header is too short for statistics alone, so the number of recognised words counts first.
+    """
     from charset_normalizer.md import mess_ratio
 
     first = re.search(rb"[\x80-\xff]", raw)
@@ -60,7 +65,7 @@ def _code_page(raw: bytes) -> str:
     lines = raw[start : start + 200_000].splitlines()[:-1] or [raw[start : start + 200_000]]
     sample = b"\n".join([line for line in lines if not line.isascii()][:50])
 
-    def doubt(code_page: str) -> tuple[int, float]:
+    def penalty(code_page: str) -> tuple[int, float]:
         try:
             text = sample.decode(code_page)
         except UnicodeDecodeError:
@@ -69,4 +74,4 @@ def _code_page(raw: bytes) -> str:
         known = sum(bool(vocabulary.meanings(word)) for word in foreign)
         return -known, max(mess_ratio(text, maximum_threshold=10), 0.5)
 
-    return min(_CODE_PAGES, key=doubt)
+    return min(_CODE_PAGES, key=penalty)

@@ -1,11 +1,11 @@
-"""Frames in memory to tables: pandas, polars and Arrow, without importing the last two."""
+"""Convert pandas, polars and Arrow frames to tables, without importing polars or Arrow."""
 
 from typing import Any
 
 import pandas as pd
 
 from evolve.data.series import limits
-from evolve.data.tables.table import Table, column_names, text_of
+from evolve.data.tables.table import Table, cell_text, column_names
 from evolve.errors import InputError
 
 
@@ -15,6 +15,7 @@ def is_frame(source: object) -> bool:
 
 
 def table(source: Any, name: str) -> Table:
+    """Convert a frame to a table. An index that is more than a row count becomes a column."""
     frame = _as_pandas(source)
     limits.enforce(name, len(frame), limits.ROWS, "rows")
     limits.enforce(name, frame.shape[1], limits.COLUMNS, "columns")
@@ -23,7 +24,7 @@ def table(source: Any, name: str) -> Table:
     index = frame.index
     if any(index.names) or not pd.api.types.is_integer_dtype(index) or 1800 < index[0] < 2200:
         frame = frame.reset_index(allow_duplicates=True)
-    names = column_names([text_of(label) for label in frame.columns], frame.shape[1])
+    names = column_names([cell_text(label) for label in frame.columns], frame.shape[1])
     frame = frame.set_axis(names, axis=1).set_axis(range(1, len(frame) + 1))
     periods = [name for name in names if isinstance(frame[name].dtype, pd.PeriodDtype)]
     return Table(name, frame.assign(**{name: frame[name].dt.start_time for name in periods}))

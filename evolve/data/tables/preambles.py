@@ -1,4 +1,4 @@
-"""What the lines above a table's header, or below its rows, say about it."""
+"""Read facts about a table from the lines above its header or below its rows."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from itertools import pairwise
 from evolve.data.tables.table import Facts, is_number
 
 _OFFSET = r"(?:UTC|GMT)? ?[-+]?(?:0?\d|1[0-4])(?:[.:]\d+)?"
-_OF_CLOCKS = (
+_CLOCK_PATTERNS = (
     r"(?:\bin|(?i:times?) (?:is|are)) ((?:UTC|GMT)(?: ?[-+]\d\d?(?::\d\d)?)?|LST)\b",
     r"(?i)\b(local standard time)\b",
     r"(?i:time ?zone|utc offset|zeitzone)[^\w\n]{1,12}?"
@@ -15,29 +15,29 @@ _OF_CLOCKS = (
 )
 
 
-def facts(rows: Sequence[Sequence[str]]) -> Facts:
-    """`clock` is as the lines write it, `longitude` is a number, and `lines` holds them all."""
+def parse_facts(rows: Sequence[Sequence[str]]) -> Facts:
+    """Return the `clock` and `longitude` that the rows state, as written, and all their `lines`."""
     lines = tuple(", ".join(filter(None, row)) for row in rows if any(row))
-    text, pairs = "\n".join(lines), dict(_pairs(rows))
-    clocks = [match[1] for pattern in _OF_CLOCKS if (match := re.search(pattern, text))]
+    text, pairs = "\n".join(lines), dict(_name_value_pairs(rows))
+    clocks = [match[1] for pattern in _CLOCK_PATTERNS if (match := re.search(pattern, text))]
     if re.fullmatch(_OFFSET, pairs.get("timezone", "")):
         clocks = [pairs["timezone"]]
     elif rows and rows[0][:1] == ["LOCATION"] and len(rows[0]) > 8:  # an EPW file
         clocks = [rows[0][8]]
     longitude = re.search(r"longitude\s+(-?[\d.]+)", text, re.IGNORECASE)
-    found = {"clock": clocks[:1], "longitude": [longitude[1]] if longitude else [], "lines": lines}
-    return {key: tuple(values) for key, values in found.items() if values}
+    facts = {"clock": clocks[:1], "longitude": [longitude[1]] if longitude else [], "lines": lines}
+    return {key: tuple(values) for key, values in facts.items() if values}
 
 
-def about(column: str, known: Facts) -> str:
-    """What a legend says of a column."""
+def column_legend(column: str, facts: Facts) -> str:
+    """Return what the legend says about a column, or an empty string."""
     start = rf"(?:^[# ]*{re.escape(column)} *[:=]|[:,] {re.escape(column)} in )([^,\n]*)"
-    found = re.search(start, "\n".join(known.get("lines", ())), re.MULTILINE)
-    return found[1] if found else ""
+    match = re.search(start, "\n".join(facts.get("lines", ())), re.MULTILINE)
+    return match[1] if match else ""
 
 
-def _pairs(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
-    """From a row of names above a row of values."""
+def _name_value_pairs(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
+    """Yield (name, value) pairs wherever a row of names stands above a row of values."""
     for names, values in pairwise(filter(any, rows)):
         if sum(map(bool, names)) > 2 and not any(map(is_number, names)):
             keys = (re.sub(r"[ _]", "", name).lower() for name in names)

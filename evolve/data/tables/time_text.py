@@ -1,4 +1,4 @@
-"""Reading one cell as a date, a time of day, or both."""
+"""Parse one cell as a date, a time of day, or both."""
 
 import re
 from functools import lru_cache
@@ -11,7 +11,7 @@ _CLOCK = re.compile(
     r"(?:he\s*|h|t)?(?P<hour>\d{1,2})"
     r"(?:(?:[:.h時]|(?=\d\d(?!\d)))(?P<minute>\d\d)?分?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
     rf"{_MERIDIEM}?"
-    # A minus sign may open an offset or join the two ends of an interval: see `parse_clock`.
+    # A minus sign may open an offset or join the two ends of an interval: see `alone` below.
     r"(?:\s?(?:utc|gmt)?(?P<offset>[+-]\d\d?(?::?\d\d)?)(?![\d./:]))?"
     r"(?:\s*(?P<zone>z|utc|gmt)\b|\s*\(?(?!to\b)[a-z]{1,5}\b\)?|\s*\*)?"
     r"(?P<until>\s*(?:[-–~〜～/]|to\b|bis\b).*\d.*)?",
@@ -24,22 +24,27 @@ _BARE_CLOCK = re.compile(
 )
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
+    """A time of day is held as seconds since midnight, with any offset that was written."""
+
     seconds: float
     offset: float
-    """Seconds ahead of UTC, or NaN."""
+    """The offset is in seconds ahead of UTC, or NaN if none was written."""
     is_interval: bool
 
 
 class Date(NamedTuple):
     fields: tuple[int, int, int]
     ordered: bool
-    """Whether the fields are surely year, month, day; otherwise they are as written."""
+    """This is true if the fields are surely year, month, day. Otherwise they are as written."""
 
 
 @lru_cache(maxsize=4096)
 def split(text: str) -> tuple[str, str]:
-    """A stamp's date and its time of day. Apart they repeat, so each is parsed only once."""
+    """Split a timestamp into its date and its time of day.
+
+    The two halves repeat far more often than whole timestamps do, so parsing them caches well.
+    """
     colon = text.find(":")
     if colon == 8 and len(text) == 13 and text[:8].isdigit():  # 20210901:0010
         return text[:8], text[9:]
@@ -59,10 +64,14 @@ def split(text: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=4096)
-def parse_clock(text: str, alone: bool = False) -> Clock | None:
-    """`alone`: it has a cell to itself, where 01:00-02:00 is an interval, not an offset."""
+def parse_time_of_day(text: str, alone: bool = False) -> TimeOfDay | None:
+    """Parse a time of day, or return None.
+
+    Empty text is midnight. `alone` means that the time has a cell to itself, where 01:00-02:00 is
+    an interval and not a time with an offset.
+    """
     if not text:
-        return Clock(0, float("nan"), False)
+        return TimeOfDay(0, float("nan"), False)
     match = _CLOCK.fullmatch(text.replace("\u202f", " ").replace("\xa0", " "))
     if match is None:
         return None
@@ -73,18 +82,18 @@ def parse_clock(text: str, alone: bool = False) -> Clock | None:
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
     seconds = 3600 * hour + 60 * minute + float((match["second"] or "0").replace(",", "."))
     if alone and (match["offset"] or "").startswith("-") and not match["second"]:
-        return Clock(seconds, float("nan"), True)
+        return TimeOfDay(seconds, float("nan"), True)
     offset = 0.0 if match["zone"] else float("nan")
     if written := match["offset"]:
         digits = written[1:].replace(":", "")
         hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
         offset = (3600 * int(hours) + 60 * int(minutes)) * (-1 if written[0] == "-" else 1)
-    return Clock(seconds, offset, bool(match["until"]))
+    return TimeOfDay(seconds, offset, bool(match["until"]))
 
 
 @lru_cache(maxsize=4096)
 def parse_date(text: str) -> Date | None:
-    """Years, quarters and months alone stand for their first day."""
+    """Parse a date, or return None. A bare year, quarter or month stands for its first day."""
     text = re.split(r" [-–] (?=\d+[-./])| to ", text)[0].strip(" ,T_'\xa0")
     if len(text) > 40 or re.search(r"\d,\d|^[-+]", text):
         return None
@@ -116,6 +125,7 @@ def parse_date(text: str) -> Date | None:
 
 
 def full_year(year: int, written: str = "00") -> int:
+    """Expand a two-digit year: 68 is 2068, and 69 is 1969."""
     if len(written) > 2 or year > 99:
         return year
     return year + (2000 if year < 69 else 1900)
@@ -124,9 +134,10 @@ def full_year(year: int, written: str = "00") -> int:
 @lru_cache(maxsize=4096)
 def is_date(text: str) -> bool:
     date, clock = split(text)
-    return parse_date(date) is not None and parse_clock(clock) is not None
+    return parse_date(date) is not None and parse_time_of_day(clock) is not None
 
 
-def is_clock(text: str) -> bool:
+def is_time_of_day(text: str) -> bool:
+    """Return whether the text is plainly a time of day, such as 18:00 or 6pm but not 18."""
     marked = re.search(r"\d:\d\d|\d ?[ap]\.?m|^h?e? ?\d\d?(h|時|-\d\d?$)|^he? ?\d", text, re.I)
-    return marked is not None and parse_clock(text, alone=True) is not None
+    return marked is not None and parse_time_of_day(text, alone=True) is not None

@@ -1,4 +1,4 @@
-"""Units that a heading or a cell states, and the way from one to another."""
+"""Recognise the units that headings and cells state, and convert between them."""
 
 import re
 from typing import NamedTuple
@@ -7,13 +7,15 @@ from nets.arrays import Floats
 
 
 class Unit(NamedTuple):
+    """A unit is a linear scale: value in the base unit = (value - zero) * size."""
+
     name: str
     measures: str
     size: float
     zero: float = 0.0
-    """Where the base unit's zero lies on this scale."""
+    """This is the base unit's zero on this scale, such as 32 for °F."""
     spelled: str = ""
-    """A pattern for other ways to write it."""
+    """This pattern matches other ways to write the unit."""
 
     def into(self, other: "Unit", values: Floats) -> Floats:
         return (values - self.zero) * (self.size / other.size) + other.zero
@@ -55,19 +57,19 @@ _ALL = (
     Unit("J/cm² an hour", "radiation", 1e4 / 3600),
     Unit("J/m² an hour", "radiation", 1 / 3600),
 )
-NAMED = {unit.name: unit for unit in _ALL}
-_IN_CELLS = {name.lower(): unit for name, unit in NAMED.items() if unit.measures != "share"}
+BY_NAME = {unit.name: unit for unit in _ALL}
+_IN_CELLS = {name.lower(): unit for name, unit in BY_NAME.items() if unit.measures != "share"}
 _STATED = re.compile(r"(?<![a-z])([kmg]?wh?|°[cf]|m/s|km/h|mph|kn)(?![a-z/])", re.IGNORECASE)
 
 
-def stated(text: str) -> Unit | None:
-    """By its usual symbol."""
-    found = _STATED.search(text)
-    return _IN_CELLS.get(found[1].lower()) if found else None
+def find_symbol(text: str) -> Unit | None:
+    """Return the unit whose usual symbol, such as kWh or °C, appears in the text."""
+    match = _STATED.search(text)
+    return _IN_CELLS.get(match[1].lower()) if match else None
 
 
-def spelled(text: str, measures: str) -> Unit | None:
-    """However it is written, given what it must measure."""
+def find_spelling(text: str, measures: str) -> Unit | None:
+    """Return the unit of the quantity `measures` that the text names, in any spelling."""
     for unit in filter(lambda unit: unit.measures == measures, _ALL):
         forms = "|".join(filter(None, [re.escape(unit.name) * (unit.name != "K"), unit.spelled]))
         if re.search(rf"(?<![a-z])({forms})(?![a-z/])", text, re.IGNORECASE):

@@ -1,4 +1,4 @@
-"""What column names and cells mean, in the languages that load files come in."""
+"""Recognise what column names and cells mean, in the languages that load files come in."""
 
 import re
 import unicodedata
@@ -46,6 +46,7 @@ MISSING = frozenset(
     #n/a #na #value! #div/0! #ref! #num! #null! #nv <na> inf -inf infinity k.a. yok kosong
     \\n""".split()  # noqa: SIM905
 ) | {"", "no data", "not available", "tidak ada"}
+"""These cell texts stand for a missing value."""
 NO = frozenset("false f no n nein non tidak hayir falsch faux none".split())  # noqa: SIM905
 YES = frozenset("true t yes y ja oui si ya evet wahr vrai".split())  # noqa: SIM905
 
@@ -65,49 +66,52 @@ december dezember desember decembre diciembre dicembre dezembro aralik"""
 
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
-    """Without case, accents or stray spaces."""
+    """Return the text in lower case, without accents or extra spaces."""
     plain = unicodedata.normalize("NFKD", text.replace("ı", "i").casefold())
     bare = "".join(letter for letter in plain if unicodedata.category(letter) not in ("Mn", "Cf"))
     return " ".join(bare.split())
 
 
 def matches(pattern: str, name: str) -> bool:
-    """Only * and ? are wild, since names often hold brackets."""
-    wild = re.escape(fold(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
-    return re.fullmatch(wild, fold(name)) is not None
+    """Match a name to a pattern. Only * and ? are wildcards, since names often hold brackets."""
+    regex = re.escape(fold(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+    return re.fullmatch(regex, fold(name)) is not None
 
 
 _FOLDED = {meaning: frozenset(map(fold, words)) for meaning, words in WORDS.items()}
 
 
 def words(name: str) -> list[str]:
+    """Split a name into folded words, at punctuation, digits and camelCase boundaries."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     # Both splits are kept, because a capital may start a word or be a slip of the shift key.
-    found = [re.findall(r"[td]2m|[^\W\d_]+", fold(text)) for text in (name, spaced)]
-    return list(dict.fromkeys(found[0] + found[1]))
+    splits = [re.findall(r"[td]2m|[^\W\d_]+", fold(text)) for text in (name, spaced)]
+    return list(dict.fromkeys(splits[0] + splits[1]))
 
 
 @lru_cache(maxsize=4096)
 def meanings(name: str) -> frozenset[str]:
-    """Which of the keys of WORDS a column's name speaks of."""
+    """Return the keys of WORDS whose words appear in a column's name."""
     return frozenset(
         meaning
         for word in words(name)
         for meaning, known in _FOLDED.items()
-        if word in known or any(_inside(part, word, meaning) for part in known)
+        if word in known or any(_is_compound_part(part, word, meaning) for part in known)
     )
 
 
-def _inside(part: str, word: str, meaning: str) -> bool:
-    """Compounds, and scripts without spaces, hold one word inside another."""
+def _is_compound_part(part: str, word: str, meaning: str) -> bool:
+    """Return whether `word` holds `part` as a compound does, or as scripts without spaces do."""
     if part[0] >= "\u1100":
         return len(part) > 1 and part in word
-    telling = meaning in ("load", "forecast", "temperature", "holiday") and len(part) > 5
-    return (telling or part in ("date", "period")) and word.endswith(part) and word != "update"
+    is_distinctive = meaning in ("load", "forecast", "temperature", "holiday") and len(part) > 5
+    return (
+        (is_distinctive or part in ("date", "period")) and word.endswith(part) and word != "update"
+    )
 
 
 def says_only(name: str, *allowed: str) -> bool:
-    """Whether a name, its bracketed units aside, has no word beyond these meanings."""
+    """Return whether every word of a name, bracketed units aside, has an `allowed` meaning."""
     bare = re.sub(r"[(\[].*?[)\]]", "", name)
     known = frozenset().union(*(_FOLDED[meaning] for meaning in allowed))
     return all(word in known for word in re.findall(r"[^\W_]+", fold(bare)))
@@ -115,11 +119,11 @@ def says_only(name: str, *allowed: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
-    """From a month's name, or its first three letters or more."""
+    """Return a month's number from its name, or from an unambiguous start of 3 letters or more."""
     start = fold(word)
-    found = {
+    numbers = {
         number
         for number, names in enumerate(_MONTHS.splitlines(), 1)
         if len(start) >= 3 and any(name.startswith(start) for name in names.split())
     }
-    return found.pop() if len(found) == 1 else None
+    return numbers.pop() if len(numbers) == 1 else None

@@ -1,4 +1,4 @@
-"""What a weather column's name says: the quantity, the statistic and the station."""
+"""Read the quantity, the statistic and the station from a weather column's name."""
 
 import re
 from functools import lru_cache
@@ -21,13 +21,13 @@ _KINDS: dict[Role, str] = {
     "radiation": """radiation solarradiation irradiance irradiation ghi swgdn shortwave strahlung
         globalstrahlung rayonnement radiacion 日射量""",
 }
-# Kin of those quantities that the networks are not given unasked, and notes on their quality.
-_KIN = """direction dir winddir wdir gust gusts windgust wpgt apparent feelslike feels soil wet
+# These words mark related measurements and quality notes, which are used only on request.
+_RELATED = """direction dir winddir wdir gust gusts windgust wpgt apparent feelslike feels soil wet
     wetbulb surface skin sea direct diffuse dni terrestrial tilted instant source quality code
     flag attributes qc hpa type departure chill clearsky clear longwave toa extraterrestrial unit
     units bearing ceiling base"""
 _NOTES = {"flag", "flags", "quality", "accumulation", "count", "qc"}
-_OF_DIRECTION = re.compile(r"\bdeg(rees?)?\b|°(?! ?[cf])")
+_DIRECTION = re.compile(r"\bdeg(rees?)?\b|°(?! ?[cf])")
 _ZEROS = {"calm", "calme", "windstill", "stille"}, {"t", "tr", "trace"}
 _OTHER = """precipitation precip precipprob preciptype prcp rain showers snow snowfall snowdepth
     snwd pressure pres sealevelpressure visibility uvindex uv sunshine tsun coco weathercode
@@ -38,7 +38,7 @@ _STATISTICS = {
     "min": "min|minimums?|low|lowest",
     "mean": "mean|avg|average|middel",
 }
-# As a word of its own, or joined to the quantity as in tmax, tempmax and MaxTemp.
+# A statistic is a word of its own, or is joined to the quantity as in tmax, tempmax and MaxTemp.
 _STATISTIC = re.compile(
     r"[ _.-]?(?:(?<![a-z])|(?<=\bt)|(?<=_t)|(?<=temp)|(?<=temperature))(?:"
     + "|".join(f"(?P<{name}>{words})" for name, words in _STATISTICS.items())
@@ -49,43 +49,45 @@ _STATION = re.compile(r" \{([^{}]*)\}")
 
 
 class Meaning(NamedTuple):
+    """A meaning says what a column measures, and at which station."""
+
     quantity: str
-    """The same for every station's column of it: temperature_max, temperature@12-15, wind."""
+    """The quantity is the same at every station: temperature_max, temperature@12-15 or wind."""
     station: str
     labelled: bool
-    """Whether the station is named apart from the quantity, as in: wind {Berlin}."""
+    """This is true if the name labels its station explicitly, as in "wind {Berlin}"."""
 
 
 @lru_cache(maxsize=4096)
-def kind(name: str) -> Role | None:
-    """Which of the quantities that are used unasked it is, if any."""
+def weather_role(name: str) -> Role | None:
+    """Return the role of a weather column that is used by default, or None for any other."""
     name = _STATION.sub("", name)
     words, meanings = set(vocabulary.words(name)), vocabulary.meanings(name)
     aloft = re.search(r"(?<!\d)([2-9]\d|\d{3}) ?m(?![a-z/])", name.lower())
-    if is_a_note(name) or re.search(r"(deg(ree)?|of)[ _]days|days[ _]of", name.lower()):
+    if is_quality_note(name) or re.search(r"(deg(ree)?|of)[ _]days|days[ _]of", name.lower()):
         return None
-    if aloft or words & {*_KIN.split(), *_GENERATION} or meanings & {"load", "quantity"}:
+    if aloft or words & {*_RELATED.split(), *_GENERATION} or meanings & {"load", "quantity"}:
         return None
     for role, known in _KINDS.items():
         if words.intersection(map(vocabulary.fold, known.split())):
-            if role == "wind" and _OF_DIRECTION.search(re.sub(r"[_.]", " ", name.lower())):
+            if role == "wind" and _DIRECTION.search(re.sub(r"[_.]", " ", name.lower())):
                 return None
             return None if role == "cloud" and words & {"low", "mid", "high"} else role
     joined = words & {"tempmax", "tempmin", "maxtemp", "mintemp"}
     return "temperature" if joined or "temperature" in meanings else None
 
 
-def is_a_note(name: str) -> bool:
-    """Whether it only tells about a measurement, as a flag or a count of readings does."""
+def is_quality_note(name: str) -> bool:
+    """Return whether a column only describes a measurement, as a quality flag or a count does."""
     return not _NOTES.isdisjoint(vocabulary.words(name))
 
 
 def words_for_zero(name: str) -> set[str]:
-    """A calm is no wind, and a trace is next to no rain."""
-    if kind(name) == "wind":
+    """Return the words that mean zero in this column: "calm" for wind, "trace" for rain."""
+    if weather_role(name) == "wind":
         return _ZEROS[0]
-    falls = re.search(r"precip|prcp|rain|snow|p01[im]", name, re.IGNORECASE)
-    return _ZEROS[1] if falls else set()
+    is_precipitation = re.search(r"precip|prcp|rain|snow|p01[im]", name, re.IGNORECASE)
+    return _ZEROS[1] if is_precipitation else set()
 
 
 def without_station(name: str) -> str:
@@ -93,14 +95,15 @@ def without_station(name: str) -> str:
 
 
 def is_weather(name: str) -> bool:
-    """Whether it is anything that a weather service might give."""
+    """Return whether the name is that of anything that a weather service might supply."""
     if vocabulary.meanings(name) & {"load", "quantity"}:
         return False
-    others = {*_KIN.split()[:10], *_OTHER.split()}
-    return kind(name) is not None or bool(others.intersection(vocabulary.words(name)))
+    others = {*_RELATED.split()[:10], *_OTHER.split()}
+    return weather_role(name) is not None or bool(others.intersection(vocabulary.words(name)))
 
 
 def meaning(name: str, column: Column) -> Meaning:
+    """Split a column's name into its quantity and its station."""
     label, role = _STATION.search(name), column.role
     rest, quantity = _STATION.sub("", name), str(role)
     if role == "weather hours":
@@ -108,17 +111,18 @@ def meaning(name: str, column: Column) -> Meaning:
         quantity = column._replace(source="temperature").heading
     elif role != "temperature" and role not in _KINDS:
         quantity = rest
-    elif found := list(_STATISTIC.finditer(rest)):
-        last = found[-1]
+    elif statistics := list(_STATISTIC.finditer(rest)):
+        last = statistics[-1]
         rest, quantity = rest[: last.start()] + rest[last.end() :], f"{role}_{last.lastgroup}"
     return Meaning(quantity, label[1] if label else rest, bool(label))
 
 
 def extreme(name: str) -> str | None:
-    """Whether a heading ends by calling its column a day's `max` or `min`."""
+    """Return "max" or "min" if the name ends in that word, and otherwise None."""
     return next((word for word in ("max", "min") if name.casefold().endswith(word)), None)
 
 
 def at_station(name: str, station: str) -> str:
+    """Label a column's name with its station, as in "wind {Berlin}"."""
     label = " ".join(re.sub(r"[{}@,]", " ", station).split())
     return f"{name} {{{label}}}"

@@ -1,1 +1,1 @@
-"""Weather files: their services, clocks and stations, and joining them to the load."""
+"""This package reads weather files, with their clocks and stations, and joins them to the load."""

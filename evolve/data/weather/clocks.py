@@ -1,4 +1,7 @@
-"""Putting a weather file's times on the load's clock."""
+"""Work out which clock a weather file keeps, and convert its times to the load's clock.
+
+A clock is a convention for writing times: UTC, a fixed offset, standard time or local time.
+"""
 
 import re
 from typing import NamedTuple
@@ -23,24 +26,26 @@ _WITH_SUMMER = re.compile(r"\b(mesz|[cew]est|oesz|ldt|bst|[ecmp]dt|aedt|nzdt)\b"
 
 
 class LoadClock(NamedTuple):
+    """This holds what is known about the clock that the load's times are written in."""
+
     zone: str | None
     offsets: "pd.Series[float] | None"
-    """Seconds ahead of UTC, by the UTC time from which each holds, if the load's times say."""
+    """Any stated offsets are in seconds ahead of UTC, indexed by the UTC time when each begins."""
     span: tuple[pd.Timestamp, pd.Timestamp]
-    """Where weather is looked for, when its dates can be read in two ways."""
+    """Weather is expected in this period, which resolves dates that can be read in two ways."""
 
-    def standard(self, year: int) -> float:
-        """The offset of its winter; NaN if that is not known."""
+    def standard_offset(self, year: int) -> float:
+        """Return the offset from UTC in winter, in seconds, or NaN if it is unknown."""
         if self.zone:
-            return float(offsets_in(self.zone, year).min())
+            return float(seasonal_offsets(self.zone, year).min())
         return np.nan if self.offsets is None else float(self.offsets.min())
 
 
 class Clock(NamedTuple):
-    """That of a weather file."""
+    """This is a weather file's clock, with the reason for believing so in words for the user."""
 
     name: str
-    """local, standard, UTC, an offset such as +01:00, or a zone."""
+    """The name is "local", "standard", "UTC", an offset such as "+01:00", or a time zone."""
     why: str
 
     @property
@@ -50,10 +55,14 @@ class Clock(NamedTuple):
 
 
 UNSTATED = Clock("local", "as nothing says otherwise")
-_WHOLE_DAYS, _OWN = Clock("whole days", "which need no clock"), Clock("offsets", "as its times say")
+_WHOLE_DAYS, _STATED_OFFSETS = (
+    Clock("whole days", "which need no clock"),
+    Clock("offsets", "as its times say"),
+)
 
 
-def offsets_of(parts: list[Rows]) -> "pd.Series[float] | None":
+def stated_offsets(parts: list[Rows]) -> "pd.Series[float] | None":
+    """Return the load files' UTC offsets in the form of `LoadClock.offsets`, or None."""
     if all(np.isnan(part.timing.offsets).all() for part in parts):
         return None
     offsets = pd.concat(pd.Series(p.timing.offsets, p.values.index) for p in parts).dropna()
@@ -62,24 +71,28 @@ def offsets_of(parts: list[Rows]) -> "pd.Series[float] | None":
     return offsets[offsets.diff() != 0]
 
 
-def of(rows: Rows, provider: Provider | None, told: str | None) -> Clock:
-    """What the file says comes first, then what its service always does, then the option."""
+def detect_clock(rows: Rows, provider: Provider | None, option: str | None) -> Clock:
+    """Return a weather file's clock.
+
+    What the file states comes first, then its provider's convention, then the `option`
+    (--weather-clock). The option overrides a provider that lets its users choose the clock.
+    """
     times = pd.DatetimeIndex(rows.values.index)
     if len(np.unique(times - times.normalize())) == 1 and len(times) > 1:
         return _WHOLE_DAYS
     if rows.timing.converted or not np.isnan(rows.timing.offsets).all():
-        return _OWN
-    if name := _in_heading(" ".join(rows.time_columns), times):
+        return _STATED_OFFSETS
+    if name := _clock_in_heading(" ".join(rows.time_columns), times):
         return Clock(name, "as its heading says")
-    if name := _in_facts(rows):
+    if name := _clock_in_facts(rows):
         return Clock(name, "as the file says")
-    if provider and provider.clock and not (told and provider.asks_for_clock):
-        return Clock(named(provider.clock), f"as is the habit of {provider.name}")
-    return Clock(named(told), "as --weather-clock says") if told else UNSTATED
+    if provider and provider.clock and not (option and provider.clock_may_vary):
+        return Clock(canonical_name(provider.clock), f"as is usual for {provider.name}")
+    return Clock(canonical_name(option), "as --weather-clock says") if option else UNSTATED
 
 
-def named(text: str) -> str:
-    """A clock's usual name, from the ways in which files and users write it."""
+def canonical_name(text: str) -> str:
+    """Return the standard name for a clock as a file or a user wrote it: "gmt+1" gives "+01:00"."""
     if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+]?)(\d\d?)(?::(\d\d)|([.,]\d+))?", text.lower()):
         minutes = int(offset[3] or 0) or round(60 * float((offset[4] or "0").replace(",", ".")))
         is_utc = not (int(offset[2]) or minutes)
@@ -88,12 +101,17 @@ def named(text: str) -> str:
     return "standard" if _STANDARD.search(text.lower()) else usual.get(text.lower(), text)
 
 
-def wall_times(rows: Rows, own: Clock, load: LoadClock, findings: Findings) -> pd.DatetimeIndex:
+def to_load_clock(
+    rows: Rows, clock: Clock, load: LoadClock, findings: Findings
+) -> pd.DatetimeIndex:
+    """Convert a weather file's times to the load's clock, or warn if that is not possible."""
     times = pd.DatetimeIndex(rows.values.index)
-    offsets = rows.timing.offsets if own is _OWN else _offsets(own, times, load)
-    if own.name == "standard" and np.isnan(offsets).all():
-        findings.warn(Kind.NO_SUMMER_TIME, file=rows.table.name, clock=own.words)
-    if own is _WHOLE_DAYS or not (aware := ~np.isnan(offsets)).any():
+    offsets = (
+        rows.timing.offsets if clock is _STATED_OFFSETS else _clock_offsets(clock, times, load)
+    )
+    if clock.name == "standard" and np.isnan(offsets).all():
+        findings.warn(Kind.NO_SUMMER_TIME, file=rows.table.name, clock=clock.words)
+    if clock is _WHOLE_DAYS or not (aware := ~np.isnan(offsets)).any():
         return times
     utc = times - pd.to_timedelta(np.nan_to_num(offsets), unit="s")
     if load.zone:
@@ -102,73 +120,84 @@ def wall_times(rows: Rows, own: Clock, load: LoadClock, findings: Findings) -> p
         at = np.maximum(load.offsets.index.searchsorted(utc, "right") - 1, 0)
         local = utc + pd.to_timedelta(load.offsets.to_numpy()[at], unit="s")
     else:
-        _warn_of_unknown_zone(rows, own, offsets[aware], findings)
+        _warn_of_unknown_zone(rows, clock, offsets[aware], findings)
         return times
     return pd.DatetimeIndex(np.where(aware, local, times)).as_unit("us")
 
 
-def offsets_in(zone: str, year: int) -> Floats:
+def seasonal_offsets(zone: str, year: int) -> Floats:
+    """Return a zone's offsets from UTC in January and in July, in seconds."""
     seasons = (pd.Timestamp(year, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7))
     return np.array([(day.utcoffset() or pd.Timedelta(0)).total_seconds() for day in seasons])
 
 
 def offsets_at(times: pd.DatetimeIndex, zone: str) -> Floats:
-    """Of these wall times. In the hour that comes twice, each first one is taken for summer's."""
+    """Return the UTC offset of each wall time. A repeated hour is summer time the first time."""
     real = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="shift_forward")
     return np.asarray((real.tz_localize(None) - real.tz_convert(None)).total_seconds())
 
 
-def _offsets(own: Clock, times: pd.DatetimeIndex, load: LoadClock) -> Floats:
+def _clock_offsets(clock: Clock, times: pd.DatetimeIndex, load: LoadClock) -> Floats:
     seconds = np.nan
-    if own.name == "standard":
-        seconds = load.standard(times[0].year)
-    elif own.name == "UTC":
+    if clock.name == "standard":
+        seconds = load.standard_offset(times[0].year)
+    elif clock.name == "UTC":
         seconds = 0.0
-    elif own.name[0] in "+-":
-        seconds = pd.Timedelta(f"{own.name}:00").total_seconds()
-    elif "/" in own.name:
-        return offsets_at(times, own.name)
+    elif clock.name[0] in "+-":
+        seconds = pd.Timedelta(f"{clock.name}:00").total_seconds()
+    elif "/" in clock.name:
+        return offsets_at(times, clock.name)
     return np.full(len(times), seconds)
 
 
-def _in_heading(heading: str, times: pd.DatetimeIndex) -> str | None:
+def _clock_in_heading(heading: str, times: pd.DatetimeIndex) -> str | None:
     words = " ".join(vocabulary.words(heading))
     hours = next((_FIXED[word] for word in words.split() if word in _FIXED), None)
     if hours is None and not _STANDARD.search(words):
         return "local" if re.search(r"\b(local|lokal|ortszeit)", words) else None
     # People write CET or EST for a clock that changes too, which its hours then show.
-    return "local" if _WITH_SUMMER.search(words) or _changes(times) else named(str(hours or "LST"))
+    return (
+        "local"
+        if _WITH_SUMMER.search(words) or _shows_clock_change(times)
+        else canonical_name(str(hours or "LST"))
+    )
 
 
-def _changes(times: pd.DatetimeIndex) -> bool:
-    """Whether an hour comes twice in the night of a Sunday, and at no other time."""
+def _shows_clock_change(times: pd.DatetimeIndex) -> bool:
+    """Return whether times repeat only early on Sundays in the months when clocks go back."""
     twice = times[times.duplicated()]
     at_night = (twice.day_of_week == 6) & (twice.hour < 4) & twice.month.isin([4, 10, 11])
     return bool(len(twice) and at_night.all())
 
 
-def _in_facts(rows: Rows) -> str | None:
+def _clock_in_facts(rows: Rows) -> str | None:
     facts = rows.table.facts
-    if stated := {float(each) for each in facts.get("utc_offset_seconds", ()) if is_number(each)}:
+    if stated := {
+        float(offset) for offset in facts.get("utc_offset_seconds", ()) if is_number(offset)
+    }:
         if len(stated) > 1:
             raise InputError(f"{rows.table.name} has places in several time zones. Get it in GMT.")
-        return named(str(stated.pop() / HOUR))
+        return canonical_name(str(stated.pop() / HOUR))
     written = facts.get("clock", facts.get("time_standard", ("",)))[0].strip()
-    name = _in_heading(written, pd.DatetimeIndex(rows.values.index)) or named(written)
+    name = _clock_in_heading(written, pd.DatetimeIndex(rows.values.index)) or canonical_name(
+        written
+    )
     if name == "standard" and (longitude := list(filter(is_number, facts.get("longitude", ())))):
-        return named(str(round(float(longitude[0]) / 15)))  # the sun's time, to the nearest hour
+        return canonical_name(
+            str(round(float(longitude[0]) / 15))
+        )  # the sun's time, to the nearest hour
     is_known = name in ("UTC", "standard", "local") or name[:1] in ("+", "-")
     return name if is_known or (name and name in available_timezones()) else None
 
 
-def _warn_of_unknown_zone(rows: Rows, own: Clock, offsets: Floats, findings: Findings) -> None:
+def _warn_of_unknown_zone(rows: Rows, clock: Clock, offsets: Floats, findings: Findings) -> None:
     name, zone = rows.table.name, rows.table.facts.get("timezone", ("",))[0]
     if "/" in zone and zone in available_timezones():
-        if not offsets.any() and offsets_in(zone, 2020).any():
+        if not offsets.any() and seasonal_offsets(zone, 2020).any():
             findings.warn(Kind.UTC_WEATHER, file=name)
         elif (offsets_at(pd.DatetimeIndex(rows.values.index), zone) != offsets[0]).any():
             findings.warn(Kind.ONE_OFFSET, file=name, zone=zone)
     elif not offsets.any():
         findings.warn(Kind.UTC_WEATHER, file=name)
-    elif own.name[0] in "+-":
-        findings.warn(Kind.NO_SUMMER_TIME, file=name, clock=own.words)
+    elif clock.name[0] in "+-":
+        findings.warn(Kind.NO_SUMMER_TIME, file=name, clock=clock.words)

@@ -1,4 +1,4 @@
-"""Weather joined to the load by time."""
+"""Join weather to the load by time."""
 
 from typing import NamedTuple
 
@@ -15,63 +15,73 @@ from evolve.errors import listing
 
 HOUR = Step(minutes=60)
 MOST_DAYS_AHEAD = 400
-"""Weather further past the last load than this, or than so many coarser steps, is not kept."""
+"""Weather is kept for this many days past the last load, or this many steps if they are longer."""
 
 
 class Inputs(NamedTuple):
+    """This holds a frame of inputs, with their roles and origins."""
+
     frame: pd.DataFrame
     roles: Roles
     files: dict[str, str]
-    """Where each column came from."""
+    """This maps each column from a weather file to that file's name."""
 
 
-def on_clock(
-    sites: list[Site], clock: pd.DatetimeIndex, step: Step, finer: Step, findings: Findings
+def join_sites(
+    sites: list[Site], index: pd.DatetimeIndex, step: Step, finer: Step, findings: Findings
 ) -> Inputs:
-    """Where two files give the same column for a time, the one that starts first is believed.
+    """Resample all the sites onto `index`.
 
-    For a daily step, weather by the hour is first put on the `finer` step, if that is under a day.
+    Where two give the same value, the earlier site wins. For a daily step, weather finer than a day
+    is first put on the `finer` step (or on hours, if that is daily too) and then summarised by day.
     """
-    joined = Inputs(pd.DataFrame(index=clock), Roles(), {})
+    joined = Inputs(pd.DataFrame(index=index), Roles(), {})
     for site in sites:
         if step.daily and regridding.spacing(pd.DatetimeIndex(site.values.index)) < 0.75 * DAY:
             fine = finer if finer.subdaily else HOUR
-            first = max(clock[0], site.values.index.min().normalize())
-            days = max(1, (min(clock[-1], site.values.index.max()) - first).days + 1)
-            frame, roles = _regridded(site, fine.times(first, days * fine.per_day), fine, findings)
+            first = max(index[0], site.values.index.min().normalize())
+            days = max(1, (min(index[-1], site.values.index.max()) - first).days + 1)
+            frame, roles = _regrid_site(
+                site, fine.times(first, days * fine.per_day), fine, findings
+            )
             frame, roles = peaks.daily_inputs(frame, roles, fine)
         else:
-            frame, roles = _regridded(site, clock, step, findings)
+            frame, roles = _regrid_site(site, index, step, findings)
         files = dict.fromkeys(roles, site.file)
-        joined = merged(joined, Inputs(frame.reindex(clock), roles, files))
+        joined = merge(joined, Inputs(frame.reindex(index), roles, files))
     return joined
 
 
-def extended(
+def extended_index(
     span: tuple[pd.Timestamp, pd.Timestamp], sites: list[Site], step: Step
 ) -> pd.DatetimeIndex:
-    """The load's clock, run on to the end of the day of the last weather."""
+    """Return the load's time index, extended to a day past the last weather."""
     last = max(site.values.index.max() for site in sites)
     loads, weather = step.positions(span[0], pd.DatetimeIndex([span[1], last])) + 1
     count = np.clip(weather + step.per_day, loads, loads + MOST_DAYS_AHEAD * step.per_day)
     return step.times(span[0], int(count))
 
 
-def merged(first: Inputs, second: Inputs) -> Inputs:
-    """`second` adds columns, and fills the holes of those that both have."""
+def merge(first: Inputs, second: Inputs) -> Inputs:
+    """Add the columns of `second` to `first`, and use it to fill gaps in those that both have."""
     columns = {name: first.frame[name] for name in first.frame}
     for name in second.frame:
-        own = columns.get(name)
-        if own is not None and second.roles.get(str(name)) == "unsettled":
-            columns[name] = pd.concat([own, second.frame[name]], axis=1).min(axis=1)
+        existing = columns.get(name)
+        if existing is not None and second.roles.get(str(name)) == "unsettled":
+            columns[name] = pd.concat([existing, second.frame[name]], axis=1).min(axis=1)
         else:
-            columns[name] = second.frame[name] if own is None else own.fillna(second.frame[name])
+            columns[name] = (
+                second.frame[name] if existing is None else existing.fillna(second.frame[name])
+            )
     frame = pd.DataFrame(columns, index=first.frame.index)
     return Inputs(frame, first.roles | second.roles | first.roles, second.files | first.files)
 
 
-def with_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
-    """A station that is down takes the others' mean, plus its mean distance from them so far."""
+def fill_from_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
+    """Fill a station's gaps from the other stations that measure the same quantity.
+
+    The filled value is their common level plus the station's mean difference from it so far.
+    """
     alike: dict[str, list[str]] = {}
     for name in inputs.roles.named(*WEATHER, "weather hours"):
         quantity = weather_names.meaning(name, inputs.roles.columns[name]).quantity
@@ -81,43 +91,47 @@ def with_neighbours(inputs: Inputs, findings: Findings) -> Inputs:
         if len(names) < 2 or not frame[names].isna().any(axis=None):
             continue
         measured = frame[names]
-        distances = measured.sub(measured.dropna().mean(axis=1), axis=0).expanding().mean()
-        level = (measured - distances).mean(axis=1)
+        differences = measured.sub(measured.dropna().mean(axis=1), axis=0).expanding().mean()
+        level = (measured - differences).mean(axis=1)
         for name in names:
             filled = measured[name].isna() & level.notna()
-            frame.loc[filled, name] = (level + distances[name])[filled]
+            frame.loc[filled, name] = (level + differences[name])[filled]
             if inputs.roles[name] in WEATHER:
                 findings.repair_at(Kind.NEIGHBOURS, frame.index[filled], name)
     return inputs._replace(frame=frame)
 
 
-def note_of(sites: list[Site]) -> str:
+def join_note(sites: list[Site]) -> str:
+    """Return the note that tells the user which files and stations were joined."""
     stations = list(dict.fromkeys(site.station for site in sites if site.station))
     files = listing(dict.fromkeys(site.file for site in sites), 3)
     several = f", for the stations {listing(stations)}" if len(stations) > 1 else ""
     return f"Inputs were joined by time from {files}{several}."
 
 
-def _regridded(
-    site: Site, clock: pd.DatetimeIndex, step: Step, findings: Findings
+def _regrid_site(
+    site: Site, index: pd.DatetimeIndex, step: Step, findings: Findings
 ) -> tuple[pd.DataFrame, Roles]:
+    """Resample one site's columns onto `index`, and flag the values that had no reading."""
     columns, roles = {}, site.roles
     for name, role in site.roles.items():
         if role == "holiday":  # a flag is never half way between two others
             days = site.values[name].groupby(pd.DatetimeIndex(site.values.index).normalize()).max()
-            columns[name] = days.reindex(clock.normalize()).to_numpy()
+            columns[name] = days.reindex(index.normalize()).to_numpy()
             continue
-        found = regridding.onto(site.values[name], clock, step)
-        # What is known only up to the origin must not lean on a later reading.
+        regridded = regridding.regrid(site.values[name], index, step)
+        # What is known only up to the origin must not depend on a later reading.
         columns[name] = (
-            np.where(found.between, np.nan, found.values) if role == "past" else found.values
+            np.where(regridded.between, np.nan, regridded.values)
+            if role == "past"
+            else regridded.values
         )
         if role == "past":
             continue
         if role != "forecast":
             flags = Column("unsettled", name)
-            columns[flags.heading] = found.between.astype(float)
+            columns[flags.heading] = regridded.between.astype(float)
             roles |= Roles({flags.heading: flags})
-        findings.repair_at(Kind.INTERPOLATED, clock[found.in_hole], name)
-        findings.doubt(Kind.HELD, clock[found.held], name, file=site.file)
-    return pd.DataFrame(columns, index=clock), roles
+        findings.repair_at(Kind.INTERPOLATED, index[regridded.in_gap], name)
+        findings.doubt(Kind.HELD, index[regridded.held], name, file=site.file)
+    return pd.DataFrame(columns, index=index), roles

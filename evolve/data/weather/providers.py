@@ -1,4 +1,4 @@
-"""The habits of weather services: codes for names, packed cells, and units and clocks unstated."""
+"""Translate the conventions of weather services: coded names, packed cells, units and clocks."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -11,8 +11,8 @@ from evolve.data.tables import weather_names
 from evolve.data.tables.table import Facts, Table
 
 
-def _tenths(place: int) -> Callable[[str], str]:
-    """From a cell such as +0260,1 in which nines stand for a missing value."""
+def _tenths_decoder(place: int) -> Callable[[str], str]:
+    """Return a decoder for one field of a cell such as +0260,1 (26.0), where 9999 is missing."""
 
     def decode(cell: str) -> str:
         number = "".join(cell.split(",")[place : place + 1])
@@ -22,38 +22,42 @@ def _tenths(place: int) -> Callable[[str], str]:
     return decode
 
 
-def _unflagged(cell: str) -> str:
-    """A letter after a number marks it as suspect or variable."""
+def _strip_flag(cell: str) -> str:
+    """Remove the letter after a number that marks it as suspect or variable."""
     return re.sub(r"(?<=\d)[sV*]+$", "", cell)
 
 
-def _middle(cell: str) -> str:
-    """Of a range such as 5 to 10 mph."""
+def _range_midpoint(cell: str) -> str:
+    """Replace a range by its midpoint, so that "5 to 10 mph" becomes "7.5 mph"."""
     return re.sub(r"(\d+) to (\d+)", lambda ends: str((int(ends[1]) + int(ends[2])) / 2), cell)
 
 
 @dataclass(frozen=True)
 class Provider:
+    """A provider describes how one weather service writes its files."""
+
     name: str
     signature: tuple[str, ...]
-    """Its files have all these columns."""
+    """A file that has all these columns comes from this provider."""
     clock: str | None = None
-    """UTC, or LST for local time without daylight saving."""
+    """The clock is "UTC", or "LST" for local time without daylight saving."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """For each plain name, the codes that it may have, of which the first that is there is read."""
+    """This maps a plain name to the provider's codes for it. The first one present is read."""
     units: str = ""
-    """Of the temperatures, the wind, the cloud and the radiation, with bars between."""
+    """These are the units of temperature, wind, cloud and radiation, separated by bars."""
     decoders: Mapping[str, Callable[[str], str]] = field(default_factory=dict)
-    not_these: str = ""
-    """A pattern for columns that only seem to be measurements, or times."""
-    asks_for_clock: bool = False
-    """A download may have been given another, and does not say so."""
+    ignored: str = ""
+    """Columns that match this pattern are dropped: they only look like weather or times."""
+    clock_may_vary: bool = False
+    """This is true if users can choose another clock for a download, and the file hides it."""
     reads_at_end: bool = False
-    """Its hours are numbered from 1, and each reading is of the hour's last moment."""
-    headerless: str = ""
-    """The names of its columns, if its files have none."""
+    """This is true if hours count from 1 and each reading is taken at the end of its hour."""
+    default_header: str = ""
+    """These are the names of the columns in files without a header. A dash skips a column."""
     missing: str = ""
+    """This text stands for a missing value."""
     wind_parts: tuple[str, ...] = ()
+    """The wind speed is computed from these eastward and northward components."""
 
 
 _NESTED = "data.instant.details."
@@ -80,7 +84,7 @@ PROVIDERS = (
         ("timestamp", "source_id", "pressure_msl"),
         columns={"radiation": "solar"},
         units="°C|km/h|%|kWh/m² an hour",
-        not_these=r"fallback_source_ids\..*",
+        ignored=r"fallback_source_ids\..*",
     ),
     Provider(
         "NOAA's Integrated Surface Database",
@@ -88,7 +92,11 @@ PROVIDERS = (
         "UTC",
         {"temperature": "TMP", "dew_point": "DEW", "wind": "WND"},
         "°C|m/s",
-        {"temperature": _tenths(0), "dew_point": _tenths(0), "wind": _tenths(3)},
+        {
+            "temperature": _tenths_decoder(0),
+            "dew_point": _tenths_decoder(0),
+            "wind": _tenths_decoder(3),
+        },
     ),
     Provider(
         "NOAA's Local Climatological Data",
@@ -100,8 +108,8 @@ PROVIDERS = (
             "humidity": "HourlyRelativeHumidity",
             "wind": "HourlyWindSpeed",
         },
-        decoders=dict.fromkeys(("temperature", "dew_point", "humidity", "wind"), _unflagged),
-        not_these=r"(?!STATION$|NAME$|DATE$)[A-Z].*",
+        decoders=dict.fromkeys(("temperature", "dew_point", "humidity", "wind"), _strip_flag),
+        ignored=r"(?!STATION$|NAME$|DATE$)[A-Z].*",
     ),
     Provider("NOAA's hourly network", ("temperature", "temperature_Quality_Code"), "UTC"),
     Provider("NOAA's daily network", ("STATION", "TMAX"), columns={"wind": "AWND"}),
@@ -109,15 +117,15 @@ PROVIDERS = (
         "the US National Weather Service",
         ("startTime", "temperature", "temperatureUnit"),
         columns={"wind_speed": "windSpeed"},
-        decoders={"wind_speed": _middle},
+        decoders={"wind_speed": _range_midpoint},
     ),
-    Provider("the Iowa Mesonet", ("station", "valid"), "UTC", asks_for_clock=True, missing="M"),
+    Provider("the Iowa Mesonet", ("station", "valid"), "UTC", clock_may_vary=True, missing="M"),
     Provider(
         "Meteostat",
         ("temp", "rhum"),
         "UTC",
         units="°C|km/h|oktas",
-        headerless="date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco",
+        default_header="date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco",
     ),
     Provider(
         "NASA POWER",
@@ -146,7 +154,7 @@ PROVIDERS = (
             "rain": "RH",
         },
         "0.1 °C|0.1 m/s|oktas|J/cm² an hour",
-        not_these="RHX|RHXH|DD|DDVEC",
+        ignored="RHX|RHXH|DD|DDVEC",
         reads_at_end=True,
     ),
     Provider("Seklima", ("Navn", "Stasjon"), columns={"name": "Navn"}, units="°C|m/s|oktas"),
@@ -161,7 +169,7 @@ PROVIDERS = (
             "cloud": f"{_NESTED}cloud_area_fraction",
         },
         units="°C|m/s|%",
-        not_these=r"data\..*",
+        ignored=r"data\..*",
     ),
     Provider(
         "ERA5",
@@ -173,41 +181,41 @@ PROVIDERS = (
     ),
     Provider("PVGIS", ("T2m",), "UTC", {"wind": "WS10m", "radiation": "G(h)"}, "°C|m/s||W/m²"),
     Provider("Renewables.ninja", ("time", "local_time"), units="||0 to 1"),
-    Provider("OpenWeather", ("dt", "dt_iso"), "UTC", units="||%", not_these="temp_m(in|ax)"),
-    Provider(
-        "OpenWeather", ("dt_txt",), "UTC", units="||%", not_these=r"(main\.)?temp_(min|max|kf)"
-    ),
+    Provider("OpenWeather", ("dt", "dt_iso"), "UTC", units="||%", ignored="temp_m(in|ax)"),
+    Provider("OpenWeather", ("dt_txt",), "UTC", units="||%", ignored=r"(main\.)?temp_(min|max|kf)"),
     Provider(
         "EPW",
         (),
         units="°C|m/s|tenths|W/m²",
-        not_these=r"unnamed \d+",
+        ignored=r"unnamed \d+",
         reads_at_end=True,
-        headerless="year month day hour - - temperature dew_point humidity - - - - radiation "
+        default_header="year month day hour - - temperature dew_point humidity - - - - radiation "
         "- - - - - - - wind cloud",
     ),
 )
 _ROLES_OF_UNITS = (("temperature", "dew point"), ("wind",), ("cloud",), ("radiation",))
 
 
-def of(table: Table) -> Provider | None:
-    """By the names that its columns had before any --rename."""
+def detect_provider(table: Table) -> Provider | None:
+    """Recognise a table's provider from the names that its columns had before --rename."""
     names = {table.original.get(name, name) for name in table.columns}
     if all(name.startswith("unnamed ") for name in names) and len(names) > 3:
         if any(line.startswith("DATA PERIODS") for line in table.facts.get("lines", ())):
             return PROVIDERS[-1]
         hours = pd.to_numeric(table.cells.iloc[:100, 1], errors="coerce")
-        fitting = (each for each in PROVIDERS if len(each.headerless.split()) == len(names))
+        fitting = (
+            provider for provider in PROVIDERS if len(provider.default_header.split()) == len(names)
+        )
         return next(fitting, None) if hours.between(0, 23).all() else None
     return next((p for p in PROVIDERS if p.signature and names.issuperset(p.signature)), None)
 
 
-def translated(table: Table, provider: Provider | None, asked: set[str]) -> Table:
-    """With plain names and cells, but for the columns that were `asked` for by name."""
+def translate(table: Table, provider: Provider | None, asked: set[str]) -> Table:
+    """Decode a provider's cells and give its columns plain names, except those `asked` for."""
     if provider is None:
         return table
     cells = table.cells
-    if table.columns[0].startswith("unnamed ") and (names := provider.headerless.split()):
+    if table.columns[0].startswith("unnamed ") and (names := provider.default_header.split()):
         named = zip(table.columns, names, strict=False)
         cells = cells.rename(columns={old: new for old, new in named if new != "-"})
     if provider.missing:
@@ -222,12 +230,13 @@ def translated(table: Table, provider: Provider | None, asked: set[str]) -> Tabl
     if provider.wind_parts and {*provider.wind_parts} <= {*cells}:
         east, north = (pd.to_numeric(cells[name], errors="coerce") for name in provider.wind_parts)
         cells = cells.assign(wind=np.hypot(east, north))
-    kept = [n for n in cells if n in asked or not re.fullmatch(provider.not_these, str(n))]
-    return replace(table, cells=cells[kept], facts=_units(provider, cells) | table.facts)
+    kept = [n for n in cells if n in asked or not re.fullmatch(provider.ignored, str(n))]
+    return replace(table, cells=cells[kept], facts=_unit_facts(provider, cells) | table.facts)
 
 
-def _units(provider: Provider, cells: pd.DataFrame) -> Facts:
+def _unit_facts(provider: Provider, cells: pd.DataFrame) -> Facts:
+    """Return the provider's units as facts. Units per hour do not apply to a daily file."""
     units = zip(_ROLES_OF_UNITS, provider.units.split("|"), strict=False)
-    found = {f"unit of {role}": (unit,) for roles, unit in units for role in roles if unit}
+    facts = {f"unit of {role}": (unit,) for roles, unit in units for role in roles if unit}
     is_daily = any(weather_names.extreme(str(name)) for name in cells) and "hour" not in cells
-    return {key: unit for key, unit in found.items() if not (is_daily and "an hour" in unit[0])}
+    return {key: unit for key, unit in facts.items() if not (is_daily and "an hour" in unit[0])}

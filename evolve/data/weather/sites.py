@@ -1,4 +1,4 @@
-"""Tables of weather, or of any inputs, to timed rows for each station."""
+"""Read tables of weather or other inputs into timestamped rows for each station."""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
-from evolve.data.weather import clocks, phases, providers
+from evolve.data.weather import clock_checks, clocks, providers
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
 from evolve.spec import DataOptions
@@ -36,7 +36,7 @@ MOST_STATIONS = 100
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """One file's rows for one station."""
+    """A site holds one file's rows for one station."""
 
     file: str
     values: pd.DataFrame
@@ -45,10 +45,10 @@ class Site:
     clock: clocks.Clock
     station: str | None = None
     column: str | None = None
-    """The one that names the station."""
+    """This column of the file names the station."""
 
     def overlaps(self, other: "Site") -> bool:
-        """Whether both give the same quantity for much the same period."""
+        """Return whether both sites give the same quantity for much the same period."""
         spans = [(site.values.index.min(), site.values.index.max()) for site in (self, other)]
         shared = min(end for _, end in spans) - max(start for start, _ in spans)
         quantities = [
@@ -60,14 +60,16 @@ class Site:
 
 
 def is_weather_table(table: Table, options: DataOptions) -> bool:
-    """Whether it has weather and nothing that could be a load."""
+    """Return whether the table has weather and nothing that could be a load."""
     if options.sum or (options.target and table.find(options.target)):
         return False
     if any("load" in vocabulary.meanings(name) for name in table.columns):
         return False
-    if "time_standard" in table.facts or ((provider := providers.of(table)) and provider.clock):
+    if "time_standard" in table.facts or (
+        (provider := providers.detect_provider(table)) and provider.clock
+    ):
         return not any("quantity" in vocabulary.meanings(name) for name in table.columns)
-    if not any(weather_names.kind(name) for name in table.columns):
+    if not any(weather_names.weather_role(name) for name in table.columns):
         return False
     return "utc_offset_seconds" in table.facts or not any(
         table.is_numeric(name) and roles.could_be_load(table, name) for name in table.columns
@@ -81,33 +83,41 @@ def read(
     wanted: list[str],
     findings: Findings,
 ) -> list[Site]:
-    """`wanted` names further columns to read, where a table has them."""
+    """Read the tables into sites, earliest first. `wanted` names further columns to read."""
     sites = []
     for table in tables:
-        provider = providers.of(table)
-        found = _rows(table, provider, options, clock, wanted, findings)
-        _refuse_a_typical_year(pd.DatetimeIndex(found.values.index), table.name)
-        own, said = clocks.of(found, provider, options.weather_clock), len(findings.warnings)
-        values = found.values.set_axis(clocks.wall_times(found, own, clock, findings))
-        if not found.roles:
+        provider = providers.detect_provider(table)
+        extract = _extract_rows(table, provider, options, clock, wanted, findings)
+        _refuse_a_typical_year(pd.DatetimeIndex(extract.values.index), table.name)
+        file_clock, warning_count = (
+            clocks.detect_clock(extract, provider, options.weather_clock),
+            len(findings.warnings),
+        )
+        values = extract.values.set_axis(clocks.to_load_clock(extract, file_clock, clock, findings))
+        if not extract.roles:
             raise InputError(
                 f"{table.name} has no weather or other input that evolve knows, among "
                 f"{listing(table.columns, 20)}. Name its columns with --inputs, or say what they "
                 "are with --rename OLD=temperature."
             )
-        values = cleaning.drop_codes(values, found.roles, findings)
-        stations = _by_station(
-            Site(table.name, values, found.roles, found.unused, own), found.table
+        values = cleaning.drop_codes(values, extract.roles, findings)
+        stations = _split_by_station(
+            Site(table.name, values, extract.roles, extract.unused, file_clock), extract.table
         )
-        if len(findings.warnings) == said and (own.name != "local" or not options.weather_clock):
-            phases.doubt(stations[0].values, found.roles, own, clock, table.name, findings)
-        columns = listing((found.units.get(name, name) for name in found.roles), 8)
-        findings.weather.append(f"{table.name}: {own.words}, {own.why}; {columns}.")
+        if len(findings.warnings) == warning_count and (
+            file_clock.name != "local" or not options.weather_clock
+        ):
+            clock_checks.warn_if_shifted(
+                stations[0].values, extract.roles, file_clock, clock, table.name, findings
+            )
+        columns = listing((extract.units.get(name, name) for name in extract.roles), 8)
+        findings.weather.append(f"{table.name}: {file_clock.words}, {file_clock.why}; {columns}.")
         sites += stations
     return sorted(sites, key=lambda site: site.values.index.min())
 
 
 def _refuse_a_typical_year(times: pd.DatetimeIndex, file: str) -> None:
+    """Refuse a typical meteorological year, whose months come from different years."""
     months, counts = np.unique(times.year * 12 + times.month - 1, return_counts=True)
     months = months[counts > counts.max() / 2]  # another clock spills hours into the next month
     if len(months) == len(set(months % 12)) == 12 and np.sum(np.diff(months) > 1) >= 2:
@@ -117,10 +127,13 @@ def _refuse_a_typical_year(times: pd.DatetimeIndex, file: str) -> None:
         )
 
 
-def labelled(sites: list[Site], wanted: list[str] | None) -> list[Site]:
-    """With each column named for its station, if there are several or a model has `wanted` them."""
+def label_stations(sites: list[Site], wanted: list[str] | None) -> list[Site]:
+    """Add the station to each weather column's name, if there are several or a model needs it.
+
+    `wanted` holds a model's input names, and is None in a search.
+    """
     always = wanted is not None
-    of_stations = {weather_names.without_station(name) for name in wanted or () if "{" in name}
+    per_station = {weather_names.without_station(name) for name in wanted or () if "{" in name}
     named = {site.station for site in sites if site.station}
     several = any(first.overlaps(second) for first, second in combinations(sites, 2))
     if not (always or several or len(named) > 1):
@@ -135,11 +148,14 @@ def labelled(sites: list[Site], wanted: list[str] | None) -> list[Site]:
             f"{sites[0].file} has {len(set(stations)):,} stations, past the limit of "
             f"{MOST_STATIONS}. Keep the nearer ones."
         )
-    return [_at(site, station, of_stations) for site, station in zip(sites, stations, strict=True)]
+    return [
+        _label_site(site, station, per_station)
+        for site, station in zip(sites, stations, strict=True)
+    ]
 
 
 def require_one_station(sites: list[Site]) -> None:
-    """For a model that was trained on one."""
+    """Raise InputError if there are several stations, for a model that was trained on one."""
     for site in sites:
         stations = [other.station for other in sites if other.file == site.file]
         if len(stations) > 1:
@@ -155,7 +171,7 @@ def require_one_station(sites: list[Site]) -> None:
             )
 
 
-def _rows(
+def _extract_rows(
     table: Table,
     provider: Provider | None,
     options: DataOptions,
@@ -163,41 +179,48 @@ def _rows(
     wanted: list[str],
     findings: Findings,
 ) -> Rows:
+    """Parse a table's weather columns and any other inputs that were asked for."""
     wanted = [*wanted, *map(weather_names.without_station, wanted)]
-    asked = roles.named(table, options) | {
+    asked = roles.named_columns(table, options) | {
         column for name in wanted if (column := table.find(name))
     }
-    table = _with_stated_units(providers.translated(table, provider, asked))
-    # A felt or a soil temperature is no station's, though its name would pass in a load file.
-    kin = [n for n in table.columns if roles.plain_role(table, n) == "temperature"]
-    kin = [name for name in kin if name not in asked and not weather_names.kind(name)]
-    table = replace(table, cells=table.cells.drop(columns=kin))
-    own = sources.fitting(table, options)
+    table = _with_stated_units(providers.translate(table, provider, asked))
+    # Apparent and soil temperatures are left out here, though a load file would use them.
+    related = [n for n in table.columns if roles.default_role(table, n) == "temperature"]
+    related = [
+        name for name in related if name not in asked and not weather_names.weather_role(name)
+    ]
+    table = replace(table, cells=table.cells.drop(columns=related))
+    table_options = sources.options_for_table(table, options)
     claimed = {
         table.find(name)
-        for name in (*own.past_inputs, *own.temperature_weights, *own.forecast_for.values())
+        for name in (
+            *table_options.past_inputs,
+            *table_options.temperature_weights,
+            *table_options.forecast_for.values(),
+        )
     }
     inputs = [
         name
         for name in table.columns
         if name not in claimed
         and (
-            any(table.find(each) == name for each in (*wanted, *own.inputs))
-            or (weather_names.kind(name) and table.is_numeric(name))
+            any(table.find(request) == name for request in (*wanted, *table_options.inputs))
+            or (weather_names.weather_role(name) and table.is_numeric(name))
         )
     ]
     decimal = None if table.separator == "," else options.decimal
-    own = own.model_copy(
+    table_options = table_options.model_copy(
         update={"target": None, "sum": (), "inputs": tuple(inputs), "decimal": decimal}
     )
-    found = rows.extract(table, own, findings, needs_load=False, near=clock.span)
-    if provider and provider.reads_at_end and found.timing.moved:
-        found = replace(found, values=found.values.shift(1, "h"))
-    return replace(found, unused=(*found.unused, *kin))
+    extract = rows.extract(table, table_options, findings, needs_load=False, near=clock.span)
+    if provider and provider.reads_at_end and extract.timing.moved:
+        extract = replace(extract, values=extract.values.shift(1, "h"))
+    return replace(extract, unused=(*extract.unused, *related))
 
 
 def _with_stated_units(table: Table) -> Table:
-    """A column such as temperatureUnit gives that of another."""
+    """Add to the facts the units that columns such as temperatureUnit state for other columns."""
     units = {
         name: table.find(f"{name} unit") or table.find(f"{name} units") for name in table.columns
     }
@@ -205,14 +228,17 @@ def _with_stated_units(table: Table) -> Table:
     return replace(table, facts=table.facts | {key: unit for key, unit in stated.items() if unit})
 
 
-def _by_station(site: Site, table: Table) -> list[Site]:
+def _split_by_station(site: Site, table: Table) -> list[Site]:
+    """Split a file's rows by the column that names or otherwise separates its stations."""
     spelled = {re.sub(r"[ _]+", " ", vocabulary.fold(name)): name for name in site.unused}
     names = [spelled[name] for name in _STATION_COLUMNS if name in spelled]
     column = next((name for name in names if name in table.cells and table.sample(name)), None)
-    if column is None and _clashes(site.values):
+    if column is None and _has_conflicts(site.values):
         for name in filter(table.cells.__contains__, site.unused):
             groups = site.values.groupby(pd.Index(table.texts(name)))
-            if groups.ngroups <= len(table.cells) / 2 and not any(_clashes(v) for _, v in groups):
+            if groups.ngroups <= len(table.cells) / 2 and not any(
+                _has_conflicts(v) for _, v in groups
+            ):
                 column = name
                 break
         else:
@@ -231,23 +257,27 @@ def _by_station(site: Site, table: Table) -> list[Site]:
     ]
 
 
-def _clashes(values: pd.DataFrame) -> bool:
+def _has_conflicts(values: pd.DataFrame) -> bool:
+    """Return whether many rows give different values for the same time."""
     distinct = values.dropna(how="all").reset_index().drop_duplicates()
     return bool(distinct.iloc[:, 0].duplicated().mean() > 0.2)
 
 
 def _place_in_name(file: str) -> str:
-    """A file's name without its years and dates."""
+    """Return a file's name without its extension, years and dates."""
     stem = Path(file).name.split(".")[0]
     return re.sub(r"[-_ ]*(?<!\d)(19|20)\d\d([-_]?\d\d){0,2}(?!\d)", "", stem).strip("-_ ")
 
 
-def _at(site: Site, station: str, also: set[str]) -> Site:
-    """Only weather belongs to a station: a holiday or a price is the same everywhere."""
+def _label_site(site: Site, station: str, also: set[str]) -> Site:
+    """Label the weather columns, and those in `also`, with the station.
+
+    Other inputs, such as holidays or prices, are the same everywhere.
+    """
     names = {
         name: weather_names.at_station(name, station)
         for name in map(site.roles.measured, site.roles)
-        if (weather_names.kind(name) or name in also) and "{" not in name
+        if (weather_names.weather_role(name) or name in also) and "{" not in name
     }
     renamed, names = site.roles.renamed(names)
     return replace(site, values=site.values.rename(columns=names), roles=renamed, station=station)

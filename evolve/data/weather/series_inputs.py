@@ -1,4 +1,4 @@
-"""The weather files' inputs for one series, on its clock."""
+"""Prepare the weather files' inputs for one series, on that series' time index."""
 
 from typing import NamedTuple
 
@@ -16,23 +16,27 @@ from evolve.data.weather.matching import Expected
 from evolve.errors import InputError
 from evolve.spec import Data, DataOptions
 
-MOST_CLOCKS = 4
-_OF_THE_LOAD = {"target", "sum", "parts", "part_habits", "flat", "zeros", "trust", "exclude"}
-"""Options that have no bearing on the weather."""
+CACHE_SIZE = 4
+"""The cache of joined weather is emptied when it holds this many entries."""
+_LOAD_ONLY_OPTIONS = {"target", "sum", "parts", "part_habits", "flat", "zeros", "trust", "exclude"}
+"""These options do not affect the weather, so they are left out of the cache key."""
 
 
-def sites_of(
+def read_sites(
     tables: list[Table],
     options: DataOptions,
     clock: clocks.LoadClock,
     expected: Expected | None,
     findings: Findings,
 ) -> list[sites.Site]:
-    found = sites.read(tables, options, clock, list(expected.roles if expected else ()), findings)
+    """Read the weather tables, with columns labelled by station where that is needed."""
+    all_sites = sites.read(
+        tables, options, clock, list(expected.roles if expected else ()), findings
+    )
     if expected and not expected.has_stations:
-        sites.require_one_station(found)
-        return found
-    return sites.labelled(found, list(expected.roles) if expected else None)
+        sites.require_one_station(all_sites)
+        return all_sites
+    return sites.label_stations(all_sites, list(expected.roles) if expected else None)
 
 
 class Weather(NamedTuple):
@@ -41,44 +45,44 @@ class Weather(NamedTuple):
     findings: Findings
 
 
-def shared(
+def cached_weather(
     given: Files,
     data: Data,
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: Expected | None,
 ) -> Weather:
-    """Series with the same clock and the same needs get it from the first that asked."""
+    """Return the weather for a series, reusing that of one with the same span and options."""
     where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
     options = data.model_copy(update={"where": where, "stamps": None})
-    # Weather is read unasked, so only a model's other inputs make a difference.
+    # Weather columns are always read, so only a model's other inputs make a difference.
     asked = expected and (
         expected.has_stations,
-        tuple(name for name in expected.roles if not weather_names.kind(name)),
+        tuple(name for name in expected.roles if not weather_names.weather_role(name)),
     )
-    key = (clock.span, steps, asked, options.model_dump_json(exclude=_OF_THE_LOAD))
+    key = (clock.span, steps, asked, options.model_dump_json(exclude=_LOAD_ONLY_OPTIONS))
     if key not in given.joined:
-        if len(given.joined) >= MOST_CLOCKS:
+        if len(given.joined) >= CACHE_SIZE:
             given.joined.clear()
-        given.joined[key] = _weather_on(given.weather, options, clock, steps, expected)
-    found: Weather = given.joined[key]
-    return found
+        given.joined[key] = _build_weather(given.weather, options, clock, steps, expected)
+    weather: Weather = given.joined[key]
+    return weather
 
 
-def _weather_on(
+def _build_weather(
     tables: list[Table],
     data: Data,
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: Expected | None,
 ) -> Weather:
-    """`steps` are the series' own, and that of the loads before any daily peaks were taken."""
+    """Read and join the weather. `steps` are the series' step and its step before daily peaks."""
     findings, (step, finer), (first, last) = Findings(), steps, clock.span
-    sites = sites_of(tables, data.options(), clock, expected, findings)
-    times = joining.extended(clock.span, sites, step)
+    sites = read_sites(tables, data.options(), clock, expected, findings)
+    times = joining.extended_index(clock.span, sites, step)
     if data.end is not None:
         times = times[times <= pd.Period(data.end).end_time]
-    joined = joining.on_clock(sites, times, step, finer, findings)
+    joined = joining.join_sites(sites, times, step, finer, findings)
     measured = [name for name, role in joined.roles.items() if role != "unsettled"]
     if joined.frame[measured].isna().all(axis=None):
         span = pd.concat([site.values for site in sites]).index
@@ -87,12 +91,13 @@ def _weather_on(
             f"nothing for the loads, from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Give "
             "weather for their period."
         )
-    findings.note(joining.note_of(sites))
+    findings.note(joining.join_note(sites))
     return Weather(joined, tuple(name for site in sites for name in site.unused), findings)
 
 
-def added(inputs: Inputs, joined: Inputs) -> Inputs:
+def add_weather(inputs: Inputs, joined: Inputs) -> Inputs:
+    """Add the joined weather to the load's own inputs, extending them to cover future weather."""
     frame = inputs.frame.reindex(joined.frame.index)
     frame["filled"] = frame["filled"].eq(True)
-    inputs = joining.merged(inputs._replace(frame=frame), joined)
+    inputs = joining.merge(inputs._replace(frame=frame), joined)
     return inputs._replace(frame=cleaning.trim(inputs.frame, inputs.roles, "", Findings()))
