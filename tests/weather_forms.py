@@ -1,4 +1,4 @@
-"""One set of weather, written as each service writes it. Times go in with their zone."""
+"""Write the same weather in each service's file format. Writers take zone-aware times."""
 
 import io
 import json
@@ -11,19 +11,20 @@ ZONE = "America/New_York"
 
 
 def temperature(times):
-    """Smooth, so that it can be sampled at any step; warmest in New York's afternoon."""
+    """Return a smooth temperature, valid at any step, that peaks in New York's afternoon."""
     hours = ((times - pd.Timestamp("2023-01-01", tz="UTC")) / pd.Timedelta(hours=1)).to_numpy()
     daily = 4 * np.cos(2 * np.pi * (hours - 20) / 24)
     return np.round(8 + daily + 5 * np.sin(hours / 41) + 4 * np.sin(hours / 97), 1)
 
 
 def utc(start, end, step="h"):
+    """Return the UTC times between two wall times in New York."""
     first, last = (pd.Timestamp(time, tz=ZONE).tz_convert("UTC") for time in (start, end))
     return pd.date_range(first, last, freq=step)
 
 
 def loads(start, end):
-    """Hourly in wall time, with the temperature that drives them."""
+    """Return hourly loads in wall time, with the temperature that drives them."""
     times = utc(start, end)
     wall, heat = times.tz_convert(ZONE).tz_localize(None), temperature(times)
     noise = np.random.default_rng(0).normal(0, 8, len(times))
@@ -35,7 +36,7 @@ def _csv(columns, **style):
     return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n", **style)
 
 
-def _standard(times):
+def _standard_time(times):
     return times.tz_convert("Etc/GMT+5")
 
 
@@ -57,7 +58,7 @@ def with_offsets(times, values):
 
 
 def open_meteo(times, values):
-    """Its offset is that of the day of the download, all year round."""
+    """Write Open-Meteo's CSV, which keeps the offset of the day of download all year."""
     preamble = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
     hourly = {
         "time": times.tz_convert("Etc/GMT+4").strftime("%Y-%m-%dT%H:%M"),
@@ -80,7 +81,7 @@ def open_meteo_json(times, values):
 
 
 def nasa_power(times, values):
-    solar = _standard(times)
+    solar = _standard_time(times)
     parts = {"YEAR": solar.year, "MO": solar.month, "DY": solar.day, "HR": solar.hour}
     return (
         "-BEGIN HEADER-\nNASA/POWER Hourly Data\n"
@@ -108,7 +109,7 @@ def noaa_lcd(times, values):
     cells = [
         "" if np.isnan(v) else f"{v}s" if at % 9 == 0 else str(v) for at, v in enumerate(values)
     ]
-    stamps = _standard(times).strftime("%Y-%m-%dT%H:%M:%S")
+    stamps = _standard_time(times).strftime("%Y-%m-%dT%H:%M:%S")
     rest = {"DailyAverageDryBulbTemperature": 50, "WindEquipmentChangeDate": "2006-09-18"}
     return _csv(
         {"STATION": "USW00014732", "DATE": stamps, "HourlyDryBulbTemperature": cells} | rest
@@ -154,7 +155,7 @@ def visual_crossing_json(times, values):
 
 
 def canada(times, values):
-    lst = _standard(times)
+    lst = _standard_time(times)
     parts = {"Year": lst.year, "Month": lst.month, "Day": lst.day}
     stamps = {"Date/Time (LST)": lst.strftime("%Y-%m-%d %H:%M")} | parts
     stamps["Time (LST)"] = lst.strftime("%H:%M")
@@ -163,7 +164,7 @@ def canada(times, values):
 
 
 def nsrdb(times, values):
-    lst = _standard(times)
+    lst = _standard_time(times)
     parts = dict(
         zip(["Year", "Month", "Day", "Hour"], [lst.year, lst.month, lst.day, lst.hour], strict=True)
     )
@@ -184,7 +185,7 @@ def seklima(times, values):
     return _csv(columns, sep=";", decimal=",", na_rep="-") + footer
 
 
-def _plain(values):
+def _nan_to_none(values):
     return [None if np.isnan(value) else value for value in values]
 
 
@@ -195,7 +196,7 @@ def met_norway(times, values):
             "time": f"{at:%FT%TZ}",
             "data": {"instant": {"details": {"air_temperature": value}}, "next_6_hours": later},
         }
-        for at, value in zip(times, _plain(values), strict=True)
+        for at, value in zip(times, _nan_to_none(values), strict=True)
     ]
     return json.dumps(
         {"geometry": {"coordinates": [-74, 40.7, 3]}, "properties": {"timeseries": hours}}
@@ -266,13 +267,13 @@ def open_weather_json(times, values):
             "weather": [{"id": 500}],
             "dt_txt": f"{at:%F %T}",
         }
-        for at, v in zip(times, _plain((values + 273.15).round(2)), strict=True)
+        for at, v in zip(times, _nan_to_none((values + 273.15).round(2)), strict=True)
     ]
     return json.dumps({"cod": "200", "list": rows})
 
 
 def epw(times, values):
-    starts, hours = _hours_ending(_standard(times))
+    starts, hours = _hours_ending(_standard_time(times))
     fields = [
         starts.year,
         starts.month,
@@ -297,7 +298,9 @@ def nws(times, values):
             "temperatureUnit": "C",
             "windDirection": "W",
         }
-        for at, (time, value) in enumerate(zip(times.tz_convert(ZONE), _plain(values), strict=True))
+        for at, (time, value) in enumerate(
+            zip(times.tz_convert(ZONE), _nan_to_none(values), strict=True)
+        )
     ]
     return json.dumps({"properties": {"units": "si", "periods": periods}})
 
@@ -305,13 +308,13 @@ def nws(times, values):
 def bright_sky(times, values):
     rows = [
         {"timestamp": at.isoformat(), "source_id": 1, "temperature": value, "pressure_msl": 1010.7}
-        for at, value in zip(times, _plain(values), strict=True)
+        for at, value in zip(times, _nan_to_none(values), strict=True)
     ]
     return json.dumps({"weather": rows, "sources": [{"id": 1, "observation_type": "forecast"}]})
 
 
 FINE_FORMS = (local, day_first, zulu, with_offsets, open_meteo, open_meteo_json, noaa_isd, noaa_lcd)
-"""Those that can have any step."""
+"""These formats can hold any step."""
 FORMS = (
     *FINE_FORMS,
     nasa_power,

@@ -26,22 +26,22 @@ CLOCKS = {ZONE: "local", "UTC": "UTC", "Etc/GMT+5": "LST", "Etc/GMT-1": "MEZ"}
 CLOCKS |= {f"Etc/GMT{-hours:+}": f"UTC{hours:+}" for hours in (-8, -7, -3, -2, 9)}
 
 
-def joined(weather, load=LOAD, **options):
-    """The largest error in degrees Celsius, and the warnings."""
-    found = evolve.check(load, weather=weather, **{"timezone": ZONE} | options)
-    name = next(name for name, role in found.attrs["inputs"].items() if role == "temperature")
-    both = found.merge(YEAR, on="time", suffixes=("", " true"))
+def join_error(weather, load=LOAD, **options):
+    """Join the weather. Return the 99th percentile of its error in °C, and the warnings."""
+    result = evolve.check(load, weather=weather, **{"timezone": ZONE} | options)
+    name = next(name for name, role in result.attrs["inputs"].items() if role == "temperature")
+    both = result.merge(YEAR, on="time", suffixes=("", " true"))
     np.testing.assert_array_equal(both["load"], both["load true"])
     errors = (
         both[name] - UNITS[unit](both[YEAR.columns[2] + " true" * (name == "temperature")])
         for unit in ("°C", "°F")
     )
     return min(
-        each.abs().quantile(0.99) / size for each, size in zip(errors, (1, 1.8), strict=True)
-    ), found.attrs["warnings"]
+        error.abs().quantile(0.99) / size for error, size in zip(errors, (1, 1.8), strict=True)
+    ), result.attrs["warnings"]
 
 
-def written(zone, unit="°C", step="h", time="time", heat="temp"):
+def weather_frame(zone, unit="°C", step="h", time="time", heat="temp"):
     times = forms.utc("2022-12-30", "2024-01-02", step)
     values = UNITS[unit](forms.temperature(times))
     return pd.DataFrame({time: times.tz_convert(zone).tz_localize(None), heat: values})
@@ -57,11 +57,11 @@ def written(zone, unit="°C", step="h", time="time", heat="temp"):
 def test_any_clock_unit_step_and_stamp_joins_right_or_is_warned_of(zone, unit, step, choices):
     states_clock, states_unit, apart = choices
     time = f"time ({CLOCKS[zone]})" if states_clock else "time"
-    weather = written(zone, unit, step, time, f"temp ({unit})" if states_unit else "temp")
+    weather = weather_frame(zone, unit, step, time, f"temp ({unit})" if states_unit else "temp")
     if apart:
         stamps = weather.pop(time)
         weather = weather.assign(date=stamps.dt.date, **{time: stamps.dt.strftime("%H:%M")})
-    error, warnings = joined(weather)
+    error, warnings = join_error(weather)
     assert error < 0.6 or warnings
     if states_clock or zone == ZONE:
         assert error < 0.6
@@ -70,24 +70,24 @@ def test_any_clock_unit_step_and_stamp_joins_right_or_is_warned_of(zone, unit, s
 
 @pytest.mark.parametrize("zone", ["UTC", "Etc/GMT+5"])
 def test_the_advice_about_a_clock_gives_the_right_values_and_leaves_the_load(zone):
-    error, (warning,) = joined(written(zone))
+    error, (warning,) = join_error(weather_frame(zone))
     assert error > 0.6
-    error, warnings = joined(
-        written(zone), weather_clock=re.search(r"--weather-clock ([\w+-]+)", warning)[1]
+    error, warnings = join_error(
+        weather_frame(zone), weather_clock=re.search(r"--weather-clock ([\w+-]+)", warning)[1]
     )
     assert (error, warnings) == (0, ())
 
 
 @pytest.mark.parametrize("hours", [-11, -2, 2, 5])
 def test_a_shift_is_noticed_without_a_time_zone(hours):
-    weather = written(ZONE)
-    assert not joined(weather, timezone=None)[1]
+    weather = weather_frame(ZONE)
+    assert not join_error(weather, timezone=None)[1]
     weather["time"] += pd.Timedelta(hours=hours)
-    assert "--weather-clock" in joined(weather, timezone=None)[1][0]
+    assert "--weather-clock" in join_error(weather, timezone=None)[1][0]
 
 
 def test_a_heading_that_says_standard_time_is_overruled_by_hours_that_change():
-    assert joined(written(ZONE, time="time (EST)")) == (0, ())
+    assert join_error(weather_frame(ZONE, time="time (EST)")) == (0, ())
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,8 @@ def test_a_heading_that_says_standard_time_is_overruled_by_hours_that_change():
     ],
 )
 def test_a_clock_is_read_from_above_any_header(tmp_path, above, zone):
-    (tmp_path / "w.csv").write_text(f"{above}\n{written(zone).to_csv(index=False)}")
-    assert joined(tmp_path / "w.csv") == (0, ())
+    (tmp_path / "w.csv").write_text(f"{above}\n{weather_frame(zone).to_csv(index=False)}")
+    assert join_error(tmp_path / "w.csv") == (0, ())
 
 
 def test_loads_with_both_clocks_are_read_on_the_local_one():
@@ -121,7 +121,7 @@ def test_a_value_that_no_weather_could_have_is_named(count, words):
     weather = MONTH[["time"]].assign(
         **{"temp (°C)": MONTH["temperature"].mask(MONTH.index.isin(range(9, 9 + count)), 85.5)}
     )
-    error, warnings = joined(weather, LOAD[:700])
+    error, warnings = join_error(weather, LOAD[:700])
     assert words in warnings[0]
     assert (error < 0.1) == (count == 1)
 
@@ -142,9 +142,9 @@ def test_only_measurements_are_used_and_words_for_zero_are_read():
     }
     weather = MONTH[["time"]].assign(**dict.fromkeys([*others, *kinds], MONTH.index % 50))
     weather = weather.astype(str).replace({"Wind Spd (km/h)": {"0": "Calm"}, "rain": {"0": "T"}})
-    found = evolve.check(LOAD[:700], weather=weather, inputs="rain")
-    assert found.attrs["inputs"] == kinds
-    assert (found[list(kinds)].to_numpy() == (MONTH.index % 50).to_numpy()[:, None]).all()
+    result = evolve.check(LOAD[:700], weather=weather, inputs="rain")
+    assert result.attrs["inputs"] == kinds
+    assert (result[list(kinds)].to_numpy() == (MONTH.index % 50).to_numpy()[:, None]).all()
 
 
 def test_daily_files_of_knmi_and_the_bureau_of_meteorology(tmp_path):
@@ -156,9 +156,9 @@ def test_daily_files_of_knmi_and_the_bureau_of_meteorology(tmp_path):
     (tmp_path / "knmi").write_text(
         "# STN  LON  LAT\n# 260  5.1  52.1\n# STN,YYYYMMDD,TG,FG,RH\n#\n" + "".join(rows)
     )
-    found = evolve.check(load, weather=tmp_path / "knmi")
-    assert (list(found["temperature_mean"]), set(found["wind"])) == (list(heat), {4.3})
-    assert list(found.attrs["inputs"].values()) == ["temperature", "wind"]
+    result = evolve.check(load, weather=tmp_path / "knmi")
+    assert (list(result["temperature_mean"]), set(result["wind"])) == (list(heat), {4.3})
+    assert list(result.attrs["inputs"].values()) == ["temperature", "wind"]
     rows = (f",2023-01-{day.day},{t},13:05,Calm\n" for day, t in zip(days, heat, strict=True))
     header = (
         ',"Date","Maximum temperature (°C)","Time of maximum wind gust","9am wind speed (km/h)"\n'
@@ -166,8 +166,8 @@ def test_daily_files_of_knmi_and_the_bureau_of_meteorology(tmp_path):
     (tmp_path / "bom").write_text(
         f'"Daily Weather Observations"\n\n{header}{"".join(rows)}', "cp1252"
     )
-    found = evolve.check(load, weather=tmp_path / "bom")
-    assert found[list(found.attrs["inputs"])].to_numpy().tolist() == [[t, 0] for t in heat]
+    result = evolve.check(load, weather=tmp_path / "bom")
+    assert result[list(result.attrs["inputs"])].to_numpy().tolist() == [[t, 0] for t in heat]
 
 
 def test_a_typical_year_is_refused(tmp_path):
@@ -197,11 +197,11 @@ def test_a_model_gets_its_own_units_from_any_service(tmp_path):
         for time, _, heat, speed in history[672:].to_numpy()
     ]
     (tmp_path / "nws.json").write_text(json.dumps({"properties": {"periods": periods}}))
-    found, right = (
-        model.template(history[:672], future=each)
-        for each in (tmp_path / "nws.json", history[672:])
+    result, expected = (
+        model.template(history[:672], future=future)
+        for future in (tmp_path / "nws.json", history[672:])
     )
-    pd.testing.assert_frame_equal(found, right)
+    pd.testing.assert_frame_equal(result, expected)
     history[672:].assign(**{"temp (°C)": ""}).to_csv(tmp_path / "empty.csv", index=False)
     with pytest.raises(evolve.InputError, match=r"empty\.csv"):
         model.forecast(history[:672], future=tmp_path / "empty.csv")
@@ -212,5 +212,5 @@ def test_check_says_how_each_weather_file_was_read_and_draws_it(tmp_path):
     forms.write(tmp_path / "k.txt", forms.knmi, forms.utc("2023-01-01", "2024-01-01"))
     options = ("--weather", "k.txt", "--timezone", ZONE, "--plot", "p.svg")
     shown = cli("check", "load.csv", *options, cwd=tmp_path).stdout
-    assert re.search(r"k.txt: UTC, as is the habit of KNMI; temperature in 0.1 °C .* to °C", shown)
+    assert re.search(r"k.txt: UTC, as is usual for KNMI; temperature in 0.1 °C .* to °C", shown)
     assert "June to August, highest at 16:00" in (tmp_path / "p.svg").read_text()

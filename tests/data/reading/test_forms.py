@@ -17,13 +17,13 @@ HOURLY = made_up(24 * 20, "h", "2021-01-05")
 HOUR = pd.Timedelta(hours=1)
 
 
-def assert_same(found, expected=HOURLY):
-    assert list(found["time"]) == list(expected["time"])
-    np.testing.assert_allclose(found["load"], expected["load"], rtol=1e-12)
-    assert not found["filled"].any()
+def assert_same(result, expected=HOURLY):
+    assert list(result["time"]) == list(expected["time"])
+    np.testing.assert_allclose(result["load"], expected["load"], rtol=1e-12)
+    assert not result["filled"].any()
 
 
-def ending(times, step):
+def interval_ends(times, step):
     after = times + step
     return after.dt.strftime("%H:%M").replace("00:00", "24:00")
 
@@ -38,14 +38,14 @@ TIME_FORMS = {
     "offset": lambda t, s: {"time": t.dt.strftime("%Y-%m-%d %H:%M+05:30")},
     "west": lambda t, s: {"time": t.dt.strftime("%Y-%m-%dT%H:%M:%S.000-0330")},
     "apart": lambda t, s: {"Tanggal": t.dt.strftime("%d/%m/%Y"), "Jam": t.dt.strftime("%H.%M")},
-    "ends": lambda t, s: {"Tarih": t.dt.strftime("%Y%m%d"), "Saat": ending(t, s)},
+    "ends": lambda t, s: {"Tarih": t.dt.strftime("%Y%m%d"), "Saat": interval_ends(t, s)},
     "ending": lambda t, s: {"Interval Ending": (t + s).dt.strftime("%Y/%m/%d %H:%M")},
     "interval": lambda t, s: {
         "MTU": t.dt.strftime("%d.%m.%Y %H:%M - ") + (t + s).dt.strftime("%d.%m.%Y %H:%M")
     },
     "short interval": lambda t, s: {
         "day": t.dt.date,
-        "slot": t.dt.strftime("%H:%M-") + ending(t, s),
+        "slot": t.dt.strftime("%H:%M-") + interval_ends(t, s),
     },
     "beside a zone": lambda t, s: {"time": t.astype(str), "area": "BZN|FI;1"},
     "from and to": lambda t, s: {"End": (t + s).astype(str), "Start": t.astype(str)},
@@ -181,9 +181,9 @@ def test_several_files_are_joined_in_time(tmp_path):
     HOURLY[200:].rename(columns=str.upper).to_csv(tmp_path / "a.csv", index=False, sep=";")
     HOURLY[:230].to_csv(tmp_path / "b.csv", index=False)
     for source in (tmp_path / "*.csv", [tmp_path / "a.csv", tmp_path / "b.csv"]):
-        found = evolve.check(source)
-        assert_same(found)
-        np.testing.assert_allclose(found["temperature"], HOURLY["temperature"])
+        result = evolve.check(source)
+        assert_same(result)
+        np.testing.assert_allclose(result["temperature"], HOURLY["temperature"])
 
 
 def test_workbooks(tmp_path):
@@ -216,9 +216,9 @@ def test_workbooks(tmp_path):
 def test_code_pages_and_a_forecast_before_the_actual(tmp_path, encoding, header):
     rows = HOURLY[["time", "temperature", "load"]].to_csv(index=False, header=False)
     (tmp_path / "a.csv").write_bytes(f"{header}\n{rows}".encode(encoding))
-    found = evolve.check(tmp_path / "a.csv")
-    assert_same(found)
-    assert found.attrs["target"] == header.split(",")[2]
+    result = evolve.check(tmp_path / "a.csv")
+    assert_same(result)
+    assert result.attrs["target"] == header.split(",")[2]
 
 
 def test_stamps_at_the_end_on_request():
@@ -241,7 +241,7 @@ def test_clock_changes(start, kind, form):
         + wall.dt.hour
         + np.where(wall.duplicated(False), np.where(wall.duplicated(), 9, -9), 0)
     )
-    found = evolve.check(pd.DataFrame(columns | {"load": load}), timezone="Europe/London")
-    assert list(found["time"]) == list(pd.date_range(start, wall.max(), freq="30min"))
-    np.testing.assert_allclose(found["load"], 1000 + found["time"].dt.hour)
-    assert {repair["kind"]: repair["count"] for repair in found.attrs["repairs"]} == {kind: 2}
+    result = evolve.check(pd.DataFrame(columns | {"load": load}), timezone="Europe/London")
+    assert list(result["time"]) == list(pd.date_range(start, wall.max(), freq="30min"))
+    np.testing.assert_allclose(result["load"], 1000 + result["time"].dt.hour)
+    assert {repair["kind"]: repair["count"] for repair in result.attrs["repairs"]} == {kind: 2}

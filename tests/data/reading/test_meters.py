@@ -1,4 +1,4 @@
-"""The exports of meters, sites and portals."""
+"""The exports of meters, sites and portals are read correctly."""
 
 import io
 import json
@@ -22,20 +22,20 @@ TIME, LOAD = WEEK["time"], WEEK["load"]
 QUICK = {"ga.generations": 1, "grid.enabled": False}
 
 
-def checked(tmp_path, content, **options):
+def check_content(tmp_path, content, **options):
     text = content if isinstance(content, str | bytes) else content.to_csv(index=False)
     (tmp_path / "data").write_bytes(text if isinstance(text, bytes) else text.encode())
     return evolve.check(tmp_path / "data", **options)
 
 
-def assert_the_week(found, loads=LOAD):
-    assert list(found["time"]) == list(TIME[: len(loads)])
-    np.testing.assert_allclose(found["load"], loads)
+def assert_equals_week(result, loads=LOAD):
+    assert list(result["time"]) == list(TIME[: len(loads)])
+    np.testing.assert_allclose(result["load"], loads)
 
 
-def said(found):
-    details = [repair["detail"] for repair in found.attrs["repairs"]]
-    return " ".join([*found.attrs["warnings"], *found.attrs["notes"], *details])
+def messages(result):
+    details = [repair["detail"] for repair in result.attrs["repairs"]]
+    return " ".join([*result.attrs["warnings"], *result.attrs["notes"], *details])
 
 
 def workbook(sheets, mac=False):
@@ -55,7 +55,7 @@ def workbook(sheets, mac=False):
     return buffer.getvalue()
 
 
-def rows_of(frame):
+def sheet_rows(frame):
     return [list(frame), *frame.astype(object).to_numpy().tolist()]
 
 
@@ -63,14 +63,14 @@ def rows_of(frame):
 @pytest.mark.parametrize("name", ["temperature", "price"])
 def test_a_code_in_an_input_is_missing(tmp_path, code, name):
     values = WEEK["temperature"].mask(WEEK.index.isin([30, 31, 100]), code)
-    found = checked(tmp_path, WEEK[["time", "load"]].assign(**{name: values}), inputs=name)
-    assert "3 codes" in " ".join(f"{r['count']} {r['detail']}" for r in found.attrs["repairs"])
-    assert found[name][100] == pytest.approx(WEEK["temperature"][[99, 101]].mean())
+    result = check_content(tmp_path, WEEK[["time", "load"]].assign(**{name: values}), inputs=name)
+    assert "3 codes" in " ".join(f"{r['count']} {r['detail']}" for r in result.attrs["repairs"])
+    assert result[name][100] == pytest.approx(WEEK["temperature"][[99, 101]].mean())
 
 
-def test_a_value_that_looks_like_a_code_is_kept_among_its_like(tmp_path):
-    found = checked(tmp_path, WEEK.assign(price=np.arange(900, 1068)), inputs="price")
-    assert list(found["price"]) == list(range(900, 1068))
+def test_a_value_that_looks_like_a_code_is_kept_among_similar_values(tmp_path):
+    result = check_content(tmp_path, WEEK.assign(price=np.arange(900, 1068)), inputs="price")
+    assert list(result["price"]) == list(range(900, 1068))
 
 
 REGISTER = 900_000 + LOAD.cumsum().shift(fill_value=0)
@@ -78,24 +78,24 @@ REGISTER = 900_000 + LOAD.cumsum().shift(fill_value=0)
 
 def test_a_register_is_pointed_out_and_differenced(tmp_path):
     frame = pd.DataFrame({"time": TIME, "Import kWh": REGISTER % 1_000_000})
-    assert "--cumulative" in said(checked(tmp_path, frame))
-    assert_the_week(checked(tmp_path, frame, cumulative=True), LOAD[:-1])
+    assert "--cumulative" in messages(check_content(tmp_path, frame))
+    assert_equals_week(check_content(tmp_path, frame, cumulative=True), LOAD[:-1])
     ending = frame.assign(time=TIME + pd.Timedelta(hours=1), **{"Import kWh": LOAD.cumsum()})
-    found = checked(tmp_path, ending, cumulative=True, stamps="end")
-    np.testing.assert_allclose(found.set_index("time")["load"], LOAD[1:])
+    result = check_content(tmp_path, ending, cumulative=True, stamps="end")
+    np.testing.assert_allclose(result.set_index("time")["load"], LOAD[1:])
     with pytest.raises(evolve.InputError, match="Drop --cumulative"):
-        checked(tmp_path, WEEK, cumulative=True)
+        check_content(tmp_path, WEEK, cumulative=True)
 
 
-def test_resets_gaps_and_stray_readings_of_a_register_are_no_loads(tmp_path):
+def test_resets_gaps_and_stray_readings_of_a_register_are_taken_as_missing(tmp_path):
     readings = REGISTER - 500_000
     readings[120:] -= readings[120] - 5
     readings[[20, 80]] = [0, 9e6]
     frame = pd.DataFrame({"time": TIME, "kWh": readings}).drop([50, 51])
-    found = checked(tmp_path, frame, cumulative=True)
-    filled = found["filled"] == 1
-    assert list(found.index[filled]) == [19, 20, 49, 50, 51, 79, 80, 119]
-    np.testing.assert_allclose(found["load"][~filled], LOAD[:-1][~filled])
+    result = check_content(tmp_path, frame, cumulative=True)
+    filled = result["filled"] == 1
+    assert list(result.index[filled]) == [19, 20, 49, 50, 51, 79, 80, 119]
+    np.testing.assert_allclose(result["load"][~filled], LOAD[:-1][~filled])
 
 
 @pytest.mark.parametrize("finer_first", [False, True])
@@ -106,30 +106,30 @@ def test_energy_adds_up_when_the_step_changes(tmp_path, finer_first):
         for n, share in enumerate((0.2, 0.3, 0.22, 0.28))
     ]
     frame = pd.concat([WEEK[~split], *quarters]).sort_values("time")
-    assert "--energy" in said(checked(tmp_path, frame))
-    assert_the_week(checked(tmp_path, frame, energy=True))
+    assert "--energy" in messages(check_content(tmp_path, frame))
+    assert_equals_week(check_content(tmp_path, frame, energy=True))
     power = frame.assign(load=LOAD)
-    assert "--energy" not in said(checked(tmp_path, power))
+    assert "--energy" not in messages(check_content(tmp_path, power))
 
 
 @pytest.mark.parametrize("factor", [1000, 0.001, 10])
 def test_a_change_of_unit_is_pointed_out(tmp_path, factor):
-    found = checked(tmp_path, WEEK.assign(load=LOAD * np.where(WEEK.index < 100, 1, factor)))
-    assert re.search("From 2023-05-17 04:00 .* unit", said(found))
+    result = check_content(tmp_path, WEEK.assign(load=LOAD * np.where(WEEK.index < 100, 1, factor)))
+    assert re.search("From 2023-05-17 04:00 .* unit", messages(result))
 
 
 def test_an_ordinary_load_draws_no_remark(tmp_path):
     workshop = WEEK.assign(
         load=LOAD * np.where(TIME.dt.hour.between(8, 17) & (TIME.dt.day_of_week < 5), 1, 0.02)
     )
-    assert not said(checked(tmp_path, WEEK))
-    assert "unit" not in said(checked(tmp_path, workshop))
+    assert not messages(check_content(tmp_path, WEEK))
+    assert "unit" not in messages(check_content(tmp_path, workshop))
 
 
 def test_times_that_run_to_midnight_are_ends(tmp_path):
     late = WEEK.assign(time=TIME + pd.Timedelta(hours=1))
-    assert "--stamps end" in said(checked(tmp_path, late))
-    assert_the_week(checked(tmp_path, late, stamps="end"))
+    assert "--stamps end" in messages(check_content(tmp_path, late))
+    assert_equals_week(check_content(tmp_path, late, stamps="end"))
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_times_that_run_to_midnight_are_ends(tmp_path):
     ids=lambda times: ",".join(times),
 )
 def test_the_finest_time_is_taken(tmp_path, times):
-    assert_the_week(checked(tmp_path, pd.DataFrame(times | {"MW": LOAD})))
+    assert_equals_week(check_content(tmp_path, pd.DataFrame(times | {"MW": LOAD})))
 
 
 ZONES = pd.DataFrame({"time": TIME, "zone A [kW]": LOAD * 0.25, "zone B [kW]": LOAD * 0.75})
@@ -169,12 +169,12 @@ BY_DAY = TIME.dt.hour.between(7, 21)
 )
 @pytest.mark.parametrize("fault", [np.nan, 0, -999])
 def test_a_total_with_a_part_missing_is_missing(tmp_path, frame, what, fault):
-    assert_the_week(checked(tmp_path, frame, sum=what))
+    assert_equals_week(check_content(tmp_path, frame, sum=what))
     spoiled = frame.copy()
     spoiled.iloc[60, -1] = fault
-    found = checked(tmp_path, spoiled, sum=what)
-    assert found["filled"].sum() == 1
-    np.testing.assert_allclose(found["load"], LOAD, rtol=0.08)
+    result = check_content(tmp_path, spoiled, sum=what)
+    assert result["filled"].sum() == 1
+    np.testing.assert_allclose(result["load"], LOAD, rtol=0.08)
 
 
 @pytest.mark.parametrize("idle", [0, np.nan])
@@ -182,13 +182,15 @@ def test_tariffs_take_turns(tmp_path, idle):
     tariffs = pd.DataFrame(
         {"time": TIME, "T1": LOAD.where(BY_DAY, idle), "T2": LOAD.mask(BY_DAY, idle)}
     )
-    assert_the_week(checked(tmp_path, tariffs, sum="T?"))
+    assert_equals_week(check_content(tmp_path, tariffs, sum="T?"))
     registers = tariffs.fillna(0).set_index("time").cumsum().shift(fill_value=0).reset_index()
-    assert_the_week(checked(tmp_path, registers, sum="T?", cumulative=True), LOAD[:-1])
+    assert_equals_week(check_content(tmp_path, registers, sum="T?", cumulative=True), LOAD[:-1])
 
 
 def test_a_total_among_the_parts_is_pointed_out(tmp_path):
-    assert "twice" in said(checked(tmp_path, ZONES.assign(**{"zones together": LOAD}), sum="zone*"))
+    assert "twice" in messages(
+        check_content(tmp_path, ZONES.assign(**{"zones together": LOAD}), sum="zone*")
+    )
 
 
 def test_a_repeated_where_keeps_all_its_values(tmp_path):
@@ -207,7 +209,7 @@ def test_a_repeated_where_keeps_all_its_values(tmp_path):
         "b.csv",
         cwd=tmp_path,
     )
-    assert_the_week(evolve.check(tmp_path / "b.csv"))
+    assert_equals_week(evolve.check(tmp_path / "b.csv"))
 
 
 def test_a_model_of_a_total_needs_every_part(search):
@@ -223,14 +225,14 @@ def test_a_model_of_a_total_needs_every_part(search):
 
 SHEETS = {
     "Notes": [["Exported", "2024-01-05"]],
-    "Early": rows_of(WEEK[:100]),
-    "Late": rows_of(WEEK[100:]),
+    "Early": sheet_rows(WEEK[:100]),
+    "Late": sheet_rows(WEEK[100:]),
 }
 
 
 @pytest.mark.parametrize("sheet", ["*", ["late", "Early"]])
 def test_sheets_are_joined_in_time(tmp_path, sheet):
-    assert_the_week(checked(tmp_path, workbook(SHEETS), sheet=sheet))
+    assert_equals_week(check_content(tmp_path, workbook(SHEETS), sheet=sheet))
 
 
 @pytest.mark.parametrize("mac", [False, True])
@@ -244,11 +246,13 @@ def test_a_workbooks_times_of_day(tmp_path, mac, hours):
         [day.to_pydatetime(), hour / 24, load]
         for day, hour, load in zip(TIME.dt.normalize(), hours, LOAD, strict=True)
     ]
-    assert_the_week(checked(tmp_path, workbook({"Load": [["Date", "Time", "Load"], *rows]}, mac)))
+    assert_equals_week(
+        check_content(tmp_path, workbook({"Load": [["Date", "Time", "Load"], *rows]}, mac))
+    )
 
 
 def test_a_rare_word_is_a_missing_value(tmp_path):
-    found = checked(
+    result = check_content(
         tmp_path,
         WEEK.assign(
             load=LOAD.astype(object)
@@ -256,8 +260,8 @@ def test_a_rare_word_is_a_missing_value(tmp_path):
             .mask(WEEK.index == 90, "unavailable")
         ),
     )
-    assert found["filled"].sum() == 3
-    assert "'EMPTY', 'unavailable'" in said(found)
+    assert result["filled"].sum() == 3
+    assert "'EMPTY', 'unavailable'" in messages(result)
 
 
 def test_words_and_truth_values_become_flags(search, tmp_path):
@@ -267,9 +271,9 @@ def test_words_and_truth_values_become_flags(search, tmp_path):
         np.array(["night", "early", "late"])[frame["time"].dt.hour // 8]
     )
     frame["load"] += 200 * frame["open"]
-    found = evolve.check(frame, inputs="open,shift")
-    assert list(found["open"]) == list(frame["open"])
-    assert list(found["shift=late"]) == list(frame["shift"] == "late")
+    result = evolve.check(frame, inputs="open,shift")
+    assert list(result["open"]) == list(frame["open"])
+    assert list(result["shift=late"]) == list(frame["shift"] == "late")
     run = search(frame, QUICK, inputs="open,shift", method="grid")
     assert outcomes(search(run.path / "search.toml", small={}).path) == outcomes(run.path)
 
@@ -280,7 +284,7 @@ def test_words_and_truth_values_become_flags(search, tmp_path):
         model.forecast(frame[:-24], future=future.assign(shift="strike"))
 
 
-def test_a_word_that_only_one_file_has_is_flagged_in_all():
+def test_a_category_that_only_one_file_has_is_encoded_in_all():
     halves = [WEEK[:80].assign(term="spring"), WEEK[80:].assign(term="summer")]
     assert list(evolve.check(halves, inputs="term")["term=summer"]) == [0] * 80 + [1] * 88
 
@@ -298,7 +302,7 @@ RECORDS = json.loads(WEEK.to_json(orient="records", date_format="iso"))
     ids=["records", "nested", "lines"],
 )
 def test_json(tmp_path, text):
-    assert_the_week(checked(tmp_path, text))
+    assert_equals_week(check_content(tmp_path, text))
 
 
 @pytest.mark.parametrize(
@@ -314,9 +318,9 @@ def test_json(tmp_path, text):
     ],
     ids=range(7),
 )
-def test_what_is_not_read_is_named(tmp_path, content, message):
+def test_an_unsupported_file_is_refused_with_the_reason(tmp_path, content, message):
     with pytest.raises(evolve.InputError, match=message):
-        checked(tmp_path, content)
+        check_content(tmp_path, content)
 
 
 @pytest.mark.parametrize(
@@ -330,7 +334,7 @@ def test_what_is_not_read_is_named(tmp_path, content, message):
     ids=["polars", "lazy", "arrow", "list"],
 )
 def test_frames_of_any_library(source):
-    assert_the_week(evolve.check(source))
+    assert_equals_week(evolve.check(source))
 
 
 def test_a_list_of_frames_can_be_searched_again(search):
@@ -346,7 +350,7 @@ def test_a_weekly_period_index():
     assert list(evolve.check(weeks)["time"]) == list(weeks.index.start_time)
 
 
-def test_what_excel_and_the_system_leave_about_is_passed_over(tmp_path, search):
+def test_lock_files_and_system_files_are_ignored(tmp_path, search):
     folder, clutter = (
         tmp_path / "Load [2024]",
         ["~$a.xlsx", "desktop.ini", ".DS_Store", "Thumbs.db"],
@@ -410,9 +414,9 @@ REFUSED = [
 def test_every_option_that_a_refusal_suggests_gives_the_right_loads(
     tmp_path, search, content, values
 ):
-    """`values` fills in the options that a message names without a value, and has the loads."""
+    """`values` holds the expected loads, and values for options that a message only names."""
     with pytest.raises(evolve.InputError) as refusal:
-        checked(tmp_path, content)
+        check_content(tmp_path, content)
     suggested = re.findall(r'(--[a-z]+)(?: ("[^"]+"|dmy|mdy|ymd|[.,](?=\))))?', str(refusal.value))
     tried = [(flag, shlex.split(value)[0] if value else values[flag]) for flag, value in suggested]
     assert any(value for _, value in tried)
@@ -421,23 +425,25 @@ def test_every_option_that_a_refusal_suggests_gives_the_right_loads(
             with pytest.raises(evolve.InputError, match="too little history"):
                 search(tmp_path / "data", each=value)
         elif value is not None:
-            found = checked(tmp_path, content, **{flag[2:]: value}).query("filled == 0")["load"]
+            result = check_content(tmp_path, content, **{flag[2:]: value}).query("filled == 0")[
+                "load"
+            ]
             if (right := values.get(value, values.get(flag[2:], values.get("one")))) is None:
-                assert found.round(2).isin(LOAD).mean() > 0.98  # but for an hour that came twice
-                assert len(found) >= 72
+                assert result.round(2).isin(LOAD).mean() > 0.98  # but for an hour that came twice
+                assert len(result) >= 72
             else:
-                np.testing.assert_allclose(found, right)
+                np.testing.assert_allclose(result, right)
 
 
 def test_cells_in_several_units_are_converted(tmp_path):
     cells = [f"{x:.3f} kW" if x < LOAD.median() else f"{x / 1000:.6f} MW" for x in LOAD]
-    found = checked(tmp_path, pd.DataFrame({"time": TIME, "load": cells}))
-    assert_the_week(found, LOAD.round(3))
+    result = check_content(tmp_path, pd.DataFrame({"time": TIME, "load": cells}))
+    assert_equals_week(result, LOAD.round(3))
     with pytest.raises(evolve.InputError, match="mixes"):
-        checked(tmp_path, pd.DataFrame({"time": TIME, "load": ["5 kWh", *cells[1:]]}))
+        check_content(tmp_path, pd.DataFrame({"time": TIME, "load": ["5 kWh", *cells[1:]]}))
 
 
 def test_one_tariff_is_not_silently_taken_for_the_whole(tmp_path):
     tariffs = pd.DataFrame({"time": TIME, "Peak kWh": LOAD * 0.75, "Offpeak kWh": LOAD * 0.25})
-    assert '--sum "Peak kWh,Offpeak kWh"' in said(checked(tmp_path, tariffs))
-    assert_the_week(checked(tmp_path, tariffs, sum="Peak kWh,Offpeak kWh"))
+    assert '--sum "Peak kWh,Offpeak kWh"' in messages(check_content(tmp_path, tariffs))
+    assert_equals_week(check_content(tmp_path, tariffs, sum="Peak kWh,Offpeak kWh"))

@@ -1,3 +1,5 @@
+"""Published load files read with the right number of rows and the right peak."""
+
 import pytest
 
 import evolve
@@ -33,10 +35,10 @@ import evolve
     ],
 )
 def test_published_files(real_data, name, options, rows, peak, when):
-    found = evolve.check(real_data / name, **options)
-    assert len(found) == rows
-    assert found["load"].max() == pytest.approx(peak, abs=0.005)
-    assert str(found.attrs["peak_time"]).startswith(when)
+    result = evolve.check(real_data / name, **options)
+    assert len(result) == rows
+    assert result["load"].max() == pytest.approx(peak, abs=0.005)
+    assert str(result.attrs["peak_time"]).startswith(when)
 
 
 def test_the_built_in_examples():

@@ -1,4 +1,4 @@
-"""Weather in files of its own."""
+"""Weather in separate files is joined to the load."""
 
 import numpy as np
 import pandas as pd
@@ -13,22 +13,22 @@ BOTH = forms.loads("2023-03-01", "2023-03-20 23:00")
 LOAD, TIMES = BOTH[["time", "load"]], forms.utc("2023-03-01", "2023-03-20 23:00")
 
 
-def temperatures(found):
-    names = [name for name, role in found.attrs["inputs"].items() if role == "temperature"]
-    return found.set_index("time")[names].reindex(BOTH["time"])
+def temperatures(result):
+    names = [name for name, role in result.attrs["inputs"].items() if role == "temperature"]
+    return result.set_index("time")[names].reindex(BOTH["time"])
 
 
 @pytest.mark.parametrize("form", forms.FORMS)
 def test_each_services_file_is_joined_on_the_loads_clock(tmp_path, form):
     values = forms.temperature(TIMES)
     values[100] = np.nan
-    found = evolve.check(
+    result = evolve.check(
         LOAD, weather=forms.write(tmp_path / "w", form, TIMES, values), timezone=ZONE
     )
-    assert len(found) == 20 * 24
-    joined = temperatures(found).squeeze(axis=1).to_numpy()
+    assert len(result) == 20 * 24
+    joined = temperatures(result).squeeze(axis=1).to_numpy()
     np.testing.assert_allclose(np.delete(joined, 100), BOTH["temperature"].drop(100), atol=1e-9)
-    assert all("mostly empty" in text for text in found.attrs["warnings"])
+    assert all("mostly empty" in text for text in result.attrs["warnings"])
     assert joined[100] == pytest.approx((values[99] + values[101]) / 2)
 
 
@@ -43,8 +43,8 @@ def test_each_services_file_is_joined_on_the_loads_clock(tmp_path, form):
 )
 def test_a_preamble_survives_a_spreadsheet(tmp_path, resaved):
     (tmp_path / "w").write_text(resaved(forms.open_meteo(TIMES, forms.temperature(TIMES))))
-    found = evolve.check(LOAD, weather=tmp_path / "w", timezone=ZONE)
-    np.testing.assert_allclose(temperatures(found).squeeze(), BOTH["temperature"])
+    result = evolve.check(LOAD, weather=tmp_path / "w", timezone=ZONE)
+    np.testing.assert_allclose(temperatures(result).squeeze(), BOTH["temperature"])
 
 
 def test_finer_weather_is_averaged_and_coarser_interpolated():
@@ -62,8 +62,8 @@ def test_finer_weather_is_averaged_and_coarser_interpolated():
 def test_hourly_weather_suits_daily_and_monthly_loads():
     weather = BOTH[["time", "temperature"]][: 24 * 10]
     days = pd.DataFrame({"date": pd.date_range("2023-03-01", periods=10), "load": range(10, 20)})
-    found = evolve.check(days, weather=weather)
-    assert list(found["temperature_max"]) == list(
+    result = evolve.check(days, weather=weather)
+    assert list(result["temperature_max"]) == list(
         weather.resample("D", on="time").max()["temperature"]
     )
     daily = pd.DataFrame({"date": pd.date_range("2020", "2021-12-31")}).assign(
@@ -77,15 +77,15 @@ def test_hourly_weather_suits_daily_and_monthly_loads():
 
 def test_the_loads_own_offsets_place_weather_that_is_in_utc(tmp_path):
     aware = LOAD.assign(time=TIMES.tz_convert(ZONE).astype(str))
-    found = evolve.check(aware, weather=forms.write(tmp_path / "w.csv", forms.zulu, TIMES))
-    np.testing.assert_allclose(temperatures(found).squeeze(), BOTH["temperature"])
-    assert not found.attrs["warnings"]
+    result = evolve.check(aware, weather=forms.write(tmp_path / "w.csv", forms.zulu, TIMES))
+    np.testing.assert_allclose(temperatures(result).squeeze(), BOTH["temperature"])
+    assert not result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("form", [forms.zulu, forms.open_meteo_json, forms.dwd, forms.open_meteo])
 def test_weather_that_may_be_on_another_clock_names_the_timezone(tmp_path, form):
-    found = evolve.check(LOAD, weather=forms.write(tmp_path / "w", form, TIMES))
-    assert any("--timezone" in text for text in found.attrs["warnings"])
+    result = evolve.check(LOAD, weather=forms.write(tmp_path / "w", form, TIMES))
+    assert any("--timezone" in text for text in result.attrs["warnings"])
 
 
 def test_a_zone_that_is_not_stated_shows_in_the_warmest_hour():
@@ -95,9 +95,9 @@ def test_a_zone_that_is_not_stated_shows_in_the_warmest_hour():
 
 def test_stations_come_in_a_long_table_or_a_file_each(tmp_path):
     weather = BOTH[["time", "temperature"]].assign(wind_speed=BOTH.index % 7)
-    each = {"Coast": weather, "Hill": weather.assign(temperature=weather["temperature"] - 5)}
-    pd.concat(each, names=["station"]).droplevel(1).to_csv(tmp_path / "long.txt")
-    for station, rows in each.items():
+    stations = {"Coast": weather, "Hill": weather.assign(temperature=weather["temperature"] - 5)}
+    pd.concat(stations, names=["station"]).droplevel(1).to_csv(tmp_path / "long.txt")
+    for station, rows in stations.items():
         for year, part in (("2022", rows[:200]), ("2023", rows[200:])):
             part.to_csv(tmp_path / f"{station}_{year}.csv", index=False)
     long, apart = (evolve.check(LOAD, weather=tmp_path / name) for name in ("long.txt", "*.csv"))
@@ -110,15 +110,15 @@ def test_stations_come_in_a_long_table_or_a_file_each(tmp_path):
     assert list(joined["temperature"]) == list(one["temperature"])
 
 
-def test_a_station_that_is_down_follows_the_others():
+def test_a_stations_gap_is_filled_from_the_others():
     weather = BOTH[["time"]].assign(temp1=BOTH["temperature"], temp2=BOTH["temperature"] - 5)
     weather.loc[100:200, "temp2"] = np.nan
-    found = evolve.check(LOAD, weather=weather)
-    np.testing.assert_allclose(found["temp1"] - found["temp2"], 5)
-    assert any("other stations" in repair["detail"] for repair in found.attrs["repairs"])
+    result = evolve.check(LOAD, weather=weather)
+    np.testing.assert_allclose(result["temp1"] - result["temp2"], 5)
+    assert any("other stations" in repair["detail"] for repair in result.attrs["repairs"])
 
 
-def test_each_kind_of_weather_is_used_from_its_own_file_and_suggested_in_the_loads():
+def test_all_weather_is_used_from_a_weather_file_and_only_suggested_in_a_load_file():
     kinds = {
         "relative_humidity_2m (%)": "humidity",
         "dew_point_2m (°C)": "dew point",
@@ -139,9 +139,9 @@ def test_a_weather_file_is_never_taken_for_load(tmp_path):
     BOTH[["time", "temperature"]].assign(cloud_cover=BOTH.index % 90)[-48:].to_csv(
         tmp_path / "w.csv", index=False
     )
-    found = evolve.check([tmp_path / "load.csv", tmp_path / "w.csv"])
-    assert list(found["load"]) == list(evolve.check(LOAD)["load"])
-    assert "read as --weather" in found.attrs["warnings"][0]
+    result = evolve.check([tmp_path / "load.csv", tmp_path / "w.csv"])
+    assert list(result["load"]) == list(evolve.check(LOAD)["load"])
+    assert "read as --weather" in result.attrs["warnings"][0]
     assert "--weather" in cli("check", tmp_path / "w.csv", code=2).stderr
 
 

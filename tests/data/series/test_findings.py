@@ -1,4 +1,4 @@
-"""What is done about a finding follows from its kind, never from its words."""
+"""The handling of a finding depends on its kind, never on its wording."""
 
 import pytest
 
@@ -13,14 +13,14 @@ def model(daily_run, monkeypatch):
     return daily_run.pick()
 
 
-def test_a_history_in_two_units_is_refused_in_any_words(model):
+def test_a_history_in_two_units_is_refused_whatever_the_wording(model):
     frame = made_up(500)
     frame.loc[480:, "load"] *= 1000
     with pytest.raises(evolve.InputError, match="two units"):
         model.refit(frame)
 
 
-def test_a_spike_is_mentioned_only_where_it_is_read_in_any_words(model):
+def test_a_spike_that_a_forecast_does_not_use_is_not_mentioned_whatever_the_wording(model):
     frame = made_up(500)
     frame.loc[100, "load"] *= 5
     assert evolve.check(frame).attrs["warnings"] == ("<SPIKES_KEPT>",)

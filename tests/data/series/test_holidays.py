@@ -1,3 +1,5 @@
+"""Public holidays are looked up by country and region."""
+
 from importlib.metadata import version
 
 import pytest

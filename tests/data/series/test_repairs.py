@@ -1,4 +1,4 @@
-"""What is repaired, what is pointed out and what is refused."""
+"""The reader repairs small faults, warns of suspect data and refuses what it cannot read."""
 
 import gzip
 
@@ -13,18 +13,18 @@ from tests.support import made_up
 HOURLY = made_up(24 * 40, "h")
 
 
-def repairs(found):
-    return {repair["kind"]: repair["count"] for repair in found.attrs["repairs"]}
+def repairs(result):
+    return {repair["kind"]: repair["count"] for repair in result.attrs["repairs"]}
 
 
-def changed(rows, value, column="load"):
+def with_value(rows, value, column="load"):
     frame = HOURLY.astype({column: object})
     frame.loc[rows, column] = value
     return frame
 
 
 @pytest.fixture
-def written(tmp_path):
+def write_csv(tmp_path):
     def write(content):
         text = content if isinstance(content, str) else content.to_csv(index=False)
         (tmp_path / "load.csv").write_text(text)
@@ -34,11 +34,11 @@ def written(tmp_path):
 
 
 @pytest.mark.parametrize("word", ["", "N/A", "n/e", "-", "NULL", "#N/A", 0, -9999])
-def test_a_short_gap_is_filled_and_counted(written, word):
-    found = evolve.check(written(changed([500, 501], word)))
-    assert list(np.flatnonzero(found["filled"])) == [500, 501]
-    assert repairs(found)["filled"] == 2
-    np.testing.assert_allclose(found["load"], HOURLY["load"], rtol=0.05)
+def test_a_short_gap_is_filled_and_counted(write_csv, word):
+    result = evolve.check(write_csv(with_value([500, 501], word)))
+    assert list(np.flatnonzero(result["filled"])) == [500, 501]
+    assert repairs(result)["filled"] == 2
+    np.testing.assert_allclose(result["load"], HOURLY["load"], rtol=0.05)
 
 
 def test_a_gap_is_filled_from_the_past_alone():
@@ -48,13 +48,13 @@ def test_a_gap_is_filled_from_the_past_alone():
 
 
 def test_a_long_gap_is_left_out():
-    found = evolve.check(HOURLY.drop(range(300, 350)))
-    assert found["load"].isna().sum() == repairs(found)["long gaps"] == 50
+    result = evolve.check(HOURLY.drop(range(300, 350)))
+    assert result["load"].isna().sum() == repairs(result)["long gaps"] == 50
 
 
-def test_a_false_zero_does_not_halve_its_double():
-    found = evolve.check(pd.concat([HOURLY, HOURLY[100:101].assign(load=0)]))
-    assert found["load"][100] == HOURLY["load"][100]
+def test_a_false_zero_does_not_halve_its_duplicate():
+    result = evolve.check(pd.concat([HOURLY, HOURLY[100:101].assign(load=0)]))
+    assert result["load"][100] == HOURLY["load"][100]
 
 
 def test_net_load_keeps_its_zeros_and_negatives(search):
@@ -67,7 +67,7 @@ def test_net_load_keeps_its_zeros_and_negatives(search):
 
 
 def test_a_spike_is_pointed_out_and_removed_only_on_request():
-    spiked = changed(400, 3000.0)
+    spiked = with_value(400, 3000.0)
     kept = evolve.check(spiked)
     assert kept["load"][400] == 3000
     assert "3,000 at 2019-01-17 16:00" in kept.attrs["warnings"][0]
@@ -77,31 +77,31 @@ def test_a_spike_is_pointed_out_and_removed_only_on_request():
 
 
 def test_partial_days_give_no_daily_peak():
-    found = evolve.check(HOURLY[5:-3], daily_peak=True)
+    result = evolve.check(HOURLY[5:-3], daily_peak=True)
     days = HOURLY.set_index("time").resample("D")
-    assert list(found["load"]) == list(days["load"].max()[1:-1])
-    assert list(found["temperature_min"]) == list(days["temperature"].min()[1:-1])
-    assert repairs(found)["partial days"] == 2
+    assert list(result["load"]) == list(days["load"].max()[1:-1])
+    assert list(result["temperature_min"]) == list(days["temperature"].min()[1:-1])
+    assert repairs(result)["partial days"] == 2
 
 
 def test_a_change_of_step_is_averaged_to_the_coarser():
     quarters = HOURLY[600:].set_index("time").resample("15min").ffill().reset_index()
-    found = evolve.check(pd.concat([HOURLY[:600], quarters]))
-    np.testing.assert_allclose(found["load"], HOURLY["load"])
+    result = evolve.check(pd.concat([HOURLY[:600], quarters]))
+    np.testing.assert_allclose(result["load"], HOURLY["load"])
 
 
 def test_start_and_end_include_their_days():
-    found = evolve.check(HOURLY, start="2019-01-03", end="2019-01-04")
-    assert list(found["time"]) == list(HOURLY["time"][48:96])
+    result = evolve.check(HOURLY, start="2019-01-03", end="2019-01-04")
+    assert list(result["time"]) == list(HOURLY["time"][48:96])
 
 
 def test_columns_are_used_only_if_plainly_named_or_asked_for():
     names = np.where(HOURLY.index < 24, "New Year", "")
     frame = HOURLY.assign(north=HOURLY["load"] * 0.4, price=HOURLY.index % 7, Holiday=names)
-    found = evolve.check(frame)
-    assert found.attrs["inputs"] == {"temperature": "temperature", "Holiday": "holiday"}
-    assert found.attrs["unused"] == ("north", "price")
-    assert list(found["Holiday"]) == list(HOURLY.index < 24)
+    result = evolve.check(frame)
+    assert result.attrs["inputs"] == {"temperature": "temperature", "Holiday": "holiday"}
+    assert result.attrs["unused"] == ("north", "price")
+    assert list(result["Holiday"]) == list(HOURLY.index < 24)
     asked = evolve.check(frame, inputs="NORTH", past_inputs="price")
     assert asked.attrs["inputs"]["price"] == "past"
     assert "north nearly equals the load" in asked.attrs["warnings"][0]
@@ -111,20 +111,20 @@ def test_columns_are_used_only_if_plainly_named_or_asked_for():
 
 def test_holidays_and_weighted_temperatures():
     frame = HOURLY.rename(columns={"temperature": "a"}).assign(b=10.0)
-    found = evolve.check(frame, holidays="us", temperature_weights={"a": 3, "b": 1})
-    assert set(found["time"][found["holiday_US"] == 1].dt.day) == {1, 21}
-    np.testing.assert_allclose(found["temperature"], 0.75 * frame["a"] + 2.5)
+    result = evolve.check(frame, holidays="us", temperature_weights={"a": 3, "b": 1})
+    assert set(result["time"][result["holiday_US"] == 1].dt.day) == {1, 21}
+    np.testing.assert_allclose(result["temperature"], 0.75 * frame["a"] + 2.5)
 
 
-def test_a_long_table_must_be_narrowed(written):
-    path = written(pd.concat([HOURLY.assign(zone="N"), HOURLY.assign(zone="S", load=5.5)]))
+def test_a_long_table_must_be_narrowed(write_csv):
+    path = write_csv(pd.concat([HOURLY.assign(zone="N"), HOURLY.assign(zone="S", load=5.5)]))
     with pytest.raises(evolve.InputError, match=r"--where.*zone \(N, S\)"):
         evolve.check(path)
     assert list(evolve.check(path, where="Zone=n")["load"]) == list(HOURLY["load"])
 
 
-def test_ambiguities_are_settled_by_the_option_that_the_message_names(written):
-    path = written("date;load\n" + "".join(f"0{day}/02/2020;1,23{day}\n" for day in range(1, 8)))
+def test_ambiguities_are_settled_by_the_option_that_the_message_names(write_csv):
+    path = write_csv("date;load\n" + "".join(f"0{day}/02/2020;1,23{day}\n" for day in range(1, 8)))
     with pytest.raises(
         evolve.InputError, match=r"2020-02-01.*--dates dmy.*2020-01-02.*--dates mdy"
     ):
@@ -141,12 +141,12 @@ def test_ambiguities_are_settled_by_the_option_that_the_message_names(written):
         ("", {}, "no rows of data"),
         ("time,load\n", {}, "no rows of data"),
         ("a,b\n5,6\n7,8\n", {}, "no column of dates.*--time"),
-        (changed(7, "1o0"), {}, "line 9: '1o0' in column 'load'"),
-        (changed(0, "1o0"), {}, "line 2: '1o0'"),
-        (changed(7, "2019-02-30 01:00", "time"), {}, "line 9: '2019-02-30 01:00' is not a date"),
-        (changed(7, "2091-01-01 07:00", "time"), {}, "line 9: 2091-01-01 07:00 lies far"),
-        (changed(7, "0219-01-01 07:00", "time"), {}, "line 9: 0219"),
-        (changed(7, "", "time"), {}, "line 9: the time is missing"),
+        (with_value(7, "1o0"), {}, "line 9: '1o0' in column 'load'"),
+        (with_value(0, "1o0"), {}, "line 2: '1o0'"),
+        (with_value(7, "2019-02-30 01:00", "time"), {}, "line 9: '2019-02-30 01:00' is not a date"),
+        (with_value(7, "2091-01-01 07:00", "time"), {}, "line 9: 2091-01-01 07:00 lies far"),
+        (with_value(7, "0219-01-01 07:00", "time"), {}, "line 9: 0219"),
+        (with_value(7, "", "time"), {}, "line 9: the time is missing"),
         (HOURLY.to_csv(index=False) + "2019-02-10 00:00,1,234,5\n", {}, "line 962: more cells"),
         (
             HOURLY.rename(columns={"load": "east", "temperature": "west"}),
@@ -163,9 +163,9 @@ def test_ambiguities_are_settled_by_the_option_that_the_message_names(written):
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
-def test_refusals_name_the_cause(written, content, options, message):
+def test_refusals_name_the_cause(write_csv, content, options, message):
     with pytest.raises(evolve.InputError, match=message):
-        evolve.check(written(content), **options)
+        evolve.check(write_csv(content), **options)
 
 
 @pytest.mark.parametrize("limit", ["FILE_BYTES", "UNPACKED_BYTES", "ROWS", "STEPS"])
