@@ -183,9 +183,8 @@ def _clock_in_facts(rows: Rows) -> str | None:
         written
     )
     if name == "standard" and (longitude := list(filter(is_number, facts.get("longitude", ())))):
-        return canonical_name(
-            str(round(float(longitude[0]) / 15))
-        )  # the sun's time, to the nearest hour
+        # Take solar time, to the nearest hour.
+        return canonical_name(str(round(float(longitude[0]) / 15)))
     is_known = name in ("UTC", "standard", "local") or name[:1] in ("+", "-")
     return name if is_known or (name and name in available_timezones()) else None
 
