@@ -151,9 +151,9 @@ class Finding:
     facts: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.after(2)
+        return self.text_for_count(2)
 
-    def after(self, count: int) -> str:
+    def text_for_count(self, count: int) -> str:
         """Return the message, in the singular or plural form that follows `count`."""
         return inflected(self.kind.value, count).format(**self.facts)
 
@@ -225,7 +225,8 @@ class Findings:
         """Record a repair at these times, both as a count and as a finding about the times."""
         if len(times):
             self.doubt(kind, times, column, **facts)
-            what, when = self.doubts[-1].after(len(times)), moment(times.min(), times)
+            what = self.doubts[-1].text_for_count(len(times))
+            when = moment(times.min(), times)
             label = _STORED_AS.get(kind, kind.name.lower().replace("_", " "))
             self.repair(label, len(times), "{what}, [|first ]at {when}", what=what, when=when)
 
