@@ -1,4 +1,4 @@
-"""A forecast for a series whose model cannot give one this morning."""
+"""A fallback is a naive forecast for a series whose model cannot give one."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ from nets.arrays import Floats
 MOST_WEEKS = 8
 
 
-def repeated(loads: "pd.Series[float]", times: pd.DatetimeIndex, step: Step) -> Floats | None:
-    """The load at the same time in the latest week, or else day; at longer steps, the last load."""
+def naive_forecast(loads: "pd.Series[float]", times: pd.DatetimeIndex, step: Step) -> Floats | None:
+    """Repeat the latest load at the same time of week, or failing that at the same time of day.
+
+    At steps longer than a day, repeat the last load. Return None if the loads do not suffice.
+    """
     known = loads.dropna()
     known = known[known.index < times[0]]
     if known.empty:

@@ -1,4 +1,4 @@
-"""Fresh files for a model of many series: opened once, and read for each in turn."""
+"""A fleet's fresh files are opened once, and then read for each series in turn."""
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,57 +17,69 @@ from evolve.data.tables.table import Table
 from evolve.errors import InputError
 from evolve.fleet.model_file import FleetFile
 from evolve.models import fresh_data
-from evolve.models.model import files_in_words
+from evolve.models.model import describe_files
 from evolve.models.model_file import ModelFile
 from evolve.spec import Data
 from nets.arrays import Floats
 
 
-class Share(NamedTuple):
-    """One series' part of the files."""
+class SeriesTables(NamedTuple):
+    """This is the part of the files that belongs to one series."""
 
     tables: list[Table]
     options: Data
-    """Those that pick it out of them."""
+    """These options select the series from the tables."""
     idle: tuple[Idle, ...] | None = None
-    """For the total, whose parts come and go."""
+    """For the total, these are the periods in which a part was absent. Other series have None."""
     is_new: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Common:
-    """What all the series read, so that a worker needs it only once."""
+class CommonData:
+    """This data is shared by all the series, so each worker receives it only once."""
 
     weather: Files
     future: Opened | None
     options: dict[str, Any]
     names: str
-    """The files, as an error calls them."""
+    """Error messages refer to the files by this text."""
     features: dict[Hashable, Floats] = field(default_factory=dict)
 
     def series(
-        self, share: Share, model: ModelFile, until: pd.Timestamp | None, inputs: bool = True
+        self,
+        source: SeriesTables,
+        model: ModelFile,
+        until: pd.Timestamp | None,
+        inputs: bool = True,
     ) -> Series:
-        """As that model reads it, though it be another series'."""
-        own, data = share.options, fresh_data.with_options(model.options, self.options)
-        changes: dict[str, Any] = {"where": own.where, "match_case": own.match_case, "sum": own.sum}
-        changes["target"] = own.target or data.target
-        if share.is_new or share.idle is not None:
+        """Read one series with the options of `model`, which may be another series' model."""
+        selection, data = source.options, fresh_data.with_options(model.options, self.options)
+        changes: dict[str, Any] = {
+            "where": selection.where,
+            "match_case": selection.match_case,
+            "sum": selection.sum,
+        }
+        changes["target"] = selection.target or data.target
+        if source.is_new or source.idle is not None:
             changes["parts"] = ()
-        if share.is_new:  # its habits are its own
-            changes |= {"zeros": own.zeros, "flat": own.flat}
-        given = self.weather.with_loads(share.tables)
-        expected = replace(fresh_data.expected(model), until=until, idle=share.idle or ())
+        if source.is_new:  # the model's rules for zeros and flat runs are another series'
+            changes |= {"zeros": selection.zeros, "flat": selection.flat}
+        given = self.weather.with_loads(source.tables)
+        expected = replace(fresh_data.expected_layout(model), until=until, idle=source.idle or ())
         if not inputs:
             given, expected = replace(given, weather=[]), replace(expected, roles=Roles())
         series = reader.series_of(given, data.model_copy(update=changes), expected)
-        if share.idle is not None:  # a total leaps as parts come and go, and each part is judged
-            kept = tuple(each for each in series.warnings if each.kind is not Kind.UNIT_CHANGED)
+        if source.idle is not None:  # a total jumps as parts come and go; each part is checked
+            kept = tuple(
+                finding for finding in series.warnings if finding.kind is not Kind.UNIT_CHANGED
+            )
             series = replace(series, warnings=kept)
-        return fresh_data.of_its_step(model, series)
+        return fresh_data.require_model_step(model, series)
 
 
 class FleetData:
+    """A fleet's fresh data is split into the tables of each series and the data that they share."""
+
     def __init__(
         self, fleet: FleetFile, source: Source, future: Source | None, options: Mapping[str, Any]
     ) -> None:
@@ -78,15 +90,19 @@ class FleetData:
         self._data = data = fresh_data.with_options(fleet.data, named)
         split = splitting.split(files.opened(source, data, weather, True), data, fleet.each)
         self.split = split.as_known(dict.fromkeys(fleet.known))
-        own = data.model_copy(update={"sheet": None, "encoding": None})
-        ahead = None if future is None else sources.opened(future, own, "the future frame")
-        names = files_in_words(source, future, options)
-        self.common = Common(self.split.files.with_loads([]), ahead, named, names)
+        future_options = data.model_copy(update={"sheet": None, "encoding": None})
+        ahead = (
+            None if future is None else sources.opened(future, future_options, "the future frame")
+        )
+        names = describe_files(source, future, options)
+        self.common = CommonData(self.split.files.with_loads([]), ahead, named, names)
 
-    def share(self, name: str) -> Share:
+    def series_tables(self, name: str) -> SeriesTables:
         tables = self.split.tables([name]).loads if name in self.split.places else []
-        return Share(tables, self.split.options(self._data, name), is_new=name not in self._trained)
+        return SeriesTables(
+            tables, self.split.options(self._data, name), is_new=name not in self._trained
+        )
 
-    def share_of_total(self, parts: Collection[str], idle: tuple[Idle, ...]) -> Share:
+    def total_tables(self, parts: Collection[str], idle: tuple[Idle, ...]) -> SeriesTables:
         options = self.split.options_of_total(self._data, parts)
-        return Share(self.split.tables(parts).loads, options, idle)
+        return SeriesTables(self.split.tables(parts).loads, options, idle)

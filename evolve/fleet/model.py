@@ -1,4 +1,4 @@
-"""The deployable model of many series."""
+"""`FleetModel` is the public interface of a deployable model of many series."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -11,10 +11,10 @@ from evolve import storage
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError, by_series
-from evolve.fleet import forecasting, upkeep
-from evolve.fleet.fresh_files import Common, FleetData
+from evolve.fleet import forecasting, updating
+from evolve.fleet.batch import Batch, Job
+from evolve.fleet.fresh_files import CommonData, FleetData
 from evolve.fleet.model_file import FleetFile
-from evolve.fleet.rounds import Job, Round
 from evolve.models import by_day
 from evolve.models.forecaster import Forecaster, quantile_levels
 from evolve.models.model import Model, Origin, warn, with_warnings
@@ -24,25 +24,25 @@ _ONE_BY_ONE = "is for one series at a time. Pick from that series' own run folde
 
 
 class FleetModel(Model):
-    """Its tables have a `series` column, and its facts stand under `series` by name.
+    """A fleet model holds a model for each series. One that fails does not stop the rest.
 
-    A series that fails does not stop the rest.
+    Its tables have a `series` column. `info` and `performance` list each series under "series".
     """
 
     def __init__(self, stored: FleetFile, failures: Mapping[str, str] | None = None) -> None:
         self._fleet = stored
         self.failures = dict(failures or {})
-        """Why the step that made this model left a series out, or as it was."""
+        """This says why the pick, update or refit that made the model skipped a series, by name."""
 
     @property
     def info(self) -> dict[str, Any]:
         shared = self._fleet.model_dump(mode="json", exclude={"series"})
         new = {name: {"span": span, "networks": []} for name, span in shared["newcomers"].items()}
-        return shared | {"series": self._facts(lambda each: each.info) | new}
+        return shared | {"series": self._per_series(lambda forecaster: forecaster.info) | new}
 
     @property
     def performance(self) -> dict[str, Any]:
-        return {"series": self._facts(lambda each: each.performance)}
+        return {"series": self._per_series(lambda forecaster: forecaster.performance)}
 
     def forecast(
         self,
@@ -58,28 +58,36 @@ class FleetModel(Model):
         jobs: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """With `series` first, and `status` and `reason` last."""
-        levels, when = quantile_levels(quantiles), When.asked(origin, options.pop("for", for_))
-        with Round(
-            self._fleet, FleetData(self._fleet, data, future, options), when, jobs
-        ) as round_:
-            job = forecasting.Forecasting(levels, by_day.paths_needed(by, paths), self._drawn(plot))
-            found, doubts = forecasting.outcomes(round_, job)
+        """Forecast as `Model.forecast` does, adding the columns `series`, `status` and `reason`."""
+        levels, when = (
+            quantile_levels(quantiles),
+            When.from_options(origin, options.pop("for", for_)),
+        )
+        with Batch(self._fleet, FleetData(self._fleet, data, future, options), when, jobs) as batch:
+            job = forecasting.ForecastJob(
+                levels, by_day.paths_needed(by, paths), self._series_to_plot(plot)
+            )
+            outcomes, messages = forecasting.forecast_all(batch, job)
         if by:
-            level = round_.level
-            for each in found.values():
-                assert each.step
-                each.table = by_day.days(each.table, each.step, self._fleet.data, level, levels)
-        table = forecasting.table_of(found)
+            level = batch.level
+            for outcome in outcomes.values():
+                assert outcome.step
+                outcome.table = by_day.days(
+                    outcome.table, outcome.step, self._fleet.data, level, levels
+                )
+        table = forecasting.combine_tables(outcomes)
         if plot is not None:
             from evolve.models import plot as plotting
 
-            panels = [each.panel for each in found.values() if each.panel]
-            absent = [name for name, each in found.items() if not each.panel]
+            panels = [outcome.panel for outcome in outcomes.values() if outcome.panel]
+            absent = [name for name, outcome in outcomes.items() if not outcome.panel]
             plotting.write(Path(plot), panels, absent)
-        doubts |= {n: [*each.doubts, *filter(None, [each.reason])] for n, each in found.items()}
-        table.attrs["warnings_by_series"] = doubts
-        return with_warnings(table, by_series(doubts))
+        messages |= {
+            n: [*outcome.warnings, *filter(None, [outcome.reason])]
+            for n, outcome in outcomes.items()
+        }
+        table.attrs["warnings_by_series"] = messages
+        return with_warnings(table, by_series(messages))
 
     def features(self, *_: Any, **__: Any) -> pd.DataFrame:
         raise InputError(f"--features {_ONE_BY_ONE}")
@@ -93,15 +101,15 @@ class FleetModel(Model):
         for_: Origin = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """One table for all. For a long file, it has the column that names the series."""
-        given, when = FleetData(self._fleet, data, future, options), When.asked(origin, for_)
-        with Round(self._fleet, given, when, jobs=1) as round_:
-            visits = round_.of_parts(_template)[0]
+        """Return one template for all series. A long file's has the column that names them."""
+        given, when = FleetData(self._fleet, data, future, options), When.from_options(origin, for_)
+        with Batch(self._fleet, given, when, jobs=1) as batch:
+            results = batch.run_parts(_template)[0]
         tables: dict[str, pd.DataFrame] = {
-            name: visit.result for name, visit in visits.items() if visit.result is not None
+            name: result.value for name, result in results.items() if result.value is not None
         }
         failures = {
-            n: [v.failure] for n, v in visits.items() if v.failure and n in self._fleet.series
+            n: [v.failure] for n, v in results.items() if v.failure and n in self._fleet.series
         }
         if not tables:
             raise InputError(f"No series could be used. {by_series(failures)[0]}")
@@ -112,29 +120,31 @@ class FleetModel(Model):
         return long.reset_index(level=0).reset_index(drop=True)
 
     def refit(self, data: Source, *, jobs: int | None = None, **options: Any) -> "FleetModel":
-        return _changed(self._fleet, upkeep.refit, data, jobs, options)
+        return _run_job(self._fleet, updating.refit, data, jobs, options)
 
     def update(
         self, data: Source, *, jobs: int | None = None, drop: Sequence[str] = (), **options: Any
     ) -> "FleetModel":
-        """`drop` names series that the model is to forget."""
-        fleet = upkeep.without(self._fleet, [drop] if isinstance(drop, str) else drop)
-        return _changed(fleet, upkeep.update, data, jobs, options)
+        """Update every series, after removing those that `drop` names."""
+        fleet = updating.drop_series(self._fleet, [drop] if isinstance(drop, str) else drop)
+        return _run_job(fleet, updating.update, data, jobs, options)
 
     def save(self, path: str | Path) -> None:
         if Path(path).suffix.lower() == ".onnx":
             raise InputError(f"ONNX {_ONE_BY_ONE}")
         storage.write(Path(path), self._fleet.text())
 
-    def _facts(self, fact: Callable[[Forecaster], dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    def _per_series(
+        self, fact: Callable[[Forecaster], dict[str, Any]]
+    ) -> dict[str, dict[str, Any]]:
         facts = {}
         for name in self._fleet.series:
-            with suppress(InputError):  # a damaged one is named wherever it is used
+            with suppress(InputError):  # a damaged model is reported when it is used
                 facts[name] = fact(Forecaster(self._fleet.model(name)))
         return facts
 
-    def _drawn(self, plot: str | Path | None) -> list[str]:
-        """The total, and as many others as a page holds."""
+    def _series_to_plot(self, plot: str | Path | None) -> list[str]:
+        """Return the series to plot: the total, and as many others as a page holds."""
         if plot is None:
             return []
         from evolve.models.plot import MOST_PANELS
@@ -143,14 +153,16 @@ class FleetModel(Model):
         return list(dict.fromkeys([*total, *self._fleet.series]))[:MOST_PANELS]
 
 
-def _changed(
+def _run_job(
     fleet: FleetFile, job: Job, data: Source, jobs: int | None, options: Mapping[str, Any]
 ) -> FleetModel:
-    with Round(fleet, FleetData(fleet, data, None, options), When(), jobs) as round_:
-        change = upkeep.changed(round_, job)
-    warn(by_series(change.doubts))
+    with Batch(fleet, FleetData(fleet, data, None, options), When(), jobs) as batch:
+        change = updating.apply_job(batch, job)
+    warn(by_series(change.warnings))
     return FleetModel(change.fleet, change.failures)
 
 
-def _template(own: Forecaster, series: Series, common: Common, when: When, _: object) -> Any:
-    return own.template(series, common.future, when)
+def _template(
+    forecaster: Forecaster, series: Series, common: CommonData, when: When, _: object
+) -> Any:
+    return forecaster.template(series, common.future, when)

@@ -1,4 +1,4 @@
-"""What the model file of many series holds."""
+"""These classes define the contents of a fleet's model file."""
 
 import json
 import re
@@ -23,50 +23,52 @@ def _as_text(model: Any) -> Any:
 
 
 Stored = Annotated[bytes, BeforeValidator(_as_text)]
-"""A model file's JSON. It is parsed only where it is used, so that a damaged one fails alone."""
+"""One series' model is kept as JSON until it is used, so that a damaged one fails alone."""
 
 
 class Total(Frozen):
+    """The total is the series that --sum makes from its `parts`."""
+
     name: str
     parts: tuple[str, ...]
     left_out: tuple[str, ...] = ()
-    """Series that --sum named, but that could not be searched. Its own model is without them."""
+    """--sum named these series, but they could not be searched, so the total's model omits them."""
     patterns: tuple[str, ...] = ()
-    """Those that a new series must match to become a part."""
+    """A new series becomes a part if it matches one of these patterns."""
     since: dict[str, Moment] = Field(default_factory=dict)
-    """When each part began that came after the search."""
+    """This holds the start of each part that was added after the search."""
 
 
 class FleetFile(Frozen):
     format: int = FORMAT
     each: tuple[str, ...]
-    """As --each was given."""
+    """This is the value of --each."""
     data: DataOptions
     total: Total | None = None
     without_model: tuple[str, ...] = ()
-    """They failed in the search, or were dropped. Nobody misses them."""
+    """These series failed in the search or were dropped, so their absence is not reported."""
     newcomers: dict[str, Span] = Field(default_factory=dict)
-    """Series that `update` has met, and that have too little history for a model yet."""
+    """`update` has seen these new series, but they have no model yet."""
     series: dict[str, Stored] = Field(min_length=1)
 
     @property
     def known(self) -> list[str]:
-        """Every series that is expected in the files, or was."""
+        """Return every series that is or was expected in the files, except the total."""
         names = dict.fromkeys([*self.series, *self.newcomers, *self.without_model])
         return [name for name in names if not (self.total and name == self.total.name)]
 
     def model(self, name: str) -> ModelFile:
-        return checked(self.series[name])
+        return parse_model(self.series[name])
 
     def text(self) -> bytes:
-        """A line for each series, so that `by_lines` can hand them out unread."""
+        """Return JSON with one line for each series, so that they can be split without parsing."""
         head = json.dumps(self.model_dump(mode="json", exclude={"series"})).encode()
-        lines = (b"%b: %b" % (json.dumps(n).encode(), each) for n, each in self.series.items())
+        lines = (b"%b: %b" % (json.dumps(n).encode(), model) for n, model in self.series.items())
         return b"\n".join([head[:-1] + _OPENING, b",\n".join(lines), _CLOSING, b""])
 
     @model_validator(mode="after")
-    def _has_its_total(self) -> Self:
-        """Format 2 forgot a total that failed, and did not say which new series it takes in."""
+    def _migrate_total(self) -> Self:
+        """Migrate format 2, which stored neither a total that failed nor a total's patterns."""
         total = self.total
         if total is None and self.without_model[-1:] == ("total",):
             total = Total(name="total", parts=tuple(self.series))
@@ -77,20 +79,23 @@ class FleetFile(Frozen):
 
 
 def by_lines(path: Path) -> dict[str, Any] | None:
-    """The fields of a file that `text` wrote. None for any other, which must be parsed whole."""
+    """Read the fields of a file that `FleetFile.text` wrote, leaving each series unparsed.
+
+    Return None for any other file, which must then be parsed whole.
+    """
     try:
         with path.open("rb", buffering=2**22) as file:
             if not (head := file.readline().rstrip()).endswith(_OPENING):
                 return None
             fields: dict[str, Any] = json.loads(head + _CLOSING)
-            while found := _NAME.match(line := file.readline()):
-                fields["series"][json.loads(found[1])] = line[found.end() : line.rfind(b"}") + 1]
+            while match := _NAME.match(line := file.readline()):
+                fields["series"][json.loads(match[1])] = line[match.end() : line.rfind(b"}") + 1]
             return fields if (line + file.read()).strip() == _CLOSING else None
     except (OSError, ValueError, RecursionError):
         return None
 
 
-def checked(model: Stored) -> ModelFile:
+def parse_model(model: Stored) -> ModelFile:
     try:
         return validated(ModelFile, from_json(model))
     except (InputError, ValueError) as error:
@@ -101,7 +106,7 @@ def checked(model: Stored) -> ModelFile:
 
 
 def packed(model: ModelFile) -> Stored:
-    """With its weights packed, or reading their digits would take much of a morning's time."""
+    """Serialise a model with its weights packed, since parsing their digits is slow."""
     stored: dict[str, Any] = json.loads(model.model_dump_json())
     for member in stored["members"]:
         member["networks"] = list(map(stored_arrays.pack_fields, member["networks"]))

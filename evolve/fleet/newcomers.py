@@ -1,4 +1,4 @@
-"""A series that has no model yet is forecast from like ones, or else from its own last weeks."""
+"""A new series without a model is forecast from similar series, or from its own last weeks."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,66 +8,76 @@ import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.features.feature import is_yearly
-from evolve.fleet.presence import Presence
+from evolve.fleet.presence import SeriesStatus
 from evolve.models.model_file import ModelFile
 from nets.arrays import Floats
 
 DAYS = 28
 FEWEST_DAYS = 2
-MOST_LIKES = 3
-NEARLY_AS_LIKE = 1.3
+MOST_SIMILAR = 3
+MISFIT_MARGIN = 1.3
+"""A similar series is used only if its misfit is within this factor of the best."""
 FADE = 0.6
-"""Of a day's say in the ratio between two series, for each day since."""
-UNLIKE_DAY = 0.3
-"""The say of a weekend day about a working day, or the reverse."""
+"""A day's weight in the ratio between two series is FADE ** (its age in days)."""
+OTHER_DAY_WEIGHT = 0.3
+"""A weekend day has this weight in the ratio for a working day, and vice versa."""
 
 
-class Like(NamedTuple):
+class SimilarSeries(NamedTuple):
     name: str
     misfit: float
-    """The error of its load times yesterday's ratio, as a share of the newcomer's load."""
+    """The misfit is the relative error of predicting the newcomer from this series.
+
+    The prediction is this series' load times the ratio between the two a day earlier.
+    """
 
 
-def likes(own: Presence, others: Mapping[str, Presence]) -> list[Like]:
-    """Those whose loads move most as its own do, the best first."""
-    step = own.step
-    if step is None or not (step.subdaily or step.daily) or not (own.loads > 0).all():
+def similar_series(
+    newcomer: SeriesStatus, others: Mapping[str, SeriesStatus]
+) -> list[SimilarSeries]:
+    """Return the series whose loads move most like the newcomer's, best first."""
+    step = newcomer.step
+    if step is None or not (step.subdaily or step.daily) or not (newcomer.loads > 0).all():
         return []
     day = step.per_day
-    clock = step.times(step.after(own.loads.index[-1], 1 - DAYS * day), DAYS * day)
-    loads, found = own.loads.reindex(clock).to_numpy(), []
+    clock = step.times(step.after(newcomer.loads.index[-1], 1 - DAYS * day), DAYS * day)
+    loads, matches = newcomer.loads.reindex(clock).to_numpy(), []
     for name, other in others.items():
         if other.step == step and (other.loads[clock[0] :] > 0).all():
             ratios = loads / other.loads.reindex(clock).to_numpy()
             errors = np.abs(ratios[:-day] / ratios[day:] - 1)
             if np.isfinite(errors).sum() >= max((FEWEST_DAYS - 1) * day, 3):
-                found.append(Like(name, float(np.nanmean(errors))))
-    found.sort(key=lambda like: like.misfit)
-    return [like for like in found[:MOST_LIKES] if like.misfit <= NEARLY_AS_LIKE * found[0].misfit]
+                matches.append(SimilarSeries(name, float(np.nanmean(errors))))
+    matches.sort(key=lambda match: match.misfit)
+    return [
+        match
+        for match in matches[:MOST_SIMILAR]
+        if match.misfit <= MISFIT_MARGIN * matches[0].misfit
+    ]
 
 
-def error_of_repeating(own: Presence) -> float:
-    """That of last week's load; infinite until there is a week more to judge by."""
-    earlier = own.loads.shift(7, "D").reindex(own.loads.index).to_numpy()
-    errors = np.abs(earlier / own.loads.to_numpy() - 1)
-    is_known = own.step and np.isfinite(errors).sum() >= 7 * own.step.per_day
+def error_of_repeating(newcomer: SeriesStatus) -> float:
+    """Return the relative error of repeating last week, or infinity without a week to score."""
+    earlier = newcomer.loads.shift(7, "D").reindex(newcomer.loads.index).to_numpy()
+    errors = np.abs(earlier / newcomer.loads.to_numpy() - 1)
+    is_known = newcomer.step and np.isfinite(errors).sum() >= 7 * newcomer.step.per_day
     return float(np.nanmean(errors)) if is_known else np.inf
 
 
-def ratios(own: Presence, like: Presence, times: pd.DatetimeIndex) -> Floats:
-    """Its load over the other's at these times of day, on the latest days."""
+def ratios(newcomer: SeriesStatus, other: SeriesStatus, times: pd.DatetimeIndex) -> Floats:
+    """Return the recent ratio of the newcomer's load to the other's, at these times of day."""
     days_back = np.arange(1, DAYS + 2 + (times[-1] - times[0]).days)[:, None]
     earlier = pd.DatetimeIndex((times.to_numpy() - days_back.astype("m8[D]")).ravel())
-    ours, theirs = (each.loads.reindex(earlier).to_numpy() for each in (own, like))
-    found = (ours / theirs).reshape(len(days_back), -1)
-    alike = (earlier.day_of_week > 4).reshape(found.shape) == (times.day_of_week > 4)
-    weights = FADE**days_back * np.where(alike, 1, UNLIKE_DAY) * np.isfinite(found)
+    ours, theirs = (status.loads.reindex(earlier).to_numpy() for status in (newcomer, other))
+    daily = (ours / theirs).reshape(len(days_back), -1)
+    alike = (earlier.day_of_week > 4).reshape(daily.shape) == (times.day_of_week > 4)
+    weights = FADE**days_back * np.where(alike, 1, OTHER_DAY_WEIGHT) * np.isfinite(daily)
     total = weights.sum(axis=0)
-    return np.asarray(np.nansum(weights * found, axis=0) / np.where(total > 0, total, np.nan))
+    return np.asarray(np.nansum(weights * daily, axis=0) / np.where(total > 0, total, np.nan))
 
 
-def steps_needed(like: ModelFile, step: Step) -> int:
-    """To be trained on that one's designs."""
-    if any(is_yearly(feature) for member in like.members for feature in member.features):
+def steps_needed(model: ModelFile, step: Step) -> int:
+    """Return how many steps of history a newcomer needs to be trained on this model's designs."""
+    if any(is_yearly(feature) for member in model.members for feature in member.features):
         return step.per_year
-    return min(like.span.rows // 2, step.per_year)
+    return min(model.span.rows // 2, step.per_year)

@@ -1,4 +1,4 @@
-"""One series' forecast, and how far it can be trusted."""
+"""An outcome is one series' forecast, with a status that says how far to trust it."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 
 
 class Status(StrEnum):
+    """The status says how a forecast was made.
+
+    - OK: the series' own model made it.
+    - BORROWED: the series is new, and takes the scaled forecasts of similar ones.
+    - NEW: the series is new, and repeats its own earlier loads.
+    - CHANGING: the load has moved, and the model does not follow it yet.
+    - FALLBACK: the model could not forecast, so a simpler method did.
+    - FAILED: there is no forecast.
+    """
+
     OK = auto()
     BORROWED = auto()
     NEW = auto()
@@ -32,7 +42,7 @@ class Outcome:
     late: bool = False
     part: Part = field(default_factory=lambda: Part(0.0, False))
     panel: "Panel | None" = None
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def points(self) -> Floats:
@@ -43,7 +53,7 @@ class Outcome:
         return pd.DatetimeIndex(self.table["time"]).tz_localize(None)
 
     def move_to(self, points: Floats) -> None:
-        """The bounds go along with the forecast."""
+        """Replace the forecast, and shift its bounds, quantiles and paths by the same amounts."""
         numbers = self.table.iloc[:, 1:].to_numpy(float)
         moved = numbers + (points - numbers[:, 0])[:, None]
         moved = moved.clip(min=0) if self.part.never_negative else moved

@@ -1,4 +1,4 @@
-"""Making the forecasts of some parts add up to that of their total."""
+"""Reconciliation moves the forecasts of a total's parts toward the total's own forecast."""
 
 from typing import NamedTuple
 
@@ -7,19 +7,19 @@ import numpy as np
 from nets.arrays import Floats
 
 TOTALS_WEIGHT = 0.5
-"""Its errors and those of the parts' sum are too alike for a fitted weight to be trusted."""
+"""This weight is fixed, since the total and the parts' sum err too much alike to fit one."""
 
 
 class Part(NamedTuple):
     error: float
-    """Its held-out RMSE. Parts err together, so each owns that share of the sum's error."""
+    """This is the part's held-out RMSE. Parts err together, so they share a gap in this ratio."""
     never_negative: bool
 
 
 def reconciled(forecasts: Floats, total: Floats, parts: list[Part]) -> Floats:
-    """`forecasts`, parts x times, moved so that their sum lies between itself and `total`.
+    """Move `forecasts` (parts x times) so that their sum goes TOTALS_WEIGHT of the way to `total`.
 
-    None moves by more than its own error, so that a fault in one part cannot wreck the rest.
+    No part moves by more than its own error, so that a fault in one cannot wreck the rest.
     """
     errors = np.maximum([part.error for part in parts], 1e-12)
     gap = np.clip(TOTALS_WEIGHT * (total - forecasts.sum(axis=0)), -errors.sum(), errors.sum())

@@ -1,4 +1,4 @@
-"""The total of what is there today."""
+"""The forecasts of a fleet's total and of its current parts are made to agree."""
 
 from typing import NamedTuple
 
@@ -8,17 +8,17 @@ import pandas as pd
 from evolve.errors import listing
 from evolve.fleet.model_file import Total
 from evolve.fleet.outcome import Outcome, Status
-from evolve.fleet.presence import Roll
+from evolve.fleet.presence import FleetStatus
 from evolve.fleet.reconciling import reconciled
 from nets.arrays import Floats, Integers
 
 
-class _Placed(NamedTuple):
-    """A part on the total's clock, which may be coarser than its own."""
+class _AlignedPart(NamedTuple):
+    """This is a part's forecast aligned with the total's times, whose step may be longer."""
 
     outcome: Outcome
     rows: Integers
-    """The total's row for each of its own."""
+    """This holds the total's row for each row of the part."""
     is_energy: bool
 
     @property
@@ -31,74 +31,98 @@ class _Placed(NamedTuple):
         self.outcome.move_to(self.outcome.points + change[self.rows])
 
 
-def add_up(found: dict[str, Outcome], total: Total, roll: Roll, is_energy: bool) -> None:
-    whole = found[total.name]
-    names = [name for name in roll.parts if name not in roll.gone]
-    placed = {n: _placed(found.get(n), whole, is_energy) for n in [*names, *total.left_out]}
-    parts = {name: part for name in names if (part := placed[name])}
+def add_up(
+    outcomes: dict[str, Outcome], total: Total, fleet_status: FleetStatus, is_energy: bool
+) -> None:
+    """Adjust the outcomes in place so that the parts add up to the total, or else warn."""
+    overall = outcomes[total.name]
+    names = [name for name in fleet_status.parts if name not in fleet_status.gone]
+    aligned = {n: _align(outcomes.get(n), overall, is_energy) for n in [*names, *total.left_out]}
+    parts = {name: part for name in names if (part := aligned[name])}
     if lacking := [name for name in names if name not in parts]:
-        if whole.status is not Status.FAILED:
-            whole.doubts.append(f"The parts do not add up to it, for lack of {listing(lacking)}.")
-        if wrong := [name for name in lacking if roll.found[name].in_another_unit]:
-            whole.table[whole.table.columns[1:]], whole.doubts, whole.panel = np.nan, [], None
-            whole.status, whole.reason = Status.FAILED, f"Its loads hold those of {listing(wrong)}."
+        if overall.status is not Status.FAILED:
+            overall.warnings.append(
+                f"The parts do not add up to it, for lack of {listing(lacking)}."
+            )
+        if wrong := [name for name in lacking if fleet_status.series[name].in_another_unit]:
+            overall.table[overall.table.columns[1:]], overall.warnings, overall.panel = (
+                np.nan,
+                [],
+                None,
+            )
+            overall.status, overall.reason = (
+                Status.FAILED,
+                f"Its loads include those of {listing(wrong)}.",
+            )
     elif parts:
-        _settle(whole, parts, roll.has_shrunk)
+        _reconcile(overall, parts, fleet_status.has_shrunk)
     for name in total.left_out:
-        if (part := placed[name]) and whole.status is not Status.FAILED:
-            whole.move_to(whole.points + part.points)
-            if part.outcome.status in (Status.CHANGING, Status.FALLBACK) and not whole.reason:
-                whole.status, whole.reason = part.outcome.status, f"It holds {name}."
-    if missing := [name for name in total.left_out if not placed[name] and name not in roll.gone]:
-        whole.doubts.append(f"It leaves out {listing(missing)}.")
+        if (part := aligned[name]) and overall.status is not Status.FAILED:
+            overall.move_to(overall.points + part.points)
+            if part.outcome.status in (Status.CHANGING, Status.FALLBACK) and not overall.reason:
+                overall.status, overall.reason = part.outcome.status, f"It includes {name}."
+    if missing := [
+        name for name in total.left_out if not aligned[name] and name not in fleet_status.gone
+    ]:
+        overall.warnings.append(f"It leaves out {listing(missing)}.")
 
 
-def _settle(whole: Outcome, parts: dict[str, _Placed], has_shrunk: bool) -> None:
-    """Whichever side is in no doubt is believed: the total's own model, or the parts'."""
+def _reconcile(overall: Outcome, parts: dict[str, _AlignedPart], has_shrunk: bool) -> None:
+    """Make the total the sum of its parts, relying on whichever side is more trustworthy.
+
+    If the total's own forecast is reliable, the parts move toward it. Otherwise they stay as they
+    are, and the total takes its status from them.
+    """
     forecasts = np.array([part.points for part in parts.values()])
-    fallen, changing = (
+    fallbacks, changing = (
         [name for name, part in parts.items() if part.outcome.status is status]
         for status in (Status.FALLBACK, Status.CHANGING)
     )
-    is_steady = whole.status is Status.OK and not (whole.late or fallen)
+    is_steady = overall.status is Status.OK and not (overall.late or fallbacks)
     is_steady &= bool(changing) or not has_shrunk
     if is_steady and changing:  # load has only moved between them
         sizes = np.abs(forecasts) * np.isin(list(parts), changing)[:, None]
         sizes = np.where(sizes.any(axis=0), sizes, np.abs(forecasts) + 1e-12)
-        forecasts = forecasts + (whole.points - forecasts.sum(axis=0)) * sizes / sizes.sum(axis=0)
+        forecasts = forecasts + (overall.points - forecasts.sum(axis=0)) * sizes / sizes.sum(axis=0)
         floors = [0 if part.outcome.part.never_negative else -np.inf for part in parts.values()]
         forecasts = np.maximum(forecasts, np.array(floors)[:, None])
     elif is_steady:
-        forecasts = reconciled(forecasts, whole.points, [p.outcome.part for p in parts.values()])
-    elif fallen or whole.status in (Status.FALLBACK, Status.FAILED):
-        whole.status, whole.doubts, whole.panel = Status.FALLBACK, [], None
-        whole.table[whole.table.columns[2:]] = np.nan
-        whole.reason = "It is the sum of the parts, since its own model could not forecast."
-        if fallen:
-            whole.reason = f"It holds the fallback of {listing(fallen)}."
+        forecasts = reconciled(forecasts, overall.points, [p.outcome.part for p in parts.values()])
+    elif fallbacks or overall.status in (Status.FALLBACK, Status.FAILED):
+        overall.status, overall.warnings, overall.panel = Status.FALLBACK, [], None
+        overall.table[overall.table.columns[2:]] = np.nan
+        overall.reason = "It is the sum of the parts, since its own model could not forecast."
+        if fallbacks:
+            overall.reason = f"It includes the fallback of {listing(fallbacks)}."
     elif changing:
-        whole.status = Status.CHANGING
-        whole.reason = (
+        overall.status = Status.CHANGING
+        overall.reason = (
             f"It is the sum of the parts, and the level of {listing(changing)} has moved."
         )
     else:
-        whole.status, whole.reason = Status.OK, ""
+        overall.status, overall.reason = Status.OK, ""
     for part, points in zip(parts.values(), forecasts, strict=True) if is_steady else ():
         part.move_to(points)
-    whole.move_to(forecasts.sum(axis=0))
+    overall.move_to(forecasts.sum(axis=0))
 
 
-def _placed(part: Outcome | None, whole: Outcome, is_energy: bool) -> _Placed | None:
-    """None unless it has a forecast for just the total's times."""
-    if part is None or part.status is Status.FAILED or not (part.step and whole.step):
+def _align(part: Outcome | None, overall: Outcome, is_energy: bool) -> _AlignedPart | None:
+    """Align a part with the total. Return None unless its forecast covers the same period."""
+    if part is None or part.status is Status.FAILED or not (part.step and overall.step):
         return None
-    if part.step == whole.step:
-        fits = part.table["time"].equals(whole.table["time"])
-        return _Placed(part, np.arange(len(part.table)), is_energy) if fits else None
-    own, theirs = part.wall_times, whole.wall_times
-    if (own[0], part.step.after(own[-1])) != (theirs[0], whole.step.after(theirs[-1])):
+    if part.step == overall.step:
+        fits = part.table["time"].equals(overall.table["time"])
+        return _AlignedPart(part, np.arange(len(part.table)), is_energy) if fits else None
+    part_times, total_times = part.wall_times, overall.wall_times
+    if (part_times[0], part.step.after(part_times[-1])) != (
+        total_times[0],
+        overall.step.after(total_times[-1]),
+    ):
         return None
-    if whole.step.subdaily:  # an hour may come twice
-        own, theirs = pd.DatetimeIndex(part.table["time"]), pd.DatetimeIndex(whole.table["time"])
-    rows = np.asarray(theirs.searchsorted(own, "right")) - 1
-    return _Placed(part, rows, is_energy) if len(own) > len(theirs) else None
+    if overall.step.subdaily:  # an hour may come twice
+        part_times, total_times = (
+            pd.DatetimeIndex(part.table["time"]),
+            pd.DatetimeIndex(overall.table["time"]),
+        )
+    rows = np.asarray(total_times.searchsorted(part_times, "right")) - 1
+    return _AlignedPart(part, rows, is_energy) if len(part_times) > len(total_times) else None

@@ -1,1 +1,1 @@
-"""What is deployed: the model, its file, and fresh data made ready for it."""
+"""This package holds the deployed model, its file, and the preparation of fresh data for it."""

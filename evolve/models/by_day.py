@@ -1,4 +1,4 @@
-"""Each day's energy and peak, with bounds of their own, from a forecast's paths."""
+"""A forecast's paths give each day's energy and peak, with bounds of their own."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +14,7 @@ MOST_PATHS = 10_000
 
 
 def paths_needed(by: str | None, paths: int) -> int:
+    """Check --by and --paths, and return how many paths to draw."""
     if by not in (None, "day"):
         raise InputError(f"--by {by} is not known. Give --by day, or leave it out.")
     if by and paths:
@@ -24,7 +25,7 @@ def paths_needed(by: str | None, paths: int) -> int:
 
 
 def hours_in_a_step(step: Step, options: DataOptions) -> float:
-    """What a load is multiplied by to give its energy. Daily peaks have none."""
+    """Return the factor that turns a load into energy, or NaN for daily peaks."""
     if options.daily_peak:
         return np.nan
     return 1.0 if options.energy or options.cumulative else step.minutes / 60
@@ -33,7 +34,10 @@ def hours_in_a_step(step: Step, options: DataOptions) -> float:
 def days(
     table: pd.DataFrame, step: Step, options: DataOptions, level: float, levels: Sequence[float]
 ) -> pd.DataFrame:
-    """For the whole days of a table with paths. `level` is that of the bounds."""
+    """Summarise each whole day of a table that has paths.
+
+    `level` is the coverage of the bounds, and `levels` are those of any further quantiles.
+    """
     wall, paths = pd.DatetimeIndex(table["time"]).tz_localize(None), table.filter(regex=r"^path\d")
     first, stop = wall[0].ceil("D"), step.after(wall[-1]).floor("D")
     if not (step.subdaily or step.daily) or first >= stop:
@@ -45,16 +49,18 @@ def days(
     shares = {"lower": (1 - level) / 2, "upper": (1 + level) / 2} | {f"q{n:g}": n for n in levels}
     rows = []
     for day in pd.date_range(first, stop, inclusive="left"):
-        own = wall.normalize() == day
-        points, courses = table["forecast"].to_numpy()[own], paths.to_numpy(float)[own]
-        has_paths = np.isfinite(courses).all()
-        highest = np.bincount(courses.argmax(axis=0)).argmax() if has_paths else points.argmax()
+        in_day = wall.normalize() == day
+        points, day_paths = table["forecast"].to_numpy()[in_day], paths.to_numpy(float)[in_day]
+        has_paths = np.isfinite(day_paths).all()
+        highest = np.bincount(day_paths.argmax(axis=0)).argmax() if has_paths else points.argmax()
         row: dict[str, Any] = {"time": day, "energy": hours * points.sum()}
-        row["peak"] = np.fmax(points.max(), np.median(courses.max(axis=0)))
-        row["peak_time"] = table["time"][own].iloc[highest] if np.isfinite(row["peak"]) else pd.NaT
+        row["peak"] = np.fmax(points.max(), np.median(day_paths.max(axis=0)))
+        row["peak_time"] = (
+            table["time"][in_day].iloc[highest] if np.isfinite(row["peak"]) else pd.NaT
+        )
         for name, values in {
-            "energy": hours * courses.sum(axis=0),
-            "peak": courses.max(axis=0),
+            "energy": hours * day_paths.sum(axis=0),
+            "peak": day_paths.max(axis=0),
         }.items():
             row |= {f"{name}_{end}": np.quantile(values, share) for end, share in shares.items()}
         rows.append(row)

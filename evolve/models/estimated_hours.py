@@ -1,4 +1,4 @@
-"""Estimates of the hours behind a daily peak, for when only daily figures are given."""
+"""The hourly inputs of a daily-peak model are estimated when only daily figures are given."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ _CALENDAR = (*WEEKDAYS, "year_sin1", "year_cos1")
 
 
 class HoursEstimate(Frozen):
-    """A regression on the same day's daily columns and the calendar."""
+    """An estimate is a linear regression on the same day's daily columns and the calendar."""
 
     columns: dict[str, float]
     calendar: dict[str, float]
@@ -24,7 +24,7 @@ class HoursEstimate(Frozen):
     def estimate(
         self, columns: Mapping[str, Floats], times: pd.DatetimeIndex, names: Mapping[str, str]
     ) -> Floats:
-        """`names` gives the columns to read in place of its own."""
+        """Apply the regression. `names` maps any of its columns to another to read instead."""
         terms = [weight * columns[names.get(name, name)] for name, weight in self.columns.items()]
         terms += [weight * Calendar(name=name).at(times) for name, weight in self.calendar.items()]
         return np.asarray(np.sum(terms, axis=0))
@@ -32,10 +32,10 @@ class HoursEstimate(Frozen):
 
 def fit(name: str, timeline: Timeline) -> HoursEstimate:
     basis = peaks.basis(timeline.roles.columns[name])
-    seasonal = len(timeline) >= 300  # or else the season's terms would run wild outside the data
+    seasonal = len(timeline) >= 300  # with less, the yearly terms would extrapolate badly
     calendar = _CALENDAR if seasonal else WEEKDAYS
     terms = [timeline.columns[column] for column in basis]
-    x = np.column_stack(terms + [timeline.values(Calendar(name=each)) for each in calendar])
+    x = np.column_stack(terms + [timeline.values(Calendar(name=term)) for term in calendar])
     y = timeline.columns[name]
     known = np.isfinite(x.sum(axis=1) + y)
     weights = np.linalg.lstsq(x[known], y[known])[0].tolist()
@@ -45,15 +45,18 @@ def fit(name: str, timeline: Timeline) -> HoursEstimate:
     )
 
 
-def completed(
+def fill_hours(
     columns: dict[str, Floats],
     times: pd.DatetimeIndex,
     estimates: dict[str, HoursEstimate],
     roles: Roles,
 ) -> dict[str, Floats]:
-    whole = dict(columns)
-    for name, own in estimates.items():
+    """Return the columns with their missing hourly values, and forecasts of those, estimated."""
+    filled = dict(columns)
+    for name, regression in estimates.items():
         for names in ({}, roles.forecasts) if name in roles.forecasts else ({},):
-            known = whole[column := names.get(name, name)]
-            whole[column] = np.where(np.isnan(known), own.estimate(whole, times, names), known)
-    return whole
+            known = filled[column := names.get(name, name)]
+            filled[column] = np.where(
+                np.isnan(known), regression.estimate(filled, times, names), known
+            )
+    return filled

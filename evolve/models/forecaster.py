@@ -1,4 +1,4 @@
-"""What a stored model does with one series that has been read for it."""
+"""A forecaster applies a stored model to one series that has already been read."""
 
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -14,16 +14,16 @@ from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import needs_of
 from evolve.models import (
+    anomaly_warnings,
     catching_up,
-    doubts,
+    diagnostics,
     estimated_hours,
     fresh_data,
-    odd_readings,
     refitting,
     track_record,
 )
-from evolve.models.catching_up import CaughtUp
-from evolve.models.fresh_data import Situation
+from evolve.models.catching_up import ModelState
+from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
 from evolve.online import daily_forecasts, error_paths, replay
@@ -32,27 +32,29 @@ from nets.arrays import Floats
 
 Warn = Callable[[list[str]], None]
 _PERIODS = ("exclude", "trust")
-"""The options that bear on what is learned, which `update` therefore remembers."""
+"""These options affect what is learned, so `update` stores them."""
 
 
-class Today(NamedTuple):
-    now: Situation
-    caught: CaughtUp
+class ForecastResult(NamedTuple):
+    """A result holds one forecast, with the context and the state that it was made from."""
+
+    context: ForecastContext
+    state: ModelState
     prediction: Prediction
-    doubts: list[str]
+    warnings: list[str]
 
     def table(self, levels: Sequence[float], paths: int = 0) -> pd.DataFrame:
-        prediction, times = self.prediction, self.now.times
+        prediction, times = self.prediction, self.context.times
         columns = [prediction.points, *prediction.bounds(), *prediction.quantiles(levels)]
         if paths:
-            if (ranks := self.caught.model.learner.error_ranks) is None:
+            if (ranks := self.state.model.learner.error_ranks) is None:
                 raise InputError(
                     "This model has no past errors to make paths from: it is from an earlier "
                     "release, or its history was very short. Make it again with evolve pick."
                 )
             columns.append(error_paths.drawn(prediction, ranks, paths, times[0].toordinal()))
         named = zip(column_names(levels, paths), np.vstack(columns), strict=True)
-        return timed(self.now.series, times, dict(named))
+        return timed_table(self.context.series, times, dict(named))
 
     @property
     def level(self) -> float | None:
@@ -60,6 +62,8 @@ class Today(NamedTuple):
 
 
 class Forecaster:
+    """`Model` and `FleetModel` both forecast, update and refit each series through this class."""
+
     def __init__(self, stored: ModelFile) -> None:
         self.stored = stored
         self.members = [member.member for member in stored.members]
@@ -77,103 +81,115 @@ class Forecaster:
         level = stored.interval.level if stored.interval else stored.learner.level
         return track_record.summary(stored.record, stored.test or stored.validation, level)
 
-    def today(
+    def forecast(
         self,
         series: Series,
         future: Source | Opened | None,
         when: When,
         files: str,
         shared: dict[Hashable, Floats] | None = None,
-    ) -> Today:
-        """`files` names the data in an error. `shared` features serve many series."""
-        stored = self._told(series)
-        now = fresh_data.prepare(stored, series, future, when)
-        as_before = _judges_alike(stored, self.stored)
-        timeline = replace(now.timeline, shared=shared)
-        caught = catching_up.caught_up(stored, self.members, timeline, now.origin, as_before)
-        replayed = caught.replayed
-        if now.origin not in replayed.origins:
-            replayed = replay.at_any_time(caught.model, caught.known, caught.learning, now.origin)[
-                1
-            ]
+    ) -> ForecastResult:
+        """Forecast once. `files` names the data in errors; `shared` caches a fleet's features."""
+        stored = self._with_options(series)
+        context = fresh_data.prepare(stored, series, future, when)
+        same_periods = _same_periods(stored, self.stored)
+        timeline = replace(context.timeline, shared=shared)
+        state = catching_up.replay_until(
+            stored, self.members, timeline, context.origin, same_periods
+        )
+        replayed = state.replayed
+        if context.origin not in replayed.origins:
+            _, replayed = replay.forecast_at(
+                state.model, state.snapshot, state.learning, context.origin
+            )
         prediction = replayed.prediction.rows(np.array([-1]))
         if not np.isfinite(prediction.forecasts).all():
-            raise doubts.failure(stored, now, caught, self.needs, files)
-        said = doubts.of_forecast(stored, now, caught, day_was_named=bool(when.cut or when.day))
-        return Today(now, caught, prediction, said)
+            raise diagnostics.forecast_error(stored, context, state, self.needs, files)
+        messages = diagnostics.forecast_warnings(
+            stored, context, state, day_was_named=bool(when.cut or when.day)
+        )
+        return ForecastResult(context, state, prediction, messages)
 
-    def features(self, today: Today) -> pd.DataFrame:
+    def features(self, result: ForecastResult) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
 
-        (model, known, learning, _), origin = today.caught, today.now.origin
-        if known.seen.level[origin] != 1:
+        (model, snapshot, learning, _), origin = result.state, result.context.origin
+        if snapshot.screened.level[origin] != 1:
             raise InputError(
                 "The load has changed its level, which an exported graph cannot follow. Refit the "
                 "model and export it again, or forecast from the JSON model."
             )
-        days = replay.at_any_time(model, known, learning, origin)[0]
+        days = replay.forecast_at(model, snapshot, learning, origin)[0]
         columns = {need.name: days.traced[need][0] for need in self.needs}
-        columns |= learning_columns(self.stored, today.now, days, today.prediction)
-        return timed(today.now.series, today.now.times, columns)
+        columns |= learning_columns(self.stored, result.context, days, result.prediction)
+        return timed_table(result.context.series, result.context.times, columns)
 
     def template(self, series: Series, future: Source | Opened | None, when: When) -> pd.DataFrame:
         table = fresh_data.future_inputs(
-            fresh_data.prepare(self._told(series), series, future, when)
+            fresh_data.prepare(self._with_options(series), series, future, when)
         )
         if fresh_data.stamps_ends(self.stored, series):
             table.index += pd.Timedelta(minutes=series.step.minutes)
         return table.reset_index()
 
-    def refitted(self, series: Series, warn: Warn) -> ModelFile:
-        old, series = self._told(series), series.history()
-        whole = _whole(old, series)
-        odd_readings.require_one_unit(old, series, whole)
-        sound, seen = refitting.screened(old, self.members, whole)
+    def refit(self, series: Series, warn: Warn) -> ModelFile:
+        old, series = self._with_options(series), series.history()
+        whole = _history_timeline(old, series)
+        anomaly_warnings.require_one_unit(old, series, whole)
+        cleaned, screened = refitting.screen_history(old, self.members, whole)
         since = daily_forecasts.position(whole, old.span.end) + 1
-        warn(doubts.of_history(old, series, whole.for_training()))
-        warn(odd_readings.of_refit(whole, seen, since))
-        return refitting.refitted(old, sound)
+        warn(diagnostics.history_warnings(old, series, whole.for_training()))
+        warn(anomaly_warnings.refit_warnings(whole, screened, since))
+        return refitting.refit(old, cleaned)
 
-    def adopted(self, series: Series) -> ModelFile:
-        """These designs, trained for another series."""
-        told = self._told(series)
-        return refitting.for_another_load(told, _whole(told, series.history()))
+    def train_for(self, series: Series) -> ModelFile:
+        """Return these designs, trained on another series."""
+        current = self._with_options(series)
+        return refitting.refit_for_another_series(
+            current, _history_timeline(current, series.history())
+        )
 
-    def updated(self, series: Series, warn: Warn, due: pd.Timestamp | None = None) -> ModelFile:
-        """`due` is where the loads should end, because those of other series do."""
-        old, told = self.stored, self._told(series)
-        now = fresh_data.prepare(told, series, None, When(due=due), keeps_later=True)
-        if _judges_alike(told, old) and not catching_up.has_news(old, now.timeline, now.end):
+    def update(self, series: Series, warn: Warn, due: pd.Timestamp | None = None) -> ModelFile:
+        """Return the model after learning from `series`. `due` is where a fleet's loads end."""
+        old, current = self.stored, self._with_options(series)
+        context = fresh_data.prepare(current, series, None, When(due=due), keeps_later=True)
+        if _same_periods(current, old) and not catching_up.has_new_data(
+            old, context.timeline, context.end
+        ):
             return old
-        caught, learned = catching_up.remembered(told, self.members, now.timeline, now.end)
-        doubts.require_the_same_units(old, now, caught)
-        warn(doubts.of_update(old, now, caught))
+        state, learned = catching_up.learn_until(
+            current, self.members, context.timeline, context.end
+        )
+        diagnostics.require_the_same_units(old, context, state)
+        warn(diagnostics.update_warnings(old, context, state))
         if not learned:
             return old
         period = old.naive_period or max(old.schedule.step.seasons, default=1)
-        over = caught.replayed.rows(
-            np.flatnonzero(caught.replayed.origins < caught.learning.next_origin)
+        finished = state.replayed.rows(
+            np.flatnonzero(state.replayed.origins < state.learning.next_origin)
         )
-        first = now.timeline.times[over.origins[0] + old.schedule.gap]
+        first = context.timeline.times[finished.origins[0] + old.schedule.gap]
         record = [day for day in old.record if pd.Timestamp(day.day) < first]
-        record += track_record.entries(over, caught.known, caught.model.trained_until, period)
-        periods = {name: getattr(told.data, name) for name in _PERIODS}
+        record += track_record.score_days(
+            finished, state.snapshot, state.model.trained_until, period
+        )
+        periods = {name: getattr(current.data, name) for name in _PERIODS}
         learned |= {"record": tuple(record), "data": old.data.model_copy(update=periods)}
         return old.model_copy(update=learned)
 
-    def _told(self, series: Series) -> ModelFile:
-        """With the options that this series was read by."""
+    def _with_options(self, series: Series) -> ModelFile:
+        """Return the stored model with the data options that this series was read with."""
         return self.stored.model_copy(update={"data": series.about.options})
 
 
-def _whole(model: ModelFile, history: Series) -> Timeline:
+def _history_timeline(model: ModelFile, history: Series) -> Timeline:
     times = history.times
     columns = fresh_data.model_columns(model, history, times)
-    columns = estimated_hours.completed(columns, times, model.stand_ins, model.roles)
+    columns = estimated_hours.fill_hours(columns, times, model.stand_ins, model.roles)
     return Timeline.from_columns(columns, times, model.roles, model.schedule, model.data)
 
 
-def _judges_alike(one: ModelFile, other: ModelFile) -> bool:
+def _same_periods(one: ModelFile, other: ModelFile) -> bool:
     return all(getattr(one.data, name) == getattr(other.data, name) for name in _PERIODS)
 
 
@@ -193,7 +209,8 @@ def column_names(levels: Sequence[float], paths: int) -> list[str]:
     return ["forecast", "lower", "upper", *more]
 
 
-def timed(series: Series, wall: pd.DatetimeIndex, columns: dict[str, Floats]) -> pd.DataFrame:
+def timed_table(series: Series, wall: pd.DatetimeIndex, columns: dict[str, Floats]) -> pd.DataFrame:
+    """Build a table from columns at wall-clock times, in the series' time zone if it has one."""
     table, zone = pd.DataFrame({"time": wall} | columns), series.about.options.timezone
     if zone is None or not series.step.subdaily:
         return table

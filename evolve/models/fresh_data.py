@@ -1,4 +1,4 @@
-"""Fresh data made ready for one forecast: read, cut at the origin, and joined by its future."""
+"""Fresh data is read, cut at the origin, and joined to its future inputs for one forecast."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -27,28 +27,31 @@ NIGHT_HOURS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class ForecastContext:
+    """The context holds the data for one forecast, and the position of its origin."""
+
     series: Series
     timeline: Timeline
     origin: int
     late: int
-    """How many steps before the origin the loads end."""
+    """The loads end this many steps before the origin."""
     findings: Findings
     estimated: tuple[str, ...]
-    """The columns from the hours of a day for which stand-ins were used."""
+    """These hourly columns had to be estimated from daily figures."""
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        """Those that are forecast."""
+        """Return the times that are forecast."""
         return self.timeline.times[self.origin + self.timeline.schedule.leads]
 
     @property
     def first_read(self) -> int:
-        """Any rows before it are those that the model has kept."""
+        """Return the position of the first fresh row. Earlier rows come from the model file."""
         return self.series.step.position(self.timeline.times[0], self.series.times[0])
 
     @property
     def end(self) -> int:
+        """Return the position after the last load."""
         return self.origin - self.late
 
     @property
@@ -59,11 +62,14 @@ class Situation:
 def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
     options, weather = sources.without_frame(options)
-    series = reader.read(source, with_options(model.options, options), weather, expected(model))
-    return of_its_step(model, series)
+    series = reader.read(
+        source, with_options(model.options, options), weather, expected_layout(model)
+    )
+    return require_model_step(model, series)
 
 
 def with_options(remembered: DataOptions, options: Mapping[str, Any]) -> Data:
+    """Override the remembered options. `where`, `rename`, `exclude` and `trust` are added to."""
     data = validated(Data, remembered.model_dump() | dict(options))
     added = {name: getattr(remembered, name) | getattr(data, name) for name in ("where", "rename")}
     for name in ("exclude", "trust"):
@@ -71,7 +77,7 @@ def with_options(remembered: DataOptions, options: Mapping[str, Any]) -> Data:
     return data.model_copy(update=added)
 
 
-def of_its_step(model: ModelFile, series: Series) -> Series:
+def require_model_step(model: ModelFile, series: Series) -> Series:
     step = model.schedule.step
     if series.step != step:
         raise InputError(
@@ -81,29 +87,33 @@ def of_its_step(model: ModelFile, series: Series) -> Series:
     return series
 
 
-def expected(model: ModelFile) -> Expected:
+def expected_layout(model: ModelFile) -> Expected:
     return Expected(model.source_step or model.schedule.step, model.roles)
 
 
 def model_columns(
     model: ModelFile, series: Series, clock: pd.DatetimeIndex, others: Collection[str] = ()
 ) -> dict[str, Floats]:
-    """NaN where the series has nothing. `others` are columns that come from elsewhere."""
-    had = {*series.frame.columns, *others}
-    had |= set(map(model.roles.measured, had))
-    if absent := [name for name in model.required if name not in had]:
-        of_weather = any(model.roles[name] in WEATHER for name in absent)
+    """Return the model's columns on `clock`, with NaN where the series has no value.
+
+    Raise if a required column is neither in the series nor among `others`, which come from
+    elsewhere.
+    """
+    available = {*series.frame.columns, *others}
+    available |= set(map(model.roles.measured, available))
+    if absent := [name for name in model.required if name not in available]:
+        lacks_weather = any(model.roles[name] in WEATHER for name in absent)
         columns = [*series.about.inputs, *series.about.unused]
         raise InputError(
             f"{series.about.name} lacks {listing(absent)}, which the model needs"
             + (f"; its other columns are {listing(columns)}. " if columns else ". ")
-            + ("Give --weather a file that has it, or " if of_weather else "Add it, or ")
+            + ("Give --weather a file that has it, or " if lacks_weather else "Add it, or ")
             + f'name its column with --rename "OLD={absent[0]}".'
         )
     rows = np.arange(len(clock)) - series.step.position(clock[0], series.times[0])
-    own = dict(zip(series.frame, series.frame.to_numpy(float).T, strict=True))
+    arrays = dict(zip(series.frame, series.frame.to_numpy(float).T, strict=True))
     return {
-        name: take(own[name], rows) if name in own else np.full(len(clock), np.nan)
+        name: take(arrays[name], rows) if name in arrays else np.full(len(clock), np.nan)
         for name in ("load", *model.roles, "filled")
     } | {THROWN_OUT: series.thrown_out(clock)}
 
@@ -114,10 +124,13 @@ def prepare(
     future: Source | Opened | None,
     when: origins.When,
     keeps_later: bool = False,
-) -> Situation:
-    """`keeps_later` lets the loads that the model has kept reach past those of the series."""
+) -> ForecastContext:
+    """Combine the series, its future inputs and the model's stored days into a context.
+
+    With `keeps_later`, stored loads that are later than the series' last are kept too.
+    """
     schedule, step = model.schedule, series.step
-    end, origin = origins.place(schedule, series, when)
+    end, origin = origins.locate_origin(schedule, series, when)
     start, kept = series.times[0], model.open_days
     first_read, first_kept, read = 0, 0, end
     if kept:
@@ -132,7 +145,7 @@ def prepare(
         Findings(list(series.about.repairs), doubts=list(series.doubts)),
         np.arange(len(clock)),
     )
-    given = {} if future is None else _future(model, series, future, clock, findings)
+    given = {} if future is None else _read_future(model, series, future, clock, findings)
     columns = model_columns(model, series, clock, given)
     columns[THROWN_OUT][origin:] = np.nan
     _add_future(columns, given, model, end, origin)
@@ -140,7 +153,7 @@ def prepare(
         rows = np.where(steps < origin, steps - first_kept, -1)
         earlier = {name: take(values, rows) for name, values in kept.columns.items()}
         fresh = range(first_read, first_read + read)
-        columns = open_days.overlaid(earlier, columns, fresh, model.roles)
+        columns = open_days.merge_columns(earlier, columns, fresh, model.roles)
     columns["filled"] = np.where(steps < end, columns["filled"], 0)
     for name, role in {"load": "past", **model.roles}.items():
         if role in PAST:
@@ -152,24 +165,24 @@ def prepare(
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
             columns[name] = _first_known(columns[name], flags, ordinary)
         elif role != "unsettled":
-            columns[name] = _mended(name, columns[name], clock, findings)
+            columns[name] = _repair_input(name, columns[name], clock, findings)
 
-    whole = estimated_hours.completed(columns, clock, model.stand_ins, model.roles)
+    whole = estimated_hours.fill_hours(columns, clock, model.stand_ins, model.roles)
     needed = slice(end - 1, origin + schedule.reach)
     estimated = tuple(
         n for n in model.stand_ins if (np.isnan(columns[n]) & ~np.isnan(whole[n]))[needed].any()
     )
     timeline = Timeline.from_columns(whole, clock, model.roles, schedule, model.data)
-    return Situation(series, timeline, origin, origin - end, findings, estimated)
+    return ForecastContext(series, timeline, origin, origin - end, findings, estimated)
 
 
 def _first_known(*choices: Floats) -> Floats:
-    return reduce(lambda found, other: np.where(np.isnan(found), other, found), choices)
+    return reduce(lambda chosen, other: np.where(np.isnan(chosen), other, chosen), choices)
 
 
-def future_inputs(situation: Situation) -> pd.DataFrame:
-    """The inputs that the user must give, from the origin to the end of the horizon."""
-    timeline, steps = situation.timeline, situation.steps
+def future_inputs(context: ForecastContext) -> pd.DataFrame:
+    """Return the inputs that the user must give, from the origin to the end of the horizon."""
+    timeline, steps = context.timeline, context.steps
     columns = {}
     for name in timeline.roles.named(*WEATHER, "holiday", "input"):
         issued = timeline.columns[timeline.roles.forecasts.get(name, name)][steps]
@@ -178,11 +191,14 @@ def future_inputs(situation: Situation) -> pd.DataFrame:
 
 
 def stamps_ends(model: ModelFile, series: Series) -> bool:
-    """Future inputs are stamped as the loads are if the model's came in the same rows."""
+    """Return whether future inputs are stamped at the end of each step.
+
+    They follow the loads' convention if the model's inputs came in the same rows as its loads.
+    """
     return series.about.options.stamps == "end" and series.step.subdaily and not model.joined
 
 
-def _future(
+def _read_future(
     model: ModelFile,
     series: Series,
     future: Source | Opened,
@@ -192,11 +208,15 @@ def _future(
     options = series.about.options
     if model.joined:
         options = options.model_copy(update={"stamps": None})
-    given, columns = reader.read_future(future, series, expected(model), clock, options, findings)
+    given, columns = reader.read_future(
+        future, series, expected_layout(model), clock, options, findings
+    )
     ahead = [name for name in model.required if model.roles[name] not in PAST]
-    found = [name for name in model.roles if name in given.frame and model.roles[name] not in PAST]
+    provided = [
+        name for name in model.roles if name in given.frame and model.roles[name] not in PAST
+    ]
     after = series.frame.reindex(index=clock[clock > series.history().times[-1]], columns=ahead)
-    covered = set(map(model.roles.measured, found))
+    covered = set(map(model.roles.measured, provided))
     lacking = [name for name in ahead if name not in covered and after[name].isna().all()]
     if lacking and len(after):
         name = listing(sources.names(future), 3) or "The future frame"
@@ -204,13 +224,13 @@ def _future(
             f"{name} has no column that is clearly {listing(lacking)}, which the model needs. Its "
             f'columns are {listing(columns, 20)}. Name it with --rename "OLD={lacking[0]}".'
         )
-    return {n: given.frame[n].to_numpy(float) for n in found if model.roles[n] != "unsettled"}
+    return {n: given.frame[n].to_numpy(float) for n in provided if model.roles[n] != "unsettled"}
 
 
 def _add_future(
     columns: dict[str, Floats], given: dict[str, Floats], model: ModelFile, end: int, origin: int
 ) -> None:
-    """It overrules what the history says of the future, and only fills holes in the past."""
+    """Merge the `given` inputs in place. They replace future values, but only fill past gaps."""
     steps, roles = np.arange(len(columns["load"])), model.roles
     for name in model.stand_ins:  # a day's newer extremes must not meet an older forecast's hours
         for newer in given.keys() & peaks.basis(roles.columns[name]):
@@ -225,15 +245,17 @@ def _add_future(
         columns[name] = _first_known(columns[name], np.where(np.isnan(ahead), values, np.nan))
 
 
-def _mended(name: str, values: Floats, times: pd.DatetimeIndex, findings: Findings) -> Floats:
-    """Future rows may lack the hour that the clocks skip, or hold a code for a missing value."""
+def _repair_input(name: str, values: Floats, times: pd.DatetimeIndex, findings: Findings) -> Floats:
+    """Interpolate over the hour that the clocks skip, and over codes for missing values."""
     per_hour = max(1, int(pd.Timedelta(hours=1) / (times[1] - times[0])))
     coded: Flags = np.zeros(len(values), bool)
-    for doubt in findings.doubts:
-        if doubt.column == name and doubt.kind is Kind.CODES:
-            coded |= times.isin(doubt.times)
+    for finding in findings.doubts:
+        if finding.column == name and finding.kind is Kind.CODES:
+            coded |= times.isin(finding.times)
     at_night = (times.hour.to_numpy() < NIGHT_HOURS) & (not times.is_normalized)
     skipped = np.where(at_night, holes.interpolate(values, per_hour), np.nan)
-    mended = np.where(coded, holes.interpolate(values, 6 * per_hour), skipped)
-    findings.doubt(Kind.FILLED_INPUTS, times[np.isnan(values) & np.isfinite(mended) & ~coded], name)
-    return _first_known(values, mended)
+    repaired = np.where(coded, holes.interpolate(values, 6 * per_hour), skipped)
+    findings.doubt(
+        Kind.FILLED_INPUTS, times[np.isnan(values) & np.isfinite(repaired) & ~coded], name
+    )
+    return _first_known(values, repaired)

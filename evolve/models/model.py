@@ -1,4 +1,4 @@
-"""The deployable model."""
+"""`Model` is the public interface of a deployable model."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import ForecastWarning, InputError, listing
 from evolve.models import by_day, fresh_data
-from evolve.models.forecaster import Forecaster, Today, quantile_levels
+from evolve.models.forecaster import Forecaster, ForecastResult, quantile_levels
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.models.origins import When
 
@@ -22,11 +22,11 @@ Origin = str | date | None
 
 
 class Model:
-    """One network or an ensemble, with all that it needs to forecast from fresh data.
+    """A model is one network or an ensemble, with all that it needs to forecast from fresh data.
 
     In each method, `data` is a history in the form that the search was given: files or a frame.
-    Further keywords are data options, and replace the ones that the model remembers. Only a
-    model of many series has a use for `jobs`, the most processes that it may start.
+    Further keywords are data options, and replace the ones that the model remembers. `jobs` limits
+    the number of processes, and only a model of many series uses it.
     """
 
     def __init__(self, stored: ModelFile) -> None:
@@ -34,12 +34,12 @@ class Model:
 
     @property
     def info(self) -> dict[str, Any]:
-        """What the file records besides the weights: span, errors, versions and designs."""
+        """Return what the file records besides the weights: span, errors, versions and designs."""
         return self._forecaster.info
 
     @property
     def performance(self) -> dict[str, Any]:
-        """How it has done since it was trained, as far as `update` has recorded, with advice."""
+        """Return the errors that `update` has recorded since training, and advice on refitting."""
         return self._forecaster.performance
 
     def forecast(
@@ -56,27 +56,30 @@ class Model:
         jobs: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The next horizon: `time`, `forecast`, `lower`, `upper`, and a column for each quantile.
+        """Forecast the next horizon as `time`, `forecast`, `lower`, `upper` and any quantiles.
 
-        Future inputs come from rows after the last load, or from `future`. `origin` ignores
-        loads from then on, and `for_` names the day to forecast. Without enough held-out errors
-        for an interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`.
-        `paths` adds so many possible courses. `by="day"` gives each day's energy and peak instead.
+        Future inputs come from rows after the last load, or from `future`. `origin` ignores loads
+        from then on, and `for_` names the day to forecast. Without enough held-out errors for an
+        interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`. `paths` adds that
+        many simulated paths. `by="day"` gives each day's energy and peak instead.
         """
-        levels, when = quantile_levels(quantiles), When.asked(origin, options.pop("for", for_))
-        count, today = by_day.paths_needed(by, paths), self._today(data, future, when, options)
-        table = today.table(levels, count)
+        levels, when = (
+            quantile_levels(quantiles),
+            When.from_options(origin, options.pop("for", for_)),
+        )
+        count, result = by_day.paths_needed(by, paths), self._forecast(data, future, when, options)
+        table = result.table(levels, count)
         if plot is not None:
             from evolve.models import plot as plotting
 
-            title = today.now.series.about.options.target or "Load"
-            plotting.write(Path(plot), [plotting.Panel.of(title, today, table)])
+            title = result.context.series.about.options.target or "Load"
+            plotting.write(Path(plot), [plotting.Panel.from_result(title, result, table)])
         if by:
-            series = today.now.series
+            series = result.context.series
             table = by_day.days(
-                table, series.step, series.about.options, today.prediction.level, levels
+                table, series.step, series.about.options, result.prediction.level, levels
             )
-        return with_warnings(table, today.doubts)
+        return with_warnings(table, result.warnings)
 
     def features(
         self,
@@ -87,9 +90,9 @@ class Model:
         for_: Origin = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The rows that `forecast` feeds to the networks, and that an ONNX export takes."""
-        today = self._today(data, future, When.asked(origin, for_), options)
-        return with_warnings(self._forecaster.features(today), today.doubts)
+        """Return the rows that `forecast` feeds to the networks, and that an ONNX export takes."""
+        result = self._forecast(data, future, When.from_options(origin, for_), options)
+        return with_warnings(self._forecaster.features(result), result.warnings)
 
     def template(
         self,
@@ -100,44 +103,48 @@ class Model:
         for_: Origin = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """A table for the future inputs, to be filled in and given as `future`."""
+        """Return a table of the future inputs, to be filled in and given as `future`."""
         series = self._read(data, options)
-        return self._forecaster.template(series, future, When.asked(origin, for_))
+        return self._forecaster.template(series, future, When.from_options(origin, for_))
 
     def refit(self, data: Source, *, jobs: int | None = None, **options: Any) -> "Model":
-        """The same designs, trained anew on `data`. The interval and the errors carry over."""
-        return Model(self._forecaster.refitted(self._read(data, options), warn))
+        """Return the same designs retrained on `data`. The interval and the errors carry over."""
+        return Model(self._forecaster.refit(self._read(data, options), warn))
 
     def update(
         self, data: Source, *, jobs: int | None = None, drop: Sequence[str] = (), **options: Any
     ) -> "Model":
-        """The model with what it learns from the loads since. Its `performance` says how it did."""
+        """Return a model that has learned from the new loads, and recorded its `performance`."""
         if drop:
             raise InputError("--drop is for a model of many series. Leave it out.")
-        return Model(self._forecaster.updated(self._read(data, options), warn))
+        return Model(self._forecaster.update(self._read(data, options), warn))
 
     def save(self, path: str | Path) -> None:
         """Write JSON, or an ONNX graph if the name ends in .onnx."""
-        path, own = Path(path), self._forecaster
+        path, forecaster = Path(path), self._forecaster
         if path.suffix.lower() == ".onnx":
             from evolve.models.onnx_export import graph_bytes
 
-            storage.write(path, graph_bytes(own.members, own.needs, own.stored))
+            storage.write(
+                path, graph_bytes(forecaster.members, forecaster.needs, forecaster.stored)
+            )
         else:
-            stored = own.stored.model_dump(mode="json") | {"format": FORMAT}
+            stored = forecaster.stored.model_dump(mode="json") | {"format": FORMAT}
             storage.write(path, storage.json_text(stored, indent=1))
 
     def _read(self, data: Source, options: Mapping[str, Any]) -> Series:
         return fresh_data.read_for(self._forecaster.stored, data, options)
 
-    def _today(
+    def _forecast(
         self, data: Source, future: Source | None, when: When, options: Mapping[str, Any]
-    ) -> Today:
+    ) -> ForecastResult:
         series = self._read(data, options)
-        return self._forecaster.today(series, future, when, files_in_words(data, future, options))
+        return self._forecaster.forecast(
+            series, future, when, describe_files(data, future, options)
+        )
 
 
-def files_in_words(data: Source, future: Source | None, options: Mapping[str, Any]) -> str:
+def describe_files(data: Source, future: Source | None, options: Mapping[str, Any]) -> str:
     name = listing(sources.names(data), 3) or "The data"
     others = [*sources.names(future), *sources.names(options.get("weather"))]
     return f"{name} with {listing(others, 3)}" if others else name
@@ -150,6 +157,6 @@ def with_warnings(table: pd.DataFrame, messages: list[str]) -> pd.DataFrame:
 
 
 def warn(messages: list[str]) -> None:
-    """The warning points at the line that called the model's method."""
+    """Issue warnings that point at the line which called the model's method."""
     for message in messages:
         warnings.warn(message, ForecastWarning, stacklevel=4)

@@ -1,4 +1,4 @@
-"""What a model file holds."""
+"""These classes define the contents of a model file."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -28,7 +28,7 @@ from evolve.models.track_record import Day
 from evolve.online import stored_arrays
 from evolve.online.detector import Thresholds
 from evolve.online.fixed_bounds import Interval
-from evolve.online.stored_learning import LearningSetup, Memory, fits_together
+from evolve.online.stored_learning import LearningSetup, Memory, has_valid_shapes
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen, Moment
@@ -38,12 +38,14 @@ FORMAT = 3
 
 
 class StoredMember(Frozen):
+    """A stored member is one trained design, with the settings needed to train it again."""
+
     candidate: Candidate
     features: tuple[StoredFeature, ...]
     divisor: Window | None
     log_floor: Annotated[float, Field(gt=0)] | None = None
     weights: tuple[Annotated[float, Field(gt=0)], ...] = ()
-    """Of each feature, as its groups give them."""
+    """Each feature has the weight of its input group. The tuple is empty if there are none."""
     peaks: tuple[str, ...] = ()
     gate: Feature | None = None
     epochs: Count
@@ -51,11 +53,11 @@ class StoredMember(Frozen):
     precision: Precision
     seed: int
     networks: tuple[dict[str, Any], ...]
-    """One for each block of the day."""
+    """There is one network for each block of the day, or for each column in `peaks`."""
 
     @staticmethod
     def parts(member: Member) -> dict[str, Any]:
-        """The fields that a training gives."""
+        """Return the fields that come from a trained member."""
         return {
             "features": member.recipe.features,
             "divisor": member.recipe.divisor,
@@ -73,7 +75,9 @@ class StoredMember(Frozen):
 
     @cached_property
     def member(self) -> Member:
-        networks = (Network.from_dict(stored_arrays.unpack_fields(each)) for each in self.networks)
+        networks = (
+            Network.from_dict(stored_arrays.unpack_fields(fields)) for fields in self.networks
+        )
         return Member(self.recipe, tuple(networks))
 
     @model_validator(mode="before")
@@ -110,27 +114,27 @@ class ModelFile(Frozen):
     data: DataOptions
     span: Span
     searched_until: str | None = None
-    """The last time whose load had a say in choosing its designs."""
+    """This is the time of the last load that influenced the choice of designs."""
     schedule: Schedule
     source_step: Step | None = None
-    """That of the loads which it was trained on, before any daily peaks were taken."""
+    """This is the step of the training loads, before any daily peaks were taken."""
     joined: bool = False
-    """Whether its inputs came in files of their own."""
+    """This is true if the inputs came in separate files from the loads."""
     roles: StoredRoles
     ranges: dict[str, tuple[float, float]]
-    """The lowest and highest value of the load and each input in training."""
+    """The ranges are the lowest and highest training values of the load and each input."""
     normals: dict[str, Annotated[list[float | None], Field(min_length=12, max_length=12)]] = Field(
         default_factory=dict
     )
-    """Each temperature's mean in each month of training."""
+    """The normals are each temperature's monthly means in training."""
     flat_steps: dict[str, Count] = Field(default_factory=dict)
-    """For how long each kind of weather was apt to keep one value in training."""
+    """This holds each weather column's longest ordinary run of equal values in training."""
     weather_fits: dict[str, list[Annotated[list[float], Field(min_length=5, max_length=5)]]] = (
         Field(default_factory=dict)
     )
-    """How each input's forecasts are corrected."""
+    """These coefficients correct each input's forecasts."""
     fits_are_final: bool = False
-    """Or else they give way to a fit to the history at hand, as in formats 1 and 2."""
+    """If false, as in formats 1 and 2, a fit to the given history replaces `weather_fits`."""
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
@@ -138,46 +142,47 @@ class ModelFile(Frozen):
     memory: Memory | None = None
     open_days: OpenDays | None = None
     levels: tuple[tuple[Moment, float], ...] = ()
-    """From when the load has been so many times the one that its networks know."""
+    """Each level shift is a start time, and the load's ratio from then on to that in training."""
     naive_period: Count | None = None
     record: tuple[Day, ...] = ()
-    """How each day since training was forecast, as far as `update` has stored."""
+    """The track record holds the errors of each forecast that `update` has seen since training."""
     stand_ins: dict[str, HoursEstimate] = Field(default_factory=dict)
+    """These regressions estimate hourly columns when only daily figures are given."""
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
     @property
     def memory_steps(self) -> int:
-        """How far back the inputs reach that would also make do with less."""
+        """Return how far back the averages of earlier loads reach. They can work with less."""
         windows = (w for member in self.members for w in earlier_in(*member.features))
-        return max((max(each.shifts) for each in windows), default=0)
+        return max((max(window.shifts) for window in windows), default=0)
 
     @property
     def thresholds(self) -> Thresholds:
         low, high = self.ranges["load"]
-        leap, rmse = self.learner.leap, self.validation.get("rmse")
+        jump, rmse = self.learner.leap, self.validation.get("rmse")
         by_day = self.schedule.step.subdaily or self.schedule.step.daily
         if not self.learner.as_issued and rmse and by_day:
-            # It has no record of its leaps, and must not doubt readings that it has always taken.
-            leap = max(0.3, 12 * rmse / ((abs(low) + abs(high)) / 2 or 1))
-        return Thresholds(low, high, leap or np.inf)
+            # An older model has no jump threshold, and must keep accepting the same readings.
+            jump = max(0.3, 12 * rmse / ((abs(low) + abs(high)) / 2 or 1))
+        return Thresholds(low, high, jump or np.inf)
 
     @property
     def required(self) -> list[str]:
-        """The inputs that fresh data must have."""
+        """Return the inputs that fresh data must have."""
         made = calendars.column_name(self.data.holidays or "")
         given = self.roles.named(*WEATHER, "holiday", "input", "past")
         return [name for name in given if name != made]
 
     @model_validator(mode="after")
-    def _knows_its_zeros(self) -> Self:
-        """Formats 1 and 2 left them to each morning's file."""
+    def _decide_zeros(self) -> Self:
+        """Decide whether zeros are real, which formats 1 and 2 left to each day's data."""
         if self.data.zeros == "auto" and self.ranges.get("load", (1,))[0] <= 0:
             object.__setattr__(self, "data", self.data.model_copy(update={"zeros": "keep"}))
         return self
 
     @property
     def options(self) -> DataOptions:
-        """With the units of its weather, where it has not stored them."""
+        """Return the data options, with any weather units that were not stored inferred."""
         units = measures.units_of_model(self.roles, self.ranges) | self.data.weather_units
         return self.data.model_copy(update={"weather_units": units})
 
@@ -190,7 +195,7 @@ class ModelFile(Frozen):
             raise ValueError("its interval does not match its horizon")
         read = _columns_read(self.members, self.learner)
         memories = (self.memory, self.open_days.memory if self.open_days else None)
-        if not all(fits_together(self.learner, each, self.schedule) for each in memories):
+        if not all(has_valid_shapes(self.learner, memory, self.schedule) for memory in memories):
             raise ValueError("what it has learned does not match its horizon and inputs")
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")
@@ -198,15 +203,15 @@ class ModelFile(Frozen):
 
 
 def _columns_read(members: Sequence[StoredMember], learner: LearningSetup) -> set[str]:
-    features = [*learner.features, *(need for each in members for need in each.recipe.needs)]
-    peaks = {name for each in members for name in each.peaks}
+    features = [*learner.features, *(need for member in members for need in member.recipe.needs)]
+    peaks = {name for member in members for name in member.peaks}
     return peaks | {name for feature in features for name in sources(feature)}
 
 
 def provenance(
     timeline: Timeline, members: Sequence[StoredMember], learner: LearningSetup
 ) -> dict[str, Any]:
-    """The parts of a model file that come from its training."""
+    """Return the fields of a model file that come from its training."""
     read, known = _columns_read(members, learner), timeline.roles
     from_hours = [name for name in known.named(*FROM_HOURS) if name in read]
     read |= {column for name in from_hours for column in peaks.basis(known.columns[name])}

@@ -1,4 +1,4 @@
-"""Feedforward networks and their ensembles as ONNX graphs."""
+"""Feedforward networks and their ensembles are exported as ONNX graphs."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from evolve.errors import InputError, require
 from evolve.features.feature import Feature, in_load_units
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
-from evolve.models.fresh_data import Situation
+from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts
 from evolve.online.daily_forecasts import DailyForecasts
@@ -57,7 +57,7 @@ class _Graph:
 
 
 def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFile) -> bytes:
-    """A graph from `features` (rows x needs, unscaled) to `forecast` (rows x 1, in load units)."""
+    """Serialise a graph from unscaled `features` (rows x inputs) to `forecast` (rows x 1)."""
     for member in members:
         if member.shape.state_size:
             raise InputError(
@@ -69,7 +69,9 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
     names = [need.name for need in needs] + _learning_names(stored)
 
     def columns(*wanted: Feature | str) -> str:
-        places = [names.index(each if isinstance(each, str) else each.name) for each in wanted]
+        places = [
+            names.index(column if isinstance(column, str) else column.name) for column in wanted
+        ]
         return graph.add("Gather", "features", places, axis=1)
 
     forecast = graph.add("Mean", *(_forecast(graph, member, columns) for member in members))
@@ -98,17 +100,22 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
 
 
 def learning_columns(
-    stored: ModelFile, now: Situation, found: DailyForecasts, prediction: Prediction
+    stored: ModelFile, context: ForecastContext, days: DailyForecasts, prediction: Prediction
 ) -> dict[str, Floats]:
-    """What the graph takes besides the networks' inputs."""
+    """Return the columns that the graph takes besides the networks' inputs.
+
+    `catch_up` is the part of the correction that has been learned since the model was stored.
+    """
     names, count = _learning_names(stored), stored.schedule.horizon
     columns: dict[str, Floats] = {}
     if SLOT in names:
-        exported = _exported(stored)
-        leads = exported.leads_from(daily_forecasts.into_day(now.timeline, now.origin))
+        exported = _stored_learning(stored)
+        leads = exported.leads_from(
+            daily_forecasts.steps_into_day(context.timeline, context.origin)
+        )
         columns[SLOT] = exported.slots[leads].astype(float)
-        columns[SIZE] = np.full(count, found.size[0, 0])
-        columns[CATCH_UP] = (prediction.forecasts - exported.corrected(found, leads))[0]
+        columns[SIZE] = np.full(count, days.size[0, 0])
+        columns[CATCH_UP] = (prediction.forecasts - exported.corrected(days, leads))[0]
     if FLOOR in names and prediction.floors is not None:
         columns[FLOOR] = np.full(count, max(prediction.floors[0, 0], -1e30))
     return columns
@@ -119,41 +126,41 @@ def _learning_names(stored: ModelFile) -> list[str]:
     return [*names, FLOOR] if stored.learner.never_negative else names
 
 
-def _exported(stored: ModelFile) -> Learning:
+def _stored_learning(stored: ModelFile) -> Learning:
     learning = Learning(stored.learner, stored.schedule, 0, 0)
     if stored.memory:
-        learning.recall(stored.memory)
+        learning.restore(stored.memory)
     return learning
 
 
 def _correction(graph: _Graph, stored: ModelFile, frozen: str, columns: Callable[..., str]) -> str:
-    """`Learning.corrected`, with the coefficients as they now stand."""
-    learner, filters = stored.learner, _exported(stored).filters
+    """Add the nodes for `Learning.corrected`, with the stored coefficients."""
+    learner, filters = stored.learner, _stored_learning(stored).filters
     assert learner.scales and filters
     slots = graph.add(
         "Cast", graph.add("Reshape", columns(SLOT), [-1]), to=graph.onnx.TensorProto.INT64
     )
 
-    def of_slot(table: Floats) -> str:
+    def at_slot(table: Floats) -> str:
         return graph.add("Gather", table, slots, axis=0)
 
     x = graph.add("Concat", columns(*learner.features), frozen, axis=1)
     relative = [*map(in_load_units, learner.features), True]
     x = graph.add("Where", relative, graph.add("Div", x, columns(SIZE)), x)
     x = graph.add(
-        "Mul", graph.add("Sub", x, of_slot(learner.scales.centres)), of_slot(learner.scales.gains)
+        "Mul", graph.add("Sub", x, at_slot(learner.scales.centres)), at_slot(learner.scales.gains)
     )
     x = graph.add(
         "Where", graph.add("IsNaN", x), 0.0, graph.add("Clip", x, -float(FARTHEST), float(FARTHEST))
     )
-    weights = filters.blended() * learner.scales.errors[:, None]
-    terms = graph.add("Mul", x, of_slot(weights[:, :-1] / np.sqrt(len(relative))))
-    total = graph.add("Add", graph.add("ReduceSum", terms, [1]), of_slot(weights[:, -1:]))
+    weights = filters.blend() * learner.scales.errors[:, None]
+    terms = graph.add("Mul", x, at_slot(weights[:, :-1] / np.sqrt(len(relative))))
+    total = graph.add("Add", graph.add("ReduceSum", terms, [1]), at_slot(weights[:, -1:]))
     return graph.add("Mul", total, columns(SIZE))
 
 
 def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str:
-    """`Recipe.inputs`, the networks, and `Recipe.decode`."""
+    """Add the nodes for one member: `Recipe.inputs`, its networks, and `Recipe.decode`."""
     recipe = member.recipe
     x = loads = columns(*recipe.features)
     if recipe.log_floor is not None:

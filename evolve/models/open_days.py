@@ -1,5 +1,7 @@
-"""The last weeks, as a model keeps them: so that they can be learned again if they are restated,
-and so that a morning's file need not be long."""
+"""A model stores its last weeks of data, which are called the open days.
+
+They can be learned again if their values are restated, and they let the daily file be short.
+"""
 
 from typing import Self
 
@@ -17,20 +19,20 @@ from nets.arrays import Floats
 
 DAYS = 28
 MOST_DAYS = 180
-"""A day whose loads never came is waited for so long."""
+"""A day stays open for DAYS, or for up to MOST_DAYS if its loads have not arrived."""
 
 
 class OpenDays(Frozen):
     memory: Memory
-    """What had been learned before them."""
+    """This is the learned state from before the open days."""
     start: Moment
     columns: dict[str, ArrayWithGaps]
-    """The loads and inputs as they were read, from as far before those days as they look back."""
+    """The loads and inputs are stored as read, from as far back as the open days' inputs reach."""
     expected: ArrayWithGaps
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        shapes = {each.shape for each in (*self.columns.values(), self.expected)}
+        shapes = {array.shape for array in (*self.columns.values(), self.expected)}
         if shapes != {(self.expected.size,)} or not {"load", "filled"} <= set(self.columns):
             raise ValueError("its recent loads are malformed")
         return self
@@ -38,34 +40,37 @@ class OpenDays(Frozen):
     def times(self, step: Step) -> pd.DatetimeIndex:
         return step.times(pd.Timestamp(self.start), len(self.expected))
 
-    def still_hold(self, timeline: Timeline, first: int) -> bool:
-        """Whether the timeline, in which they start at `first`, says of them what they do."""
-        now = columns_of(timeline, slice(first, first + len(self.expected)))
+    def matches(self, timeline: Timeline, first: int) -> bool:
+        """Return whether the timeline has the same values as these, from position `first` on."""
+        current = slice_columns(timeline, slice(first, first + len(self.expected)))
         return all(
-            name in now
-            and now[name].shape == values.shape
-            and np.allclose(now[name], values, rtol=1e-12, atol=0, equal_nan=True)
+            name in current
+            and current[name].shape == values.shape
+            and np.allclose(current[name], values, rtol=1e-12, atol=0, equal_nan=True)
             for name, values in self.columns.items()
         )
 
 
-def columns_of(timeline: Timeline, rows: slice) -> dict[str, Floats]:
+def slice_columns(timeline: Timeline, rows: slice) -> dict[str, Floats]:
     columns = timeline.columns | {"filled": timeline.filled.astype(float)}
     return {name: values[rows] for name, values in columns.items()}
 
 
-def overlaid(
+def merge_columns(
     kept: dict[str, Floats], fresh: dict[str, Floats], read: range, roles: Roles
 ) -> dict[str, Floats]:
-    """`fresh`, and the `kept` values where it has none. At the steps `read`, its loads count."""
+    """Merge the `fresh` columns with the `kept` ones, which fill their gaps.
+
+    At the steps in `read`, a fresh load replaces a kept one even if it is missing.
+    """
     steps = np.arange(len(fresh["load"]))
     kept = dict.fromkeys(fresh, np.full(len(steps), np.nan)) | kept
-    # A file that starts within a stuck segment cannot see it for one.
+    # The reader cannot recognise a stuck run that began before the file does.
     was_stuck = (kept[THROWN_OUT] == fresh["load"]) & (kept[THROWN_OUT] != 0)
     is_earlier = np.logical_and.accumulate(was_stuck | (steps < read.start))
     is_fresh = ~is_earlier & ((steps < read.stop) | ~np.isnan(fresh[THROWN_OUT]))
-    of_load = {"load", "filled", THROWN_OUT, *roles.named("load hours")}
+    load_columns = {"load", "filled", THROWN_OUT, *roles.named("load hours")}
     return {
-        name: np.where(is_fresh if name in of_load else ~np.isnan(values), values, kept[name])
+        name: np.where(is_fresh if name in load_columns else ~np.isnan(values), values, kept[name])
         for name, values in fresh.items()
     }

@@ -1,4 +1,4 @@
-"""Where a forecast is issued from, given how far the loads reach and which day is wanted."""
+"""A forecast's origin follows from where the loads end and which day is asked for."""
 
 from datetime import date
 from typing import NamedTuple
@@ -11,83 +11,85 @@ from evolve.data.series.series import Series
 from evolve.data.series.step import Step
 from evolve.errors import InputError
 from evolve.features.schedule import Schedule
-from evolve.online import bridging
-from evolve.online.detector import WILD_LASTING_DAYS
+from evolve.online import imputation
+from evolve.online.detector import EXTREME_LASTING_DAYS
 from evolve.spec import Data, validated
 
 _DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}
 
 
 class When(NamedTuple):
+    """These are the constraints on a forecast's origin."""
+
     cut: str | None = None
-    """Where the loads are taken to end."""
+    """Loads from this time on are ignored (--origin)."""
     day: str | None = None
-    """The one to forecast."""
+    """This is the day to forecast (--for)."""
     due: pd.Timestamp | None = None
-    """Where the loads should end, because those of other series do."""
+    """The loads should end at this time, because those of the fleet's other series do."""
 
     @classmethod
-    def asked(cls, cut: str | date | None, day: str | date | None) -> "When":
+    def from_options(cls, cut: str | date | None, day: str | date | None) -> "When":
         return cls(None if cut is None else str(cut), None if day is None else str(day))
 
 
-def asked_for(schedule: Schedule, when: When, zone: str | None) -> pd.Timestamp | None:
-    """The time before which loads are of use, if it does not follow from where they end."""
+def requested_origin(schedule: Schedule, when: When, zone: str | None) -> pd.Timestamp | None:
+    """Return the origin that --origin or --for asks for, or None if neither was given."""
     if when.cut is not None:
-        return _cut_at(schedule, when.cut)
+        return _parse_cut(schedule, when.cut)
     if when.day is None:
         return None
-    day = _day(when.day, zone)
+    day = _parse_day(when.day, zone)
     return schedule.step.after(day, _origin_for(schedule, day, day))
 
 
-def place(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
-    """The position at which the usable loads end, and the origin's."""
+def locate_origin(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
+    """Return the position at which the usable loads end, and that of the origin."""
     cut, day, due = when
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
-    for doubt in series.doubts:  # a stuck meter still tells how late it is
-        if doubt.kind in STUCK:
-            origin = max(origin, _position(step, first, doubt.times[-1]) + 1)
+    for finding in series.doubts:  # a stuck meter's readings still show the current time
+        if finding.kind in STUCK:
+            origin = max(origin, _position(step, first, finding.times[-1]) + 1)
     if due is not None:
         origin = max(origin, step.position(first, due))
     if cut is not None:
-        origin = _cut(schedule, series, cut, end if due is None else origin)
+        origin = _cut_position(schedule, series, cut, end if due is None else origin)
         end = min(end, origin)
     off_time = (origin - schedule.first_origin(first)) % step.per_day
     if day is not None:
-        origin = _origin_for(schedule, first, _day(day, series.about.options.timezone))
+        origin = _origin_for(schedule, first, _parse_day(day, series.about.options.timezone))
     elif schedule.next_day and off_time:
         today = step.after(first, origin - 1).normalize()
         origin = _origin_for(schedule, first, today + pd.Timedelta(days=1))
-    if origin - end >= WILD_LASTING_DAYS * step.per_day:
+    if origin - end >= EXTREME_LASTING_DAYS * step.per_day:
         end = _end_of_zeros(series, end, origin)
-    if origin <= 0 or origin - end > bridging.longest(step):
-        asked = step.after(first, origin + schedule.gap)
+    if origin <= 0 or origin - end > imputation.max_gap(step):
+        wanted = step.after(first, origin + schedule.gap)
         fix = "Give other loads, or another --for." if day else "Give newer loads."
         raise InputError(
-            f"{asked:%Y-%m-%d} cannot be forecast: {series.about.name} has usable loads from "
+            f"{wanted:%Y-%m-%d} cannot be forecast: {series.about.name} has usable loads from "
             f"{step.label(first)} to {step.label(step.after(first, end - 1))}. They must begin "
-            f"before it, and be at most {step.span(bridging.longest(step))} late. {fix}"
+            f"before it, and be at most {step.span(imputation.max_gap(step))} late. {fix}"
         )
     return min(end, origin), origin
 
 
 def _end_of_zeros(series: Series, end: int, origin: int) -> int:
-    """Days of them before an origin are no padding for times to come: the load is off."""
+    """Move `end` past trailing zeros that last for days, which are a shutdown and not padding."""
     zeros = np.flatnonzero(series.thrown_out(series.step.times(series.times[0], origin))[end:] == 0)
-    is_off = len(zeros) >= WILD_LASTING_DAYS * series.step.per_day
+    is_off = len(zeros) >= EXTREME_LASTING_DAYS * series.step.per_day
     return end + int(zeros[-1]) + 1 if is_off else end
 
 
-def _day(text: str, zone: str | None) -> pd.Timestamp:
+def _parse_day(text: str, zone: str | None) -> pd.Timestamp:
     if (days := _DAYS_FROM_NOW.get(text.strip().lower())) is not None:
         return pd.Timestamp.now(zone).tz_localize(None).normalize() + pd.Timedelta(days=days)
-    return _moment(text, "--for").normalize()
+    return _parse_time(text, "--for").normalize()
 
 
 def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> int:
-    """That of the forecast whose first step falls on this day."""
+    """Return the origin of the forecast whose first step falls on this day."""
     step = schedule.step
     if not step.subdaily:
         return step.position(first, day) - schedule.gap
@@ -95,14 +97,14 @@ def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> i
     return earliest + (schedule.first_origin(first) - earliest) % step.per_day
 
 
-def _cut_at(schedule: Schedule, text: str) -> pd.Timestamp:
-    moment = _moment(text, "--origin")
+def _parse_cut(schedule: Schedule, text: str) -> pd.Timestamp:
+    moment = _parse_time(text, "--origin")
     return moment + schedule.origin_time if schedule.step.subdaily and ":" not in text else moment
 
 
-def _cut(schedule: Schedule, series: Series, text: str, reached: int) -> int:
+def _cut_position(schedule: Schedule, series: Series, text: str, reached: int) -> int:
     times, step = series.times, series.step
-    position = _position(step, times[0], _cut_at(schedule, text))
+    position = _position(step, times[0], _parse_cut(schedule, text))
     if not 0 < position <= reached + step.short_gap:
         raise InputError(
             f"--origin {text} is outside the loads of {series.about.name}, which run from "
@@ -112,7 +114,7 @@ def _cut(schedule: Schedule, series: Series, text: str, reached: int) -> int:
     return position
 
 
-def _moment(text: str, option: str) -> pd.Timestamp:
+def _parse_time(text: str, option: str) -> pd.Timestamp:
     try:
         return pd.Timestamp(validated(Data, {"start": text}).start or "")
     except InputError as error:
@@ -120,5 +122,5 @@ def _moment(text: str, option: str) -> pd.Timestamp:
 
 
 def _position(step: Step, first: pd.Timestamp, moment: pd.Timestamp) -> int:
-    """Of the first step that starts at or after the moment."""
+    """Return the position of the first step that starts at or after `moment`."""
     return step.position(first, moment - pd.Timedelta(seconds=1)) + 1

@@ -1,4 +1,4 @@
-"""The last few days, and the forecast with its bounds."""
+"""The forecast plot shows the last few days of load, and the forecast with its bounds."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from evolve import style
 from evolve.errors import listing
-from evolve.models.forecaster import Today
+from evolve.models.forecaster import ForecastResult
 
 MOST_PANELS = 24
 
@@ -20,23 +20,25 @@ MOST_PANELS = 24
 class Panel(NamedTuple):
     title: str
     past: pd.DataFrame
-    """The `actual` loads, and the `estimated` ones that bridge their holes."""
+    """The past has a column of `actual` loads, and one in which the gaps are `estimated`."""
     forecast: pd.DataFrame
     level: float | None
 
     @classmethod
-    def of(cls, title: str, today: Today, forecast: pd.DataFrame) -> "Panel":
-        now, timeline = today.now, today.caught.known.seen.timeline
-        level = today.caught.known.seen.level[now.origin]
+    def from_result(cls, title: str, result: ForecastResult, forecast: pd.DataFrame) -> "Panel":
+        context, timeline = result.context, result.state.snapshot.screened.timeline
+        level = result.state.snapshot.screened.level[context.origin]
         step, reach = timeline.schedule.step, timeline.schedule.reach
-        shown = max(4 * step.per_day if step.subdaily else 21, 2 * reach) + now.late
-        actual = np.where(timeline.filled, np.nan, now.timeline.load)
+        shown = max(4 * step.per_day if step.subdaily else 21, 2 * reach) + context.late
+        actual = np.where(timeline.filled, np.nan, context.timeline.load)
         loads = {
             "actual": actual,
             "estimated": np.where(timeline.filled, level * timeline.load, actual),
         }
-        past = pd.DataFrame(loads, timeline.times)[max(0, now.origin - shown) : now.origin].copy()
-        return cls(title, past, forecast, today.level)
+        past = pd.DataFrame(loads, timeline.times)[
+            max(0, context.origin - shown) : context.origin
+        ].copy()
+        return cls(title, past, forecast, result.level)
 
 
 def write(path: Path, panels: Sequence[Panel], absent: Sequence[str] = ()) -> None:
@@ -44,8 +46,8 @@ def write(path: Path, panels: Sequence[Panel], absent: Sequence[str] = ()) -> No
     rows = math.ceil(len(panels) / columns)
     with style.styled():
         figure = Figure(figsize=(6.6 + 3 * columns, 1.2 + 2 * rows), layout="constrained")
-        for at, panel in enumerate(panels, 1):
-            _draw(figure.add_subplot(rows, columns, at, ylabel=panel.title[:30]), panel)
+        for number, panel in enumerate(panels, 1):
+            _draw(figure.add_subplot(rows, columns, number, ylabel=panel.title[:30]), panel)
         if panels:
             style.legend(figure.axes[0])
         if absent:

@@ -1,4 +1,4 @@
-"""A model's designs, trained anew."""
+"""A refit trains a model's designs again on a new history."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,34 +21,37 @@ from nets import DivergenceError
 from nets.stopping import Limits
 
 
-def screened(
-    old: ModelFile, members: Sequence[Member], whole: Timeline
+def screen_history(
+    old: ModelFile, members: Sequence[Member], history: Timeline
 ) -> tuple[Timeline, Screened]:
-    """Without what the model sets aside of the loads since its training, at today's level."""
-    model = catching_up.deployment(old, members, whole)
-    since = max(0, min(model.trained_until, len(whole)))
-    start = Start(since - WARM_DAYS * whole.schedule.step.per_day)
-    seen = replay.morning(model, whole, start, len(whole)).seen
-    return seen.adjustments(since).applied(whole), seen
+    """Screen the loads since the old model's training.
+
+    Return the history without the bad readings and at the latest level, and the screening itself.
+    """
+    model = catching_up.deployment(old, members, history)
+    since = max(0, min(model.trained_until, len(history)))
+    start = Start(since - WARM_DAYS * history.schedule.step.per_day)
+    screened = replay.take_snapshot(model, history, start, len(history)).screened
+    return screened.adjustments(since).applied(history), screened
 
 
-def refitted(old: ModelFile, whole: Timeline) -> ModelFile:
-    timeline = whole.for_training()
+def refit(old: ModelFile, history: Timeline) -> ModelFile:
+    timeline = history.for_training()
     with one_thread():
-        members = [_retrained(member, timeline) for member in old.members]
+        members = [_retrain(member, timeline) for member in old.members]
         changes = provenance(timeline, members, old.learner)
         changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
         learner = {
-            "never_negative": old.learner.never_negative and not (whole.load < 0).any(),
+            "never_negative": old.learner.never_negative and not (history.load < 0).any(),
             "least_size": old.learner.least_size and daily_forecasts.least_size(timeline),
         }
         new = old.model_copy(update=changes | {"learner": old.learner.model_copy(update=learner)})
-        return catching_up.first_memory(new, [member.member for member in members], whole)
+        return catching_up.first_memory(new, [member.member for member in members], history)
 
 
-def for_another_load(old: ModelFile, whole: Timeline) -> ModelFile:
-    """Its held-out errors are the best guess at the new load's, once they are of that size."""
-    new = refitted(old, whole)
+def refit_for_another_series(old: ModelFile, history: Timeline) -> ModelFile:
+    """Train the designs on another series, and scale their held-out errors to its size."""
+    new = refit(old, history)
     ratio = max(map(abs, new.ranges["load"])) / max(map(abs, old.ranges["load"]))
     factors = {"mae": ratio, "rmse": ratio, "mse": ratio**2}
     errors = {
@@ -57,7 +60,7 @@ def for_another_load(old: ModelFile, whole: Timeline) -> ModelFile:
     return new.model_copy(update={"validation": errors, "test": None})
 
 
-def _retrained(member: StoredMember, timeline: Timeline) -> StoredMember:
+def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
     recipe, rows = member.recipe, np.arange(len(timeline))
     if recipe.log_floor is not None:
         recipe = replace(recipe, log_floor=log_floor(timeline))

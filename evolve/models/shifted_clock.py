@@ -1,4 +1,4 @@
-"""Loads whose day has slid by hours, as when an export changes to UTC."""
+"""This check finds a daily profile that has shifted by hours, as when an export changes to UTC."""
 
 from collections.abc import Iterator
 
@@ -11,19 +11,19 @@ from nets.arrays import Floats
 
 DAYS = 7
 LEAST_HOURS = 2
-BETTER = 0.3
-"""The shifted day must leave no more than this share of the unshifted one's misfit."""
+MAX_MISFIT_SHARE = 0.3
+"""A shift must reduce the misfit between the two profiles to less than this share."""
 
 
-def doubts(model: ModelFile, read: Timeline, end: int) -> Iterator[str]:
-    """The mean day of the last week, against that of the weeks which the model has kept."""
-    day, kept = read.schedule.step.per_day, model.open_days
+def clock_warnings(model: ModelFile, raw: Timeline, end: int) -> Iterator[str]:
+    """Warn if last week's daily profile is shifted from that of the model's stored weeks."""
+    day, kept = raw.schedule.step.per_day, model.open_days
     if kept is None or day < 12 or end < DAYS * day:
         return
-    first = daily_forecasts.position(read, kept.start)
-    usual = _mean_day(kept.columns["load"], first, day)
-    now = _mean_day(read.load[end - DAYS * day : end], end - DAYS * day, day)
-    if hours := hours_later(now, usual):
+    first = daily_forecasts.position(raw, kept.start)
+    usual = _daily_profile(kept.columns["load"], first, day)
+    recent = _daily_profile(raw.load[end - DAYS * day : end], end - DAYS * day, day)
+    if hours := hours_later(recent, usual):
         yield (
             f"The load's day runs about {abs(hours)} hours {'later' if hours > 0 else 'earlier'} "
             "than it did, and the forecast goes along with it. If the loads are now on another "
@@ -31,16 +31,18 @@ def doubts(model: ModelFile, read: Timeline, end: int) -> Iterator[str]:
         )
 
 
-def hours_later(now: Floats, usual: Floats) -> int:
-    """0 unless a shift explains most of the difference."""
-    day = len(now)
-    misfits = np.abs(usual[np.arange(day) - np.arange(day)[:, None]] - now).mean(axis=1)
+def hours_later(recent: Floats, usual: Floats) -> int:
+    """Return how many hours `recent` lags `usual`, or 0 unless a shift explains the difference."""
+    day = len(recent)
+    misfits = np.abs(usual[np.arange(day) - np.arange(day)[:, None]] - recent).mean(axis=1)
     hours = round((24 * int(misfits.argmin()) / day + 12) % 24 - 12)
-    return hours if abs(hours) >= LEAST_HOURS and misfits.min() < BETTER * misfits[0] else 0
+    return (
+        hours if abs(hours) >= LEAST_HOURS and misfits.min() < MAX_MISFIT_SHARE * misfits[0] else 0
+    )
 
 
-def _mean_day(loads: Floats, first: int, day: int) -> Floats:
-    """Of unit spread. Medians, so that a bad reading has no say."""
+def _daily_profile(loads: Floats, first: int, day: int) -> Floats:
+    """Return the standardised daily profile. It uses medians, so that bad readings do not count."""
     padded = np.pad(loads, (first % day, -(first + len(loads)) % day), constant_values=np.nan)
     days, steps = np.sort(padded.reshape(-1, day), axis=0), np.arange(day)  # NaN goes last
     count = np.isfinite(days).sum(axis=0)

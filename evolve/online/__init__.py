@@ -1,1 +1,1 @@
-"""What a model learns by the day: the correction, the bounds, and the replay of the daily job."""
+"""A deployed model learns each day: it corrects its forecasts and adapts their bounds."""

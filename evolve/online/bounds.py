@@ -1,9 +1,10 @@
-"""Bounds whose width follows the day's conditions, and which mend their own coverage.
+"""Adaptive prediction intervals follow each day's conditions and correct their own coverage.
 
-The size of an error is the usual one for its weekday and lead, times what a small network
-makes of the day's conditions. That is scaled by how large recent errors were
-against their predicted sizes. The bounds are quantiles of the held-out errors over that size, and
-each side then widens a little after its misses and narrows a little without them.
+    bound = forecast + quantile * size * recent**POWER * exp(side)
+
+`size` is the usual error for the weekday and lead, times a factor that a small network predicts
+from the day's conditions. `quantile` is that of the held-out errors, once they are scaled in the
+same way. `recent` and `side` (`below` or `above`) are the `Widths`, which are learned each day.
 """
 
 from functools import cached_property
@@ -19,38 +20,41 @@ from nets.arrays import Floats, Integers
 
 LEVELS = np.linspace(0.005, 0.995, 199)
 SMALL_ERROR = 0.4
-"""Added to an error, as a share of an ordinary one, before its log is taken."""
+"""This share of the usual error is added to each error, so that its log stays finite."""
 DECAY_DAYS = 6.0
-"""The network's weight decay, times the number of days that it is fitted to."""
-WORST_DAY = 4
-"""No day counts for more than so many times the recent errors."""
-WIDEST = 1.5
+"""The network's weight decay is this over the number of days, and over up to 4 leads."""
+MAX_DAY_ERROR = 4
+"""One day's error counts for at most this many times the recent error."""
+MAX_LOG_FACTOR = 1.5
+"""The log of each side's factor stays within this distance of zero."""
 FADE, POWER = 0.8, 0.6
-"""Of the recent errors."""
+"""The recent error keeps FADE of its value each day, and scales the bounds to this POWER."""
 STEP = 0.1
-"""How far a side's log width moves after a day on which it missed every load.
+"""Each day, a side's log factor moves by STEP * (its miss rate - the intended miss rate).
 
-Twice this lifts the worst month's coverage by under a point, and costs 1% of the Winkler score.
+Doubling it lifts the worst month's coverage by under a point, and costs 1% of the Winkler score.
 """
 
 
 class Widths(NamedTuple):
-    """What the bounds have learned."""
+    """These factors adapt the width of the bounds to recent errors."""
 
     recent: float = 1.0
-    """Recent errors over their predicted sizes."""
+    """This is a moving average of the errors' sizes divided by their predicted sizes."""
     below: float = 0.0
     above: float = 0.0
-    """The logs of the factors on each side."""
+    """`below` and `above` are the logs of the factors on the lower and the upper bound."""
 
 
 class Bounds(Frozen):
+    """The bounds predict the size and distribution of errors. They are fitted to held-out days."""
+
     network: dict[str, Any]
-    """Gives the log of an error's size, over the usual."""
+    """The network predicts the log of the ratio of an error's size to the usual size."""
     usual: Array
-    """Weekdays x leads."""
+    """The usual error is relative to the load's size, and is laid out as weekdays x leads."""
     quantiles: Array
-    """Of the held-out errors over their sizes, at LEVELS, with the median taken as zero."""
+    """These are the quantiles at LEVELS of the scaled held-out errors, minus their median."""
 
     @cached_property
     def _network(self) -> nets.Network:
@@ -63,23 +67,28 @@ class Bounds(Frozen):
         return self
 
     def sizes(self, conditions: Floats, weekdays: Integers, leads: Integers) -> Floats:
-        """Origins x horizon, from origins x horizon x conditions."""
+        """Predict the errors' sizes (origins x horizon) from origins x horizon x conditions."""
         logs = self._network.advance(conditions)[0]
         return np.asarray(self.usual[weekdays, leads] * np.exp(np.clip(logs, -3, 3)))
 
-    def sides(self, widths: Widths) -> Floats:
+    def side_factors(self, widths: Widths) -> Floats:
+        """Return the factors on the lower and the upper bound."""
         return np.asarray(widths.recent**POWER * np.exp([widths.below, widths.above]))
 
-    def after(self, widths: Widths, errors: Floats, issued: Widths, level: float) -> Widths:
-        """From a day's errors over their predicted sizes, and the widths that it was given."""
-        low, high = self.at(np.array([1 - level, 1 + level]) / 2) * self.sides(issued)
+    def update_widths(self, widths: Widths, errors: Floats, issued: Widths, level: float) -> Widths:
+        """Return the widths after learning from one day.
+
+        `errors` are divided by their predicted sizes. `issued` are the widths that the day's
+        forecast had, which decide whether its bounds missed.
+        """
+        low, high = self.at(np.array([1 - level, 1 + level]) / 2) * self.side_factors(issued)
         misses = np.array([np.mean(errors < low), np.mean(errors > high)])
         moved = np.array([widths.below, widths.above]) + STEP * (misses - (1 - level) / 2)
-        recent = _recent(widths.recent, errors)
-        return Widths(recent, *np.clip(moved, -WIDEST, WIDEST).tolist())
+        recent = _update_recent(widths.recent, errors)
+        return Widths(recent, *np.clip(moved, -MAX_LOG_FACTOR, MAX_LOG_FACTOR).tolist())
 
     def at(self, levels: Floats) -> Floats:
-        """Beyond the table, a tail falls off exponentially."""
+        """Return the scaled errors' quantiles. Beyond LEVELS, the tails are exponential."""
         tails = np.log(np.minimum(levels, 1 - levels)) / np.log(LEVELS[0])
         return np.asarray(np.interp(levels, LEVELS, self.quantiles) * np.maximum(tails, 1))
 
@@ -87,11 +96,11 @@ class Bounds(Frozen):
 def fit(
     errors: Floats, conditions: Floats, weekdays: Integers, learned_leads: int, days_late: int
 ) -> Bounds:
-    """From held-out errors, a row for each day in turn, with NaN where there is none.
+    """Fit bounds to held-out errors, which have a row for each day and NaN where unknown.
 
-    A day's errors are first known at the origin `days_late` rows on.
+    A day's errors become known at the origin `days_late` rows later.
     """
-    usual, leads = _usual(np.abs(errors), weekdays), np.arange(errors.shape[1])
+    usual, leads = _usual_errors(np.abs(errors), weekdays), np.arange(errors.shape[1])
     known = np.isfinite(errors)
     days = int(known.any(axis=1).sum())
     relative = errors / usual[weekdays, leads]
@@ -112,7 +121,7 @@ def fit(
     scaled, recent = scaled / factor, [1.0] * days_late
     for day in scaled[:, :learned_leads]:
         first = day[np.isfinite(day)]
-        recent.append(_recent(recent[-1], first) if len(first) else recent[-1])
+        recent.append(_update_recent(recent[-1], first) if len(first) else recent[-1])
     scaled /= np.array(recent[: len(scaled)])[:, None] ** POWER
     quantiles = np.quantile(scaled[known], LEVELS)
     return bounds.model_copy(
@@ -120,13 +129,17 @@ def fit(
     )
 
 
-def _recent(recent: float, errors: Floats) -> float:
-    day = min(float(np.abs(errors).mean()), WORST_DAY * recent)
+def _update_recent(recent: float, errors: Floats) -> float:
+    """Add one day's errors to the moving average `Widths.recent`."""
+    day = min(float(np.abs(errors).mean()), MAX_DAY_ERROR * recent)
     return max(FADE * recent + (1 - FADE) * day, 0.05)
 
 
-def _usual(sizes: Floats, weekdays: Integers) -> Floats:
-    """Each weekday's departure from its lead's mean is kept as far as it stands out from chance."""
+def _usual_errors(sizes: Floats, weekdays: Integers) -> Floats:
+    """Return the mean error for each weekday and lead.
+
+    A weekday's departure from its lead's mean is shrunk by as much as chance could explain.
+    """
     by_lead = np.maximum(np.nanmean(sizes, axis=0), 1e-9)
     cells = np.isfinite(sizes) & (weekdays == np.arange(7)[:, None, None])
     counts = cells.sum(axis=1) + 1

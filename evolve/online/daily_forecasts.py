@@ -1,4 +1,4 @@
-"""A run of daily forecasts as the networks made them, with what is needed to learn from them."""
+"""These are the networks' uncorrected daily forecasts, with the data needed to learn from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +17,8 @@ from evolve.forecast.recipe import HOUR, Recipe
 from nets.arrays import Floats, Integers
 
 
-class Reads(Protocol):
-    """What a learner needs to be told of each forecast."""
+class LearnerInputs(Protocol):
+    """The part of a `LearningSetup` that says what to record with each forecast."""
 
     @property
     def features(self) -> tuple[Feature, ...]: ...
@@ -32,27 +32,29 @@ class DailyForecasts:
 
     origins: Integers
     frozen: Floats
+    """The frozen forecasts are the networks' own, before the daily correction."""
     spread: Floats
-    """The standard deviation among the members."""
+    """The spread is the standard deviation of the members' forecasts."""
     inputs: Floats
-    """Along a last axis, with loads relative to `size`."""
+    """The correction's inputs lie along a third axis. Loads among them are divided by `size`."""
     size: Floats
-    """One column: the load's mean magnitude over the week before."""
+    """The load's size is its mean magnitude over the week before the origin, in one column."""
     actual: Floats
     hours: Floats
     weekdays: Integers
     traced: dict[Feature, Floats]
     widening: Floats
-    """One column: how much less sure each is for loads that were late."""
+    """This single column holds the factor by which late loads widen the bounds."""
 
     def first(self, count: int) -> "DailyForecasts":
-        arrays = {name: each[:count] for name, each in vars(self).items() if name != "traced"}
+        arrays = {name: array[:count] for name, array in vars(self).items() if name != "traced"}
         return DailyForecasts(**arrays, traced={})
 
 
 def forecast(
-    members: Sequence[Member], learner: Reads, timeline: Timeline, origins: Integers
+    members: Sequence[Member], learner: LearnerInputs, timeline: Timeline, origins: Integers
 ) -> DailyForecasts:
+    """Forecast from each origin, and record the learner's inputs. `actual` is left as NaN."""
     trace = Trace(features := learner.features)
     with np.errstate(over="ignore", invalid="ignore"):
         frozen = issue(members, timeline, origins, trace)
@@ -77,9 +79,12 @@ def forecast(
 
 
 def as_issued(
-    learner: Reads, timeline: Timeline, origins: Integers, frozen: Floats
+    learner: LearnerInputs, timeline: Timeline, origins: Integers, frozen: Floats
 ) -> DailyForecasts:
-    """For forecasts whose networks are gone. Loads past an origin are taken to repeat the last."""
+    """Rebuild the inputs that go with `frozen` forecasts whose networks were not kept.
+
+    Loads after an origin are assumed to repeat the last known one.
+    """
     latest = Window(lag=1 + timeline.schedule.lead_in, anchored=True, statistic="size")
     steady = replace(probe(learner.features), recipe=Recipe(learner.features, latest))
     return replace(forecast([steady], learner, timeline, origins), frozen=frozen)
@@ -89,53 +94,54 @@ def at_leads(values: Floats, timeline: Timeline, origins: Integers) -> Floats:
     return take(values, origins[:, None] + timeline.schedule.leads)
 
 
-def sizes(timeline: Timeline, origins: Integers, learner: Reads) -> Floats:
+def sizes(timeline: Timeline, origins: Integers, learner: LearnerInputs) -> Floats:
+    """Return the load's size at each origin, which is at least `learner.least_size`."""
     size = np.maximum(_weekly_sizes(timeline, origins), learner.least_size)
     return np.where(size > 0, size, 1.0)
 
 
 def least_size(history: Timeline) -> float:
-    """A week of shutdown is no measure of anything."""
+    """Return half the median weekly size, a floor that keeps a shutdown from setting the scale."""
     origins = np.arange(len(history), 0, -history.schedule.step.per_day)
     return float(np.median(_weekly_sizes(history, origins[:3000]))) / 2
 
 
 def _weekly_sizes(timeline: Timeline, origins: Integers) -> Floats:
-    """A week, so that a Monday is not measured by its Sunday."""
+    """Return the mean magnitude over a week, so that a Monday is not scaled by its Sunday."""
     week = timeline.before("load", origins, 7 * timeline.schedule.step.per_day)
     count = np.isfinite(week).sum(axis=1, keepdims=True)
     return np.asarray(np.nansum(np.abs(week), axis=1, keepdims=True) / np.maximum(count, 1))
 
 
 def daily_origins(timeline: Timeline, first: int, last: int) -> Integers:
-    """Those from `first` to `last`, both included."""
+    """Return the positions of the daily origins from `first` to `last`, inclusive."""
     day, first = timeline.schedule.step.per_day, max(first, 0)
-    return np.arange(first + -into_day(timeline, first) % day, last + 1, day)
+    return np.arange(first + -steps_into_day(timeline, first) % day, last + 1, day)
 
 
-def into_day(timeline: Timeline, origin: int) -> int:
-    """Steps since the last daily origin."""
+def steps_into_day(timeline: Timeline, origin: int) -> int:
+    """Return the number of steps since the last daily origin."""
     schedule = timeline.schedule
     return (origin - schedule.first_origin(timeline.times[0])) % schedule.step.per_day
 
 
 def position(timeline: Timeline, time: str) -> int:
-    """It may lie outside the timeline."""
+    """Return the position of a time, which may lie outside the timeline."""
     return timeline.schedule.step.position(timeline.times[0], pd.Timestamp(time))
 
 
 def learned_leads(schedule: Schedule) -> int:
-    """Only the horizon's first day is learned from, since the rest are known so much later."""
+    """Return how many leads are learned from: one day's, since later errors are known too late."""
     return min(schedule.horizon, schedule.step.per_day)
 
 
 def delay(schedule: Schedule) -> int:
-    """Steps from an origin until its errors are learned from."""
+    """Return the number of steps from an origin until its errors are learned from."""
     return schedule.gap + learned_leads(schedule)
 
 
 def slots(schedule: Schedule) -> Integers:
-    """For each lead, the hour whose correction it takes."""
+    """Return each lead's slot, which is the hour of the first day whose correction it uses."""
     step = schedule.step
     leads = np.arange(schedule.horizon) % step.per_day
     return np.asarray(leads * min(step.per_day, 24) // step.per_day)

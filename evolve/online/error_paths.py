@@ -1,7 +1,7 @@
-"""Whole courses of a forecast's errors, whose steps hang together as held-out errors did.
+"""Paths are possible outcomes of a forecast, whose errors are correlated as held-out ones were.
 
-Only each error's rank among those at its lead is kept. A path takes the forecast's own quantile
-at each rank, so the paths agree with the bounds however those have adapted.
+Only the rank of each held-out error among those at its lead is stored. A path takes the forecast's
+own quantile at each rank, so the paths agree with the bounds however those have adapted.
 """
 
 import numpy as np
@@ -11,26 +11,27 @@ from nets.arrays import Floats
 
 KEPT = 250
 FEWEST = 19
+"""Ranks are stored for at most KEPT origins, and only if there are at least FEWEST."""
 BLEND = 0.3
-"""Past the kept days, each path has this much of another, in radians, so that none comes twice."""
+"""A stored row that is reused is rotated toward another by this angle, so that paths differ."""
 
 
 def ranks(errors: Floats) -> Floats | None:
-    """From origins x horizon, scaled to one size; between 0 and 1."""
-    whole = errors[np.isfinite(errors).all(axis=1)]
-    if len(whole) < FEWEST:
+    """Rank scaled errors (origins x horizon) from 0 to 1. Return None if there are too few."""
+    complete = errors[np.isfinite(errors).all(axis=1)]
+    if len(complete) < FEWEST:
         return None
-    kept = whole[np.unique(np.linspace(0, len(whole) - 1, KEPT).round().astype(int))]
+    kept = complete[np.unique(np.linspace(0, len(complete) - 1, KEPT).round().astype(int))]
     return np.asarray((kept.argsort(axis=0).argsort(axis=0) + 0.5) / len(kept))
 
 
 def drawn(prediction: Prediction, kept: Floats, count: int, seed: int) -> Floats:
-    """Paths x horizon, for a prediction of one origin."""
+    """Draw paths (paths x horizon) around a prediction from one origin, using the `kept` ranks."""
     from scipy.special import ndtr, ndtri
 
     random = np.random.default_rng(seed)
     rows = np.resize(random.permutation(len(kept)), count)
-    levels, again = kept[rows], slice(len(kept), None)
-    others = kept[random.integers(len(kept), size=len(rows[again]))]
-    levels[again] = ndtr(np.cos(BLEND) * ndtri(levels[again]) + np.sin(BLEND) * ndtri(others))
+    levels, reused = kept[rows], slice(len(kept), None)
+    others = kept[random.integers(len(kept), size=len(rows[reused]))]
+    levels[reused] = ndtr(np.cos(BLEND) * ndtri(levels[reused]) + np.sin(BLEND) * ndtri(others))
     return prediction.at(levels)

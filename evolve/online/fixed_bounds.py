@@ -1,7 +1,7 @@
-"""Prediction intervals from held-out errors at each lead.
+"""Fixed prediction intervals come from the held-out errors at each lead.
 
-Errors are measured relative to the load's recent size at the origin, so that an interval
-grows with the load.
+Errors are measured relative to the load's recent size at the origin, so that an interval grows with
+the load.
 """
 
 import math
@@ -15,6 +15,8 @@ from nets.arrays import Floats, Integers
 
 
 class Interval(Frozen):
+    """An interval holds each lead's bounds, as offsets in units of the load's recent `size`."""
+
     level: float
     size: Window
     lower: tuple[float, ...]
@@ -23,7 +25,7 @@ class Interval(Frozen):
     def around(
         self, forecasts: Floats, timeline: Timeline, origins: Integers, least_size: float = 0.0
     ) -> tuple[Floats, Floats]:
-        """The bounds of forecasts laid out as origins x horizon."""
+        """Return the lower and upper bounds of forecasts that are laid out as origins x horizon."""
         cycle, horizon = timeline.schedule.cycle, len(self.lower)
         starts = origins + timeline.schedule.lead_in
         anchors = timeline.anchors(starts)
@@ -43,7 +45,7 @@ def calibrate(
     level: float,
     least_size: float,
 ) -> Interval | None:
-    """Split-conformal bounds from `actual - forecast`, or None if a lead has too few errors."""
+    """Fit split-conformal bounds to `actual - forecast`. Return None if a lead has too few."""
     lower, upper = [], []
     sizes = np.maximum(_sizes(size, timeline, origins), least_size)
     for lead in (errors / sizes).T:
@@ -57,7 +59,7 @@ def calibrate(
 
 
 def _sizes(size: Window, timeline: Timeline, origins: Integers) -> Floats:
-    """One column, for origins at the same point of a cycle."""
+    """Return the load's size as one column. The origins must share their point in the cycle."""
     back, start = size.lookback(timeline.schedule.cycle), origins[:1] + timeline.schedule.lead_in
     anchor = timeline.anchors(start) - origins[0] + back
     return size.over(timeline.before("load", origins, back), anchor, anchor)

@@ -1,4 +1,4 @@
-"""Forecasts with their uncertainty, from which bounds and any quantile follow."""
+"""A prediction holds forecasts and their uncertainty, which gives bounds and any quantile."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +10,23 @@ from nets.arrays import Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Origins x horizon. A quantile is the forecast plus `shape(level)` times that side's scale."""
+    """A prediction's forecasts and scales are laid out as origins x horizon.
+
+    The quantile at level q is `forecasts + shape(q) * scale`, where the scale is `below` under the
+    median and `above` over it. No quantile is less than `floors`.
+    """
 
     forecasts: Floats
     below: Floats | None = None
     above: Floats | None = None
     shape: Callable[[Floats], Floats] | None = None
-    """It rises with the level and is zero at a half, so quantiles never cross."""
+    """The shape rises with the level and is zero at 0.5, so quantiles never cross."""
     level: float = 0.9
     floors: Floats | None = None
 
     @classmethod
     def between(cls, forecasts: Floats, lower: Floats, upper: Floats, level: float) -> "Prediction":
-        """Only two bounds are known, so each side is taken to be half of a normal curve."""
+        """Build a prediction from two bounds, taking each side to be half of a normal curve."""
         from scipy.special import ndtri as normal
 
         edge = normal((1 + level) / 2)
@@ -35,11 +39,11 @@ class Prediction:
         return self._floored(self.forecasts)
 
     def quantiles(self, levels: Sequence[float]) -> list[Floats]:
-        """NaN if there were too few held-out errors."""
+        """Return an array for each level. They are NaN if there were too few held-out errors."""
         return [self.at(np.full_like(self.forecasts, level)) for level in levels]
 
     def at(self, levels: Floats) -> Floats:
-        """At a level for each lead; NaN without bounds."""
+        """Return the quantiles at a separate level for each lead, or NaN if there are no bounds."""
         if self.shape is None or self.below is None or self.above is None:
             return np.full_like(levels, np.nan)
         z = self.shape(levels)
@@ -48,7 +52,7 @@ class Prediction:
     def bounds(self) -> list[Floats]:
         return self.quantiles([(1 - self.level) / 2, (1 + self.level) / 2])
 
-    def times(self, factors: Floats) -> "Prediction":
+    def scaled(self, factors: Floats) -> "Prediction":
         return replace(self.widened(factors), forecasts=self.forecasts * factors)
 
     def widened(self, factor: Floats) -> "Prediction":
@@ -57,7 +61,9 @@ class Prediction:
         return replace(self, below=self.below * factor, above=self.above * factor)
 
     def rows(self, rows: Integers) -> "Prediction":
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **{name: values[rows] for name, values in arrays.items()})  # type: ignore[arg-type]
 
     def _floored(self, values: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The daily job, over a run of days: screen, forecast, wait for the loads, learn, and again."""
+"""A replay runs the daily job over many days: screen, forecast, wait for the loads, and learn."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import needs_of
-from evolve.online import bridging, daily_forecasts, screening
+from evolve.online import daily_forecasts, imputation, screening
 from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.day_by_day import Deployment, Learning
 from evolve.online.prediction import Prediction
@@ -15,18 +15,18 @@ from evolve.online.screening import Screened, Start
 from nets.arrays import Floats, Integers
 
 NEGATIVE_DAYS = 28
-"""A load that has not been negative for so long, nor in training, is never forecast to be."""
+"""Forecasts are floored at 0 unless a load was negative in training or within this many days."""
 
 
-class Morning(NamedTuple):
-    """All that was known by one origin."""
+class Snapshot(NamedTuple):
+    """A snapshot holds the data as of one origin, both as it was read and after screening."""
 
-    read: Timeline
-    seen: Screened
+    raw: Timeline
+    screened: Screened
 
 
 class Replay(NamedTuple):
-    """Days as they were forecast before their loads were known; NaN for one that could not be."""
+    """A replay holds each day's forecast as it was issued, or NaN if none could be made."""
 
     origins: Integers
     frozen: Floats
@@ -37,70 +37,73 @@ class Replay(NamedTuple):
 
 
 def fresh_start(model: Deployment, timeline: Timeline, learning: Learning) -> Start:
+    """Return where screening must start when no earlier screening is stored."""
     return Start(learning.next_origin - model.look_back(timeline))
 
 
-def morning(model: Deployment, read: Timeline, start: Start, end: int) -> Morning:
-    schedule = read.schedule
-    fits = replace(read, stored_fits=model.weather_fits, fits_are_final=model.fits_are_final)
-    bridged = bridging.with_inputs_bridged(fits, end + schedule.gap * schedule.next_day)
-    return Morning(read, screening.screened(model, bridged, start, end))
+def take_snapshot(model: Deployment, raw: Timeline, start: Start, end: int) -> Snapshot:
+    """Impute the inputs and screen the readings before `end`."""
+    schedule = raw.schedule
+    fits = replace(raw, stored_fits=model.weather_fits, fits_are_final=model.fits_are_final)
+    imputed = imputation.impute_inputs(fits, end + schedule.gap * schedule.next_day)
+    return Snapshot(raw, screening.screen(model, imputed, start, end))
 
 
 def backtest(model: Deployment, timeline: Timeline, origins: Integers) -> tuple[Replay, Screened]:
-    learning, end = Learning.begun(model, timeline, int(origins[0])), int(origins[-1])
-    known = morning(model, timeline, fresh_start(model, timeline, learning), end)
-    replayed = catch_up(model, known, learning, end)
-    return replayed.rows(np.searchsorted(replayed.origins, origins)), known.seen
+    """Replay the daily job from scratch. Return its forecasts at `origins` and its screening."""
+    learning, end = Learning.from_scratch(model, timeline, int(origins[0])), int(origins[-1])
+    snapshot = take_snapshot(model, timeline, fresh_start(model, timeline, learning), end)
+    replayed = catch_up(model, snapshot, learning, end)
+    return replayed.rows(np.searchsorted(replayed.origins, origins)), snapshot.screened
 
 
-def catch_up(model: Deployment, known: Morning, learning: Learning, end: int) -> Replay:
-    """Forecast each day that it has not met up to `end`, and learn from those that are over."""
-    origins = daily_forecasts.daily_origins(known.read, learning.next_origin, end)
+def catch_up(model: Deployment, snapshot: Snapshot, learning: Learning, end: int) -> Replay:
+    """Forecast each day not yet learned from up to `end`, and learn from those that are over."""
+    origins = daily_forecasts.daily_origins(snapshot.raw, learning.next_origin, end)
     if not len(origins):
-        nothing = np.empty((0, known.read.schedule.horizon))
+        nothing = np.empty((0, snapshot.raw.schedule.horizon))
         return Replay(origins, nothing, Prediction(nothing))
-    found = forecasts(model, known, origins)
-    return finished(model, known, found, learning.run(found, end))
+    days = frozen_forecasts(model, snapshot, origins)
+    return finish(model, snapshot, days, learning.run(days, end))
 
 
-def at_any_time(
-    model: Deployment, known: Morning, learning: Learning, origin: int
+def forecast_at(
+    model: Deployment, snapshot: Snapshot, learning: Learning, origin: int
 ) -> tuple[DailyForecasts, Replay]:
-    """From a model that has caught up."""
-    found = forecasts(model, known, np.array([origin]))
-    shift = daily_forecasts.into_day(known.read, origin)
-    return found, finished(model, known, found, learning.applied(found, shift))
+    """Forecast from an origin at any time of day. `learning` must have caught up to it."""
+    days = frozen_forecasts(model, snapshot, np.array([origin]))
+    shift = daily_forecasts.steps_into_day(snapshot.raw, origin)
+    return days, finish(model, snapshot, days, learning.correct_at_any_time(days, shift))
 
 
-def forecasts(model: Deployment, known: Morning, origins: Integers) -> DailyForecasts:
-    """At the level of training."""
-    seen, step = known.seen, known.read.schedule.step
-    found = daily_forecasts.forecast(model.members, model.learner, seen.timeline, origins)
-    late = seen.late[origins]
-    answers = bridging.has_future_inputs(known.read, needs_of(model.members), origins)
-    answers &= late <= bridging.longest(step)
-    learnable = np.where(known.read.excluded | known.read.filled, np.nan, seen.learnable)
+def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -> DailyForecasts:
+    """Return the networks' forecasts at the level of training, with the loads to learn from."""
+    screened, step = snapshot.screened, snapshot.raw.schedule.step
+    days = daily_forecasts.forecast(model.members, model.learner, screened.timeline, origins)
+    late = screened.late[origins]
+    can_forecast = imputation.has_future_inputs(snapshot.raw, needs_of(model.members), origins)
+    can_forecast &= late <= imputation.max_gap(step)
+    learnable = np.where(snapshot.raw.excluded | snapshot.raw.filled, np.nan, screened.learnable)
     return replace(
-        found,
-        frozen=np.where(answers[:, None], found.frozen, np.nan),
-        actual=daily_forecasts.at_leads(learnable, known.read, origins),
-        widening=bridging.widening(late, step)[:, None],
+        days,
+        frozen=np.where(can_forecast[:, None], days.frozen, np.nan),
+        actual=daily_forecasts.at_leads(learnable, snapshot.raw, origins),
+        widening=imputation.late_widening(late, step)[:, None],
     )
 
 
-def finished(
-    model: Deployment, known: Morning, found: DailyForecasts, prediction: Prediction
+def finish(
+    model: Deployment, snapshot: Snapshot, days: DailyForecasts, prediction: Prediction
 ) -> Replay:
-    """With the fixed interval if it has no bounds of its own, with its floor, and at its level."""
-    timeline, origins = known.seen.timeline, found.origins
+    """Add the fixed interval if bounds are missing, set the floor, and scale to the level."""
+    timeline, origins = snapshot.screened.timeline, days.origins
     if prediction.shape is None and (interval := model.interval):
         bounds = interval.around(prediction.forecasts, timeline, origins, model.learner.least_size)
         prediction = Prediction.between(prediction.forecasts, *bounds, interval.level)
-        prediction = prediction.widened(found.widening)
+        prediction = prediction.widened(days.widening)
     if model.learner.never_negative:
-        lately = timeline.before("load", origins, NEGATIVE_DAYS * timeline.schedule.step.per_day)
-        floors = np.where((lately < 0).any(axis=1), -np.inf, 0.0)
+        recent = timeline.before("load", origins, NEGATIVE_DAYS * timeline.schedule.step.per_day)
+        floors = np.where((recent < 0).any(axis=1), -np.inf, 0.0)
         prediction = replace(prediction, floors=floors[:, None])
-    level = known.seen.level[origins, None]
-    return Replay(origins, level * found.frozen, prediction.times(level))
+    level = snapshot.screened.level[origins, None]
+    return Replay(origins, level * days.frozen, prediction.scaled(level))

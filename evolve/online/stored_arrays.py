@@ -1,4 +1,4 @@
-"""An array as a field of a stored file: exact, and a fraction of the size of its digits."""
+"""Stored files hold arrays in base64, which is exact and much smaller than decimal digits."""
 
 from typing import Annotated, Any
 
@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 from nets.arrays import Floats
 
 
-def _unpacked(value: Any) -> Floats:
+def _unpack(value: Any) -> Floats:
     if isinstance(value, np.ndarray):
         return value
     try:
@@ -21,14 +21,14 @@ def _unpacked(value: Any) -> Floats:
     return array
 
 
-def _whole(value: Any) -> Floats:
-    array = _unpacked(value)
+def _unpack_finite(value: Any) -> Floats:
+    array = _unpack(value)
     if array is not value and not np.isfinite(array).all():
         raise ValueError("an array is not finite")
     return array
 
 
-def _packed(array: Floats) -> dict[str, Any]:
+def _pack(array: Floats) -> dict[str, Any]:
     return {
         "shape": array.shape,
         "float64": pybase64.b64encode(array.astype("<f8").tobytes()).decode(),
@@ -36,17 +36,17 @@ def _packed(array: Floats) -> dict[str, Any]:
 
 
 def pack_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    """With its lists of numbers packed."""
-    return {k: _packed(np.array(v)) if isinstance(v, list) else v for k, v in fields.items()}
+    """Return the fields with their lists of numbers packed."""
+    return {k: _pack(np.array(v)) if isinstance(v, list) else v for k, v in fields.items()}
 
 
 def unpack_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    return {k: _unpacked(v) if _is_packed(v) else v for k, v in fields.items()}
+    return {k: _unpack(v) if _is_packed(v) else v for k, v in fields.items()}
 
 
 def _is_packed(value: Any) -> bool:
     return isinstance(value, dict) and "float64" in value
 
 
-Array = Annotated[Floats, PlainValidator(_whole), PlainSerializer(_packed)]
-ArrayWithGaps = Annotated[Floats, PlainValidator(_unpacked), PlainSerializer(_packed)]
+Array = Annotated[Floats, PlainValidator(_unpack_finite), PlainSerializer(_pack)]
+ArrayWithGaps = Annotated[Floats, PlainValidator(_unpack), PlainSerializer(_pack)]

@@ -1,4 +1,4 @@
-"""What a model file holds of the daily learning: how it learns, and what it has learned."""
+"""A model file stores how the model learns each day, and what it has learned so far."""
 
 from typing import NamedTuple
 
@@ -16,45 +16,46 @@ from evolve.spec.values import Frozen, Moment, Natural
 from nets.arrays import Floats, Integers
 
 FARTHEST = 5
-"""Standard deviations, beyond which an input counts no further."""
+"""The correction's inputs are clipped at this many standard deviations."""
 
 
 class Scales(Frozen):
-    """Each slot's own, settled on the held-out days."""
+    """The scales standardise each slot's inputs and errors. They are fitted to held-out days."""
 
     centres: Array
     gains: Array
     errors: Array
-    """The mean error of the frozen forecast, relative to the load's size."""
+    """This is each slot's mean error of the frozen forecast, relative to the load's size."""
 
-    def standardised(self, found: DailyForecasts, slots: Integers) -> Floats:
-        """The inputs and the forecast itself, of unit spread; 0 for any that is unknown."""
-        values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
+    def standardised(self, days: DailyForecasts, slots: Integers) -> Floats:
+        """Return the inputs and the frozen forecast, standardised. Unknown values become 0."""
+        values = np.concatenate([days.inputs, (days.frozen / days.size)[..., None]], axis=-1)
         scaled = (values - self.centres[slots]) * self.gains[slots]
         return np.clip(np.nan_to_num(scaled), -FARTHEST, FARTHEST)
 
 
 class LearningSetup(Frozen):
-    """How a model learns. As it is by default, it changes nothing."""
+    """The setup says how a model learns. With the defaults, its forecasts are left unchanged."""
 
     features: tuple[StoredFeature, ...] = ()
     scales: Scales | None = None
     first_scores: Array | None = None
-    """Each speed's error on the held-out days; None if there is no correction."""
+    """The filters start with these held-out scores. None means that there is no correction."""
     bounds: Bounds | None = None
     level: float = 0.9
     never_negative: bool = False
     as_issued: bool = False
-    """Whether a day is judged by the correction and bounds that it had, not by later ones."""
+    """If true, a day is scored with the correction and bounds that it was issued with."""
     least_size: float = 0.0
+    """This is a floor on the load's size, by which errors are scaled."""
     leap: float | None = None
-    """The largest leap of an error that is believed, as a share of the load's size."""
+    """This is the anomaly detector's jump threshold, `Thresholds.jump`."""
     error_ranks: Array | None = None
-    """Held-out origins x horizon, for paths."""
+    """Paths are drawn from these ranks of the held-out errors (origins x horizon)."""
 
 
 class Issued(NamedTuple):
-    """What had been learned when a forecast was issued."""
+    """This is the learned state at the time when a forecast was issued."""
 
     coefficients: Array | None
     scores: Array | None
@@ -62,21 +63,21 @@ class Issued(NamedTuple):
 
 
 class Memory(Frozen):
-    """What it has learned."""
+    """The memory is the stored state of the daily correction and the adaptive bounds."""
 
     next_origin: Moment
-    """The first whose errors it has not met."""
+    """This is the first origin whose errors have not been learned from."""
     coefficients: Array | None
     triangles: Array | None
-    """The upper half of each filter's covariance."""
+    """Only the upper triangle of each filter's covariance is stored."""
     scores: Array | None
     widths: Widths
     waiting: dict[Natural, Issued] = Field(default_factory=dict)
-    """For the origins whose loads are still to come, by their days from the next."""
+    """This holds the state at each origin that awaits its loads, by days after `next_origin`."""
 
 
-def fits_together(learner: LearningSetup, memory: Memory | None, schedule: Schedule) -> bool:
-    """Whether every stored array has the shape that it must."""
+def has_valid_shapes(learner: LearningSetup, memory: Memory | None, schedule: Schedule) -> bool:
+    """Return whether every stored array has the shape that the features and schedule require."""
     if learner.error_ranks is not None and learner.error_ranks.shape[1:] != (schedule.horizon,):
         return False
     if learner.scales is None:

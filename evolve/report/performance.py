@@ -1,4 +1,4 @@
-"""A deployed model's track record, for a person."""
+"""These functions describe a deployed model's track record in text and tables."""
 
 from typing import Any
 
@@ -15,17 +15,22 @@ _ADVICE = {
 
 
 def news(before: dict[str, Any], after: dict[str, Any]) -> str:
-    if (added := _count(after) - _count(before)) <= 0:
-        again = before != after
-        return "learned restated days again." if again else "the data has no new day to learn from."
+    """Say what an update learned, from the model's `performance` before and after it."""
+    if (added := _forecast_count(after) - _forecast_count(before)) <= 0:
+        was_restated = before != after
+        return (
+            "learned restated days again."
+            if was_restated
+            else "the data has no new day to learn from."
+        )
     last = after["since_training"]["end"][:10]
     return f"learned from {counted(added, 'new forecast')}, the last for {last}."
 
 
 def table(performance: dict[str, Any]) -> pd.DataFrame:
-    whole, recent = performance["since_training"], performance["recent"]
-    periods = {"since training": whole}
-    if recent != whole:
+    overall, recent = performance["since_training"], performance["recent"]
+    periods = {"since training": overall}
+    if recent != overall:
         periods[f"the last {recent['forecasts']}"] = recent
     return pd.DataFrame(
         {
@@ -49,9 +54,9 @@ def advice(performance: dict[str, Any]) -> str:
 
 def fleet_news(before: dict[str, Any], after: dict[str, Any]) -> str:
     learned = [
-        each["since_training"]["end"][:10]
-        for name, each in after["series"].items()
-        if _count(each) > _count(before["series"].get(name, each))
+        record["since_training"]["end"][:10]
+        for name, record in after["series"].items()
+        if _forecast_count(record) > _forecast_count(before["series"].get(name, record))
     ]
     if not learned:
         return "the data has no new day to learn from."
@@ -59,20 +64,20 @@ def fleet_news(before: dict[str, Any], after: dict[str, Any]) -> str:
 
 
 def fleet_table(performance: dict[str, Any]) -> pd.DataFrame:
-    """Each series' recent forecasts, the furthest behind its backtest first."""
+    """Tabulate each series' recent errors, starting with the worst relative to its backtest."""
     rows = [
         {
             "series": name,
-            "forecasts": each["recent"]["forecasts"],
-            "error %": each["recent"]["error"],
-            "backtest %": each["expected"],
-            "naive %": each["recent"]["naive"],
-            "bias %": each["recent"]["bias"],
-            "coverage": each["recent"]["coverage"],
-            "advice": each["advice"],
+            "forecasts": record["recent"]["forecasts"],
+            "error %": record["recent"]["error"],
+            "backtest %": record["expected"],
+            "naive %": record["recent"]["naive"],
+            "bias %": record["recent"]["bias"],
+            "coverage": record["recent"]["coverage"],
+            "advice": record["advice"],
         }
-        for name, each in performance["series"].items()
-        if each["recent"]
+        for name, record in performance["series"].items()
+        if record["recent"]
     ]
     return pd.DataFrame(sorted(rows, key=lambda row: row["backtest %"] / (row["error %"] or 1)))
 
@@ -80,10 +85,10 @@ def fleet_table(performance: dict[str, Any]) -> pd.DataFrame:
 def fleet_advice(performance: dict[str, Any]) -> str:
     lines = []
     for kind in ("search", "refit"):
-        if names := [n for n, each in performance["series"].items() if each["advice"] == kind]:
+        if names := [n for n, record in performance["series"].items() if record["advice"] == kind]:
             lines.append(f"{listing(names)}: {_ADVICE[kind]}")
     return "\n".join(lines) or _ADVICE["keep"]
 
 
-def _count(performance: dict[str, Any]) -> int:
+def _forecast_count(performance: dict[str, Any]) -> int:
     return int(performance["since_training"]["forecasts"]) if performance["since_training"] else 0

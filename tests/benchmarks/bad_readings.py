@@ -1,4 +1,4 @@
-"""The daily job over a test year, as it was and with bad readings put in."""
+"""Run the daily job over a test year, with and without bad readings inserted."""
 
 import re
 import tempfile
@@ -15,7 +15,7 @@ from evolve.online import replay
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 
-OF_SCREENING = re.compile("set aside|what the model expected|^Since |frozen")
+SCREENING_WARNING = re.compile("set aside|what the model expected|^Since |frozen")
 FAULTS = {
     "1,000 times": (1000, 24),
     "lost decimal point": (10, 24),
@@ -23,15 +23,15 @@ FAULTS = {
     "spike": (2, 24),
     "part of an hour": (0.25, 1),
 }
-"""What one reading is multiplied by, and among how many of the last hours it falls."""
+"""Each fault is a factor on one reading, and the number of final hours in which it may fall."""
 FAULTY_DAYS = 14
-"""One morning in so many gets each fault."""
+"""The faults are tried once in this many days."""
 
 
 def error_rise(model, folder, origins):
-    """In percent, against believing every reading."""
-    own, timeline = model._forecaster, folder.plan.timeline(folder.series)
-    screening = catching_up.deployment(own.stored, own.members, timeline)
+    """Return how much screening raises the error, in percent, against trusting every reading."""
+    forecaster, timeline = model._forecaster, folder.plan.timeline(folder.series)
+    screening = catching_up.deployment(forecaster.stored, forecaster.members, timeline)
     origins = timeline.times.get_indexer(origins)
     actual = timeline.measured[origins[:, None] + timeline.schedule.leads]
     errors = [
@@ -43,7 +43,7 @@ def error_rise(model, folder, origins):
     return 100 * (errors[0] / errors[1] - 1)
 
 
-def mornings(model, frame, test):
+def run_daily_job(model, frame, test):
     random, hour = np.random.default_rng(0), pd.Timedelta(hours=1)
     for number, (origin, day) in enumerate(test.groupby("origin")):
         rows = frame[frame["time"].between(origin - 14 * 24 * hour, origin + 72 * hour)]
@@ -54,13 +54,13 @@ def mornings(model, frame, test):
             bad = rows.index == (random.choice(past) if hours > 1 else past[-1])
             table = model.forecast(rows.assign(load=rows["load"] * np.where(bad, factor, 1)))
             error = np.nanmean(np.abs(table["forecast"] / day["actual"].to_numpy() - 1))
-            warned = any(map(OF_SCREENING.search, table.attrs["warnings"]))
+            warned = any(map(SCREENING_WARNING.search, table.attrs["warnings"]))
             yield {"origin": origin, "fault": name, "warned": warned, "error": error}
         if number % 7 == 6:
             model = model.update(rows)
 
 
-def measured(name, arguments, scratch):
+def measure(name, arguments, scratch):
     source, options = data_set(name, arguments.earlier)
     settings = {"grid.enabled": False} | dict(arguments.settings)
     run = evolve.search(source, out=scratch, jobs=arguments.jobs, settings=settings, **options)
@@ -71,9 +71,9 @@ def measured(name, arguments, scratch):
     frame = frame.rename(columns=lambda name: name.replace(" (forecast)", "_forecast"))
     model = run.pick(ensemble=True, jobs=arguments.jobs)
     model = model.refit(frame[frame["time"] < origins[0]], target="load")
-    found = pd.DataFrame(mornings(model, frame, test))
-    errors = found.pivot(index="origin", columns="fault", values="error").dropna().mean()
-    warned = 100 * found.groupby("fault")["warned"].mean()
+    results = pd.DataFrame(run_daily_job(model, frame, test))
+    errors = results.pivot(index="origin", columns="fault", values="error").dropna().mean()
+    warned = 100 * results.groupby("fault")["warned"].mean()
     ratios = errors / errors["clean"]
     ratios["clean"] = 1 + error_rise(model, folder, origins) / 100
     return [
@@ -88,7 +88,7 @@ def main():
     warnings.simplefilter("ignore", UserWarning)
     for name in arguments.sets:
         with tempfile.TemporaryDirectory() as scratch, patch.object(evolve.Run, "report"):
-            show(measured(name, arguments, scratch), digits=4)
+            show(measure(name, arguments, scratch), digits=4)
 
 
 if __name__ == "__main__":

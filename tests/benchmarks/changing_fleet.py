@@ -1,4 +1,4 @@
-"""The daily job over GEFCom2012's 2007, while its zones are split, merged, added and switched out.
+"""Run the daily job over GEFCom2012's 2007, while zones are split, merged, added and removed.
 
 The usual error is that of the backtest, with the same changes made to its forecasts.
 """
@@ -24,7 +24,7 @@ CHANGES = [
     ("2007-10-15", "added", None, "zone20", 1),
     ("2007-11-26", "merged", "zone15", "zone14", 1),
 ]
-"""The day, what happens, and what share of whose load goes where."""
+"""Each change is a day, a kind, a source, a target, and the share of the load that moves."""
 BRIEF = {"grid.enabled": False, "ga.generations": 1, "ga.population": 4, "train.finalists": 0}
 BRIEF |= {"quick.generations": 6, "forecast.ensemble": 3}
 DAY, WATCHED_DAYS = pd.Timedelta(days=1), 14
@@ -57,15 +57,15 @@ def week(model, given):
 
 
 def weeks(model, zones, weather):
-    """It forecasts every morning, and is updated on each seventh."""
+    """Yield a task for each week of daily forecasts, and update the model between weeks."""
     for first in pd.date_range("2007-01-01", "2007-12-30", freq="7D"):
         given = [files(zones, weather, day) for day in pd.date_range(first, periods=7)]
         yield delayed(week)(model, given)
         model = model.update(given[-1][0], weather=given[-1][1], jobs=1)
 
 
-def mornings(model, zones, weather):
-    """With the change that each row follows within two weeks, and its age in days."""
+def run_daily_job(model, zones, weather):
+    """Return all forecasts, marking those within two weeks of a change with it and its age."""
     table = pd.concat(Parallel(-1)(weeks(model, zones, weather)), ignore_index=True)
     table["change"], table["age"] = "", 0
     for start, kind, *names, _ in CHANGES:
@@ -96,7 +96,7 @@ def main():
         tested.pivot(index="time", columns="series", values="ensemble").drop(columns="total")
     )
     zones = changed(zones)
-    table = mornings(model, zones, weather)
+    table = run_daily_job(model, zones, weather)
     others, table = table.query("change == ''"), table.query("change != ''").copy()
     print("The other zones, in percent:", dict(100 * others["status"].value_counts(normalize=True)))
     for name, wide in {"actual": zones, "usual": usual}.items():

@@ -1,4 +1,4 @@
-"""Feeders that come, go and swap load."""
+"""A fleet follows feeders that come, go and swap load."""
 
 import json
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from evolve.fleet import rounds
+from evolve.fleet import batch
 from tests.fleet.conftest import TINY
 from tests.support import cli, many_series
 
@@ -41,8 +41,8 @@ def model(form, tmp_path_factory):
 
 
 @pytest.fixture
-def morning(model, form):
-    """Each series' status, and its forecast's error against `truth`."""
+def daily_job(model, form):
+    """Return a function that gives each series' status and its error against `truth`."""
 
     def run(truth, model=model, rows=None):
         rows = in_form(truth[24 * (TODAY - 35) : 24 * TODAY], form) if rows is None else rows
@@ -60,7 +60,7 @@ def morning(model, form):
 
 
 def moved(days, source, target, share, rest=None):
-    """For the last so many days. What is left of the source may read as `rest`."""
+    """Move a share of a load for the last `days`. The source may then read as `rest`."""
     frame, since = ALL.copy(), ALL.index >= ALL.index[24 * (TODAY - days)]
     amount = (share * frame[source]).where(since)
     frame[source] -= amount.fillna(0)
@@ -75,12 +75,12 @@ def marked(statuses):
     return {name: status for name, status in statuses.items() if status != "ok"}
 
 
-def test_ids_are_matched_as_people_mean_them(morning, form):
+def test_ids_are_matched_as_people_mean_them(daily_job, form):
     recent = ALL[24 * (TODAY - 35) : 24 * TODAY]
     respelled = recent.rename(columns={"101": "101.0", "0102": "102"})
-    assert morning(ALL, rows=in_form(respelled, form))[1].equals(morning(ALL)[1])
+    assert daily_job(ALL, rows=in_form(respelled, form))[1].equals(daily_job(ALL)[1])
     with_words = ALL.assign(**{"SPARE-A": ALL["103"][24 * (TODAY - 1) :] / 50})
-    assert marked(morning(with_words)[0]) == {"SPARE-A": "new"}
+    assert marked(daily_job(with_words)[0]) == {"SPARE-A": "new"}
 
 
 def test_ids_that_were_distinct_stay_so(tmp_path):
@@ -93,46 +93,46 @@ def test_ids_that_were_distinct_stay_so(tmp_path):
 
 
 @pytest.mark.parametrize(("days", "status"), [(1, "changing"), (5, "ok")])
-def test_load_that_moves_is_followed_and_leaves_the_total_ok(morning, days, status):
-    statuses, _ = morning(moved(days, "104", "101", 0.4))
+def test_load_that_moves_is_followed_and_leaves_the_total_ok(daily_job, days, status):
+    statuses, _ = daily_job(moved(days, "104", "101", 0.4))
     assert statuses == dict.fromkeys(statuses, "ok") | {"101": status, "104": status}
 
 
 @pytest.mark.parametrize("rest", [0, np.nan])
 @pytest.mark.parametrize("days", [1, 5, 10])
-def test_a_merged_feeder_is_not_counted_twice(morning, days, rest):
-    statuses, errors = morning(moved(days, "101", "103", 1, rest))
+def test_a_merged_feeder_is_not_counted_twice(daily_job, days, rest):
+    statuses, errors = daily_job(moved(days, "101", "103", 1, rest))
     assert statuses["total"] == "ok"
     assert "101" not in statuses or errors["101"] < 0.1
 
 
 @pytest.mark.parametrize(("days", "status"), [(2, "changing"), (6, "ok")])
-def test_a_feeder_that_is_switched_out(morning, days, status):
-    statuses, _ = morning(moved(days, "104", None, 1))
+def test_a_feeder_that_is_switched_out(daily_job, days, status):
+    statuses, _ = daily_job(moved(days, "104", None, 1))
     assert (statuses["104"], statuses["total"]) == (status, status)
 
 
-def test_a_split_gives_the_new_feeder_a_forecast(morning):
-    statuses, errors = morning(moved(7, "104", "105", 0.5))
+def test_a_split_gives_the_new_feeder_a_forecast(daily_job):
+    statuses, errors = daily_job(moved(7, "104", "105", 0.5))
     assert marked(statuses) == {"105": "borrowed"}
     assert errors["105"] < 0.12
 
 
-def test_a_new_feeder_like_no_other_repeats_its_own_week(morning):
+def test_a_new_feeder_like_no_other_repeats_its_own_week(daily_job):
     week = np.random.default_rng(0).uniform(50, 300, 24 * 7)
     odd = pd.Series(np.resize(week, len(ALL)), ALL.index)[24 * (TODAY - 20) :]
-    statuses, errors = morning(ALL.assign(**{"105": odd}))
+    statuses, errors = daily_job(ALL.assign(**{"105": odd}))
     assert (statuses["105"], errors["105"]) == ("new", pytest.approx(0))
 
 
-def test_update_takes_a_new_feeder_in_and_refit_trains_it(model, morning, form):
+def test_update_takes_a_new_feeder_in_and_refit_trains_it(model, daily_job, form):
     split = moved(TODAY - 50, "104", "105", 0.5)
     early = in_form(split[: 24 * (TRAINED + 2)], form)
     for step in (model.update, model.refit):
         assert step(early, weather=WEATHER).info["series"]["105"]["networks"] == []
     refitted = model.refit(in_form(split[: 24 * TODAY], form), weather=WEATHER)
     assert refitted.info["series"]["105"]["networks"]
-    assert morning(split, refitted)[0]["105"] == "ok"
+    assert daily_job(split, refitted)[0]["105"] == "ok"
 
 
 def test_a_feeder_that_is_long_gone_fails_nothing_and_can_be_dropped(model, form, tmp_path):
@@ -156,10 +156,10 @@ def test_a_total_that_lost_most_of_its_load_can_be_refitted(model, form):
 
 
 @pytest.mark.parametrize("days", [3, 90, 3650, -3650])
-def test_a_misdated_row_moves_and_stops_nobody(morning, form, days):
+def test_a_misdated_row_moves_and_stops_nobody(daily_job, form, days):
     rows = in_form(ALL[24 * (TODAY - 35) : 24 * TODAY], form)
     rows.loc[rows.index[-5], "time"] += pd.Timedelta(days=days)
-    assert not marked(morning(ALL, rows=rows)[0])
+    assert not marked(daily_job(ALL, rows=rows)[0])
 
 
 def by_quarters(wide, name):
@@ -169,9 +169,9 @@ def by_quarters(wide, name):
     )
 
 
-def test_series_at_different_steps_are_summed_at_the_step_that_all_have(morning, form, tmp_path):
+def test_series_at_different_steps_are_summed_at_the_step_that_all_have(daily_job, form, tmp_path):
     rows = in_form(by_quarters(ALL[24 * (TODAY - 35) : 24 * TODAY], "103"), form)
-    pd.testing.assert_series_equal(morning(ALL, rows=rows)[1], morning(ALL)[1])
+    pd.testing.assert_series_equal(daily_job(ALL, rows=rows)[1], daily_job(ALL)[1])
     what = "*" if form == "wide" else "feeder"
     options = {"each": what, "sum": what, "settings": TINY}
     table = evolve.search(rows, out=tmp_path, jobs=1, **options).pick(jobs=1).forecast(rows)
@@ -194,7 +194,7 @@ def test_a_total_without_a_model_is_marked(model, form, tmp_path):
 def test_workers_change_no_forecast(model, form, monkeypatch):
     rows = in_form(moved(7, "104", "105", 0.5)[: 24 * TODAY], form)
     alone = model.forecast(rows, weather=WEATHER, jobs=1)
-    monkeypatch.setattr(rounds, "WORTH_WORKERS", 0)
+    monkeypatch.setattr(batch, "WORTH_WORKERS", 0)
     pd.testing.assert_frame_equal(model.forecast(rows, weather=WEATHER, jobs=2), alone)
 
 

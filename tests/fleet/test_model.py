@@ -1,4 +1,4 @@
-"""One model for many series, in the daily job."""
+"""One model runs the daily job for many series."""
 
 import json
 import warnings
@@ -80,7 +80,7 @@ def test_a_dead_meter_gets_a_marked_fallback(model):
 
 @pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 @pytest.mark.parametrize(("hours", "factor"), [(3, 20), (24, 1000), (30, 0.001), (DAY, 1000)])
-def test_a_wild_series_is_marked_and_harms_no_other(model, hours, factor):
+def test_an_extreme_series_is_marked_and_harms_no_other(model, hours, factor):
     factors = np.where(LOADS.index < DAY - hours, 1, factor)
     table = model.forecast(LOADS.assign(zone2=LOADS["zone2"] * factors), **WEATHER)
     marked = [name for name, status in statuses(table).items() if status != "ok"]
@@ -129,9 +129,9 @@ def test_the_job_writes_the_others_when_a_series_is_missing_and_says_so(model, t
     assert statuses(table) == dict.fromkeys(ZONES, "ok") | marked
     assert list(table.groupby("status")["forecast"].count()) == [24, 0, 72]
     assert "zone9: It has no model yet" in done.stderr
-    said = {row["series"]: row["warnings"] for row in json.loads(done.stdout)}
-    assert said["zone1"] == []
-    assert said["zone3"][0].startswith("The data has no loads for zone3. Add them")
+    messages = {row["series"]: row["warnings"] for row in json.loads(done.stdout)}
+    assert messages["zone1"] == []
+    assert messages["zone3"][0].startswith("The data has no loads for zone3. Add them")
     plot = (tmp_path / "f.svg").read_text()
     assert "zone4" in plot
     assert "Not drawn: zone3" in plot

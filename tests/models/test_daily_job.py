@@ -1,4 +1,4 @@
-"""The morning job, with the files that it really gets."""
+"""The daily job copes with the files that it really gets."""
 
 import json
 import warnings
@@ -30,12 +30,12 @@ def model(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def right(model):
-    forecast, said = told(model, HISTORY, future=FUTURE)
-    assert not said
+    forecast, messages = forecast_with_warnings(model, HISTORY, future=FUTURE)
+    assert not messages
     return forecast
 
 
-def told(model, history, **options):
+def forecast_with_warnings(model, history, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         forecast = model.forecast(history, **options)
@@ -67,14 +67,16 @@ def test_the_same_weather_in_any_form_gives_the_same_forecast(
     times = forms.utc("2023-02-17" if apart else "2023-03-09 18:00", "2023-03-11 06:00", step)
     path = forms.write(tmp_path_factory.mktemp("weather") / "weather", form, times)
     history = HISTORY.drop(columns="temperature") if apart else HISTORY
-    forecast, _ = told(model, history, timezone=ZONE, **{"weather" if apart else "future": path})
+    forecast, _ = forecast_with_warnings(
+        model, history, timezone=ZONE, **{"weather" if apart else "future": path}
+    )
     assert_near(forecast, right, 1e-9 if step == "h" else 0.02)
 
 
 @pytest.mark.parametrize("form", [forms.zulu, forms.open_meteo_json])
 def test_a_future_in_utc_names_the_timezone(model, tmp_path, form):
     path = forms.write(tmp_path / "f", form, forms.utc("2023-03-09", "2023-03-12"))
-    assert "--timezone" in told(model, HISTORY, future=path)[1]
+    assert "--timezone" in forecast_with_warnings(model, HISTORY, future=path)[1]
 
 
 def test_a_future_of_two_stations_names_them(model, right):
@@ -84,7 +86,7 @@ def test_a_future_of_two_stations_names_them(model, right):
     assert_near(model.forecast(HISTORY, future=both, where="station=Coast"), right, 1e-12)
 
 
-def test_a_future_column_that_is_in_doubt_names_its_file(model, right, tmp_path):
+def test_a_future_column_that_is_ambiguous_names_its_file(model, right, tmp_path):
     FUTURE.set_axis(["time", "temp_a"], axis=1).assign(temp_b=0).to_csv(
         tmp_path / "f.csv", index=False
     )
@@ -102,15 +104,15 @@ def test_a_code_in_the_future_is_interpolated(model, right, apart):
     history, options = (
         (HISTORY, {"future": future}) if apart else (pd.concat([HISTORY, future]), {})
     )
-    forecast, said = told(model, history, **options)
-    assert "-999" in said
+    forecast, messages = forecast_with_warnings(model, history, **options)
+    assert "-999" in messages
     assert_near(forecast, right, 0.005)
 
 
 def test_a_three_hourly_future_is_held_past_its_end(model, right):
-    forecast, said = told(model, HISTORY, future=FUTURE[::3])
-    assert "held past the end" in said
-    assert "22:00 to 2023-03-10 23:00" in said
+    forecast, messages = forecast_with_warnings(model, HISTORY, future=FUTURE[::3])
+    assert "held past the end" in messages
+    assert "22:00 to 2023-03-10 23:00" in messages
     assert_near(forecast[:22], right[:22], 0.02)
 
 
@@ -122,19 +124,21 @@ def test_an_ambiguous_future_is_the_day_that_follows_the_history(model, right, s
 
 def test_fahrenheit_is_noticed_even_inside_the_training_range(model):
     frost = FUTURE.assign(temperature=FUTURE["temperature"] * 1.8 + 32)
-    assert "Fahrenheit" in told(model, HISTORY, future=frost)[1]
+    assert "Fahrenheit" in forecast_with_warnings(model, HISTORY, future=frost)[1]
 
 
 @pytest.mark.parametrize("hours", [3, 7, 60])
 def test_late_loads_still_give_the_day_that_is_named(model, right, hours):
     weather = ALL[["time", "temperature"]][TODAY - 72 : TODAY + 24]
-    forecast, said = told(model, HISTORY[:-hours], future=weather, for_="2023-03-10")
-    assert "bridged" in said
+    forecast, messages = forecast_with_warnings(
+        model, HISTORY[:-hours], future=weather, for_="2023-03-10"
+    )
+    assert "imputed" in messages
     assert_near(forecast, right, 0.03)
     assert (forecast["upper"] - forecast["lower"]).mean() > 1.1 * (
         right["upper"] - right["lower"]
     ).mean()
-    assert "--for" in told(model, HISTORY[:-hours], future=weather)[1]
+    assert "--for" in forecast_with_warnings(model, HISTORY[:-hours], future=weather)[1]
 
 
 def test_loads_that_are_too_late_are_refused(model):
@@ -144,11 +148,13 @@ def test_loads_that_are_too_late_are_refused(model):
 
 def test_a_day_of_zeros_is_not_forecast_in_silence(model, right):
     zeros = with_loads(slice(-24, None), 0)
-    forecast, said = told(model, zeros, future=TWO_DAYS)
+    forecast, messages = forecast_with_warnings(model, zeros, future=TWO_DAYS)
     assert forecast["time"][0] == pd.Timestamp("2023-03-09")
-    assert "24 zeros" in said
-    assert "--for" in said
-    assert_near(told(model, zeros, future=TWO_DAYS, for_="2023-03-10")[0], right, 0.03)
+    assert "24 zeros" in messages
+    assert "--for" in messages
+    assert_near(
+        forecast_with_warnings(model, zeros, future=TWO_DAYS, for_="2023-03-10")[0], right, 0.03
+    )
 
 
 @pytest.mark.parametrize(
@@ -177,16 +183,18 @@ def test_bad_meter_data_is_named(model, right, history, words, share):
         assert_near(forecast, right, share)
 
 
-def test_missing_rows_are_bridged_unless_the_model_has_them(model, right):
+def test_missing_rows_are_imputed_unless_the_model_has_them(model, right):
     holed = HISTORY.drop(HISTORY.index[-80:-40])
-    assert "temperature" not in told(model, holed, future=FUTURE)[1]
-    forecast, said = told(model.refit(ALL[: TODAY - 120]), holed, future=FUTURE)
-    assert "40 missing values of temperature bridged" in said
+    assert "temperature" not in forecast_with_warnings(model, holed, future=FUTURE)[1]
+    forecast, messages = forecast_with_warnings(
+        model.refit(ALL[: TODAY - 120]), holed, future=FUTURE
+    )
+    assert "40 missing values of temperature bridged" in messages
     assert_near(forecast, right, 0.06)
 
 
 def test_faults_in_rows_that_are_not_read_are_not_mentioned(model):
-    assert not told(model, with_loads([5, 30], [161887, 0]), future=FUTURE)[1]
+    assert not forecast_with_warnings(model, with_loads([5, 30], [161887, 0]), future=FUTURE)[1]
 
 
 def test_finer_history_is_averaged(model, right):
@@ -197,7 +205,9 @@ def test_finer_history_is_averaged(model, right):
         for n in range(4)
     ]
     begun = ALL[TODAY : TODAY + 1]
-    assert_near(told(model, pd.concat([*parts, begun]), future=FUTURE)[0], right, 1e-9)
+    assert_near(
+        forecast_with_warnings(model, pd.concat([*parts, begun]), future=FUTURE)[0], right, 1e-9
+    )
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2023-03-12", 23), ("2023-11-05", 25)])
@@ -208,10 +218,10 @@ def test_both_days_on_which_the_clocks_change(model, tmp_path, day, hours, form)
     if form:
         times = forms.utc(day, f"{day} 23:00")
         history, options = history.dropna(), {"future": forms.write(tmp_path / "f", form, times)}
-    forecast, said = told(model, history, timezone=ZONE, **options)
+    forecast, messages = forecast_with_warnings(model, history, timezone=ZONE, **options)
     assert list(forecast["time"]) == list(pd.date_range(day, periods=hours, freq="h", tz=ZONE))
     np.testing.assert_allclose(forecast["forecast"], rows["load"][-hours:], rtol=0.08)
-    assert "missing" not in said
+    assert "missing" not in messages
 
 
 def test_a_script_reads_the_warnings_and_a_person_sees_the_plot(model, tmp_path):
@@ -252,7 +262,9 @@ def test_a_unit_that_both_headings_state_is_converted(tmp_path):
 def test_openweathers_times_are_in_utc(model, right):
     utc = TWO_DAYS["time"].dt.tz_localize(ZONE).dt.tz_convert(None)
     future = pd.DataFrame({"dt_txt": utc, "temp": TWO_DAYS["temperature"]})
-    assert_near(told(model, HISTORY, future=future, timezone=ZONE)[0], right, 1e-6)
+    assert_near(
+        forecast_with_warnings(model, HISTORY, future=future, timezone=ZONE)[0], right, 1e-6
+    )
 
 
 def test_a_station_that_is_only_estimated_for_tomorrow_is_named(tmp_path):
@@ -262,4 +274,4 @@ def test_a_station_that_is_only_estimated_for_tomorrow_is_named(tmp_path):
     model = run.pick(ensemble=True, jobs=1)
     name = next(name for name in model.info["networks"][0]["stations"] or ["temp1"])
     weather.loc[TODAY:, name] = np.nan
-    assert f"{name} is only an estimate" in told(model, loads, weather=weather)[1]
+    assert f"{name} is only an estimate" in forecast_with_warnings(model, loads, weather=weather)[1]

@@ -1,4 +1,4 @@
-"""Readings that are wrong, loads that really change, and what a history has decided."""
+"""A model sets wrong readings aside, follows real changes, and reads data as in training."""
 
 import os
 import subprocess
@@ -22,8 +22,8 @@ def date(number):
     return f"{ALL['time'][24 * number]:%Y-%m-%d}"
 
 
-def morning(frame, number, days=35):
-    """The loads of so many days, and the weather of the next."""
+def fresh_rows(frame, number, days=35):
+    """Return the loads of the `days` before day `number`, and the weather through that day."""
     rows = frame[24 * max(0, number - days) : 24 * (number + 1)]
     return rows.assign(load=rows["load"].where(rows.index < 24 * number))
 
@@ -35,7 +35,7 @@ def changed(first, count, change, column="load", frame=ALL):
     return frame
 
 
-def said(table):
+def warning_text(table):
     return " ".join(table.attrs["warnings"])
 
 
@@ -51,7 +51,7 @@ def model(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clean(model):
-    return model.forecast(morning(ALL, TODAY))
+    return model.forecast(fresh_rows(ALL, TODAY))
 
 
 @pytest.mark.parametrize(
@@ -66,47 +66,47 @@ def clean(model):
 )
 def test_a_bad_reading_is_set_aside_and_named(model, clean, back, factor, words):
     row = 24 * TODAY - back
-    table = model.forecast(morning(changed(row, 1, lambda load: load * factor), TODAY))
-    assert words in said(table)
-    assert f"{ALL['time'][row]:%Y-%m-%d %H:%M}" in said(table)
+    table = model.forecast(fresh_rows(changed(row, 1, lambda load: load * factor), TODAY))
+    assert words in warning_text(table)
+    assert f"{ALL['time'][row]:%Y-%m-%d %H:%M}" in warning_text(table)
     np.testing.assert_allclose(table["forecast"], clean["forecast"], rtol=0.03)
 
 
 def test_the_option_that_a_warning_names_overrules_it(model):
-    rows = morning(changed(24 * TODAY - 1, 1, lambda load: load * 1.6), TODAY)
+    rows = fresh_rows(changed(24 * TODAY - 1, 1, lambda load: load * 1.6), TODAY)
     aside = model.forecast(rows)
-    trusted = model.forecast(rows, trust=said(aside).split("--trust ")[1][:10])
-    assert "set aside" not in said(trusted)
+    trusted = model.forecast(rows, trust=warning_text(aside).split("--trust ")[1][:10])
+    assert "set aside" not in warning_text(trusted)
     assert not np.allclose(trusted["forecast"], aside["forecast"])
 
 
 @pytest.mark.parametrize("factor", [0.5, 1.7])
 def test_a_change_that_lasts_is_followed(model, clean, factor):
     moved = changed(24 * (TODAY - 3), 24 * 9, lambda load: load * factor)
-    table = model.forecast(morning(moved, TODAY))
-    assert "follows it" in said(table)
+    table = model.forecast(fresh_rows(moved, TODAY))
+    assert "follows it" in warning_text(table)
     np.testing.assert_allclose(table["forecast"], factor * clean["forecast"], rtol=0.08)
 
 
 def test_a_load_that_leaves_its_forecast_by_degrees_is_believed(model):
     wave = changed(24 * (TODAY - 2), 48, lambda load: load * np.linspace(1, 1.3, 48))
-    assert "set aside" not in said(model.forecast(morning(wave, TODAY)))
+    assert "set aside" not in warning_text(model.forecast(fresh_rows(wave, TODAY)))
 
 
 def test_frozen_weather_and_flagged_numbers_are_named(model, clean):
     frozen = changed(24 * (TODAY - 4), 24 * 5, lambda _: 21.5, "temperature")
-    assert "temperature stays at 21.5" in said(model.forecast(morning(frozen, TODAY)))
-    texts = morning(ALL, TODAY).astype({"load": object})
+    assert "temperature stays at 21.5" in warning_text(model.forecast(fresh_rows(frozen, TODAY)))
+    texts = fresh_rows(ALL, TODAY).astype({"load": object})
     table = model.forecast(changed(24 * 34, 5, lambda load: load.map("{} E".format), frame=texts))
-    assert "5 " in said(table)
-    assert "flag" in said(table)
+    assert "5 " in warning_text(table)
+    assert "flag" in warning_text(table)
     np.testing.assert_allclose(table["forecast"], clean["forecast"])
 
 
 def test_loads_on_another_clock_are_named(model, clean):
-    assert "hours later" not in said(clean)
-    shifted = morning(ALL.assign(load=ALL["load"].shift(4)), TODAY)
-    assert "about 4 hours later" in said(model.forecast(shifted))
+    assert "hours later" not in warning_text(clean)
+    shifted = fresh_rows(ALL.assign(load=ALL["load"].shift(4)), TODAY)
+    assert "about 4 hours later" in warning_text(model.forecast(shifted))
 
 
 def test_only_tomorrow_in_the_other_scale_is_named_and_the_advice_mends_it(search):
@@ -115,7 +115,7 @@ def test_only_tomorrow_in_the_other_scale_is_named_and_the_advice_mends_it(searc
     history = warm[: 24 * 71].assign(load=warm["load"][: 24 * 70 + 9])
     future = warm[["time", "temperature"]][24 * 71 : 24 * 72]
     celsius = future.assign(temperature=(future["temperature"] - 32) / 1.8)
-    assert "(°C) after its heading" in said(model.forecast(history, future=celsius))
+    assert "(°C) after its heading" in warning_text(model.forecast(history, future=celsius))
     mended = celsius.rename(columns={"temperature": "temperature (°C)"})
     pd.testing.assert_frame_equal(*(model.forecast(history, future=f) for f in (mended, future)))
 
@@ -123,18 +123,21 @@ def test_only_tomorrow_in_the_other_scale_is_named_and_the_advice_mends_it(searc
 def test_restated_loads_leave_no_trace(model):
     today = TRAINED + 20
     provisional = changed(24 * (today - 6), 24 * 5, lambda load: load * 0.9)
-    final = morning(ALL, today)
-    twice, once = model.update(morning(provisional, today - 1)).update(final), model.update(final)
+    final = fresh_rows(ALL, today)
+    twice, once = (
+        model.update(fresh_rows(provisional, today - 1)).update(final),
+        model.update(final),
+    )
     assert twice.performance["since_training"] == pytest.approx(once.performance["since_training"])
     pd.testing.assert_frame_equal(twice.forecast(final), once.forecast(final))
 
 
 def test_days_that_were_not_learned_stay_open(model):
     stray = changed(
-        24 * 34, 1, lambda time: time + pd.Timedelta(days=60), "time", morning(ALL, 105)
+        24 * 34, 1, lambda time: time + pd.Timedelta(days=60), "time", fresh_rows(ALL, 105)
     )
-    for first in (stray, morning(ALL, TRAINED + 30, days=12)):
-        updated = model.update(first).update(morning(ALL, TRAINED + 30, days=45))
+    for first in (stray, fresh_rows(ALL, TRAINED + 30, days=12)):
+        updated = model.update(first).update(fresh_rows(ALL, TRAINED + 30, days=45))
         assert updated.performance["since_training"]["forecasts"] == 30
 
 
@@ -143,7 +146,7 @@ def test_updates_at_once_lose_nothing_and_keep_the_permissions(model, tmp_path):
     model.save(path := tmp_path / "model.json")
     path.chmod(0o600)
     os.mkfifo(tmp_path / "slow.csv")
-    morning(ALL, TRAINED + 20).to_csv(tmp_path / "quick.csv", index=False)
+    fresh_rows(ALL, TRAINED + 20).to_csv(tmp_path / "quick.csv", index=False)
 
     def update(name):
         return subprocess.Popen([*WITHOUT_PLOTS, "update", path, tmp_path / name, "--out", path])
@@ -153,7 +156,7 @@ def test_updates_at_once_lose_nothing_and_keep_the_permissions(model, tmp_path):
         quick = update("quick.csv")
         with suppress(subprocess.TimeoutExpired):
             quick.wait(5)
-        morning(ALL, TRAINED + 10).to_csv(pipe, index=False)
+        fresh_rows(ALL, TRAINED + 10).to_csv(pipe, index=False)
     assert [slow.wait(), quick.wait()] == [0, 0]
     assert evolve.load_model(path).performance["since_training"]["forecasts"] == 20
     assert path.stat().st_mode & 0o777 == 0o600
@@ -171,7 +174,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("EVOLVE_SEEDS", "3"))))
-def test_the_backtest_is_the_job_run_morning_by_morning(tmp_path, seed):
+def test_the_backtest_is_the_job_run_day_by_day(tmp_path, seed):
     random, gap = np.random.default_rng(seed), 24 * (seed % 3 == 2)
     faults = zip(random.choice(list(FAULTS), 3), random.integers(24 * 9, size=3), strict=True)
     frame = ALL[: 24 * (TRAINED + TESTED)]
@@ -195,7 +198,7 @@ def test_a_bad_reading_in_the_test_is_not_trained_on(tmp_path):
     spiked = changed(24 * (TRAINED - 5), 1, lambda load: 1000 * load)[: 24 * TRAINED]
     model = searched(spiked, tmp_path).pick(ensemble=True, jobs=1)
     again = changed(24 * TODAY - 1, 1, lambda load: 1000 * load)
-    table = model.forecast(morning(again, TODAY))
+    table = model.forecast(fresh_rows(again, TODAY))
     np.testing.assert_allclose(table["forecast"], ALL["load"][24 * TODAY :][:24], rtol=0.15)
 
 
@@ -204,7 +207,7 @@ def test_real_zeros_are_forecast_however_short_the_file(tmp_path):
     run = searched(shut[: 24 * TRAINED], tmp_path)
     assert (run.backtest["actual"] == 0).any()
     model, saturday = run.pick(ensemble=True, jobs=1), TRAINED + 3
-    short, long = (model.forecast(morning(shut, saturday, days)) for days in (3, 100))
+    short, long = (model.forecast(fresh_rows(shut, saturday, days)) for days in (3, 100))
     pd.testing.assert_frame_equal(short, long)
     assert short["forecast"].mean() < 0.1 * ALL["load"].mean()
 
@@ -246,7 +249,7 @@ def test_a_category_that_the_model_never_saw_is_named(search, apart):
     model = search(frame[:300], BRIEF, inputs="shift").pick(ensemble=True, jobs=1)
     future = frame[300:].drop(columns="load").assign(shift="strike")
     history = frame[:300] if apart else pd.concat([frame[:300], future])
-    assert "strike" in said(model.forecast(history, future=future if apart else None))
+    assert "strike" in warning_text(model.forecast(history, future=future if apart else None))
 
 
 def test_bounds_across_a_gap_are_sized_by_the_leads_that_are_forecast(search):

@@ -1,4 +1,4 @@
-"""Whole courses of tomorrow's load, and each day's energy and peak."""
+"""Paths of tomorrow's load agree with the bounds, and give each day's energy and peak."""
 
 import io
 
@@ -25,7 +25,7 @@ def model(tmp_path_factory):
     return run.pick(ensemble=True, jobs=1)
 
 
-def test_paths_agree_with_the_bounds_and_hang_together_as_errors_do(model):
+def test_paths_agree_with_the_bounds_and_are_correlated_as_errors_are(model):
     table = model.forecast(ALL, origin="2019-07-25", paths=600)
     pd.testing.assert_frame_equal(table, model.forecast(ALL, origin="2019-07-25", paths=600))
     paths = table.filter(like="path")
@@ -71,7 +71,7 @@ def test_many_series_and_their_total_by_day(tmp_path):
     assert steps[["path1", "path2", "path3"]].notna().all(axis=None)
 
 
-def test_a_model_of_an_earlier_format_says_how_to_get_them():
+def test_a_model_of_an_earlier_format_says_how_to_get_paths():
     stored = ROOT / "tests/stored/format-1"
     with pytest.raises(evolve.InputError, match="evolve pick"):
         evolve.load_model(stored / "models/daily-ensemble.json").forecast(

@@ -33,7 +33,7 @@ def run(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def model(run):
-    """As it would have been deployed when the test began."""
+    """Return the model as it would have been deployed when the test began."""
     before = SHIFTED[SHIFTED["time"] < run.backtest["origin"].min()]
     return run.pick(ensemble=True, jobs=1).refit(before)
 
@@ -113,12 +113,12 @@ def test_a_history_that_does_not_reach_back_is_mentioned(model):
     np.testing.assert_allclose(forecast["forecast"], actual, rtol=0.12)
 
 
-def test_one_wild_day_does_not_derail_it(model):
-    wild = STEADY.assign(
+def test_one_extreme_day_does_not_derail_the_correction(model):
+    extreme = STEADY.assign(
         load=STEADY["load"] * np.where(STEADY["time"].dt.date.astype(str) == "2019-07-20", 0.4, 1)
     )
     calm, shaken = (
-        model.forecast(data, origin="2019-08-01")["forecast"] for data in (STEADY, wild)
+        model.forecast(data, origin="2019-08-01")["forecast"] for data in (STEADY, extreme)
     )
     assert (shaken / calm - 1).abs().mean() < 0.01
 
@@ -137,16 +137,16 @@ def test_onnx_holds_what_was_learned(model, tmp_path, origin):
 def test_update_says_how_the_model_did_and_may_write_over_it(run, model, tmp_path):
     model.save(tmp_path / "m.json")
     SHIFTED.to_csv(tmp_path / "h.csv", index=False)
-    said = json.loads(
+    printed = json.loads(
         cli("update", "m.json", "h.csv", "--out", "m.json", "--json", cwd=tmp_path).stdout
     )
     tested = run.summary["test"]
     for ours, theirs in (("error", tested["ensemble"]["mape"]), ("naive", tested["naive"]["mape"])):
-        assert said["since_training"][ours] == pytest.approx(theirs, rel=0.03)
-    assert said["since_training"]["coverage"] == pytest.approx(
+        assert printed["since_training"][ours] == pytest.approx(theirs, rel=0.03)
+    assert printed["since_training"]["coverage"] == pytest.approx(
         tested["ensemble"]["coverage"], abs=2
     )
-    assert said["advice"] == "refit"
+    assert printed["advice"] == "refit"
     stored = (tmp_path / "m.json").read_bytes()
     again = cli("update", "m.json", "h.csv", "--out", "m.json", cwd=tmp_path).stdout
     assert "no new day" in again
@@ -227,7 +227,7 @@ def test_days_in_another_unit_are_not_stored(model):
 
 @pytest.mark.parametrize("factor", [1000, 0.001])
 @pytest.mark.parametrize("command", ["update", "refit"])
-def test_nor_are_the_last_days_of_many(model, command, factor):
+def test_a_history_that_ends_in_another_unit_is_refused(model, command, factor):
     loads = SHIFTED[: 24 * 129]
     mixed = loads.assign(load=loads["load"] * np.where(loads.index < 24 * 127, 1, factor))
     with pytest.raises(evolve.InputError, match=r"at 2019-07-06 00:00, far outside.*--exclude"):
