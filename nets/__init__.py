@@ -1,4 +1,4 @@
-"""Small neural networks: arrays in, arrays out."""
+"""This package trains and runs small neural networks on NumPy arrays."""
 
 from nets.fitting import fit
 from nets.network import Network

@@ -1,4 +1,4 @@
-"""Activation functions, each of the form `offset + gain * core(steepness * z)`.
+"""Every activation function has the form `offset + gain * core(steepness * z)`.
 
 Holding them as numbers lets NumPy, the compiled loops and an exported graph share one definition.
 """
@@ -12,6 +12,8 @@ from nets.arrays import Floats
 
 
 class Core(IntEnum):
+    """A core is the basic function that an activation scales and shifts."""
+
     IDENTITY = 0
     TANH = 1
     ARCTAN = 2
@@ -24,7 +26,7 @@ class Activation:
     gain: float = 1.0
     offset: float = 0.0
     targets: tuple[float, float] = (-1.0, 1.0)
-    """The range that targets are scaled to when this is the output's activation."""
+    """Targets are scaled to this range when the output neuron has this activation."""
 
     def apply(self, z: Floats) -> Floats:
         """Overwrite `z` with its activations."""
@@ -40,7 +42,7 @@ class Activation:
         return z
 
     def slope(self, activations: Floats) -> Floats:
-        """The derivative, from the activations themselves."""
+        """Return the derivative with respect to z, given the activations rather than z."""
         if self.core is Core.IDENTITY:
             return np.full_like(activations, self.gain * self.steepness)
         core = activations
@@ -52,6 +54,7 @@ class Activation:
         return slope
 
     def inverse(self, activation: float) -> float:
+        """Return the z that gives this activation."""
         core = (activation - self.offset) / self.gain
         if self.core is not Core.IDENTITY:
             core = np.arctanh(core) if self.core is Core.TANH else np.tan(core)

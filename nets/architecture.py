@@ -1,4 +1,4 @@
-"""The shape of a network with one hidden layer, and where each weight lies in the flat vector."""
+"""This module describes a network's shape and the layout of its flat vector of weights."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,7 +8,7 @@ from nets.arrays import Floats
 
 
 class Feedback(IntEnum):
-    """What the hidden layer is told about the previous step."""
+    """The feedback is what the hidden layer receives from the previous step."""
 
     NONE = 0
     HIDDEN = 1
@@ -25,24 +25,27 @@ KINDS = {
 
 
 class Layers(NamedTuple):
-    """Views into a weight vector."""
+    """The layers are views into a weight vector, so writing to them changes the vector."""
 
     hidden: Floats
-    """A row for each neuron: its inputs, its bias, then its feedback."""
+    """Each row holds one hidden neuron's input weights, its bias, then its feedback weights."""
     direct: Floats
-    """From the inputs straight to the output if there is a shortcut, then the output's bias."""
+    """This holds the shortcut's weights, if there is a shortcut, then the output's bias."""
     output: Floats
-    """From each hidden neuron to the output."""
+    """These weights connect the hidden neurons to the output."""
 
 
 @dataclass(frozen=True)
 class Architecture:
+    """An architecture describes a network with one hidden layer and one output."""
+
     inputs: int
     hidden: int
     kind: str = "feedforward"
     activation: str = "tansig"
     output: str = "linear"
     shortcut: bool = False
+    """A shortcut connects every input straight to the output."""
 
     @property
     def feedback(self) -> Feedback:
@@ -50,16 +53,17 @@ class Architecture:
 
     @property
     def state_size(self) -> int:
+        """Return the number of values that are fed back from one step to the next."""
         return {Feedback.NONE: 0, Feedback.HIDDEN: self.hidden}.get(self.feedback, 1)
 
     @property
     def direct_rows(self) -> slice:
-        """Which of `[inputs..., 1]` reach the output directly."""
+        """Return the slice of `[inputs..., 1]` that reaches the output directly."""
         return slice(0 if self.shortcut else self.inputs, self.inputs + 1)
 
     @property
     def size(self) -> int:
-        """The number of weights, biases included."""
+        """Return the number of weights, biases included."""
         direct = 1 + self.shortcut * self.inputs
         return self.hidden * (self.inputs + 1 + self.state_size) + direct + self.hidden
 

@@ -1,4 +1,4 @@
-"""Array types shared by the package."""
+"""These aliases name the types of array that the project uses."""
 
 from typing import Any, TypeAlias
 

@@ -1,4 +1,4 @@
-"""Train a network from raw arrays."""
+"""This module trains a network from unscaled arrays."""
 
 from collections.abc import Generator
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from nets.losses import LOSSES
 from nets.network import Network
 from nets.rules import default_output, refusal
 from nets.scaling import Scaling
-from nets.stopping import Limits, Stop, supervise
+from nets.stopping import Limits, Stop, run_epochs
 from nets.together import can_stack, fit_together
 from nets.trainers import TRAINERS
 
@@ -50,22 +50,22 @@ def fit(
 ) -> Network:
     """Train a network with one hidden layer to map the rows of `x` to `y`.
 
-    It minimises the mean loss plus `decay` times the sum of squared weights, on scaled data.
-    Training ends after `epochs`, at an MSE of `goal` (on targets scaled to [-1, 1]), at `deadline`
+    Training minimises the mean loss plus `decay` times the sum of squared weights, on scaled data.
+    It ends after `epochs`, at an MSE of `goal` (on targets scaled to [-1, 1]), at `deadline`
     (a `time.time()`), or when the error on `validation` has not fallen for `patience` epochs; with
     `validation`, the weights that did best on it are kept.
 
-    Inputs are scaled to [-1, 1], or else centred and multiplied by `gains`, one for each.
+    Inputs are scaled to [-1, 1], or, given `gains`, centred and multiplied by one gain each.
     `breaks` is true on rows that start a new sequence.
     `shortcut` adds linear connections from the inputs to the output; with it, `hidden=0` is a
-    linear model. In mixed `precision`
-    the work is in float32, at twice the speed, until that can make no more progress.
+    linear model. In mixed `precision` the work is in float32, at twice the speed, until that can
+    make no more progress.
 
-    Raises ValueError for settings that make no sense and DivergenceError if training blows up.
+    Raise ValueError for settings that make no sense, and DivergenceError if training blows up.
     """
     from nets.trainers.protocol import Objective  # SciPy is not needed just to predict
 
-    inputs, targets, starts = _checked(x, y, breaks)
+    inputs, targets, starts = _validate_arrays(x, y, breaks)
     output = output or default_output(activation, loss)
     shape = Architecture(inputs.shape[1], hidden, kind, activation, output, shortcut)
     if reason := refusal(shape, trainer, loss):
@@ -81,8 +81,8 @@ def fit(
     if gains is not None and (gains.shape != (shape.inputs,) or not np.isfinite(gains).all()):
         raise ValueError(f"gains must be {shape.inputs} finite numbers, one for each column of x")
 
-    held = _checked(*validation, validation_breaks) if validation else None
-    if held and held[0].shape[1] != shape.inputs:
+    validation_arrays = _validate_arrays(*validation, validation_breaks) if validation else None
+    if validation_arrays and validation_arrays[0].shape[1] != shape.inputs:
         raise ValueError(f"the validation rows must have {shape.inputs} columns, as x has")
 
     low, high = LOSSES[loss].targets or ACTIVATIONS[output].targets
@@ -91,7 +91,7 @@ def fit(
         return fit_together(
             shape,
             [(inputs, targets)],
-            [held[:2]] if held else None,
+            [validation_arrays[:2]] if validation_arrays else None,
             limits,
             loss=loss,
             decay=decay,
@@ -102,32 +102,33 @@ def fit(
     input_scaling = Scaling.to_range(inputs) if gains is None else Scaling.centred(inputs, gains)
     target_scaling = Scaling.for_targets(targets, low, high)
 
-    def scaled(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
+    def scaled_derivatives(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
         return derivatives(
             shape, input_scaling.apply(x), target_scaling.apply(y), starts, precision
         )
 
-    weights = nguyen_widrow.start(shape, np.random.default_rng(seed))
+    weights = nguyen_widrow.initial_weights(shape, np.random.default_rng(seed))
     if LOSSES[loss].poles:  # start every output midway between the poles
         layers = shape.layers(weights)
         layers.output[:] = 0
         layers.direct[-1] = ACTIVATIONS[output].inverse((low + high) / 2)
     method = TRAINERS[trainer]
-    training = scaled(inputs, targets, starts)
-    held_out = scaled(*held) if held else None
+    training = scaled_derivatives(inputs, targets, starts)
+    held_out = scaled_derivatives(*validation_arrays) if validation_arrays else None
     objective = Objective(
         training, LOSSES[loss], decay, rate, momentum if "momentum" in method.settings else 0.0
     )
-    steps = _with_errors(method.algorithm(objective, weights), training)
+    steps = _with_training_mse(method.algorithm(objective, weights), training)
     held_out_error = (lambda weights: held_out.mse(held_out.forward(weights))) if held_out else None
     with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported as divergence
-        weights, taken, stop = supervise(steps, weights, held_out_error, limits)
-    return Network(shape, weights, input_scaling, target_scaling, taken, stop)
+        weights, best_epoch, stop = run_epochs(steps, weights, held_out_error, limits)
+    return Network(shape, weights, input_scaling, target_scaling, best_epoch, stop)
 
 
 def derivatives(
     shape: Architecture, x: Floats, y: Floats, breaks: Flags, precision: str
 ) -> "Derivatives":
+    """Return the feedforward or the recurrent `Derivatives`, whichever `shape` needs."""
     if shape.feedback is Feedback.NONE:
         from nets.feedforward import Feedforward
 
@@ -137,9 +138,10 @@ def derivatives(
     return Recurrent(shape, x, y, breaks, precision)
 
 
-def _with_errors(
+def _with_training_mse(
     steps: "Epochs", training: "Derivatives"
 ) -> Generator[tuple[Floats, float], None, Stop]:
+    """Yield each epoch's weights and training MSE, and return the trainer's reason for stopping."""
     while True:
         try:
             weights, run = next(steps)
@@ -148,7 +150,10 @@ def _with_errors(
         yield weights, training.mse(run)
 
 
-def _checked(x: ArrayLike, y: ArrayLike, breaks: ArrayLike | None) -> tuple[Floats, Floats, Flags]:
+def _validate_arrays(
+    x: ArrayLike, y: ArrayLike, breaks: ArrayLike | None
+) -> tuple[Floats, Floats, Flags]:
+    """Return the inputs, targets and sequence starts as arrays, or raise ValueError."""
     inputs, targets = np.asarray(x, np.float64), np.asarray(y, np.float64)
     if inputs.ndim == 1:
         inputs = inputs[:, None]

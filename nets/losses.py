@@ -1,6 +1,6 @@
-"""Losses of an output `a` against a target, with the error E = target - a.
+"""A loss compares an output `a` with a target through the error E = target - a.
 
-Each returns the loss of every row and its derivative with respect to `a`.
+Each loss function returns the loss of every row and its derivative with respect to `a`.
 """
 
 from collections.abc import Callable
@@ -11,18 +11,21 @@ import numpy as np
 from nets.arrays import Floats
 
 KNEE = 0.03
-"""In scaled units, where targets span 2: about the size of an ordinary forecast error."""
+"""The robust loss turns linear at this error, about that of an ordinary forecast.
+
+It is in scaled units, in which the targets span 2.
+"""
 SLOPE = 0.18
-"""Makes the robust loss about as large as the squared, so that one weight decay suits both."""
+"""This factor makes the robust loss about as large as the squared, so one decay suits both."""
 
 
 def squared(error: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """E^2"""
+    """Evaluate the loss E^2."""
     return error * error, -2 * error
 
 
 def robust(error: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """The pseudo-Huber loss c(sqrt(E^2 + k^2) - k): quadratic below the knee k, linear above."""
+    """Evaluate the pseudo-Huber loss SLOPE * (sqrt(E^2 + KNEE^2) - KNEE)."""
     root = np.sqrt(error * error + KNEE**2)
     return SLOPE * error * error / (root + KNEE), -SLOPE * error / root
 
@@ -32,21 +35,21 @@ def _robust_emphasis(error: Floats) -> Floats:
 
 
 def improved(error: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """E^2 / (2a(1 - a^2))"""
+    """Evaluate the loss E^2 / (2a(1 - a^2))."""
     divisor = 2 * a * (1 - a * a)
     loss = error * error / divisor
     return loss, -2 * (error + loss * (1 - 3 * a * a)) / divisor
 
 
 def kalman_kwasny(error: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """E^2 / (1 - a^2)"""
+    """Evaluate the loss E^2 / (1 - a^2)."""
     divisor = 1 - a * a
     loss = error * error / divisor
     return loss, -2 * (error - a * loss) / divisor
 
 
 def modified(error: Floats, a: Floats) -> tuple[Floats, Floats]:
-    """(E^2 / 2)^2 / (2a(1 - a^2))"""
+    """Evaluate the loss (E^2 / 2)^2 / (2a(1 - a^2))."""
     divisor = 2 * a * (1 - a * a)
     loss = error**4 / (4 * divisor)
     return loss, -(error**3 + 2 * loss * (1 - 3 * a * a)) / divisor
@@ -56,15 +59,19 @@ def modified(error: Floats, a: Floats) -> tuple[Floats, Floats]:
 class Loss:
     evaluate: Callable[[Floats, Floats], tuple[Floats, Floats]]
     emphasis: Callable[[Floats], Floats] = np.ones_like
-    """The factor on each error under which least squares has this loss's gradient."""
+    """This function gives row factors with which weighted least squares has the same gradient.
+
+    A row's weight is the square of its factor, as in iteratively reweighted least squares.
+    """
     poles: tuple[float, float] | None = None
-    """Outputs must stay strictly between these."""
+    """The loss is infinite at these two outputs, so outputs must stay strictly between them."""
     targets: tuple[float, float] | None = None
-    """Where targets are scaled to, well clear of the poles."""
+    """Targets are scaled to this range, which is well clear of the poles."""
     output: str | None = None
-    """The one output activation that the loss is defined for."""
+    """The loss is defined only for this output activation, if one is named."""
 
     def admits(self, outputs: Floats) -> bool:
+        """Return whether every output lies strictly between the poles."""
         if self.poles is None:
             return True
         return bool(self.poles[0] < np.min(outputs) and np.max(outputs) < self.poles[1])

@@ -1,4 +1,4 @@
-"""A trained network."""
+"""This module runs a trained network and converts it to and from plain data."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,12 +15,14 @@ from nets.stopping import Stop
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A network holds trained weights and their scalings, so it takes and gives unscaled values."""
+
     shape: Architecture
     weights: Floats
     input_scaling: Scaling
     target_scaling: Scaling
     epochs: int
-    """How many epochs these weights took; early stopping ran a few more and discarded them."""
+    """The weights are those of this epoch. Early stopping may have run and discarded later ones."""
     stop: Stop
 
     def predict(
@@ -31,10 +33,10 @@ class Network:
         breaks: ArrayLike | None = None,
         state: Floats | None = None,
     ) -> Floats:
-        """The output for each row of `x`. A recurrent network reads the rows as one sequence.
+        """Return the output for each row of `x`. A recurrent network reads them as one sequence.
 
         `observed` holds the targets that are known, and NaN elsewhere; each gives the error fed
-        back to the next row. `breaks` is true on rows that start anew. `state` is the state
+        back to the next row. `breaks` is true on rows that start a sequence. `state` is the state
         before the first row, as `advance` returns it.
         """
         rows = np.asarray(x, np.float64)
@@ -42,12 +44,12 @@ class Network:
             rows = rows[:, None]
         if rows.ndim != 2 or rows.shape[1] != self.shape.inputs:
             raise ValueError(f"x must have {self.shape.inputs} columns, not shape {rows.shape}")
-        known = np.full(len(rows), np.nan) if observed is None else np.asarray(observed, float)
-        remembers = breaks is not None and self.shape.state_size
-        edges = np.flatnonzero(np.asarray(breaks)).tolist() if remembers else []
+        targets = np.full(len(rows), np.nan) if observed is None else np.asarray(observed, float)
+        is_segmented = breaks is not None and self.shape.state_size
+        edges = np.flatnonzero(np.asarray(breaks)).tolist() if is_segmented else []
         outputs = np.empty(len(rows))
         for part in np.split(np.arange(len(rows)), edges):
-            outputs[part] = self.advance(rows[None, part], known[None, part], state)[0][0]
+            outputs[part] = self.advance(rows[None, part], targets[None, part], state)[0][0]
             state = None
         return outputs
 
@@ -56,11 +58,12 @@ class Network:
     ) -> tuple[Floats, Floats]:
         """Run sequences side by side: `x` is sequences x steps x inputs.
 
-        Returns the outputs and the state to continue from. A step with a missing input gives NaN
+        Return the outputs and the state to continue from. A step with a missing input gives NaN
         and clears its sequence's state.
         """
         shape, layers = self.shape, self.shape.layers(self.weights)
-        activate, finish = ACTIVATIONS[shape.activation].apply, ACTIVATIONS[shape.output].apply
+        activate = ACTIVATIONS[shape.activation].apply
+        activate_output = ACTIVATIONS[shape.output].apply
         scaled = self.input_scaling.apply(x).reshape(-1, shape.inputs)
         sums = scaled @ layers.hidden[:, : shape.inputs].T + layers.hidden[:, shape.inputs]
         sums = sums.reshape(*x.shape[:2], shape.hidden)
@@ -70,14 +73,15 @@ class Network:
         if state is None:
             state = np.zeros((len(x), shape.state_size))
         if shape.feedback is Feedback.NONE:
-            return self.target_scaling.undo(finish(outputs + activate(sums) @ layers.output)), state
+            outputs = activate_output(outputs + activate(sums) @ layers.output)
+            return self.target_scaling.undo(outputs), state
 
         recurrent = layers.hidden[:, shape.inputs + 1 :].T
         known = np.full_like(outputs, np.nan) if observed is None else observed
         targets = self.target_scaling.apply(known)
         for t in range(x.shape[1]):
             hidden = activate(sums[:, t] + state @ recurrent)
-            outputs[:, t] = finish(outputs[:, t] + hidden @ layers.output)
+            outputs[:, t] = activate_output(outputs[:, t] + hidden @ layers.output)
             if shape.feedback is Feedback.HIDDEN:
                 fed_back = hidden
             elif shape.feedback is Feedback.OUTPUT:
@@ -88,7 +92,7 @@ class Network:
         return self.target_scaling.undo(outputs), state
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, fit for JSON."""
+        """Return the network as plain data that can be written as JSON."""
         return {
             "shape": asdict(self.shape),
             "weights": self.weights.tolist(),
@@ -102,7 +106,7 @@ class Network:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Network":
-        """The inverse of `to_dict`. Raises ValueError if the parts do not fit together."""
+        """Rebuild a network from `to_dict`'s data. Raise ValueError if its parts do not fit."""
 
         def numbers(key: str, *size: int) -> Floats:
             values = np.asarray(stored[key], np.float64)

@@ -1,4 +1,4 @@
-"""Starting weights by Nguyen and Widrow's rule."""
+"""This module initialises weights by Nguyen and Widrow's rule."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from nets.architecture import Architecture
 from nets.arrays import Floats
 
 
-def start(shape: Architecture, generator: np.random.Generator) -> Floats:
-    """Spread the neurons' active regions over inputs scaled to [-1, 1].
+def initial_weights(shape: Architecture, generator: np.random.Generator) -> Floats:
+    """Return weights that spread the neurons' active regions over inputs scaled to [-1, 1].
 
     Each neuron gets a random direction of length 0.7 * hidden^(1/inputs), and the biases are
     spaced evenly over the same distance. Feedback starts weak, so that the state is stable.

@@ -1,4 +1,4 @@
-"""Which settings go together."""
+"""These rules say which training settings can be combined."""
 
 from collections.abc import Collection
 
@@ -9,14 +9,14 @@ from nets.trainers import TRAINERS
 
 
 def default_output(activation: str, loss: str) -> str:
-    """Linear, unless the loss has poles: those were made for a squashed output."""
+    """Return "linear", unless the loss has poles: such losses were made for a squashed output."""
     if loss not in LOSSES or LOSSES[loss].poles is None:
         return "linear"
     return LOSSES[loss].output or activation
 
 
 def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
-    """Why this loss makes no sense with the rest, or None if it does."""
+    """Return why the loss cannot be used with the other settings, or None if it can."""
     rule = LOSSES[loss]
     if rule.poles is None:
         return None
@@ -30,7 +30,7 @@ def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
 
 
 def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
-    """Why this network cannot be trained so, or None if it can."""
+    """Return why this network cannot be trained with this trainer and loss, or None if it can."""
     choices: list[tuple[str, str, Collection[str]]] = [
         ("kind", shape.kind, KINDS),
         ("activation", shape.activation, ACTIVATIONS),

@@ -1,4 +1,4 @@
-"""Linear scaling of each column to a range."""
+"""This module scales each column linearly."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,14 @@ from nets.arrays import Floats
 
 @dataclass(frozen=True)
 class Scaling:
-    """`scaled = raw * gain + shift`"""
+    """A scaling is the map `scaled = raw * gain + shift`."""
 
     gain: Floats
     shift: Floats
 
     @classmethod
     def to_range(cls, values: Floats, low: float = -1.0, high: float = 1.0) -> "Scaling":
+        """Return the scaling that maps each column's minimum to `low` and maximum to `high`."""
         least, most = values.min(axis=0), values.max(axis=0)
         varies = most - least > 1e-12 * np.maximum(np.abs(least), np.abs(most))
         # A constant column taught the network nothing, so later values of it must not count.
@@ -24,7 +25,7 @@ class Scaling:
 
     @classmethod
     def for_targets(cls, targets: Floats, low: float, high: float) -> "Scaling":
-        """Like `to_range`, but always invertible."""
+        """Return a scaling like `to_range`'s that is invertible even for constant targets."""
         scaling = cls.to_range(targets, low, high)
         if scaling.gain == 0:
             return cls(np.asarray(1.0), np.asarray((low + high) / 2 - targets[0]))
@@ -32,6 +33,7 @@ class Scaling:
 
     @classmethod
     def centred(cls, values: Floats, gain: Floats) -> "Scaling":
+        """Return the scaling that subtracts each column's mean and then multiplies by `gain`."""
         return cls(gain, np.asarray(-gain * values.mean(axis=0)))
 
     def apply(self, raw: Floats) -> Floats:

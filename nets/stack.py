@@ -1,4 +1,4 @@
-"""Feedforward networks of one shape, each on rows of its own, as one set of arrays.
+"""A stack holds feedforward networks of one shape, each with its own data, in shared arrays.
 
 A row of weights is laid out as for a network with a shortcut. Without one, the shortcut's
 weights start at zero and the preconditioners keep them there.
@@ -17,11 +17,11 @@ from nets.losses import Loss
 from nets.scaling import Scaling
 
 DIRECT_CURVATURE, HIDDEN_CURVATURE, OUTPUT_CURVATURE = 2.0, 0.03, 0.5
-"""Roughly how the loss curves along each layer's weights, for inputs of unit size."""
+"""These estimate the loss's curvature along each layer's weights, for inputs of unit size."""
 LEAST_RIDGE = 1e-5
-"""Keeps the inputs' covariance invertible in float32 when there is no decay."""
-FIRST_SPREAD = 0.8
-"""The standard deviation of each neuron's sum at the start: curved, but not saturated."""
+"""This ridge keeps the inputs' covariance invertible in float32 when there is no decay."""
+INITIAL_STD = 0.8
+"""Each neuron's sum starts with this standard deviation: nonlinear, but not saturated."""
 
 
 class Stack:
@@ -34,40 +34,46 @@ class Stack:
         dtype: DTypeLike,
         scalings: Sequence[Scaling] = (),
     ) -> None:
-        """`parts` holds each network's inputs, scaled unless by `scalings`, and scaled targets."""
+        """Stack each network's inputs and scaled targets, which `parts` holds.
+
+        The inputs must be scaled already, unless `scalings` gives a scaling for each network.
+        """
         self.shape, self.loss, self.decay = shape, loss, decay
         self.activation = ACTIVATIONS[shape.activation]
         longest = max(len(y) for _, y in parts)
         self.inputs: Floats = np.zeros((len(parts), shape.inputs + 1, longest), dtype)
         self.targets: Floats = np.zeros((len(parts), longest), dtype)
-        self.shares = np.zeros_like(self.targets)
-        """Each row's weight in its network's mean loss; 0 in the padding."""
-        for at, (x, y) in enumerate(parts):
-            self.inputs[at, :-1, : len(y)] = (scalings[at].apply(x) if scalings else x).T
-            self.inputs[at, -1, : len(y)] = 1
-            self.targets[at, : len(y)] = y
-            self.shares[at, : len(y)] = 1 / max(len(y), 1)
+        self.row_weights = np.zeros_like(self.targets)
+        """Each row has this weight in its network's mean loss. Padding has weight 0."""
+        for index, (x, y) in enumerate(parts):
+            self.inputs[index, :-1, : len(y)] = (scalings[index].apply(x) if scalings else x).T
+            self.inputs[index, -1, : len(y)] = 1
+            self.targets[index, : len(y)] = y
+            self.row_weights[index, : len(y)] = 1 / max(len(y), 1)
 
-    def start(self, generator: np.random.Generator) -> Floats:
-        """The shortcut begins as a ridge regression, so the neurons learn only what it leaves."""
+    def initial_weights(self, generator: np.random.Generator) -> Floats:
+        """Return random hidden neurons, and a shortcut that starts as a ridge regression.
+
+        The neurons then have to learn only what the regression leaves unexplained.
+        """
         count, hidden = len(self.inputs), self.shape.hidden
         weights = np.zeros((count, self._split + hidden), self.inputs.dtype)
         first, output = self._layers(weights)
-        pull = np.vecdot(self.inputs, (self.shares * self.targets)[:, None])
-        first[:, -1:] = DIRECT_CURVATURE * pull[:, None] @ self._inverses[1]
+        cross_products = np.vecdot(self.inputs, (self.row_weights * self.targets)[:, None])
+        first[:, -1:] = DIRECT_CURVATURE * cross_products[:, None] @ self._inverses[1]
         neurons = generator.normal(size=first[:, :-1].shape)
-        spread = np.sqrt(np.vecdot(neurons @ self._covariance, neurons))
-        neurons *= FIRST_SPREAD / spread[..., None]
+        std = np.sqrt(np.vecdot(neurons @ self._covariance, neurons))
+        neurons *= INITIAL_STD / std[..., None]
         neurons[..., -1] = generator.uniform(-0.7, 0.7, (count, hidden))
         first[:, :-1] = neurons / self.activation.steepness
         output[:] = generator.uniform(-0.3, 0.3, output.shape)
         return weights
 
     def evaluate(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Each network's mean loss plus its penalty, and the gradient of that."""
+        """Return each network's mean loss plus its decay penalty, and the gradient of that sum."""
         sums, outputs = self._forward(weights)
         losses, slopes = self.loss.evaluate(self.targets - outputs, outputs)
-        slopes *= self.shares
+        slopes *= self.row_weights
         hidden = sums[:, :-1]
         gradient = np.empty_like(weights)
         first, output = self._layers(gradient)
@@ -77,10 +83,12 @@ class Stack:
         first[:] = (self.inputs @ sums.mT).mT
         first[:, :-1] *= self._layers(weights)[1][..., None]
         gradient += 2 * self.decay * weights
-        return np.vecdot(losses, self.shares) + self.decay * np.vecdot(weights, weights), gradient
+        return np.vecdot(losses, self.row_weights) + self.decay * np.vecdot(
+            weights, weights
+        ), gradient
 
     def precondition(self, gradient: Floats) -> Floats:
-        """Undo the correlation among the inputs, which is what makes plain descent crawl."""
+        """Undo the correlation among the inputs, which is what makes plain descent slow."""
         (first, _), (for_hidden, for_direct) = self._layers(gradient), self._inverses
         result = gradient / OUTPUT_CURVATURE
         solved = self._layers(result)[0]
@@ -90,23 +98,23 @@ class Stack:
 
     def mse(self, weights: Floats) -> float:
         errors = self.targets - self._forward(weights)[1]
-        return float(np.vecdot(errors * errors, self.shares).mean())
+        return float(np.vecdot(errors * errors, self.row_weights).mean())
 
-    def unstacked(self, weights: Floats) -> list[Floats]:
-        """Each network's weights, as its shape lays them out."""
+    def unstack(self, weights: Floats) -> list[Floats]:
+        """Return each network's weights in the layout of its `Architecture`."""
         if not self.shape.shortcut:
             weights = np.delete(weights, np.s_[self._split - self._width : self._split - 1], axis=1)
         return list(weights.astype(np.float64))
 
     def _forward(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The neurons' activations above the shortcut's sum, and the outputs."""
+        """Return the hidden activations, with the shortcut's sum as a last row, and the outputs."""
         first, output = self._layers(weights)
         sums = first @ self.inputs
         hidden = self.activation.apply(sums[:, :-1])
         return sums, sums[:, -1] + np.einsum("bh,bhn->bn", output, hidden)
 
     def _layers(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Views: a row for each neuron and then the shortcut; and the neurons' output weights."""
+        """Return views of the first layer (the neurons, then the shortcut) and the output layer."""
         first = weights[:, : self._split].reshape(len(weights), -1, self._width)
         return first, weights[:, self._split :]
 
@@ -120,11 +128,11 @@ class Stack:
 
     @cached_property
     def _covariance(self) -> Floats:
-        return self.inputs @ self.inputs.mT * self.shares[:, :1, None]
+        return self.inputs @ self.inputs.mT * self.row_weights[:, :1, None]
 
     @cached_property
     def _inverses(self) -> tuple[Floats, Floats]:
-        """Of the estimated curvature along a neuron's weights, and along the shortcut's."""
+        """Return the inverse of the estimated Hessian for a hidden neuron and for the shortcut."""
         ridge = max(self.decay, LEAST_RIDGE) * np.eye(self._width, dtype=self.inputs.dtype)
         direct = np.zeros_like(self._covariance)
         rows = self.shape.direct_rows

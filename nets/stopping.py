@@ -1,4 +1,4 @@
-"""When a training ends, and why."""
+"""This module decides when a training ends, and records why."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +14,8 @@ DIVERGED_MSE = 1e6
 
 
 class Stop(StrEnum):
+    """A stop is the reason that a training ended."""
+
     EPOCHS = "epoch limit"
     VALIDATION = "validation error stopped falling"
     GOAL = "goal reached"
@@ -23,39 +25,48 @@ class Stop(StrEnum):
 
 
 class DivergenceError(ArithmeticError):
-    """The error grew without bound."""
+    """The training error grew without bound."""
 
 
 @dataclass(frozen=True)
 class Limits:
+    """A training ends as soon as it meets one of these limits."""
+
     epochs: int
     goal: float = 0.0
+    """Training stops once its MSE on the scaled targets is this low."""
     patience: int = 6
+    """Training stops after this many epochs without a lower held-out error."""
     deadline: float | None = None
+    """Training stops once `time.time()` reaches this value."""
 
 
-def supervise(
+def run_epochs(
     steps: Iterator[tuple[Floats, float]],
-    kept: Floats,
+    best_weights: Floats,
     held_out_error: Callable[[Floats], float] | None,
     limits: Limits,
 ) -> tuple[Floats, int, Stop]:
-    """Draw each epoch's weights and training MSE until there is a reason to stop."""
-    kept_epoch, lowest = 0, np.inf
+    """Take each epoch's weights and training MSE from `steps` until there is a reason to stop.
+
+    Return the weights with the lowest held-out error (the latest, without `held_out_error`), their
+    epoch, and the reason. The given `best_weights` are returned if no epoch is completed.
+    """
+    best_epoch, best_error = 0, np.inf
     for epoch in range(1, limits.epochs + 1):
         try:
             weights, mse = next(steps)
         except StopIteration as finished:
-            return kept, kept_epoch, finished.value or Stop.NO_STEP
+            return best_weights, best_epoch, finished.value or Stop.NO_STEP
         if not mse < DIVERGED_MSE:
             raise DivergenceError(f"training diverged at epoch {epoch}: lower the rate")
         error = held_out_error(weights) if held_out_error else -epoch
-        if error < lowest:
-            kept, kept_epoch, lowest = weights, epoch, error
+        if error < best_error:
+            best_weights, best_epoch, best_error = weights, epoch, error
         if mse <= limits.goal:
-            return kept, kept_epoch, Stop.GOAL
-        if epoch - kept_epoch >= limits.patience:
-            return kept, kept_epoch, Stop.VALIDATION
+            return best_weights, best_epoch, Stop.GOAL
+        if epoch - best_epoch >= limits.patience:
+            return best_weights, best_epoch, Stop.VALIDATION
         if limits.deadline is not None and time.time() >= limits.deadline:
-            return kept, kept_epoch, Stop.DEADLINE
-    return kept, kept_epoch, Stop.EPOCHS
+            return best_weights, best_epoch, Stop.DEADLINE
+    return best_weights, best_epoch, Stop.EPOCHS

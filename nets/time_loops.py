@@ -1,4 +1,4 @@
-"""The compiled loops through time. Arrays here have a row for each step."""
+"""Numba compiles these loops through time. Arrays here have a row for each step."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from nets.arrays import Flags, Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Curve = tuple[int, float, float, float]
-"""An activation as (core, steepness, gain, offset)."""
+"""A curve is an activation in a form that Numba accepts: (core, steepness, gain, offset)."""
 
 # These allow vector instructions, yet a divergence still shows as NaN or infinity.
 _FAST = {"contract", "reassoc", "nsz"}
@@ -87,21 +87,21 @@ def run_backward(
     breaks: Flags,
     feedback: int,
 ) -> None:
-    """Backpropagation through time: turn the slopes in `hidden` and `output` into signals."""
+    """Backpropagate through time: turn the slopes in `hidden` and `output` into error signals."""
     steps, neurons = hidden.shape
-    owed = np.zeros(recurrent.shape[1], hidden.dtype)  # what later steps owe to this one's state
+    state_grad = np.zeros(recurrent.shape[1], hidden.dtype)  # flows back from later steps
     for t in range(steps - 1, -1, -1):
         signal = at_output[t]
         if feedback != _HIDDEN:
-            signal += owed[0] if feedback == _OUTPUT else -owed[0]
+            signal += state_grad[0] if feedback == _OUTPUT else -state_grad[0]
         output[t] *= signal
         for h in range(neurons):
-            hidden[t, h] *= outgoing[h] * output[t] + (owed[h] if feedback == _HIDDEN else 0)
-        for s in range(len(owed)):
-            owed[s] = 0
+            hidden[t, h] *= outgoing[h] * output[t] + (state_grad[h] if feedback == _HIDDEN else 0)
+        for s in range(len(state_grad)):
+            state_grad[s] = 0
             if not breaks[t]:
                 for h in range(neurons):
-                    owed[s] += recurrent[h, s] * hidden[t, h]
+                    state_grad[s] += recurrent[h, s] * hidden[t, h]
 
 
 @_compiled(fastmath=_FAST, inline="always")
@@ -117,7 +117,7 @@ def _four(row: Floats, at: int) -> tuple[float, float, float, float]:
 
 @_compiled(fastmath=_FAST)
 def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
-    """`small @ wide` in tiles of 4 x 4. At this size BLAS spends as long on packing."""
+    """Write `small @ wide` to `product` in 4 x 4 tiles. At this size BLAS's packing is costly."""
     product[:] = 0
     for i in range(0, len(small), 4):
         one, two, three, four = product[i], product[i + 1], product[i + 2], product[i + 3]
@@ -146,10 +146,11 @@ def fill_jacobian(
     breaks: Flags,
     feedback: int,
 ) -> None:
-    """Real-time recurrent learning: one matrix product a step carries the derivatives forward.
+    """Fill `block` with the Jacobian's rows by real-time recurrent learning.
 
-    `carried` holds the previous step's derivatives by every weight: a row for each hidden neuron
-    if those are fed back, and then a row for the output.
+    One matrix product a step carries the derivatives forward. `carried` holds the previous step's
+    derivatives with respect to every weight: a row for each hidden neuron if those are fed back,
+    and then a row for the output. It is updated for the next block.
     """
     steps, neurons = hidden.shape
     width, size = inputs.shape[1], block.shape[1]

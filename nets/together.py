@@ -1,4 +1,4 @@
-"""Train several networks of one design, each on its own rows, in one pass of Python."""
+"""This module trains several networks of one shape at once, each on its own rows."""
 
 from collections.abc import Sequence
 
@@ -10,16 +10,17 @@ from nets.losses import LOSSES
 from nets.network import Network
 from nets.scaling import Scaling
 from nets.stack import Stack
-from nets.stopping import Limits, supervise
+from nets.stopping import Limits, run_epochs
 from nets.trainers import TRAINERS
 
 Part = tuple[Floats, Floats]
-"""The inputs and targets of one network."""
+"""A part holds the inputs and targets of one network."""
 
 
 def can_stack(shape: Architecture, trainer: str) -> bool:
-    plain = shape.feedback is Feedback.NONE and shape.output == "linear"
-    return plain and TRAINERS[trainer].stacks
+    """Return whether `fit_together` can train networks of this shape for this trainer."""
+    is_stackable = shape.feedback is Feedback.NONE and shape.output == "linear"
+    return is_stackable and TRAINERS[trainer].stacks
 
 
 def fit_together(
@@ -34,9 +35,10 @@ def fit_together(
     seed: int,
     gains: Floats | None = None,
 ) -> list[Network]:
-    """A network for each part, by L-BFGS. All stop at the epoch that suits `held_out` as a whole.
+    """Train one network for each part by L-BFGS.
 
-    They share the gains of their scalings, so that a decay means the same to each, and each is
+    All keep the weights of the epoch with the lowest mean error over the `held_out` parts. Their
+    scalings share the same gains, so that `decay` means the same to each network, but each is
     centred on its own rows.
     """
     from nets.trainers.lbfgs import descend  # SciPy is not needed just to predict
@@ -47,22 +49,24 @@ def fit_together(
     target_gain = Scaling.for_targets(np.concatenate([y for _, y in parts]), -1, 1).gain
     scalings = [(Scaling.centred(x, input_gain), Scaling.centred(y, target_gain)) for x, y in parts]
 
-    def stacked(parts: Sequence[Part]) -> Stack:
+    def build_stack(parts: Sequence[Part]) -> Stack:
         pairs = zip(parts, scalings, strict=True)
-        scaled = [(x, for_y.apply(y)) for (x, y), (_, for_y) in pairs]
+        scaled = [(x, y_scaling.apply(y)) for (x, y), (_, y_scaling) in pairs]
         dtype = np.float64 if precision == "float64" else np.float32
-        return Stack(shape, scaled, LOSSES[loss], decay, dtype, [for_x for for_x, _ in scalings])
+        return Stack(
+            shape, scaled, LOSSES[loss], decay, dtype, [x_scaling for x_scaling, _ in scalings]
+        )
 
-    training = stacked(parts)
-    start = training.start(np.random.default_rng(seed))
+    training = build_stack(parts)
+    start = training.initial_weights(np.random.default_rng(seed))
     steps = descend(training.evaluate, training.precondition, start)
     # A step is taken only if it helps, so the error is needed just to compare with a goal.
     scored = ((weights, training.mse(weights) if limits.goal else 1.0) for weights in steps)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        weights, epochs, stop = supervise(
-            scored, start, stacked(held_out).mse if held_out else None, limits
+        weights, epochs, stop = run_epochs(
+            scored, start, build_stack(held_out).mse if held_out else None, limits
         )
     return [
-        Network(shape, each, *scaling, epochs, stop)
-        for each, scaling in zip(training.unstacked(weights), scalings, strict=True)
+        Network(shape, vector, *scaling, epochs, stop)
+        for vector, scaling in zip(training.unstack(weights), scalings, strict=True)
     ]

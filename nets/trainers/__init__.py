@@ -1,4 +1,4 @@
-"""The trainers by name. Each algorithm is a module, imported when it is first used."""
+"""This package lists the trainers. Each algorithm is a module that is imported on first use."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 class Trainer:
     module: str
     settings: tuple[str, ...] = ()
-    """Which of rate and momentum it uses."""
+    """The trainer uses these of the optional settings "rate" and "momentum"."""
     any_loss: bool = False
+    """This is true if the trainer also handles the losses that have poles."""
     most_weights: int | None = None
-    """Lowest for trainers that keep a matrix of weights x weights."""
+    """Larger networks are refused. The limit is lowest if a weights x weights matrix is kept."""
     stacks: bool = False
-    """Whether it can train many plain networks at once."""
+    """This is true if the trainer can train several feedforward networks at once."""
 
     @property
     def algorithm(self) -> "Algorithm":

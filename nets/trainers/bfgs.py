@@ -1,4 +1,4 @@
-"""BFGS with a backtracking line search.
+"""This trainer is BFGS with a backtracking line search.
 
 After a step s that changes the gradient by y, the inverse Hessian's estimate H becomes
 
@@ -13,31 +13,35 @@ from nets.stopping import Stop
 from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
 
 SUFFICIENT_DECREASE = 1e-4
+"""A step must achieve this share of the decrease that the gradient predicts (Armijo's rule)."""
 MOST_HALVINGS = 30
 
 
 def epochs(objective: Objective, weights: Floats) -> Epochs:
-    run = objective.network.forward(weights)
-    value, gradient = objective.value(weights, run), objective.gradient(weights, run)
+    forward = objective.network.forward(weights)
+    value, gradient = objective.value(weights, forward), objective.gradient(weights, forward)
     inverse = np.eye(len(weights), order="F")
-    fresh = True
+    is_identity = True
     while np.abs(gradient).max() >= SMALLEST_GRADIENT:
         step = dsymv(-1.0, inverse, gradient)
         for _ in range(MOST_HALVINGS):
-            run = objective.network.forward(weights + step)
-            moved_value = objective.value(weights + step, run)
-            if moved_value < value + SUFFICIENT_DECREASE * min(step @ gradient, 0):
+            forward = objective.network.forward(weights + step)
+            trial_value = objective.value(weights + step, forward)
+            if trial_value < value + SUFFICIENT_DECREASE * min(step @ gradient, 0):
                 break
             step /= 2
         else:
-            if fresh and not objective.network.widen():
+            if is_identity and not objective.network.switch_to_float64():
                 return Stop.NO_STEP
-            run = objective.network.forward(weights)
-            value, gradient = objective.value(weights, run), objective.gradient(weights, run)
-            inverse, fresh = np.eye(len(weights), order="F"), True
+            forward = objective.network.forward(weights)
+            value, gradient = (
+                objective.value(weights, forward),
+                objective.gradient(weights, forward),
+            )
+            inverse, is_identity = np.eye(len(weights), order="F"), True
             continue
-        weights, value, fresh = weights + step, moved_value, False
-        previous, gradient = gradient, objective.gradient(weights, run)
+        weights, value, is_identity = weights + step, trial_value, False
+        previous, gradient = gradient, objective.gradient(weights, forward)
         change = gradient - previous
         curvature = step @ change
         # Without positive curvature the update would make H indefinite.
@@ -45,5 +49,5 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
             mapped = dsymv(1.0, inverse, change)
             partner = ((1 + change @ mapped / curvature) / 2 * step - mapped) / curvature
             inverse = dsyr2(1.0, step, partner, a=inverse, overwrite_a=1)
-        yield weights, run
+        yield weights, forward
     return Stop.GRADIENT

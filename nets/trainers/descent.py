@@ -1,6 +1,6 @@
-"""Batch gradient descent, with momentum in MATLAB's form:
+"""This trainer is batch gradient descent, with momentum in MATLAB's form.
 
-step = momentum * previous step - rate * (1 - momentum) * gradient
+Each step is momentum * previous step - rate * (1 - momentum) * gradient.
 """
 
 import numpy as np
@@ -13,20 +13,20 @@ MOST_HALVINGS = 30
 
 
 def epochs(objective: Objective, weights: Floats) -> Epochs:
-    run = objective.network.forward(weights)
+    forward = objective.network.forward(weights)
     step = np.zeros_like(weights)
-    pull = objective.rate * (1 - objective.momentum)
+    effective_rate = objective.rate * (1 - objective.momentum)
     while True:
-        gradient = objective.gradient(weights, run)
+        gradient = objective.gradient(weights, forward)
         if np.abs(gradient).max() < SMALLEST_GRADIENT:
             return Stop.GRADIENT
-        step = objective.momentum * step - pull * gradient
+        step = objective.momentum * step - effective_rate * gradient
         for _ in range(MOST_HALVINGS):
-            run = objective.network.forward(weights + step)
-            if objective.loss.admits(run.output):
+            forward = objective.network.forward(weights + step)
+            if objective.loss.admits(forward.output):
                 break
-            step /= 2  # it crossed a pole of the loss
+            step /= 2  # an output crossed a pole of the loss
         else:
             return Stop.NO_STEP
         weights = weights + step
-        yield weights, run
+        yield weights, forward

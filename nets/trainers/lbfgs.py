@@ -1,4 +1,4 @@
-"""Limited-memory BFGS, for many networks at once.
+"""This trainer is limited-memory BFGS, for many networks at once.
 
 Each row of the weights is a problem of its own, with its own memory of steps s and changes in
 gradient y. The inverse Hessian is estimated from those by the two-loop recursion, starting from
@@ -16,27 +16,33 @@ from nets.arrays import Floats
 from nets.stopping import Stop
 from nets.trainers.protocol import Epochs, Objective
 
-STEPS_AN_EPOCH = 4
-"""So that a limit on epochs means about as much progress as it does for LM."""
+STEPS_PER_EPOCH = 4
+"""With this many steps, an epoch makes about as much progress as one of Levenberg-Marquardt."""
 MEMORY = 5
-FIRST_SCALE = 0.25
+"""The inverse Hessian is estimated from this many of the latest steps."""
+INITIAL_SCALE = 0.25
 SHORTEST_STEP = 1e-4
+"""Training ends when every network's step is at most this share of a full step."""
 
 
-class Pair(NamedTuple):
+class CurvaturePair(NamedTuple):
+    """A curvature pair holds a step s and the change y that it made in the gradient."""
+
     step: Floats
     change: Floats
-    weight: Floats
-    """1 / s'y, or 0 in rows where the curvature is not positive."""
+    rho: Floats
+    """Rho is 1 / s'y, or 0 in rows where the curvature is not positive."""
 
 
 def epochs(objective: Objective, weights: Floats) -> Epochs:
-    """One network of any kind, with no preconditioner."""
+    """Train one network of any kind, with no preconditioner."""
     network = objective.network
 
     def evaluate(rows: Floats) -> tuple[Floats, Floats]:
-        run = network.forward(rows[0])
-        return np.array([objective.value(rows[0], run)]), objective.gradient(rows[0], run)[None]
+        forward = network.forward(rows[0])
+        return np.array([objective.value(rows[0], forward)]), objective.gradient(rows[0], forward)[
+            None
+        ]
 
     for rows in descend(evaluate, np.copy, weights[None]):
         yield rows[0], network.forward(rows[0])
@@ -48,43 +54,46 @@ def descend(
     precondition: Callable[[Floats], Floats],
     weights: Floats,
 ) -> Generator[Floats, None, None]:
-    """The weights after each epoch. `evaluate` gives each row's objective and gradient."""
+    """Yield the weights after each epoch. `evaluate` returns each row's objective and gradient."""
     value, gradient = evaluate(weights)
-    memory: deque[Pair] = deque(maxlen=MEMORY)
+    memory: deque[CurvaturePair] = deque(maxlen=MEMORY)
     length = np.ones((len(weights), 1), weights.dtype)
-    scale = FIRST_SCALE * length
+    scale = INITIAL_SCALE * length
     while length.max() > SHORTEST_STEP:
-        for _ in range(STEPS_AN_EPOCH):
-            step = -length * _newton(gradient, memory, scale, precondition)
-            moved = weights + step
-            moved_value, moved_gradient = evaluate(moved)
-            change = moved_gradient - gradient
+        for _ in range(STEPS_PER_EPOCH):
+            step = -length * _two_loop_recursion(gradient, memory, scale, precondition)
+            trial = weights + step
+            trial_value, trial_gradient = evaluate(trial)
+            change = trial_gradient - gradient
             curvature = _dot(step, change)
             curved = curvature > 1e-14
-            memory.append(Pair(step, change, curved / np.where(curved, curvature, 1)))
+            memory.append(CurvaturePair(step, change, curved / np.where(curved, curvature, 1)))
             np.divide(curvature, _dot(change, precondition(change)), out=scale, where=curved)
-            better = moved_value < value
+            better = trial_value < value
             if better.all():
-                weights, value, gradient = moved, moved_value, moved_gradient
+                weights, value, gradient = trial, trial_value, trial_gradient
             else:
-                weights = np.where(better[:, None], moved, weights)
-                gradient = np.where(better[:, None], moved_gradient, gradient)
-                value = np.where(better, moved_value, value)
+                weights = np.where(better[:, None], trial, weights)
+                gradient = np.where(better[:, None], trial_gradient, gradient)
+                value = np.where(better, trial_value, value)
             length = np.where(better[:, None], np.minimum(2 * length, 1), length / 2)
         yield weights
 
 
-def _newton(
-    gradient: Floats, memory: deque[Pair], scale: Floats, precondition: Callable[[Floats], Floats]
+def _two_loop_recursion(
+    gradient: Floats,
+    memory: deque[CurvaturePair],
+    scale: Floats,
+    precondition: Callable[[Floats], Floats],
 ) -> Floats:
-    """The estimated inverse Hessian times the gradient."""
-    direction, shares = gradient.copy(), []
+    """Return the estimated inverse Hessian times the gradient."""
+    direction, alphas = gradient.copy(), []
     for pair in reversed(memory):
-        shares.append(pair.weight * _dot(pair.step, direction))
-        direction -= shares[-1] * pair.change
+        alphas.append(pair.rho * _dot(pair.step, direction))
+        direction -= alphas[-1] * pair.change
     direction = scale * precondition(direction)
-    for pair, share in zip(memory, reversed(shares), strict=True):
-        direction += (share - pair.weight * _dot(pair.change, direction)) * pair.step
+    for pair, alpha in zip(memory, reversed(alphas), strict=True):
+        direction += (alpha - pair.rho * _dot(pair.change, direction)) * pair.step
     return direction
 
 

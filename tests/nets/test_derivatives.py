@@ -1,4 +1,4 @@
-"""Every derivative against finite differences."""
+"""These tests check every derivative against finite differences."""
 
 from itertools import product
 
@@ -16,7 +16,9 @@ from nets.trainers.protocol import Objective
 def problem(shape, rows=23, precision="float64"):
     generator = np.random.default_rng(1)
     x, y = generator.uniform(-1, 1, (rows, shape.inputs)), generator.uniform(0.2, 0.8, rows)
-    weights = nguyen_widrow.start(shape, generator) + generator.normal(0, 0.03, shape.size)
+    weights = nguyen_widrow.initial_weights(shape, generator) + generator.normal(
+        0, 0.03, shape.size
+    )
     return derivatives(shape, x, y, np.arange(rows) % 9 == 4, precision), weights
 
 
@@ -33,18 +35,18 @@ def test_jacobian(kind, activation, same_output, shortcut, monkeypatch):
     network, weights = problem(shape)
     scale = np.linspace(0.5, 2, network.rows)
     expected = differences(lambda w: network.forward(w).output, weights) * scale
-    run = network.forward(weights)
-    np.testing.assert_allclose(network.jacobian(run, scale), expected, atol=1e-7)
-    gram = np.tril(network.gram(run, scale))
+    forward = network.forward(weights)
+    np.testing.assert_allclose(network.jacobian(forward, scale), expected, atol=1e-7)
+    gram = np.tril(network.gram(forward, scale))
     np.testing.assert_allclose(gram, np.tril(expected @ expected.T), atol=1e-6)
 
 
 @pytest.mark.parametrize(
     ("kind", "activation", "loss"),
     [
-        each
-        for each in product(KINDS, ACTIVATIONS, LOSSES)
-        if not rules.conflict(each[0], each[1], "gd", each[2])
+        (kind, activation, loss)
+        for kind, activation, loss in product(KINDS, ACTIVATIONS, LOSSES)
+        if not rules.conflict(kind, activation, "gd", loss)
     ],
 )
 def test_gradient(kind, activation, loss):
@@ -55,17 +57,17 @@ def test_gradient(kind, activation, loss):
     objective = Objective(network, LOSSES[loss], decay=0.01)
     assert objective.loss.admits(network.forward(weights).output)
     expected = differences(lambda w: objective.value(w, network.forward(w)), weights)
-    found = objective.gradient(weights, network.forward(weights))
-    np.testing.assert_allclose(found, expected, atol=1e-7, rtol=1e-6)
+    result = objective.gradient(weights, network.forward(weights))
+    np.testing.assert_allclose(result, expected, atol=1e-7, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("shortcut", "output"), [(False, "tansig"), (True, "linear")])
 def test_pair_products_give_the_same_gram_matrix(shortcut, output):
     network, weights = problem(Architecture(20, 7, output=output, shortcut=shortcut), rows=1100)
-    run, scale = network.forward(weights), np.linspace(0.5, 2, 1100)
-    jacobian = network.jacobian(run, scale)
-    found = np.tril(network.gram_from_pairs(run, scale))
-    np.testing.assert_allclose(found, np.tril(jacobian @ jacobian.T), atol=1e-9)
+    forward, scale = network.forward(weights), np.linspace(0.5, 2, 1100)
+    jacobian = network.jacobian(forward, scale)
+    result = np.tril(network.gram_from_pairs(forward, scale))
+    np.testing.assert_allclose(result, np.tril(jacobian @ jacobian.T), atol=1e-9)
 
 
 def test_activations_are_the_published_functions():
@@ -101,5 +103,5 @@ def test_weight_counts_of_the_long_term_study():
 
 def test_nguyen_widrow_lengths():
     shape = Architecture(7, 20)
-    hidden = shape.layers(nguyen_widrow.start(shape, np.random.default_rng(0))).hidden
+    hidden = shape.layers(nguyen_widrow.initial_weights(shape, np.random.default_rng(0))).hidden
     np.testing.assert_allclose(np.linalg.norm(hidden[:, :7], axis=1), 0.7 * 20 ** (1 / 7))

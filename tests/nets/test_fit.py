@@ -22,7 +22,7 @@ CURVED = 50 + 10 * np.sin(2 * X[:, 0]) + 5 * X[:, 1] * X[:, 2]
 
 def objective(shape, rows, loss="squared", **settings):
     network = derivatives(shape, X[:rows], np.sin(X[:rows, 0]), np.zeros(rows, bool), "float64")
-    weights = nguyen_widrow.start(shape, np.random.default_rng(0))
+    weights = nguyen_widrow.initial_weights(shape, np.random.default_rng(0))
     return Objective(network, LOSSES[loss], **settings), weights
 
 
@@ -71,22 +71,24 @@ def test_prediction_is_the_function_that_was_trained(kind):
 @pytest.mark.parametrize(("rows", "loss"), list(product([12, 200], ["squared", "robust"])))
 def test_lm_step_solves_the_damped_normal_equations(rows, loss):
     """With 12 rows there are more weights than rows, and the dual system is solved."""
-    goal, weights = objective(Architecture(3, 5), rows, loss, decay=0.01)
-    run = goal.network.forward(weights)
-    errors = goal.network.targets - run.output
-    emphasis = goal.loss.emphasis(errors)
-    jacobian = goal.network.jacobian(run, emphasis).T
-    ridge = (0.01 + levenberg_marquardt.FIRST_DAMPING) * rows * np.eye(len(weights))
+    problem, weights = objective(Architecture(3, 5), rows, loss, decay=0.01)
+    forward = problem.network.forward(weights)
+    errors = problem.network.targets - forward.output
+    emphasis = problem.loss.emphasis(errors)
+    jacobian = problem.network.jacobian(forward, emphasis).T
+    ridge = (0.01 + levenberg_marquardt.INITIAL_DAMPING) * rows * np.eye(len(weights))
     right = jacobian.T @ (emphasis * errors) - 0.01 * rows * weights
     step = np.linalg.solve(jacobian.T @ jacobian + ridge, right)
-    np.testing.assert_allclose(next(levenberg_marquardt.epochs(goal, weights))[0], weights + step)
+    np.testing.assert_allclose(
+        next(levenberg_marquardt.epochs(problem, weights))[0], weights + step
+    )
 
 
 def test_momentum_takes_matlabs_step():
-    goal, start = objective(Architecture(3, 2), 50, rate=0.1, momentum=0.9)
-    (first, run), (second, _) = islice(TRAINERS["gdm"].algorithm(goal, start), 2)
+    problem, start = objective(Architecture(3, 2), 50, rate=0.1, momentum=0.9)
+    (first, forward), (second, _) = islice(TRAINERS["gdm"].algorithm(problem, start), 2)
     np.testing.assert_allclose(
-        second - first, 0.9 * (first - start) - 0.01 * goal.gradient(first, run)
+        second - first, 0.9 * (first - start) - 0.01 * problem.gradient(first, forward)
     )
 
 
@@ -100,7 +102,7 @@ def test_mixed_precision_trains_as_far_as_double(noise, epochs, margin):
     assert mixed < margin * double < 0.02
 
 
-def test_the_robust_loss_shrugs_off_outliers():
+def test_the_robust_loss_resists_outliers():
     spoiled = CURVED + 25 * (np.arange(300) % 25 == 0)
     errors = [
         np.abs(nets.fit(X, spoiled, hidden=6, loss=loss, epochs=40).predict(X) - CURVED).mean()
@@ -113,7 +115,7 @@ def test_the_robust_loss_shrugs_off_outliers():
     ("loss", "activation"),
     [("improved", "arctan"), ("modified", "steep"), ("kalman-kwasny", "tansig")],
 )
-def test_outputs_stay_between_the_poles_even_at_a_wild_rate(loss, activation):
+def test_outputs_stay_between_the_poles_even_at_an_extreme_rate(loss, activation):
     net = nets.fit(X, CURVED, activation=activation, loss=loss, trainer="gdm", rate=5, epochs=100)
     assert LOSSES[loss].admits(net.target_scaling.apply(net.predict(X)))
 
@@ -136,10 +138,10 @@ def test_early_stopping_keeps_the_best_epoch():
 
 
 def test_decay_shrinks_the_weights():
-    free, held = (
+    free, decayed = (
         np.linalg.norm(nets.fit(X, CURVED, decay=d, epochs=40).weights) for d in (0, 1e-2)
     )
-    assert held < free / 2
+    assert decayed < free / 2
 
 
 def test_divergence_is_an_error_of_its_own():
@@ -159,7 +161,7 @@ def test_divergence_is_an_error_of_its_own():
         ({"momentum": 1}, "momentum"),
     ],
 )
-def test_senseless_settings_are_refused(settings, reason):
+def test_invalid_settings_are_refused(settings, reason):
     with pytest.raises(ValueError, match=reason):
         nets.fit(X, CURVED, **settings)
 

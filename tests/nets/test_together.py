@@ -20,7 +20,7 @@ OPTIONS = {"loss": "squared", "precision": "mixed", "seed": 0}
 def test_each_networks_gradient_is_that_of_its_own_objective(hidden, activation, loss):
     shape = Architecture(3, hidden, activation=activation, shortcut=True)
     stack = Stack(shape, PARTS, LOSSES[loss], 0.01, np.float64)
-    weights = stack.start(np.random.default_rng(0)) + 0.1
+    weights = stack.initial_weights(np.random.default_rng(0)) + 0.1
     numeric = approx_fprime(
         weights.ravel(), lambda flat: stack.evaluate(flat.reshape(weights.shape))[0].sum(), 1e-7
     )
