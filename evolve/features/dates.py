@@ -1,4 +1,4 @@
-"""Inputs that follow from the date and the time of day."""
+"""These features follow from the date and the time of day."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,18 +18,21 @@ def _hour(times: pd.DatetimeIndex) -> Floats:
     return np.asarray(minutes // 60 + minutes % 60 / 60, float)
 
 
-def _day_share(times: pd.DatetimeIndex) -> Floats:
+def _day_fraction(times: pd.DatetimeIndex) -> Floats:
     return _hour(times) / 24
 
 
-def _year_share(times: pd.DatetimeIndex) -> Floats:
+def _year_fraction(times: pd.DatetimeIndex) -> Floats:
     return np.asarray((times.day_of_year.to_numpy() - 1) / (365 + times.is_leap_year), float)
 
 
 def _wave(
-    share: Callable[[pd.DatetimeIndex], Floats], turns: int, wave: np.ufunc, times: pd.DatetimeIndex
+    fraction: Callable[[pd.DatetimeIndex], Floats],
+    harmonic: int,
+    wave: np.ufunc,
+    times: pd.DatetimeIndex,
 ) -> Floats:
-    return np.asarray(wave(2 * np.pi * turns * share(times)))
+    return np.asarray(wave(2 * np.pi * harmonic * fraction(times)))
 
 
 def _on_weekday(day: int, times: pd.DatetimeIndex) -> Floats:
@@ -37,16 +40,16 @@ def _on_weekday(day: int, times: pd.DatetimeIndex) -> Floats:
 
 
 def _year_end(days_back: int, times: pd.DatetimeIndex) -> Floats:
-    """From Christmas Eve to New Year much of the world rests, public holiday or not."""
+    """Flag Christmas Eve to New Year's Day, when much of the world rests, holiday or not."""
     days = times - pd.Timedelta(days=days_back)
     return np.asarray((days.month == 12) & (days.day >= 24) | (days.day_of_year == 1), float)
 
 
-def _bump(month: int, day: int, reach: int, times: pd.DatetimeIndex) -> Floats:
-    """1 on that day of the year, and falling to 0 at `reach` days from it."""
+def _bump(month: int, day: int, radius: int, times: pd.DatetimeIndex) -> Floats:
+    """Return 1 on that day of the year, falling linearly to 0 at `radius` days from it."""
     centre = pd.Timestamp(2001, month, day).day_of_year
     days = times.day_of_year.to_numpy() - (times.is_leap_year & (times.month > 2))
-    return np.asarray(np.maximum(1 - np.abs((days - centre + 182) % 365 - 182) / reach, 0))
+    return np.asarray(np.maximum(1 - np.abs((days - centre + 182) % 365 - 182) / radius, 0))
 
 
 CHRISTMAS = {f"near_december_{day}": partial(_bump, 12, day, 3) for day in (19, 22, 25, 28, 31)}
@@ -54,34 +57,36 @@ CHRISTMAS |= {f"near_january_{day}": partial(_bump, 1, day, 4) for day in (3, 7)
 AUGUST = {f"near_july_{day}": partial(_bump, 7, day, 12) for day in (8, 22)}
 AUGUST |= {f"near_august_{day}": partial(_bump, 8, day, 10) for day in (5, 15, 25)}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_Dated = dict[str, Callable[[pd.DatetimeIndex], Floats]]
+_DateFunctions = dict[str, Callable[[pd.DatetimeIndex], Floats]]
 
 
-def _waves(name: str, share: Callable[[pd.DatetimeIndex], Floats]) -> _Dated:
+def _waves(name: str, fraction: Callable[[pd.DatetimeIndex], Floats]) -> _DateFunctions:
     return {
-        f"{name}_{wave.__name__}{turns}": partial(_wave, share, turns, wave)
-        for turns in range(1, 9)
+        f"{name}_{wave.__name__}{harmonic}": partial(_wave, fraction, harmonic, wave)
+        for harmonic in range(1, 9)
         for wave in (np.sin, np.cos)
     }
 
 
-_YEARLY: _Dated = {
+_YEARLY: _DateFunctions = {
     "year_end": partial(_year_end, 0),
     "year_end_week_ago": partial(_year_end, 7),
-    **_waves("year", _year_share),
+    **_waves("year", _year_fraction),
     **CHRISTMAS,
     **AUGUST,
 }
-_CALENDAR: _Dated = {
+_CALENDAR: _DateFunctions = {
     "hour": _hour,
     "weekday": lambda times: np.asarray(times.day_of_week, float),
     **{name: partial(_on_weekday, day) for day, name in enumerate(WEEKDAYS)},
-    **_waves("day", _day_share),
+    **_waves("day", _day_fraction),
     **_YEARLY,
 }
 
 
 class Calendar(Key):
+    """A calendar feature is a named function of the time alone, such as "hour" or "year_sin1"."""
+
     kind: Literal["calendar"] = "calendar"
     name: Annotated[str, one_of(_CALENDAR)]
 
@@ -93,18 +98,27 @@ class Calendar(Key):
         return self.name in _YEARLY
 
 
-def waves(period: str, *turns: int) -> tuple[Calendar, ...]:
-    return tuple(Calendar(name=f"{period}_{wave}{n}") for n in turns for wave in ("sin", "cos"))
+def waves(period: str, *harmonics: int) -> tuple[Calendar, ...]:
+    """Return the sine and cosine features of these harmonics of the "day" or the "year"."""
+    return tuple(Calendar(name=f"{period}_{wave}{n}") for n in harmonics for wave in ("sin", "cos"))
 
 
 class Holiday(Brief):
-    """1 on one holiday of a place; with `days_back`, on an ordinary day so far after or before."""
+    """This feature is 1 on one public holiday of a place.
+
+    With `days_back`, it is 1 that many days after the holiday instead (before it, if negative),
+    unless that day is itself a day of the holiday.
+    """
 
     kind: Literal["holiday"] = "holiday"
     place: str
     called: str
+    """This is the holiday's name, such as "Christmas Day"."""
     on: Moment | None = None
-    """A day on which it fell, which outlasts a change of its name. None stands for them all."""
+    """The holiday once fell on this date, which identifies it even if it is renamed.
+
+    If this is None, the feature covers all of the place's holidays.
+    """
     days_back: Annotated[int, Field(ge=-31, le=31)] = 0
 
     @property
@@ -118,15 +132,15 @@ class Holiday(Brief):
 
 
 class WorkingDay(Key):
-    """1 outside the weekend, unless one of these columns marks a holiday."""
+    """This feature is 1 outside the weekend, unless a column in `holidays` marks a holiday."""
 
     kind: Literal["working_day"] = "working_day"
     holidays: tuple[str, ...] = ()
     weekend: tuple[int, ...] = (5, 6)
-    """Monday is 0."""
+    """These days of the week are the weekend, with Monday as 0."""
     days_back: Annotated[int, Field(ge=-1, le=366)] = 0
     bridge: bool = False
-    """Only a working day that lies between two days off counts."""
+    """If true, only a bridge day counts: a working day between two days off."""
 
     @property
     def name(self) -> str:
@@ -135,7 +149,7 @@ class WorkingDay(Key):
 
 
 class Pulse(Frozen):
-    """1 at the time of an outlier."""
+    """This feature is 1 at the time of one outlier, and 0 elsewhere."""
 
     kind: Literal["pulse"] = "pulse"
     time: Moment

@@ -1,4 +1,4 @@
-"""One input to a network. Model files store these, so their meanings never change."""
+"""A feature is one input to a network. Model files store features, so meanings never change."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -14,26 +14,26 @@ from evolve.spec.values import Brief
 from nets.arrays import Floats
 
 Read = Callable[["Feature", int], Floats]
-"""Gives a feature's values, so many steps before the ones in question."""
+"""`read(feature, shift)` returns a feature's values `shift` steps before the steps in question."""
 
-MOST_REMEMBERED = 20_000
-OTHER_DAYS = 1e-6
-"""The weight of an unlike day, which thus counts only if no like one is known."""
+CACHE_SIZE = 20_000
+UNLIKE_DAY_WEIGHT = 1e-6
+"""A day of the other type has this weight, so it counts only if no like day is known."""
 
 
 class Earlier(Brief):
-    """A weighted mean of what a window held on earlier days.
+    """This feature is a weighted mean of the window `of`, taken each of `shifts` steps earlier.
 
-    It passes over those that are unknown, so neither a gap nor a short history is fatal.
+    Unknown values are skipped, so that it survives a gap or a short history.
     """
 
     kind: Literal["earlier"] = "earlier"
     of: Window
     shifts: Annotated[tuple[Annotated[int, Field(ge=1, le=1_000_000)], ...], Field(min_length=1)]
     half_life: Annotated[float, Field(ge=0)] = 0.0
-    """In places along `shifts`. With 0, the first that is known stands alone."""
+    """The weight halves every this many entries of `shifts`. With 0, the first known is used."""
     like: WorkingDay | None = None
-    """Only days that agree in this with the one being forecast count."""
+    """If set, only days on which this feature is the same as on the forecast day count."""
 
     @property
     def name(self) -> str:
@@ -42,14 +42,16 @@ class Earlier(Brief):
         return f"{kind}({span}, half {self.half_life:g})" if self.half_life else f"first({span})"
 
     def computed(self, read: Read) -> Floats:
-        fade = 0.5 ** (1 / self.half_life) if self.half_life else 1e-20
+        discount = 0.5 ** (1 / self.half_life) if self.half_life else 1e-20
         today = read(self.like, 0) if self.like else None
         total = weights = np.zeros(())
-        for place, shift in enumerate(self.shifts):
+        for index, shift in enumerate(self.shifts):
             values = read(self.of, shift)
-            weight: Floats | float = fade**place
+            weight: Floats | float = discount**index
             if self.like:
-                weight = np.where(read(self.like, shift) == today, weight, weight * OTHER_DAYS)
+                weight = np.where(
+                    read(self.like, shift) == today, weight, weight * UNLIKE_DAY_WEIGHT
+                )
             if not (known := np.isfinite(values)).all():
                 values, weight = np.where(known, values, 0), weight * known
             total, weights = total + weight * values, weights + weight
@@ -57,7 +59,7 @@ class Earlier(Brief):
 
 
 class Contrast(Brief):
-    """(of - less) / over * times. Loads in it are relative to `over`, so it has no unit."""
+    """This feature is (of - less) / over * times. Dividing loads by `over` removes their unit."""
 
     kind: Literal["contrast"] = "contrast"
     of: "Feature"
@@ -88,20 +90,23 @@ Feature = Annotated[Simple | Earlier | Contrast, Field(discriminator="kind")]
 _parsed: dict[bytes, Feature] = {}
 
 
-def _parsed_once(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
-    """Designs share most features, and one object for each is quick to look up."""
+def _parse_cached(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
+    """Parse a stored feature, reusing the object for an equal one.
+
+    Designs share most of their features, and identical objects are quick to look up.
+    """
     if not isinstance(stored, dict):
         return parse(stored)
-    if len(_parsed) > MOST_REMEMBERED:
+    if len(_parsed) > CACHE_SIZE:
         _parsed.clear()
     return _parsed.get(key := to_json(stored)) or _parsed.setdefault(key, parse(stored))
 
 
-StoredFeature = Annotated[Feature, WrapValidator(_parsed_once)]
+StoredFeature = Annotated[Feature, WrapValidator(_parse_cached)]
 
 
 def leaves(feature: Feature) -> Iterator[Simple]:
-    """What it is made of. An `Earlier` gives its nearest and its furthest window."""
+    """Yield a feature's simple parts. An `Earlier` yields its nearest and furthest windows."""
     if isinstance(feature, Earlier):
         for shift in (min(feature.shifts), max(feature.shifts)):
             yield feature.of.model_copy(update={"lag": feature.of.lag + shift})
@@ -115,35 +120,38 @@ def leaves(feature: Feature) -> Iterator[Simple]:
 
 
 def windows_of(*features: Feature) -> list[Window]:
-    return [window for each in features for window in _windows_of(each)]
+    """Return the windows among the leaves of these features."""
+    return [window for feature in features for window in _cached_windows(feature)]
 
 
-@lru_cache(MOST_REMEMBERED)
-def _windows_of(feature: Feature) -> tuple[Window, ...]:
+@lru_cache(CACHE_SIZE)
+def _cached_windows(feature: Feature) -> tuple[Window, ...]:
     return tuple(leaf for leaf in leaves(feature) if isinstance(leaf, Window))
 
 
-@lru_cache(MOST_REMEMBERED)
-def windowed(feature: Feature) -> frozenset[str]:
-    """The columns that its windows read."""
-    return frozenset(name for window in _windows_of(feature) for name in window.columns)
+@lru_cache(CACHE_SIZE)
+def window_columns(feature: Feature) -> frozenset[str]:
+    """Return the columns that a feature's windows read."""
+    return frozenset(name for window in _cached_windows(feature) for name in window.columns)
 
 
 def earlier_in(*features: Feature | float | None) -> Iterator[Earlier]:
-    for each in features:
-        if isinstance(each, Earlier):
-            yield each
-        elif isinstance(each, Contrast):
-            yield from earlier_in(each.of, each.less, each.times)
+    """Yield every `Earlier` among these features or nested within them."""
+    for feature in features:
+        if isinstance(feature, Earlier):
+            yield feature
+        elif isinstance(feature, Contrast):
+            yield from earlier_in(feature.of, feature.less, feature.times)
 
 
-@lru_cache(MOST_REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def lookback(feature: Feature, cycle: int) -> int:
+    """Return the most steps that a feature reads back from the step being forecast."""
     return max((window.lookback(cycle) for window in windows_of(feature)), default=0)
 
 
 def is_yearly(feature: Feature) -> bool:
-    """Whether it takes a whole year to learn."""
+    """Return whether a feature follows the time of year, and so takes a whole year to learn."""
     return any(
         leaf.is_yearly if isinstance(leaf, Calendar) else isinstance(leaf, Window) and leaf.season
         for leaf in leaves(feature)
@@ -151,13 +159,14 @@ def is_yearly(feature: Feature) -> bool:
 
 
 def in_load_units(feature: Feature) -> bool:
+    """Return whether a feature is in the load's unit, and so must be encoded as loads are."""
     window = feature.of if isinstance(feature, Earlier) else feature
     return isinstance(window, Window) and (window.is_load or window.like_load)
 
 
-@lru_cache(MOST_REMEMBERED)
+@lru_cache(CACHE_SIZE)
 def sources(feature: Feature) -> tuple[str, ...]:
-    """The columns that a feature reads."""
-    read = [name for window in windows_of(feature) for name in window.columns]
-    read += [n for leaf in leaves(feature) if isinstance(leaf, WorkingDay) for n in leaf.holidays]
-    return tuple(dict.fromkeys(read))
+    """Return the columns that a feature reads, holiday columns included."""
+    names = [name for window in windows_of(feature) for name in window.columns]
+    names += [n for leaf in leaves(feature) if isinstance(leaf, WorkingDay) for n in leaf.holidays]
+    return tuple(dict.fromkeys(names))

@@ -1,4 +1,4 @@
-"""When forecasts are issued, and for which steps."""
+"""A schedule says when forecasts are issued, and for which steps."""
 
 from typing import Annotated
 
@@ -15,26 +15,30 @@ class Schedule(Frozen):
     step: Step
     horizon: Count
     gap: Natural = 0
+    """This many steps lie between the origin and the first step of the horizon."""
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
     origin_minute: Annotated[int, Field(ge=0, le=59)] = 0
     next_day: bool = False
-    """The gap is the rest of the origin's day, and the horizon starts with the next."""
+    """If true, the gap is the rest of the origin's day, and the horizon starts with the next."""
 
     @property
     def reach(self) -> int:
-        """Steps from the origin to the end of the horizon."""
+        """Return the number of steps from the origin to the end of the horizon."""
         return self.gap + self.horizon
 
     @property
     def lead_in(self) -> int:
-        """The steps from an origin to the cycle that the networks learn to forecast from it."""
+        """Return the number of steps from an origin to the cycle that the networks learn.
+
+        That is the gap for a `next_day` forecast of subdaily data, and otherwise 0.
+        """
         return self.gap if self.next_day and self.step.subdaily else 0
 
     @property
     def cycle(self) -> int:
-        """How many steps a network learns to forecast from one set of latest loads.
+        """Return how many steps a network learns to forecast from one set of latest loads.
 
-        It is a day, or the shortest part of a day that covers the reach. A longer forecast
+        A cycle is a day, or the shortest part of a day that covers the reach. A longer forecast
         goes on cycle by cycle, taking its own forecasts for the loads that are not known yet.
         """
         day = self.step.per_day
@@ -42,7 +46,7 @@ class Schedule(Frozen):
 
     @property
     def leads(self) -> Integers:
-        """The forecast steps, as distances from the origin."""
+        """Return the steps of the horizon as distances from the origin."""
         return np.arange(self.gap, self.reach)
 
     @property
@@ -50,7 +54,7 @@ class Schedule(Frozen):
         return pd.Timedelta(hours=self.origin_hour, minutes=self.origin_minute)
 
     def first_origin(self, start: pd.Timestamp) -> int:
-        """The position of the first daily origin in a series that begins at `start`."""
+        """Return the position of the first daily origin in a series that begins at `start`."""
         if not self.step.subdaily:
             return 0
         into_day = (start.hour * 60 + start.minute) // self.step.minutes
@@ -58,4 +62,5 @@ class Schedule(Frozen):
         return (origin - into_day) % self.step.per_day
 
     def one_cycle(self) -> "Schedule":
+        """Return a copy of the schedule that forecasts exactly one cycle."""
         return self.model_copy(update={"gap": self.lead_in, "horizon": self.cycle})

@@ -1,4 +1,4 @@
-"""Loads that are really zero: nothing may be divided by them, and an input may announce them."""
+"""This module handles loads that really are zero, such as those of a plant that shuts down."""
 
 import numpy as np
 
@@ -6,29 +6,36 @@ from evolve.features.feature import Contrast, Feature
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
 
-CERTAIN = 0.95
+LEAST_ZERO_SHARE = 0.95
+"""A flag announces shutdowns if the load is zero in at least this share of the flagged steps."""
 FEWEST_DAYS = 5
+"""The flagged steps must also add up to this many days."""
 
 
 def meets_zero(timeline: Timeline, divisor: Window | None) -> bool:
-    """Whether the loads in that window are ever all zero."""
+    """Return whether the loads in the divisor's window are ever all zero."""
     if divisor is None or not (timeline.load == 0).any():
         return False
     highest, lowest = (
-        timeline.values(divisor.model_copy(update={"statistic": each})) for each in ("max", "min")
+        timeline.values(divisor.model_copy(update={"statistic": statistic}))
+        for statistic in ("max", "min")
     )
     return bool(((highest == 0) & (lowest == 0)).any())
 
 
 def gate(history: Timeline) -> Feature | None:
-    """A flag that says for certain when there is no load, as an input that is 0 just then."""
+    """Return a feature that is 0 during shutdowns, or None if no 0/1 input announces them.
+
+    Outside shutdowns the feature is 1 or -1, depending on which value of the input marks them.
+    """
     known, is_zero = np.isfinite(history.measured), history.measured == 0
     for name in history.roles.named("input") if is_zero.any() else ():
         flag, now = history.columns[name], Window(source=name, lag=0)
         if not np.isin(flag[np.isfinite(flag)], (0, 1)).all():
             continue
         for value, feature in ((0, now), (1, Contrast(of=now, less=1.0))):
-            told = is_zero[known & (flag == value)]
-            if len(told) >= FEWEST_DAYS * history.schedule.step.per_day and told.mean() >= CERTAIN:
+            zero_when_flagged = is_zero[known & (flag == value)]
+            is_often_flagged = len(zero_when_flagged) >= FEWEST_DAYS * history.schedule.step.per_day
+            if is_often_flagged and zero_when_flagged.mean() >= LEAST_ZERO_SHARE:
                 return feature
     return None

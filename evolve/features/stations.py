@@ -1,4 +1,4 @@
-"""Weather stations: which columns measure the same thing, and which of them suit the load."""
+"""This module groups weather columns by station, and picks the stations that explain the load."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -12,15 +12,16 @@ from evolve.features.windows import Window
 from nets.arrays import Flags, Floats
 
 Stations = dict[str, tuple[str, ...]]
-"""Each station's columns."""
+"""This type maps each station's name to its columns."""
 
 
 class Quantity(NamedTuple):
-    """One thing that the networks may be told: a column, or the mean of several stations'."""
+    """A quantity is what features are built on: one column, or the mean of several stations'."""
 
     name: str
     column: Column
     blend: tuple[str, ...] = ()
+    """These columns are averaged. The tuple is empty for a single column."""
 
     @property
     def role(self) -> Role:
@@ -33,7 +34,10 @@ class Quantity(NamedTuple):
 
 
 def quantities(roles: Roles, blended: bool) -> list[Quantity]:
-    """By name, so that the order of a file's columns has no say in a search."""
+    """Return a quantity for each column or, if `blended`, for each thing that columns measure.
+
+    Columns are taken in order of name, so that their order in the file cannot affect a search.
+    """
     alike: dict[tuple[str, Role], list[str]] = defaultdict(list)
     for name in sorted(roles, key=str.casefold):
         measured = meaning(name, roles.columns[name]).quantity if blended else name
@@ -47,50 +51,60 @@ def quantities(roles: Roles, blended: bool) -> list[Quantity]:
 
 
 def columns(roles: Roles, blended: set[str]) -> Stations:
-    """Each station's columns, of those that are blended."""
-    found: Stations = defaultdict(tuple)
+    """Group the `blended` columns by their station."""
+    by_station: Stations = defaultdict(tuple)
     for name in sorted(blended, key=str.casefold):
-        found[meaning(name, roles.columns[name]).station] += (name,)
-    return dict(found)
+        by_station[meaning(name, roles.columns[name]).station] += (name,)
+    return dict(by_station)
 
 
 def shortlist(history: Timeline, stations: Stations) -> tuple[str, ...]:
-    """The station that best fits a simple regression, then each that improves their mean."""
+    """Choose stations by forward selection, adding one while their mean temperature fits better.
+
+    Return all the stations if none has a temperature.
+    """
     weather = {}
     for station, names in stations.items():
         if temperatures := [n for n in names if history.roles[n] == "temperature"]:
             weather[station] = np.mean([history.columns[n] for n in temperatures], axis=0)
     chosen: list[str] = []
     lowest = np.inf
-    while left := [station for station in weather if station not in chosen]:
+    while remaining := [station for station in weather if station not in chosen]:
         known = np.isfinite(sum(weather.values(), history.measured))
         errors = [
-            _misfit(history, np.mean([weather[s] for s in [*chosen, station]], axis=0), known)
-            for station in left
+            _regression_error(
+                history, np.mean([weather[s] for s in [*chosen, station]], axis=0), known
+            )
+            for station in remaining
         ]
         if min(errors) >= lowest:
             break
         lowest = min(errors)
-        chosen.append(left[errors.index(lowest)])
+        chosen.append(remaining[errors.index(lowest)])
     return tuple(chosen or stations)
 
 
-def _misfit(history: Timeline, temperature: Floats, known: Flags) -> float:
-    """The squared error of cubics in the temperature and its day's mean, for each time of day."""
+def _regression_error(history: Timeline, temperature: Floats, known: Flags) -> float:
+    """Return the squared error of regressing the load on a temperature.
+
+    The terms are cubics in the temperature and in its mean over the past day, a weekend flag and a
+    trend. A separate regression is fitted at each of several times of day.
+    """
     day = history.schedule.step.per_day
     daily = np.convolve(np.nan_to_num(temperature), np.ones(day) / day)[: len(temperature)]
     rows = np.flatnonzero(known)
     total = 0.0
     for time_of_day in range(0, day, max(1, day // 8)):
-        at = rows[rows % day == time_of_day]
-        if not len(at):
+        sample = rows[rows % day == time_of_day]
+        if not len(sample):
             continue
         scaled = [
-            (each[at] - each[at].mean()) / (each[at].std() or 1) for each in (temperature, daily)
+            (values[sample] - values[sample].mean()) / (values[sample].std() or 1)
+            for values in (temperature, daily)
         ]
-        terms = [each**power for each in scaled for power in (1, 2, 3)]
-        weekend = history.times.day_of_week[at].isin(history.weekend)
-        x = np.column_stack([*terms, weekend, at / len(history), np.ones(len(at))])
-        y = history.measured[at]
+        terms = [values**power for values in scaled for power in (1, 2, 3)]
+        weekend = history.times.day_of_week[sample].isin(history.weekend)
+        x = np.column_stack([*terms, weekend, sample / len(history), np.ones(len(sample))])
+        y = history.measured[sample]
         total += float(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2))
     return total

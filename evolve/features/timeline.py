@@ -1,4 +1,4 @@
-"""A series as arrays, with each feature computed once."""
+"""A timeline holds a series as arrays, and computes each feature once."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ import pandas as pd
 from evolve.data.series.columns import PAST, Roles
 from evolve.data.series.series import Series
 from evolve.features.dates import Calendar, WorkingDay
-from evolve.features.feature import Contrast, Earlier, Feature, sources, windowed
+from evolve.features.feature import Contrast, Earlier, Feature, sources, window_columns
 from evolve.features.schedule import Schedule
 from evolve.features.windows import Window
 from evolve.spec import DataOptions
@@ -20,9 +20,9 @@ from evolve.spec.values import DAYS, WEEKEND
 from nets.arrays import Flags, Floats, Integers
 
 THROWN_OUT = "load (thrown out)"
-"""The column of readings that were taken as missing for being zero, or stuck."""
+"""This column keeps the readings that were treated as missing because they were zero or stuck."""
 MOST_CACHED_BYTES = 100 * 2**20
-"""For blends of stations, of which a search may try hundreds."""
+"""This limits the cache of station blends, which can number hundreds, and the shared cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +30,23 @@ class Timeline:
     schedule: Schedule
     times: pd.DatetimeIndex
     columns: dict[str, Floats]
-    """The load and the inputs."""
+    """The columns are the load and the inputs, with one value for each of `times`."""
     roles: Roles
     filled: Flags
+    """These flags mark the steps whose load was imputed."""
     excluded: Flags
-    """The steps that nothing is to be learned from."""
+    """These flags mark the steps that nothing may be learned from."""
     weekend: tuple[int, ...]
     stored_fits: dict[str, Floats] = field(default_factory=dict)
-    """How a model corrects each input's forecasts."""
+    """A model stored these regression weights to correct each input's forecasts."""
     fits_are_final: bool = False
-    """Or else they serve only where this timeline has too few forecasts to learn from."""
+    """If false, `stored_fits` serve only where this timeline has too few forecasts to refit."""
     revisions: dict[int, dict[str, Floats]] = field(default_factory=dict)
-    """For an origin from which the latest loads looked otherwise than they do now, how they did."""
+    """This maps an origin to the latest values as they stood then, if they were revised later."""
     shared: dict[Hashable, Floats] | None = None
-    """Features that are known ahead, as other series with the same clock and inputs have them."""
+    """Series with the same times and inputs share this cache of features that are known ahead."""
     corrections: dict[tuple[str, int], Floats] = field(default_factory=dict, init=False)
-    """To those forecasts, by column and time of issue, once they have been worked out."""
+    """This caches the corrections to inputs' forecasts, by column and origin's step of the day."""
     _computed: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _blended: dict[Feature, Floats] = field(default_factory=dict, init=False)
     _known: dict[Feature, Flags] = field(default_factory=dict, init=False)
@@ -78,19 +79,22 @@ class Timeline:
         return cls.from_frame(frame, series.about.roles, schedule, series.about.options)
 
     def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
-        """The computed features are many times the data, so a worker computes its own."""
+        """Pickle only the data. Cached features are far larger, so workers recompute them."""
         data = (self.times, self.columns, self.roles, self.filled, self.excluded, self.weekend)
         return Timeline, (self.schedule, *data)
 
     def with_other_past(self, **changes: Any) -> "Timeline":
-        """For forecasts alone, which take no loads from the cache that the two then share."""
+        """Return a changed copy that shares this timeline's feature caches.
+
+        Use it only to forecast. Forecasts take no loads from the caches, but training does.
+        """
         other = replace(self, **changes)
         for cache in ("_computed", "_blended"):
             object.__setattr__(other, cache, getattr(self, cache))
         return other
 
     def before(self, name: str, origins: Integers, back: int) -> Floats:
-        """Origins x steps: a column's latest values, as they stood at each origin."""
+        """Return a column's last `back` values as they stood at each origin, as origins x steps."""
         past = take(self.columns[name], origins[:, None] + np.arange(-back, 0))
         for row, origin in enumerate(origins.tolist() if self.revisions and back else ()):
             if (tail := self.revisions.get(origin, {}).get(name)) is not None:
@@ -101,7 +105,7 @@ class Timeline:
         return len(self.times)
 
     def for_training(self, end: int | None = None) -> "Timeline":
-        """A copy that holds nothing from `end` on, and no load of an excluded period."""
+        """Return a copy that holds nothing from `end` on, and no load of an excluded period."""
         columns = {name: values[:end].copy() for name, values in self.columns.items()}
         filled, excluded = self.filled[:end].copy(), self.excluded[:end].copy()
         for name, values in columns.items():
@@ -117,11 +121,11 @@ class Timeline:
 
     @cached_property
     def measured(self) -> Floats:
-        """The load without its filled values, which are never scored or trained toward."""
+        """Return the load with NaN for imputed values, which are never scored or trained on."""
         return np.where(self.filled, np.nan, self.load)
 
     def anchors(self, steps: Integers) -> Integers:
-        """The start of each step's cycle."""
+        """Return the position at which each step's cycle starts."""
         first = self.schedule.first_origin(self.times[0]) + self.schedule.lead_in
         return steps - (steps - first) % self.schedule.cycle
 
@@ -131,21 +135,21 @@ class Timeline:
 
     @cached_property
     def forecast_inputs(self) -> list[str]:
-        """The inputs that come with their forecasts as they were issued."""
+        """Return the inputs that come with a column of their forecasts as issued."""
         return [name for name in self.roles if name in self.roles.forecasts]
 
     def with_true_inputs(self) -> "Timeline":
-        """As if every forecast of an input had been perfect."""
+        """Return a copy without the inputs' forecasts, as if they had all been perfect."""
         kept = self.roles.keys() - self.roles.forecasts.values()
         return replace(self, roles=self.roles.only(kept))
 
     def issued(self, name: str) -> Floats | None:
-        """An input's forecasts as they were issued, if it has them."""
+        """Return an input's forecasts as they were issued, or None if it has none."""
         return self.columns.get(self.roles.forecasts.get(name, ""))
 
     def depends_on_origin(self, feature: Feature) -> bool:
-        """Whether it reads a column that is not known ahead, or only from its forecasts."""
-        return not self._known_ahead.issuperset(windowed(feature))
+        """Return whether a feature reads a column whose future is unknown, or only forecast."""
+        return not self._known_ahead.issuperset(window_columns(feature))
 
     @cached_property
     def _known_ahead(self) -> set[str]:
@@ -153,20 +157,20 @@ class Timeline:
         return {name for name in roles if roles[name] not in PAST and name not in roles.forecasts}
 
     def values(self, feature: Feature) -> Floats:
-        """A feature at every step, from the true loads; NaN where it cannot be had."""
+        """Return a feature at every step, from the actual loads, with NaN where it is unknown."""
         blended = isinstance(feature, Window) and feature.blend
         cache = self._blended if blended else self._computed
         if (values := cache.get(feature)) is None:
             if len(self._blended) > max(500, MOST_CACHED_BYTES / self.load.nbytes):
                 self._blended.clear()
                 self._known.clear()
-            values = cache[feature] = self._recalled(feature)
+            values = cache[feature] = self._shared_or_computed(feature)
         return values
 
-    def _recalled(self, feature: Feature) -> Floats:
+    def _shared_or_computed(self, feature: Feature) -> Floats:
         if self.shared is None or self.depends_on_origin(feature):
             return self._compute(feature)
-        key = (feature, self._clock, *map(self._digests.__getitem__, sources(feature)))
+        key = (feature, self._time_axis_key, *map(self._digests.__getitem__, sources(feature)))
         if (values := self.shared.get(key)) is None:
             if len(self.shared) > MOST_CACHED_BYTES / self.load.nbytes:
                 self.shared.clear()
@@ -174,7 +178,7 @@ class Timeline:
         return values
 
     @cached_property
-    def _clock(self) -> str:
+    def _time_axis_key(self) -> str:
         return f"{self.schedule!r} {self.times[0]} {len(self)}"
 
     @cached_property
@@ -185,6 +189,7 @@ class Timeline:
         }
 
     def known(self, feature: Feature) -> Flags:
+        """Flag the steps at which a feature has a value."""
         if (flags := self._known.get(feature)) is None:
             flags = self._known[feature] = np.isfinite(self.values(feature))
         return flags
@@ -193,7 +198,7 @@ class Timeline:
         if isinstance(feature, WorkingDay):
             return self._working_day(feature)
         if isinstance(feature, Earlier | Contrast):
-            return feature.computed(self._earlier)
+            return feature.computed(self._shifted_values)
         if not isinstance(feature, Window):
             return feature.at(self.times)
         if feature.season:
@@ -211,7 +216,7 @@ class Timeline:
         padded = np.pad(column, margin, constant_values=outside)
         return feature.over(padded, steps + margin, self.anchors(steps) + margin)
 
-    def _earlier(self, feature: Feature, back: int) -> Floats:
+    def _shifted_values(self, feature: Feature, back: int) -> Floats:
         values = self.values(feature)
         return np.append(np.full(back, np.nan), values)[: len(values)] if back else values
 
@@ -230,6 +235,7 @@ class Timeline:
 
 
 def within(times: pd.DatetimeIndex, periods: Sequence[str]) -> Flags:
+    """Flag the times that lie in any of the periods, each written as "FROM..TO"."""
     flags = np.zeros(len(times), bool)
     for period in periods:
         first, last = period.split("..")
@@ -238,6 +244,6 @@ def within(times: pd.DatetimeIndex, periods: Sequence[str]) -> Flags:
 
 
 def take(values: Floats, positions: Integers) -> Floats:
-    """`values[positions]`, with NaN outside the array."""
+    """Return `values[positions]`, with NaN for positions outside the array."""
     inside = (positions >= 0) & (positions < len(values))
     return np.where(inside, values.take(positions, mode="clip"), np.nan)

@@ -1,8 +1,10 @@
-"""An input as it was known at an origin: measured before it, and forecast after it.
+"""This module gives an input as it was known at an origin: measured before, forecast after.
 
-The forecasts are corrected first. For each lead, a ridge regression of the forecast's error on
-the forecast itself and on its latest known errors is fitted to the months before. In a search
-those are the months before each origin; a model keeps the fit with which its training ended.
+The forecasts are corrected first. For each lead, a ridge regression of the forecast's error on the
+forecast itself and on its latest known errors is fitted to the months before. In a search those are
+the months before each origin; a model keeps the fit with which its training ended.
+
+A `phase` is an origin's position modulo the steps in a day.
 """
 
 import numpy as np
@@ -11,17 +13,22 @@ from evolve.features.timeline import Timeline, take
 from nets.arrays import Flags, Floats, Integers
 
 WINDOW_DAYS = 120
+"""The correction at an origin is fitted to this many days before it."""
 FINAL_DAYS = 365
-"""A fit that is kept must serve every season."""
+"""The correction that a model keeps is fitted to a year, since it must serve every season."""
 TERMS = 5
+"""The terms are a constant, the forecast, and three summaries of the last day's errors."""
 FEWEST_DAYS = 20
 RIDGE_DAYS = 5
-"""The slopes are held back as if by so many days on which they explained nothing."""
+"""The slopes are shrunk as if there were this many more days on which they explained nothing."""
 NEVER_NEGATIVE = ("humidity", "wind", "cloud", "radiation")
 
 
 def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead: int) -> Floats:
-    """Origins x steps, from `back` before each. Where no forecast was issued, what was measured."""
+    """Return an input as origins x steps, from `back` steps before each origin to `ahead` after.
+
+    Measured values stand in wherever no forecast was issued.
+    """
     positions = origins[:, None] + np.arange(-back, ahead)
     values = take(timeline.columns[name], positions)
     if (issued := timeline.issued(name)) is None:
@@ -30,43 +37,48 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
     issued[:, back:] += _corrections(timeline, name, origins, ahead)
     if timeline.roles[name] in NEVER_NEGATIVE:
         issued = np.maximum(issued, 0)
-    # A hole that was still open at the origin had not been filled in from its far side.
-    unsettled = _unsettled(timeline, name, positions[:, :back])
-    open_hole = np.logical_and.accumulate(unsettled[:, ::-1], axis=1)[:, ::-1]
-    unknown = np.hstack([open_hole, np.ones((len(origins), ahead), bool)])
+    # A gap that was still open at the origin could not yet have been imputed from its far side.
+    unsettled = _is_unsettled(timeline, name, positions[:, :back])
+    open_gap = np.logical_and.accumulate(unsettled[:, ::-1], axis=1)[:, ::-1]
+    unknown = np.hstack([open_gap, np.ones((len(origins), ahead), bool)])
     return np.where(unknown & np.isfinite(issued), issued, values)
 
 
 def were_issued(timeline: Timeline, origins: Integers) -> Flags:
-    """For each origin, whether every input that has forecasts has them for its whole reach."""
+    """Flag the origins at which every input that has forecasts has them for the whole reach."""
     steps = origins[:, None] + np.arange(timeline.schedule.reach)
     issued = [take(timeline.columns[name], steps) for name in timeline.roles.forecasts.values()]
     return np.asarray(np.isfinite(sum(issued, np.zeros(steps.shape))).all(axis=1))
 
 
 def final_fits(timeline: Timeline) -> dict[str, Floats]:
-    """Leads x terms, for each input that has had forecasts for long enough."""
-    found, phase = {}, timeline.schedule.first_origin(timeline.times[0])
+    """Return the latest weights, as leads x terms, for each input with enough past forecasts."""
+    fits, phase = {}, timeline.schedule.first_origin(timeline.times[0])
     for name in timeline.forecast_inputs:
-        weights, fitted = _fits(timeline, name, phase, FINAL_DAYS)
+        weights, fitted = _rolling_fits(timeline, name, phase, FINAL_DAYS)
         if len(days := np.flatnonzero(fitted.all(axis=1))):
-            found[name] = weights[days[-1]]
-    return found
+            fits[name] = weights[days[-1]]
+    return fits
 
 
 def _corrections(timeline: Timeline, name: str, origins: Integers, ahead: int) -> Floats:
+    """Return the amounts to add to an input's forecasts, as origins x `ahead` steps."""
     day, reach = timeline.schedule.step.per_day, timeline.schedule.reach
     corrections = np.zeros((len(origins), max(ahead, reach)))
     for phase in np.unique(origins % day).tolist():
         if (name, phase) not in timeline.corrections:
-            terms, weights = _terms(timeline, name, phase)[0], _weights(timeline, name, phase)
+            terms, weights = (
+                _regression_data(timeline, name, phase)[0],
+                _correction_weights(timeline, name, phase),
+            )
             timeline.corrections[name, phase] = np.vecdot(terms, weights)
-        own, by_day = origins % day == phase, timeline.corrections[name, phase]
-        corrections[own, :reach] = by_day.take(origins[own] // day, 0, mode="clip")
+        in_phase, by_day = origins % day == phase, timeline.corrections[name, phase]
+        corrections[in_phase, :reach] = by_day.take(origins[in_phase] // day, 0, mode="clip")
     return corrections[:, :ahead]
 
 
-def _weights(timeline: Timeline, name: str, phase: int) -> Floats:
+def _correction_weights(timeline: Timeline, name: str, phase: int) -> Floats:
+    """Return the stored weights if they are final, and otherwise refit them where possible."""
     reach = timeline.schedule.reach
     is_usual = phase == timeline.schedule.first_origin(timeline.times[0])
     stored = np.zeros((reach, TERMS))
@@ -76,15 +88,15 @@ def _weights(timeline: Timeline, name: str, phase: int) -> Floats:
             stored[:, :2] = fit[:, :2].mean(axis=0)
     if timeline.fits_are_final:
         return stored
-    weights, fitted = _fits(timeline, name, phase, WINDOW_DAYS)
+    weights, fitted = _rolling_fits(timeline, name, phase, WINDOW_DAYS)
     return np.where(fitted[..., None], weights, stored * is_usual)
 
 
-def _terms(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats]:
-    """For each day and lead: what the forecast's error is regressed on, and that error."""
+def _regression_data(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats]:
+    """Return the regression's terms and the forecast's error, for each day and lead."""
     day, leads = timeline.schedule.step.per_day, np.arange(timeline.schedule.reach)
     issued = timeline.columns[timeline.roles.forecasts[name]]
-    unsettled = _unsettled(timeline, name, np.arange(len(timeline)))
+    unsettled = _is_unsettled(timeline, name, np.arange(len(timeline)))
     errors = np.where(unsettled, np.nan, timeline.columns[name] - issued)
     origins = np.arange(phase, len(timeline), day)[:, None]
     last_day = np.nan_to_num(take(errors, origins + np.arange(-day, 0)))
@@ -98,10 +110,10 @@ def _terms(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats]:
     return np.stack(np.broadcast_arrays(*columns), axis=-1), take(errors, origins + leads)
 
 
-def _fits(timeline: Timeline, name: str, phase: int, days: int) -> tuple[Floats, Flags]:
-    """For each day and lead: the terms' weights, and whether there were days enough."""
+def _rolling_fits(timeline: Timeline, name: str, phase: int, days: int) -> tuple[Floats, Flags]:
+    """Fit each day and lead to the `days` before. Return the weights and where there is a fit."""
     day, leads = timeline.schedule.step.per_day, np.arange(timeline.schedule.reach)
-    terms, outcome = _terms(timeline, name, phase)
+    terms, outcome = _regression_data(timeline, name, phase)
     rows = np.concatenate([terms, outcome[..., None]], axis=-1)
     rows[np.isnan(outcome)] = 0
     running = np.cumsum(rows[..., :, None] * rows[..., None, :], axis=0)
@@ -115,7 +127,10 @@ def _fits(timeline: Timeline, name: str, phase: int, days: int) -> tuple[Floats,
 
 
 def _ridge(sums: Floats) -> Floats:
-    """From the sums of products of [1, terms..., outcome]; the constant is not held back."""
+    """Return ridge weights from the sums of products of [1, terms..., outcome].
+
+    The constant is not penalised.
+    """
     count = np.maximum(sums[..., :1, :1], 1)
     means = sums[..., :1, 1:] / count
     centred = sums[..., 1:, 1:] - count * means.mT * means
@@ -126,7 +141,8 @@ def _ridge(sums: Floats) -> Floats:
     return np.concatenate([constant[..., None], slopes], axis=-1)
 
 
-def _unsettled(timeline: Timeline, name: str, positions: Integers) -> Flags:
+def _is_unsettled(timeline: Timeline, name: str, positions: Integers) -> Flags:
+    """Flag the positions whose value is missing, or was derived from later values."""
     missing = np.isnan(take(timeline.columns[name], positions))
     flags = timeline.columns.get(timeline.roles.unsettled.get(name, ""))
     return np.asarray(missing if flags is None else missing | (take(flags, positions) > 0))

@@ -1,4 +1,4 @@
-"""An input that is a statistic of a stretch of one column."""
+"""A window is a feature that summarises a range of one column's values."""
 
 from collections.abc import Callable
 from typing import Annotated, Literal
@@ -11,8 +11,8 @@ from evolve.spec.values import Brief, Count, one_of
 from nets.arrays import Floats, Integers
 
 
-def _size(windows: Floats) -> Floats:
-    """The mean magnitude, which is safe to divide by even for net load."""
+def _mean_magnitude(windows: Floats) -> Floats:
+    """Return the mean magnitude, or 1 where it is 0, so that it is safe to divide by."""
     size = np.abs(windows).mean(axis=-1)
     return np.where(size == 0, 1.0, size)
 
@@ -21,13 +21,15 @@ _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
     "mean": lambda windows: windows.mean(axis=-1),
     "max": lambda windows: windows.max(axis=-1),
     "min": lambda windows: windows.min(axis=-1),
-    "size": _size,
-    "growth": lambda windows: (windows[..., -1] - windows[..., 0]) / _size(windows[..., :1]),
+    "size": _mean_magnitude,
+    "growth": lambda windows: (
+        (windows[..., -1] - windows[..., 0]) / _mean_magnitude(windows[..., :1])
+    ),
 }
 
 
 class Window(Brief):
-    """A statistic of `width` values of a column, the latest of which lies `lag` steps back.
+    """A window is a statistic of `width` values of a column, the latest `lag` steps back.
 
     The lag counts from the step being forecast, or if `anchored` from the start of its cycle.
     """
@@ -39,23 +41,23 @@ class Window(Brief):
     statistic: Annotated[str, one_of(_STATISTICS)] = "mean"
     anchored: bool = False
     stride: Annotated[Count, Field(le=10_000)] = 1
-    """Steps from each value to the next."""
+    """The window's values lie this many steps apart."""
     above: float | None = None
-    """A hinge: only the part of the statistic that exceeds this counts."""
+    """If set, the feature is the hinge max(statistic - above, 0)."""
     blend: tuple[str, ...] = ()
     """The mean of these stations' columns is read, and `source` only says what they measure."""
     like_load: bool = False
-    """Its column is in the load's units, and is scaled as loads are."""
+    """If true, the column is in the load's unit and is scaled as loads are."""
     last: Annotated[int, Field(ge=-10_000, le=10_000)] | None = None
-    """It ends no later than this step of its cycle, which is negative before the cycle."""
+    """The window should end by this step of its cycle. Steps before the cycle are negative."""
     retreat: Annotated[int, Field(ge=0, le=10_000)] = 0
-    """Where it would end later, it moves back by so many steps, or if 0 just far enough."""
+    """A window that would end after `last` moves back this many steps, or if 0 just to `last`."""
     season: Literal["year_sin1", "year_cos1"] | None = None
-    """It is multiplied by this wave."""
+    """The statistic is multiplied by this yearly wave."""
     half_life: Annotated[float, Field(gt=0)] | None = None
-    """In a mean, a value counts half as much as the one so many places later."""
+    """If set, the mean is weighted, and the weight halves every this many values back."""
     soft: Annotated[float, Field(ge=0)] = 0.0
-    """The hinge is a softplus, rounded over about this much."""
+    """If positive, the hinge is a softplus whose corner is rounded over about this width."""
 
     @property
     def is_load(self) -> bool:
@@ -67,6 +69,7 @@ class Window(Brief):
 
     @property
     def span(self) -> int:
+        """Return the number of steps from the window's first value to its last, inclusive."""
         return (self.width - 1) * self.stride + 1
 
     @property
@@ -92,10 +95,11 @@ class Window(Brief):
         return f"{name} * {self.season}" if self.season else name
 
     def lookback(self, cycle: int) -> int:
+        """Return the most steps that the window reads back from the step being forecast."""
         return max(0, self.lag + self.retreat + self.span - 1 + self.anchored * (cycle - 1))
 
     def ends(self, steps: Integers, anchors: Integers) -> Integers:
-        """The latest position that it reads for each step."""
+        """Return the latest position that the window reads for each step."""
         ends = (anchors if self.anchored else steps) - self.lag
         if self.last is None:
             return ends
@@ -103,27 +107,28 @@ class Window(Brief):
         return np.where(ends > limit, ends - self.retreat if self.retreat else limit, ends)
 
     def over(self, values: Floats, steps: Integers, anchors: Integers) -> Floats:
-        """Its value at these positions along the last axis of `values`, without its `season`."""
+        """Evaluate the window at `steps` along the last axis of `values`, ignoring `season`."""
         starts = self.ends(steps, anchors) - self.span + 1
         if self.width == 1 and self.statistic == "mean":
             return self.hinged(values[..., starts])
         if self.anchored and len(distinct := np.unique(starts)) < len(starts):
             windows = values[..., distinct[:, None] + np.arange(0, self.span, self.stride)]
-            found = self._summed_up(windows)
-            return self.hinged(found[..., np.searchsorted(distinct, starts)])
+            statistics = self._apply_statistic(windows)
+            return self.hinged(statistics[..., np.searchsorted(distinct, starts)])
         first = starts.min()
         covered = values[..., first : starts.max() + self.span]
         windows = sliding_window_view(covered, self.span, axis=-1)[..., :: self.stride]
-        return self.hinged(self._summed_up(windows)[..., starts - first])
+        return self.hinged(self._apply_statistic(windows)[..., starts - first])
 
     def hinged(self, values: Floats) -> Floats:
+        """Apply the window's hinge to the values, if it has one."""
         if self.above is None:
             return values
         beyond = values - self.above
         rounding = self.soft * np.log1p(np.exp(-np.abs(beyond) / self.soft)) if self.soft else 0
         return np.asarray(np.maximum(beyond, 0) + rounding)
 
-    def _summed_up(self, windows: Floats) -> Floats:
+    def _apply_statistic(self, windows: Floats) -> Floats:
         if self.half_life is None:
             return _STATISTICS[self.statistic](windows)
         weights = 0.5 ** (np.arange(self.width)[::-1] / self.half_life)

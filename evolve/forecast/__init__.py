@@ -1,1 +1,1 @@
-"""A design and its networks, the folds, and the one way to forecast. It knows nothing of files."""
+"""This package trains a design's networks, makes the folds and forecasts. It reads no files."""

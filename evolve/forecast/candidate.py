@@ -1,4 +1,4 @@
-"""A design, and training its networks."""
+"""This module defines a design and trains its networks."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -19,15 +19,17 @@ from nets.stopping import Limits
 from nets.together import can_stack, fit_together
 
 DECAY_GROWTH = 0.6
-"""A network with 1/n of the rows has its decay multiplied by n to this power."""
+"""A network that trains on 1/n of the rows has its decay multiplied by n to this power."""
 
-SPREAD = 0.4
-"""The standard deviation of an input of weight 1: about that of one scaled to [-1, 1]."""
-RAREST = 0.04
-"""A flag that is seldom set is taken to spread over this share of its range."""
+INPUT_STD = 0.4
+"""An input of weight 1 gets this standard deviation, about that of one scaled to [-1, 1]."""
+LEAST_STD_SHARE = 0.04
+"""A standard deviation counts as at least this share of the range, to limit rare flags' gain."""
 
 
 class Candidate(Frozen):
+    """A candidate is a design: one network architecture with its inputs and training settings."""
+
     hidden: int
     kind: str
     activation: str
@@ -39,21 +41,23 @@ class Candidate(Frozen):
     rate: float | None = None
     momentum: float | None = None
     load: str
+    """This names the load's encoding, such as "level" or "log"."""
     inputs: tuple[str, ...]
-    """Names of groups."""
+    """These are the names of the input groups."""
     blocks: Count = 1
-    """The day is cut into so many parts, with a network for each."""
+    """The day is cut into this many blocks, with a network for each."""
     stations: tuple[str, ...] = ()
-    """Those whose weather is averaged."""
+    """The weather is averaged over these stations."""
     apart: bool = False
-    """Whether each of them also has a few inputs of its own."""
+    """If true, each of the stations also has a few inputs of its own."""
     by_hours: bool = False
-    """Whether a daily peak is the highest of the forecasts for the parts of the day."""
+    """If true, a daily peak is the highest of the forecasts for the parts of the day."""
     weights: tuple[float, ...] = ()
-    """Of each of its `inputs`, if they are weighted. The less, the more the decay holds it back."""
+    """Each input group has a weight, or none has. The decay shrinks low-weighted groups more."""
 
     @property
     def block_decay(self) -> float:
+        """Return the weight decay for the network of one block."""
         return float(self.decay * self.blocks**DECAY_GROWTH)
 
     @property
@@ -61,7 +65,7 @@ class Candidate(Frozen):
         return dict(zip(self.inputs, self.weights, strict=False))
 
     def design(self) -> Design:
-        """As another search takes it."""
+        """Return the design as a dict, in the form that warm-starts another search."""
         fields = self.model_dump(exclude_none=True, exclude={"weights"})
         if self.weights:
             fields["weights"] = self.group_weights
@@ -74,6 +78,7 @@ class Candidate(Frozen):
         )
 
     def brief(self) -> str:
+        """Return a short description, such as "24 x 8 tansig, log, 12 input groups"."""
         network = f"{self.hidden} {self.activation}" if self.hidden else "linear"
         parts = [f"{self.blocks} x {network}" if self.blocks > 1 else network, self.load]
         if self.by_hours:
@@ -98,10 +103,11 @@ def train(
     seed: int,
     held_out: Integers | None = None,
 ) -> Member:
-    parts = _without_empty(recipe.by_block(timeline, rows))
-    held = [] if held_out is None else recipe.by_block(timeline, held_out)
-    if not any(len(part.rows) for part in held):
-        held = []
+    """Train a design's networks on `rows`, stopping early on the `held_out` rows if given."""
+    parts = _fill_empty_blocks(recipe.by_block(timeline, rows))
+    held_out_parts = [] if held_out is None else recipe.by_block(timeline, held_out)
+    if not any(len(part.rows) for part in held_out_parts):
+        held_out_parts = []
     shape = candidate.shape(len(recipe.features))
     decay = candidate.block_decay
     gains = input_gains(parts) * recipe.weights if recipe.weights else None
@@ -109,7 +115,7 @@ def train(
         networks = fit_together(
             shape,
             [(part.x, part.y) for part in parts],
-            [(part.x, part.y) for part in held],
+            [(part.x, part.y) for part in held_out_parts],
             limits,
             loss=candidate.loss,
             decay=decay,
@@ -119,33 +125,41 @@ def train(
         )
         return Member(recipe, tuple(networks))
 
-    design = candidate.model_dump(
+    options = candidate.model_dump(
         exclude={"load", "inputs", "blocks", "stations", "apart", "by_hours", "weights"},
         exclude_none=True,
     )
-    design |= asdict(limits) | {"decay": decay, "precision": precision, "gains": gains}
+    options |= asdict(limits) | {"decay": decay, "precision": precision, "gains": gains}
     networks = []
     for block, part in enumerate(parts):
-        checks: dict[str, Any] = {}
-        if held and len(held[block].rows):
-            checks = {"validation": held[block][:2], "validation_breaks": held[block].breaks}
+        validation: dict[str, Any] = {}
+        if held_out_parts and len(held_out_parts[block].rows):
+            validation = {
+                "validation": held_out_parts[block][:2],
+                "validation_breaks": held_out_parts[block].breaks,
+            }
         networks.append(
-            nets.fit(part.x, part.y, breaks=part.breaks, seed=seed + block, **design | checks)
+            nets.fit(part.x, part.y, breaks=part.breaks, seed=seed + block, **options | validation)
         )
     return Member(recipe, tuple(networks))
 
 
 def input_gains(parts: Sequence[Examples]) -> Floats:
-    """What brings each input to the same spread within the blocks, so that weights compare."""
+    """Return the gains that give every input the same standard deviation within the blocks.
+
+    That makes the weights of input groups comparable. A constant input gets a gain of 0.
+    """
     span = np.ptp([extreme(p.x, axis=0) for p in parts for extreme in (np.min, np.max)], axis=0)
-    spread = np.sqrt(np.mean([part.x.var(axis=0) for part in parts], axis=0))
-    varies = spread > 1e-9 * span + 1e-12 * np.abs(parts[0].x[0])
-    return np.asarray(varies * SPREAD / np.where(varies, np.maximum(spread, RAREST * span), 1))
+    std = np.sqrt(np.mean([part.x.var(axis=0) for part in parts], axis=0))
+    varies = std > 1e-9 * span + 1e-12 * np.abs(parts[0].x[0])
+    return np.asarray(
+        varies * INPUT_STD / np.where(varies, np.maximum(std, LEAST_STD_SHARE * span), 1)
+    )
 
 
-def _without_empty(parts: Sequence[Examples]) -> list[Examples]:
-    """A time of day that the meter always misses is taught by the nearest block."""
-    taught = np.flatnonzero([len(part.rows) for part in parts])
-    if not len(taught):
+def _fill_empty_blocks(parts: Sequence[Examples]) -> list[Examples]:
+    """Give each block that has no examples those of the nearest block that has some."""
+    nonempty = np.flatnonzero([len(part.rows) for part in parts])
+    if not len(nonempty):
         raise ValueError("no row has all the inputs")
-    return [parts[taught[np.abs(taught - block).argmin()]] for block in range(len(parts))]
+    return [parts[nonempty[np.abs(nonempty - block).argmin()]] for block in range(len(parts))]

@@ -1,4 +1,9 @@
-"""The one way to forecast. Fitness, the backtest and deployment all come through `issue`."""
+"""This module forecasts from an origin with trained networks.
+
+The fitness of trained networks, the backtest and deployment all forecast through `issue`. The quick
+stage does not: it scores ridge regressions on a recipe's examples. Nor do an outlook's weather
+years, which call `Member.advance` directly.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -19,16 +24,16 @@ from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
 MOST_CELLS = 4_000_000
-"""Origins are forecast in batches whose recent loads fill about so many cells."""
+"""Origins are forecast in batches whose origins x steps arrays have about this many cells."""
 
 
 @dataclass(frozen=True)
 class Member:
-    """A trained design."""
+    """A member is a trained design: one of the forecasters that an ensemble averages."""
 
     recipe: Recipe
     networks: tuple[Network, ...]
-    """One for each block of the day."""
+    """There is one network for each block of the day, or for each of the recipe's `peaks`."""
 
     @property
     def shape(self) -> Architecture:
@@ -37,7 +42,10 @@ class Member:
     def advance(
         self, values: Callable[[Feature], Floats], loads: Floats, state: Floats | None = None
     ) -> tuple[Floats, Floats | None]:
-        """Forecasts for sequences x steps, and the state to go on from. `loads` are those known."""
+        """Return forecasts as sequences x steps, and the recurrent state to continue from.
+
+        `values` returns a feature at those steps. `loads` holds the known loads, and NaN elsewhere.
+        """
         x, divisor = self.recipe.inputs(values)
         if len(self.networks) == 1:
             outputs, state = self.networks[0].advance(x, self.recipe.encode(loads, divisor), state)
@@ -49,7 +57,7 @@ class Member:
         return self.recipe.decode(outputs, divisor) * is_open, state
 
     def by_block(self, x: Floats, hours: Floats) -> Floats:
-        """Each row's output from the network for its time of day."""
+        """Return each row's output from the network for its time of day."""
         outputs = np.full(hours.shape, np.nan)
         blocks = self.recipe.block_of(np.nan_to_num(hours, nan=24))
         for block, network in enumerate(self.networks):
@@ -60,13 +68,14 @@ class Member:
 
 @dataclass
 class Trace:
-    """Filled in as forecasts are made, with arrays of their shape."""
+    """A trace receives details of the forecasts from `issue`, as origins x horizon arrays."""
 
     extra: tuple[Feature, ...] = ()
-    """Wanted besides the members' own needs."""
+    """The caller wants these features, whether or not the members need them."""
     values: dict[Feature, Floats] = field(default_factory=dict)
+    """This holds the `extra` features and, for a single origin, the members' features too."""
     spread: Floats = field(default_factory=lambda: np.empty(0))
-    """The standard deviation among the members."""
+    """The spread is the standard deviation of the members' forecasts."""
 
 
 def issue(
@@ -75,44 +84,48 @@ def issue(
     origins: Integers,
     trace: Trace | None = None,
 ) -> Floats:
-    """The members' mean forecast, origins x horizon, from origins at the same point of a cycle."""
+    """Return the mean of the members' forecasts, as origins x horizon.
+
+    All the origins must lie at the same point of a cycle.
+    """
     needs = list(dict.fromkeys([*needs_of(members), *(trace.extra if trace else ())]))
     back = look_back(members, timeline, filter(timeline.depends_on_origin, needs))
     count = 1 + len(origins) * (back + timeline.schedule.reach) // MOST_CELLS
-    # One forecast's inputs are all kept, but of many, only those that are asked for.
+    # A single origin keeps all its features. Many origins keep only those that were asked for.
     kept = [] if trace is None else needs if len(origins) == 1 else trace.extra
     batches = [
-        _issue(members, needs, timeline, batch, back, kept)
+        _issue_batch(members, needs, timeline, batch, back, kept)
         for batch in np.array_split(origins, min(count, len(origins)))
     ]
-    forecasts, spread, *values = (_joined(parts, 0) for parts in zip(*batches, strict=True))
+    forecasts, spread, *values = (_concatenate(parts, 0) for parts in zip(*batches, strict=True))
     if trace is not None:
         trace.values, trace.spread = dict(zip(kept, values, strict=True)), spread
     return forecasts
 
 
-def _joined(parts: Sequence[Floats], axis: int = 1) -> Floats:
+def _concatenate(parts: Sequence[Floats], axis: int = 1) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def needs_of(members: Sequence[Member]) -> list[Feature]:
+    """Return the distinct features that the members need."""
     return list(dict.fromkeys(need for member in members for need in member.recipe.needs))
 
 
 def look_back(members: Sequence[Member], timeline: Timeline, needs: Iterable[Feature]) -> int:
-    """How many steps before an origin these features are read."""
+    """Return how many steps before an origin these features read, warm-up included."""
     cycle = timeline.schedule.cycle
     longest = max((lookback(need, cycle) for need in needs), default=0)
-    return longest + _warm_up(members, timeline)
+    return longest + _warm_up_steps(members, timeline)
 
 
-def _warm_up(members: Sequence[Member], timeline: Timeline) -> int:
-    """How many steps before the origin a recurrent network runs to build up its state."""
+def _warm_up_steps(members: Sequence[Member], timeline: Timeline) -> int:
+    """Return how many steps before the origin a recurrent network runs to build up its state."""
     recurrent = any(member.shape.state_size for member in members)
     return max(2 * timeline.schedule.step.per_day, 28) if recurrent else 0
 
 
-def _issue(
+def _issue_batch(
     members: Sequence[Member],
     needs: list[Feature],
     timeline: Timeline,
@@ -120,7 +133,10 @@ def _issue(
     back: int,
     kept: Sequence[Feature],
 ) -> list[Floats]:
-    """The mean forecast, the members' spread, and the values of the `kept` features."""
+    """Return the mean forecast, the members' spread, and the values of the `kept` features.
+
+    Steps are forecast in runs, and each run's forecasts serve as loads for the runs after it.
+    """
     schedule = timeline.schedule
     windows = set(filter(timeline.depends_on_origin, windows_of(*needs)))
     loads = [window for window in windows if window.is_load]
@@ -134,7 +150,7 @@ def _issue(
 
     def values_at(steps: Integers) -> dict[Feature, Floats]:
         @cache
-        def taken(shift: int) -> Callable[[Floats], Floats]:
+        def reader(shift: int) -> Callable[[Floats], Floats]:
             rows = np.ascontiguousarray(positions[:, steps - shift])
             is_inside = rows.min() >= 0 and rows.max() < len(timeline)
             return itemgetter(rows) if is_inside else partial(take, positions=rows)
@@ -142,25 +158,25 @@ def _issue(
         @cache
         def value(need: Feature, shift: int) -> Floats:
             if not timeline.depends_on_origin(need):
-                return taken(shift)(timeline.values(need))
+                return reader(shift)(timeline.values(need))
             if isinstance(need, Earlier | Contrast):
                 return need.computed(value)
             assert isinstance(need, Window)
             at = steps - shift
-            found = need.over(known[need.columns], at, anchors[at])
-            return found * value(Calendar(name=need.season), shift) if need.season else found
+            result = need.over(known[need.columns], at, anchors[at])
+            return result * value(Calendar(name=need.season), shift) if need.season else result
 
         values = {need: value(need, 0) for need in needs}
-        value.cache_clear()  # it refers to itself, so its arrays would wait for the collector
+        value.cache_clear()  # a reference cycle would keep its arrays until garbage collection
         return values
 
     states: list[Floats | None] = [None] * len(members)
     traced: list[list[Floats]] = []
-    start = back - _warm_up(members, timeline)
+    start = back - _warm_up_steps(members, timeline)
     if start == back and _reads_only_before(loads, anchors, back + schedule.lead_in, back):
         start += schedule.lead_in
     while start < positions.shape[1]:
-        stop = back if start < back else _computable(loads, anchors, start)
+        stop = back if start < back else _computable_stop(loads, anchors, start)
         steps = np.arange(start, stop)
         values = values_at(steps)
         forecasts = []
@@ -174,21 +190,22 @@ def _issue(
             spread = np.std(forecasts, axis=0)
             traced.append([load[:, steps], spread, *(values[need] for need in kept)])
         start = stop
-    return [_joined(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
+    return [_concatenate(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
 
 
 def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, back: int) -> Floats:
-    """Origins x steps. Only the past is copied, so nothing from after an origin can be read.
+    """Return the mean of `columns` as it was known at each origin, as origins x steps.
 
-    An input with forecasts goes on with those, a past input stays at its last known value, and
-    the load's future is left to be filled with forecasts as they are made.
+    An input with forecasts continues with those, and a past input stays at its last known value.
+    The load's future is NaN, to be filled with forecasts as they are made, so no load from after an
+    origin can be read.
     """
     ahead = timeline.schedule.reach + timeline.schedule.cycle
     if timeline.roles.get(columns[0], "past") not in PAST:
-        each = [
+        inputs = [
             weather_forecasts.as_known(timeline, name, origins, back, ahead) for name in columns
         ]
-        return np.asarray(np.mean(each, axis=0))
+        return np.asarray(np.mean(inputs, axis=0))
     past = timeline.before(columns[0], origins, back)
     known = np.pad(past, ((0, 0), (0, ahead)), constant_values=np.nan)
     if columns != ("load",):
@@ -197,12 +214,13 @@ def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, b
 
 
 def _reads_only_before(loads: list[Window], anchors: Integers, start: int, origin: int) -> bool:
+    """Return whether the steps from `start` on read only loads from before `origin`."""
     steps = np.arange(start, len(anchors))
     return all(window.ends(steps, anchors[steps]).max() < origin for window in loads)
 
 
-def _computable(loads: list[Window], anchors: Integers, start: int) -> int:
-    """Where the run of steps ends that needs no load from `start` on."""
+def _computable_stop(loads: list[Window], anchors: Integers, start: int) -> int:
+    """Return the end of the run of steps from `start` that needs no load from `start` on."""
     steps = np.arange(start, len(anchors))
     ready = np.ones(len(steps), bool)
     for window in loads:

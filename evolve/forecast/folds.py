@@ -1,4 +1,4 @@
-"""The test period, and the folds of the period before it."""
+"""This module places the test period, and divides the period before it into folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,25 +22,31 @@ from nets.arrays import Flags, Floats, Integers
 from nets.scaling import Scaling
 
 MOST_ORIGINS = 3000
-"""For each fold; beyond that, origins are sampled."""
+"""A fold with more origins than this is scored on a random sample of them."""
 MOST_CELLS = 30_000
-"""Nor does a fold score many more points than this, since every trial's forecasts are kept."""
-AT_ONCE = 32
-_AHEAD = "\0 known ahead"
-"""No heading holds that character."""
+"""A fold scores about this many points at most if every trial's forecasts are to be kept."""
+FEATURES_PER_BATCH = 32
+_KNOWN_AHEAD = "\0 known ahead"
+"""This name of an internal column cannot clash, since no heading holds a null character."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """A fold holds the positions of its training steps, held-out steps and scored origins."""
+
     train: Integers
     held_out: Integers
     origins: Integers
     actual: Floats
-    """Origins x horizon; NaN for what this fold does not score."""
+    """The actual loads are origins x horizon, with NaN for points that this fold does not score."""
 
 
 def test_start(timeline: Timeline, settings: Forecast) -> int:
-    """The position of the test period's first origin."""
+    """Return the position of the test period's first origin.
+
+    By default the test period is the last year, or the last fifth of annual data or of a history
+    shorter than about three years.
+    """
     schedule, times, count = timeline.schedule, timeline.times, len(timeline)
     step, first = schedule.step, schedule.first_origin(timeline.times[0])
     if settings.test_from is not None:
@@ -67,7 +73,7 @@ def test_start(timeline: Timeline, settings: Forecast) -> int:
 
 
 def test_origins(timeline: Timeline, start: int) -> Integers:
-    """One a day, but for those on which an input's forecasts are missing."""
+    """Return one origin a day from `start` on, except where an input's forecasts are missing."""
     schedule = timeline.schedule
     origins = np.arange(start, len(timeline) - schedule.reach + 1, schedule.step.per_day)
     return origins[weather_forecasts.were_issued(timeline, origins)]
@@ -78,7 +84,7 @@ def require_history(
     rows: int,
     fix: str = "Give a longer history, a later --test-from or a shorter --horizon.",
 ) -> None:
-    """`rows` are those before the test that can be trained on."""
+    """Raise an InputError if `rows`, the usable steps before the test, are too few to train on."""
     step = timeline.schedule.step
     least = 14 * step.per_day if step.subdaily else 28 if step.daily else 6
     least = max(least, 2 * timeline.schedule.reach)
@@ -91,31 +97,39 @@ def require_history(
 
 
 def forecastable(features: Sequence[Feature], timeline: Timeline, origins: Integers) -> Floats:
-    """Origins x horizon: NaN where a network with all these inputs would lack one, else 1."""
-    features, timeline = _condensed(features, timeline)
+    """Return origins x horizon, with 1 where all these features are known and NaN elsewhere."""
+    features, timeline = _merge_known_ahead(features, timeline)
     return issue([probe(features)], timeline, origins)
 
 
-def _condensed(features: Sequence[Feature], timeline: Timeline) -> tuple[list[Feature], Timeline]:
-    """With one input for all that are known ahead. It is missing wherever any of them is."""
-    own = list(filter(timeline.depends_on_origin, features))
+def _merge_known_ahead(
+    features: Sequence[Feature], timeline: Timeline
+) -> tuple[list[Feature], Timeline]:
+    """Replace the features that are known ahead by one that is missing wherever any of them is."""
+    origin_dependent = list(filter(timeline.depends_on_origin, features))
     known = _all_known(list(filterfalse(timeline.depends_on_origin, features)), timeline)
-    columns = timeline.columns | {_AHEAD: np.where(known, 0.0, np.nan)}
-    roles = timeline.roles | Roles({_AHEAD: Column("input")})
-    return [*own, Window(source=_AHEAD, lag=0)], replace(timeline, columns=columns, roles=roles)
+    columns = timeline.columns | {_KNOWN_AHEAD: np.where(known, 0.0, np.nan)}
+    roles = timeline.roles | Roles({_KNOWN_AHEAD: Column("input")})
+    return [*origin_dependent, Window(source=_KNOWN_AHEAD, lag=0)], replace(
+        timeline, columns=columns, roles=roles
+    )
 
 
 def _all_known(features: Sequence[Feature], timeline: Timeline) -> Flags:
-    """A few at a time, on copies that forget them: a process that trains nothing needs no more."""
+    """Flag the steps at which every feature is known.
+
+    The features are computed in batches on throwaway copies of the timeline, so that a process that
+    trains nothing does not cache them all.
+    """
     known = np.ones(len(timeline), bool)
-    for first in range(0, len(features), AT_ONCE):
-        for flags in map(replace(timeline).known, features[first : first + AT_ONCE]):
+    for first in range(0, len(features), FEATURES_PER_BATCH):
+        for flags in map(replace(timeline).known, features[first : first + FEATURES_PER_BATCH]):
             known &= flags
     return known
 
 
 def probe(features: Sequence[Feature]) -> Member:
-    """It reads these inputs, and gives 1."""
+    """Return a dummy member that forecasts 1, or NaN where one of these features is missing."""
     shape = Architecture(len(features), 1)
     blank = Scaling(np.zeros(shape.inputs), np.zeros(shape.inputs))
     always_one = Scaling(np.asarray(1.0), np.asarray(-1.0))
@@ -124,20 +138,24 @@ def probe(features: Sequence[Feature]) -> Member:
 
 
 def most_origins(horizon: int) -> int:
+    """Return the limit on a fold's origins when every trial's forecasts are to be kept."""
     return min(MOST_ORIGINS, max(200, MOST_CELLS // horizon))
 
 
 def make_folds(
     timeline: Timeline, features: Sequence[Feature], settings: Train, most: int
 ) -> list[Fold]:
-    """Every candidate is scored on the same cells, whichever of `features` it uses."""
+    """Return folds that score only the points that can be forecast with all of `features`.
+
+    Every candidate is thus scored on the same points, whichever features it uses.
+    """
     schedule, steps = timeline.schedule, np.arange(len(timeline))
-    features, timeline = _condensed(features, timeline)
+    features, timeline = _merge_known_ahead(features, timeline)
     complete = np.isfinite(timeline.measured) & _all_known(features, timeline)
     require_history(timeline, int(complete.sum()))
     first = int(np.argmax(complete))
     folds = []
-    for held, train in _divisions(timeline, first, settings):
+    for held, train in _fold_masks(timeline, first, settings):
         held = held & (steps >= first)
         origins = np.flatnonzero(timeline.is_origin(steps) & held)
         if len(origins) > most:
@@ -154,22 +172,22 @@ def make_folds(
     return folds
 
 
-def _divisions(timeline: Timeline, first: int, settings: Train) -> list[tuple[Flags, Flags]]:
-    """For each fold, flags on the steps that it holds out and on those that it trains on."""
+def _fold_masks(timeline: Timeline, first: int, settings: Train) -> list[tuple[Flags, Flags]]:
+    """Return for each fold the flags of its held-out steps and of its training steps."""
     count, day = len(timeline), timeline.schedule.step.per_day
-    back = np.arange(count)[::-1]  # blocks count back from the test, which starts on an origin
+    steps_from_end = np.arange(count)[::-1]  # the test starts on an origin, so blocks do too
     everything = np.ones(count, bool)
     if settings.fitness == "training":
         return [(everything, everything)]
-    shares = settings.folds if settings.folds > 1 else 5
+    turns = settings.folds if settings.folds > 1 else 5
     shortest = -(-timeline.schedule.reach // day)
     days = (count - first) // day
     if settings.fitness == "forward":
-        block = back // (day * max(shortest, days // (2 * max(settings.folds, 2))))
+        block = steps_from_end // (day * max(shortest, days // (2 * max(settings.folds, 2))))
         return [(block == fold, block > fold) for fold in range(settings.folds)]
     # Blocks are dealt out in turn, so that each fold meets several seasons, and they are long:
     # short ones lie among their training rows, which rewards a network that recalls a year's
-    # level and fails as soon as that drifts. One fewer than three each keeps a history of two or
-    # three years from giving a fold the same season every time.
-    block = back // (day * max(shortest, -(-days // (3 * shares - 1)))) % shares
+    # level and fails as soon as that drifts. There are 3 * turns - 1 blocks, not 3 * turns, so
+    # that a history of two or three years does not give a fold the same season every time.
+    block = steps_from_end // (day * max(shortest, -(-days // (3 * turns - 1)))) % turns
     return [(block == fold, block != fold) for fold in range(settings.folds)]

@@ -1,4 +1,4 @@
-"""How a series becomes the inputs and the target of a design's networks."""
+"""A recipe turns a series into the inputs and the targets of a design's networks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,17 +15,19 @@ from nets.arrays import Flags, Floats, Integers
 
 HOUR = Calendar(name="hour")
 EDGE_HOURS = 1 / 120
-"""Keeps a time on a block's edge from being rounded into the block before."""
+"""This half minute keeps a time on a block's edge from being rounded into the block before."""
 
 
 class Examples(NamedTuple):
+    """Examples are a network's inputs and encoded targets, with their positions in the timeline."""
+
     x: Floats
     y: Floats
     rows: Integers
 
     @property
     def breaks(self) -> Flags:
-        """State must not flow across a held-out block or a gap."""
+        """Flag the rows after a held-out block or a gap, where a recurrent state must be reset."""
         return np.asarray(np.diff(self.rows, prepend=-2) != 1)
 
 
@@ -33,35 +35,46 @@ class Examples(NamedTuple):
 class Recipe:
     features: tuple[Feature, ...]
     divisor: Window | None = None
-    """Loads going in and coming out are relative to this."""
+    """If set, the networks see and forecast loads divided by this window's value."""
     log_floor: float | None = None
-    """Or else they are logs, if this is set; a lower load counts as this one."""
+    """If set, the networks see and forecast log(max(load, log_floor)) instead."""
     blocks: int = 1
     weights: tuple[float, ...] = ()
-    """Each feature is standardised and then scaled by its own; without any, scaled to [-1, 1]."""
+    """Each feature is standardised and multiplied by its weight.
+
+    Without weights, features are scaled to [-1, 1].
+    """
     peaks: tuple[str, ...] = ()
-    """Columns with the peak of each part of a day. Each has a network, and the highest counts."""
+    """These columns hold the peak of each part of a day.
+
+    Each column has its own network, and the highest output is the forecast.
+    """
     gate: Feature | None = None
-    """1 or -1, but 0 in a shutdown that an input announces. The networks learn the other times."""
+    """This feature is 0 in a shutdown that an input announces, and otherwise 1 or -1.
+
+    The networks learn only from the other times, and the forecast for a shutdown is 0.
+    """
 
     @property
     def needs(self) -> tuple[Feature, ...]:
+        """Return the networks' inputs and every other feature that a forecast needs."""
         needs = [*self.features, *filter(None, [self.divisor, self.gate])]
         if self.blocks > 1:
             needs.append(HOUR)
         return tuple(needs)
 
     def inputs(self, values: Callable[[Feature], Floats]) -> tuple[Floats, Floats]:
-        """The inputs, along a new last axis, and the divisor."""
+        """Return the networks' inputs, stacked along a new last axis, and the divisor's values."""
         first = values(self.features[0])
         divisor = values(self.divisor) if self.divisor else np.ones_like(first)
         columns = np.empty((len(self.features), *first.shape))
-        for at, feature in enumerate(self.features):
+        for index, feature in enumerate(self.features):
             column = values(feature)
-            columns[at] = self.encode(column, divisor) if in_load_units(feature) else column
+            columns[index] = self.encode(column, divisor) if in_load_units(feature) else column
         return np.moveaxis(columns, 0, -1), divisor
 
     def encode(self, loads: Floats, divisor: Floats) -> Floats:
+        """Convert loads to the form that the networks use. `decode` converts them back."""
         if self.log_floor is not None:
             return np.asarray(np.log(np.maximum(loads, self.log_floor)))
         return loads / divisor
@@ -73,7 +86,7 @@ class Recipe:
         return np.asarray((hours + EDGE_HOURS) * self.blocks / 24, np.intp)
 
     def examples(self, timeline: Timeline, rows: Integers) -> Examples:
-        """Those of `rows` that are complete enough to train on."""
+        """Return the examples from those of `rows` that have a usable load and every feature."""
         complete = np.isfinite(timeline.measured)
         if self.log_floor is not None:
             complete &= timeline.measured > 0
@@ -88,12 +101,12 @@ class Recipe:
         return Examples(x, self.encode(timeline.measured[rows], divisor), rows)
 
     def by_block(self, timeline: Timeline, rows: Integers) -> list[Examples]:
-        """The examples of each network."""
+        """Return the examples for each of the design's networks."""
         if self.peaks:
             targets = np.array([timeline.columns[name] for name in self.peaks])
             x, _, rows = self.examples(timeline, rows[np.isfinite(targets[:, rows]).all(axis=0)])
             divisor = timeline.values(self.divisor)[rows] if self.divisor else np.ones(1)
-            return [Examples(x, self.encode(each[rows], divisor), rows) for each in targets]
+            return [Examples(x, self.encode(peak[rows], divisor), rows) for peak in targets]
         blocks = self.block_of(timeline.values(HOUR))
         x, y, rows = self.examples(timeline, rows[np.argsort(blocks[rows], kind="stable")])
         edges = np.searchsorted(blocks[rows], np.arange(1, self.blocks))
@@ -101,7 +114,7 @@ class Recipe:
 
 
 def log_floor(history: Timeline) -> float:
-    """Half the lowest load so far, which keeps an outage from becoming a huge negative log."""
+    """Return half the lowest load, which keeps a later outage from becoming a huge negative log."""
     if not (lowest := float(np.nanmin(history.load))) > 0:
         raise InputError(
             f"The load falls to {lowest:g}, so it has no log. Search again without log in "
