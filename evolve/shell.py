@@ -1,4 +1,4 @@
-"""Commands that are printed for the user to copy."""
+"""This module formats commands that are printed for the user to copy."""
 
 import re
 import shlex
@@ -7,11 +7,15 @@ from pathlib import Path
 
 
 def command(*arguments: str | Path) -> str:
-    return " ".join(["evolve", *(quoted(str(each)) for each in arguments)])
+    """Return an `evolve` command line with its arguments quoted."""
+    return " ".join(["evolve", *(quoted(str(argument)) for argument in arguments)])
 
 
 def quoted(text: str) -> str:
-    """cmd.exe keeps single quotes as part of a name; it and PowerShell both take double ones."""
+    """Quote one argument for the platform's shell.
+
+    Windows gets double quotes, since cmd.exe keeps single ones as part of a name.
+    """
     if sys.platform != "win32":
         return shlex.quote(text)
     if re.fullmatch(r"[\w./\\:+-]+", text):

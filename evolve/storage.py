@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and reading versioned ones."""
+"""This module writes files atomically, and reads CSV and versioned JSON files."""
 
 import gc
 import json
@@ -19,8 +19,9 @@ import pandas as pd
 
 from evolve.errors import InputError
 
-PATIENCE_SECONDS = 4.0
-MOST_MINUTES_IN_TURN = 30
+RETRY_SECONDS = 4.0
+"""A move that is refused is retried for this long."""
+LOCK_TIMEOUT_MINUTES = 30
 _CLUTTER = re.compile(
     r"(^|/)(__MACOSX(/|$)|(~\$|\._|\.~lock)[^/]*$"
     r"|(\.DS_Store|\.directory|\.localized|\.gitkeep|desktop\.ini|(eh)?thumbs\.db|Icon\r)$)",
@@ -33,64 +34,67 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def is_clutter(path: str | Path) -> bool:
-    """Whether Excel, a file manager or an archiver left it lying about."""
+    """Return whether the path is a by-product of Excel, a file manager or an archiver."""
     return _CLUTTER.search(Path(path).as_posix()) is not None
 
 
-def write(path: Path, content: str | bytes, patience: float = PATIENCE_SECONDS) -> None:
+def write(path: Path, content: str | bytes, patience: float = RETRY_SECONDS) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     data = content.encode() if isinstance(content, str) else content
     if path.exists() and not path.is_file() and not path.is_dir():
         path.write_bytes(data)  # a pipe or a device must be written to, not replaced
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            _inherit_permissions(draft, target)
+        with temporary.open("wb") as file:
+            _inherit_permissions(temporary, target)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        move(draft, target, patience)
+        move(temporary, target, patience)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def _inherit_permissions(draft: Path, target: Path) -> None:
-    """A private file stays private, and one that a group shares stays shared."""
+def _inherit_permissions(temporary: Path, target: Path) -> None:
+    """Copy the target's owner and mode, so that a private or shared file stays that way."""
     with suppress(OSError):
         old = target.stat()
         if hasattr(os, "chown"):
             for owner in (-1, old.st_uid):  # only root may do the second
                 with suppress(OSError):
-                    os.chown(draft, owner, old.st_gid)
-        draft.chmod(old.st_mode & 0o7777)
+                    os.chown(temporary, owner, old.st_gid)
+        temporary.chmod(old.st_mode & 0o7777)
 
 
 @contextmanager
 def taking_turns(path: Path) -> Iterator[None]:
-    """For reading a file and writing it back, so that two who do so lose nothing of each other."""
+    """Lock a file while it is read and written back, so that no process loses another's update."""
     from filelock import FileLock, Timeout
 
     if not (target := path.resolve()).is_file():  # there is nothing to lose
         yield
         return
     try:
-        with FileLock(target.with_name(f".{target.name}.lock"), timeout=60 * MOST_MINUTES_IN_TURN):
+        with FileLock(target.with_name(f".{target.name}.lock"), timeout=60 * LOCK_TIMEOUT_MINUTES):
             yield
     except Timeout:
         raise InputError(
-            f"Another process has been changing {path} for over {MOST_MINUTES_IN_TURN} minutes. "
+            f"Another process has been changing {path} for over {LOCK_TIMEOUT_MINUTES} minutes. "
             "Wait for it or stop it, and try again."
         ) from None
 
 
-def move(source: Path, target: Path, patience: float = PATIENCE_SECONDS) -> None:
-    """Windows refuses while any program has either open, which a virus scanner does briefly."""
+def move(source: Path, target: Path, patience: float = RETRY_SECONDS) -> None:
+    """Rename `source` to `target`, retrying for up to `patience` seconds if that is refused.
+
+    Windows refuses while any program has either file open, which a virus scanner does briefly.
+    """
     deadline, pause = time.monotonic() + patience, 0.01
     while True:
         try:
@@ -105,12 +109,12 @@ def move(source: Path, target: Path, patience: float = PATIENCE_SECONDS) -> None
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which no text can be taken for a formula by a spreadsheet."""
-    safe = table.rename(columns=as_text)
+    """Return the table as CSV in which a spreadsheet cannot take any text for a formula."""
+    safe = table.rename(columns=escape_formula)
     for name in safe.columns:
         column = safe[name]
         if pd.api.types.is_string_dtype(column) or column.dtype == object:
-            safe[name] = column.map(as_text)
+            safe[name] = column.map(escape_formula)
     return safe.to_csv(index=False, lineterminator="\n")
 
 
@@ -133,27 +137,29 @@ def read_csv(
     return table
 
 
-def as_text(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def from_text(cell: Any) -> Any:
+    """Remove the apostrophe that `escape_formula` added, if there is one."""
     quoted = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
     return cell[1:] if quoted else cell
 
 
 def json_text(value: Any, indent: int | None = 2) -> str:
-    """Strict JSON: a missing number is null."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
+    """Return the value as strict JSON, in which a missing or infinite number is null."""
+    return json.dumps(_to_json_types(value), indent=indent, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _to_json_types(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
-        return _plain(value.to_dict("records"))
+        return _to_json_types(value.to_dict("records"))
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _to_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [_to_json_types(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
@@ -166,8 +172,9 @@ def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:
 
 
 def read_json(path: Path, what: str) -> Any:
+    """Read a JSON file. `what` names the kind of file in error messages."""
     try:
-        with _no_collecting():
+        with _gc_disabled():
             return json.loads(path.read_bytes())
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(f"{path}: there is no such {what}. Check the path.") from error
@@ -178,7 +185,7 @@ def read_json(path: Path, what: str) -> Any:
 
 
 def versioned(stored: Any, path: Path, what: str, newest: int) -> dict[str, Any]:
-    """A JSON object whose `format` this release can read."""
+    """Return `stored` after checking that it is a JSON object with a `format` up to `newest`."""
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
         raise InputError(f"{path} is not a {what}: it has no format number. Check the path.")
     check_format(path, stored["format"], newest)
@@ -186,8 +193,8 @@ def versioned(stored: Any, path: Path, what: str, newest: int) -> dict[str, Any]
 
 
 @contextmanager
-def _no_collecting() -> Iterator[None]:
-    """The collector would search a large file's objects again and again as they are made."""
+def _gc_disabled() -> Iterator[None]:
+    """Pause the garbage collector, which would rescan a large file's objects as they are made."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -197,15 +204,16 @@ def _no_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def check_format(path: Path | str, found: int, newest: int) -> None:
-    if found > newest:
+def check_format(path: Path | str, file_format: int, newest: int) -> None:
+    if file_format > newest:
         raise InputError(
-            f"{path} has format {found}, from a newer release of evolve; this one reads up to "
-            f"format {newest}. Upgrade evolve."
+            f"{path} has format {file_format}, from a newer release of evolve; this one reads "
+            f"up to format {newest}. Upgrade evolve."
         )
 
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of Python and of the main packages."""
     packages = ("evolve", "numpy", "scipy", "pandas", "deap", "joblib", "holidays")
     return {"python": python_version()} | {name: version(name) for name in packages}

@@ -1,4 +1,4 @@
-"""One look for every plot."""
+"""This module gives every plot the same style."""
 
 import io
 import logging
@@ -43,6 +43,7 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the project's Matplotlib settings within a `with` block."""
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         # The page's SVG leaves text to the browser's fonts, which cover every script.
@@ -51,29 +52,31 @@ def styled() -> Iterator[None]:
 
 
 def canvas(x: str, y: str, wide: bool = False, height: float = 3.2) -> tuple[Figure, Axes]:
+    """Return a new figure and its axes, labelled `x` and `y`."""
     figure = Figure(figsize=(9.6 if wide else 4.8, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     return figure, axes
 
 
 def look(series: int) -> dict[str, Any]:
-    """Series differ in marker as well as in colour, also once the colours run out."""
+    """Return the colour and marker of the nth series. Markers tell repeated colours apart."""
     marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
     return {"color": COLOURS[series % len(COLOURS)], "marker": marker}
 
 
 def whole_numbers(axes: Axes) -> None:
+    """Put the ticks of the x axis on whole numbers."""
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def legend(axes: Axes) -> None:
-    """Above the plot, in as many columns as fit."""
+    """Draw the legend above the plot, in as many columns as fit."""
     labels = axes.get_legend_handles_labels()[1]
-    room = 60 if len(labels) > 3 else 200
+    characters_per_row = 60 if len(labels) > 3 else 200
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(2, room // (6 + max(map(len, labels)))),
+        ncols=max(2, characters_per_row // (6 + max(map(len, labels)))),
         fontsize=8 if len(labels) > 4 else None,
         borderaxespad=0.1,
         columnspacing=1,
@@ -81,7 +84,7 @@ def legend(axes: Axes) -> None:
 
 
 def rendered(figure: Figure) -> dict[str, bytes]:
-    """As SVG, for the page and for papers, and as PNG."""
+    """Return the figure as "svg" (for the report and for papers) and as "png"."""
     files = {}
     for suffix, options in (("svg", {"metadata": {"Date": None}}), ("png", {"dpi": 150})):
         buffer = io.BytesIO()

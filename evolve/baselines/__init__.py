@@ -1,1 +1,1 @@
-"""The rivals that a network must beat: naive, seasonal ARIMA and double-log regression."""
+"""The baselines that a network must beat are naive, seasonal ARIMA and double-log regression."""

@@ -1,4 +1,4 @@
-"""Multiplicative ARIMA with subset lags and any number of seasons.
+"""This baseline is a multiplicative ARIMA with subset lags and any number of seasons.
 
 The model is a product over its seasons s, in the backshift operator B:
 
@@ -22,31 +22,36 @@ from nets.arrays import Flags, Floats, Integers
 MOST_ROWS = 10_000
 """Only the latest rows are fitted: more take longer and barely move the estimates."""
 MOST_OUTLIER_SHARE = 0.03
+"""At most this share of the residuals is treated as outliers."""
 MOST_REFITS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A fit holds the estimates of an ARIMA model and forecasts with them."""
+
     order: Arima
     parameters: Floats
     standard_errors: Floats
     residuals: Floats
-    """One for each step; NaN at gaps, and at the outliers, which the model explains in full."""
+    """Each fitted step has a residual. It is NaN at gaps and at outliers."""
     outliers: dict[int, float]
-    """Each innovational outlier's position and size, largest first."""
+    """This maps each innovational outlier's position to its size, largest first."""
 
     @property
     def names(self) -> list[str]:
         return parameter_names(self.order)
 
     def forecast(self, values: Floats, origins: Integers, reach: int) -> Floats:
-        """Origins x reach. A residual depends only on values up to its own time."""
+        """Return forecasts as origins x `reach` steps, each using only values before its origin."""
         ar, ma, mean = _polynomials(self.order, self.parameters)
         back = max(len(ar), len(ma)) - 1
         past = origins[:, None] + np.arange(-back, 0)
-        room = ((0, 0), (0, reach))
-        y = np.pad(take(values - mean, past), room)
-        e = np.pad(np.nan_to_num(take(_residuals(self.order, self.parameters, values), past)), room)
+        padding = ((0, 0), (0, reach))
+        y = np.pad(take(values - mean, past), padding)
+        e = np.pad(
+            np.nan_to_num(take(_residuals(self.order, self.parameters, values), past)), padding
+        )
         ar_lags, ma_lags = np.flatnonzero(ar)[1:], np.flatnonzero(ma)[1:]
         for t in range(back, back + reach):
             y[:, t] = e[:, t - ma_lags] @ ma[ma_lags] - y[:, t - ar_lags] @ ar[ar_lags]
@@ -69,7 +74,7 @@ def parameter_names(order: Arima) -> list[str]:
 
 
 def load_lags(order: Arima) -> list[int]:
-    """The lags that appear when the AR and difference polynomials are multiplied out."""
+    """Return the lags that appear when the AR and difference polynomials are multiplied out."""
     lags = {0}
     for season in order:
         for factor in [season.ar, *[(1,)] * season.diff]:
@@ -78,11 +83,12 @@ def load_lags(order: Arima) -> list[int]:
 
 
 def critical_value(rows: int) -> float:
+    """Return the outlier threshold in standard deviations: 3 up to 50 rows, rising to 4 at 450."""
     return float(np.interp(rows, [50, 450], [3, 4]))
 
 
 def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
-    """With `find_outliers`, alternate Chen and Liu's detection with refitting.
+    """Fit the model. With `find_outliers`, alternate Chen and Liu's detection with refitting.
 
     An innovational outlier is a shock to one residual, so its estimate is that residual, and
     refitting with it in the model is least squares over the other residuals.
@@ -93,19 +99,19 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     skipped = max(0, len(values) - MOST_ROWS)
     values = values[skipped:]
     parameters = np.array([np.nanmean(values) if name == "mean" else 0.0 for name in names])
-    counted = np.isfinite(_residuals(order, parameters, values))
-    if counted.sum() < 2 * len(names) + 5:
+    has_residual = np.isfinite(_residuals(order, parameters, values))
+    if has_residual.sum() < 2 * len(names) + 5:
         raise InputError(
             "There is too little history for this ARIMA, which looks back "
             f"{max([0, *load_lags(order)])} steps. Give a longer history or a smaller "
             "forecast.arima."
         )
-    ordinary = counted.copy()
+    inliers = has_residual.copy()
 
     def errors(guess: Floats) -> Floats:
         # A trial step may leave the invertible region, where the residuals explode.
         return np.clip(
-            np.nan_to_num(_residuals(order, guess, values)[ordinary], nan=1e50), -1e50, 1e50
+            np.nan_to_num(_residuals(order, guess, values)[inliers], nan=1e50), -1e50, 1e50
         )
 
     for refits_left in range(MOST_REFITS * find_outliers, -1, -1):
@@ -114,29 +120,34 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
             solution = least_squares(errors, parameters, method="lm", x_scale="jac", ftol=1e-7)
             parameters, jacobian = solution.x, solution.jac
         residuals = _residuals(order, parameters, values)
-        found = (
-            _outliers(residuals, counted) if refits_left else np.flatnonzero(counted & ~ordinary)
+        positions = (
+            _outliers(residuals, has_residual)
+            if refits_left
+            else np.flatnonzero(has_residual & ~inliers)
         )
-        if set(found) == set(np.flatnonzero(counted & ~ordinary)):
+        if set(positions) == set(np.flatnonzero(has_residual & ~inliers)):
             break
-        ordinary[:] = counted
-        ordinary[found] = False
-    variance = np.sum(residuals[ordinary] ** 2) / (ordinary.sum() - len(names))
-    spread = np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
-    largest_first = sorted(found, key=lambda at: -abs(residuals[at]))
-    outliers = {int(at) + skipped: float(residuals[at]) for at in largest_first}
-    return Fit(order, parameters, spread, np.where(ordinary, residuals, np.nan), outliers)
+        inliers[:] = has_residual
+        inliers[positions] = False
+    variance = np.sum(residuals[inliers] ** 2) / (inliers.sum() - len(names))
+    standard_errors = np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian)))
+    largest_first = sorted(positions, key=lambda position: -abs(residuals[position]))
+    outliers = {int(position) + skipped: float(residuals[position]) for position in largest_first}
+    return Fit(order, parameters, standard_errors, np.where(inliers, residuals, np.nan), outliers)
 
 
-def _outliers(residuals: Floats, counted: Flags) -> Integers:
-    known = residuals[counted]
+def _outliers(residuals: Floats, has_residual: Flags) -> Integers:
+    """Return the positions of the residuals beyond the critical value, largest first."""
+    known = residuals[has_residual]
+    # The median absolute deviation, scaled to estimate a normal standard deviation.
     scale = 1.483 * np.median(np.abs(known - np.median(known)))
-    size = np.where(counted, np.abs(residuals), 0)
+    size = np.where(has_residual, np.abs(residuals), 0)
     largest = np.argsort(-size)[: max(1, int(MOST_OUTLIER_SHARE * len(known)))]
     return np.asarray(largest[size[largest] > critical_value(len(known)) * scale])
 
 
 def _factor(period: int, lags: tuple[int, ...], weights: list[float]) -> Floats:
+    """Return the coefficients of 1 - sum(weight * B^(period * lag))."""
     polynomial = np.zeros(period * max(lags, default=0) + 1)
     polynomial[0] = 1
     polynomial[[period * lag for lag in lags]] = np.negative(weights)
@@ -144,6 +155,7 @@ def _factor(period: int, lags: tuple[int, ...], weights: list[float]) -> Floats:
 
 
 def _polynomials(order: Arima, parameters: Floats) -> tuple[Floats, Floats, float]:
+    """Return the AR polynomial (differences included), the MA polynomial, and the mean."""
     remaining = iter(parameters)
     ar: list[Floats] = [np.ones(1)]
     ma = ar.copy()
@@ -155,13 +167,13 @@ def _polynomials(order: Arima, parameters: Floats) -> tuple[Floats, Floats, floa
 
 
 def _residuals(order: Arima, parameters: Floats, values: Floats) -> Floats:
-    """NaN until an unbroken run of values is long enough to give one."""
+    """Return the one-step errors, with NaN until an unbroken run of values covers the AR lags."""
     from scipy.signal import lfilter
 
     ar, ma, mean = _polynomials(order, parameters)
     residuals = np.full(len(values), np.nan)
     for start, stop in zip(*runs(np.isfinite(values)), strict=True):
         if stop - start >= len(ar):
-            driven = np.convolve(values[start:stop] - mean, ar, "valid")
-            residuals[start + len(ar) - 1 : stop] = lfilter([1.0], ma, driven)
+            ar_filtered = np.convolve(values[start:stop] - mean, ar, "valid")
+            residuals[start + len(ar) - 1 : stop] = lfilter([1.0], ma, ar_filtered)
     return residuals

@@ -1,4 +1,4 @@
-"""Regression of log load on the logs of its drivers."""
+"""This baseline regresses the log of the load on the logs of its drivers, such as GDP."""
 
 from dataclasses import dataclass
 
@@ -13,17 +13,19 @@ from nets.arrays import Floats, Integers
 class DoubleLog:
     drivers: list[str]
     coefficients: Floats
-    """The intercept, then each driver's elasticity."""
+    """The intercept comes first, then each driver's elasticity."""
     standard_errors: Floats
 
     def fitted(self, timeline: Timeline) -> Floats:
-        return np.exp(_design(timeline, self.drivers) @ self.coefficients)
+        return np.exp(_design_matrix(timeline, self.drivers) @ self.coefficients)
 
     def forecast(self, timeline: Timeline, origins: Integers) -> Floats:
+        """Return forecasts as origins x horizon, from the drivers' values at those steps."""
         return take(self.fitted(timeline), origins[:, None] + timeline.schedule.leads)
 
 
 def fit(history: Timeline) -> DoubleLog:
+    """Fit the regression by least squares, with every column whose role is "input" as a driver."""
     drivers = [name for name, role in history.roles.items() if role == "input"]
     fix = "or drop double_log from forecast.rivals."
     if not drivers:
@@ -33,7 +35,7 @@ def fit(history: Timeline) -> DoubleLog:
             raise InputError(
                 f"{name} is not always positive, so it has no log. Leave it out, {fix}"
             )
-    x, y = _design(history, drivers), np.log(history.measured)
+    x, y = _design_matrix(history, drivers), np.log(history.measured)
     complete = np.isfinite(x.sum(axis=1) + y)
     x, y = x[complete], y[complete]
     if len(y) <= x.shape[1]:
@@ -44,6 +46,6 @@ def fit(history: Timeline) -> DoubleLog:
     return DoubleLog(drivers, coefficients, np.sqrt(variance * np.sum(inverse**2, axis=1)))
 
 
-def _design(timeline: Timeline, drivers: list[str]) -> Floats:
+def _design_matrix(timeline: Timeline, drivers: list[str]) -> Floats:
     values = np.column_stack([timeline.columns[name] for name in drivers])
     return np.column_stack([np.ones(len(values)), np.log(np.where(values > 0, values, np.nan))])

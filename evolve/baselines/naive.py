@@ -1,4 +1,4 @@
-"""Repeat the last step, day, week or year."""
+"""This baseline repeats the last step, day, week or year."""
 
 import numpy as np
 
@@ -7,11 +7,12 @@ from nets.arrays import Floats, Integers
 
 
 def forecast(timeline: Timeline, origins: Integers, period: int) -> Floats:
+    """Return forecasts as origins x horizon that repeat the `period` steps before each origin."""
     return take(timeline.load, origins[:, None] - period + timeline.schedule.leads % period)
 
 
 def best_period(history: Timeline) -> int:
-    """The one that did best on this history, on the same points."""
+    """Return the period with the lowest absolute error on the points that all can forecast."""
     step = history.schedule.step
     periods = [period for period in (1, *step.seasons) if period <= len(history) / 2]
     origins = np.arange(history.schedule.first_origin(history.times[0]), len(history), step.per_day)

@@ -1,4 +1,4 @@
-"""The built-in data. README.md beside this file holds the credits."""
+"""This package holds the example data sets. README.md beside this file has their credits."""
 
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "victoria": {},
     "australia": {"target": "production", "inputs": ("population", "gdp", "employment")},
 }
-"""The data options that each example brings along."""
+"""Each example is read with these data options."""
 
 
 def locate(source: str) -> tuple[Path, dict[str, Any]]:
+    """Return the file and the data options of a source such as "example:victoria"."""
     name = source.removeprefix(PREFIX)
     if name not in OPTIONS:
         known = [PREFIX + example for example in OPTIONS]

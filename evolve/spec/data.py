@@ -1,4 +1,4 @@
-"""The settings that say how data is read."""
+"""These settings say how data is read."""
 
 import codecs
 import re
@@ -22,25 +22,31 @@ from evolve.spec.values import (
 )
 
 
-def _pairs(form: str, several: bool = False) -> BeforeValidator:
+def _pairs_parser(form: str, several: bool = False) -> BeforeValidator:
+    """Return a validator that turns "KEY=VALUE" texts into a dict.
+
+    With `several`, a key may have several values. `form` shows the syntax in the error message.
+    """
+
     def parse(value: Any) -> Any:
         if isinstance(value, dict):
             return value
         texts = [value] if isinstance(value, str) else value
         if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
             raise ValueError(f"write it as {form}")
-        found: dict[str, list[str]] = {}
+        pairs: dict[str, list[str]] = {}
         for text in texts:
             name, _, given = text.partition("=")
-            found.setdefault(name, []).append(given)
-        if not several and any(len(set(given)) > 1 for given in found.values()):
+            pairs.setdefault(name, []).append(given)
+        if not several and any(len(set(given)) > 1 for given in pairs.values()):
             raise ValueError("it gives one column two different partners")
-        return {name: given if len(set(given)) > 1 else given[0] for name, given in found.items()}
+        return {name: given if len(set(given)) > 1 else given[0] for name, given in pairs.items()}
 
     return BeforeValidator(parse)
 
 
 def as_several(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    """Return a setting that holds no text, one text or several as a tuple."""
     return (value,) if isinstance(value, str) else value or ()
 
 
@@ -50,7 +56,7 @@ Files = Annotated[
 
 
 class DataOptions(Frozen):
-    """What a model remembers, so that fresh files are read as the first one was."""
+    """A model stores these options, so that it reads new files as it read the first one."""
 
     target: str | None = None
     time: Names = ()
@@ -65,11 +71,11 @@ class DataOptions(Frozen):
     cumulative: bool = False
     energy: bool = False
     sheet: str | tuple[str, ...] | None = None
-    where: Annotated[dict[str, str | tuple[str, ...]], _pairs("COL=VALUE", several=True)] = Field(
-        default_factory=dict
+    where: Annotated[dict[str, str | tuple[str, ...]], _pairs_parser("COL=VALUE", several=True)] = (
+        Field(default_factory=dict)
     )
-    rename: Annotated[dict[str, str], _pairs("OLD=NEW")] = Field(default_factory=dict)
-    forecast_for: Annotated[dict[str, str], _pairs("COL=FCOL")] = Field(default_factory=dict)
+    rename: Annotated[dict[str, str], _pairs_parser("OLD=NEW")] = Field(default_factory=dict)
+    forecast_for: Annotated[dict[str, str], _pairs_parser("COL=FCOL")] = Field(default_factory=dict)
     stamps: Literal["start", "end"] | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -78,27 +84,27 @@ class DataOptions(Frozen):
     flat: Literal["auto", "missing", "keep"] = "auto"
     exclude: Periods = ()
     trust: PeriodsOrAll = ()
-    """Periods whose readings a model takes as they stand, whatever it expected."""
+    """A model accepts the readings in these periods, however far they are from its forecasts."""
     remove_spikes: bool = False
     fill: Annotated[Natural, at_most(MOST_ROWS)] | None = None
-    """The longest gap that is filled, in steps; by default it follows from the step."""
+    """Gaps of up to this many steps are imputed. The default depends on the step."""
     temperature_weights: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     parts: tuple[str, ...] = ()
-    """Those of a long table's total, which later files must have too."""
+    """These series of a long table add up to the total. Later files must have them too."""
     match_case: bool = False
-    """Whether labels in a long table that differ only in case or accents are different."""
+    """If true, labels in a long table that differ only in case or accents are distinct."""
     categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """The words of each input that holds words."""
+    """This maps each categorical input to its categories."""
     units: dict[str, str] = Field(default_factory=dict)
-    """The unit of each column whose cells state theirs."""
+    """This maps each column whose cells state a unit to that unit."""
     weather_clock: str | None = None
-    """That of weather files which state none."""
+    """Weather files that state no time zone are read in this one."""
     weather_units: dict[str, str] = Field(default_factory=dict)
-    """The one that each kind of weather is brought to; empty to leave it as it comes."""
+    """Each kind of weather is converted to this unit. An empty unit means no conversion."""
     in_tenths: tuple[str, ...] = ()
-    """Temperatures whose size showed them to be in tenths of a degree."""
+    """These temperature columns are in tenths of a degree, as the size of their values showed."""
     part_habits: dict[str, tuple[Literal["zeros", "flat"], ...]] | None = None
-    """What is normal for each part of a total."""
+    """This says for each part of a total whether zeros or flat runs are normal for it."""
 
     @property
     def sheets(self) -> tuple[str, ...]:
@@ -106,7 +112,7 @@ class DataOptions(Frozen):
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
+    def _check_timezone(cls, zone: str | None) -> str | None:
         try:
             if zone is not None:
                 ZoneInfo(zone)
@@ -117,17 +123,17 @@ class DataOptions(Frozen):
 
     @field_validator("weather_clock")
     @classmethod
-    def _known_clock(cls, clock: str | None) -> str | None:
+    def _check_weather_clock(cls, clock: str | None) -> str | None:
         usual = r"local|standard|lst|(utc|gmt)|(utc|gmt)?[-+](0?\d|1[0-4])(:[0-5]\d)?"
         if clock is not None and not re.fullmatch(usual, clock.lower()):
             if "/" not in clock:
                 raise ValueError("write UTC, UTC+1, standard, local, or a zone such as Europe/Oslo")
-            cls._known_zone(clock)
+            cls._check_timezone(clock)
         return clock
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, encoding: str | None) -> str | None:
+    def _check_encoding(cls, encoding: str | None) -> str | None:
         try:
             "a".encode(encoding or "utf-8")
         except LookupError:
@@ -136,12 +142,14 @@ class DataOptions(Frozen):
 
 
 class Data(DataOptions):
+    """These settings add the files and the period to read to the options that a model stores."""
+
     source: Files = ()
     weather: Files = ()
     start: Moment | None = None
     end: Moment | None = None
     last: Rows | None = None
-    """Keep only so many of the latest steps."""
+    """Only this many of the latest steps are kept."""
 
     def options(self) -> DataOptions:
         return DataOptions(**self.model_dump(include=set(DataOptions.model_fields)))

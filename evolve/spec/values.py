@@ -1,4 +1,4 @@
-"""The forms that a setting's value may take."""
+"""This module defines the types of settings' values, and parses them from text."""
 
 import re
 from collections.abc import Iterable
@@ -22,11 +22,15 @@ LONGEST_RANGE = 10_000
 MOST_ROWS = 10_000_000
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _REST_OF_DAYS = ("", "s", "nes", "rs", "", "ur", "")
+"""These letters lie between a day's abbreviation and "day", as in wed-nes-day."""
 WEEKEND = ("sat", "sun")
-ALWAYS = "1700..2200"
+ALL_TIME = "1700..2200"
+"""The word "all" stands for this period."""
 
 
 class Frozen(BaseModel):
+    """A frozen model is immutable, and rejects unknown fields and numbers that are not finite."""
+
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
@@ -37,10 +41,10 @@ class Frozen(BaseModel):
 
 
 class Key(Frozen):
-    """One that is looked up so often that it keeps its hash. No copy or pickle takes that along."""
+    """A key is a frozen model that caches its hash. Copies and pickles do not take the cache."""
 
     __slots__ = ("_hash",)
-    if TYPE_CHECKING:  # or else pydantic would manage it, and copy it
+    if TYPE_CHECKING:  # at run time, pydantic would manage the attribute and copy it
         _hash: int
 
     def __hash__(self) -> int:
@@ -52,10 +56,10 @@ class Key(Frozen):
 
 
 class Brief(Key):
-    """Stored without the fields that have their defaults, since a file holds hundreds."""
+    """A brief model is stored without its default fields, since a file holds hundreds of them."""
 
     @model_serializer(mode="wrap")
-    def _briefly(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _dump_without_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         fields, always = type(self).model_fields, ("kind", "source")
         return {
             name: value
@@ -70,18 +74,18 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range) else [value]
 
 
-def _with_ranges(value: Any) -> Any:
-    """Segment out "1..50" and "24..480 by 24"."""
+def _expand_ranges(value: Any) -> Any:
+    """Return a list in which ranges such as "1..50" and "24..480 by 24" are written out."""
     numbers: list[Any] = []
     for item in _as_list(value):
         match = re.fullmatch(r"(\d+) *\.\. *(\d+)(?: by ([1-9]\d*))?", str(item))
         if match is None:
             numbers.append(item)
             continue
-        spelled = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))
-        if not 0 < len(spelled) <= LONGEST_RANGE:
+        expanded = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))
+        if not 0 < len(expanded) <= LONGEST_RANGE:
             raise ValueError(f"a range runs upward over at most {LONGEST_RANGE:,} numbers")
-        numbers.extend(spelled)
+        numbers.extend(expanded)
         if len(numbers) > LONGEST_RANGE:
             break
     if len(numbers) > LONGEST_RANGE:
@@ -89,7 +93,7 @@ def _with_ranges(value: Any) -> Any:
     return numbers
 
 
-def _moment(value: Any) -> Any:
+def _parse_moment(value: Any) -> Any:
     text = str(value).strip() if isinstance(value, date | int | str) else ""
     try:
         if not re.fullmatch(r"\d{4}(-\d\d?(-\d\d?([ T]\d\d?:\d\d(:\d\d)?)?)?)?", text):
@@ -100,35 +104,35 @@ def _moment(value: Any) -> Any:
     return text
 
 
-def _period(value: Any) -> Any:
+def _parse_period(value: Any) -> Any:
     first, dots, last = str(value).partition("..")
-    ends = [_moment(first), _moment(last if dots else first)]
+    ends = [_parse_moment(first), _parse_moment(last if dots else first)]
     if pd.Timestamp(ends[0]) > pd.Period(ends[1]).end_time:
         raise ValueError("write it as FROM..TO, with the earlier date first")
     return "..".join(ends)
 
 
-def _period_or_all(value: Any) -> Any:
-    return ALWAYS if str(value).casefold() == "all" else _period(value)
+def _parse_period_or_all(value: Any) -> Any:
+    return ALL_TIME if str(value).casefold() == "all" else _parse_period(value)
 
 
-def _days_of_the_week(value: Any) -> Any:
+def _parse_weekdays(value: Any) -> Any:
     names = {str(name).casefold() for name in _as_list(value)} - {"none"}
-    spelled = [f"{day}{rest}day" for day, rest in zip(DAYS, _REST_OF_DAYS, strict=True)]
-    days = [[len(n) > 1 and day.startswith(n) for day in spelled] for n in names]
-    if not all(map(any, days)):
+    full_names = [f"{day}{rest}day" for day, rest in zip(DAYS, _REST_OF_DAYS, strict=True)]
+    matches = [[len(n) > 1 and day.startswith(n) for day in full_names] for n in names]
+    if not all(map(any, matches)):
         raise ValueError("name days of the week, such as fri,sat, or write none")
-    return tuple(day for at, day in enumerate(DAYS) if any(each[at] for each in days))
+    return tuple(day for index, day in enumerate(DAYS) if any(match[index] for match in matches))
 
 
-def _time_of_day(value: Any) -> Any:
+def _parse_time_of_day(value: Any) -> Any:
     match = re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::00)?)?", str(value).strip())
     if match is None or int(match[1]) > 23:
         raise ValueError("write a time of day as 09:00")
     return f"{int(match[1]):02}:{match[2] or '00'}"
 
 
-def _seconds(value: Any) -> Any:
+def _parse_seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     part = r"(\d+(?:\.\d+)?) *(h|min|m|s|) *"
@@ -139,7 +143,7 @@ def _seconds(value: Any) -> Any:
 
 
 def at_most(limit: int) -> AfterValidator:
-    """For a count, or each of several."""
+    """Return a validator that limits a number, or each number of a tuple."""
 
     def check(value: Any) -> Any:
         if max(value if isinstance(value, tuple) else [value], default=0) > limit:
@@ -150,6 +154,7 @@ def at_most(limit: int) -> AfterValidator:
 
 
 def one_of(known: Iterable[str]) -> AfterValidator:
+    """Return a validator that accepts only these names, and suggests the closest otherwise."""
     names = list(known)
 
     def check(name: str) -> str:
@@ -169,13 +174,15 @@ Natural = Annotated[int, Field(ge=0)]
 Rows = Annotated[Count, at_most(MOST_ROWS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[tuple[str, ...], LIST, DISTINCT]
-Counts = Annotated[tuple[Count, ...], BeforeValidator(_with_ranges), DISTINCT]
-Sizes = Annotated[tuple[Natural, ...], BeforeValidator(_with_ranges), DISTINCT]
-Moment = Annotated[str, BeforeValidator(_moment)]
-Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0)]
-TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
-Periods = Annotated[tuple[Annotated[str, BeforeValidator(_period)], ...], LIST, DISTINCT]
+Counts = Annotated[tuple[Count, ...], BeforeValidator(_expand_ranges), DISTINCT]
+Sizes = Annotated[tuple[Natural, ...], BeforeValidator(_expand_ranges), DISTINCT]
+Moment = Annotated[str, BeforeValidator(_parse_moment)]
+"""A moment is a year, month, date or time as text, such as "2014-12" or "2014-12-31 09:00"."""
+Seconds = Annotated[float, BeforeValidator(_parse_seconds), Field(gt=0)]
+TimeOfDay = Annotated[str, BeforeValidator(_parse_time_of_day)]
+Periods = Annotated[tuple[Annotated[str, BeforeValidator(_parse_period)], ...], LIST, DISTINCT]
+"""Each period is the text "FROM..TO", and includes both ends."""
 PeriodsOrAll = Annotated[
-    tuple[Annotated[str, BeforeValidator(_period_or_all)], ...], LIST, DISTINCT
+    tuple[Annotated[str, BeforeValidator(_parse_period_or_all)], ...], LIST, DISTINCT
 ]
-Days = Annotated[tuple[str, ...], BeforeValidator(_days_of_the_week)]
+Days = Annotated[tuple[str, ...], BeforeValidator(_parse_weekdays)]

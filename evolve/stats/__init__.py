@@ -1,1 +1,1 @@
-"""Error measures and statistical tests on plain arrays."""
+"""This package computes error measures and statistical tests on plain arrays."""

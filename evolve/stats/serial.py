@@ -1,4 +1,4 @@
-"""Correlation of a series with its own past."""
+"""These functions measure the correlation of a series with its own past."""
 
 import numpy as np
 
@@ -6,19 +6,23 @@ from nets.arrays import Floats
 
 
 def autocovariance(values: Floats, lags: int) -> Floats:
-    """For lags 0 to `lags`, divided by the series' length; a missing value counts as the mean."""
+    """Return the autocovariance at lags 0 to `lags`.
+
+    Each sum is divided by the length of the series, and a missing value counts as the mean.
+    """
     centred = np.nan_to_num(values - np.nanmean(values))
     spectrum = np.fft.rfft(centred, 2 * len(centred))
     return np.fft.irfft(np.abs(spectrum) ** 2)[: lags + 1] / len(centred)
 
 
 def acf(values: Floats, lags: int) -> Floats:
+    """Return the autocorrelation at lags 0 to `lags`."""
     covariance = autocovariance(values, lags)
     return np.asarray(covariance / (covariance[0] or np.nan))
 
 
 def pacf(values: Floats, lags: int) -> Floats:
-    """By the Durbin-Levinson recursion."""
+    """Return the partial autocorrelation at lags 0 to `lags`, by the Durbin-Levinson recursion."""
     r = acf(values, lags)
     partial, weights = np.ones(lags + 1), np.zeros(0)
     for k in range(1, lags + 1):
@@ -28,7 +32,7 @@ def pacf(values: Floats, lags: int) -> Floats:
 
 
 def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> tuple[float, float]:
-    """The statistic, and the p-value of the hypothesis that the residuals are white noise.
+    """Return the Ljung-Box statistic and the p-value for the residuals being white noise.
 
     A missing residual keeps its place, so that the others keep their lags. `fitted` counts the AR
     and MA terms; a mean costs no degree of freedom.

@@ -1,4 +1,4 @@
-"""Whether differences are more than chance."""
+"""These tests say whether a difference is more than chance."""
 
 from collections.abc import Mapping
 from string import ascii_lowercase
@@ -10,6 +10,7 @@ from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 from nets.arrays import Floats
 
 ALPHA = 0.05
+"""Duncan's test uses this significance level."""
 
 
 class Result(NamedTuple):
@@ -18,26 +19,27 @@ class Result(NamedTuple):
 
 
 def diebold_mariano(first: Floats, second: Floats, overlap: int = 1) -> Result:
-    """Compare two series of losses. The statistic is negative when the first is lower.
+    """Test whether two series of losses differ. A negative statistic means the first is lower.
 
-    A bad day tends to follow a bad day, so the variance is a HAC one: the mean square of the
-    differences' v slowest cosine waves, with v = 0.4 n^(2/3). The statistic then has Student's
-    distribution with v degrees of freedom. Forecasts that span `overlap` origins leave fewer waves.
+    A bad day tends to follow a bad day, so the variance must allow for autocorrelation (HAC). It is
+    the mean square of the differences' v lowest-frequency cosine components, with v = 0.4 n^(2/3),
+    or n / (2 * overlap) if that is less, where each forecast spans `overlap` origins. The statistic
+    then has Student's distribution with v degrees of freedom.
     """
     difference, n = first - second, len(first)
     if np.ptp(difference) == 0:
         return Result(0.0, 1.0) if difference[0] == 0 else Result(np.nan, np.nan)
-    waves = max(1, min(round(0.4 * n ** (2 / 3)), n // (2 * overlap)))
-    phases = np.pi * np.outer(np.arange(1, waves + 1), np.arange(n) + 0.5) / n
+    cosines = max(1, min(round(0.4 * n ** (2 / 3)), n // (2 * overlap)))
+    phases = np.pi * np.outer(np.arange(1, cosines + 1), np.arange(n) + 0.5) / n
     variance = np.mean((np.cos(phases) @ difference) ** 2) * 2 / n
     if variance == 0:
         return Result(np.nan, np.nan)
     statistic = float(difference.mean() / np.sqrt(variance / n))
-    return Result(statistic, float(2 * stdtr(waves, -abs(statistic))))
+    return Result(statistic, float(2 * stdtr(cosines, -abs(statistic))))
 
 
 def jarque_bera(values: Floats) -> Result:
-    """Tests the hypothesis that the values are normal."""
+    """Test the hypothesis that the values are normally distributed."""
     z = (values - values.mean()) / values.std()
     statistic = len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)
     return Result(float(statistic), float(chdtrc(2, statistic)))
@@ -52,7 +54,7 @@ class Anova(NamedTuple):
 
 
 def anova(groups: Mapping[str, Floats]) -> Anova:
-    """One-way analysis of variance."""
+    """Run a one-way analysis of variance."""
     everything = np.concatenate(list(groups.values()))
     between_df, within_df = len(groups) - 1, len(everything) - len(groups)
     within = sum(float(np.sum((g - g.mean()) ** 2)) for g in groups.values()) / within_df
@@ -62,8 +64,8 @@ def anova(groups: Mapping[str, Floats]) -> Anova:
 
 
 def duncan_range(means: int, df: int) -> float:
-    """The studentized range that so many ordered means must exceed to differ."""
-    # By quadrature and bisection, since scipy.stats would add a second to every search.
+    """Return the studentized range that this many ordered means must exceed to differ."""
+    # This uses quadrature and bisection, since scipy.stats would add a second to every search.
     z = np.linspace(-8, 8, 161)[:, None]
     s = np.exp(np.linspace(-20, 6, 261) / np.sqrt(2 * df))  # the estimated deviation over the true
     density = np.exp(df * (np.log(s) - (s * s - 1) / 2))
@@ -77,18 +79,21 @@ def duncan_range(means: int, df: int) -> float:
 
 
 def duncan(groups: Mapping[str, Floats]) -> dict[str, str]:
-    """Duncan's multiple range test, lowest mean first. Groups that share a letter do not differ."""
+    """Return each group's letters from Duncan's multiple range test, lowest mean first.
+
+    Groups that share a letter do not differ significantly.
+    """
     table = anova(groups)
     names = sorted(groups, key=lambda name: float(groups[name].mean()))
     means = [groups[name].mean() for name in names]
     harmonic_size = len(names) / sum(1 / len(group) for group in groups.values())
     error = np.sqrt(table.within_mean_square / harmonic_size)
     ranges = [0.0] + [duncan_range(p, table.within_df) * error for p in range(2, len(names) + 1)]
-    letters, reached, runs = dict.fromkeys(names, ""), -1, 0
+    letters, reached, letters_used = dict.fromkeys(names, ""), -1, 0
     for i in range(len(names)):
         last = max(j for j in range(i, len(names)) if means[j] - means[i] <= ranges[j - i])
         if last > reached:
             for name in names[i : last + 1]:
-                letters[name] += ascii_lowercase[runs]
-            reached, runs = last, runs + 1
+                letters[name] += ascii_lowercase[letters_used]
+            reached, letters_used = last, letters_used + 1
     return letters

@@ -28,7 +28,7 @@ def test_the_papers_model_multiplies_out_to_its_101_lags():
     assert len(expected) == 101
 
 
-def test_it_recovers_a_simulated_double_seasonal_model():
+def test_arima_recovers_a_simulated_double_seasonal_model():
     ar = np.convolve(
         np.convolve(polynomial(b1=0.5, b3=-0.2), polynomial(b24=1)), polynomial(b168=0.4)
     )
@@ -42,7 +42,7 @@ def test_it_recovers_a_simulated_double_seasonal_model():
     np.testing.assert_allclose(fit.parameters, [0.5, -0.2, 0.3, 0.6, 0.4], atol=0.04)
 
 
-def test_it_agrees_with_statsmodels_on_one_season():
+def test_arima_agrees_with_statsmodels_on_one_season():
     values = 50 + lfilter(
         polynomial(b7=0.5), np.convolve(polynomial(b1=0.6), polynomial(b7=1)), shocks(1500)
     )
@@ -85,8 +85,8 @@ def test_ljung_box_keeps_the_residuals_lags_and_counts_only_ar_and_ma_terms(sear
         assert p == pytest.approx(
             sm.stats.acorr_ljungbox(residuals[1:], [7], model_df=1).iloc[0, 1]
         )
-    found = run.analysis[f"{name}_checks"].iloc[0]
-    assert list(found) == ["Ljung-Box, 7 lags", pytest.approx(statistic), pytest.approx(p)]
+    check = run.analysis[f"{name}_checks"].iloc[0]
+    assert list(check) == ["Ljung-Box, 7 lags", pytest.approx(statistic), pytest.approx(p)]
 
 
 def test_double_log_agrees_with_ordinary_least_squares(search):

@@ -17,24 +17,24 @@ def test_mape_of_the_daily_peak_study():
 
 
 def test_measures_of_the_long_term_study():
-    found = measures.measures(
+    result = measures.measures(
         np.array([15402, 16259, 16309, np.nan]), np.array([15419, 16282, 16357, 1.0])
     )
-    assert found["mape"] == pytest.approx(0.18, abs=5e-3)
-    assert found["mae"] == pytest.approx(88 / 3)
-    assert found["mse"] == pytest.approx((17**2 + 23**2 + 48**2) / 3) == found["rmse"] ** 2
-    assert found["wmape"] == pytest.approx(100 * 88 / 47970)
+    assert result["mape"] == pytest.approx(0.18, abs=5e-3)
+    assert result["mae"] == pytest.approx(88 / 3)
+    assert result["mse"] == pytest.approx((17**2 + 23**2 + 48**2) / 3) == result["rmse"] ** 2
+    assert result["wmape"] == pytest.approx(100 * 88 / 47970)
 
 
-def test_mape_gives_way_when_the_load_crosses_zero():
-    found = measures.measures(np.array([-10.0, 0, 30]), np.array([-8.0, 1, 29]))
-    assert np.isnan(found["mape"])
-    assert found["wmape"] == 10
+def test_mape_is_nan_when_the_load_crosses_zero():
+    result = measures.measures(np.array([-10.0, 0, 30]), np.array([-8.0, 1, 29]))
+    assert np.isnan(result["mape"])
+    assert result["wmape"] == 10
 
 
 def test_information_criteria():
-    found = measures.information_criteria(np.e, rows=100, parameters=5)
-    assert found == pytest.approx({"aic": 1.1, "sbc": 1.230259})
+    result = measures.information_criteria(np.e, rows=100, parameters=5)
+    assert result == pytest.approx({"aic": 1.1, "sbc": 1.230259})
 
 
 def test_jadid_fairbairn_allows_less_than_one_neuron_in_the_long_term_study():
@@ -44,8 +44,8 @@ def test_jadid_fairbairn_allows_less_than_one_neuron_in_the_long_term_study():
 def test_diebold_mariano_is_a_t_test_against_the_slowest_cosines():
     waves = fft.dct(SERIES, norm="ortho")[1:23]  # 0.4 * 398 ** (2 / 3) is 21.6
     statistic = (SERIES.mean() + 0.1) * np.sqrt(len(SERIES) / np.mean(waves**2))
-    found = significance.diebold_mariano(SERIES + 0.1, np.zeros(len(SERIES)))
-    assert found == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 22)))
+    result = significance.diebold_mariano(SERIES + 0.1, np.zeros(len(SERIES)))
+    assert result == pytest.approx((statistic, 2 * stats.t.sf(abs(statistic), 22)))
 
 
 @pytest.mark.parametrize(
@@ -55,13 +55,18 @@ def test_diebold_mariano_is_a_t_test_against_the_slowest_cosines():
 def test_diebold_mariano_raises_false_alarms_at_its_nominal_rate(days, correlation, overlap):
     noise = np.random.default_rng(0).standard_t(5, (3000, days + 50))
     differences = signal.lfilter(np.ones(overlap), [1, -correlation], noise)[:, 50:]
-    tests = [significance.diebold_mariano(each, 0 * each, overlap) for each in differences]
+    tests = [
+        significance.diebold_mariano(difference, 0 * difference, overlap)
+        for difference in differences
+    ]
     assert 0.03 < np.mean([test.p < 0.05 for test in tests]) < 0.08
 
 
 def test_diebold_mariano_finds_a_real_difference():
     differences = signal.lfilter([1], [1, -0.3], np.random.default_rng(0).normal(size=(300, 365)))
-    tests = [significance.diebold_mariano(each + 0.3, 0 * each) for each in differences]
+    tests = [
+        significance.diebold_mariano(difference + 0.3, 0 * difference) for difference in differences
+    ]
     assert np.mean([test.p < 0.05 for test in tests]) > 0.9
 
 
