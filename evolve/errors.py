@@ -15,18 +15,18 @@ class ForecastWarning(UserWarning):
     """A forecast was made, but there is reason to doubt it."""
 
 
-SERIES_FAULTS = (ValueError, ArithmeticError, LookupError)
+SERIES_ERRORS = (ValueError, ArithmeticError, LookupError)
 """These errors fail one series of a fleet without stopping the others."""
 
 
-def reason(fault: Exception) -> str:
+def failure_message(fault: Exception) -> str:
     """Return the message that tells the user why one series of a fleet failed."""
     if isinstance(fault, InputError):
         return str(fault)
     return f"It met an unforeseen {type(fault).__name__} ({fault}). Try it on its own."
 
 
-def by_series(messages: Mapping[str, Iterable[str]]) -> list[str]:
+def group_by_series(messages: Mapping[str, Iterable[str]]) -> list[str]:
     """Return each distinct message once, prefixed by the names of the series that it is about."""
     names: dict[str, list[str]] = {}
     for name, texts in messages.items():
@@ -55,7 +55,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def inflected(text: str, number: int) -> str:
+def inflect(text: str, number: int) -> str:
     """Resolve each [singular|plural] in the text: "[it is|they are]" gives "it is" for 1."""
     return re.sub(r"\[([^[|]*)\|([^]]*)\]", r"\1" if number == 1 else r"\2", text)
 

@@ -73,7 +73,7 @@ def _inherit_permissions(temporary: Path, target: Path) -> None:
 
 
 @contextmanager
-def taking_turns(path: Path) -> Iterator[None]:
+def file_lock(path: Path) -> Iterator[None]:
     """Lock a file while it is read and written back, so that no process loses another's update."""
     from filelock import FileLock, Timeout
 
@@ -126,10 +126,10 @@ def read_csv(
         table: pd.DataFrame = pd.read_csv(
             path, usecols=only, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
         )
-        table = table.rename(columns=from_text)
+        table = table.rename(columns=unescape_formula)
         texts = [name for name in table.columns if pd.api.types.is_string_dtype(table[name])]
         texts = [name for name in texts if table[name].str.startswith("'").any()]
-        table[texts] = table[texts].map(from_text)
+        table[texts] = table[texts].map(unescape_formula)
         for name in times:
             table[name] = pd.to_datetime(table[name], format="ISO8601")
     except (ValueError, KeyError) as error:
@@ -142,7 +142,7 @@ def escape_formula(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def from_text(cell: Any) -> Any:
+def unescape_formula(cell: Any) -> Any:
     """Remove the apostrophe that `escape_formula` added, if there is one."""
     quoted = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
     return cell[1:] if quoted else cell
@@ -168,7 +168,7 @@ def _to_json_types(value: Any) -> Any:
 
 
 def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:
-    return versioned(read_json(path, what), path, what, newest)
+    return check_versioned(read_json(path, what), path, what, newest)
 
 
 def read_json(path: Path, what: str) -> Any:
@@ -184,7 +184,7 @@ def read_json(path: Path, what: str) -> Any:
         ) from error
 
 
-def versioned(stored: Any, path: Path, what: str, newest: int) -> dict[str, Any]:
+def check_versioned(stored: Any, path: Path, what: str, newest: int) -> dict[str, Any]:
     """Return `stored` after checking that it is a JSON object with a `format` up to `newest`."""
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
         raise InputError(f"{path} is not a {what}: it has no format number. Check the path.")

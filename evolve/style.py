@@ -51,20 +51,20 @@ def styled() -> Iterator[None]:
         yield
 
 
-def canvas(x: str, y: str, wide: bool = False, height: float = 3.2) -> tuple[Figure, Axes]:
+def new_figure(x: str, y: str, wide: bool = False, height: float = 3.2) -> tuple[Figure, Axes]:
     """Return a new figure and its axes, labelled `x` and `y`."""
     figure = Figure(figsize=(9.6 if wide else 4.8, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     return figure, axes
 
 
-def look(series: int) -> dict[str, Any]:
+def series_style(series: int) -> dict[str, Any]:
     """Return the colour and marker of the nth series. Markers tell repeated colours apart."""
     marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
     return {"color": COLOURS[series % len(COLOURS)], "marker": marker}
 
 
-def whole_numbers(axes: Axes) -> None:
+def use_integer_ticks(axes: Axes) -> None:
     """Put the ticks of the x axis on whole numbers."""
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
@@ -83,7 +83,7 @@ def legend(axes: Axes) -> None:
     )
 
 
-def rendered(figure: Figure) -> dict[str, bytes]:
+def render(figure: Figure) -> dict[str, bytes]:
     """Return the figure as "svg" (for the report and for papers) and as "png"."""
     files = {}
     for suffix, options in (("svg", {"metadata": {"Date": None}}), ("png", {"dpi": 150})):

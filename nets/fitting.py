@@ -12,7 +12,7 @@ from nets.architecture import Architecture, Feedback
 from nets.arrays import Flags, Floats
 from nets.losses import LOSSES
 from nets.network import Network
-from nets.rules import default_output, refusal
+from nets.rules import default_output, refusal_reason
 from nets.scaling import Scaling
 from nets.stopping import Limits, Stop, run_epochs
 from nets.together import can_stack, fit_together
@@ -68,7 +68,7 @@ def fit(
     inputs, targets, starts = _validate_arrays(x, y, breaks)
     output = output or default_output(activation, loss)
     shape = Architecture(inputs.shape[1], hidden, kind, activation, output, shortcut)
-    if reason := refusal(shape, trainer, loss):
+    if reason := refusal_reason(shape, trainer, loss):
         raise ValueError(reason)
     if not (epochs >= 1 and patience >= 1 and decay >= 0 and rate > 0 and 0 <= momentum < 1):
         raise ValueError(

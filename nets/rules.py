@@ -15,7 +15,7 @@ def default_output(activation: str, loss: str) -> str:
     return LOSSES[loss].output or activation
 
 
-def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
+def conflict_reason(kind: str, output: str, trainer: str, loss: str) -> str | None:
     """Return why the loss cannot be used with the other settings, or None if it can."""
     rule = LOSSES[loss]
     if rule.poles is None:
@@ -29,7 +29,7 @@ def conflict(kind: str, output: str, trainer: str, loss: str) -> str | None:
     return None
 
 
-def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
+def refusal_reason(shape: Architecture, trainer: str, loss: str) -> str | None:
     """Return why this network cannot be trained with this trainer and loss, or None if it can."""
     choices: list[tuple[str, str, Collection[str]]] = [
         ("kind", shape.kind, KINDS),
@@ -53,4 +53,4 @@ def refusal(shape: Architecture, trainer: str, loss: str) -> str | None:
             f"{shape.hidden} neurons on {shape.inputs} inputs make {shape.size:,} weights, and the "
             f"limit for {trainer} is {limit:,}: use fewer neurons or inputs, or the gdm trainer"
         )
-    return conflict(shape.kind, shape.output, trainer, loss)
+    return conflict_reason(shape.kind, shape.output, trainer, loss)

@@ -18,7 +18,7 @@ from nets.scaling import Scaling
 
 DIRECT_CURVATURE, HIDDEN_CURVATURE, OUTPUT_CURVATURE = 2.0, 0.03, 0.5
 """These estimate the loss's curvature along each layer's weights, for inputs of unit size."""
-LEAST_RIDGE = 1e-5
+MIN_RIDGE = 1e-5
 """This ridge keeps the inputs' covariance invertible in float32 when there is no decay."""
 INITIAL_STD = 0.8
 """Each neuron's sum starts with this standard deviation: nonlinear, but not saturated."""
@@ -133,7 +133,7 @@ class Stack:
     @cached_property
     def _inverses(self) -> tuple[Floats, Floats]:
         """Return the inverse of the estimated Hessian for a hidden neuron and for the shortcut."""
-        ridge = max(self.decay, LEAST_RIDGE) * np.eye(self._width, dtype=self.inputs.dtype)
+        ridge = max(self.decay, MIN_RIDGE) * np.eye(self._width, dtype=self.inputs.dtype)
         direct = np.zeros_like(self._covariance)
         rows = self.shape.direct_rows
         direct[:, rows, rows] = _inverse(

@@ -100,6 +100,7 @@ def run_as_written(page, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_commands_for_many_series(tmp_path):
     frame = many_series(["zone1", "zone2"], 200)
     frame[["time", "zone1", "zone2"]][:-1].to_csv(tmp_path / "zones.csv", index=False)
@@ -108,6 +109,7 @@ def test_the_commands_for_many_series(tmp_path):
     assert (tmp_path / "tomorrow.csv").read_text().count(",2019-07-19,") == 3
 
 
+@pytest.mark.slow
 def test_the_daily_jobs_commands(tmp_path):
     rows = forms.loads("2023-05-01", "2023-07-20 08:00")[["time", "load"]]
     for name, loads in (("load", rows[: -24 * 5]), ("recent", rows[-24 * 21 :])):

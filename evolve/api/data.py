@@ -25,7 +25,7 @@ def check(
     The keywords are data options. The frame's `attrs` say how it was read, with each repair.
     With `each`, it has a row of facts for each of many series instead, the worst first.
     """
-    options, weather = sources.without_frame(options)
+    options, weather = sources.split_weather_frames(options)
     if each and plot:
         raise InputError("--plot is for one series. Leave --each out, and choose that one.")
     if each:

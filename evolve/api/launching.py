@@ -61,7 +61,7 @@ def _launch_series(launch: Launch) -> Path:
         if launch.show:
             facts = [*data_report.lines(series), ("Task", verdict.task(series, plan))]
             terminal.labelled(facts, stderr=True)
-        feedback.warn(setup.doubts(spec, series, plan), launch.show)
+        feedback.warn(setup.search_warnings(spec, series, plan), launch.show)
         path = Path(launch.out or setup.new_folder(series.about.name))
         folder = RunFolder.create(path, spec, plan, series, copies)
         with feedback.resumable(path), folder.writing():

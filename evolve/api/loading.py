@@ -5,7 +5,7 @@ from pathlib import Path
 from evolve import storage
 from evolve.errors import InputError
 from evolve.fleet.model import FleetModel
-from evolve.fleet.model_file import FleetFile, by_lines
+from evolve.fleet.model_file import FleetFile, read_by_lines
 from evolve.models.model import Model
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.spec import validated
@@ -20,8 +20,8 @@ def load_model(path: str | Path) -> Model:
 def read(path: Path) -> ModelFile | FleetFile:
     if path.suffix.lower() == ".onnx":
         raise InputError(f"{path} is for an ONNX runtime. Here, use a model saved as .json.")
-    stored = storage.versioned(
-        by_lines(path) or storage.read_json(path, "model file"), path, "model file", FORMAT
+    stored = storage.check_versioned(
+        read_by_lines(path) or storage.read_json(path, "model file"), path, "model file", FORMAT
     )
     try:
         return validated(FleetFile, stored) if "series" in stored else validated(ModelFile, stored)

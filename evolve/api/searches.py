@@ -46,7 +46,7 @@ def search(
     """
     started = time.time()
     spec, frame = setup.starting_point(source, data)
-    options, weather = sources.without_frame(options)
+    options, weather = sources.split_weather_frames(options)
     flags = {
         "train.seed": seed,
         "train.time_limit": time_limit,

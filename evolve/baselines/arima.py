@@ -12,18 +12,18 @@ from functools import reduce
 
 import numpy as np
 
-from evolve.data.series.holes import runs
+from evolve.data.series.bad_values import runs
 from evolve.data.series.step import Step
 from evolve.errors import InputError
 from evolve.features.timeline import take
 from evolve.spec import Arima, Season
 from nets.arrays import Flags, Floats, Integers
 
-MOST_ROWS = 10_000
+MAX_ROWS = 10_000
 """Only the latest rows are fitted: more take longer and barely move the estimates."""
-MOST_OUTLIER_SHARE = 0.03
+MAX_OUTLIER_SHARE = 0.03
 """At most this share of the residuals is treated as outliers."""
-MOST_REFITS = 4
+MAX_REFITS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
     from scipy.optimize import least_squares
 
     names = parameter_names(order)
-    skipped = max(0, len(values) - MOST_ROWS)
+    skipped = max(0, len(values) - MAX_ROWS)
     values = values[skipped:]
     parameters = np.array([np.nanmean(values) if name == "mean" else 0.0 for name in names])
     has_residual = np.isfinite(_residuals(order, parameters, values))
@@ -114,7 +114,7 @@ def fit(values: Floats, order: Arima, find_outliers: bool = False) -> Fit:
             np.nan_to_num(_residuals(order, guess, values)[inliers], nan=1e50), -1e50, 1e50
         )
 
-    for refits_left in range(MOST_REFITS * find_outliers, -1, -1):
+    for refits_left in range(MAX_REFITS * find_outliers, -1, -1):
         jacobian = np.zeros((1, 0))
         if names:
             solution = least_squares(errors, parameters, method="lm", x_scale="jac", ftol=1e-7)
@@ -142,7 +142,7 @@ def _outliers(residuals: Floats, has_residual: Flags) -> Integers:
     # The median absolute deviation, scaled to estimate a normal standard deviation.
     scale = 1.483 * np.median(np.abs(known - np.median(known)))
     size = np.where(has_residual, np.abs(residuals), 0)
-    largest = np.argsort(-size)[: max(1, int(MOST_OUTLIER_SHARE * len(known)))]
+    largest = np.argsort(-size)[: max(1, int(MAX_OUTLIER_SHARE * len(known)))]
     return np.asarray(largest[size[largest] > critical_value(len(known)) * scale])
 
 

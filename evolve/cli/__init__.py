@@ -17,7 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
-from evolve.cli import data, models, outlooks, runs, searches
+from evolve.cli import data, models, outlooks, runs, searches, streams
 from evolve.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -61,8 +61,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise leave(error, f"Error: {error}", 2) from None
         except KeyboardInterrupt as error:
             raise leave(error, "Interrupted.", 130) from None
-        except BrokenPipeError:  # the reader, such as head, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:  # --out named a pipe, whose reader has seen enough
+            pass
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             fix = (
@@ -110,8 +110,7 @@ def main() -> None:
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # all work is shared out by processes
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    streams.prepare()
     # Windows' shells expand nothing. Typer would do it for them, but also in --inputs * or zone*.
     arguments = [
         os.path.expanduser(each) if each.startswith(("~/", "~\\")) else each  # noqa: PTH111

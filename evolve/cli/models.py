@@ -19,7 +19,7 @@ from evolve.cli.options import (
     with_data_options,
 )
 from evolve.cli.printing import leave_if_some_failed, next_steps, print_csv, print_json, print_table
-from evolve.errors import InputError, by_series, counted
+from evolve.errors import InputError, counted, group_by_series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,9 +60,9 @@ def pick(
         folder = RunFolder(run)
     model = opened.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
     left_out = {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
-    for text in by_series(left_out):
+    for text in group_by_series(left_out):
         terminal.warn(text)
-    with storage.taking_turns(out):
+    with storage.file_lock(out):
         model.save(out)
     _say_saved(model, out)
     if not as_onnx:
@@ -196,12 +196,12 @@ def update(
         failed = {"failures": failures} if "series" in after else {}
         print_json({"model": str(out)} | after | failed | {"warnings": doubts})
     elif "series" in after:
-        terminal.say(f"Saved {out}: {performance.fleet_news(before, after)}", wrap=False)
+        terminal.say(f"Saved {out}: {performance.describe_fleet_update(before, after)}", wrap=False)
         if len(table := performance.fleet_table(after)):
             print_table(table)
             terminal.say(performance.fleet_advice(after))
     else:
-        terminal.say(f"Saved {out}: {performance.news(before, after)}", wrap=False)
+        terminal.say(f"Saved {out}: {performance.describe_update(before, after)}", wrap=False)
         if after["since_training"]:
             print_table(performance.table(after))
             terminal.say(performance.advice(after))
@@ -214,7 +214,7 @@ def _changed(
     """The model before and after, and the warnings. Whoever else would write `out` waits."""
     from evolve import storage
 
-    with storage.taking_turns(out), _collected_warnings() as doubts:
+    with storage.file_lock(out), _collected_warnings() as doubts:
         old = evolve.load_model(path)
         new = change(old)
         new.save(out)

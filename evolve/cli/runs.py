@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import evolve
+from evolve.cli import streams
 from evolve.cli.options import AsJson, RunPath
 from evolve.cli.printing import print_json, print_table
 from evolve.errors import InputError, suggest
@@ -46,7 +47,7 @@ def log(
             elif row["stop_reason"] and not printed[at]["stop_reason"]:  # time ran out after it
                 printed[at] = row
                 terminal.say(display.stop_note(row), stderr=True)
-        if not follow or idle == 2:
+        if not follow or idle == 2 or streams.reader_has_left():
             return
         time.sleep(POLL_SECONDS)
 

@@ -9,7 +9,7 @@ import evolve
 from evolve.cli.options import AsJson, Jobs, RunPath, Scheduler, Settings, with_data_options
 from evolve.cli.printing import leave_if_some_failed, next_steps, print_json, print_table
 
-MOST_SERIES_PRINTED = 30
+MAX_SERIES_PRINTED = 30
 
 
 @with_data_options
@@ -120,7 +120,7 @@ def conclude(path: Path, as_json: bool) -> None:
 
 
 def _conclude_fleet(path: Path, as_json: bool) -> None:
-    from evolve.errors import by_series
+    from evolve.errors import group_by_series
     from evolve.fleet import verdict as fleet_verdict
     from evolve.fleet.folder import FleetFolder
     from evolve.fleet.summary import summarised
@@ -130,15 +130,15 @@ def _conclude_fleet(path: Path, as_json: bool) -> None:
     fleet = FleetFolder(path)
     summary = summarised(fleet)
     failures = fleet_verdict.failures(summary)
-    for text in by_series(failures):
+    for text in group_by_series(failures):
         terminal.say(f"Failed: {text}", "red", stderr=True)
     if as_json:
         print_json({"run": str(path), "series": summary.table, "total": summary.total})
     elif summary.teams:
         board = fleet_verdict.scoreboard(summary)
-        shown = "" if len(board) <= MOST_SERIES_PRINTED else f" {MOST_SERIES_PRINTED}"
+        shown = "" if len(board) <= MAX_SERIES_PRINTED else f" {MAX_SERIES_PRINTED}"
         terminal.say()
-        print_table(board[:MOST_SERIES_PRINTED], f"Test errors (%), the worst{shown} first")
+        print_table(board[:MAX_SERIES_PRINTED], f"Test errors (%), the worst{shown} first")
         terminal.say("\n" + "\n".join(fleet_verdict.findings(fleet, summary)))
         for caveat in fleet_verdict.caveats(fleet, summary):
             terminal.say(caveat, "dim")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.baselines import naive
-from evolve.errors import InputError, inflected
+from evolve.errors import InputError, inflect
 from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
@@ -20,8 +20,8 @@ from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
 from evolve.online import replay
-from evolve.online.day_by_day import Deployment
 from evolve.online.detector import SegmentKind, Thresholds
+from evolve.online.learning import Deployment
 from evolve.online.prediction import Prediction
 from evolve.online.screening import Adjustments, Screened
 from evolve.online.stored_learning import LearningSetup
@@ -134,7 +134,7 @@ def _rivals(
         if name == "naive":  # it too goes on through an outage
             period = naive.best_period(history)
             words = f"repeats the last {history.schedule.step.span(period).removeprefix('1 ')}"
-            rivals[name] = Contender(seen.repeated(origins, period), words)
+            rivals[name] = Contender(seen.naive_forecast(origins, period), words)
         else:
             rivals[name] = RIVALS[name](history, whole, origins, spec.forecast)
     if "reference" in frame:
@@ -153,7 +153,7 @@ def _screening_notes(seen: Screened, whole: Timeline, start: int) -> Iterator[st
     if aside := [row for row in aside if np.isfinite(whole.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (
-            f"{len(aside):,} {inflected(words, len(aside))}, first at "
+            f"{len(aside):,} {inflect(words, len(aside))}, first at "
             f"{label(whole.times[aside[0]])}. They are scored all the same."
         )
     for segment in segments:
@@ -181,7 +181,7 @@ def _comparable(
     usable &= np.isfinite(np.sum([contender.forecasts for contender in kept.values()], axis=0))
     if not usable.all():
         words = "test [point lacks|points lack] an input or a forecast and [is|are] left out."
-        notes.append(f"{np.sum(~usable):,} {inflected(words, np.sum(~usable))}")
+        notes.append(f"{np.sum(~usable):,} {inflect(words, np.sum(~usable))}")
     return kept, usable
 
 
@@ -190,13 +190,13 @@ def _networks(
 ) -> Contender:
     schedule, members = history.schedule, model.members
     steps = np.arange(len(history))
-    past = steps[history.is_origin(steps)][-folds.MOST_ORIGINS :]
+    past = steps[history.is_origin(steps)][-folds.MAX_ORIGINS :]
     past = past[past + schedule.reach <= len(history)]
     weights = sum(member.shape.size * len(member.networks) for member in members)
     with np.errstate(over="ignore", invalid="ignore"):
         fitted = issue(members, history, past)
     training = in_sample(history.measured[past[:, None] + schedule.leads], fitted, weights)
-    words = team[0].candidate.brief() if len(team) == 1 else f"the mean of {len(team)} designs"
+    words = team[0].candidate.describe() if len(team) == 1 else f"the mean of {len(team)} designs"
     return Contender(prediction.points, words, training)
 
 

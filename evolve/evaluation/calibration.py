@@ -9,19 +9,19 @@ import numpy as np
 from evolve.features.feature import Feature, sources
 from evolve.forecast.candidate import Candidate
 from evolve.objective.fitness import Problem
-from evolve.online import bounds, daily_forecasts, day_by_day, detector, error_paths
+from evolve.online import bounds, daily_forecasts, detector, error_paths, learning
 from evolve.online.correction import SPEEDS
 from evolve.online.daily_forecasts import DailyForecasts
-from evolve.online.day_by_day import Learning
 from evolve.online.fixed_bounds import Interval, calibrate
+from evolve.online.learning import Learning
 from evolve.online.stored_learning import LearningSetup, Scales
 from evolve.spec import Forecast
 from evolve.stats.measures import measures
 from nets.arrays import Floats, Integers
 
-MOST_DAYS = 1100
-FEWEST_DAYS = 10
-MOST_FEATURES = 48
+MAX_DAYS = 1100
+MIN_DAYS = 10
+MAX_FEATURES = 48
 OF_THE_LOAD = ("lags", "last_load", "recent_mean", "weekday", "season", "working_days")
 """The groups that the correction reads, besides the main ones of each input."""
 
@@ -53,9 +53,9 @@ def calibrate_ensemble(
     daily = np.flatnonzero(
         np.isin(origins, daily_forecasts.daily_origins(timeline, 0, len(timeline)))
     )
-    rows = daily[np.argsort(origins[daily])][-MOST_DAYS:]
+    rows = daily[np.argsort(origins[daily])][-MAX_DAYS:]
     scored = np.isfinite(errors[rows]).sum(axis=0).min() if len(rows) else 0
-    has_days = (step.subdaily or step.daily) and scored >= FEWEST_DAYS
+    has_days = (step.subdaily or step.daily) and scored >= MIN_DAYS
     in_order = np.argsort(origins)
     relative = errors[in_order] / daily_forecasts.sizes(timeline, origins[in_order], learner)
     learner = learner.model_copy(update={"error_ranks": error_paths.ranks(relative)})
@@ -64,7 +64,7 @@ def calibrate_ensemble(
         learner = learner.model_copy(update={"leap": leap})
     if adapts and has_days:
         learner = learner.model_copy(update={"features": _features(problem, team)})
-        found = daily_forecasts.as_issued(learner, timeline, origins[rows], mean[rows])
+        found = daily_forecasts.from_frozen(learner, timeline, origins[rows], mean[rows])
         spread = np.std(held_out, axis=0)[rows]
         found = replace(found, spread=spread, actual=problem.actual[rows])
         learner, corrected = _fitted(problem, learner, found, settings)
@@ -96,7 +96,7 @@ def _fitted(
         scores = np.maximum(np.mean(trial.day_scores, axis=0), 1e-6)
         learner = learner.model_copy(update={"first_scores": scores})
     if settings.adaptive_bounds:
-        conditions = day_by_day.conditions(found, scales.standardised(found, slots))
+        conditions = learning.conditions(found, scales.standardise(found, slots))
         errors = (found.actual - corrected) / found.size
         days_late = -(-daily_forecasts.delay(schedule) // schedule.step.per_day)
         fitted = bounds.fit(errors, conditions, found.weekdays, leads, days_late)
@@ -121,8 +121,8 @@ def _features(problem: Problem, team: Sequence[Candidate]) -> tuple[Feature, ...
     names = [*OF_THE_LOAD, *(name + end for end in ("", "_bends", "_before") for name in inputs)]
     features = (feature for name in names for feature in groups.get(name, ())[:7])
     usable = (f for f in features if set(sources(f)) <= {"load", *read})
-    chosen = tuple(dict.fromkeys(usable))[:MOST_FEATURES]
-    return chosen or plan.recipe(team[0]).features[:MOST_FEATURES]
+    chosen = tuple(dict.fromkeys(usable))[:MAX_FEATURES]
+    return chosen or plan.recipe(team[0]).features[:MAX_FEATURES]
 
 
 def _scales(found: DailyForecasts, slots: Integers) -> Scales:

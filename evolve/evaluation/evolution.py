@@ -13,7 +13,7 @@ from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem, Retraining, retrain
 from evolve.objective.methods import StageSummary
-from evolve.stats.measures import headline, measures
+from evolve.stats.measures import headline_error, measures
 
 LINEAR_EPOCHS = 6
 
@@ -33,7 +33,7 @@ def gain(
         if member := retrain(problem, Retraining(design, LINEAR_EPOCHS, seed=0)):
             with np.errstate(over="ignore", invalid="ignore"):
                 forecasts = issue([member], whole, origins)[rows, backtest["lead"] - 1]
-            test = headline(measures(backtest["actual"].to_numpy(), forecasts))
+            test = headline_error(measures(backtest["actual"].to_numpy(), forecasts))
         found[name] = {"fitness": 1 / score.mse, "held_out": score.error, "test": test}
     return found
 

@@ -12,7 +12,7 @@ from evolve.evaluation import calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
-from evolve.models.catching_up import first_memory
+from evolve.models.catch_up import with_initial_memory
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.objective.ensemble import HeldOutForecasts, select_ensemble
 from evolve.objective.fitness import Problem, Retraining, retrain
@@ -66,7 +66,7 @@ def retrained(
             members[order[at]] = member
     if standings[0] not in members:
         raise InputError(
-            f"The chosen network ({standings[0].candidate.brief()}) diverged when it was "
+            f"The chosen network ({standings[0].candidate.describe()}) diverged when it was "
             "trained on all the data. Pick another --rank, or search with a lower space.rate."
         )
     return members
@@ -93,7 +93,7 @@ def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) ->
     designs = [standing.candidate for standing in team]
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
-    sound = Adjustments(**(folder.last_summary() or {}).get("screening", {})).applied(timeline)
+    sound = Adjustments(**(folder.last_summary() or {}).get("screening", {})).apply(timeline)
     whole = Problem(sound.for_training(), folder.plan, folder.spec.train)
     with pool.given(whole) as workers:
         trained = retrained(whole, workers, team, Progress())
@@ -104,7 +104,7 @@ def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) ->
             goal=folder.spec.train.goal,
             precision=folder.spec.train.precision,
             seed=standing.trials[0].seed,
-            **StoredMember.parts(trained[standing]),
+            **StoredMember.trained_fields(trained[standing]),
         )
         for standing in team
         if standing in trained
@@ -128,7 +128,7 @@ def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) ->
         naive_period=naive.best_period(history.timeline),
         **provenance(whole.timeline, members, validation.learner),
     )
-    return first_memory(stored, [trained[s] for s in team if s in trained], timeline)
+    return with_initial_memory(stored, [trained[s] for s in team if s in trained], timeline)
 
 
 def _tested_ensemble(folder: RunFolder) -> list[RankedCandidate]:

@@ -11,7 +11,7 @@ from evolve.stats.measures import measures, percentages_make_sense, winkler_scor
 from evolve.stats.significance import diebold_mariano
 from nets.arrays import Floats
 
-FEWEST_ORIGINS = 8
+MIN_ORIGINS = 8
 """With fewer, no significance is claimed either way."""
 _NOT_MODELS = ("origin", "lead", "time", "actual", "lower", "upper")
 
@@ -52,7 +52,7 @@ def comparison(table: pd.DataFrame, first: str, second: str, schedule: Schedule)
     ]
     overlap = -(-schedule.reach // schedule.step.per_day)
     statistic = p = np.nan
-    if len(squares[0]) >= max(FEWEST_ORIGINS, 2 * overlap):
+    if len(squares[0]) >= max(MIN_ORIGINS, 2 * overlap):
         statistic, p = diebold_mariano(squares[0], squares[1], overlap)
     return {"model": first, "against": second, "statistic": statistic, "p": p}
 

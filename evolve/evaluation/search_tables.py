@@ -15,7 +15,7 @@ from evolve.stats.significance import anova, duncan
 from nets import Stop
 
 GOOD_NETWORKS = 20
-MOST_DUNCAN_GROUPS = 24
+MAX_DUNCAN_GROUPS = 24
 
 
 def trial_tables(
@@ -88,7 +88,7 @@ def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, p
         if np.isfinite(error := trial.error):
             errors.setdefault(gene_label(trial.candidate, axes, spec.space), []).append(error)
     groups = {name: np.array(values) for name, values in errors.items() if len(values) > 1}
-    if not 2 <= len(groups) <= MOST_DUNCAN_GROUPS:
+    if not 2 <= len(groups) <= MAX_DUNCAN_GROUPS:
         return {}
     letters = [
         (name, len(groups[name]), groups[name].mean(), mark)

@@ -126,7 +126,10 @@ class Holiday(Brief):
         return f"{self.called}[d{-self.days_back:+d}]" if self.days_back else f"{self.called}[d]"
 
     def at(self, times: pd.DatetimeIndex) -> Floats:
-        dates, days = calendars.dates_of(self.place, self.called, self.on, times), times.normalize()
+        dates, days = (
+            calendars.holiday_dates(self.place, self.called, self.on, times),
+            times.normalize(),
+        )
         flags = (days - pd.Timedelta(days=self.days_back)).isin(dates)
         return np.asarray(flags & ~days.isin(dates) if self.days_back else flags, float)
 

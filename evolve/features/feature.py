@@ -41,7 +41,7 @@ class Earlier(Brief):
         kind = "alike" if self.like else "smoothed"
         return f"{kind}({span}, half {self.half_life:g})" if self.half_life else f"first({span})"
 
-    def computed(self, read: Read) -> Floats:
+    def compute(self, read: Read) -> Floats:
         discount = 0.5 ** (1 / self.half_life) if self.half_life else 1e-20
         today = read(self.like, 0) if self.like else None
         total = weights = np.zeros(())
@@ -77,7 +77,7 @@ class Contrast(Brief):
             name += f" / {self.over.name}"
         return f"{name} * {self.times.name}" if self.times else name
 
-    def computed(self, read: Read) -> Floats:
+    def compute(self, read: Read) -> Floats:
         less = self.less if isinstance(self.less, float) else read(self.less, 0)
         values = read(self.of, 0) - less
         if self.over:
@@ -119,7 +119,7 @@ def leaves(feature: Feature) -> Iterator[Simple]:
         yield feature
 
 
-def windows_of(*features: Feature) -> list[Window]:
+def leaf_windows(*features: Feature) -> list[Window]:
     """Return the windows among the leaves of these features."""
     return [window for feature in features for window in _cached_windows(feature)]
 
@@ -135,19 +135,19 @@ def window_columns(feature: Feature) -> frozenset[str]:
     return frozenset(name for window in _cached_windows(feature) for name in window.columns)
 
 
-def earlier_in(*features: Feature | float | None) -> Iterator[Earlier]:
+def earlier_features(*features: Feature | float | None) -> Iterator[Earlier]:
     """Yield every `Earlier` among these features or nested within them."""
     for feature in features:
         if isinstance(feature, Earlier):
             yield feature
         elif isinstance(feature, Contrast):
-            yield from earlier_in(feature.of, feature.less, feature.times)
+            yield from earlier_features(feature.of, feature.less, feature.times)
 
 
 @lru_cache(CACHE_SIZE)
 def lookback(feature: Feature, cycle: int) -> int:
     """Return the most steps that a feature reads back from the step being forecast."""
-    return max((window.lookback(cycle) for window in windows_of(feature)), default=0)
+    return max((window.lookback(cycle) for window in leaf_windows(feature)), default=0)
 
 
 def is_yearly(feature: Feature) -> bool:
@@ -167,6 +167,6 @@ def in_load_units(feature: Feature) -> bool:
 @lru_cache(CACHE_SIZE)
 def sources(feature: Feature) -> tuple[str, ...]:
     """Return the columns that a feature reads, holiday columns included."""
-    names = [name for window in windows_of(feature) for name in window.columns]
+    names = [name for window in leaf_windows(feature) for name in window.columns]
     names += [n for leaf in leaves(feature) if isinstance(leaf, WorkingDay) for n in leaf.holidays]
     return tuple(dict.fromkeys(names))

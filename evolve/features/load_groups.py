@@ -6,7 +6,7 @@ from evolve.features.dates import WEEKDAYS, Calendar, waves
 from evolve.features.feature import Contrast, Earlier
 from evolve.features.groups import Context, Group, NamedGroups, lags, products
 from evolve.features.known_windows import at_origin, latest_day, recent_level
-from evolve.features.shutdowns import meets_zero
+from evolve.features.shutdowns import is_ever_zero
 from evolve.features.windows import Window
 
 MEMORY_DAYS = 28
@@ -63,7 +63,7 @@ def older_loads(context: Context) -> NamedGroups:
         return
     schedule, day = context.schedule, context.day
     level = recent_level(schedule)
-    difference = partial(Contrast, over=None if meets_zero(context.timeline, level) else level)
+    difference = partial(Contrast, over=None if is_ever_zero(context.timeline, level) else level)
     usual = level.model_copy(update={"statistic": "mean"})
     yesterday, last_week = latest_day(schedule, now), Window(lag=7 * day)
     last = at_origin(schedule, Window(lag=1))

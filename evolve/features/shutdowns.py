@@ -6,13 +6,13 @@ from evolve.features.feature import Contrast, Feature
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
 
-LEAST_ZERO_SHARE = 0.95
+MIN_ZERO_SHARE = 0.95
 """A flag announces shutdowns if the load is zero in at least this share of the flagged steps."""
-FEWEST_DAYS = 5
+MIN_DAYS = 5
 """The flagged steps must also add up to this many days."""
 
 
-def meets_zero(timeline: Timeline, divisor: Window | None) -> bool:
+def is_ever_zero(timeline: Timeline, divisor: Window | None) -> bool:
     """Return whether the loads in the divisor's window are ever all zero."""
     if divisor is None or not (timeline.load == 0).any():
         return False
@@ -23,7 +23,7 @@ def meets_zero(timeline: Timeline, divisor: Window | None) -> bool:
     return bool(((highest == 0) & (lowest == 0)).any())
 
 
-def gate(history: Timeline) -> Feature | None:
+def find_gate(history: Timeline) -> Feature | None:
     """Return a feature that is 0 during shutdowns, or None if no 0/1 input announces them.
 
     Outside shutdowns the feature is 1 or -1, depending on which value of the input marks them.
@@ -35,7 +35,7 @@ def gate(history: Timeline) -> Feature | None:
             continue
         for value, feature in ((0, now), (1, Contrast(of=now, less=1.0))):
             zero_when_flagged = is_zero[known & (flag == value)]
-            is_often_flagged = len(zero_when_flagged) >= FEWEST_DAYS * history.schedule.step.per_day
-            if is_often_flagged and zero_when_flagged.mean() >= LEAST_ZERO_SHARE:
+            is_often_flagged = len(zero_when_flagged) >= MIN_DAYS * history.schedule.step.per_day
+            if is_often_flagged and zero_when_flagged.mean() >= MIN_ZERO_SHARE:
                 return feature
     return None

@@ -50,7 +50,7 @@ def quantities(roles: Roles, blended: bool) -> list[Quantity]:
     ]
 
 
-def columns(roles: Roles, blended: set[str]) -> Stations:
+def columns_by_station(roles: Roles, blended: set[str]) -> Stations:
     """Group the `blended` columns by their station."""
     by_station: Stations = defaultdict(tuple)
     for name in sorted(blended, key=str.casefold):

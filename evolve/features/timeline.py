@@ -21,7 +21,7 @@ from nets.arrays import Flags, Floats, Integers
 
 THROWN_OUT = "load (thrown out)"
 """This column keeps the readings that were treated as missing because they were zero or stuck."""
-MOST_CACHED_BYTES = 100 * 2**20
+MAX_CACHED_BYTES = 100 * 2**20
 """This limits the cache of station blends, which can number hundreds, and the shared cache."""
 
 
@@ -83,7 +83,7 @@ class Timeline:
         data = (self.times, self.columns, self.roles, self.filled, self.excluded, self.weekend)
         return Timeline, (self.schedule, *data)
 
-    def with_other_past(self, **changes: Any) -> "Timeline":
+    def copy_for_forecasting(self, **changes: Any) -> "Timeline":
         """Return a changed copy that shares this timeline's feature caches.
 
         Use it only to forecast. Forecasts take no loads from the caches, but training does.
@@ -93,7 +93,7 @@ class Timeline:
             object.__setattr__(other, cache, getattr(self, cache))
         return other
 
-    def before(self, name: str, origins: Integers, back: int) -> Floats:
+    def values_before(self, name: str, origins: Integers, back: int) -> Floats:
         """Return a column's last `back` values as they stood at each origin, as origins x steps."""
         past = take(self.columns[name], origins[:, None] + np.arange(-back, 0))
         for row, origin in enumerate(origins.tolist() if self.revisions and back else ()):
@@ -143,7 +143,7 @@ class Timeline:
         kept = self.roles.keys() - self.roles.forecasts.values()
         return replace(self, roles=self.roles.only(kept))
 
-    def issued(self, name: str) -> Floats | None:
+    def issued_forecasts(self, name: str) -> Floats | None:
         """Return an input's forecasts as they were issued, or None if it has none."""
         return self.columns.get(self.roles.forecasts.get(name, ""))
 
@@ -161,7 +161,7 @@ class Timeline:
         blended = isinstance(feature, Window) and feature.blend
         cache = self._blended if blended else self._computed
         if (values := cache.get(feature)) is None:
-            if len(self._blended) > max(500, MOST_CACHED_BYTES / self.load.nbytes):
+            if len(self._blended) > max(500, MAX_CACHED_BYTES / self.load.nbytes):
                 self._blended.clear()
                 self._known.clear()
             values = cache[feature] = self._shared_or_computed(feature)
@@ -172,7 +172,7 @@ class Timeline:
             return self._compute(feature)
         key = (feature, self._time_axis_key, *map(self._digests.__getitem__, sources(feature)))
         if (values := self.shared.get(key)) is None:
-            if len(self.shared) > MOST_CACHED_BYTES / self.load.nbytes:
+            if len(self.shared) > MAX_CACHED_BYTES / self.load.nbytes:
                 self.shared.clear()
             values = self.shared[key] = self._compute(feature)
         return values
@@ -198,14 +198,14 @@ class Timeline:
         if isinstance(feature, WorkingDay):
             return self._working_day(feature)
         if isinstance(feature, Earlier | Contrast):
-            return feature.computed(self._shifted_values)
+            return feature.compute(self._shifted_values)
         if not isinstance(feature, Window):
             return feature.at(self.times)
         if feature.season:
             plain = feature.model_copy(update={"season": None})
             return self.values(plain) * self.values(Calendar(name=feature.season))
         if feature.above is not None:
-            return feature.hinged(
+            return feature.apply_hinge(
                 self.values(feature.model_copy(update={"above": None, "soft": 0}))
             )
         margin = feature.lookback(self.schedule.cycle) + abs(feature.lag) + self.schedule.cycle
@@ -214,7 +214,7 @@ class Timeline:
         column = np.mean([self.columns[name] for name in feature.columns], axis=0)
         steps = np.arange(len(self))
         padded = np.pad(column, margin, constant_values=outside)
-        return feature.over(padded, steps + margin, self.anchors(steps) + margin)
+        return feature.evaluate(padded, steps + margin, self.anchors(steps) + margin)
 
     def _shifted_values(self, feature: Feature, back: int) -> Floats:
         values = self.values(feature)

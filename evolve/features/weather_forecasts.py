@@ -18,7 +18,7 @@ FINAL_DAYS = 365
 """The correction that a model keeps is fitted to a year, since it must serve every season."""
 TERMS = 5
 """The terms are a constant, the forecast, and three summaries of the last day's errors."""
-FEWEST_DAYS = 20
+MIN_DAYS = 20
 RIDGE_DAYS = 5
 """The slopes are shrunk as if there were this many more days on which they explained nothing."""
 NEVER_NEGATIVE = ("humidity", "wind", "cloud", "radiation")
@@ -31,7 +31,7 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
     """
     positions = origins[:, None] + np.arange(-back, ahead)
     values = take(timeline.columns[name], positions)
-    if (issued := timeline.issued(name)) is None:
+    if (issued := timeline.issued_forecasts(name)) is None:
         return values
     issued = take(issued, positions)
     issued[:, back:] += _corrections(timeline, name, origins, ahead)
@@ -122,7 +122,7 @@ def _rolling_fits(timeline: Timeline, name: str, phase: int, days: int) -> tuple
     newest = np.arange(len(terms))[:, None] - leads // day
     last, first = np.maximum(newest, 0), np.maximum(newest - days, 0)
     sums = running[last, leads] - running[first, leads]
-    fitted = sums[..., 0, 0] >= FEWEST_DAYS
+    fitted = sums[..., 0, 0] >= MIN_DAYS
     return _ridge(sums) * fitted[..., None], fitted
 
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from evolve.data.series.columns import WEATHER
-from evolve.data.tables.weather_names import extreme
+from evolve.data.tables.weather_names import extreme_suffix
 from evolve.features.dates import waves
 from evolve.features.feature import Contrast, Feature
 from evolve.features.groups import KNOTS, MIDDLE_KNOTS, Context, Group, NamedGroups, products
@@ -65,9 +65,9 @@ def daily_temperature(context: Context, quantity: Quantity) -> NamedGroups:
     name, window = quantity.name, quantity.window
     yield name, (window(),)
     yield f"{name}_before", (window(1),)
-    if extreme(name) is None:
+    if extreme_suffix(name) is None:
         yield f"{name}_week", (window(7), window(1, 7))
-    if extreme(name) != "min":
+    if extreme_suffix(name) != "min":
         today = context.hinges(window(), KNOTS)
         yield f"{name}_bends", today + context.hinges(window(1), MIDDLE_KNOTS)
 

@@ -13,11 +13,11 @@ import pandas as pd
 
 from evolve.data.series.findings import Kind
 from evolve.data.series.series import Series
-from evolve.errors import SERIES_FAULTS, InputError, counted, listing, reason
+from evolve.errors import SERIES_ERRORS, InputError, counted, failure_message, listing
 from evolve.fleet import fallback
 from evolve.fleet.fresh_files import CommonData, FleetData, SeriesTables
 from evolve.fleet.model_file import FleetFile, Stored, parse_model
-from evolve.fleet.presence import FleetStatus, SeriesStatus, now_of
+from evolve.fleet.series_status import FleetStatus, SeriesStatus, common_end
 from evolve.models import origins
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import ModelFile
@@ -82,7 +82,7 @@ class Batch(ExitStack):
         sample = present[:: max(1, len(present) // SAMPLE)][:SAMPLE]
         results = self.run_tasks((self.build_task(name, None) for name in sample), sample)
         for names in (self._names, present):
-            now = now_of([result.status.reached for result in results.values()])
+            now = common_end([result.status.reached for result in results.values()])
             now = min(filter(None, [now, self._asked]), default=None)
             if now != self._when.due or names is self._names:
                 self._when, self._until = self._when._replace(due=now), self._asked or now
@@ -184,15 +184,15 @@ def _run_task(common: CommonData, task: Task) -> TaskResult:
             if not task.source.tables:
                 raise InputError(_missing_loads_message([task.name]))
             series = common.series(task.source, model, task.until, inputs=bool(task.job))
-        except SERIES_FAULTS:
+        except SERIES_ERRORS:
             if task.job:
                 _status_from_model(result.status, model)
             raise
         _status_from_series(result, series, model, task)
         if task.job:
             result.value = task.job(Forecaster(model), series, common, task.when, result)
-    except SERIES_FAULTS as error:
-        result.failure = reason(error)
+    except SERIES_ERRORS as error:
+        result.failure = failure_message(error)
     return result
 
 
@@ -214,14 +214,14 @@ def stored_levels(model: ModelFile) -> list[tuple[pd.Timestamp, float]]:
 def _status_from_series(result: TaskResult, series: Series, model: ModelFile, task: Task) -> None:
     """Fill in a series' status from its fresh loads, and warn of misdated ones."""
     status, step, loads = result.status, series.step, series.frame["load"].dropna()
-    status.step, status.first, status.reached = step, loads.index[0], series.reached
+    status.step, status.first, status.reached = step, loads.index[0], series.readings_end
     status.end = step.after(loads.index[-1])
-    status.loads = loads.iloc[-7 * (fallback.MOST_WEEKS + 1) * step.per_day :]
+    status.loads = loads.iloc[-7 * (fallback.MAX_WEEKS + 1) * step.per_day :]
     if task.job:
         status.loads = status.loads[~model.thresholds.is_extreme(status.loads.to_numpy())]
     if task.until is None or task.when.cut or task.when.day:
         return
-    for finding in filter(lambda finding: finding.kind is Kind.MISDATED, series.doubts):
+    for finding in filter(lambda finding: finding.kind is Kind.MISDATED, series.row_findings):
         if len(far := finding.times[np.abs(finding.times - task.until) >= np.timedelta64(1, "D")]):
             result.warnings.append(
                 f"The loads of most series end at {step.label(task.until)}, so its "

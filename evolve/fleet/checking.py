@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.reading import reader
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.data.series.series import Series
-from evolve.errors import SERIES_FAULTS, inflected, reason
-from evolve.fleet.presence import now_of
+from evolve.errors import SERIES_ERRORS, failure_message, inflect
+from evolve.fleet.series_status import common_end
 from evolve.fleet.setup import Request
 
 COLUMNS = ("series", "start", "end", "step", "rows", "gaps", "missing", "findings")
@@ -23,10 +23,10 @@ def checked(request: Request) -> tuple[pd.DataFrame, list[str]]:
     split, rows = request.split, list[dict[str, Any]]()
     for name in split.places:
         try:
-            series = reader.series_of(split.tables([name]), split.options(request.data, name))
+            series = reader.build_series(split.tables([name]), split.options(request.data, name))
             rows.append({"series": name} | _facts(series.history()))
-        except SERIES_FAULTS as error:
-            rows.append({"series": name, "findings": [reason(error)], "missing": np.nan})
+        except SERIES_ERRORS as error:
+            rows.append({"series": name, "findings": [failure_message(error)], "missing": np.nan})
     read = [row for row in rows if "rows" in row]
     shared = (
         [t for t in read[0]["findings"] if all(t in r["findings"] for r in read)]
@@ -54,7 +54,7 @@ def _facts(series: Series) -> dict[str, Any]:
         "end": series.step.label(series.times[-1]),
         "step": str(series.step),
         "rows": len(absent),
-        "gaps": len(holes.runs(absent)[0]),
+        "gaps": len(bad_values.runs(absent)[0]),
         "missing": 100 * absent.mean(),
         "findings": [*about.warnings, *repairs],
         "span": (series.times[0], series.step.after(series.times[-1])),
@@ -64,14 +64,14 @@ def _facts(series: Series) -> dict[str, Any]:
 
 def _compare(rows: list[dict[str, Any]]) -> None:
     """Add how each differs from most."""
-    now = now_of([row["span"][1] for row in rows])
+    now = common_end([row["span"][1] for row in rows])
     length = pd.Series([row["span"][1] - row["span"][0] for row in rows]).median()
     step = pd.Series([row["step"] for row in rows]).mode()[0]
     for row in rows:
         (start, end), found = row["span"], []
         if days := int((end - now) / pd.Timedelta(days=1)):
             ends = f"It ends {abs(days):,} day[|s] {'after' if days > 0 else 'before'} most."
-            found.append(inflected(ends, abs(days)))
+            found.append(inflect(ends, abs(days)))
         if end - start < SHORT * length:
             found.append(f"It has {(end - start) / length:.0%} of the usual history.")
         if row["step"] != step:

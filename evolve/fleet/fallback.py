@@ -6,7 +6,7 @@ import pandas as pd
 from evolve.data.series.step import Step
 from nets.arrays import Floats
 
-MOST_WEEKS = 8
+MAX_WEEKS = 8
 
 
 def naive_forecast(loads: "pd.Series[float]", times: pd.DatetimeIndex, step: Step) -> Floats | None:
@@ -21,7 +21,7 @@ def naive_forecast(loads: "pd.Series[float]", times: pd.DatetimeIndex, step: Ste
     if not (step.subdaily or step.daily):
         return np.full(len(times), known.iloc[-1])
     values = np.full(len(times), np.nan)
-    weeks = MOST_WEEKS + (times[-1] - times[0]).days // 7
+    weeks = MAX_WEEKS + (times[-1] - times[0]).days // 7
     for days in sorted(range(1, 7 * weeks + 1), key=lambda back: back % 7 > 0):
         if not np.isnan(values).any():
             break

@@ -12,13 +12,13 @@ from evolve.fleet import fallback, newcomers, totals
 from evolve.fleet.batch import Batch, TaskResult
 from evolve.fleet.fresh_files import CommonData
 from evolve.fleet.outcome import Outcome, Status
-from evolve.fleet.presence import FleetStatus, SeriesStatus
-from evolve.fleet.reconciling import Part
+from evolve.fleet.reconciliation import Part
+from evolve.fleet.series_status import FleetStatus, SeriesStatus
 from evolve.models import anomaly_warnings
 from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
 from evolve.online import imputation
-from evolve.stats.measures import headline
+from evolve.stats.measures import headline_error
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class ForecastJob:
             )
         result.status.levels, result.warnings = levels, result.warnings + forecast.warnings
 
-        usual = np.nan_to_num(headline(model.validation) / 100)
+        usual = np.nan_to_num(headline_error(model.validation) / 100)
         moved = anomaly_warnings.describe_unfollowed_shift(raw, screened, origin, usual)
         error = (model.validation.get("rmse") or 0.0) * screened.level[origin]
         outcome = Outcome(
@@ -141,7 +141,7 @@ def _substitute_forecast(
     if (
         donors is None
         and series_status.end
-        and fleet_status.now - series_status.end > pd.Timedelta(days=imputation.MOST_DAYS)
+        and fleet_status.now - series_status.end > pd.Timedelta(days=imputation.MAX_DAYS)
     ):
         outcome.reason = f"Its own loads end on {series_status.loads.index[-1]:%Y-%m-%d}."
     if donors is None:

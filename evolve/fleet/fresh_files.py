@@ -8,7 +8,7 @@ import pandas as pd
 
 from evolve.data.reading import files, reader, sources, splitting
 from evolve.data.reading.files import Files
-from evolve.data.reading.sources import Opened, Source
+from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.reading.totals import Idle
 from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Kind
@@ -39,7 +39,7 @@ class CommonData:
     """This data is shared by all the series, so each worker receives it only once."""
 
     weather: Files
-    future: Opened | None
+    future: OpenedSource | None
     options: dict[str, Any]
     names: str
     """Error messages refer to the files by this text."""
@@ -68,7 +68,7 @@ class CommonData:
         expected = replace(fresh_data.expected_layout(model), until=until, idle=source.idle or ())
         if not inputs:
             given, expected = replace(given, weather=[]), replace(expected, roles=Roles())
-        series = reader.series_of(given, data.model_copy(update=changes), expected)
+        series = reader.build_series(given, data.model_copy(update=changes), expected)
         if source.idle is not None:  # a total jumps as parts come and go; each part is checked
             kept = tuple(
                 finding for finding in series.warnings if finding.kind is not Kind.UNIT_CHANGED
@@ -86,13 +86,15 @@ class FleetData:
         if refused := {"target", "sum"} & set(options):
             raise InputError(f"This model knows its own series, so leave --{min(refused)} out.")
         self._trained = set(fleet.series)
-        named, weather = sources.without_frame(options)
+        named, weather = sources.split_weather_frames(options)
         self._data = data = fresh_data.with_options(fleet.data, named)
-        split = splitting.split(files.opened(source, data, weather, True), data, fleet.each)
-        self.split = split.as_known(dict.fromkeys(fleet.known))
+        split = splitting.split(files.open_files(source, data, weather, True), data, fleet.each)
+        self.split = split.with_known_names(dict.fromkeys(fleet.known))
         future_options = data.model_copy(update={"sheet": None, "encoding": None})
         ahead = (
-            None if future is None else sources.opened(future, future_options, "the future frame")
+            None
+            if future is None
+            else sources.open_source(future, future_options, "the future frame")
         )
         names = describe_files(source, future, options)
         self.common = CommonData(self.split.files.with_loads([]), ahead, named, names)
@@ -104,5 +106,5 @@ class FleetData:
         )
 
     def total_tables(self, parts: Collection[str], idle: tuple[Idle, ...]) -> SeriesTables:
-        options = self.split.options_of_total(self._data, parts)
+        options = self.split.total_options(self._data, parts)
         return SeriesTables(self.split.tables(parts).loads, options, idle)

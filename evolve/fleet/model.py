@@ -10,7 +10,7 @@ import pandas as pd
 from evolve import storage
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
-from evolve.errors import InputError, by_series
+from evolve.errors import InputError, group_by_series
 from evolve.fleet import forecasting, updating
 from evolve.fleet.batch import Batch, Job
 from evolve.fleet.fresh_files import CommonData, FleetData
@@ -72,7 +72,7 @@ class FleetModel(Model):
             level = batch.level
             for outcome in outcomes.values():
                 assert outcome.step
-                outcome.table = by_day.days(
+                outcome.table = by_day.summarise_days(
                     outcome.table, outcome.step, self._fleet.data, level, levels
                 )
         table = forecasting.combine_tables(outcomes)
@@ -87,7 +87,7 @@ class FleetModel(Model):
             for n, outcome in outcomes.items()
         }
         table.attrs["warnings_by_series"] = messages
-        return with_warnings(table, by_series(messages))
+        return with_warnings(table, group_by_series(messages))
 
     def features(self, *_: Any, **__: Any) -> pd.DataFrame:
         raise InputError(f"--features {_ONE_BY_ONE}")
@@ -112,8 +112,8 @@ class FleetModel(Model):
             n: [v.failure] for n, v in results.items() if v.failure and n in self._fleet.series
         }
         if not tables:
-            raise InputError(f"No series could be used. {by_series(failures)[0]}")
-        warn(by_series(failures))
+            raise InputError(f"No series could be used. {group_by_series(failures)[0]}")
+        warn(group_by_series(failures))
         if given.split.label is None or self._fleet.total:
             return pd.concat(tables.values()).groupby("time", as_index=False).first()
         long = pd.concat(tables, names=[given.split.label])
@@ -147,10 +147,10 @@ class FleetModel(Model):
         """Return the series to plot: the total, and as many others as a page holds."""
         if plot is None:
             return []
-        from evolve.models.plot import MOST_PANELS
+        from evolve.models.plot import MAX_PANELS
 
         total = [self._fleet.total.name] if self._fleet.total else []
-        return list(dict.fromkeys([*total, *self._fleet.series]))[:MOST_PANELS]
+        return list(dict.fromkeys([*total, *self._fleet.series]))[:MAX_PANELS]
 
 
 def _run_job(
@@ -158,7 +158,7 @@ def _run_job(
 ) -> FleetModel:
     with Batch(fleet, FleetData(fleet, data, None, options), When(), jobs) as batch:
         change = updating.apply_job(batch, job)
-    warn(by_series(change.warnings))
+    warn(group_by_series(change.warnings))
     return FleetModel(change.fleet, change.failures)
 
 

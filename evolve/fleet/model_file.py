@@ -78,7 +78,7 @@ class FleetFile(Frozen):
         return self
 
 
-def by_lines(path: Path) -> dict[str, Any] | None:
+def read_by_lines(path: Path) -> dict[str, Any] | None:
     """Read the fields of a file that `FleetFile.text` wrote, leaving each series unparsed.
 
     Return None for any other file, which must then be parsed whole.
@@ -105,7 +105,7 @@ def parse_model(model: Stored) -> ModelFile:
         ) from None
 
 
-def packed(model: ModelFile) -> Stored:
+def pack_model(model: ModelFile) -> Stored:
     """Serialise a model with its weights packed, since parsing their digits is slow."""
     stored: dict[str, Any] = json.loads(model.model_dump_json())
     for member in stored["members"]:

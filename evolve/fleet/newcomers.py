@@ -8,13 +8,13 @@ import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.features.feature import is_yearly
-from evolve.fleet.presence import SeriesStatus
+from evolve.fleet.series_status import SeriesStatus
 from evolve.models.model_file import ModelFile
 from nets.arrays import Floats
 
 DAYS = 28
-FEWEST_DAYS = 2
-MOST_SIMILAR = 3
+MIN_DAYS = 2
+MAX_SIMILAR = 3
 MISFIT_MARGIN = 1.3
 """A similar series is used only if its misfit is within this factor of the best."""
 FADE = 0.6
@@ -46,12 +46,12 @@ def similar_series(
         if other.step == step and (other.loads[clock[0] :] > 0).all():
             ratios = loads / other.loads.reindex(clock).to_numpy()
             errors = np.abs(ratios[:-day] / ratios[day:] - 1)
-            if np.isfinite(errors).sum() >= max((FEWEST_DAYS - 1) * day, 3):
+            if np.isfinite(errors).sum() >= max((MIN_DAYS - 1) * day, 3):
                 matches.append(SimilarSeries(name, float(np.nanmean(errors))))
     matches.sort(key=lambda match: match.misfit)
     return [
         match
-        for match in matches[:MOST_SIMILAR]
+        for match in matches[:MAX_SIMILAR]
         if match.misfit <= MISFIT_MARGIN * matches[0].misfit
     ]
 

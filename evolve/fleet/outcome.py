@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from evolve.data.series.step import Step
-from evolve.fleet.reconciling import Part
+from evolve.fleet.reconciliation import Part
 from nets.arrays import Floats
 
 if TYPE_CHECKING:

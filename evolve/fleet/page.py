@@ -14,7 +14,7 @@ from evolve.report import page
 from evolve.report.tables import shown
 from evolve.shell import command
 
-MOST_PLOTTED = 40
+MAX_PLOTTED = 40
 _SHARES = {
     "stations": "Weather stations",
     "blocks": "Blocks of the day",
@@ -29,7 +29,7 @@ def write(fleet: FleetFolder) -> Path:
     storage.write(fleet.path / "summary.csv", storage.csv_text(summary.table))
     board, table = verdict.scoreboard(summary), summary.table
     with style.styled():
-        plot = style.rendered(_errors(board))["svg"] if len(board) else None
+        plot = style.render(_errors(board))["svg"] if len(board) else None
     text = page.rendered(
         "many_series.html",
         record=fleet.record,
@@ -42,7 +42,7 @@ def write(fleet: FleetFolder) -> Path:
         scoreboard=shown(board),
         links=[f"{folder}/report.html" for folder in table["folder"][board.index]],
         plot=plot and page.as_source(plot),
-        plotted=min(len(board), MOST_PLOTTED),
+        plotted=min(len(board), MAX_PLOTTED),
         shares=_shares(summary),
     )
     storage.write(fleet.path / "report.html", text)
@@ -57,11 +57,13 @@ def _shares(summary: FleetSummary) -> dict[str, pd.DataFrame]:
 
 
 def _errors(board: pd.DataFrame) -> Figure:
-    worst = board[:MOST_PLOTTED][::-1]
-    figure, axes = style.canvas("Test error (%)", "", wide=True, height=1.2 + 0.22 * len(worst))
+    worst = board[:MAX_PLOTTED][::-1]
+    figure, axes = style.new_figure("Test error (%)", "", wide=True, height=1.2 + 0.22 * len(worst))
     places = np.arange(len(worst))
     for at, name in enumerate(worst.columns.intersection(["ensemble", "grid", "naive"])):
-        axes.plot(worst[name], places, ls="", ms=5, label=name, zorder=5 - at, **style.look(at))
+        axes.plot(
+            worst[name], places, ls="", ms=5, label=name, zorder=5 - at, **style.series_style(at)
+        )
     axes.set_yticks(places, [" ".join(name.split())[:30] for name in worst["series"]])
     axes.set_xlim(left=0)
     style.legend(axes)

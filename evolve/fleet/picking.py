@@ -5,7 +5,7 @@ from evolve.evaluation import picking
 from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.model import FleetModel
-from evolve.fleet.model_file import FleetFile, Stored, packed
+from evolve.fleet.model_file import FleetFile, Stored, pack_model
 from evolve.fleet.whole_runs import Fault
 from evolve.runs.folder import RunFolder
 from evolve.shell import command
@@ -45,4 +45,4 @@ def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
 
 def _picked(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
     single = None if rank is None else picking.chosen(folder, rank)
-    return packed(picking.deployable(folder, single, pool))
+    return pack_model(picking.deployable(folder, single, pool))

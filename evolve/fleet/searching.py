@@ -16,7 +16,7 @@ from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
 from evolve.runs.warm_start import WarmStart
 from evolve.spec import override
-from evolve.stats.measures import headline
+from evolve.stats.measures import headline_error
 from evolve.workers.pool import Pool
 
 
@@ -78,7 +78,7 @@ def _finished(folder: RunFolder, pool: Pool, start: _Start) -> float:
             _search(folder, pool, start)
         if not (folder.path / "report.html").exists():
             page.write(folder, with_plots=(folder.path / "plots").exists(), shown_as=start.shown_as)
-    return headline((folder.summary() or {})["test"]["ensemble"])
+    return headline_error((folder.summary() or {})["test"]["ensemble"])
 
 
 def _search(folder: RunFolder, pool: Pool, start: _Start) -> None:

@@ -14,7 +14,7 @@ from evolve.data.reading.files import Files
 from evolve.data.reading.sources import Source
 from evolve.data.reading.splitting import Split
 from evolve.data.tables.table import Table, label_key
-from evolve.errors import SERIES_FAULTS, InputError, by_series, listing, reason
+from evolve.errors import SERIES_ERRORS, InputError, failure_message, group_by_series, listing
 from evolve.fleet.folder import Entry, FleetFolder, FleetRecord, drafted, folder_name, write_record
 from evolve.fleet.model_file import Total
 from evolve.ga.progress import Progress
@@ -41,11 +41,11 @@ def read(
     spec: Spec, source: Source, frames: dict[str, Any], warm_starts: dict[str, WarmStart]
 ) -> Request:
     data, what = spec.data, spec.each.series
-    split = splitting.split(files.opened(source, data, frames["weather"], False), data, what)
+    split = splitting.split(files.open_files(source, data, frames["weather"], False), data, what)
     splitting.require_named(split, what)
     if data.target and not split.label:
         raise InputError("--each names the columns of the loads, so leave --target out.")
-    if (parts := splitting.parts(split, data)) is not None:
+    if (parts := splitting.summed_series(split, data)) is not None:
         data = data.model_copy(update={"sum": ()})
     data = data.model_copy(update={"target": splitting.load_column(split, data)})
     spec, copies = setup.rerunnable(spec, frames)
@@ -74,7 +74,7 @@ def create(request: Request, out: str | Path | None, pool: Pool, progress: Progr
             data=request.data.options(),
             series=tuple(folders.entries.values()),
             total=total,
-            warnings=tuple(by_series(folders.doubts)),
+            warnings=tuple(group_by_series(folders.doubts)),
         )
         write_record(draft, record)
     return FleetFolder(path)
@@ -100,15 +100,15 @@ def _planned(weather: Files, order: _Order) -> _Planned | str:
     name, tables, data, spec = order
     try:
         until = partial(test_time, spec)
-        series = reader.series_of(weather.with_loads(tables), data, until=until).history()
+        series = reader.build_series(weather.with_loads(tables), data, until=until).history()
         spec, plan = setup.planned(spec, series)
-    except SERIES_FAULTS as error:
-        return reason(error)
+    except SERIES_ERRORS as error:
+        return failure_message(error)
     about = series.about.model_copy(update={"name": f"{name} in {series.about.name}"})
     own = first_files(spec, plan, replace(series, about=about))
     record = Record.model_validate_json(own["run.json"])
     shorter = record.model_copy(update={"settings": _shortened(spec)}).files()
-    doubts = setup.doubts(spec, series, plan)
+    doubts = setup.search_warnings(spec, series, plan)
     return _Planned(own, shorter, series.times[plan.test_start], doubts)
 
 
@@ -162,7 +162,7 @@ class _Folders:
         if len(parts) < 2:
             self.entries[name] = Entry(name=name, reason="It needs two parts that can be searched.")
         else:
-            data = split.options_of_total(self.request.data, parts)
+            data = split.total_options(self.request.data, parts)
             list(self.added([(name, parts, data)], may_follow=False))
         left_out = tuple(part for part in wanted if part not in parts)
         patterns = ("*",) if split.label else self.request.spec.data.sum

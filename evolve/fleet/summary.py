@@ -10,9 +10,9 @@ import pandas as pd
 from evolve import storage
 from evolve.fleet.folder import Entry, FleetFolder
 from evolve.fleet.model_file import Total
-from evolve.fleet.reconciling import Part, reconciled
+from evolve.fleet.reconciliation import Part, reconcile
 from evolve.forecast.candidate import Candidate
-from evolve.stats.measures import headline, measures
+from evolve.stats.measures import headline_error, measures
 
 COLUMNS = (
     "series",
@@ -122,13 +122,15 @@ def _reconciling(
     actual, forecasts = shared["actual"].to_numpy().T, shared["ensemble"].to_numpy().T
     if not np.isfinite(actual).any(axis=1).all():
         return None, {}
-    moved = reconciled(forecasts[:-1], forecasts[-1], parts)
+    moved = reconcile(forecasts[:-1], forecasts[-1], parts)
     moved = np.vstack([moved, moved.sum(axis=0)])
-    each = {n: headline(measures(*pair)) for n, *pair in zip(names, actual, moved, strict=True)}
+    each = {
+        n: headline_error(measures(*pair)) for n, *pair in zip(names, actual, moved, strict=True)
+    }
     errors = {
         "series": total.name,
-        "direct": headline(measures(actual[-1], forecasts[-1])),
-        "sum_of_parts": headline(measures(actual[-1], forecasts[:-1].sum(axis=0))),
+        "direct": headline_error(measures(actual[-1], forecasts[-1])),
+        "sum_of_parts": headline_error(measures(actual[-1], forecasts[:-1].sum(axis=0))),
         "reconciled": each[total.name],
     }
     return errors, each

@@ -8,8 +8,8 @@ import pandas as pd
 from evolve.errors import listing
 from evolve.fleet.model_file import Total
 from evolve.fleet.outcome import Outcome, Status
-from evolve.fleet.presence import FleetStatus
-from evolve.fleet.reconciling import reconciled
+from evolve.fleet.reconciliation import reconcile
+from evolve.fleet.series_status import FleetStatus
 from nets.arrays import Floats, Integers
 
 
@@ -87,7 +87,7 @@ def _reconcile(overall: Outcome, parts: dict[str, _AlignedPart], has_shrunk: boo
         floors = [0 if part.outcome.part.never_negative else -np.inf for part in parts.values()]
         forecasts = np.maximum(forecasts, np.array(floors)[:, None])
     elif is_steady:
-        forecasts = reconciled(forecasts, overall.points, [p.outcome.part for p in parts.values()])
+        forecasts = reconcile(forecasts, overall.points, [p.outcome.part for p in parts.values()])
     elif fallbacks or overall.status in (Status.FALLBACK, Status.FAILED):
         overall.status, overall.warnings, overall.panel = Status.FALLBACK, [], None
         overall.table[overall.table.columns[2:]] = np.nan

@@ -9,8 +9,8 @@ from evolve.errors import InputError, listing, suggest
 from evolve.fleet import newcomers
 from evolve.fleet.batch import Batch, Job, TaskResult, stored_levels
 from evolve.fleet.fresh_files import CommonData
-from evolve.fleet.model_file import FleetFile, Stored, packed
-from evolve.fleet.presence import FleetStatus
+from evolve.fleet.model_file import FleetFile, Stored, pack_model
+from evolve.fleet.series_status import FleetStatus
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import Span
 from evolve.models.origins import When
@@ -29,17 +29,17 @@ def update(
 ) -> Stored:
     model = forecaster.update(series, result.warnings.extend, when.due)
     result.status.levels = stored_levels(model)
-    return packed(model)
+    return pack_model(model)
 
 
 def refit(
     forecaster: Forecaster, series: Series, _: CommonData, __: When, result: TaskResult
 ) -> Stored:
-    return packed(forecaster.refit(series, result.warnings.extend))
+    return pack_model(forecaster.refit(series, result.warnings.extend))
 
 
 def _train_like(like: Forecaster, series: Series, *_: object) -> Stored:
-    return packed(like.train_for(series))
+    return pack_model(like.train_for(series))
 
 
 def apply_job(batch: Batch, job: Job) -> Change:

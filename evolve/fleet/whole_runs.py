@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evolve import storage
-from evolve.errors import SERIES_FAULTS, reason
+from evolve.errors import SERIES_ERRORS, failure_message
 from evolve.fleet.folder import FleetFolder
 from evolve.runs.folder import RunFolder, lock
 from evolve.workers import pool as pools
@@ -69,8 +69,8 @@ def each(
 def _attempt(work: Work, path: Path, pool: Pool, argument: Any) -> Any:
     try:
         return work(RunFolder(path), pool, argument)
-    except SERIES_FAULTS as error:
-        return Fault(reason(error))
+    except SERIES_ERRORS as error:
+        return Fault(failure_message(error))
 
 
 def _on_a_copy(_: None, task: _Task) -> tuple[Any, Contents, list[str]]:

@@ -23,7 +23,7 @@ DECAY_GROWTH = 0.6
 
 INPUT_STD = 0.4
 """An input of weight 1 gets this standard deviation, about that of one scaled to [-1, 1]."""
-LEAST_STD_SHARE = 0.04
+MIN_STD_SHARE = 0.04
 """A standard deviation counts as at least this share of the range, to limit rare flags' gain."""
 
 
@@ -77,7 +77,7 @@ class Candidate(Frozen):
             inputs, self.hidden, self.kind, self.activation, self.output, self.shortcut
         )
 
-    def brief(self) -> str:
+    def describe(self) -> str:
         """Return a short description, such as "24 x 8 tansig, log, 12 input groups"."""
         network = f"{self.hidden} {self.activation}" if self.hidden else "linear"
         parts = [f"{self.blocks} x {network}" if self.blocks > 1 else network, self.load]
@@ -153,7 +153,7 @@ def input_gains(parts: Sequence[Examples]) -> Floats:
     std = np.sqrt(np.mean([part.x.var(axis=0) for part in parts], axis=0))
     varies = std > 1e-9 * span + 1e-12 * np.abs(parts[0].x[0])
     return np.asarray(
-        varies * INPUT_STD / np.where(varies, np.maximum(std, LEAST_STD_SHARE * span), 1)
+        varies * INPUT_STD / np.where(varies, np.maximum(std, MIN_STD_SHARE * span), 1)
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from evolve.data.series.columns import PAST
 from evolve.features import weather_forecasts
 from evolve.features.dates import Calendar
-from evolve.features.feature import Contrast, Earlier, Feature, lookback, windows_of
+from evolve.features.feature import Contrast, Earlier, Feature, leaf_windows, lookback
 from evolve.features.timeline import Timeline, take
 from evolve.features.windows import Window
 from evolve.forecast.recipe import HOUR, Recipe
@@ -23,7 +23,7 @@ from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
-MOST_CELLS = 4_000_000
+MAX_CELLS = 4_000_000
 """Origins are forecast in batches whose origins x steps arrays have about this many cells."""
 
 
@@ -88,9 +88,9 @@ def issue(
 
     All the origins must lie at the same point of a cycle.
     """
-    needs = list(dict.fromkeys([*needs_of(members), *(trace.extra if trace else ())]))
-    back = look_back(members, timeline, filter(timeline.depends_on_origin, needs))
-    count = 1 + len(origins) * (back + timeline.schedule.reach) // MOST_CELLS
+    needs = list(dict.fromkeys([*required_features(members), *(trace.extra if trace else ())]))
+    back = lookback_steps(members, timeline, filter(timeline.depends_on_origin, needs))
+    count = 1 + len(origins) * (back + timeline.schedule.reach) // MAX_CELLS
     # A single origin keeps all its features. Many origins keep only those that were asked for.
     kept = [] if trace is None else needs if len(origins) == 1 else trace.extra
     batches = [
@@ -107,12 +107,12 @@ def _concatenate(parts: Sequence[Floats], axis: int = 1) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
-def needs_of(members: Sequence[Member]) -> list[Feature]:
+def required_features(members: Sequence[Member]) -> list[Feature]:
     """Return the distinct features that the members need."""
     return list(dict.fromkeys(need for member in members for need in member.recipe.needs))
 
 
-def look_back(members: Sequence[Member], timeline: Timeline, needs: Iterable[Feature]) -> int:
+def lookback_steps(members: Sequence[Member], timeline: Timeline, needs: Iterable[Feature]) -> int:
     """Return how many steps before an origin these features read, warm-up included."""
     cycle = timeline.schedule.cycle
     longest = max((lookback(need, cycle) for need in needs), default=0)
@@ -138,7 +138,7 @@ def _issue_batch(
     Steps are forecast in runs, and each run's forecasts serve as loads for the runs after it.
     """
     schedule = timeline.schedule
-    windows = set(filter(timeline.depends_on_origin, windows_of(*needs)))
+    windows = set(filter(timeline.depends_on_origin, leaf_windows(*needs)))
     loads = [window for window in windows if window.is_load]
     positions = origins[:, None] + np.arange(-back, schedule.reach)
     anchors = timeline.anchors(positions[0]) - positions[0, 0]
@@ -160,10 +160,10 @@ def _issue_batch(
             if not timeline.depends_on_origin(need):
                 return reader(shift)(timeline.values(need))
             if isinstance(need, Earlier | Contrast):
-                return need.computed(value)
+                return need.compute(value)
             assert isinstance(need, Window)
             at = steps - shift
-            result = need.over(known[need.columns], at, anchors[at])
+            result = need.evaluate(known[need.columns], at, anchors[at])
             return result * value(Calendar(name=need.season), shift) if need.season else result
 
         values = {need: value(need, 0) for need in needs}
@@ -206,7 +206,7 @@ def _as_known(timeline: Timeline, columns: tuple[str, ...], origins: Integers, b
             weather_forecasts.as_known(timeline, name, origins, back, ahead) for name in columns
         ]
         return np.asarray(np.mean(inputs, axis=0))
-    past = timeline.before(columns[0], origins, back)
+    past = timeline.values_before(columns[0], origins, back)
     known = np.pad(past, ((0, 0), (0, ahead)), constant_values=np.nan)
     if columns != ("load",):
         known[:, back:] = past[:, -1:]

@@ -21,9 +21,9 @@ from nets.architecture import Architecture
 from nets.arrays import Flags, Floats, Integers
 from nets.scaling import Scaling
 
-MOST_ORIGINS = 3000
+MAX_ORIGINS = 3000
 """A fold with more origins than this is scored on a random sample of them."""
-MOST_CELLS = 30_000
+MAX_CELLS = 30_000
 """A fold scores about this many points at most if every trial's forecasts are to be kept."""
 FEATURES_PER_BATCH = 32
 _KNOWN_AHEAD = "\0 known ahead"
@@ -139,7 +139,7 @@ def probe(features: Sequence[Feature]) -> Member:
 
 def most_origins(horizon: int) -> int:
     """Return the limit on a fold's origins when every trial's forecasts are to be kept."""
-    return min(MOST_ORIGINS, max(200, MOST_CELLS // horizon))
+    return min(MAX_ORIGINS, max(200, MAX_CELLS // horizon))
 
 
 def make_folds(

@@ -6,7 +6,7 @@ import numpy as np
 
 from evolve.data.series.findings import Kind
 from evolve.data.series.series import Series
-from evolve.errors import InputError, counted, inflected
+from evolve.errors import InputError, counted, inflect
 from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.models.model_file import ModelFile
 from evolve.online import imputation
@@ -14,8 +14,8 @@ from evolve.online.detector import Segment, SegmentKind, power_of_ten
 from evolve.online.screening import Screened
 from nets.arrays import Integers
 
-MOST_LISTED = 5
-LEAST_MISS = 0.15
+MAX_LISTED = 5
+MIN_MISS = 0.15
 """The last day's loads must differ from their forecasts by this share to suggest a shift."""
 
 
@@ -31,8 +31,8 @@ def screening_warnings(
         and segment.rows[-1] >= (first if segment.kind is SegmentKind.EXTREME else recent_start)
         and not (raw.columns[THROWN_OUT][segment.rows] == 0).all()  # the reader reports zeros
     ]
-    texts = [_describe_set_aside(raw, screened, segment) for segment in aside[-MOST_LISTED:]]
-    if more := sum(len(segment.rows) for segment in aside[:-MOST_LISTED]):
+    texts = [_describe_set_aside(raw, screened, segment) for segment in aside[-MAX_LISTED:]]
+    if more := sum(len(segment.rows) for segment in aside[:-MAX_LISTED]):
         texts.append(f"{counted(more, 'earlier reading')} had to be set aside too.")
     return [
         *texts,
@@ -70,9 +70,7 @@ def describe_unfollowed_shift(
     loads, expected = screened.timeline.load[day], screened.expected[day]
     miss = np.nansum(loads - expected) / (np.nansum(np.abs(expected)) or np.inf)
     # A day's mean errs less than its hours do. Among many series, a false alarm must be rare.
-    if screened.level[end] and abs(miss) > max(
-        LEAST_MISS, (3 if step.subdaily else 4) * usual_error
-    ):
+    if screened.level[end] and abs(miss) > max(MIN_MISS, (3 if step.subdaily else 4) * usual_error):
         return f"The latest loads were {_describe_factor(1 + miss)} what the model expected."
     return None
 
@@ -159,7 +157,7 @@ def _describe_set_aside(raw: Timeline, screened: Screened, segment: Segment) -> 
         kind = "of the wrong sign"
     elif segment is screened.open and len(rows) == 1 and 0 < factor < 1:
         kind = f"only part of its {str(raw.schedule.step).removeprefix('1 ')}"
-    return inflected(
+    return inflect(
         f"{what}[ is|,] far from the {expected:,.6g} expected: [it seems|they seem] to be {kind}, "
         "and [was|were] set aside and imputed. If [it is|they are] true, give --trust "
         f"{first[:10]}{f'..{last[:10]}' * (first[:10] != last[:10])}.",

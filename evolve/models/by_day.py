@@ -10,7 +10,7 @@ from evolve.data.series.step import Step
 from evolve.errors import InputError
 from evolve.spec import DataOptions
 
-MOST_PATHS = 10_000
+MAX_PATHS = 10_000
 
 
 def paths_needed(by: str | None, paths: int) -> int:
@@ -19,8 +19,8 @@ def paths_needed(by: str | None, paths: int) -> int:
         raise InputError(f"--by {by} is not known. Give --by day, or leave it out.")
     if by and paths:
         raise InputError("--paths and --by day cannot be combined. Give one of them.")
-    if not 0 <= paths <= MOST_PATHS:
-        raise InputError(f"Give --paths from 1 to {MOST_PATHS:,}.")
+    if not 0 <= paths <= MAX_PATHS:
+        raise InputError(f"Give --paths from 1 to {MAX_PATHS:,}.")
     return 250 if by else paths
 
 
@@ -31,7 +31,7 @@ def hours_in_a_step(step: Step, options: DataOptions) -> float:
     return 1.0 if options.energy or options.cumulative else step.minutes / 60
 
 
-def days(
+def summarise_days(
     table: pd.DataFrame, step: Step, options: DataOptions, level: float, levels: Sequence[float]
 ) -> pd.DataFrame:
     """Summarise each whole day of a table that has paths.

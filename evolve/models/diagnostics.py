@@ -6,13 +6,20 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.series.columns import WEATHER
-from evolve.data.series.findings import LEFT_OUT, TAKEN_AS_MISSING, Finding, Findings, Kind, moment
+from evolve.data.series.findings import (
+    LEFT_OUT,
+    TAKEN_AS_MISSING,
+    Finding,
+    Findings,
+    Kind,
+    format_time,
+)
 from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
 from evolve.features.feature import Feature, sources
 from evolve.features.timeline import Timeline
 from evolve.models import anomaly_warnings, fresh_data, frozen_weather, range_checks, shifted_clock
-from evolve.models.catching_up import ModelState
+from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts, imputation
@@ -31,7 +38,7 @@ def forecast_error(
     It also names any loads that were discarded at the end, since they may have moved the origin.
     """
     start, end = context.timeline.times[[context.origin - context.late, -1]]
-    dropped = [finding for finding in context.findings.doubts if finding.column == "load"]
+    dropped = [finding for finding in context.findings.row_findings if finding.column == "load"]
     messages = finding_warnings(model, context.series, dropped, start, end, start)
     return InputError(" ".join([_describe_missing_data(context, state, needs, name), *messages]))
 
@@ -71,7 +78,7 @@ def forecast_warnings(
     timeline, screened = context.timeline, state.snapshot.screened
     past = np.arange(max(0, context.end - max(1, state.model.look_back(timeline))), context.origin)
     start, loads_until, end = timeline.times[[past[0], context.origin, context.steps[-1] + 1]]
-    findings = [*context.findings.doubts, *_imputation_findings(context, screened.timeline)]
+    findings = [*context.findings.row_findings, *_imputation_findings(context, screened.timeline)]
     messages = [
         *anomaly_warnings.screening_warnings(timeline, screened, past[0], context.origin),
         *_general_warnings(context.series),
@@ -90,7 +97,7 @@ def forecast_warnings(
     messages += [
         f"{finding.column} is only an estimate for the time that is forecast, which can cost much "
         "accuracy. Give its own values if you can."
-        for finding in context.findings.doubts
+        for finding in context.findings.row_findings
         if finding.kind is Kind.NEIGHBOURS
         and finding.column in model.required
         and ahead.isin(finding.times).mean() > 0.25
@@ -110,7 +117,7 @@ def history_warnings(model: ModelFile, series: Series, timeline: Timeline) -> li
     """Return the warnings about a whole history that is to be trained on."""
     end = series.step.after(series.times[-1])
     messages = [str(finding) for finding in series.warnings if finding.kind in _REFIT_ONLY]
-    messages += finding_warnings(model, series, series.doubts, series.times[0], end, end)
+    messages += finding_warnings(model, series, series.row_findings, series.times[0], end, end)
     if len(timeline) < model.span.rows / 2:
         messages.append(
             f"A refit trains on this history alone: {series.step.span(len(timeline))}, where the "
@@ -138,7 +145,7 @@ def update_warnings(model: ModelFile, context: ForecastContext, state: ModelStat
             timeline, screened, rows[0], context.end, recent_only=False
         ),
         *_general_warnings(context.series),
-        *finding_warnings(model, context.series, context.findings.doubts, start, end, end),
+        *finding_warnings(model, context.series, context.findings.row_findings, start, end, end),
         *range_checks.range_warnings(model, range_checks.without_shifted_loads(screened), rows),
         *shifted_clock.clock_warnings(model, timeline, context.end),
         *_short_history_warnings(model, context, int(rows[0])),
@@ -159,14 +166,14 @@ def _new_rows(model: ModelFile, context: ForecastContext, state: ModelState) -> 
 def _imputation_findings(context: ForecastContext, screened: Timeline) -> list[Finding]:
     raw, findings = context.timeline, Findings()
     is_past = np.arange(len(raw)) < context.end
-    findings.doubt(
-        Kind.BRIDGED, raw.times[is_past & np.isnan(raw.load) & np.isfinite(screened.load)]
+    findings.flag_rows(
+        Kind.IMPUTED, raw.times[is_past & np.isnan(raw.load) & np.isfinite(screened.load)]
     )
     for name in raw.roles.named(*WEATHER, "input", "past"):
         imputed = np.isnan(imputation.best_known(raw, name)) & np.isfinite(screened.columns[name])
         is_due = is_past | (raw.roles[name] != "past")  # late loads have their own warning
-        findings.doubt(Kind.BRIDGED_INPUTS, raw.times[imputed & is_due], name)
-    return findings.doubts
+        findings.flag_rows(Kind.IMPUTED_INPUTS, raw.times[imputed & is_due], name)
+    return findings.row_findings
 
 
 def _short_history_warnings(
@@ -270,10 +277,11 @@ def _timing_warnings(
     elif not day_was_named and last is not None and last >= start and not schedule.step.months:
         yield (
             f"The forecast is for {start:%Y-%m-%d}, which is under way or over: the file has "
-            f"readings up to {moment(last, pd.Index([last]))}, but they could not be used. {fix}"
+            f"readings up to {format_time(last, pd.Index([last]))}, but they could not be used. "
+            f"{fix}"
         )
 
 
 def _span(times: pd.Index) -> str:
-    first, last = moment(times.min(), times), moment(times.max(), times)
+    first, last = format_time(times.min(), times), format_time(times.max(), times)
     return first if first == last else f"{first} to {last}"

@@ -31,7 +31,7 @@ class HoursEstimate(Frozen):
 
 
 def fit(name: str, timeline: Timeline) -> HoursEstimate:
-    basis = peaks.basis(timeline.roles.columns[name])
+    basis = peaks.daily_substitutes(timeline.roles.columns[name])
     seasonal = len(timeline) >= 300  # with less, the yearly terms would extrapolate badly
     calendar = _CALENDAR if seasonal else WEEKDAYS
     terms = [timeline.columns[column] for column in basis]

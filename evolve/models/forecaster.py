@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading.sources import Opened, Source
+from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError
 from evolve.features.timeline import Timeline
-from evolve.forecast.engine import needs_of
+from evolve.forecast.engine import required_features
 from evolve.models import (
     anomaly_warnings,
-    catching_up,
+    catch_up,
     diagnostics,
     estimated_hours,
     fresh_data,
     refitting,
     track_record,
 )
-from evolve.models.catching_up import ModelState
+from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
@@ -52,7 +52,7 @@ class ForecastResult(NamedTuple):
                     "This model has no past errors to make paths from: it is from an earlier "
                     "release, or its history was very short. Make it again with evolve pick."
                 )
-            columns.append(error_paths.drawn(prediction, ranks, paths, times[0].toordinal()))
+            columns.append(error_paths.draw_paths(prediction, ranks, paths, times[0].toordinal()))
         named = zip(column_names(levels, paths), np.vstack(columns), strict=True)
         return timed_table(self.context.series, times, dict(named))
 
@@ -67,7 +67,9 @@ class Forecaster:
     def __init__(self, stored: ModelFile) -> None:
         self.stored = stored
         self.members = [member.member for member in stored.members]
-        self.needs = list(dict.fromkeys([*needs_of(self.members), *stored.learner.features]))
+        self.needs = list(
+            dict.fromkeys([*required_features(self.members), *stored.learner.features])
+        )
 
     @property
     def info(self) -> dict[str, Any]:
@@ -84,7 +86,7 @@ class Forecaster:
     def forecast(
         self,
         series: Series,
-        future: Source | Opened | None,
+        future: Source | OpenedSource | None,
         when: When,
         files: str,
         shared: dict[Hashable, Floats] | None = None,
@@ -94,9 +96,7 @@ class Forecaster:
         context = fresh_data.prepare(stored, series, future, when)
         same_periods = _same_periods(stored, self.stored)
         timeline = replace(context.timeline, shared=shared)
-        state = catching_up.replay_until(
-            stored, self.members, timeline, context.origin, same_periods
-        )
+        state = catch_up.replay_until(stored, self.members, timeline, context.origin, same_periods)
         replayed = state.replayed
         if context.origin not in replayed.origins:
             _, replayed = replay.forecast_at(
@@ -124,7 +124,9 @@ class Forecaster:
         columns |= learning_columns(self.stored, result.context, days, result.prediction)
         return timed_table(result.context.series, result.context.times, columns)
 
-    def template(self, series: Series, future: Source | Opened | None, when: When) -> pd.DataFrame:
+    def template(
+        self, series: Series, future: Source | OpenedSource | None, when: When
+    ) -> pd.DataFrame:
         table = fresh_data.future_inputs(
             fresh_data.prepare(self._with_options(series), series, future, when)
         )
@@ -153,13 +155,11 @@ class Forecaster:
         """Return the model after learning from `series`. `due` is where a fleet's loads end."""
         old, current = self.stored, self._with_options(series)
         context = fresh_data.prepare(current, series, None, When(due=due), keeps_later=True)
-        if _same_periods(current, old) and not catching_up.has_new_data(
+        if _same_periods(current, old) and not catch_up.has_new_data(
             old, context.timeline, context.end
         ):
             return old
-        state, learned = catching_up.learn_until(
-            current, self.members, context.timeline, context.end
-        )
+        state, learned = catch_up.learn_until(current, self.members, context.timeline, context.end)
         diagnostics.require_the_same_units(old, context, state)
         warn(diagnostics.update_warnings(old, context, state))
         if not learned:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.reading import reader, sources
-from evolve.data.reading.sources import Opened, Source
-from evolve.data.series import calendars, holes, peaks
+from evolve.data.reading.sources import OpenedSource, Source
+from evolve.data.series import bad_values, calendars, peaks
 from evolve.data.series.columns import PAST, WEATHER
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.series import Series
-from evolve.data.weather.matching import Expected
+from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
 from evolve.features.timeline import THROWN_OUT, Timeline, take
 from evolve.models import estimated_hours, open_days, origins
@@ -61,7 +61,7 @@ class ForecastContext:
 
 def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
-    options, weather = sources.without_frame(options)
+    options, weather = sources.split_weather_frames(options)
     series = reader.read(
         source, with_options(model.options, options), weather, expected_layout(model)
     )
@@ -87,8 +87,8 @@ def require_model_step(model: ModelFile, series: Series) -> Series:
     return series
 
 
-def expected_layout(model: ModelFile) -> Expected:
-    return Expected(model.source_step or model.schedule.step, model.roles)
+def expected_layout(model: ModelFile) -> ExpectedData:
+    return ExpectedData(model.source_step or model.schedule.step, model.roles)
 
 
 def model_columns(
@@ -121,7 +121,7 @@ def model_columns(
 def prepare(
     model: ModelFile,
     series: Series,
-    future: Source | Opened | None,
+    future: Source | OpenedSource | None,
     when: origins.When,
     keeps_later: bool = False,
 ) -> ForecastContext:
@@ -142,7 +142,7 @@ def prepare(
     # One more day than the horizon is kept, for inputs such as tomorrow's holiday.
     clock = step.times(step.after(start, -first_read), origin + schedule.reach + step.per_day)
     findings, steps = (
-        Findings(list(series.about.repairs), doubts=list(series.doubts)),
+        Findings(list(series.about.repairs), row_findings=list(series.row_findings)),
         np.arange(len(clock)),
     )
     given = {} if future is None else _read_future(model, series, future, clock, findings)
@@ -201,7 +201,7 @@ def stamps_ends(model: ModelFile, series: Series) -> bool:
 def _read_future(
     model: ModelFile,
     series: Series,
-    future: Source | Opened,
+    future: Source | OpenedSource,
     clock: pd.DatetimeIndex,
     findings: Findings,
 ) -> dict[str, Floats]:
@@ -233,7 +233,7 @@ def _add_future(
     """Merge the `given` inputs in place. They replace future values, but only fill past gaps."""
     steps, roles = np.arange(len(columns["load"])), model.roles
     for name in model.stand_ins:  # a day's newer extremes must not meet an older forecast's hours
-        for newer in given.keys() & peaks.basis(roles.columns[name]):
+        for newer in given.keys() & peaks.daily_substitutes(roles.columns[name]):
             for stale in {name, roles.forecasts.get(name, name)}:
                 columns[stale][~np.isnan(given[newer]) & (steps >= end)] = np.nan
     for name, values in given.items():
@@ -249,13 +249,13 @@ def _repair_input(name: str, values: Floats, times: pd.DatetimeIndex, findings: 
     """Interpolate over the hour that the clocks skip, and over codes for missing values."""
     per_hour = max(1, int(pd.Timedelta(hours=1) / (times[1] - times[0])))
     coded: Flags = np.zeros(len(values), bool)
-    for finding in findings.doubts:
+    for finding in findings.row_findings:
         if finding.column == name and finding.kind is Kind.CODES:
             coded |= times.isin(finding.times)
     at_night = (times.hour.to_numpy() < NIGHT_HOURS) & (not times.is_normalized)
-    skipped = np.where(at_night, holes.interpolate(values, per_hour), np.nan)
-    repaired = np.where(coded, holes.interpolate(values, 6 * per_hour), skipped)
-    findings.doubt(
+    skipped = np.where(at_night, bad_values.interpolate(values, per_hour), np.nan)
+    repaired = np.where(coded, bad_values.interpolate(values, 6 * per_hour), skipped)
+    findings.flag_rows(
         Kind.FILLED_INPUTS, times[np.isnan(values) & np.isfinite(repaired) & ~coded], name
     )
     return _first_known(values, repaired)

@@ -76,7 +76,7 @@ class Model:
             plotting.write(Path(plot), [plotting.Panel.from_result(title, result, table)])
         if by:
             series = result.context.series
-            table = by_day.days(
+            table = by_day.summarise_days(
                 table, series.step, series.about.options, result.prediction.level, levels
             )
         return with_warnings(table, result.warnings)

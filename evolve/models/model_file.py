@@ -12,9 +12,9 @@ from evolve import storage
 from evolve.data.series import calendars, peaks
 from evolve.data.series.columns import FROM_HOURS, WEATHER, StoredRoles
 from evolve.data.series.step import Step
-from evolve.data.weather import measures
+from evolve.data.weather import unit_conversion
 from evolve.features import weather_forecasts
-from evolve.features.feature import Feature, StoredFeature, earlier_in, sources, windows_of
+from evolve.features.feature import Feature, StoredFeature, earlier_features, leaf_windows, sources
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
@@ -56,7 +56,7 @@ class StoredMember(Frozen):
     """There is one network for each block of the day, or for each column in `peaks`."""
 
     @staticmethod
-    def parts(member: Member) -> dict[str, Any]:
+    def trained_fields(member: Member) -> dict[str, Any]:
         """Return the fields that come from a trained member."""
         return {
             "features": member.recipe.features,
@@ -97,7 +97,7 @@ class StoredMember(Frozen):
             raise ValueError("the network does not match its design and inputs")
         if (self.candidate.load == "log") != (self.log_floor is not None):
             raise ValueError("its way of modelling load does not match its design")
-        if any(w.is_load and w.lag < 1 for w in windows_of(*self.recipe.needs)):
+        if any(w.is_load and w.lag < 1 for w in leaf_windows(*self.recipe.needs)):
             raise ValueError("an input reads the load that is being forecast")
         return self
 
@@ -153,7 +153,7 @@ class ModelFile(Frozen):
     @property
     def memory_steps(self) -> int:
         """Return how far back the averages of earlier loads reach. They can work with less."""
-        windows = (w for member in self.members for w in earlier_in(*member.features))
+        windows = (w for member in self.members for w in earlier_features(*member.features))
         return max((max(window.shifts) for window in windows), default=0)
 
     @property
@@ -183,7 +183,7 @@ class ModelFile(Frozen):
     @property
     def options(self) -> DataOptions:
         """Return the data options, with any weather units that were not stored inferred."""
-        units = measures.units_of_model(self.roles, self.ranges) | self.data.weather_units
+        units = unit_conversion.infer_model_units(self.roles, self.ranges) | self.data.weather_units
         return self.data.model_copy(update={"weather_units": units})
 
     @model_validator(mode="after")
@@ -214,7 +214,9 @@ def provenance(
     """Return the fields of a model file that come from its training."""
     read, known = _columns_read(members, learner), timeline.roles
     from_hours = [name for name in known.named(*FROM_HOURS) if name in read]
-    read |= {column for name in from_hours for column in peaks.basis(known.columns[name])}
+    read |= {
+        column for name in from_hours for column in peaks.daily_substitutes(known.columns[name])
+    }
     issued = [name for name in timeline.forecast_inputs if name in read]
     roles = known.only([n for n in known if n in read or known.measured(n) in issued])
     label = timeline.schedule.step.label

@@ -15,7 +15,7 @@ from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts
 from evolve.online.daily_forecasts import DailyForecasts
-from evolve.online.day_by_day import Learning
+from evolve.online.learning import Learning
 from evolve.online.prediction import Prediction
 from evolve.online.stored_learning import FARTHEST
 from nets import Network

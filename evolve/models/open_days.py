@@ -18,8 +18,8 @@ from evolve.spec.values import Frozen, Moment
 from nets.arrays import Floats
 
 DAYS = 28
-MOST_DAYS = 180
-"""A day stays open for DAYS, or for up to MOST_DAYS if its loads have not arrived."""
+MAX_DAYS = 180
+"""A day stays open for DAYS, or for up to MAX_DAYS if its loads have not arrived."""
 
 
 class OpenDays(Frozen):

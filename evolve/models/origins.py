@@ -48,7 +48,7 @@ def locate_origin(schedule: Schedule, series: Series, when: When) -> tuple[int, 
     cut, day, due = when
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
-    for finding in series.doubts:  # a stuck meter's readings still show the current time
+    for finding in series.row_findings:  # a stuck meter's readings still show the current time
         if finding.kind in STUCK:
             origin = max(origin, _position(step, first, finding.times[-1]) + 1)
     if due is not None:

@@ -14,7 +14,7 @@ from evolve import style
 from evolve.errors import listing
 from evolve.models.forecaster import ForecastResult
 
-MOST_PANELS = 24
+MAX_PANELS = 24
 
 
 class Panel(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.series.columns import WEATHER
-from evolve.data.series.findings import moment
+from evolve.data.series.findings import format_time
 from evolve.features.timeline import Timeline
 from evolve.models import anomaly_warnings, fresh_data
 from evolve.models.fresh_data import ForecastContext
@@ -39,7 +39,7 @@ def forecast_range_warnings(
             values[timeline.filled] = np.nan
         if problem := _check_column(model, name, values, timeline.times, parts):
             yield f"{problem.text} Check its units, and trust the forecast less."
-        issued = timeline.issued(name)
+        issued = timeline.issued_forecasts(name)
         if issued is not None and np.isnan(issued[context.steps[-1]]):
             yield f"There is no forecast of {name}, so its own column was used as it stands."
 
@@ -52,7 +52,7 @@ def without_shifted_loads(screened: Screened) -> Timeline:
     if not screened.levels:
         return screened.timeline
     unknown = {"load": np.full(len(screened.timeline), np.nan)}
-    return screened.timeline.with_other_past(columns=screened.timeline.columns | unknown)
+    return screened.timeline.copy_for_forecasting(columns=screened.timeline.columns | unknown)
 
 
 def range_warnings(model: ModelFile, timeline: Timeline, rows: Integers) -> list[str]:
@@ -133,8 +133,8 @@ def _scale_warnings(
                 and abs(mean - usual) > FAR_DEGREES * (1 if high < 55 else 1.8)
             ):
                 return [
-                    f"From {moment(times[rows[0]], times)} {name} averages {mean:.0f} where about "
-                    f"{usual:.0f} is usual: it seems to be in {scale}, not {before}. If so, put "
-                    f"(°{scale[0]}) after its heading, and it will be converted."
+                    f"From {format_time(times[rows[0]], times)} {name} averages {mean:.0f} where "
+                    f"about {usual:.0f} is usual: it seems to be in {scale}, not {before}. If so, "
+                    f"put (°{scale[0]}) after its heading, and it will be converted."
                 ]
     return []

@@ -11,10 +11,10 @@ from evolve.forecast.candidate import train
 from evolve.forecast.engine import Member
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
-from evolve.models import catching_up
+from evolve.models import catch_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.online import daily_forecasts, replay
-from evolve.online.day_by_day import WARM_DAYS
+from evolve.online.learning import WARM_DAYS
 from evolve.online.screening import Screened, Start
 from evolve.workers.threads import one_thread
 from nets import DivergenceError
@@ -28,11 +28,11 @@ def screen_history(
 
     Return the history without the bad readings and at the latest level, and the screening itself.
     """
-    model = catching_up.deployment(old, members, history)
+    model = catch_up.build_deployment(old, members, history)
     since = max(0, min(model.trained_until, len(history)))
     start = Start(since - WARM_DAYS * history.schedule.step.per_day)
     screened = replay.take_snapshot(model, history, start, len(history)).screened
-    return screened.adjustments(since).applied(history), screened
+    return screened.adjustments(since).apply(history), screened
 
 
 def refit(old: ModelFile, history: Timeline) -> ModelFile:
@@ -46,7 +46,7 @@ def refit(old: ModelFile, history: Timeline) -> ModelFile:
             "least_size": old.learner.least_size and daily_forecasts.least_size(timeline),
         }
         new = old.model_copy(update=changes | {"learner": old.learner.model_copy(update=learner)})
-        return catching_up.first_memory(new, [member.member for member in members], history)
+        return catch_up.with_initial_memory(new, [member.member for member in members], history)
 
 
 def refit_for_another_series(old: ModelFile, history: Timeline) -> ModelFile:
@@ -73,4 +73,4 @@ def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
     except DivergenceError as error:
         raise InputError(f"On this data, {error} or run a new search.") from error
     kept = {name: getattr(member, name) for name in StoredMember.model_fields}
-    return StoredMember(**kept | StoredMember.parts(trained))
+    return StoredMember(**kept | StoredMember.trained_fields(trained))

@@ -10,7 +10,7 @@ from evolve.online import daily_forecasts
 from nets.arrays import Floats
 
 DAYS = 7
-LEAST_HOURS = 2
+MIN_HOURS = 2
 MAX_MISFIT_SHARE = 0.3
 """A shift must reduce the misfit between the two profiles to less than this share."""
 
@@ -36,9 +36,7 @@ def hours_later(recent: Floats, usual: Floats) -> int:
     day = len(recent)
     misfits = np.abs(usual[np.arange(day) - np.arange(day)[:, None]] - recent).mean(axis=1)
     hours = round((24 * int(misfits.argmin()) / day + 12) % 24 - 12)
-    return (
-        hours if abs(hours) >= LEAST_HOURS and misfits.min() < MAX_MISFIT_SHARE * misfits[0] else 0
-    )
+    return hours if abs(hours) >= MIN_HOURS and misfits.min() < MAX_MISFIT_SHARE * misfits[0] else 0
 
 
 def _daily_profile(loads: Floats, first: int, day: int) -> Floats:

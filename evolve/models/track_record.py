@@ -9,7 +9,7 @@ import pandas as pd
 from evolve.features.timeline import take
 from evolve.online import daily_forecasts
 from evolve.online.replay import Replay, Snapshot
-from evolve.stats.measures import NEAR_ZERO, headline
+from evolve.stats.measures import NEAR_ZERO, headline_error
 
 RECENT = 28
 """The advice rests on this many of the latest forecasts."""
@@ -46,7 +46,7 @@ def score_days(replayed: Replay, snapshot: Snapshot, trained_until: int, period:
     origins, leads = replayed.origins[:, None], schedule.leads[first]
     is_scored = ~(timeline.excluded | screened.timeline.filled)
     actual = take(np.where(is_scored, timeline.measured, np.nan), origins + leads)
-    naive = screened.repeated(replayed.origins, period)[:, first]
+    naive = screened.naive_forecast(replayed.origins, period)[:, first]
     points, frozen = replayed.prediction.points[:, first], replayed.frozen[:, first]
     lower, upper = (bound[:, first] for bound in replayed.prediction.bounds())
     days = []
@@ -80,7 +80,7 @@ def summary(record: Sequence[Day], tested: dict[str, float | None], level: float
     if any(day.percentage > day.points / NEAR_ZERO for day in record):  # a load near zero
         tested = tested | {"mape": None}
     measure = "wmape" if tested and tested.get("mape") is None else "mape"
-    expected = headline(tested)
+    expected = headline_error(tested)
     basis: dict[str, Any] = {"measure": measure, "expected": expected, "level": level}
     if not record:
         return basis | {"since_training": None, "recent": None, "advice": "keep", "reason": ""}

@@ -20,7 +20,7 @@ GENES = tuple(
 """The genes that are a field of `Candidate`. `Space` lists their choices under the same names."""
 ROWS_PER_SQUARED_NEURON = 60
 """The network for one block of the day may have h neurons if the block has 60 h^2 rows."""
-MOST_STATIONS_APART = 5
+MAX_STATIONS_APART = 5
 DEFAULT_WEIGHT = 0.7
 """The weight of an input group that no search has weighed: the third of the four usual ones."""
 _ORDERED_GENES = ("hidden", "decay", "rate")
@@ -163,7 +163,7 @@ class DesignSpace:
             design["weights"] = tuple(weights.values())
         kept = tuple(name for name in self.plan.stations if choices.get(f"stations.{name}"))
         kept = self.plan.shortlist if weighted else kept or self.plan.shortlist[:1]
-        design["apart"] = choices["apart"] and 1 < len(kept) <= MOST_STATIONS_APART
+        design["apart"] = choices["apart"] and 1 < len(kept) <= MAX_STATIONS_APART
         return Candidate(**design, inputs=tuple(weights), stations=kept)
 
     def _group_weights(self, choices: Choices) -> dict[str, float]:
@@ -190,7 +190,7 @@ class DesignSpace:
         for choices, inputs in product(combinations, self.space.sets or [""]):
             candidate = self.with_all_inputs(largest | choices | {"inputs": inputs})
             shape = candidate.shape(len(self.plan.recipe(candidate).features))
-            if reason := rules.refusal(shape, candidate.trainer, candidate.loss):
+            if reason := rules.refusal_reason(shape, candidate.trainer, candidate.loss):
                 raise InputError(f"The largest network is too large: {reason}.")
 
 
@@ -200,7 +200,9 @@ def _output(choices: Mapping[str, Any]) -> str:
 
 def loss_conflict(choices: Mapping[str, Any]) -> str | None:
     """Return why the chosen loss cannot train the chosen network, or None if it can."""
-    return rules.conflict(choices["kind"], _output(choices), choices["trainer"], choices["loss"])
+    return rules.conflict_reason(
+        choices["kind"], _output(choices), choices["trainer"], choices["loss"]
+    )
 
 
 def gene_value(candidate: Candidate, name: str, space: Space) -> Any:

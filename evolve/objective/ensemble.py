@@ -14,7 +14,7 @@ from evolve.objective.trial import Status, Trial
 from evolve.workers.pool import Workers
 from nets.arrays import Floats
 
-MOST_CONSIDERED = 200
+MAX_CONSIDERED = 200
 """An ensemble is chosen from this many of the fittest designs, which bounds the memory."""
 
 
@@ -62,7 +62,7 @@ def select_ensemble(
     if not greedy:
         return list(ranked[:size])
     complete = [each for each in ranked if all(t.status is Status.OK for t in each.trials)]
-    complete = complete[:MOST_CONSIDERED]
+    complete = complete[:MAX_CONSIDERED]
     held_out.recover([trial for each in complete for trial in each.trials])
     actual = held_out.problem.actual
     scored = np.isfinite(actual)

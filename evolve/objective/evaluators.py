@@ -13,7 +13,7 @@ from evolve.objective.ensemble import HeldOutForecasts
 from evolve.objective.fitness import Incumbent, Problem, QuickScoring, Scoring, score, score_quickly
 from evolve.objective.trial import QuickBatch, QuickTrial, Status, Trial, TrialKey, TrialStage
 
-FEWEST_QUICK_SCORINGS = 8
+MIN_QUICK_SCORINGS = 8
 """A task holds at least this many, since one takes less time than sending it to a worker."""
 
 
@@ -99,7 +99,7 @@ class QuickEvaluator:
         if is_late or batch.generation == self.next_stage_began:
             return
         candidates = [proposal.candidate for proposal in batch.proposals]
-        size = max(FEWEST_QUICK_SCORINGS, -(-len(candidates) // batch.workers.count))
+        size = max(MIN_QUICK_SCORINGS, -(-len(candidates) // batch.workers.count))
         tasks = [
             QuickScoring(self.with_all_inputs, candidates[at : at + size])
             for at in range(0, len(candidates), size)

@@ -10,7 +10,7 @@ from evolve.ga.grid import GridSearch
 from evolve.objective.design_space import GENES, DesignSpace, loss_conflict
 from evolve.spec import Grid
 
-MOST_TRIALS = 100_000
+MAX_TRIALS = 100_000
 
 
 def grid_search(designs: DesignSpace, settings: Grid) -> GridSearch[Candidate]:
@@ -28,9 +28,9 @@ def grid_points(designs: DesignSpace, settings: Grid) -> dict[Candidate, Choices
     _require_known_genes(settings)
     axes = {gene.name: gene.choices for gene in designs.genes if gene.name in settings.axes}
     axes = {"hidden": ()} | axes | {"hidden": settings.hidden or ()}  # sizes vary slowest
-    if (trials := math.prod(map(len, axes.values())) * settings.repeats) > MOST_TRIALS:
+    if (trials := math.prod(map(len, axes.values())) * settings.repeats) > MAX_TRIALS:
         raise InputError(
-            f"The grid has {trials:,} trials, past the limit of {MOST_TRIALS:,}. Give fewer "
+            f"The grid has {trials:,} trials, past the limit of {MAX_TRIALS:,}. Give fewer "
             "grid.hidden, grid.axes or grid.repeats."
         )
     # Of several stations, a careful person would try their mean and the one that fits best.

@@ -13,7 +13,7 @@ from evolve.objective.quick_fitness import scored_on
 from evolve.objective.ranking import search_ranking
 from evolve.objective.trial import QuickTrial, Trial
 from evolve.spec import Spec
-from evolve.stats.measures import headline, measures
+from evolve.stats.measures import headline_error, measures
 
 LEADING_COLUMNS = (
     "generation",
@@ -36,7 +36,7 @@ def describe_quick_generation(
     designs: DesignSpace, generation: Generation[Candidate, QuickTrial]
 ) -> Description:
     best, trial = generation.best
-    columns = _best_columns(best, trial.mse, headline({"mape": trial.error, "wmape": None}))
+    columns = _best_columns(best, trial.mse, headline_error({"mape": trial.error, "wmape": None}))
     columns |= {"team_error": math.nan, "ensemble_mse": math.nan, "scored_on": scored_on(best)}
     return Description(columns, _gene_shares(designs, generation))
 
@@ -50,7 +50,7 @@ def describe_network_generation(
     best, trial = generation.best
     errors = _ensemble_errors(spec, held_out, generation.so_far)
     columns = _best_columns(best, trial.mse, trial.error) | {
-        "team_error": headline(errors),
+        "team_error": headline_error(errors),
         "ensemble_mse": errors.get("mse", math.nan),
         "scored_on": "load",
     }
@@ -61,7 +61,7 @@ def _best_columns(best: Candidate, mse: float | None, error: float) -> dict[str,
     genes = best.model_dump()
     for name in ("inputs", "stations", "weights"):
         genes[name] = " + ".join(map(str, genes[name]))
-    return {"best_mse": mse, "best": best.brief(), "best_error": error} | genes
+    return {"best_mse": mse, "best": best.describe(), "best_error": error} | genes
 
 
 def _ensemble_errors(

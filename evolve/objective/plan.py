@@ -31,7 +31,7 @@ class Plan(Frozen):
     """The stations that a simple regression favours, the best first."""
     own_inputs: Groups = Field(default_factory=dict)
     """The inputs that each station adds to a design that keeps the stations apart."""
-    most_origins: int = folds.MOST_ORIGINS
+    most_origins: int = folds.MAX_ORIGINS
     peaks: tuple[str, ...] = ()
     """For daily peaks made from finer data, the columns with the peak of each part of the day."""
     pool: tuple[str, ...] = ()

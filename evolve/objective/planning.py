@@ -15,7 +15,7 @@ from evolve.data.series.step import Step
 from evolve.errors import InputError, counted, listing, suggest
 from evolve.features import catalogue, shutdowns, stations
 from evolve.features.dates import Pulse
-from evolve.features.feature import Feature, sources, windows_of
+from evolve.features.feature import Feature, leaf_windows, sources
 from evolve.features.groups import Groups, lags
 from evolve.features.known_windows import recent_level
 from evolve.features.schedule import Schedule
@@ -27,7 +27,7 @@ from evolve.objective.plan import Plan, station_group
 from evolve.spec import Forecast, RunKind, Spec, defaults, override
 from evolve.stats.measures import percentages_make_sense
 
-MOST_OUTLIER_INPUTS = 20
+MAX_OUTLIER_INPUTS = 20
 
 
 def test_time(spec: Spec, series: Series) -> pd.Timestamp:
@@ -75,7 +75,7 @@ def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         most_origins=folds.most_origins(schedule.horizon),
         peaks=peaks.parts_of_the_day(history.roles),
         pool=tuple(name for name in pool if name in groups),
-        gate=shutdowns.gate(history),
+        gate=shutdowns.find_gate(history),
     )
     plan = _with_stations(plan, history)
     if spec.space.weights or not plan.stations:
@@ -112,7 +112,7 @@ def _schedule(settings: Forecast, step: Step) -> Schedule:
 def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
     step = history.schedule.step
     positive = percentages_make_sense(history.load)
-    shuts = shutdowns.meets_zero(history, recent_level(history.schedule))
+    shuts = shutdowns.is_ever_zero(history, recent_level(history.schedule))
     known = defaults.History(
         len(history), step.per_day, step.annual, positive, shuts, _drift(history)
     )
@@ -136,7 +136,7 @@ def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
 def _without_dividing_by_zero(spec: Spec, history: Timeline) -> Spec:
     """Drop, with a warning, the choices of `space.load` whose divisor is ever zero."""
     asked, divisors = spec.space.choices("load"), catalogue.divisors(history.schedule)
-    unsafe = [name for name in asked if shutdowns.meets_zero(history, divisors[name])]
+    unsafe = [name for name in asked if shutdowns.is_ever_zero(history, divisors[name])]
     if not unsafe:
         return spec
     warnings.warn(
@@ -158,8 +158,8 @@ def _drift(history: Timeline) -> float:
 
 
 def _station_columns(features: Iterable[Feature], history: Timeline) -> Stations:
-    blended = {column for window in windows_of(*features) for column in window.blend}
-    return stations.columns(history.roles, blended)
+    blended = {column for window in leaf_windows(*features) for column in window.blend}
+    return stations.columns_by_station(history.roles, blended)
 
 
 def _with_stations(plan: Plan, history: Timeline) -> Plan:
@@ -214,7 +214,7 @@ def _chosen_groups(spec: Spec, history: Timeline, offered: Groups) -> tuple[Spec
     if {"arima_lags", "outliers", "arima", "arima_outliers"} & {*wanted, *spec.forecast.rivals}:
         order = changes["forecast.arima"] = spec.forecast.arima or arima.default_order(step)
         fitted = arima.fit(history.load, order, find_outliers="outliers" in wanted)
-        largest = list(fitted.outliers)[:MOST_OUTLIER_INPUTS]
+        largest = list(fitted.outliers)[:MAX_OUTLIER_INPUTS]
         known["arima_lags"] = lags(*arima.load_lags(order))
         known["outliers"] = tuple(Pulse(time=step.label(history.times[at])) for at in largest)
     for name in wanted:

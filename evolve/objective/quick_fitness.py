@@ -20,14 +20,14 @@ from evolve.forecast.recipe import Examples
 from evolve.objective.plan import Plan
 from evolve.objective.trial import SMALLEST_MSE
 from evolve.spec import Train
-from evolve.stats.measures import headline, measures
+from evolve.stats.measures import headline_error, measures
 from nets.arrays import Floats, Integers
 from nets.losses import LOSSES
 from nets.scaling import Scaling
 
 FOLDS, SOLVES, HOURS = 4, 16, 8
 """At most `HOURS` blocks of the day are scored, and they share `SOLVES` solves among the folds."""
-LEAST_DECAY = 1e-5
+MIN_DECAY = 1e-5
 REWEIGHTINGS = 2
 
 
@@ -98,7 +98,7 @@ class LinearNetworks:
         for name, weight in zip(candidate.inputs, candidate.weights, strict=True):
             weights[self._columns[name]] = np.maximum(weights[self._columns[name]], weight)
         used = np.flatnonzero(weights)
-        ridge = max(candidate.block_decay, LEAST_DECAY) / weights[used] ** 2
+        ridge = max(candidate.block_decay, MIN_DECAY) / weights[used] ** 2
         cells, outputs = (used[:, None] * len(weights) + used).ravel(), []
         for solve in self._solves:
             products = solve.products.take(cells)
@@ -111,7 +111,9 @@ class LinearNetworks:
         encoded = np.concatenate(outputs) / self._target_gain + self._centres
         mse = float(np.average((encoded - self._y) ** 2, weights=self._weights))
         with np.errstate(over="ignore", invalid="ignore"):
-            error = headline(measures(self._actual, self._recipe.decode(encoded, self._divisor)))
+            error = headline_error(
+                measures(self._actual, self._recipe.decode(encoded, self._divisor))
+            )
         return QuickScore(max(mse, SMALLEST_MSE), error if np.isfinite(error) else None)
 
     def _add(
@@ -146,7 +148,7 @@ def _row_weights(x: Floats, y: Floats, with_all_inputs: Candidate) -> Floats:
     emphasis = LOSSES[with_all_inputs.loss].emphasis
     weights: Floats = np.ones(len(y))
     ridge = (
-        max(with_all_inputs.block_decay, LEAST_DECAY)
+        max(with_all_inputs.block_decay, MIN_DECAY)
         / min(with_all_inputs.weights) ** 2
         * np.eye(x.shape[1])
     )

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from evolve.forecast.candidate import Candidate
 from evolve.spec.values import Frozen
-from evolve.stats.measures import headline
+from evolve.stats.measures import headline_error
 
 SMALLEST_MSE = 1e-100
 """The floor of an MSE, since a perfect fit still needs a finite fitness."""
@@ -72,7 +72,7 @@ class Trial(Frozen):
     @property
     def error(self) -> float:
         """The held-out error in percent, or NaN unless the trial was scored on every fold."""
-        return headline({"mape": self.mape, "wmape": self.wmape})
+        return headline_error({"mape": self.mape, "wmape": self.wmape})
 
 
 class QuickBatch(Frozen):

@@ -78,7 +78,7 @@ def forecast(
     )
 
 
-def as_issued(
+def from_frozen(
     learner: LearnerInputs, timeline: Timeline, origins: Integers, frozen: Floats
 ) -> DailyForecasts:
     """Rebuild the inputs that go with `frozen` forecasts whose networks were not kept.
@@ -108,7 +108,7 @@ def least_size(history: Timeline) -> float:
 
 def _weekly_sizes(timeline: Timeline, origins: Integers) -> Floats:
     """Return the mean magnitude over a week, so that a Monday is not scaled by its Sunday."""
-    week = timeline.before("load", origins, 7 * timeline.schedule.step.per_day)
+    week = timeline.values_before("load", origins, 7 * timeline.schedule.step.per_day)
     count = np.isfinite(week).sum(axis=1, keepdims=True)
     return np.asarray(np.nansum(np.abs(week), axis=1, keepdims=True) / np.maximum(count, 1))
 

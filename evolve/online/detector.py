@@ -34,8 +34,8 @@ RETURN_SHARE = 0.5
 """A segment ends when an error is back within this share of the tolerance."""
 SAME_LEVEL = 0.15
 """A new level within this share of the previous one is a return to it."""
-JUMP_MARGIN, LEAST_JUMP = 2.5, 0.12
-"""The jump threshold is JUMP_MARGIN times a rare held-out jump, and at least LEAST_JUMP."""
+JUMP_MARGIN, MIN_JUMP = 2.5, 0.12
+"""The jump threshold is JUMP_MARGIN times a rare held-out jump, and at least MIN_JUMP."""
 
 
 class Thresholds(NamedTuple):
@@ -297,7 +297,7 @@ def jump_threshold(errors: Floats) -> float | None:
     if not len(jumps):
         return None
     rare = max(np.quantile(jumps, 0.995), 5 * jumps.mean())
-    return max(LEAST_JUMP, JUMP_MARGIN * float(rare))
+    return max(MIN_JUMP, JUMP_MARGIN * float(rare))
 
 
 def power_of_ten(factor: float) -> float | None:

@@ -25,7 +25,7 @@ def ranks(errors: Floats) -> Floats | None:
     return np.asarray((kept.argsort(axis=0).argsort(axis=0) + 0.5) / len(kept))
 
 
-def drawn(prediction: Prediction, kept: Floats, count: int, seed: int) -> Floats:
+def draw_paths(prediction: Prediction, kept: Floats, count: int, seed: int) -> Floats:
     """Draw paths (paths x horizon) around a prediction from one origin, using the `kept` ranks."""
     from scipy.special import ndtr, ndtri
 

@@ -62,4 +62,4 @@ def _sizes(size: Window, timeline: Timeline, origins: Integers) -> Floats:
     """Return the load's size as one column. The origins must share their point in the cycle."""
     back, start = size.lookback(timeline.schedule.cycle), origins[:1] + timeline.schedule.lead_in
     anchor = timeline.anchors(start) - origins[0] + back
-    return size.over(timeline.before("load", origins, back), anchor, anchor)
+    return size.evaluate(timeline.values_before("load", origins, back), anchor, anchor)

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.data.series.columns import PAST, WEATHER
 from evolve.data.series.step import Step
-from evolve.features.feature import Feature, windows_of
+from evolve.features.feature import Feature, leaf_windows
 from evolve.features.timeline import Timeline, take
 from nets.arrays import Flags, Floats, Integers
 
-MOST_DAYS = 7
+MAX_DAYS = 7
 HALF_LIFE_MINUTES = 360
 """The last known error is added to the imputed loads, and fades with this half-life."""
 
 
 def max_gap(step: Step) -> int:
     """Return the length in steps of the longest gap that is imputed."""
-    return MOST_DAYS * step.per_day if step.subdaily or step.daily else 2
+    return MAX_DAYS * step.per_day if step.subdaily or step.daily else 2
 
 
 def late_widening(late: Integers, step: Step) -> Floats:
@@ -44,7 +44,7 @@ def impute_loads(
     first = max(0, start - 1 - max_gap(step))
     is_short = step.subdaily and stop - start <= step.short_gap and not was_read
     if is_short or np.isnan(expected[start:stop]).any():
-        recent = holes.fill_from_the_past(load[first:stop], step, stop - start)
+        recent = bad_values.fill_from_the_past(load[first:stop], step, stop - start)
         load[start:stop] = recent[start - first :]
         return
     starts_at_origin = not timeline.schedule.lead_in and timeline.is_origin(np.array([start]))[0]
@@ -63,7 +63,7 @@ def has_future_inputs(timeline: Timeline, needs: Sequence[Feature], origins: Int
     steps = origins[0] + np.arange(schedule.reach)
     anchors, given = timeline.anchors(steps), timeline.roles.named(*WEATHER, "input")
     furthest = dict.fromkeys(given, -1)
-    for window in windows_of(*needs):
+    for window in leaf_windows(*needs):
         for name in furthest.keys() & window.columns:
             furthest[name] = max(furthest[name], window.ends(steps, anchors).max() - origins[0])
     for name, last in furthest.items():
@@ -74,7 +74,7 @@ def has_future_inputs(timeline: Timeline, needs: Sequence[Feature], origins: Int
 
 def best_known(timeline: Timeline, name: str) -> Floats:
     """Return an input's measured values, and its forecasts where those are missing."""
-    values, issued = timeline.columns[name], timeline.issued(name)
+    values, issued = timeline.columns[name], timeline.issued_forecasts(name)
     return values if issued is None else np.where(np.isnan(values), issued, values)
 
 
@@ -90,10 +90,10 @@ def impute_inputs(timeline: Timeline, end: int) -> Timeline:
             continue
         imputed = best_known(timeline, name)
         if timeline.roles[name] not in PAST:
-            imputed = holes.interpolate(imputed, step.per_day // 2)
+            imputed = bad_values.interpolate(imputed, step.per_day // 2)
         imputed = np.append(_fill_within_range(imputed[:end], step), imputed[end:])
         if timeline.roles[name] not in PAST:  # a forecast from midday reads to the end of the next
-            imputed = holes.fill_from_the_past(imputed, step, step.per_day)
+            imputed = bad_values.fill_from_the_past(imputed, step, step.per_day)
         added = np.isnan(values) & np.isfinite(imputed)
         columns[name] = np.where(added, imputed, values)
         if flags := timeline.roles.unsettled.get(name):
@@ -103,8 +103,8 @@ def impute_inputs(timeline: Timeline, end: int) -> Timeline:
 
 def _fill_within_range(values: Floats, step: Step) -> Floats:
     """Fill gaps from the past, without leaving the range of the recent values."""
-    imputed = holes.fill_from_the_past(values, step, max_gap(step))
-    for start, stop in zip(*holes.runs(np.isnan(values) & np.isfinite(imputed)), strict=True):
+    imputed = bad_values.fill_from_the_past(values, step, max_gap(step))
+    for start, stop in zip(*bad_values.runs(np.isnan(values) & np.isfinite(imputed)), strict=True):
         recent = values[max(0, start - 2 * max_gap(step)) : start]
         imputed[start:stop] = np.clip(imputed[start:stop], np.nanmin(recent), np.nanmax(recent))
     return imputed

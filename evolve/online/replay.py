@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.features.timeline import Timeline
-from evolve.forecast.engine import needs_of
+from evolve.forecast.engine import required_features
 from evolve.online import daily_forecasts, imputation, screening
 from evolve.online.daily_forecasts import DailyForecasts
-from evolve.online.day_by_day import Deployment, Learning
+from evolve.online.learning import Deployment, Learning
 from evolve.online.prediction import Prediction
 from evolve.online.screening import Screened, Start
 from nets.arrays import Floats, Integers
@@ -81,7 +81,9 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
     screened, step = snapshot.screened, snapshot.raw.schedule.step
     days = daily_forecasts.forecast(model.members, model.learner, screened.timeline, origins)
     late = screened.late[origins]
-    can_forecast = imputation.has_future_inputs(snapshot.raw, needs_of(model.members), origins)
+    can_forecast = imputation.has_future_inputs(
+        snapshot.raw, required_features(model.members), origins
+    )
     can_forecast &= late <= imputation.max_gap(step)
     learnable = np.where(snapshot.raw.excluded | snapshot.raw.filled, np.nan, screened.learnable)
     return replace(
@@ -102,7 +104,9 @@ def finish(
         prediction = Prediction.between(prediction.forecasts, *bounds, interval.level)
         prediction = prediction.widened(days.widening)
     if model.learner.never_negative:
-        recent = timeline.before("load", origins, NEGATIVE_DAYS * timeline.schedule.step.per_day)
+        recent = timeline.values_before(
+            "load", origins, NEGATIVE_DAYS * timeline.schedule.step.per_day
+        )
         floors = np.where((recent < 0).any(axis=1), -np.inf, 0.0)
         prediction = replace(prediction, floors=floors[:, None])
     level = snapshot.screened.level[origins, None]

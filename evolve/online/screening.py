@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.features.timeline import THROWN_OUT, Timeline, take, within
 from evolve.forecast.engine import issue
 from evolve.online import daily_forecasts, imputation
-from evolve.online.day_by_day import Deployment
 from evolve.online.detector import UNCERTAIN_FACTOR, AnomalyDetector, Level, Segment, SegmentKind
+from evolve.online.learning import Deployment
 from nets.arrays import Flags, Floats, Integers
 
 FIRST_BATCH = 8
@@ -41,7 +41,7 @@ class Adjustments(NamedTuple):
     changes: Sequence[tuple[int, float]] = ()
     """Each level shift is a position, and the ratio of the load after it to the load before."""
 
-    def applied(self, raw: Timeline) -> Timeline:
+    def apply(self, raw: Timeline) -> Timeline:
         """Return the timeline without the bad readings, and with all loads at the latest level."""
         factors = np.ones(len(raw))
         factors[list(self.set_aside)] = np.nan
@@ -77,9 +77,9 @@ class Screened:
             [(b.start, abs(b.factor / a.factor)) for a, b in levels if b.start >= max(since, 1)],
         )
 
-    def repeated(self, origins: Integers, period: int) -> Floats:
+    def naive_forecast(self, origins: Integers, period: int) -> Floats:
         """Return the naive forecast, which repeats the last `period` steps."""
-        past = self.timeline.before("load", origins, period)
+        past = self.timeline.values_before("load", origins, period)
         return past[:, self.timeline.schedule.leads % period] * self.level[origins, None]
 
 
@@ -92,7 +92,7 @@ def screen(model: Deployment, raw: Timeline, start: Start, end: int) -> Screened
         screener.expect_from(origin)
     detector = screener.advance_to(end)
     screener.view.revisions.pop(end, None)
-    screened = screener.view.with_other_past(filled=screener.imputed)
+    screened = screener.view.copy_for_forecasting(filled=screener.imputed)
     arrays = (screener.expected, screener.learnable, screener.level, screener.late)
     return Screened(screened, *arrays, detector.levels, detector.segments, detector.open)
 
@@ -122,8 +122,8 @@ class _Screener:
         )
         self._stuck = np.where((thrown_out != 0) & ~trusted, thrown_out, np.nan)
         copies = {name: raw.columns[name].copy() for name in ("load", *self._hours)}
-        self.view = raw.with_other_past(columns=raw.columns | copies, revisions={})
-        self._ahead = self.view.with_other_past(schedule=schedule.one_cycle(), revisions={})
+        self.view = raw.copy_for_forecasting(columns=raw.columns | copies, revisions={})
+        self._ahead = self.view.copy_for_forecasting(schedule=schedule.one_cycle(), revisions={})
         self._is_holiday = _near_holidays(raw)
         self.expected, self.learnable = np.full((2, count), np.nan)
         self.level, self.late = np.ones(count + 1), np.zeros(count + 1, int)
@@ -229,9 +229,9 @@ class _Screener:
 
     def _without_hindsight(self, origin: int) -> AnomalyDetector:
         """Return the detector as of `origin`, where a meter that has just stuck looks normal."""
-        first = max(self.final_until, origin - holes.most_equal(self._step) - 1)
+        first = max(self.final_until, origin - bad_values.longest_chance_run(self._step) - 1)
         rows = first + np.flatnonzero(np.isfinite(self._stuck[first:origin]))
-        if not 0 < len(rows) <= holes.most_equal(self._step) or rows[-1] < origin - 1:
+        if not 0 < len(rows) <= bad_values.longest_chance_run(self._step) or rows[-1] < origin - 1:
             return self._detector
         return self._detector.with_readings(rows, self._stuck[rows], origin)
 
@@ -239,7 +239,7 @@ class _Screener:
         """Put these loads in the view from `first` on, and impute their gaps."""
         view, rows = self.view, slice(first, first + len(loads))
         view.load[rows], self.imputed[rows] = loads, np.isnan(loads)
-        for start, stop in zip(*holes.runs(self.imputed[rows]), strict=True):
+        for start, stop in zip(*bad_values.runs(self.imputed[rows]), strict=True):
             gap = slice(first + start, first + stop)
             was_read = bool(np.isfinite(self._raw.measured[gap]).any())
             imputation.impute_loads(view, self._detector.expected, gap.start, gap.stop, was_read)

@@ -27,7 +27,7 @@ class Scales(Frozen):
     errors: Array
     """This is each slot's mean error of the frozen forecast, relative to the load's size."""
 
-    def standardised(self, days: DailyForecasts, slots: Integers) -> Floats:
+    def standardise(self, days: DailyForecasts, slots: Integers) -> Floats:
         """Return the inputs and the frozen forecast, standardised. Unknown values become 0."""
         values = np.concatenate([days.inputs, (days.frozen / days.size)[..., None]], axis=-1)
         scaled = (values - self.centres[slots]) * self.gains[slots]

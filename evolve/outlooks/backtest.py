@@ -9,7 +9,7 @@ import pandas as pd
 from evolve.features.timeline import take
 from evolve.outlooks import paths, vanilla
 from evolve.outlooks.fitted import Fitted
-from evolve.stats.measures import headline, measures, pinball_loss
+from evolve.stats.measures import headline_error, measures, pinball_loss
 from nets.arrays import Floats
 
 PERCENTILES = [n / 100 for n in range(1, 100)]
@@ -17,7 +17,7 @@ INTERVAL = (0.1, 0.9)
 LAST_YEAR_DAYS = 364
 """So that the weekdays agree."""
 KNOWN_SHARE = 0.9
-MOST_USUAL_YEARS = 12
+MAX_USUAL_YEARS = 12
 
 
 def tested(
@@ -72,7 +72,7 @@ def _scored(clock: pd.DatetimeIndex, actual: Floats, courses: Floats) -> pd.Data
 def _scores(table: pd.DataFrame) -> dict[str, float]:
     return {
         "pinball": table["pinball"].mean(),
-        "error": headline(measures(table["actual"].to_numpy(), table["middle"].to_numpy())),
+        "error": headline_error(measures(table["actual"].to_numpy(), table["middle"].to_numpy())),
         "coverage": 100 * table["inside"].mean(),
         "peak_coverage": 100 * table["peak_inside"].mean(),
     }
@@ -82,7 +82,7 @@ def normalised(fitted: Fitted, hours: float) -> pd.DataFrame:
     """Each month, less what the networks put down to its weather. `hours` are those of a step."""
     times, loads, years = fitted.past.times, fitted.whole.load[: fitted.start], fitted.weather_years
     first, found = int(np.argmax(np.isfinite(loads))), list[dict[str, Any]]()
-    courses = [(year, 0) for year in range(years.count if years else 1)][-MOST_USUAL_YEARS:]
+    courses = [(year, 0) for year in range(years.count if years else 1)][-MAX_USUAL_YEARS:]
     for year in times[first:].year.unique():
         rows = np.flatnonzero(times.year == year)
         own, usual = fitted.as_it_was(rows), fitted.under(rows, courses, fitted.past)

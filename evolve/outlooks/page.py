@@ -70,7 +70,7 @@ def _by_month(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
 
 
 def _fan(past: pd.DataFrame, ahead: pd.DataFrame, label: str) -> Figure:
-    figure, axes = style.canvas("", label[:40], wide=True)
+    figure, axes = style.new_figure("", label[:40], wide=True)
     past = past[-max(48, len(ahead) // 2) :]
     axes.plot(past["actual"], color=style.INK, label="actual")
     axes.plot(past["normal"], color=style.GREY, ls="--", lw=1, label="under usual weather")
@@ -88,7 +88,7 @@ def _fan(past: pd.DataFrame, ahead: pd.DataFrame, label: str) -> Figure:
 
 
 def _duration(curve: pd.DataFrame, loads: "pd.Series[float]", label: str) -> Figure:
-    figure, axes = style.canvas("Share of the time in which the load is higher (%)", label[:40])
+    figure, axes = style.new_figure("Share of the time in which the load is higher (%)", label[:40])
     last_year = loads[loads.index[-1] - pd.DateOffset(years=1) :].dropna()
     shares = curve["share"]
     axes.fill_between(
@@ -108,7 +108,7 @@ def _duration(curve: pd.DataFrame, loads: "pd.Series[float]", label: str) -> Fig
 
 
 def _against_temperature(days: pd.DataFrame, year: dict[str, float], label: str) -> Figure:
-    figure, axes = style.canvas("The day's mean temperature", label[:40])
+    figure, axes = style.new_figure("The day's mean temperature", label[:40])
     axes.scatter(days["heat"], days["peak"], s=6, alpha=0.4, color=style.GREY, linewidths=0)
     axes.axhline(year["one_in_two"], color=style.BLUE, label="first year's peak, 1 in 2")
     axes.axhline(year["one_in_ten"], color=style.RED, ls="--", label="1 in 10")
@@ -117,7 +117,7 @@ def _against_temperature(days: pd.DataFrame, year: dict[str, float], label: str)
 
 
 def _test(table: pd.DataFrame, label: str) -> Figure:
-    figure, axes = style.canvas("", label[:40], wide=True)
+    figure, axes = style.new_figure("", label[:40], wide=True)
     days = table.drop(columns="origin").resample("D").max()
     axes.fill_between(
         days.index,

@@ -9,7 +9,7 @@ from evolve.errors import InputError
 from evolve.features.timeline import take
 from evolve.outlooks import weather_years
 from evolve.outlooks.fitted import Fitted
-from evolve.outlooks.weather_years import MOST_SHIFT_DAYS, YEAR_DAYS
+from evolve.outlooks.weather_years import MAX_SHIFT_DAYS, YEAR_DAYS
 from nets.arrays import Floats, Integers
 
 PATHS = 400
@@ -20,7 +20,7 @@ SPELL_DAYS = 2.5
 """How long the last day's weather, and its error, take to fade by a factor of e."""
 WANDER, GROWTH_DOUBT = 0.01, 0.01
 """The level's standard deviation after t years is the root of WANDER^2 t + (GROWTH_DOUBT t)^2."""
-MOST_CELLS = 1_500_000
+MAX_CELLS = 1_500_000
 
 
 def by_months(
@@ -35,7 +35,7 @@ def by_months(
     random, count = np.random.default_rng(seed), -(-PATHS // len(courses)) * len(courses)
     levels = _levels(random, count, (stop - fitted.start) // day + 1, growth)
     bias, spell = _recent_errors(fitted, courses)
-    for rows in _stretches(fitted, stop, MOST_CELLS // count):
+    for rows in _stretches(fitted, stop, MAX_CELLS // count):
         loads = fitted.under(rows, courses, past)
         if np.isnan(loads).any():
             lacking = fitted.whole.times[int(rows[np.isnan(loads).any(axis=0).argmax()])]
@@ -84,7 +84,7 @@ def _errors(fitted: Fitted, rows: Integers, count: int, random: np.random.Genera
     """Blocks of past errors, each from the same season of some year."""
     (errors, years), block = fitted.errors, ERROR_BLOCK_DAYS * fitted.per_day
     found = np.empty((count, len(rows)), np.float32)
-    shifts = range(-MOST_SHIFT_DAYS, MOST_SHIFT_DAYS + 1)
+    shifts = range(-MAX_SHIFT_DAYS, MAX_SHIFT_DAYS + 1)
     for first in range(0, len(rows), block):
         clock = fitted.whole.times[rows[first : first + block]]
         pool = take(

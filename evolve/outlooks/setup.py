@@ -25,7 +25,7 @@ from evolve.spec.search import Outlook
 OUTSIDE = "outside.csv"
 """The loads and weather from before series.csv, and the inputs that follow it."""
 YEAR = pd.DateOffset(years=1)
-FEWEST_TEST_DAYS = 28
+MIN_TEST_DAYS = 28
 DEFAULTS = {"grid.enabled": False, "forecast.ensemble": 6}
 
 
@@ -48,8 +48,8 @@ def span(series: Series, settings: Outlook) -> tuple[pd.Timestamp, pd.Timestamp,
 
 def read(spec: Spec, source: Source, weather: Source | None, like: RunFolder | None) -> Request:
     settings, data = spec.outlook, spec.data
-    given = files.without_strays(files.opened(source, data, weather, for_model=False), data)
-    whole = reader.series_of(given, data, until=lambda series: _test_start(series.history()))
+    given = files.separate_weather(files.open_files(source, data, weather, for_model=False), data)
+    whole = reader.build_series(given, data, until=lambda series: _test_start(series.history()))
     history, step = whole.history(), whole.step
     start, _, end = span(history, settings)
     frame = reader.with_all_inputs(given, data, whole, end)
@@ -110,7 +110,7 @@ def _test_start(history: Series) -> pd.Timestamp:
         )
     end = step.after(history.times[-1])
     start = max(end - YEAR, first + YEAR).ceil("D")
-    if end - start < pd.Timedelta(days=FEWEST_TEST_DAYS):
+    if end - start < pd.Timedelta(days=MIN_TEST_DAYS):
         raise InputError(
             f"There is too little history for an outlook: {(end - first).days:,} days. It needs a "
             "year to learn the seasons from and a month to test on, and does best with three years."

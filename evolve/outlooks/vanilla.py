@@ -14,7 +14,7 @@ from evolve.outlooks.weather_years import YEAR_DAYS, without_holes
 from nets.arrays import Floats, Integers
 
 YEARS = 3
-MOST_ROWS, AT_ONCE = 30_000, 3000
+MAX_ROWS, AT_ONCE = 30_000, 3000
 
 
 def courses(fitted: Fitted, rows: Integers, temperatures: Sequence[str]) -> Floats | None:
@@ -34,7 +34,7 @@ def courses(fitted: Fitted, rows: Integers, temperatures: Sequence[str]) -> Floa
 
     known = np.flatnonzero(np.isfinite(past.measured + heat))
     known = known[known >= fitted.start - YEARS * YEAR_DAYS * fitted.per_day]
-    known = np.random.default_rng(0).permutation(known)[:MOST_ROWS]
+    known = np.random.default_rng(0).permutation(known)[:MAX_ROWS]
     products = pull = np.zeros(())
     for part in np.array_split(known, 1 + len(known) // AT_ONCE):
         x = terms(part, heat[part])

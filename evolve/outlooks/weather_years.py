@@ -16,10 +16,10 @@ from evolve.forecast.engine import Member
 from nets.arrays import Floats, Integers
 
 YEAR_DAYS = 365.25
-MOST_YEARS = 30
+MAX_YEARS = 30
 COURSES = 100
 """About so many are made, from the years and their shifts."""
-MOST_SHIFT_DAYS = 15
+MAX_SHIFT_DAYS = 15
 OF_WEATHER: tuple[Role, ...] = (*WEATHER, "weather hours")
 _WARMED: tuple[Role, ...] = ("temperature", "dew point", "weather hours")
 
@@ -39,7 +39,7 @@ class Years:
         """A year that lacks its first month still counts."""
         stop = int(known.index.searchsorted(end))
         days = (stop - int(np.argmax(known.to_numpy()))) / per_day
-        return cls(end, stop, int(np.clip((days + 31) / YEAR_DAYS, 1, MOST_YEARS)), per_day)
+        return cls(end, stop, int(np.clip((days + 31) / YEAR_DAYS, 1, MAX_YEARS)), per_day)
 
     def rows(self, clock: pd.DatetimeIndex, year: int, shift: int = 0) -> Integers:
         """The same season and time of day as each of `clock`; negative before the past begins."""
@@ -50,9 +50,9 @@ class Years:
 
     def courses(self) -> list[tuple[int, int]]:
         """Each year at each shift. Every year has other shifts, so that all of them are met."""
-        each = min(-(-COURSES // self.count), 2 * MOST_SHIFT_DAYS + 1)
+        each = min(-(-COURSES // self.count), 2 * MAX_SHIFT_DAYS + 1)
         places = (np.arange(each * self.count) + 0.5) / (each * self.count)
-        shifts = np.round((2 * places - 1) * MOST_SHIFT_DAYS).astype(int)
+        shifts = np.round((2 * places - 1) * MAX_SHIFT_DAYS).astype(int)
         return [(at % self.count, int(shift)) for at, shift in enumerate(shifts)]
 
 
@@ -75,12 +75,12 @@ def loads(
         if weather.isdisjoint(sources(feature)):
             return calendar.values(feature)[None, own]
         if isinstance(feature, Contrast):
-            return feature.computed(value)
+            return feature.compute(value)
         if isinstance(feature, Window) and feature.season:
             plain = feature.model_copy(update={"season": None})
             return value(plain) * value(Calendar(name=feature.season))
         if isinstance(feature, Window) and feature.above is not None:  # decades of each are large
-            return feature.hinged(value(feature.model_copy(update={"above": None, "soft": 0})))
+            return feature.apply_hinge(value(feature.model_copy(update={"above": None, "soft": 0})))
         return np.where(rows < 0, np.nan, past.values(feature)[rows])[None]
 
     unknown = np.full((1, len(own)), np.nan)

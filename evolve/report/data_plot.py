@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from evolve import style
 from evolve.data.series.series import Series
 
-MOST_POINTS = 6000
+MAX_POINTS = 6000
 _SEASONS = {"December to February": (12, 1, 2), "June to August": (6, 7, 8)}
 
 
@@ -30,7 +30,7 @@ def write(path: Path, series: Series) -> None:
         panels["load"].plot(load, color=style.BLUE, linewidth=0.6)
         panels["load"].set(title=series.about.name, ylabel=labels[0])
         if names:
-            stride = 1 + len(load) // MOST_POINTS | 1
+            stride = 1 + len(load) // MAX_POINTS | 1
             heat, loads = columns[1][::stride], load[::stride]
             panels["scatter"].scatter(heat, loads, s=4, alpha=0.3, color=style.BLUE, linewidths=0)
             panels["scatter"].set(xlabel=labels[1], ylabel=labels[0])
@@ -48,6 +48,6 @@ def _mean_days(axes: Axes, values: "pd.Series[float]", label: str) -> None:
         name += ", highest at {}:{:02}".format(
             *divmod(round(60 * day.index[int(day.argmax())]), 60)
         )
-        axes.plot(day, label=name, markevery=max(1, len(day) // 12), **style.look(at))
+        axes.plot(day, label=name, markevery=max(1, len(day) // 12), **style.series_style(at))
     axes.set(xlabel="Hour of a mean day", ylabel=label, xticks=range(0, 25, 6))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8)

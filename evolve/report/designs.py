@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from evolve.data.series.columns import Roles
 from evolve.errors import counted, listing
-from evolve.features.feature import Feature, in_load_units, sources, windows_of
+from evolve.features.feature import Feature, in_load_units, leaf_windows, sources
 from evolve.forecast.candidate import Candidate
 from evolve.objective.plan import Plan
 
@@ -76,7 +76,7 @@ def _block(blocks: int) -> str:
 
 
 def _read(feature: Feature, roles: Roles) -> Sequence[str]:
-    if not (windows := windows_of(feature)):
+    if not (windows := leaf_windows(feature)):
         return sources(feature) or ["the calendar"]
     if in_load_units(feature := windows[0]):
         return ["recent loads"]

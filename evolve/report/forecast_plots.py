@@ -8,7 +8,7 @@ from evolve import style
 from evolve.data.series.series import Series
 from evolve.data.series.step import Step
 
-MOST_POINTS = 1500
+MAX_POINTS = 1500
 
 
 def shortest_leads(backtest: pd.DataFrame) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def worst_week(rows: pd.DataFrame, model: str, step: Step) -> pd.DataFrame:
 
 
 def forecast(rows: pd.DataFrame, model: str, level: float, load: str, wide: bool = True) -> Figure:
-    figure, axes = style.canvas("", load, wide)
+    figure, axes = style.new_figure("", load, wide)
     few = len(rows) <= 40
     if rows["lower"].notna().any():
         label = f"ensemble's {level:.0%} interval"
@@ -48,19 +48,19 @@ def forecast(rows: pd.DataFrame, model: str, level: float, load: str, wide: bool
 def errors_by(table: pd.DataFrame, measure: str) -> Figure:
     key = str(table.columns[0])
     label = {"lead": "Lead (steps)", "hour": "Hour of the day"}.get(key, key.capitalize())
-    figure, axes = style.canvas(label, f"{measure.upper()} (%)")
+    figure, axes = style.new_figure(label, f"{measure.upper()} (%)")
     places = table[key].str[:3].str.capitalize() if key == "weekday" else table[key]
     for at, name in enumerate(table.columns[1:]):
-        axes.plot(places, table[name], label=name, **style.look(at))
+        axes.plot(places, table[name], label=name, **style.series_style(at))
     if key != "weekday":
-        style.whole_numbers(axes)
+        style.use_integer_ticks(axes)
     axes.set_ylim(bottom=0)
     style.legend(axes)
     return figure
 
 
 def coverage(table: pd.DataFrame, level: float) -> Figure:
-    figure, axes = style.canvas("", "Loads inside the bounds (%)")
+    figure, axes = style.new_figure("", "Loads inside the bounds (%)")
     months = pd.to_datetime(table["month"].astype(str))
     axes.axhline(100 * level, color=style.GREY, ls="--", label="promised")
     axes.plot(months, table["coverage"], "o-", color=style.BLUE, label="held")
@@ -70,7 +70,7 @@ def coverage(table: pd.DataFrame, level: float) -> Figure:
 
 
 def days(table: pd.DataFrame, model: str, tolerance: float) -> Figure:
-    figure, axes = style.canvas("", f"Signed error of {model} (%)", wide=True, height=2.6)
+    figure, axes = style.new_figure("", f"Signed error of {model} (%)", wide=True, height=2.6)
     times, errors = pd.to_datetime(table["day"].astype(str)), table[model]
     past = errors.abs() > tolerance
     axes.axhspan(-tolerance, tolerance, color=style.SKY, alpha=0.2, lw=0)
@@ -84,8 +84,8 @@ def days(table: pd.DataFrame, model: str, tolerance: float) -> Figure:
 
 
 def history(series: Series, test_start: int, load: str) -> Figure:
-    long = len(series.frame) > MOST_POINTS and series.step.subdaily
-    figure, axes = style.canvas("", load + ", daily peak" * long, wide=True, height=2.6)
+    long = len(series.frame) > MAX_POINTS and series.step.subdaily
+    figure, axes = style.new_figure("", load + ", daily peak" * long, wide=True, height=2.6)
     parts = {"search": slice(test_start), "test": slice(test_start, None)}
     for (name, rows), colour in zip(parts.items(), (style.BLUE, style.ORANGE), strict=True):
         part = series.frame["load"].iloc[rows]
@@ -96,17 +96,17 @@ def history(series: Series, test_start: int, load: str) -> Figure:
 
 
 def autocorrelation(table: pd.DataFrame) -> Figure:
-    figure, axes = style.canvas("Lag (steps)", "Correlation")
+    figure, axes = style.new_figure("Lag (steps)", "Correlation")
     axes.plot(table["lag"], table["acf"], color=style.BLUE, label="ACF")
     axes.vlines(table["lag"], 0, table["pacf"], color=style.RED, lw=1, label="PACF")
-    style.whole_numbers(axes)
+    style.use_integer_ticks(axes)
     style.legend(axes)
     return figure
 
 
 def profile(table: pd.DataFrame, load: str) -> Figure:
     weekdays = [name[:3].capitalize() for name in table.columns[1:]]
-    figure, axes = style.canvas("Hour of the day" * (len(table) > 1), load)
+    figure, axes = style.new_figure("Hour of the day" * (len(table) > 1), load)
     if len(table) == 1:
         axes.bar(weekdays, table.iloc[0, 1:], color=style.BLUE)
         return figure

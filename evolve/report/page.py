@@ -51,7 +51,7 @@ class Section:
         if self.folder is None:
             return
         figure, caption = draw(*values), caption or _CAPTIONS[name]
-        images = style.rendered(figure)
+        images = style.render(figure)
         for suffix, content in images.items():
             storage.write(self.folder / f"{name}.{suffix}", content)
         self.plots.append(Plot(caption, as_source(images["svg"]), figure.get_figwidth() > 6))
@@ -146,7 +146,7 @@ def _forecasts(
     rows = whole = forecast_plots.shortest_leads(folder.backtest())
     draw = partial(forecast_plots.forecast, model=model, level=settings.level, load=load)
     caption = "Actual against forecast over the test period"
-    if step.subdaily and len(rows) > forecast_plots.MOST_POINTS:
+    if step.subdaily and len(rows) > forecast_plots.MAX_POINTS:
         whole = forecast_plots.daily_peaks(rows)
         caption += ", at the time of each day's peak"
     section.plot("forecast", draw, whole, caption=caption)

@@ -14,7 +14,7 @@ _ADVICE = {
 }
 
 
-def news(before: dict[str, Any], after: dict[str, Any]) -> str:
+def describe_update(before: dict[str, Any], after: dict[str, Any]) -> str:
     """Say what an update learned, from the model's `performance` before and after it."""
     if (added := _forecast_count(after) - _forecast_count(before)) <= 0:
         was_restated = before != after
@@ -52,7 +52,7 @@ def advice(performance: dict[str, Any]) -> str:
     return f"{performance['reason']} {_ADVICE[performance['advice']]}"
 
 
-def fleet_news(before: dict[str, Any], after: dict[str, Any]) -> str:
+def describe_fleet_update(before: dict[str, Any], after: dict[str, Any]) -> str:
     learned = [
         record["since_training"]["end"][:10]
         for name, record in after["series"].items()

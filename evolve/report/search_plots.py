@@ -18,7 +18,7 @@ from evolve.report.tables import FEW_GROUPS
 from evolve.spec import Spec
 from evolve.spec.search import GRID
 
-MOST_GENE_VALUES = 12
+MAX_GENE_VALUES = 12
 
 
 def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.DataFrame, Axes]]]:
@@ -32,7 +32,7 @@ def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.Data
     ):
         words = STAGE_WORDS[str(stage)]
         axes.set_xlabel(words.generations if len(stages) > 1 else "Generation")
-        style.whole_numbers(axes)
+        style.use_integer_ticks(axes)
         panels.append((words, rows, axes))
     return figure, panels
 
@@ -61,10 +61,10 @@ def errors(log: pd.DataFrame) -> Figure:
 
 
 def diversity(log: pd.DataFrame) -> Figure:
-    figure, axes = style.canvas("Generation", "Bits in which two members differ (%)")
+    figure, axes = style.new_figure("Generation", "Bits in which two members differ (%)")
     axes.plot(log["generation"], 100 * log["diversity"], "o-", color=style.BLUE)
     axes.set_ylim(bottom=0)
-    style.whole_numbers(axes)
+    style.use_integer_ticks(axes)
     return figure
 
 
@@ -72,7 +72,7 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
     shares = shares.assign(label=shares["gene"] + ": " + shares["value"].astype(str))
     for gene, rows in shares.groupby("gene", sort=False):
         values = list(rows["value"].unique())
-        if gene not in ("input", "station") and len(values) > MOST_GENE_VALUES:
+        if gene not in ("input", "station") and len(values) > MAX_GENE_VALUES:
             size = -(-len(values) // 10)
             bands = [values[at : at + size] for at in range(0, len(values), size)]
             names = {value: f"{gene}: {band[0]} to {band[-1]}" for band in bands for value in band}
@@ -85,20 +85,20 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
         )
         shares.loc[inputs, "share"] /= family.map(sizes)
     table = shares.pivot_table("share", "label", "generation", "sum", sort=False)
-    figure, axes = style.canvas("Generation", "", height=1 + 0.15 * len(table))
+    figure, axes = style.new_figure("Generation", "", height=1 + 0.15 * len(table))
     extent = (0.5, table.shape[1] + 0.5, len(table) - 0.5, -0.5)
     image = axes.imshow(
         100 * table, "Blues", vmin=0, vmax=100, aspect="auto", extent=extent, interpolation="none"
     )
     axes.set_yticks(range(len(table)), [_short(label) for label in table.index], fontsize=8)
-    style.whole_numbers(axes)
+    style.use_integer_ticks(axes)
     axes.grid(False)
     figure.colorbar(image, label="Share of the population (%)", aspect=40)
     return figure
 
 
 def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
-    figure, axes = style.canvas("Hidden neurons", f"RMSE on the fitness folds ({unit})")
+    figure, axes = style.new_figure("Hidden neurons", f"RMSE on the fitness folds ({unit})")
     scored = [t for t in trials if t.key.is_brief and t.status is Status.OK and t.mse]
     groups: dict[str, list[tuple[int, float]]] = {}
     for trial in sorted(scored, key=lambda trial: (trial.method == GRID, trial.seed)):
@@ -111,7 +111,12 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
         groups.setdefault(label, []).append((trial.candidate.hidden, (trial.mse or 0) ** 0.5))
     for at, (label, points) in enumerate(groups.items()):
         axes.plot(
-            *zip(*points, strict=True), ls="", alpha=0.7, mew=0, label=label, **style.look(at)
+            *zip(*points, strict=True),
+            ls="",
+            alpha=0.7,
+            mew=0,
+            label=label,
+            **style.series_style(at),
         )
     errors = [(trial.mse or 0) ** 0.5 for trial in scored]
     if max(errors) > 8 * min(errors):
@@ -119,14 +124,14 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.yaxis.set_minor_formatter("")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    style.whole_numbers(axes)
+    style.use_integer_ticks(axes)
     style.legend(axes)
     return figure
 
 
 def shares(table: pd.DataFrame, label: str) -> Figure:
     table = table.head(20)
-    figure, axes = style.canvas(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
+    figure, axes = style.new_figure(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
     axes.barh(range(len(table)), table["share"], color=style.BLUE)
     axes.set_yticks(range(len(table)), [_short(name) for name in table.iloc[:, 0]], fontsize=8)
     axes.invert_yaxis()

@@ -9,7 +9,7 @@ import pandas as pd
 from evolve import examples
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.series import Series
-from evolve.errors import counted, inflected, listing
+from evolve.errors import counted, inflect, listing
 from evolve.features.feature import sources
 from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
@@ -190,7 +190,7 @@ def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     if (weather := summary.get("weather")) and weather["origins_without"]:
         days = weather["origins_without"]
         words = "origin[|s] of the test had no forecasts of the inputs, and [is|are] left out."
-        caveats.append(f"{days:,} {inflected(words, days)}")
+        caveats.append(f"{days:,} {inflect(words, days)}")
     if weather and weather["held_out_share"] < 0.5:
         caveats.append(
             "Few of the days before the test have forecasts of the inputs, so the designs and "

@@ -14,7 +14,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from evolve import storage
-from evolve.data.series.series import About, Series
+from evolve.data.series.series import Series, SeriesMetadata
 from evolve.errors import InputError
 from evolve.features import families
 from evolve.features.families import Family
@@ -55,7 +55,7 @@ class Record(Frozen):
     versions: dict[str, str]
     data_sha256: str
     settings: Spec
-    data: About
+    data: SeriesMetadata
     plan: Plan
 
     def files(self) -> dict[str, str]:

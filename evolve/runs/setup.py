@@ -108,7 +108,7 @@ def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     return spec, plan
 
 
-def doubts(spec: Spec, series: Series, plan: Plan) -> list[str]:
+def search_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
     of_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
     return [*series.about.warnings, *of_fitness, *inherited_test(spec, series, plan)]
 

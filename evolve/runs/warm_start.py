@@ -10,7 +10,7 @@ from evolve.runs.folder import RunFolder
 from evolve.spec import Spec, override
 from evolve.spec.search import Design
 
-MOST_DESIGNS = 24
+MAX_DESIGNS = 24
 FROM_ONE_RUN = 12
 
 
@@ -50,7 +50,7 @@ def starting_from(spec: Spec, warm_starts: Sequence[WarmStart]) -> Spec:
     in_turn = chain.from_iterable(zip_longest(*(start.designs for start in warm_starts)))
     designs: list[Design] = []
     for design in [*spec.ga.designs, *filter(None, in_turn)]:
-        if design not in designs and len(designs) < MOST_DESIGNS:
+        if design not in designs and len(designs) < MAX_DESIGNS:
             designs.append(design)
     until = max(spec.ga.designs_until or "", *(start.until for start in warm_starts))
     return override(spec, {"ga.designs": designs, "ga.designs_until": until})

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from evolve.errors import suggest
 from evolve.spec.values import (
-    MOST_ROWS,
+    MAX_ROWS,
     Days,
     Frozen,
     Moment,
@@ -45,7 +45,7 @@ def _pairs_parser(form: str, several: bool = False) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
-def as_several(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
+def as_tuple(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
     """Return a setting that holds no text, one text or several as a tuple."""
     return (value,) if isinstance(value, str) else value or ()
 
@@ -86,7 +86,7 @@ class DataOptions(Frozen):
     trust: PeriodsOrAll = ()
     """A model accepts the readings in these periods, however far they are from its forecasts."""
     remove_spikes: bool = False
-    fill: Annotated[Natural, at_most(MOST_ROWS)] | None = None
+    fill: Annotated[Natural, at_most(MAX_ROWS)] | None = None
     """Gaps of up to this many steps are imputed. The default depends on the step."""
     temperature_weights: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     parts: tuple[str, ...] = ()
@@ -108,7 +108,7 @@ class DataOptions(Frozen):
 
     @property
     def sheets(self) -> tuple[str, ...]:
-        return as_several(self.sheet)
+        return as_tuple(self.sheet)
 
     @field_validator("timezone")
     @classmethod

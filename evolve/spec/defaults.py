@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from evolve.spec.search import RunKind, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
-LEAST_BLOCK_ROWS = 200
+MIN_BLOCK_ROWS = 200
 STEEP_DRIFT = 0.1
 WEIGHTS = (0.0, 0.25, 0.7, 2.0)
 LARGEST_WIDE = 40
@@ -53,7 +53,7 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     size = (rows >= 200) + (rows >= 5000)
     defaults = {key: values[size] for key, values in _SMALL_MEDIUM_LARGE.items()}
     defaults["space.blocks"] = [
-        n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= LEAST_BLOCK_ROWS)
+        n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= MIN_BLOCK_ROWS)
     ]
     defaults["space.load"] = _loads(history)
     if spec.kind is RunKind.OUTLOOK:  # the others are relative to recent loads

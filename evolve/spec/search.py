@@ -10,8 +10,8 @@ from evolve.spec.older_formats import FORMAT, migrate
 from evolve.spec.values import (
     DISTINCT,
     LIST,
-    MOST_ROWS,
-    SOME,
+    MAX_ROWS,
+    NON_EMPTY,
     Count,
     Counts,
     Frozen,
@@ -51,8 +51,8 @@ Generations = Annotated[Count, at_most(100_000)]
 Repeats = Annotated[Count, at_most(1000)]
 Population = Annotated[int, Field(ge=2), at_most(10_000)]
 Scaling = Literal["none", "sigma", "rank"]
-Neurons = Annotated[Sizes, SOME, at_most(10_000)]
-MOST_ARIMA_TERMS, LONGEST_ARIMA = 200, 100_000
+Neurons = Annotated[Sizes, NON_EMPTY, at_most(10_000)]
+MAX_ARIMA_TERMS, LONGEST_ARIMA = 200, 100_000
 
 
 class Season(Frozen):
@@ -67,9 +67,9 @@ class Season(Frozen):
 def _within_limits(order: tuple[Season, ...]) -> tuple[Season, ...]:
     terms = sum(len(season.ar) + len(season.ma) + season.diff for season in order)
     reach = sum(s.period * (max((0, *s.ar, *s.ma)) + s.diff) for s in order)
-    if terms > MOST_ARIMA_TERMS or reach > LONGEST_ARIMA:
+    if terms > MAX_ARIMA_TERMS or reach > LONGEST_ARIMA:
         raise ValueError(
-            f"the limits are {MOST_ARIMA_TERMS} terms and lags of {LONGEST_ARIMA:,} steps"
+            f"the limits are {MAX_ARIMA_TERMS} terms and lags of {LONGEST_ARIMA:,} steps"
         )
     return order
 
@@ -113,25 +113,25 @@ class Space(Frozen):
 
     method: str = "ga"
     hidden: Neurons | None = None
-    blocks: Annotated[Counts, SOME] | None = None
-    kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, SOME] = ("feedforward",)
-    activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, SOME] | None = None
-    output: Annotated[tuple[Output, ...], LIST, DISTINCT, SOME] = ("linear",)
-    shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] | None = None
-    trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, SOME] | None = None
-    loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, SOME] = ("robust",)
-    decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, SOME] | None = None
-    rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, SOME] = (0.01,)
-    momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, SOME] = (0.9,)
-    load: Annotated[tuple[Load, ...], LIST, DISTINCT, SOME] | None = None
+    blocks: Annotated[Counts, NON_EMPTY] | None = None
+    kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, NON_EMPTY] = ("feedforward",)
+    activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    output: Annotated[tuple[Output, ...], LIST, DISTINCT, NON_EMPTY] = ("linear",)
+    shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, NON_EMPTY] = ("robust",)
+    decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, NON_EMPTY] = (0.01,)
+    momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, NON_EMPTY] = (0.9,)
+    load: Annotated[tuple[Load, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     stations: bool = True
-    apart: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] = (False, True)
-    by_hours: Annotated[tuple[bool, ...], LIST, DISTINCT, SOME] | None = None
+    apart: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] = (False, True)
+    by_hours: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     inputs: Names | None = None
     wide: bool | None = None
     weights: Annotated[tuple[Decay, ...], LIST, DISTINCT, AfterValidator(_rising)] | None = None
     always: Names = ()
-    sets: dict[str, Annotated[Names, SOME]] = Field(default_factory=dict)
+    sets: dict[str, Annotated[Names, NON_EMPTY]] = Field(default_factory=dict)
     lags: Annotated[Counts, at_most(1_000_000)] = ()
     correlated: Annotated[Count, at_most(100_000)] | None = None
 
@@ -162,7 +162,7 @@ class Train(Frozen):
     goal: Annotated[float, Field(ge=0)] = 0.0
     precision: Precision = "mixed"
     search_epochs: Epochs = 15
-    search_rows: Annotated[Natural, at_most(MOST_ROWS)] = 2400
+    search_rows: Annotated[Natural, at_most(MAX_ROWS)] = 2400
     prune: Annotated[float, Field(ge=0)] = 1.3
     finalists: Annotated[Natural, at_most(1000)] | None = None
     final_repeats: Repeats | None = None
@@ -245,7 +245,7 @@ class Outlook(Frozen):
     """The months ahead. With `months`, a search is for designs that read no recent load."""
 
     months: Annotated[Natural, at_most(120)] = 0
-    quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], LIST, SOME] = (
+    quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], LIST, NON_EMPTY] = (
         0.1,
         0.5,
         0.9,

@@ -19,7 +19,7 @@ from pydantic import (
 from evolve.errors import suggest
 
 LONGEST_RANGE = 10_000
-MOST_ROWS = 10_000_000
+MAX_ROWS = 10_000_000
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _REST_OF_DAYS = ("", "s", "nes", "rs", "", "ur", "")
 """These letters lie between a day's abbreviation and "day", as in wed-nes-day."""
@@ -167,11 +167,11 @@ def one_of(known: Iterable[str]) -> AfterValidator:
 
 LIST = BeforeValidator(_as_list)
 DISTINCT = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
-SOME = Field(min_length=1)
+NON_EMPTY = Field(min_length=1)
 
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
-Rows = Annotated[Count, at_most(MOST_ROWS)]
+Rows = Annotated[Count, at_most(MAX_ROWS)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[tuple[str, ...], LIST, DISTINCT]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_expand_ranges), DISTINCT]

@@ -37,7 +37,7 @@ def measures(actual: Floats, forecast: Floats) -> dict[str, float]:
     }
 
 
-def headline(errors: Mapping[str, float | None]) -> float:
+def headline_error(errors: Mapping[str, float | None]) -> float:
     """Return the MAPE if it is defined, otherwise the WMAPE, otherwise NaN."""
     choices = (errors.get(name) for name in ("mape", "wmape"))
     return next((error for error in choices if error is not None and np.isfinite(error)), np.nan)

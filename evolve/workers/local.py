@@ -4,6 +4,7 @@ import os
 import pickle
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -129,13 +130,24 @@ def _start_worker(folder: Path, parent: int) -> None:
     tempfile.tempdir = str(folder)  # so that a task's scratch files go with it
 
     def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for_exit(parent)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
-    if os.name == "posix":  # elsewhere a process keeps the id of a parent that has died
-        threading.Thread(target=leave_with_parent, daemon=True).start()
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _wait_for_exit(parent: int) -> None:
+    """Return once the process that started this worker has ended, even if it was killed."""
+    if sys.platform == "win32":  # there a process keeps the id of a parent that has died
+        import _winapi
+
+        with suppress(OSError):  # the parent has gone already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
 
 
 def _discard(file: Path) -> None:

@@ -14,7 +14,7 @@ from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
 
 SUFFICIENT_DECREASE = 1e-4
 """A step must achieve this share of the decrease that the gradient predicts (Armijo's rule)."""
-MOST_HALVINGS = 30
+MAX_HALVINGS = 30
 
 
 def epochs(objective: Objective, weights: Floats) -> Epochs:
@@ -24,7 +24,7 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
     is_identity = True
     while np.abs(gradient).max() >= SMALLEST_GRADIENT:
         step = dsymv(-1.0, inverse, gradient)
-        for _ in range(MOST_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             forward = objective.network.forward(weights + step)
             trial_value = objective.value(weights + step, forward)
             if trial_value < value + SUFFICIENT_DECREASE * min(step @ gradient, 0):

@@ -9,7 +9,7 @@ from nets.arrays import Floats
 from nets.stopping import Stop
 from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
 
-MOST_HALVINGS = 30
+MAX_HALVINGS = 30
 
 
 def epochs(objective: Objective, weights: Floats) -> Epochs:
@@ -21,7 +21,7 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
         if np.abs(gradient).max() < SMALLEST_GRADIENT:
             return Stop.GRADIENT
         step = objective.momentum * step - effective_rate * gradient
-        for _ in range(MOST_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             forward = objective.network.forward(weights + step)
             if objective.loss.admits(forward.output):
                 break

@@ -21,9 +21,9 @@ from nets.trainers.protocol import SMALLEST_GRADIENT, Epochs, Objective
 
 INITIAL_DAMPING = 0.01
 """Damping starts at this times the rows, so a thinned sample takes the same path as the whole."""
-LEAST_DAMPING = 1e-12
-MOST_DAMPING = 1e10
-LEAST_DAMPING_FACTOR = 0.2
+MIN_DAMPING = 1e-12
+MAX_DAMPING = 1e10
+MIN_DAMPING_FACTOR = 0.2
 """A successful step multiplies the damping by no less than this."""
 
 Solver = Callable[[float], Floats | None]
@@ -63,16 +63,16 @@ def epochs(objective: Objective, weights: Floats) -> Epochs:
         predicted = float(step @ (trial_damping * step + downhill)) / rows
         achieved = min((value - trial_value) / predicted, 1.0) if predicted > 0 else 0.0
         damping = max(
-            trial_damping * max(LEAST_DAMPING_FACTOR, 1 - (2 * achieved - 1) ** 3), LEAST_DAMPING
+            trial_damping * max(MIN_DAMPING_FACTOR, 1 - (2 * achieved - 1) ** 3), MIN_DAMPING
         )
         weights, forward, value = trial, trial_forward, trial_value
         yield weights, forward
 
 
 def _rising_dampings(damping: float) -> Iterator[float]:
-    """Yield the dampings to try: `damping`, then 2, 8, 64, ... times it, up to MOST_DAMPING."""
+    """Yield the dampings to try: `damping`, then 2, 8, 64, ... times it, up to MAX_DAMPING."""
     growth = 2
-    while damping <= MOST_DAMPING:
+    while damping <= MAX_DAMPING:
         yield damping
         damping, growth = damping * growth, growth * 2
 

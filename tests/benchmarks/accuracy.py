@@ -15,7 +15,7 @@ from evolve.evaluation.picking import ensemble, held_out_forecasts
 from evolve.objective.ensemble import HeldOutForecasts
 from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
-from evolve.stats.measures import headline, winkler_score
+from evolve.stats.measures import headline_error, winkler_score
 from evolve.workers.pool import started
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import SETS, data_set, parser, show
@@ -44,9 +44,10 @@ def winkler_against_fixed(run):
 
 def scores(run):
     summary = run.summary
-    row = {model: headline(errors) for model, errors in summary["test"].items()}
+    row = {model: headline_error(errors) for model, errors in summary["test"].items()}
     row |= {
-        f"{name} frozen": headline(errors) for name, errors in summary["without_correction"].items()
+        f"{name} frozen": headline_error(errors)
+        for name, errors in summary["without_correction"].items()
     }
     row.pop("frozen", None)
     if gain := summary.get("evolution"):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.models import catching_up
+from evolve.models import catch_up
 from evolve.online import replay
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
@@ -31,7 +31,7 @@ FAULTY_DAYS = 14
 def error_rise(model, folder, origins):
     """Return how much screening raises the error, in percent, against trusting every reading."""
     forecaster, timeline = model._forecaster, folder.plan.timeline(folder.series)
-    screening = catching_up.deployment(forecaster.stored, forecaster.members, timeline)
+    screening = catch_up.build_deployment(forecaster.stored, forecaster.members, timeline)
     origins = timeline.times.get_indexer(origins)
     actual = timeline.measured[origins[:, None] + timeline.schedule.leads]
     errors = [

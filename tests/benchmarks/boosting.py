@@ -7,7 +7,7 @@ import numpy as np
 
 from evolve.forecast.recipe import Recipe
 from evolve.runs.folder import RunFolder
-from evolve.stats.measures import headline, measures
+from evolve.stats.measures import headline_error, measures
 
 
 def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):
@@ -22,7 +22,7 @@ def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):
     def errors(model, recipe, rows):
         x, _, rows = recipe.examples(timeline, rows)
         divisor = timeline.values(recipe.divisor)[rows] if recipe.divisor else 1
-        return headline(measures(timeline.load[rows], model.predict(x) * divisor))
+        return headline_error(measures(timeline.load[rows], model.predict(x) * divisor))
 
     tried = []
     for divisor, objective, leaves in product(

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 import evolve
-from evolve.stats.measures import headline
+from evolve.stats.measures import headline_error
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import interleaved, last_release, measured, published, run_parts
 from tests.support import BRIEF, flags, many_series
@@ -21,7 +21,9 @@ def zones(scratch):
     together, rows = evolve.open_run(scratch / "all"), {}
     print(took, together.summary["total"], file=sys.stderr)
     for name, run in together.runs.items():
-        rows[name] = {model: headline(run.summary["test"][model]) for model in ("ensemble", "grid")}
+        rows[name] = {
+            model: headline_error(run.summary["test"][model]) for model in ("ensemble", "grid")
+        }
         rows[name]["lightgbm"] = lightgbm_error(run, ["l2"], [31], bins=63)
         print(name, rows[name], file=sys.stderr)
     total = rows.pop("total")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.models import by_day, catching_up
+from evolve.models import by_day, catch_up
 from evolve.online import error_paths, replay
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import pinball_loss
@@ -72,15 +72,15 @@ def days(scratch):
         folder = RunFolder(run.path)
         timeline, series = folder.plan.timeline(folder.series), folder.series
         model = run.pick(ensemble=True).refit(series.table()[: folder.plan.test_start])._forecaster
-        deployed = catching_up.deployment(model.stored, model.members, timeline)
+        deployed = catch_up.build_deployment(model.stored, model.members, timeline)
         origins, rows = np.arange(folder.plan.test_start, len(timeline) - 23, 24), []
         predictions = replay.backtest(deployed, timeline, origins)[0].prediction
         for at, origin in enumerate(origins):
             own, loads = predictions.rows(np.array([at])), timeline.measured[origin : origin + 24]
-            paths = error_paths.drawn(own, model.stored.learner.error_ranks, 250, at)
+            paths = error_paths.draw_paths(own, model.stored.learner.error_ranks, 250, at)
             columns = {"time": timeline.times[origin : origin + 24], "forecast": own.points[0]}
             table = pd.DataFrame(columns | {f"path{n}": path for n, path in enumerate(paths)})
-            day = by_day.days(table, series.step, series.about.options, 0.9, ()).iloc[0]
+            day = by_day.summarise_days(table, series.step, series.about.options, 0.9, ()).iloc[0]
             lower, upper = own.bounds()
             rows += [
                 {

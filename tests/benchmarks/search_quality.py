@@ -12,11 +12,11 @@ from unittest.mock import patch
 
 import optuna
 import pandas as pd
+from evolve.objective.genetic import Genetic
+from evolve.objective.method import Proposal, bit_string
 
 import evolve
 from evolve.objective import stages
-from evolve.objective.genetic import Genetic
-from evolve.objective.method import Proposal, bit_string
 from tests.benchmarks.common import data_set, parser, show
 
 

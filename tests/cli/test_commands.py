@@ -39,6 +39,7 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
 
 
 @POSIX_ONLY
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_display(daily_file, tmp_path):
     ours, theirs = os.openpty()
     arguments = [
@@ -65,6 +66,7 @@ def test_a_terminal_gets_a_live_display(daily_file, tmp_path):
 
 
 @pytest.mark.parametrize("fixture", ["daily_run", "hourly_run"])
+@pytest.mark.slow
 def test_a_runs_search_file_runs_again_as_it_is(request, search, fixture, tmp_path):
     run = request.getfixturevalue(fixture)
     moved = shutil.copytree(run.path, tmp_path / "moved")
@@ -158,6 +160,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(tmp_path, arguments, mess
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path, plots):
     names = ["=1+1", "<script>alert(1)</script>", r"$\x$", "[bold red]x[/]", "\x1b[2Jy"]
     frame = made_up(200)

@@ -61,6 +61,7 @@ def test_a_file_that_is_open_for_a_moment_is_waited_for(daily_run, monkeypatch, 
     assert evolve.load_model(tmp_path / "model.json").info["span"]["rows"] == 500
 
 
+@pytest.mark.slow
 def test_a_file_that_stays_open_is_named_and_left_whole(daily_file, tmp_path):
     (tmp_path / "clean.csv").write_text("yesterday")
     held = (
@@ -75,6 +76,7 @@ def test_a_file_that_stays_open_is_named_and_left_whole(daily_file, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"]
 
 
+@pytest.mark.slow
 def test_a_progress_table_that_is_open_never_ends_a_search(
     search, daily_file, daily_run, monkeypatch
 ):
@@ -92,6 +94,7 @@ def test_a_progress_table_that_a_spreadsheet_has_spoilt_is_written_anew(daily_ru
     assert list(run.generations["generation"]) == [1, 2, 3, 4, 5, 6]
 
 
+@pytest.mark.slow
 def test_piped_csv_keeps_every_letter(tmp_path):
     frame = made_up(120).rename(columns={"temperature": "Sıcaklık 気温"})
     frame.to_csv(tmp_path / "load.csv", index=False)

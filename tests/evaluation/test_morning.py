@@ -39,6 +39,7 @@ def as_it_stood(moment, weather):
     ],
     ids=["hourly", "a hole at the origin", "daily peak"],
 )
+@pytest.mark.slow
 def test_a_replayed_day_gives_the_backtests_numbers(search, tmp_path, options, weather):
     run = search(LOAD, BRIEF | WIDE, weather=weather, **MORNING | options)
     origins = run.backtest["origin"].unique()

@@ -11,6 +11,8 @@ from evolve.fleet import batch
 from tests.fleet.conftest import TINY
 from tests.support import cli, many_series
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 IDS = ["101", "0102", "103", "104"]
@@ -141,7 +143,7 @@ def test_a_feeder_that_is_long_gone_fails_nothing_and_can_be_dropped(model, form
     gone = moved(25, "101", None, 1, np.nan)[24 * (TODAY - 35) : 24 * TODAY]
     in_form(gone, form).to_csv(tmp_path / "loads.csv", index=False)
     job = ("model.json", "loads.csv", "--weather", "w.csv")
-    assert '--drop "101"' in cli("forecast", *job, cwd=tmp_path).stderr
+    assert "--drop 101" in cli("forecast", *job, cwd=tmp_path).stderr
     cli("update", *job, "--out", "model.json", cwd=tmp_path)
     cli("update", *job, "--drop", "101", "--out", "model.json", cwd=tmp_path)
     done = cli("forecast", *job, "--json", cwd=tmp_path)

@@ -10,10 +10,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from evolve.objective.stages import quick_genome
 
 import evolve
 from evolve.forecast.candidate import Candidate
-from evolve.objective.stages import quick_genome
 from evolve.runs.folder import RunFolder
 from tests.fleet.conftest import SEARCHED, TINY, ZONES
 from tests.runs.dask_cluster import DaskCluster
@@ -104,6 +104,7 @@ def assert_starts_from(run, design):
 
 @POSIX_ONLY
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, name):
     out, number = tmp_path / "run", signal.Signals[name]
     command = [*WITHOUT_PLOTS, *map(str, the_same_command(zones, out, "--jobs", 2))]
@@ -121,6 +122,7 @@ def test_two_workers_and_a_kill_change_nothing(zones, tmp_path, name):
     assert_same_search(out, zones)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_changes_nothing(zones, tmp_path):
     cluster = DaskCluster(tmp_path)
     try:
@@ -137,6 +139,7 @@ ODD_NAMES = ["../x", "CON", "=1+1", "Ab", "aB", "<b>&", "007", "total", "report.
 
 
 @pytest.mark.parametrize("form", ["wide", "long"])
+@pytest.mark.slow
 def test_a_name_is_only_text(tmp_path, form):
     wide = many_series(ODD_NAMES, 150).drop(columns="temperature")
     table, what = wide, "*"
@@ -165,6 +168,7 @@ def test_a_name_is_only_text(tmp_path, form):
     assert alone["forecast"][0] == pytest.approx(forecasts["forecast"]["aB"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_bad_series_is_reported_and_the_rest_are_done(tmp_path):
     frame = many_series(["z_empty", "z_flat", "z_short", "z_words", "z_a", "z_b"], 150)
     frame = frame.assign(z_empty=np.nan, z_flat=0.0, z_words="x1y")
@@ -184,6 +188,7 @@ def test_a_bad_series_is_reported_and_the_rest_are_done(tmp_path):
     assert {row["series"]: row["status"] for row in listed["series"]} == dict(table["status"])
 
 
+@pytest.mark.slow
 def test_a_frame_of_unique_id_ds_and_y(tmp_path, search):
     long = many_series([1, 2, 3], 150).melt(
         ["time", "temperature"], var_name="unique_id", value_name="y"

@@ -32,6 +32,7 @@ FROM_ARIMA = {
         ("h", FROM_ARIMA, {}),
     ],
 )
+@pytest.mark.slow
 def test_the_future_changes_nothing_before_it(search, step, settings, options, at_test_start):
     frame = made_up(90 * (24 if step == "h" else 1), step)
     frame["price"] = np.random.default_rng(0).uniform(20, 60, len(frame))

@@ -165,7 +165,7 @@ def test_a_day_of_zeros_is_not_forecast_in_silence(model, right):
             "stuck flat at 1,589.08.*03-08 18:00 to 2023-03-09 23:00",
             0.03,
         ),
-        (with_loads(slice(-44, -36), np.nan), "8 missing loads bridged", 0.02),
+        (with_loads(slice(-44, -36), np.nan), "8 missing loads imputed", 0.02),
         (with_loads(-156, 161887), "100 times too large.*set aside.*--trust", 0.02),
         (
             HISTORY.assign(load=HISTORY["load"] * np.where(HISTORY.index < TODAY - 48, 1000, 1)),
@@ -189,7 +189,7 @@ def test_missing_rows_are_imputed_unless_the_model_has_them(model, right):
     forecast, messages = forecast_with_warnings(
         model.refit(ALL[: TODAY - 120]), holed, future=FUTURE
     )
-    assert "40 missing values of temperature bridged" in messages
+    assert "40 missing values of temperature imputed" in messages
     assert_near(forecast, right, 0.06)
 
 

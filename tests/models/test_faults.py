@@ -142,6 +142,7 @@ def test_days_that_were_not_learned_stay_open(model):
 
 
 @POSIX_ONLY
+@pytest.mark.slow
 def test_updates_at_once_lose_nothing_and_keep_the_permissions(model, tmp_path):
     model.save(path := tmp_path / "model.json")
     path.chmod(0o600)
@@ -194,6 +195,7 @@ def test_the_backtest_is_the_job_run_day_by_day(tmp_path, seed):
     assert compared >= TESTED - 2
 
 
+@pytest.mark.slow
 def test_a_bad_reading_in_the_test_is_not_trained_on(tmp_path):
     spiked = changed(24 * (TRAINED - 5), 1, lambda load: 1000 * load)[: 24 * TRAINED]
     model = searched(spiked, tmp_path).pick(ensemble=True, jobs=1)
@@ -202,6 +204,7 @@ def test_a_bad_reading_in_the_test_is_not_trained_on(tmp_path):
     np.testing.assert_allclose(table["forecast"], ALL["load"][24 * TODAY :][:24], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_real_zeros_are_forecast_however_short_the_file(tmp_path):
     shut = ALL.assign(load=ALL["load"].where(ALL["time"].dt.day_of_week < 5, 0))
     run = searched(shut[: 24 * TRAINED], tmp_path)
@@ -212,6 +215,7 @@ def test_real_zeros_are_forecast_however_short_the_file(tmp_path):
     assert short["forecast"].mean() < 0.1 * ALL["load"].mean()
 
 
+@pytest.mark.slow
 def test_a_shutdown_that_an_input_announces_is_forecast(tmp_path):
     frame = made_up(1100)
     frame["shut"] = ((frame["time"].dt.month == 8) & (frame["time"].dt.day < 15)).astype(int)
@@ -225,6 +229,7 @@ def test_a_shutdown_that_an_input_announces_is_forecast(tmp_path):
         np.testing.assert_allclose(exported, forecast, rtol=1e-4, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_test_period_has_no_say_in_how_the_rest_is_read(search):
     plain = changed(200, 30, lambda _: 900, frame=made_up(500))
     weekly = plain["load"].groupby(plain.index // 7).transform("mean")

@@ -36,6 +36,7 @@ def test_paths_agree_with_the_bounds_and_are_correlated_as_errors_are(model):
     assert 0.3 < np.corrcoef(paths.to_numpy())[np.triu_indices(24, 1)].mean() < 0.75
 
 
+@pytest.mark.slow
 def test_a_days_energy_and_peak_have_bounds_of_their_own(model):
     origins = ALL["time"][24 * TRAINED :: 24]
     days = pd.concat(model.forecast(ALL, origin=origin, by="day") for origin in origins).set_index(
@@ -52,6 +53,7 @@ def test_a_days_energy_and_peak_have_bounds_of_their_own(model):
         model.forecast(ALL, origin="2019-07-25 13:00", by="day")
 
 
+@pytest.mark.slow
 def test_many_series_and_their_total_by_day(tmp_path):
     frame = many_series(["a", "b"], 48 * 60, "30min").drop(columns="temperature")
     frame.to_csv(tmp_path / "z.csv", index=False)

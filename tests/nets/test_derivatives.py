@@ -46,7 +46,7 @@ def test_jacobian(kind, activation, same_output, shortcut, monkeypatch):
     [
         (kind, activation, loss)
         for kind, activation, loss in product(KINDS, ACTIVATIONS, LOSSES)
-        if not rules.conflict(kind, activation, "gd", loss)
+        if not rules.conflict_reason(kind, activation, "gd", loss)
     ],
 )
 def test_gradient(kind, activation, loss):

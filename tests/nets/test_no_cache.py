@@ -6,6 +6,7 @@ import sys
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_a_recurrent_network_trains_where_numba_has_nowhere_to_cache(tmp_path):
     shutil.copytree(ROOT / "nets", tmp_path / "nets", ignore=shutil.ignore_patterns("__pycache__"))
     blocked = tmp_path / "nets/__pycache__"

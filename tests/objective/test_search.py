@@ -31,7 +31,7 @@ def test_every_chromosome_decodes_to_a_valid_network(bits):
     candidate = EVERYTHING.decode(bits)
     inputs = len(EVERYTHING.plan.recipe(candidate).features)
     assert inputs > 0
-    assert rules.refusal(candidate.shape(inputs), candidate.trainer, candidate.loss) is None
+    assert rules.refusal_reason(candidate.shape(inputs), candidate.trainer, candidate.loss) is None
 
 
 def test_seven_bits_map_linearly_onto_a_hundred_sizes():

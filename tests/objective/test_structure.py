@@ -62,6 +62,7 @@ def test_a_linear_design_is_a_regression_for_each_hour(search):
         ("30min", {"space.blocks": [4, 24]}, True),
     ],
 )
+@pytest.mark.slow
 def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, settings, net_load):
     day = pd.Timedelta("1D") // pd.Timedelta(pd.tseries.frequencies.to_offset(step))
     frame = made_up(day * 70, step)
@@ -116,6 +117,7 @@ def test_an_hour_that_is_never_measured_is_still_forecast(search):
 
 
 @pytest.mark.parametrize("daily_peak", [False, True])
+@pytest.mark.slow
 def test_the_station_that_drives_the_load_is_found(search, tmp_path, daily_peak):
     frame = with_stations(made_up(24 * 200, "h"))
     run = search(frame, WIDE | {"ga.generations": 1, "grid.axes": []}, daily_peak=daily_peak)

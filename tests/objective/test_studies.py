@@ -89,6 +89,7 @@ def test_double_seasonal_study(search):
     assert len(run.analysis["outliers"]) == sizes["outliers"] > 0
 
 
+@pytest.mark.slow
 def test_error_functions_study(search):
     run = search(path("error-functions"), {"grid.repeats": 1}, BRIEF)
     pairs = run.grid_by("rate", "momentum")[["rate", "momentum"]].to_numpy().tolist()

@@ -8,6 +8,8 @@ import evolve
 from tests.runs.processes import assert_same_run, start, wait_for_trials, wait_until
 from tests.support import BRIEF, SMALL, cli, flags, many_series
 
+pytestmark = pytest.mark.slow
+
 
 def with_sitecustomize(folder, code):
     """The environment of a Python that runs this code as it starts."""

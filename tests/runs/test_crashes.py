@@ -14,6 +14,8 @@ import evolve
 from tests.runs.processes import LONG, alive, assert_same_run, start, wait_for_trials, wait_until
 from tests.support import COMMAND, cli, flags
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _no_report(search):

@@ -17,6 +17,7 @@ def large_and_cut_off(folder, delay):
     return bytes(60_000_000)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_while_it_sends_a_result_costs_only_a_retry(tmp_path):
     with pool.started(2) as shared, shared.given(tmp_path) as workers:
         for delay in (0.01, 0.04, 0.08):

@@ -10,7 +10,7 @@ from evolve.data.tables.table import Table
 from evolve.errors import InputError, listing
 from nets.arrays import Floats
 
-MOST_VALUES = 24
+MAX_VALUES = 24
 OFTEN_BLANK = 0.05
 """If more than this share of a column is blank, a blank means "none of these", not "unknown"."""
 _YES_OR_NO = ("no", "yes")
@@ -27,10 +27,10 @@ def infer_categories(words: "pd.Series[str]") -> tuple[str, ...]:
     categories = set(words.unique()) - {""}
     if categories <= vocabulary.YES | vocabulary.NO:
         categories = set(_YES_OR_NO)
-    if len(categories) > MOST_VALUES:
+    if len(categories) > MAX_VALUES:
         raise InputError(
             f"{words.name} holds {len(categories):,} different words, such as "
-            f"{listing(sorted(categories), 3)}, and an input may hold {MOST_VALUES}. Group them, "
+            f"{listing(sorted(categories), 3)}, and an input may hold {MAX_VALUES}. Group them, "
             "or leave it out."
         )
     is_often_blank = (words == "").sum() > OFTEN_BLANK * len(words)

@@ -27,7 +27,7 @@ class Files:
         return replace(self, loads=tables)
 
 
-def opened(source: Source, data: Data, frame: Source | None, for_model: bool) -> Files:
+def open_files(source: Source, data: Data, frame: Source | None, for_model: bool) -> Files:
     """Open the load and weather sources, and apply --rename.
 
     `frame` is weather that was given as a frame. With `for_model`, an option that names a missing
@@ -52,7 +52,7 @@ def opened(source: Source, data: Data, frame: Source | None, for_model: bool) ->
     return Files(loads, weather, findings)
 
 
-def without_strays(files: Files, data: Data, certain: tuple[Table, ...] = ()) -> Files:
+def separate_weather(files: Files, data: Data, certain: tuple[Table, ...] = ()) -> Files:
     """Move weather tables that were given as loads to the weather. `certain` tables stay loads."""
     strays = [t for t in files.loads if t not in certain and sites.is_weather_table(t, data)]
     if len(strays) == len(files.loads):

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import deciding, rows, sources, totals
+from evolve.data.reading import option_inference, rows, sources, totals
 from evolve.data.reading.roles import could_be_load
 from evolve.data.reading.rows import Rows
-from evolve.data.series import cleaning, holes, meters, regular
+from evolve.data.series import bad_values, cleaning, meters, regular
 from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.step import Step
 from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table
 from evolve.data.weather import clocks
-from evolve.data.weather.matching import Expected
+from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
 from evolve.spec import Data
 from nets.arrays import Flags
@@ -49,7 +49,7 @@ def read(
     tables: list[Table],
     data: Data,
     weather: list[Table],
-    expected: Expected | None,
+    expected: ExpectedData | None,
     findings: Findings,
 ) -> Loads:
     """Read, join and clean the load tables. `expected` is given when reading for a model."""
@@ -139,7 +139,7 @@ def _drop_late_loads(
     far, later = regular.stray_times(times, step), times >= until
     if not len(_reading_times(ignored := values[far | later])) and not far.any():
         return values
-    findings.doubt(Kind.MISDATED, _reading_times(ignored, zeros_too=False))
+    findings.flag_rows(Kind.MISDATED, _reading_times(ignored, zeros_too=False))
     values = values.copy()
     values.loc[later, _load_columns(values)] = np.nan
     return values[~far]
@@ -191,7 +191,7 @@ def _to_single_load(
     """Reduce registers, parts or energy to one load column. Also return the inferred options."""
     names = _load_columns(values)
     if data.cumulative:
-        readings = values[names].mask(values[names].isin(holes.SENTINELS))
+        readings = values[names].mask(values[names].isin(bad_values.SENTINELS))
         values = regular.regularize(values, step, Findings())
         index = pd.DatetimeIndex(values.index)
         if moved:  # a register is read at the end of such an interval
@@ -201,10 +201,10 @@ def _to_single_load(
     evidence, decided = findings.evidence, {}
     if names != ["load"]:
         evidence.parts = _sorted_unique(values[names])
-        decided = deciding.infer_part_options(evidence.parts, step, data)
+        decided = option_inference.infer_part_options(evidence.parts, step, data)
         values = add_up(values, step, data.model_copy(update=decided), findings)
     evidence.loads = _sorted_unique(values["load"].dropna().to_frame())
-    decided |= deciding.infer_load_options(evidence.loads["load"], step, data)
+    decided |= option_inference.infer_load_options(evidence.loads["load"], step, data)
     values = cleaning.drop_false_zeros(values, step, data.model_copy(update=decided), findings)
     if not data.cumulative:
         if not step.months and meters.counts_up(values["load"]):

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import deciding, files, loads, sources
+from evolve.data.reading import files, loads, option_inference, sources
 from evolve.data.reading.files import Files
 from evolve.data.reading.loads import Loads
-from evolve.data.reading.sources import Opened, Source
+from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series import calendars, cleaning, peaks
 from evolve.data.series.columns import WEATHER, Column, Roles
 from evolve.data.series.findings import Evidence, Findings, Kind
-from evolve.data.series.series import About, Series
+from evolve.data.series.series import Series, SeriesMetadata
 from evolve.data.series.step import DAY, Step
 from evolve.data.weather import clocks, joining, matching, series_inputs
 from evolve.data.weather.joining import Inputs
-from evolve.data.weather.matching import Expected
+from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError
 from evolve.spec import Data, DataOptions
 
@@ -29,17 +29,17 @@ def read(
     source: Source,
     data: Data,
     frame: Source | None = None,
-    expected: Expected | None = None,
+    expected: ExpectedData | None = None,
     until: Until | None = None,
 ) -> Series:
     """Open the sources and return their clean series. `frame` is weather given as a frame."""
     data = sources.with_example_options(source, data)
-    given = files.opened(source, data, frame, for_model=expected is not None)
-    return series_of(files.without_strays(given, data), data, expected, until)
+    given = files.open_files(source, data, frame, for_model=expected is not None)
+    return build_series(files.separate_weather(given, data), data, expected, until)
 
 
-def series_of(
-    given: Files, data: Data, expected: Expected | None = None, until: Until | None = None
+def build_series(
+    given: Files, data: Data, expected: ExpectedData | None = None, until: Until | None = None
 ) -> Series:
     """Build the clean series from opened files.
 
@@ -49,7 +49,7 @@ def series_of(
     series, evidence = _build_with_options(given, data, expected)
     if expected:
         return series
-    decided = deciding.infer_options(series, evidence, data, until and until(series))
+    decided = option_inference.infer_options(series, evidence, data, until and until(series))
     applied = series.about.options
     changed = {name for name, value in decided.items() if getattr(applied, name) != value}
     if changed - {"weekend", "units", "weather_units", "in_tenths"}:
@@ -59,7 +59,7 @@ def series_of(
 
 
 def _build_with_options(
-    given: Files, data: Data, expected: Expected | None
+    given: Files, data: Data, expected: ExpectedData | None
 ) -> tuple[Series, Evidence]:
     """Build the series in one pass with the options as they stand, and return its evidence too."""
     findings = Findings()
@@ -87,7 +87,7 @@ def _build_with_options(
         inputs = joining.fill_from_neighbours(inputs, findings)
     table, roles = _finish_frame(inputs, step, data, findings)
 
-    about = About(
+    about = SeriesMetadata(
         name=load_data.name,
         step=step,
         source_step=load_data.step,
@@ -105,7 +105,7 @@ def _build_with_options(
     )
     columns = ["load", *roles, *filter(table.__contains__, ["reference"]), "filled"]
     reading = (
-        tuple(findings.doubts),
+        tuple(findings.row_findings),
         tuple(findings.warnings),
         load_data.last_reading,
         load_data.offsets,
@@ -145,9 +145,9 @@ def with_all_inputs(given: Files, data: Data, series: Series, until: pd.Timestam
 
 
 def read_future(
-    source: Source | Opened,
+    source: Source | OpenedSource,
     series: Series,
-    expected: Expected,
+    expected: ExpectedData,
     clock: pd.DatetimeIndex,
     options: DataOptions,
     findings: Findings,

@@ -14,7 +14,7 @@ from evolve.data.reading.roles import Purposes
 from evolve.data.series.columns import RESERVED, Column, Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables.table import Table
-from evolve.data.weather import measures
+from evolve.data.weather import unit_conversion
 from evolve.spec import DataOptions
 from nets.arrays import Floats
 
@@ -79,7 +79,7 @@ def extract(
         name: np.repeat(values, max(1, len(time_layout.wide))) for name, values in inputs.items()
     }
     values = pd.DataFrame(columns, index=times)
-    values, units = measures.convert_units(
+    values, units = unit_conversion.convert_units(
         values, input_roles, table, options, findings, not needs_load
     )
     inferred: dict[str, object] = {

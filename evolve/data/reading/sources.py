@@ -20,17 +20,17 @@ from evolve.spec import Data, DataOptions
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path | pd.DataFrame]
 
 
-class Opened(NamedTuple):
+class OpenedSource(NamedTuple):
     """This is a source that is already open, so that several series can share it."""
 
     tables: list[Table]
     findings: Findings
 
 
-def opened(source: Source, options: DataOptions, frame_name: str) -> Opened:
+def open_source(source: Source, options: DataOptions, frame_name: str) -> OpenedSource:
     """Open a source once for sharing. `frame_name` is what messages call a frame."""
     findings = Findings()
-    return Opened(open_tables(source, options, findings, frame_name), findings)
+    return OpenedSource(open_tables(source, options, findings, frame_name), findings)
 
 
 def items(source: Source | None) -> list[Any]:
@@ -55,14 +55,14 @@ def has_frames(source: Source | None) -> bool:
     return any(map(frames.is_frame, items(source)))
 
 
-def names(source: Source | Opened | None) -> list[str]:
+def names(source: Source | OpenedSource | None) -> list[str]:
     """Return the files and examples that a source names. A frame names none."""
-    if isinstance(source, Opened):
+    if isinstance(source, OpenedSource):
         return [table.name for table in source.tables]
     return [str(item) for item in items(source) if not frames.is_frame(item)]
 
 
-def without_frame(options: Mapping[str, Any]) -> tuple[dict[str, Any], Source | None]:
+def split_weather_frames(options: Mapping[str, Any]) -> tuple[dict[str, Any], Source | None]:
     """Split the options into those that settings can store, and any weather given as frames."""
     weather = options.get("weather")
     files = {"weather": names(weather)} if "weather" in options else {}
@@ -82,10 +82,10 @@ def with_example_options(source: Source, data: Data) -> Data:
 
 
 def open_tables(
-    source: Source | Opened, options: DataOptions, findings: Findings, frame_name: str
+    source: Source | OpenedSource, options: DataOptions, findings: Findings, frame_name: str
 ) -> list[Table]:
     """Open a source as tables. `frame_name` is what messages call a frame."""
-    if isinstance(source, Opened):
+    if isinstance(source, OpenedSource):
         findings.add(source.findings)
         return source.tables
     if has_frames(source):
@@ -144,7 +144,7 @@ def options_for_table(
         "where": {name: options.where[name] for name in applicable(options.where)},
     }
     if is_check_output(table):
-        issued = {Column.headed(name, "forecast").source: name for name in table.columns}
+        issued = {Column.from_heading(name, "forecast").source: name for name in table.columns}
         issued = {source: name for source, name in issued.items() if source != name}
         changes["forecast_for"] = issued | (options.forecast_for if weather is not None else {})
     if weather is not None:

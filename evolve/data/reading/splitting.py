@@ -17,7 +17,7 @@ from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
 from evolve.errors import InputError, listing
 from evolve.spec import Data
-from evolve.storage import from_text
+from evolve.storage import unescape_formula
 from nets.arrays import Integers
 
 NIXTLA = ("unique_id", "ds", "y")
@@ -55,7 +55,7 @@ class Split:
             return data.model_copy(update={"target": name})
         return data.model_copy(update=self._row_filter(data, name, [name]))
 
-    def options_of_total(self, data: Data, names: Collection[str]) -> Data:
+    def total_options(self, data: Data, names: Collection[str]) -> Data:
         """Return the options that read the sum of these series from the original files."""
         if self.label is None:
             return data.model_copy(update={"sum": tuple(names)})
@@ -63,7 +63,7 @@ class Split:
             update=self._row_filter(data, tuple(names), names) | {"sum": (self.label,)}
         )
 
-    def as_known(self, known: Collection[str]) -> "Split":
+    def with_known_names(self, known: Collection[str]) -> "Split":
         """Rename the series to a model's `known` names, where the files spell them differently."""
         names = {text: name for text in self.places if (name := self._known_name(text, known))}
         if not names:
@@ -143,7 +143,7 @@ def split(given: Files, data: Data, what: tuple[str, ...]) -> Split:
     if not used:
         raise _no_series_error(tables[0], what)
     plain = data.model_copy(update={"sum": ()})
-    sorted_out = files.without_strays(given.with_loads(tables), plain, certain=used)
+    sorted_out = files.separate_weather(given.with_loads(tables), plain, certain=used)
     for table in sorted_out.loads:
         if table not in used:
             raise _no_series_error(table, what)
@@ -155,7 +155,7 @@ def _rename_series(table: Table, label: str | None, names: dict[str, str]) -> Ta
         return replace(table, cells=table.cells.rename(columns=names))
     if (column := table.find(label)) is None:
         return table
-    texts = [names.get(from_text(text), text) for text in table.texts(column)]
+    texts = [names.get(unescape_formula(text), text) for text in table.texts(column)]
     return replace(table, cells=table.cells.assign(**{column: np.array(texts, object)}))
 
 
@@ -186,7 +186,7 @@ def load_column(split: Split, data: Data) -> str | None:
     return target if target and all(table.find(target) for table in tables) else None
 
 
-def parts(split: Split, data: Data) -> list[str] | None:
+def summed_series(split: Split, data: Data) -> list[str] | None:
     """Return the series that --sum adds up, or None if it is unset or sums within a series."""
     if not data.sum:
         return None
@@ -219,7 +219,7 @@ def _rows_by_series(table: Table, label: str) -> dict[str, Integers | None]:
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
     return {
-        from_text(text): rows
+        unescape_formula(text): rows
         for text, rows in zip(texts, groups, strict=True)
         if text or _has_numbers(table, rows)
     }

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import holes, regular
+from evolve.data.series import bad_values, regular
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.step import Step
 from evolve.data.tables import vocabulary
@@ -21,7 +21,7 @@ from nets.arrays import Flags
 
 LABEL = "\0"
 """This internal column names each row's part in a long table. No header can hold its name."""
-MOST_PARTS = 2000
+MAX_PARTS = 2000
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ def pivot_parts(
     spelling = {label_key(text, match_case): text for text in (*texts[::-1], *known_parts)}
     spelled = [spelling[label_key(text, match_case)] or "(blank)" for text in texts]
     labels = np.array(spelled, object)[codes]
-    if len(parts := pd.unique(labels)) > MOST_PARTS:
+    if len(parts := pd.unique(labels)) > MAX_PARTS:
         raise InputError(
-            f"{name}: --sum names {len(parts):,} parts, past the limit of {MOST_PARTS:,}."
+            f"{name}: --sum names {len(parts):,} parts, past the limit of {MAX_PARTS:,}."
         )
     if known_parts and (changed := set(parts) ^ set(known_parts)):
         raise InputError(
@@ -159,7 +159,7 @@ def add_up_parts(
     for part in names:
         load = values[part].to_numpy()
         has_zeros = "zeros" in normal.get(part.name, ())
-        is_false = holes.load_codes(load) | (load == 0) & ~np.bool(has_zeros)
+        is_false = bad_values.load_codes(load) | (load == 0) & ~np.bool(has_zeros)
         loads[part] = np.where(is_false, np.nan, load)
     values = pd.concat([values.drop(columns=names), pd.DataFrame(loads, values.index)], axis=1)
     if steps and not options.cumulative:
@@ -196,7 +196,7 @@ def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
     order, stuck = np.argsort(parts.index, kind="stable"), np.zeros(len(parts), bool)
     for part in part_keys(parts):
         load = parts[part].to_numpy()[order]
-        rows = order[holes.stuck_runs(load, step)]
+        rows = order[bad_values.stuck_runs(load, step)]
         if len(rows):
             findings.repair_at(Kind.STUCK_PART, parts.index[rows], part=part.name)
             stuck[rows] = True

@@ -15,7 +15,7 @@ from evolve.data.tables import time_text, vocabulary
 from evolve.data.tables.table import Table, is_number, label_key
 from evolve.errors import InputError, suggest
 from evolve.spec import DataOptions
-from evolve.spec.data import as_several
+from evolve.spec.data import as_tuple
 from nets.arrays import Flags, Floats
 
 _DAY = 86400
@@ -245,7 +245,7 @@ def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table
     """Keep only the rows that match --where."""
     key = partial(label_key, match_case=options.match_case)
     for wanted, given in options.where.items():
-        name, kept = table.column(wanted, "--where"), as_several(given)
+        name, kept = table.column(wanted, "--where"), as_tuple(given)
         codes, values = date_columns.factorize(table.texts(name))
         folded = list(map(key, values))
         matches = np.isin(folded, list(map(key, kept)))

@@ -54,7 +54,7 @@ def by_name(code: str, times: pd.DatetimeIndex) -> dict[str, list[date]]:
     return {name: days for name, days in within.items() if days}
 
 
-def dates_of(code: str, name: str, known_day: str | None, times: pd.DatetimeIndex) -> pd.Index:
+def holiday_dates(code: str, name: str, known_day: str | None, times: pd.DatetimeIndex) -> pd.Index:
     """Return the dates of one holiday, from the year before `times` to the year after.
 
     `known_day` is one of its past dates, which identifies the holiday even if its name has changed.

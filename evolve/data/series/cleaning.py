@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.data.series.columns import FROM_HOURS, PAST, WEATHER, Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.step import Step
@@ -25,7 +25,7 @@ def drop_false_zeros(
         is_false = (load == 0) & (options.zeros == "missing")
         if name == "load" and is_false.any():
             findings.throw_out(values.index[order], is_false[order], load[order], step)
-        is_false[order] |= holes.load_codes(load[order])
+        is_false[order] |= bad_values.load_codes(load[order])
         if is_false.any():
             findings.repair_at(Kind.ZEROS, values.index[is_false], name)
             values = values.assign(**{name: np.where(is_false, np.nan, load)})
@@ -36,7 +36,7 @@ def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.Dat
     """Mark missing-value codes, such as -999, in the inputs as missing."""
     for name in roles:
         column, kind = values[name].to_numpy(), roles.get(roles.measured(name), "temperature")
-        codes = holes.input_codes(column, kind in WEATHER)
+        codes = bad_values.input_codes(column, kind in WEATHER)
         if kind in ("humidity", "cloud"):
             codes |= column <= -1
         if codes.any():
@@ -48,10 +48,10 @@ def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.Dat
 def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
     """Mark the readings of a stuck meter as missing."""
     load = frame["load"].to_numpy()
-    stuck = holes.stuck_runs(load, step)
+    stuck = bad_values.stuck_runs(load, step)
     if not stuck.any():
         return frame
-    for start, stop in zip(*holes.runs(stuck), strict=True):
+    for start, stop in zip(*bad_values.runs(stuck), strict=True):
         findings.repair_at(Kind.STUCK, frame.index[start:stop], value=load[start])
     findings.throw_out(frame.index, stuck, load, step)
     return frame.assign(load=np.where(stuck, np.nan, load))
@@ -74,7 +74,7 @@ def handle_spikes(
     frame: pd.DataFrame, step: Step, remove: bool, findings: Findings
 ) -> pd.DataFrame:
     """Mark spikes as missing if `remove` is set, and otherwise warn of them."""
-    is_spike = holes.spikes(frame["load"].to_numpy())
+    is_spike = bad_values.spikes(frame["load"].to_numpy())
     if not is_spike.any():
         return frame
     largest = frame["load"][is_spike].abs().nlargest(3).index
@@ -83,7 +83,7 @@ def handle_spikes(
         findings.repair(
             "spikes", is_spike.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
         )
-        findings.doubt(Kind.SPIKES, frame.index[is_spike])
+        findings.flag_rows(Kind.SPIKES, frame.index[is_spike])
         return frame.assign(load=frame["load"].mask(is_spike))
     findings.warn(
         Kind.SPIKES_KEPT, spikes=counted(is_spike.sum(), "implausible spike"), shown=shown
@@ -113,9 +113,9 @@ def fill_gaps(
         elif not was_missing.any():
             continue
         elif name == "load" or roles[name] in PAST:
-            values[:end] = holes.fill_from_the_past(values[:end], step, longest)
+            values[:end] = bad_values.fill_from_the_past(values[:end], step, longest)
         else:
-            values[:end] = holes.interpolate(values, longest)[:end]
+            values[:end] = bad_values.interpolate(values, longest)[:end]
         frame[name] = values
         still_missing = np.isnan(values[:end])
         if name == "load":

@@ -45,7 +45,7 @@ class Column(NamedTuple):
         return f"{self.source}@" + ("{:02}-{:02}".format(*self.hours) if self.hours else "mean")
 
     @classmethod
-    def headed(cls, heading: str, role: Role) -> "Column":
+    def from_heading(cls, heading: str, role: Role) -> "Column":
         """Rebuild a column from its heading and role, which are all that files store."""
         if role in COMPANIONS:
             return cls(role, heading.removesuffix(f" ({role})"))
@@ -109,7 +109,7 @@ def _from_stored(roles: Any) -> Roles:
         return roles
     if not isinstance(roles, dict) or any(role not in get_args(Role) for role in roles.values()):
         raise ValueError("a column has no known role")
-    return Roles({name: Column.headed(name, role) for name, role in roles.items()})
+    return Roles({name: Column.from_heading(name, role) for name, role in roles.items()})
 
 
 StoredRoles = Annotated[Roles, PlainValidator(_from_stored), PlainSerializer(lambda r: dict(r))]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.data.series.step import Step
-from evolve.errors import inflected
+from evolve.errors import inflect
 from evolve.spec.values import Frozen
 from nets.arrays import Flags, Floats
 
@@ -37,11 +37,11 @@ class Kind(Enum):
     SPIKES = "spikes removed"
     FILLED = "missing [load in a short gap|loads in short gaps] filled"
     LONG_GAPS = "missing [load in a long gap|loads in long gaps] left out"
-    BRIDGED = "missing loads bridged"
+    IMPUTED = "missing loads imputed"
     FILLED_INPUTS = "missing value[|s] of {column} filled"
     INTERPOLATED = "missing value[|s] of {column} interpolated"
     NEIGHBOURS = "missing value[|s] of {column} taken from other stations"
-    BRIDGED_INPUTS = "missing value[|s] of {column} bridged"
+    IMPUTED_INPUTS = "missing value[|s] of {column} imputed"
     MISSING_INPUTS = "missing value[|s] of {column} left out"
     HELD = "values of {column} held past the end of {file}"
     SPIKES_KEPT = "{spikes} kept: {shown}. Give --remove-spikes to treat them as missing."
@@ -155,7 +155,7 @@ class Finding:
 
     def text_for_count(self, count: int) -> str:
         """Return the message, in the singular or plural form that follows `count`."""
-        return inflected(self.kind.value, count).format(**self.facts)
+        return inflect(self.kind.value, count).format(**self.facts)
 
 
 class ThrownOutRun(NamedTuple):
@@ -194,7 +194,7 @@ class Findings:
     repairs: list[Repair] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
-    doubts: list[Finding] = field(default_factory=list)
+    row_findings: list[Finding] = field(default_factory=list)
     """These findings concern particular times. A forecast warns of those that it depends on."""
     weather: list[str] = field(default_factory=list)
     """Each line says how one weather file was read."""
@@ -211,34 +211,34 @@ class Findings:
         self.weather += others.weather
         self.repairs += others.repairs
         self.warnings += others.warnings
-        self.doubts += others.doubts
+        self.row_findings += others.row_findings
         for text in others.notes:
             self.note(text)
 
     def repair(self, kind: str, count: int, template: str, **facts: Any) -> None:
         """Record a repair of `count` values, unless the count is zero."""
         if count:
-            detail = inflected(template, count).format(**facts)
+            detail = inflect(template, count).format(**facts)
             self.repairs.append(Repair(kind=kind, count=int(count), detail=detail))
 
     def repair_at(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
         """Record a repair at these times, both as a count and as a finding about the times."""
         if len(times):
-            self.doubt(kind, times, column, **facts)
-            what = self.doubts[-1].text_for_count(len(times))
-            when = moment(times.min(), times)
+            self.flag_rows(kind, times, column, **facts)
+            what = self.row_findings[-1].text_for_count(len(times))
+            when = format_time(times.min(), times)
             label = _STORED_AS.get(kind, kind.name.lower().replace("_", " "))
             self.repair(label, len(times), "{what}, [|first ]at {when}", what=what, when=when)
 
-    def doubt(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
+    def flag_rows(self, kind: Kind, times: pd.Index, column: str = "load", **facts: Any) -> None:
         """Record a finding about these times, unless there are none."""
         if len(times):
             facts = {"column": column} | facts  # messages keep the file's name for the column
-            self.doubts.append(Finding(kind, column, pd.DatetimeIndex(times), facts))
+            self.row_findings.append(Finding(kind, column, pd.DatetimeIndex(times), facts))
 
     def throw_out(self, times: pd.Index, flags: Flags, load: Floats, step: Step) -> None:
         """Record each run of equal values among the flagged loads as thrown out."""
-        for start, stop in zip(*holes.runs(flags), strict=True):
+        for start, stop in zip(*bad_values.runs(flags), strict=True):
             edges = start + np.flatnonzero(np.diff(load[start:stop], prepend=np.nan, append=np.nan))
             self.thrown_out += [
                 ThrownOutRun(str(times[first]), str(step.after(times[end - 1])), float(load[first]))
@@ -250,13 +250,15 @@ class Findings:
 
     def rename(self, column: str, name: str) -> None:
         """Point the findings about `column` at its new name."""
-        self.doubts = [replace(d, column=name) if d.column == column else d for d in self.doubts]
+        self.row_findings = [
+            replace(d, column=name) if d.column == column else d for d in self.row_findings
+        ]
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
 
-def moment(time: pd.Timestamp, among: pd.Index) -> str:
+def format_time(time: pd.Timestamp, among: pd.Index) -> str:
     """Format a time for a message, as a bare date if all the times `among` are at midnight."""
     return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]

@@ -1,11 +1,11 @@
 """These limits cap what is read. Ten years of 5-minute data are 1.05 million rows, or 40 MB."""
 
 from evolve.errors import InputError
-from evolve.spec.values import MOST_ROWS
+from evolve.spec.values import MAX_ROWS
 
 FILE_BYTES = 500 * 2**20
 UNPACKED_BYTES = 1000 * 2**20
-ROWS = MOST_ROWS
+ROWS = MAX_ROWS
 COLUMNS = 2000
 SERIES = 1000
 CELLS = 100_000_000

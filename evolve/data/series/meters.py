@@ -12,7 +12,7 @@ from nets.arrays import Floats
 
 IMPLAUSIBLE_RATIO = 20
 """A register that advances this many times faster than its 90th percentile has been reset."""
-FEWEST_READINGS = 12
+MIN_READINGS = 12
 """Fewer readings than this are too few to tell what kind of meter gave them."""
 
 
@@ -20,7 +20,7 @@ def counts_up(readings: "pd.Series[float]") -> bool:
     """Return whether the readings almost only rise, as those of a cumulative register do."""
     changes = np.diff(_sorted_readings(readings)[1])
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
-    return bool(rises >= FEWEST_READINGS and falls <= 1 + 0.01 * rises)
+    return bool(rises >= MIN_READINGS and falls <= 1 + 0.01 * rises)
 
 
 def differences(
@@ -76,7 +76,7 @@ def scale_to_step(energy: "pd.Series[float]", step: Step, findings: Findings) ->
 def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
     """Warn if the level changes along with the interval, as energy does and power does not."""
     times, known = _sorted_readings(load)
-    if not step.subdaily or len(times) < 2 * FEWEST_READINGS:
+    if not step.subdaily or len(times) < 2 * MIN_READINGS:
         return
     lengths, sizes = _interval_lengths(times), np.abs(known)
     edges = np.flatnonzero(np.diff(lengths, prepend=np.nan, append=np.nan) != 0)

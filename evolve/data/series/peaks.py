@@ -69,7 +69,7 @@ def parts_of_the_day(roles: Roles) -> tuple[str, ...]:
     return tuple(name for name, hours in spans.items() if hours in DAY_PARTS)
 
 
-def basis(column: Column) -> tuple[str, ...]:
+def daily_substitutes(column: Column) -> tuple[str, ...]:
     """Return the columns of a daily file that best stand in for a summary of hours."""
     if column.role == "load hours":
         return ("load",)

@@ -13,7 +13,7 @@ from evolve.spec.values import Frozen
 from nets.arrays import Floats
 
 
-class About(Frozen):
+class SeriesMetadata(Frozen):
     """This is a series' stored metadata: all that is known of it besides its numbers."""
 
     name: str
@@ -56,15 +56,15 @@ class Series:
     """
 
     frame: pd.DataFrame
-    about: About
-    doubts: tuple[Finding, ...] = ()
+    about: SeriesMetadata
+    row_findings: tuple[Finding, ...] = ()
     """These findings concern particular times. A forecast warns of those that it depends on."""
     warnings: tuple[Finding, ...] = ()
     last_reading: pd.Timestamp | None = None
     """This is the last time for which the files had a load, even one that was thrown out."""
     offsets: "pd.Series[float] | None" = None
     """These are the offsets from UTC, if the files gave them and no time zone was named."""
-    reached: pd.Timestamp | None = None
+    readings_end: pd.Timestamp | None = None
     """The meter's readings end at this time, ignoring a stray row or a padding of false zeros."""
     earlier: pd.DataFrame | None = None
     """These rows hold the load files' inputs from before the first load."""

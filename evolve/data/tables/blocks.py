@@ -10,7 +10,7 @@ from evolve.data.tables import time_text
 from evolve.data.tables.table import Facts, is_number, is_value
 from evolve.errors import InputError
 
-MOST_PIECES = 200
+MAX_PIECES = 200
 """Text with more blank lines than this uses them for spacing, not to separate tables."""
 _BLANK = re.compile(r"\n(?:[,;\t ]*\n)+")
 _END_OF_HEADER = re.compile(r"(-END HEADER-|\nDATA PERIODS,).*\n")
@@ -90,7 +90,7 @@ def main_table(text: str, name: str, findings: Findings) -> Block:
         findings.note(
             f"Of the tables in {name}, that from line {longest.lines_above + 1} was read."
         )
-    above = text.split("\n", MOST_PIECES)[: min(longest.lines_above, MOST_PIECES)]
+    above = text.split("\n", MAX_PIECES)[: min(longest.lines_above, MAX_PIECES)]
     return replace(longest, facts=facts, preamble=above)
 
 
@@ -99,7 +99,7 @@ def split_legend(text: str) -> tuple[str, list[str]]:
     start = max(0, len(text) - 20_000)
     for blank in _BLANK.finditer(text, start):
         lines = [line for line in text[blank.end() :].splitlines() if line.strip(",;\t ")]
-        if 0 < len(lines) <= MOST_PIECES and not any(map(_is_data, lines)):
+        if 0 < len(lines) <= MAX_PIECES and not any(map(_is_data, lines)):
             return text[: blank.start() + 1], lines
     return text, []
 
@@ -118,7 +118,7 @@ def _split_tables(text: str) -> list[Block]:
     """
     edges = [0]
     for blank in _BLANK.finditer(text):
-        if len(edges) > MOST_PIECES:
+        if len(edges) > MAX_PIECES:
             return []
         edges.append(blank.end())
     starts: list[int] = []

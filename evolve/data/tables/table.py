@@ -13,7 +13,7 @@ import pandas as pd
 
 from evolve.data.tables import time_text, vocabulary
 from evolve.errors import InputError, listing, suggest
-from evolve.storage import from_text
+from evolve.storage import unescape_formula
 from nets.arrays import Flags
 
 Facts = dict[str, tuple[str, ...]]
@@ -120,7 +120,7 @@ def label_key(text: str, match_case: bool = False) -> str:
 
     Unless `match_case` is set, the key ignores case, accents and the ".0" of a whole number.
     """
-    plain = str(from_text(text))
+    plain = str(unescape_formula(text))
     return plain if match_case else re.sub(r"^(\d+)[.,]0+$", r"\1", vocabulary.fold(plain))
 
 
@@ -195,6 +195,6 @@ def column_names(header: Sequence[str], width: int) -> list[str]:
     for i in range(width):
         text = header[i] if i < len(header) else ""
         printable = "".join(letter if letter.isprintable() else " " for letter in text)
-        name = from_text(" ".join(printable.split())) or f"unnamed {i + 1}"
+        name = unescape_formula(" ".join(printable.split())) or f"unnamed {i + 1}"
         names.append(f"{name} ({i + 1})" if name in names else name)
     return names

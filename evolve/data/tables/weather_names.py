@@ -117,7 +117,7 @@ def meaning(name: str, column: Column) -> Meaning:
     return Meaning(quantity, label[1] if label else rest, bool(label))
 
 
-def extreme(name: str) -> str | None:
+def extreme_suffix(name: str) -> str | None:
     """Return "max" or "min" if the name ends in that word, and otherwise None."""
     return next((word for word in ("max", "min") if name.casefold().endswith(word)), None)
 

@@ -12,7 +12,7 @@ from evolve.data.series.findings import Findings, Kind
 from evolve.data.weather import clocks
 from evolve.data.weather.clocks import HOUR, Clock, LoadClock
 
-FEWEST_DAYS = 14
+MIN_DAYS = 14
 """The hour of the daily peak is estimated only from at least this many days."""
 SEASON_DAYS = 45
 """A separate estimate for winter or summer needs this many days."""
@@ -63,8 +63,7 @@ def warn_if_shifted(
         shift = (peak_hour - peak.hour + 12) % 24 - 12
         # Few days are noisy, and a stated clock is given the benefit of another 1.5 hours.
         leeway = peak.leeway + max(0, 12 / np.sqrt(times.normalize().nunique()) - 0.65)
-        is_stated = clock is not clocks.UNSTATED and "usual for" not in clock.why
-        leeway += 1.5 * is_stated
+        leeway += 1.5 * clock.is_stated
         lag = (
             _solar_noon_lag(load.zone, winter_offset)
             if load.zone
@@ -80,12 +79,12 @@ def warn_if_shifted(
             symptom = f"is {peak.words} at about {_hour_of_peak(column):.0f}:00"
             if not is_shifted:
                 symptom = f"has no sign of the changes of the clocks in {load.zone}"
-            fix = _advice(shift - lag if is_shifted else 0, winter_offset, is_stated)
+            fix = _advice(shift - lag if is_shifted else 0, winter_offset, clock.is_stated)
             findings.warn(Kind.OUT_OF_PHASE, file=file, sign=symptom, fix=fix)
         return
 
 
-def _hour_of_peak(values: "pd.Series[float]", days: int = FEWEST_DAYS) -> float:
+def _hour_of_peak(values: "pd.Series[float]", days: int = MIN_DAYS) -> float:
     """Return the hour at which the 24-hour harmonic peaks, or NaN if it is weak or days are few."""
     times = pd.DatetimeIndex(values.index)
     if times.normalize().nunique() < days or times.hour.nunique() < 4:

@@ -47,6 +47,8 @@ class Clock(NamedTuple):
     name: str
     """The name is "local", "standard", "UTC", an offset such as "+01:00", or a time zone."""
     why: str
+    is_stated: bool = True
+    """Whether the file or the user gave the clock. Otherwise it is only assumed."""
 
     @property
     def words(self) -> str:
@@ -54,7 +56,7 @@ class Clock(NamedTuple):
         return known.get(self.name, f"UTC{self.name}" if self.name[0] in "+-" else self.name)
 
 
-UNSTATED = Clock("local", "as nothing says otherwise")
+UNSTATED = Clock("local", "as nothing says otherwise", is_stated=False)
 _WHOLE_DAYS, _STATED_OFFSETS = (
     Clock("whole days", "which need no clock"),
     Clock("offsets", "as its times say"),
@@ -87,7 +89,9 @@ def detect_clock(rows: Rows, provider: Provider | None, option: str | None) -> C
     if name := _clock_in_facts(rows):
         return Clock(name, "as the file says")
     if provider and provider.clock and not (option and provider.clock_may_vary):
-        return Clock(canonical_name(provider.clock), f"as is usual for {provider.name}")
+        return Clock(
+            canonical_name(provider.clock), f"as is usual for {provider.name}", is_stated=False
+        )
     return Clock(canonical_name(option), "as --weather-clock says") if option else UNSTATED
 
 

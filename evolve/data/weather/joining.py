@@ -14,7 +14,7 @@ from evolve.data.weather.sites import Site
 from evolve.errors import listing
 
 HOUR = Step(minutes=60)
-MOST_DAYS_AHEAD = 400
+MAX_DAYS_AHEAD = 400
 """Weather is kept for this many days past the last load, or this many steps if they are longer."""
 
 
@@ -58,7 +58,7 @@ def extended_index(
     """Return the load's time index, extended to a day past the last weather."""
     last = max(site.values.index.max() for site in sites)
     loads, weather = step.positions(span[0], pd.DatetimeIndex([span[1], last])) + 1
-    count = np.clip(weather + step.per_day, loads, loads + MOST_DAYS_AHEAD * step.per_day)
+    count = np.clip(weather + step.per_day, loads, loads + MAX_DAYS_AHEAD * step.per_day)
     return step.times(span[0], int(count))
 
 
@@ -133,5 +133,5 @@ def _regrid_site(
             columns[flags.heading] = regridded.between.astype(float)
             roles |= Roles({flags.heading: flags})
         findings.repair_at(Kind.INTERPOLATED, index[regridded.in_gap], name)
-        findings.doubt(Kind.HELD, index[regridded.held], name, file=site.file)
+        findings.flag_rows(Kind.HELD, index[regridded.held], name, file=site.file)
     return pd.DataFrame(columns, index=index), roles

@@ -15,7 +15,7 @@ from evolve.data.weather.joining import Inputs, merge
 
 
 @dataclass(frozen=True)
-class Expected:
+class ExpectedData:
     """This is what a model expects of the fresh data that it is given."""
 
     step: Step

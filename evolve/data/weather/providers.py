@@ -238,5 +238,7 @@ def _unit_facts(provider: Provider, cells: pd.DataFrame) -> Facts:
     """Return the provider's units as facts. Units per hour do not apply to a daily file."""
     units = zip(_ROLES_OF_UNITS, provider.units.split("|"), strict=False)
     facts = {f"unit of {role}": (unit,) for roles, unit in units for role in roles if unit}
-    is_daily = any(weather_names.extreme(str(name)) for name in cells) and "hour" not in cells
+    is_daily = (
+        any(weather_names.extreme_suffix(str(name)) for name in cells) and "hour" not in cells
+    )
     return {key: unit for key, unit in facts.items() if not (is_daily and "an hour" in unit[0])}

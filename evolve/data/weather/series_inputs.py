@@ -12,7 +12,7 @@ from evolve.data.tables import weather_names
 from evolve.data.tables.table import Table
 from evolve.data.weather import clocks, joining, sites
 from evolve.data.weather.joining import Inputs
-from evolve.data.weather.matching import Expected
+from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError
 from evolve.spec import Data, DataOptions
 
@@ -26,7 +26,7 @@ def read_sites(
     tables: list[Table],
     options: DataOptions,
     clock: clocks.LoadClock,
-    expected: Expected | None,
+    expected: ExpectedData | None,
     findings: Findings,
 ) -> list[sites.Site]:
     """Read the weather tables, with columns labelled by station where that is needed."""
@@ -50,7 +50,7 @@ def cached_weather(
     data: Data,
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
-    expected: Expected | None,
+    expected: ExpectedData | None,
 ) -> Weather:
     """Return the weather for a series, reusing that of one with the same span and options."""
     where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
@@ -74,7 +74,7 @@ def _build_weather(
     data: Data,
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
-    expected: Expected | None,
+    expected: ExpectedData | None,
 ) -> Weather:
     """Read and join the weather. `steps` are the series' step and its step before daily peaks."""
     findings, (step, finer), (first, last) = Findings(), steps, clock.span

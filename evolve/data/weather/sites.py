@@ -31,7 +31,7 @@ _STATION_COLUMNS = (
     "site",
     "city",
 )
-MOST_STATIONS = 100
+MAX_STATIONS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,10 +143,10 @@ def label_stations(sites: list[Site], wanted: list[str] | None) -> list[Site]:
         pairs = combinations(zip(stations, sites, strict=True), 2)
         if all(stations) and not any(a == b and x.overlaps(y) for (a, x), (b, y) in pairs):
             break
-    if len(set(stations)) > MOST_STATIONS:
+    if len(set(stations)) > MAX_STATIONS:
         raise InputError(
             f"{sites[0].file} has {len(set(stations)):,} stations, past the limit of "
-            f"{MOST_STATIONS}. Keep the nearer ones."
+            f"{MAX_STATIONS}. Keep the nearer ones."
         )
     return [
         _label_site(site, station, per_station)

@@ -10,6 +10,7 @@ from evolve.data.reading import splitting
 from evolve.data.reading.totals import Idle
 from evolve.data.series.step import Step
 from evolve.fleet.model_file import FleetFile
+from evolve.shell import quoted
 
 GONE = pd.Timedelta(weeks=3)
 GONE_STEPS = 3
@@ -18,7 +19,7 @@ GONE_IF_MOVED = pd.Timedelta(weeks=1)
 """This shorter time replaces GONE if other series have taken on the load."""
 LAG_REACH = pd.Timedelta(weeks=5)
 """A part that is switched out is taken to affect the total's lags for this long."""
-LEAST_SILENCE = pd.Timedelta(hours=2)
+MIN_SILENCE = pd.Timedelta(hours=2)
 """A series must be at least this late before its load can count as moved."""
 SAME_EVENT = pd.Timedelta(days=1.5)
 """One series' stop and another's growth are one event if they are at most this far apart."""
@@ -50,7 +51,7 @@ class SeriesStatus:
         return 0.0
 
 
-def now_of(ends: list[pd.Timestamp | None]) -> pd.Timestamp | None:
+def common_end(ends: list[pd.Timestamp | None]) -> pd.Timestamp | None:
     """Return the median of the series' ends, ignoring those that stopped weeks before most."""
     known = sorted(filter(None, ends))
     if not known:
@@ -82,7 +83,7 @@ class FleetStatus:
             return []
         return [
             f"It has had no load since {status.reached or status.end:%Y-%m-%d}, so it counts as "
-            f'gone, and is left out. To be rid of this, give evolve update --drop "{name}".'
+            f"gone, and is left out. To be rid of this, give evolve update --drop {quoted(name)}."
         ]
 
     @property
@@ -134,7 +135,7 @@ class FleetStatus:
 
     def _has_moved(self, name: str) -> bool:
         status = self.series[name]
-        if status.end is None or self.now - status.end < LEAST_SILENCE or status.loads.empty:
+        if status.end is None or self.now - status.end < MIN_SILENCE or status.loads.empty:
             return False
         gains = 0.0
         for other, other_status in self.series.items():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import holes
+from evolve.data.series import bad_values
 from evolve.data.series.columns import WEATHER, Role, Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables import preambles, units, weather_names
@@ -64,7 +64,7 @@ def convert_units(
             continue
         column, wanted = values[name].to_numpy(), options.weather_units.get(role)
         sample = column[:: 1 + len(column) // 5000]
-        sample = sample[np.isfinite(sample) & ~np.isin(sample, holes.CODES)]
+        sample = sample[np.isfinite(sample) & ~np.isin(sample, bad_values.CODES)]
         if (wanted == "" and role in ("temperature", "dew point")) or not len(sample):
             continue
         heading = table.find(options.forecast_for.get(measured, "")) if name != measured else name
@@ -91,7 +91,7 @@ def convert_units(
     return values.assign(**changes) if changes else values, descriptions
 
 
-def units_of_model(roles: Roles, ranges: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+def infer_model_units(roles: Roles, ranges: Mapping[str, tuple[float, float]]) -> dict[str, str]:
     """Return each kind of weather's unit as a model's headings and ranges show it, or ""."""
     by_role: dict[str, set[str]] = {}
     for name in roles.named(*WEATHER):
@@ -188,7 +188,7 @@ def _drop_impossible(
     """
     if not (impossible := np.isfinite(column) & ~_is_plausible(column, unit, role)).any():
         return column
-    codes = impossible & (np.isin(column, holes.CODES) | (column == -1))
+    codes = impossible & (np.isin(column, bad_values.CODES) | (column == -1))
     findings.repair_at(Kind.CODES, times[codes], name, code=column[np.argmax(codes)])
     if (impossible := impossible & ~codes).any():
         is_rare = impossible.sum() <= max(1, RARE * len(column))

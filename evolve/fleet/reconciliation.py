@@ -16,7 +16,7 @@ class Part(NamedTuple):
     never_negative: bool
 
 
-def reconciled(forecasts: Floats, total: Floats, parts: list[Part]) -> Floats:
+def reconcile(forecasts: Floats, total: Floats, parts: list[Part]) -> Floats:
     """Move `forecasts` (parts x times) so that their sum goes TOTALS_WEIGHT of the way to `total`.
 
     No part moves by more than its own error, so that a fault in one cannot wreck the rest.

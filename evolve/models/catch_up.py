@@ -14,8 +14,8 @@ from evolve.models.model_file import ModelFile
 from evolve.models.open_days import OpenDays
 from evolve.online import daily_forecasts, imputation, replay
 from evolve.online.daily_forecasts import position
-from evolve.online.day_by_day import Deployment, Learning
 from evolve.online.detector import Level
+from evolve.online.learning import Deployment, Learning
 from evolve.online.replay import Replay, Snapshot
 from evolve.online.screening import Start
 
@@ -29,7 +29,9 @@ class ModelState(NamedTuple):
     replayed: Replay
 
 
-def deployment(stored: ModelFile, members: Sequence[Member], timeline: Timeline) -> Deployment:
+def build_deployment(
+    stored: ModelFile, members: Sequence[Member], timeline: Timeline
+) -> Deployment:
     return Deployment(
         members,
         stored.learner,
@@ -53,7 +55,7 @@ def replay_until(
 
     `same_periods` says that --exclude and --trust are as they were when the model last learned.
     """
-    model = deployment(stored, members, timeline)
+    model = build_deployment(stored, members, timeline)
     learning, start = _resume(stored, model, timeline, origin, may_skip=same_periods)
     if stored.memory is None and not stored.learner.scales:  # it has nothing to catch up with
         learning.next_origin = origin - daily_forecasts.steps_into_day(timeline, origin)
@@ -78,7 +80,7 @@ def learn_until(
     Return the state and the fields to update in the model file, of which there are none if no day
     could be learned from.
     """
-    model, day = deployment(stored, members, timeline), timeline.schedule.step.per_day
+    model, day = build_deployment(stored, members, timeline), timeline.schedule.step.per_day
     learning, start = _resume(stored, model, timeline, end, may_skip=False)
     snapshot = replay.take_snapshot(model, timeline, start, end)
     origins = daily_forecasts.daily_origins(timeline, learning.next_origin, end)
@@ -98,7 +100,7 @@ def learn_until(
     # Days after the last one with loads are not over, even if a stray row is dated later.
     stop = min(end, last + learning.delay + day - 1)
     waits = ~has_loads & (origins + timeline.schedule.gap >= model.trained_until)
-    waits &= origins > last - open_days.MOST_DAYS * day
+    waits &= origins > last - open_days.MAX_DAYS * day
     first_open = int(min([last - (open_days.DAYS - 1) * day, *origins[waits]]))
 
     earlier = deepcopy(learning)
@@ -132,7 +134,9 @@ def _learned_fields(
     return {"memory": state.learning.memory(timeline), "open_days": kept, "levels": tuple(levels)}
 
 
-def first_memory(stored: ModelFile, members: Sequence[Member], timeline: Timeline) -> ModelFile:
+def with_initial_memory(
+    stored: ModelFile, members: Sequence[Member], timeline: Timeline
+) -> ModelFile:
     """Return a model that was just trained on this timeline, with its initial memory."""
     end = len(timeline)
     if timeline.schedule.next_day:  # the daily job does not look past the time of issue

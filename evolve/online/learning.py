@@ -11,7 +11,7 @@ import numpy as np
 
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
-from evolve.forecast.engine import Member, look_back, needs_of
+from evolve.forecast.engine import Member, lookback_steps, required_features
 from evolve.online import correction, daily_forecasts
 from evolve.online.bounds import Widths
 from evolve.online.correction import Filters
@@ -43,7 +43,9 @@ class Deployment:
     """Readings in these periods are never treated as anomalies."""
 
     def look_back(self, timeline: Timeline) -> int:
-        return look_back(self.members, timeline, [*needs_of(self.members), *self.learner.features])
+        return lookback_steps(
+            self.members, timeline, [*required_features(self.members), *self.learner.features]
+        )
 
 
 class _Prepared(NamedTuple):
@@ -230,7 +232,7 @@ def _prepare(
     learner: LearningSetup, days: DailyForecasts, leads: Integers, slots: Integers
 ) -> _Prepared:
     assert learner.scales
-    standard, bounds = learner.scales.standardised(days, slots), learner.bounds
+    standard, bounds = learner.scales.standardise(days, slots), learner.bounds
     units, sizes = learner.scales.errors[slots] * days.size, None
     if bounds:
         relative = bounds.sizes(conditions(days, standard), days.weekdays, leads)

@@ -47,7 +47,7 @@ def input_codes(values: Floats, is_weather: bool) -> Flags:
     return np.asarray(suspect & far)
 
 
-def most_equal(step: Step) -> int:
+def longest_chance_run(step: Step) -> int:
     """Return the longest run of equal loads that may still be chance."""
     return max(step.short_gap, 4) if step.subdaily else 4
 
@@ -56,7 +56,7 @@ def stuck_repeats(load: Floats, step: Step) -> Flags:
     """Flag all but the first value of each non-zero run of equal loads too long to be chance."""
     repeats = np.append(False, (load[1:] == load[:-1]) & (load[1:] != 0))
     starts, stops = runs(repeats)
-    long = stops - starts >= most_equal(step)
+    long = stops - starts >= longest_chance_run(step)
     flags = np.zeros(len(load), bool)
     flags[np.flatnonzero(repeats)[np.repeat(long, stops - starts)]] = True
     return flags
