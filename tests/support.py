@@ -108,13 +108,20 @@ def outcomes(folder):
 
 
 def onnx_forecast(model, folder, data, **options):
-    """What onnxruntime makes of the model's features."""
+    """Export the model, and run the graph on the model's features."""
     import onnx
-    import onnxruntime
 
     model.save(folder / "model.onnx")
     onnx.checker.check_model(folder / "model.onnx", full_check=True)
-    session = onnxruntime.InferenceSession(folder / "model.onnx")
-    names = json.loads(session.get_modelmeta().custom_metadata_map["inputs"])
+    graph = onnx.load(folder / "model.onnx")
+    names = json.loads(next(each.value for each in graph.metadata_props if each.key == "inputs"))
+    try:
+        from onnxruntime import InferenceSession
+
+        session = InferenceSession(folder / "model.onnx")
+    except ImportError:  # it has no build for the newest Python
+        from onnx.reference import ReferenceEvaluator
+
+        session = ReferenceEvaluator(graph)
     rows = model.features(data, **options)[names].to_numpy("float32")
     return session.run(None, {"features": rows})[0][:, 0]

@@ -48,15 +48,13 @@ def test_the_sample_run_is_that_of_the_readmes_first_command():
 
 
 def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
-    fewer = {
-        "grid.enabled": False,
-        "ga.generations": 1,
-        "train.finalists": 0,
-        "quick.generations": 8,
-    }
-    errors = json.loads(cli("search", "--json", "--jobs", 1, *flags(fewer), cwd=tmp_path).stdout)[
-        "test"
-    ]
+    """It has every feature of the defaults, and only fewer generations, repeats and finalists."""
+    fewer = {"quick.generations": 8, "ga.generations": 1, "grid.repeats": 1}
+    fewer |= {"train.finalists": 9, "train.final_repeats": 1}
+    summary = json.loads(cli("search", "--json", "--jobs", 1, *flags(fewer), cwd=tmp_path).stdout)
+    errors, run = summary["test"], evolve.open_run(tmp_path / summary["run"])
+    assert list(errors) == ["best", "ensemble", "grid", "naive", "frozen"]
+    assert "like_days_level" in set(run.analysis["weights"]["input"])  # from the wide pool
     assert errors["naive"]["mape"] == pytest.approx(8.09, abs=0.005)
     # Far outside what seeds and processors do: ten seeds give about 2.1, and up to 2.3.
     assert errors["ensemble"]["mape"] < 2.7
@@ -70,6 +68,8 @@ SNIPPETS = list(dict.fromkeys(snippet for page in PAGES for snippet in blocks(pa
 @pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
 def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet, small_searches, capsys):
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
+    if "onnxruntime" in snippet:
+        pytest.importorskip("onnxruntime")
     if "load_model" in snippet:
         evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
     with chdir(tmp_path):

@@ -64,7 +64,7 @@ def bred(run):
 
 
 def first_generation(run):
-    if quick := RunFolder(run.path).quick_batches():
+    if quick := RunFolder(run.path).quick_journal.read():
         return quick[0].chromosomes
     return sorted(run.trials.query("method == 'ga' and generation == 1")["bits"])
 
@@ -114,3 +114,12 @@ def test_a_newer_format_is_refused(name, tmp_path):
     (run / name).write_text(text.replace("format = 1", "format = 99"))
     with pytest.raises(evolve.InputError, match="newer release"):
         evolve.open_run(run) if name == "run.json" else evolve.search(run / name)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
+def test_a_stored_run_still_ranks_its_tested_design_first(path):
+    run = evolve.open_run(path)
+    best, top = run.summary["networks"]["best"][0], run.top(100)
+    assert top.iloc[0][list(best)].dropna().to_dict() == pd.Series(best).dropna().to_dict()
+    rescored = run.trials.query("stage == 'final' and method == 'ga'")["candidate"].astype(str)
+    assert (top["stage"] == "final").sum() == rescored.nunique() > 1

@@ -1,7 +1,7 @@
 """What the GA, random search and Optuna's TPE find in equally many scorings.
 
 All three go through the product's own runner, with the same space, first generation, islands and
-folds, and their finalists and teams are chosen and tested in the same way.
+folds, and their finalists and ensembles are chosen and tested in the same way.
 """
 
 import sys
@@ -12,38 +12,35 @@ from unittest.mock import patch
 
 import optuna
 import pandas as pd
-from evolve.objective.genetic import Genetic
-from evolve.objective.method import Proposal, bit_string
 
 import evolve
-from evolve.objective import stages
+from evolve.ga.genetic import GeneticAlgorithm
+from evolve.ga.method import propose
+from evolve.ga.methods import METHODS
 from tests.benchmarks.common import data_set, parser, show
 
 
 class Tpe:
     """Starts from the GA's first generation, and learns after each generation as the GA does."""
 
-    def __init__(self, genome, settings, seed, first):
-        self.genome, self.size, self.generations = genome, settings.size, settings.generations
+    def __init__(self, space, settings, seed, initial):
+        self.space, self.encoding, self.size = space, space.designs.encoding, settings.population
         sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True)
         self.study = optuna.create_study(direction="maximize", sampler=sampler)
-        self.space = {
+        genes = self.encoding.genes
+        self.ranges = {
             gene.name: optuna.distributions.IntDistribution(0, len(gene.choices) - 1)
-            for gene in genome.genes
+            for gene in genes
         }
-        for proposal in Genetic(genome, settings, seed, first).ask():
-            choices = genome.read([int(bit) for bit in proposal.bits])
-            self.study.enqueue_trial(
-                {g.name: g.choices.index(choices[g.name]) for g in genome.genes}
-            )
+        for proposal in GeneticAlgorithm(space, settings, seed, initial).ask():
+            choices = self.encoding.decode([int(bit) for bit in proposal.bits])
+            self.study.enqueue_trial({g.name: g.choices.index(choices[g.name]) for g in genes})
 
     def ask(self):
-        count = self.size if len(self.study.get_trials(False)) < self.size * self.generations else 0
-        self.asked = [self.study.ask(self.space) for _ in range(count)]
-        genes = self.genome.genes
+        self.asked = [self.study.ask(self.ranges) for _ in range(self.size)]
+        genes = self.encoding.genes
         chosen = ({g.name: g.choices[trial.params[g.name]] for g in genes} for trial in self.asked)
-        chromosomes = map(self.genome.encode, chosen)
-        self.proposals = [Proposal(self.genome.decode(c), bit_string(c)) for c in chromosomes]
+        self.proposals = [propose(self.space, self.encoding.encode(each)) for each in chosen]
         return self.proposals
 
     def tell(self, fitness):
@@ -55,10 +52,10 @@ class Tpe:
 def contest(name, seed, arguments, scratch):
     source, options = data_set(name, arguments.earlier)
     options["settings"] = {"ga.generations": 2, "grid.enabled": False} | dict(arguments.settings)
-    kinds = stages.METHODS | {"tpe": Tpe}
+    methods = METHODS | {"tpe": METHODS["ga"]._replace(build=Tpe)}
     for method in arguments.methods.split(","):
         out = Path(scratch, f"{name}-{seed}-{method}")
-        with patch.dict(stages.METHODS, ga=kinds[method]), patch.object(evolve.Run, "report"):
+        with patch.dict(METHODS, ga=methods[method]), patch.object(evolve.Run, "report"):
             run = evolve.search(source, out=out, seed=seed, jobs=arguments.jobs, **options)
         row = {"data": name, "seed": seed, "method": method}
         row["quick fitness"] = run.summary["evolution"]["last"]["fitness"]

@@ -32,7 +32,7 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
     assert f"{daily_run.summary['test']['grid']['mape']:.2f}% for the grid's best" in errors
     assert command.startswith("evolve pick")
     assert "true values of temperature" in done.stdout
-    assert f"evolve pick results/{folder.name}" in done.stdout.splitlines()[-1]
+    assert f"evolve pick {folder.relative_to(tmp_path)}" in done.stdout.splitlines()[-1]
     assert "\x1b" not in done.stderr + done.stdout
     assert "generation  best fitness" in done.stderr
     assert "never overwrites" in cli("search", daily_file, "--out", folder, code=2).stderr

@@ -1,4 +1,4 @@
-"""What Windows does differently, by simulation."""
+"""What Windows does differently. Most of it is simulated, so that it is tested on any system."""
 
 import errno
 import os
@@ -12,7 +12,7 @@ import pytest
 
 import evolve
 from evolve import shell
-from tests.support import SMALL, cli, flags, made_up, outcomes
+from tests.support import COMMAND, SMALL, cli, flags, made_up, outcomes
 
 
 @pytest.mark.parametrize(
@@ -111,3 +111,18 @@ def test_a_windows_path_in_double_quotes_suggests_single_ones(tmp_path, path):
     (tmp_path / "search.toml").write_text(f'[data]\nsource = "{path}"\n')
     with pytest.raises(evolve.InputError, match="single quotes"):
         evolve.search(tmp_path / "search.toml")
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_a_closed_pipe_is_no_error(daily_run, options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "top", daily_run.path, *options], **pipes) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_closed_pipe_does_not_hide_a_failure(tmp_path):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*COMMAND, "top", tmp_path], **pipes) as process:
+        process.stdout.close()
+        assert process.wait() == 2

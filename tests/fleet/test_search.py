@@ -10,10 +10,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from evolve.objective.stages import quick_genome
 
 import evolve
 from evolve.forecast.candidate import Candidate
+from evolve.objective.methods import quick_design_space
 from evolve.runs.folder import RunFolder
 from tests.fleet.conftest import SEARCHED, TINY, ZONES
 from tests.runs.dask_cluster import DaskCluster
@@ -96,9 +96,12 @@ def test_a_first_series_is_searched_as_it_would_be_alone_and_later_ones_start_fr
 def assert_starts_from(run, design):
     """Its first generation has a chromosome with that design's weights."""
     folder = RunFolder(run.path)
-    genome, wanted = quick_genome(folder.spec, folder.plan), Candidate(**design)
-    first = (f"{int(each, 16):0{genome.length}b}" for each in folder.quick_batches()[0].chromosomes)
-    found = [genome.decode(list(map(int, bits))).group_weights for bits in first]
+    space, wanted = quick_design_space(folder.spec, folder.plan), Candidate(**design)
+    first = (
+        f"{int(each, 16):0{space.encoding.length}b}"
+        for each in folder.quick_journal.read()[0].chromosomes
+    )
+    found = [space.decode(list(map(int, bits))).group_weights for bits in first]
     assert wanted.group_weights in found
 
 

@@ -175,6 +175,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("EVOLVE_SEEDS", "3"))))
+@pytest.mark.slow
 def test_the_backtest_is_the_job_run_day_by_day(tmp_path, seed):
     random, gap = np.random.default_rng(seed), 24 * (seed % 3 == 2)
     faults = zip(random.choice(list(FAULTS), 3), random.integers(24 * 9, size=3), strict=True)

@@ -1,32 +1,30 @@
-import random
-
 import numpy as np
 import pytest
-from evolve.objective.genetic import Genetic
 from hypothesis import given
 from hypothesis import strategies as st
 
 import evolve
 import nets
 from evolve.data.reading.reader import read
-from evolve.objective.design_space import Gene, Genome
+from evolve.objective.design_space import DesignSpace
 from evolve.objective.planning import make_plan
-from evolve.spec import GA, Spec, load, override
+from evolve.spec import Spec, load, override
 from nets import rules
-from tests.support import BRIEF, ROOT, SMALL, WIDE, made_up, outcomes
+from tests.support import BRIEF, ROOT, SMALL, WIDE, cli, made_up, outcomes
 
 DAILY = made_up(500)
 
 
-def genome_of(spec):
+def space_of(spec):
     spec, plan = make_plan(spec, read(DAILY, spec.data))
-    return Genome(spec.space, plan, spec.ga.gray)
+    return DesignSpace(spec.space, plan, spec.ga.gray)
 
 
-EVERYTHING = genome_of(load(ROOT / "searches/everything.toml"))
+EVERYTHING = space_of(load(ROOT / "searches/everything.toml"))
+LENGTH = EVERYTHING.encoding.length
 
 
-@given(st.lists(st.integers(0, 1), min_size=EVERYTHING.length, max_size=EVERYTHING.length))
+@given(st.lists(st.integers(0, 1), min_size=LENGTH, max_size=LENGTH))
 def test_every_chromosome_decodes_to_a_valid_network(bits):
     candidate = EVERYTHING.decode(bits)
     inputs = len(EVERYTHING.plan.recipe(candidate).features)
@@ -34,68 +32,22 @@ def test_every_chromosome_decodes_to_a_valid_network(bits):
     assert rules.refusal_reason(candidate.shape(inputs), candidate.trainer, candidate.loss) is None
 
 
-def test_seven_bits_map_linearly_onto_a_hundred_sizes():
-    gene = Gene("hidden", tuple(range(1, 101)))
-    sizes = [
-        gene.decode([int(bit) for bit in f"{number:07b}"], gray=False) for number in range(128)
-    ]
-    assert gene.width == 7
-    assert sizes == sorted(sizes)
-    assert set(sizes) == set(range(1, 101))
-
-
-def test_gray_neighbours_differ_in_one_bit():
-    gene = Gene("hidden", tuple(range(16)))
-    codes = [gene.encode(size, gray=True) for size in range(16)]
-    assert [gene.decode(code, gray=True) for code in codes] == list(range(16))
-    assert (np.abs(np.diff(codes, axis=0)).sum(axis=1) == 1).all()
-
-
-def evolved(fitness, **settings):
-    """Each generation's scores on a made-up fitness of the bits."""
-    method, history = Genetic(genome_of(Spec()), GA(**settings), seed=1), []
-    while proposals := method.ask():
-        population = method.tell([fitness(proposal.bits) for proposal in proposals])
-        history.append([fitness(proposal.bits) for proposal in population])
-    return history
-
-
 @pytest.mark.parametrize(
-    "settings",
-    [
-        {},
-        {"selection": "tournament", "crossover_kind": "two-point"},
-        {"scaling": "sigma", "elitism": "copies", "crossover_kind": "one-point"},
-        {"scaling": "rank", "population": 21},
-    ],
+    ("settings", "reason"),
+    [({"ga.stagnation": 1}, "no gain"), ({"ga.until_stalled": True}, "gain too small")],
 )
-def test_the_ga_climbs_and_never_loses_its_best(settings):
-    history = evolved(lambda bits: 100.0 + bits.count("0"), **settings)
-    best = [max(scores) for scores in history]
-    assert best == sorted(best)
-    assert np.mean(history[-1]) > np.mean(history[0]) + 5
-    assert {len(scores) for scores in history} == {settings.get("population", 20)}
-
-
-@pytest.mark.parametrize(("population", "copies"), [(20, 2), (21, 1)])
-def test_the_papers_elitism(population, copies):
-    method = Genetic(genome_of(Spec()), GA(population=population, elitism="copies"), seed=1)
-    best = method.ask()[5]
-    method.tell([2.0 if at == 5 else 1.0 for at in range(population)])
-    children = method.ask()
-    survivors = method.tell([0.5] * population)
-    assert survivors.count(best) - children[: population - copies].count(best) == copies
-
-
-def test_stagnation_and_a_generation_of_failures():
-    assert len(evolved(lambda bits: 0.0, stagnation=4)) == 5
-
-
-def test_the_callers_random_state_is_left_alone():
-    random.seed(5)
-    state = random.getstate()
-    evolved(lambda bits: 1.0, generations=3)
-    assert random.getstate() == state
+def test_the_log_says_why_each_stage_stopped(search, settings, reason):
+    one_design = {"space.hidden": 2, "space.load": "log", "space.shortcut": True}
+    one_design |= {"space.decay": 1e-4, "ga.mutation": 0, "ga.crossover": 0, "ga.generations": 9}
+    run = search(DAILY, BRIEF | one_design | settings)
+    assert list(run.generations["stop_reason"]) == ["", "generation limit", "", reason]
+    lines = cli("log", run.path).stdout.splitlines()[1:]
+    assert [line.partition("[stopped: ")[2] for line in lines] == [
+        "",
+        "generation limit]",
+        "",
+        f"{reason}]",
+    ]
 
 
 def test_the_log_and_the_journal_agree(daily_run):
@@ -163,8 +115,15 @@ def test_clear_losers_are_dropped_after_one_fold(search):
     trials = search(DAILY, {"train.prune": 1.05, "ga.population": 12}).trials
     pruned = trials.query("status == 'pruned'")
     assert len(pruned) > 0
-    assert pruned["generation"].min() > 1
-    assert pruned["fitness"].max() < trials.query("status == 'ok'")["fitness"].max()
+    trials = trials.query("method == 'ga' and stage == 'search'")
+    for trial in trials.itertuples():
+        earlier = trials.query("status == 'ok' and generation < @trial.generation")
+        best = earlier.nsmallest(1, "mse").squeeze() if len(earlier) else None
+        loses = best is not None and trial.first_fold_mse > 1.05 * best["first_fold_mse"]
+        assert (trial.status == "pruned") == loses
+        if loses:
+            estimate = best["mse"] * trial.first_fold_mse / best["first_fold_mse"]
+            assert trial.mse == pytest.approx(estimate)
 
 
 def test_a_failed_training_scores_zero_and_the_search_goes_on(search):
@@ -195,6 +154,7 @@ def test_relative_load_follows_growth_that_levels_cannot(search):
 def test_a_time_limit_that_has_all_but_passed_still_gives_a_model(search):
     run = search(DAILY, {"ga.generations": 10_000}, time_limit="0.01s")
     assert run.summary["cut_short"] == ["final", "grid", "quick", "search"]
+    assert set(run.generations["stop_reason"]) == {"time limit"}
     assert len(run.trials) == 2
     assert run.summary["test"]["best"]["mape"] < run.summary["test"]["naive"]["mape"]
     assert run.pick().forecast(DAILY, origin="2020-03-01").notna().all(axis=None)
@@ -204,6 +164,7 @@ def test_a_time_limit_that_has_all_but_passed_still_gives_a_model(search):
     ("settings", "message"),
     [
         ({"space.loss": "improved"}, "trained by descent"),
+        ({"space.method": "randm"}, "Did you mean random"),
         ({"space.hidden": [900], "space.trainer": "lm"}, "limit for lm is 6,000"),
         ({"space.hidden": [900]}, "limit for lbfgs is 30,000"),
         ({"space.blocks": [2]}, "at most 1 block"),

@@ -1,4 +1,4 @@
-"""Blocks of the day, linear and log designs, weather stations, and the team."""
+"""Blocks of the day, linear and log designs, weather stations, and the ensemble."""
 
 import json
 import re
@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import evolve
-from evolve.objective import team
+from evolve.objective.ensemble import greedy_selection
+from evolve.runs.folder import RunFolder
 from tests.support import BRIEF, SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
 
 
@@ -68,7 +69,10 @@ def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, s
     frame = made_up(day * 70, step)
     frame["load"] -= 950 * net_load
     run = search(frame, settings | BRIEF)
-    assert ("log" in set(run.trials["candidate"].str["load"])) <= (not net_load)
+    usable = {"relative", "level"} if net_load else {"log", "relative", "level", "change"}
+    expected = {settings["space.load"]} if "space.load" in settings else usable
+    assert set(RunFolder(run.path).spec.space.load) == expected
+    assert set(run.trials["candidate"].str["load"]) <= expected
     run.pick(ensemble=True, jobs=1).refit(frame[: day * 56]).save(tmp_path / "model.json")
     model = evolve.load_model(tmp_path / "model.json")
     assert min(design["blocks"] for design in model.info["networks"]) > 1
@@ -164,9 +168,9 @@ def test_a_days_highest_and_lowest_are_not_stations(search, names):
     assert set(names) <= {name for inputs in first.str["inputs"] for name in inputs}
 
 
-def test_each_member_is_the_one_that_helps_the_team_most():
+def test_each_member_is_the_one_that_helps_the_ensemble_most():
     errors = list(np.random.default_rng(0).normal(size=(12, 40)) + np.linspace(-1, 2, 12)[:, None])
-    chosen = team.choose(errors, 5)
+    chosen = greedy_selection(errors, 5)
     for size in range(1, 6):
         left = [at for at in range(12) if at not in chosen[: size - 1]]
         mses = [

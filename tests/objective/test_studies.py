@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from evolve.objective.grid import points
 
 from evolve.data.reading.reader import read
-from evolve.objective.design_space import Genome
+from evolve.objective.design_space import DesignSpace
+from evolve.objective.grid_points import grid_points
 from evolve.objective.planning import make_plan
 from evolve.spec import load
 from tests.support import ROOT, made_up
@@ -17,10 +17,10 @@ def path(name):
     return ROOT / "searches" / f"{name}.toml"
 
 
-def genome(name):
+def design_space(name):
     spec = load(path(name))
     spec, plan = make_plan(spec, read(spec.data.source, spec.data))
-    return Genome(spec.space, plan), spec
+    return DesignSpace(spec.space, plan), spec
 
 
 @pytest.mark.parametrize("own_data", [False, True])
@@ -34,8 +34,8 @@ def test_daily_peak_study(search, own_data):
 
 
 def test_there_are_four_hundred_models_on_the_papers_rows():
-    laid_out, spec = genome("four-hundred-models")
-    grid = list(points(laid_out, spec.grid))
+    laid_out, spec = design_space("four-hundred-models")
+    grid = list(grid_points(laid_out, spec.grid))
     assert len(grid) == 400
     assert {(c.trainer, c.rate) for c in grid} == {
         ("gd", 0.01),
@@ -75,7 +75,7 @@ def test_long_term_study(search, rows):
 
 
 def test_double_seasonal_study(search):
-    laid_out, _ = genome("double-seasonal")
+    laid_out, _ = design_space("double-seasonal")
     sizes = {name: len(group) for name, group in laid_out.plan.groups.items()}
     assert (sizes["arima_lags"], sizes["daily_multiples"], sizes["around_daily_multiples"]) == (
         101,

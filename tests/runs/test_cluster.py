@@ -2,6 +2,7 @@
 
 import socket
 
+import pytest
 from distributed import Client
 
 import evolve
