@@ -11,9 +11,7 @@ from evolve.fleet import batch
 from tests.fleet.conftest import TINY
 from tests.support import cli, many_series
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 IDS = ["101", "0102", "103", "104"]
 ALL = many_series(IDS, 24 * 125, "h").set_index("time")

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from os.path import commonprefix
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -183,10 +183,15 @@ def _total_among(table: Table, names: list[str]) -> str | None:
     return None
 
 
+def _common_start(names: list[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in shared)
+
+
 def _pattern_for(names: list[str], among: list[str]) -> str:
     """Return a --sum argument that selects just these names: a wildcard if possible, or a list."""
-    start = commonprefix(names)  # noqa: RUF071 (these are no paths)
-    end = commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+    start = _common_start(names)
+    end = _common_start([name[len(start) :][::-1] for name in names])[::-1]
     for pattern in (
         (f"{start}*", f"{start}*{end}") if len(names) > 4 and len(start + end) > 1 else ()
     ):
