@@ -54,7 +54,7 @@ def best_of(name, generations):
 
 
 def test_the_ga_climbs_far_past_random_search():
-    # The best of 800 draws of 100 bits has about 66 ones. Over 200 seeds the GA had 88 or more.
+    # The best of 800 draws of 100 bits has about 66 ones. Over 100 seeds the GA had 93 or more.
     assert 58 < best_of("random", 40) < 80 < best_of("ga", 40)
 
 
