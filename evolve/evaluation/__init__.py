@@ -1,1 +1,1 @@
-"""What follows a search: the backtest, its rivals, scores and tables, and the pick."""
+"""This package backtests a finished search, analyses it, and picks the model to deploy."""

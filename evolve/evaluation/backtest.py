@@ -1,4 +1,4 @@
-"""The test period, scored once at the end, for every model on the same origins."""
+"""The backtest scores every model on the same origins of the test period, after the search."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from evolve.baselines import naive
 from evolve.errors import InputError, inflect
 from evolve.evaluation import calibration
 from evolve.evaluation.calibration import Calibration
-from evolve.evaluation.entrants import RECOMMENDABLE, Entrants
-from evolve.evaluation.rivals import RIVALS, Contender, in_sample
+from evolve.evaluation.entrants import RECOMMENDABLE, BacktestModels
+from evolve.evaluation.rivals import BASELINES, ModelForecast, in_sample
 from evolve.features import weather_forecasts
 from evolve.features.timeline import Timeline
 from evolve.forecast import folds
@@ -33,88 +33,99 @@ DECILES = tuple(n / 10 for n in range(1, 10))
 
 @dataclass(frozen=True)
 class Backtest:
+    """A backtest holds the forecasts for the test period, and what the summary says about them."""
+
     table: pd.DataFrame
-    contenders: dict[str, Contender]
+    """The table has a row for each origin and lead, and a column for each model."""
+    forecasts: dict[str, ModelForecast]
     validation: dict[str, Calibration]
+    """The best design and the ensemble each have a calibration, with their held-out errors."""
     notes: list[str]
     weather: dict[str, Any] | None
     frozen: dict[str, dict[str, float]]
-    """The errors of each team without its daily correction."""
+    """These are the test errors of each network model without its daily correction."""
     pinball: Floats
-    """The ensemble's loss at each row of the table, over its deciles."""
+    """This is the ensemble's pinball loss at each row of the table, averaged over its deciles."""
     adjustments: Adjustments
+    """These are the bad readings and level shifts that were detected in the test period."""
 
 
-def run(problem: Problem, entrants: Entrants) -> Backtest:
-    spec, plan = entrants.record.settings, entrants.record.plan
-    chosen, notes = entrants.teams, list(entrants.notes)
-    history, whole = problem.timeline, plan.timeline(entrants.series)
-    origins = folds.test_origins(whole, plan.test_start)
+def run(problem: Problem, models: BacktestModels) -> Backtest:
+    """Replay the daily job over the test period for each model, and run the baselines too."""
+    spec, plan = models.record.settings, models.record.plan
+    designs, notes = models.designs, list(models.notes)
+    history, timeline = problem.timeline, plan.timeline(models.series)
+    origins = folds.test_origins(timeline, plan.test_start)
 
     calibrations = {
         name: calibration.calibrate_ensemble(
-            problem, [s.candidate for s in chosen[name]], held, spec.forecast
+            problem, [member.candidate for member in designs[name]], held_out, spec.forecast
         )
-        for name, held in entrants.held_out.items()
+        for name, held_out in models.held_out.items()
     }
-    models, fits = {}, weather_forecasts.final_fits(history)
-    for name, members in entrants.members.items():
+    deployed, fits = {}, weather_forecasts.final_fits(history)
+    for name, members in models.members.items():
         _, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
-        thresholds = Thresholds(*_range(history.load), learner.leap or np.inf)
-        models[name] = Deployment(
+        thresholds = Thresholds(*_load_range(history.load), learner.leap or np.inf)
+        deployed[name] = Deployment(
             members, learner, interval, len(history), thresholds, fits, True, spec.data.trust
         )
     replays = {}
-    for name, model in models.items():
-        replays[name], screened = replay.backtest(model, whole, origins)
+    for name, model in deployed.items():
+        replays[name], screening = replay.backtest(model, timeline, origins)
         if name == "ensemble":
-            seen = screened
-    notes += _screening_notes(seen, whole, plan.test_start)
-    contenders = {
-        name: _networks(models[name], team, history, replays[name].prediction)
-        for name, team in chosen.items()
+            screened = screening
+    notes += _screening_notes(screened, timeline, plan.test_start)
+    forecasts = {
+        name: _network_forecast(deployed[name], ranked, history, replays[name].prediction)
+        for name, ranked in designs.items()
     }
-    contenders |= _rivals(entrants, history, whole, seen, origins)
-    if models["ensemble"].learner.first_scores is not None:
-        contenders["frozen"] = Contender(
+    forecasts |= _baseline_forecasts(models, history, timeline, screened, origins)
+    if deployed["ensemble"].learner.first_scores is not None:
+        forecasts["frozen"] = ModelForecast(
             replays["ensemble"].frozen, "the ensemble without its daily correction"
         )
-    contenders, usable = _comparable(contenders, notes)
+    forecasts, usable = _keep_comparable(forecasts, notes)
 
     prediction = replays["ensemble"].prediction
-    table = _table(whole, origins, contenders, prediction)
+    table = _build_table(timeline, origins, forecasts, prediction)
     pinball = pinball_loss(
         table["actual"].to_numpy(), [q.ravel() for q in prediction.quantiles(DECILES)], DECILES
     )
     actual = np.where(usable, table["actual"].to_numpy().reshape(usable.shape), np.nan)
     return Backtest(
         table[usable.ravel()],
-        contenders,
+        forecasts,
         {name: calibrations[name] for name in RECOMMENDABLE},
         notes,
-        _weather(problem, entrants, models, whole, origins, actual),
-        {name: measures(actual, each.frozen) for name, each in replays.items()},
+        _weather_summary(problem, models, deployed, timeline, origins, actual),
+        {name: measures(actual, replayed.frozen) for name, replayed in replays.items()},
         pinball[usable.ravel()],
-        seen.adjustments(plan.test_start),
+        screened.adjustments(plan.test_start),
     )
 
 
-def _weather(
+def _weather_summary(
     problem: Problem,
-    entrants: Entrants,
+    models: BacktestModels,
     deployed: dict[str, Deployment],
-    whole: Timeline,
+    timeline: Timeline,
     origins: Integers,
     actual: Floats,
 ) -> dict[str, Any] | None:
-    """Which inputs were forecasts, and the errors that perfect ones would have given."""
-    if not whole.forecast_inputs:
+    """Report which inputs were forecasts, and the errors that their true values would give.
+
+    Return None if no input was a forecast.
+    """
+    if not timeline.forecast_inputs:
         return None
-    truth, start = whole.with_true_inputs(), problem.plan.test_start
+    truth, start = timeline.with_true_inputs(), problem.plan.test_start
     days = len(folds.test_origins(truth, start))
     held_out = weather_forecasts.were_issued(problem.timeline, problem.origins)
     return {
-        "forecast": [name for name in whole.forecast_inputs if name in entrants.record.data.inputs],
+        "forecast": [
+            name for name in timeline.forecast_inputs if name in models.record.data.inputs
+        ],
         "origins_without": days - len(origins),
         "held_out_share": float(held_out.mean()),
         "with_true_values": {
@@ -125,94 +136,117 @@ def _weather(
     }
 
 
-def _rivals(
-    entrants: Entrants, history: Timeline, whole: Timeline, seen: Screened, origins: Integers
-) -> dict[str, Contender]:
-    spec, frame = entrants.record.settings, entrants.series.frame
-    rivals = {}
+def _baseline_forecasts(
+    models: BacktestModels,
+    history: Timeline,
+    timeline: Timeline,
+    screened: Screened,
+    origins: Integers,
+) -> dict[str, ModelForecast]:
+    spec, frame = models.record.settings, models.series.frame
+    baselines = {}
     for name in spec.forecast.rivals:
-        if name == "naive":  # it too goes on through an outage
+        if name == "naive":  # screened loads let it forecast through an outage, as the networks do
             period = naive.best_period(history)
-            words = f"repeats the last {history.schedule.step.span(period).removeprefix('1 ')}"
-            rivals[name] = Contender(seen.naive_forecast(origins, period), words)
+            description = (
+                f"repeats the last {history.schedule.step.span(period).removeprefix('1 ')}"
+            )
+            baselines[name] = ModelForecast(screened.naive_forecast(origins, period), description)
         else:
-            rivals[name] = RIVALS[name](history, whole, origins, spec.forecast)
+            baselines[name] = BASELINES[name](history, timeline, origins, spec.forecast)
     if "reference" in frame:
-        theirs = frame["reference"].to_numpy()[origins[:, None] + whole.schedule.leads]
-        rivals["reference"] = Contender(theirs, f"the operator's own: {spec.data.reference}")
-    return rivals
+        reference = frame["reference"].to_numpy()[origins[:, None] + timeline.schedule.leads]
+        baselines["reference"] = ModelForecast(
+            reference, f"the operator's own: {spec.data.reference}"
+        )
+    return baselines
 
 
-def _range(load: Floats) -> tuple[float, float]:
+def _load_range(load: Floats) -> tuple[float, float]:
     return float(np.nanmin(load)), float(np.nanmax(load))
 
 
-def _screening_notes(seen: Screened, whole: Timeline, start: int) -> Iterator[str]:
-    label, segments = whole.schedule.step.label, [s for s in seen.segments if s.rows[0] >= start]
+def _screening_notes(screened: Screened, timeline: Timeline, start: int) -> Iterator[str]:
+    """Yield notes on the readings set aside, and the level shifts found, from `start` on."""
+    label, segments = (
+        timeline.schedule.step.label,
+        [s for s in screened.segments if s.rows[0] >= start],
+    )
     aside = [row for s in segments if s.kind is not SegmentKind.CHANGE for row in s.rows]
-    if aside := [row for row in aside if np.isfinite(whole.measured[row])]:
+    if aside := [row for row in aside if np.isfinite(timeline.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (
             f"{len(aside):,} {inflect(words, len(aside))}, first at "
-            f"{label(whole.times[aside[0]])}. They are scored all the same."
+            f"{label(timeline.times[aside[0]])}. They are scored all the same."
         )
     for segment in segments:
         if segment.kind is SegmentKind.CHANGE:
             yield (
-                f"From {label(whole.times[segment.rows[0]])} the load is {segment.factor:.3g} "
+                f"From {label(timeline.times[segment.rows[0]])} the load is {segment.factor:.3g} "
                 "times what it was, and the forecasts follow it."
             )
 
 
-def _comparable(
-    contenders: dict[str, Contender], notes: list[str]
-) -> tuple[dict[str, Contender], Flags]:
-    """Those that forecast most of the test, and the points that all of them forecast."""
-    if not (usable := np.isfinite(contenders["best"].forecasts)).any():
+def _keep_comparable(
+    forecasts: dict[str, ModelForecast], notes: list[str]
+) -> tuple[dict[str, ModelForecast], Flags]:
+    """Return the models that can be compared, and a mask of the points that all of them forecast.
+
+    A model is dropped if it covers under half of the points that the best network covers. Whatever
+    is left out is explained in `notes`.
+    """
+    if not (usable := np.isfinite(forecasts["best"].forecasts)).any():
         raise InputError(
             "The best network forecasts nothing finite in the test period. See evolve check."
         )
     kept = {}
-    for name, contender in contenders.items():
-        if name == "best" or np.isfinite(contender.forecasts[usable]).mean() >= 0.5:
-            kept[name] = contender
+    for name, model in forecasts.items():
+        if name == "best" or np.isfinite(model.forecasts[usable]).mean() >= 0.5:
+            kept[name] = model
         else:
             notes.append(f"The {name} forecast is missing for most of the test, so it is left out.")
-    usable &= np.isfinite(np.sum([contender.forecasts for contender in kept.values()], axis=0))
+    usable &= np.isfinite(np.sum([model.forecasts for model in kept.values()], axis=0))
     if not usable.all():
         words = "test [point lacks|points lack] an input or a forecast and [is|are] left out."
         notes.append(f"{np.sum(~usable):,} {inflect(words, np.sum(~usable))}")
     return kept, usable
 
 
-def _networks(
-    model: Deployment, team: list[RankedCandidate], history: Timeline, prediction: Prediction
-) -> Contender:
+def _network_forecast(
+    model: Deployment, ranked: list[RankedCandidate], history: Timeline, prediction: Prediction
+) -> ModelForecast:
+    """Pair a network model's test forecasts with its description and its training errors."""
     schedule, members = history.schedule, model.members
     steps = np.arange(len(history))
-    past = steps[history.is_origin(steps)][-folds.MAX_ORIGINS :]
-    past = past[past + schedule.reach <= len(history)]
+    origins = steps[history.is_origin(steps)][-folds.MAX_ORIGINS :]
+    origins = origins[origins + schedule.reach <= len(history)]
     weights = sum(member.shape.size * len(member.networks) for member in members)
     with np.errstate(over="ignore", invalid="ignore"):
-        fitted = issue(members, history, past)
-    training = in_sample(history.measured[past[:, None] + schedule.leads], fitted, weights)
-    words = team[0].candidate.describe() if len(team) == 1 else f"the mean of {len(team)} designs"
-    return Contender(prediction.points, words, training)
+        fitted = issue(members, history, origins)
+    training = in_sample(history.measured[origins[:, None] + schedule.leads], fitted, weights)
+    description = (
+        ranked[0].candidate.describe() if len(ranked) == 1 else f"the mean of {len(ranked)} designs"
+    )
+    return ModelForecast(prediction.points, description, training)
 
 
-def _table(
-    whole: Timeline, origins: Integers, contenders: dict[str, Contender], prediction: Prediction
+def _build_table(
+    timeline: Timeline,
+    origins: Integers,
+    forecasts: dict[str, ModelForecast],
+    prediction: Prediction,
 ) -> pd.DataFrame:
-    horizon = whole.schedule.horizon
-    steps = (origins[:, None] + whole.schedule.leads).ravel()
-    place = {
-        "origin": whole.times[np.repeat(origins, horizon)],
+    """Build the backtest table, with a row for each origin and lead."""
+    horizon = timeline.schedule.horizon
+    steps = (origins[:, None] + timeline.schedule.leads).ravel()
+    keys = {
+        "origin": timeline.times[np.repeat(origins, horizon)],
         "lead": np.tile(np.arange(1, horizon + 1), len(origins)),
-        "time": whole.times[steps],
-        "actual": whole.measured[steps],
+        "time": timeline.times[steps],
+        "actual": timeline.measured[steps],
     }
-    columns = {name: each.forecasts for name, each in contenders.items() if name != "frozen"}
+    columns = {name: model.forecasts for name, model in forecasts.items() if name != "frozen"}
     columns["lower"], columns["upper"] = prediction.bounds()
-    if "frozen" in contenders:  # last, so that the older columns keep their places
-        columns["frozen"] = contenders["frozen"].forecasts
-    return pd.DataFrame(place | {name: values.ravel() for name, values in columns.items()})
+    if "frozen" in forecasts:  # it comes last, so that the other columns have fixed positions
+        columns["frozen"] = forecasts["frozen"].forecasts
+    return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})

@@ -1,4 +1,4 @@
-"""Settling how a team will learn, by running the daily job over its held-out forecasts."""
+"""Calibration fits an ensemble's daily correction and intervals to its held-out forecasts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,23 +20,31 @@ from evolve.stats.measures import measures
 from nets.arrays import Floats, Integers
 
 MAX_DAYS = 1100
+"""The correction and the adaptive bounds are fitted to at most this many of the latest days."""
 MIN_DAYS = 10
+"""A model learns daily only if every lead has a held-out error on at least this many days."""
 MAX_FEATURES = 48
-OF_THE_LOAD = ("lags", "last_load", "recent_mean", "weekday", "season", "working_days")
-"""The groups that the correction reads, besides the main ones of each input."""
+BASE_GROUPS = ("lags", "last_load", "recent_mean", "weekday", "season", "working_days")
+"""The correction reads these load and calendar groups, besides the main groups of each input."""
 
 
 class Calibration(NamedTuple):
+    """A calibration holds all that is derived from an ensemble's held-out forecasts."""
+
     errors: dict[str, float]
-    """Of the frozen team, on the held-out folds."""
+    """These are the ensemble's held-out errors, without the daily correction."""
     interval: Interval | None
     learner: LearningSetup
 
 
 def calibrate_ensemble(
-    problem: Problem, team: Sequence[Candidate], held_out: Sequence[Floats], settings: Forecast
+    problem: Problem, designs: Sequence[Candidate], held_out: Sequence[Floats], settings: Forecast
 ) -> Calibration:
-    """`held_out` has the members' forecasts for the folds; it is empty if there are none."""
+    """Fit the prediction interval and the daily learning to the members' held-out forecasts.
+
+    `held_out` has one array for each member. If it is empty, the result has no errors, no interval
+    and no correction.
+    """
     timeline, step = problem.timeline, problem.timeline.schedule.step
     adapts = settings.correction or settings.adaptive_bounds
     never_negative = adapts and not (timeline.load < 0).any()
@@ -54,22 +62,22 @@ def calibrate_ensemble(
         np.isin(origins, daily_forecasts.daily_origins(timeline, 0, len(timeline)))
     )
     rows = daily[np.argsort(origins[daily])][-MAX_DAYS:]
-    scored = np.isfinite(errors[rows]).sum(axis=0).min() if len(rows) else 0
-    has_days = (step.subdaily or step.daily) and scored >= MIN_DAYS
+    scored_days = np.isfinite(errors[rows]).sum(axis=0).min() if len(rows) else 0
+    has_enough_days = (step.subdaily or step.daily) and scored_days >= MIN_DAYS
     in_order = np.argsort(origins)
     relative = errors[in_order] / daily_forecasts.sizes(timeline, origins[in_order], learner)
     learner = learner.model_copy(update={"error_ranks": error_paths.ranks(relative)})
-    if has_days:
-        leap = detector.jump_threshold(relative[:, : timeline.schedule.cycle].ravel())
-        learner = learner.model_copy(update={"leap": leap})
-    if adapts and has_days:
-        learner = learner.model_copy(update={"features": _features(problem, team)})
-        found = daily_forecasts.from_frozen(learner, timeline, origins[rows], mean[rows])
+    if has_enough_days:
+        jump = detector.jump_threshold(relative[:, : timeline.schedule.cycle].ravel())
+        learner = learner.model_copy(update={"leap": jump})
+    if adapts and has_enough_days:
+        learner = learner.model_copy(update={"features": _correction_features(problem, designs)})
+        days = daily_forecasts.from_frozen(learner, timeline, origins[rows], mean[rows])
         spread = np.std(held_out, axis=0)[rows]
-        found = replace(found, spread=spread, actual=problem.actual[rows])
-        learner, corrected = _fitted(problem, learner, found, settings)
+        days = replace(days, spread=spread, actual=problem.actual[rows])
+        learner, corrected = _fit_learner(problem, learner, days, settings)
         if settings.correction and len(daily) == len(origins):
-            origins, errors = origins[rows], found.actual - corrected
+            origins, errors = origins[rows], days.actual - corrected
     level, size = settings.level, problem.plan.recent_level
     interval = calibrate(errors, timeline, origins, size, level, learner.least_size)
     if interval is None:
@@ -77,57 +85,66 @@ def calibrate_ensemble(
     return Calibration(measures(problem.actual, mean), interval, learner)
 
 
-def _fitted(
+def _fit_learner(
     problem: Problem,
     learner: LearningSetup,
-    found: DailyForecasts,
+    days: DailyForecasts,
     settings: Forecast,
 ) -> tuple[LearningSetup, Floats]:
-    """The learner, and the held-out forecasts as it would have corrected them."""
+    """Fit the scales, the correction and the adaptive bounds by replaying the held-out days.
+
+    Return the updated setup, and the held-out forecasts as it would have corrected them.
+    """
     schedule = problem.timeline.schedule
     slots, leads = daily_forecasts.slots(schedule), daily_forecasts.learned_leads(schedule)
-    scales = _scales(found, slots[:leads])
+    scales = _fit_scales(days, slots[:leads])
     learner = learner.model_copy(update={"scales": scales})
-    corrected = found.frozen
+    corrected = days.frozen
     if settings.correction:
         undecided = learner.model_copy(update={"first_scores": np.ones(len(SPEEDS) + 1)})
-        trial = Learning(undecided, schedule, int(found.origins[0]), trained_until=0)
-        corrected = trial.run(found, len(problem.timeline)).forecasts
+        trial = Learning(undecided, schedule, int(days.origins[0]), trained_until=0)
+        corrected = trial.run(days, len(problem.timeline)).forecasts
         scores = np.maximum(np.mean(trial.day_scores, axis=0), 1e-6)
         learner = learner.model_copy(update={"first_scores": scores})
     if settings.adaptive_bounds:
-        conditions = learning.conditions(found, scales.standardise(found, slots))
-        errors = (found.actual - corrected) / found.size
+        conditions = learning.conditions(days, scales.standardise(days, slots))
+        errors = (days.actual - corrected) / days.size
         days_late = -(-daily_forecasts.delay(schedule) // schedule.step.per_day)
-        fitted = bounds.fit(errors, conditions, found.weekdays, leads, days_late)
-        sizes = fitted.sizes(conditions, found.weekdays, np.arange(schedule.horizon))
+        fitted = bounds.fit(errors, conditions, days.weekdays, leads, days_late)
+        sizes = fitted.sizes(conditions, days.weekdays, np.arange(schedule.horizon))
         ranks = error_paths.ranks(errors / sizes)
         learner = learner.model_copy(update={"bounds": fitted, "error_ranks": ranks})
     return learner, corrected
 
 
-def _features(problem: Problem, team: Sequence[Candidate]) -> tuple[Feature, ...]:
-    """None that would make the model need a column which its networks do not."""
+def _correction_features(problem: Problem, designs: Sequence[Candidate]) -> tuple[Feature, ...]:
+    """Choose the correction's features, using only columns that the networks already need."""
     plan = problem.plan
-    groups = {name: plan.groups[name] for name in OF_THE_LOAD if name in plan.groups}
-    for design in reversed(team):
-        if design.weights:  # it may have dropped these for others that say much the same
+    groups = {name: plan.groups[name] for name in BASE_GROUPS if name in plan.groups}
+    for design in reversed(designs):
+        if design.weights:  # its search may have dropped a main group in favour of a similar one
             design = design.model_copy(update={"inputs": tuple(plan.groups)})
         groups |= plan.inputs(design)
-    read = {name for design in team for need in plan.recipe(design).needs for name in sources(need)}
+    needed = {
+        name for design in designs for need in plan.recipe(design).needs for name in sources(need)
+    }
     inputs = [
         name for name, group in groups.items() if group and getattr(group[0], "source", "") == name
     ]
-    names = [*OF_THE_LOAD, *(name + end for end in ("", "_bends", "_before") for name in inputs)]
+    names = [
+        *BASE_GROUPS,
+        *(name + suffix for suffix in ("", "_bends", "_before") for name in inputs),
+    ]
     features = (feature for name in names for feature in groups.get(name, ())[:7])
-    usable = (f for f in features if set(sources(f)) <= {"load", *read})
+    usable = (f for f in features if set(sources(f)) <= {"load", *needed})
     chosen = tuple(dict.fromkeys(usable))[:MAX_FEATURES]
-    return chosen or plan.recipe(team[0]).features[:MAX_FEATURES]
+    return chosen or plan.recipe(designs[0]).features[:MAX_FEATURES]
 
 
-def _scales(found: DailyForecasts, slots: Integers) -> Scales:
-    values = np.concatenate([found.inputs, (found.frozen / found.size)[..., None]], axis=-1)
-    errors = np.abs(found.actual - found.frozen) / found.size
+def _fit_scales(days: DailyForecasts, slots: Integers) -> Scales:
+    """Compute each slot's input means, input gains (1 / deviation) and mean absolute error."""
+    values = np.concatenate([days.inputs, (days.frozen / days.size)[..., None]], axis=-1)
+    errors = np.abs(days.actual - days.frozen) / days.size
     values, errors = values[:, : len(slots)], errors[:, : len(slots)]
     known, values = np.isfinite(errors), np.nan_to_num(values)
     centres, spreads, sizes = [], [], []

@@ -1,4 +1,4 @@
-"""Several runs' test errors side by side."""
+"""This module compares the test errors of several runs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,15 +12,16 @@ from evolve.stats.significance import ALPHA
 
 
 def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
-    """Each model's own test errors, and its test against the model with the lowest RMSE.
+    """Tabulate each model's test errors, and test it against the model with the lowest RMSE.
 
-    That test uses only the forecasts that the two share: the same origin, time and actual load.
+    The significance test uses only the points that the two models share, which are those with the
+    same origin, time and actual load.
     """
     tables = {str(folder.path): folder.backtest() for folder in folders}
     rows: list[dict[str, Any]] = [
-        {"run": run, "model": model} | scores.scored(table, model)
+        {"run": run, "model": model} | scores.model_errors(table, model)
         for run, table in tables.items()
-        for model in scores.models(table)
+        for model in scores.model_names(table)
     ]
     lowest = min(rows, key=lambda row: row["rmse"])
     keys = ["origin", "time", "actual"]

@@ -1,10 +1,10 @@
-"""The teams that enter the backtest: chosen and trained, with all that testing them needs."""
+"""This module chooses and trains the network models that enter the backtest."""
 
 from dataclasses import dataclass
 
 from evolve.data.series.series import Series
 from evolve.evaluation import picking
-from evolve.evaluation.rivals import RIVALS
+from evolve.evaluation.rivals import BASELINES
 from evolve.forecast.engine import Member
 from evolve.objective.design_space import gene_label
 from evolve.objective.methods import StageSummary
@@ -15,70 +15,75 @@ from evolve.spec.search import GRID
 from nets import Stop
 from nets.arrays import Floats
 
-Teams = dict[str, list[RankedCandidate]]
+DesignsByModel = dict[str, list[RankedCandidate]]
+"""This maps each model's name to its designs. Only an ensemble has more than one."""
 
 RECOMMENDABLE = ("best", "ensemble")
+"""The summary recommends one of these models for deployment."""
 _OTHER_COLUMNS = ("origin", "lead", "time", "actual", "lower", "upper", "reference", "frozen")
 
 
 @dataclass(frozen=True, eq=False)
-class Entrants:
-    """Plain data, so that a worker can run the backtest."""
+class BacktestModels:
+    """These are the trained models of a backtest, as plain data that can be sent to a worker."""
 
     record: Record
     series: Series
-    """With the test period, which no task before this one is given."""
-    teams: Teams
+    """The series includes the test period, which no earlier task is given."""
+    designs: DesignsByModel
     members: dict[str, list[Member]]
     held_out: dict[str, list[Floats]]
-    """The members' forecasts for the folds, for each team that needs calibrating."""
+    """Each model that needs calibrating has its members' held-out forecasts here."""
     notes: list[str]
     quick_summary: StageSummary | None
 
 
-def build_entrants(search: LoadSearch) -> Entrants:
+def build_entrants(search: LoadSearch) -> BacktestModels:
+    """Choose the models to backtest, and train them on all the data before the test period."""
     folder, notes = search.folder, list[str]()
-    chosen, deadline = _teams(search), search.budget.deadline("backtest")
-    chosen, members = _retrained(search, chosen, deadline, notes)
+    chosen, deadline = _choose_designs(search), search.budget.deadline("backtest")
+    chosen, members = _train_designs(search, chosen, deadline, notes)
     held_out = {
-        name: picking.held_out_forecasts(folder, search.held_out, team, deadline)
-        for name, team in chosen.items()
+        name: picking.held_out_forecasts(folder, search.held_out, designs, deadline)
+        for name, designs in chosen.items()
         if name in RECOMMENDABLE or folder.spec.forecast.correction
     }
-    trained = {name: [members[standing] for standing in team] for name, team in chosen.items()}
-    return Entrants(
+    trained = {name: [members[design] for design in designs] for name, designs in chosen.items()}
+    return BacktestModels(
         folder.record, folder.series, chosen, trained, held_out, notes, search.quick_summary
     )
 
 
-def _teams(search: LoadSearch) -> Teams:
-    """The designs behind each column, chosen on held-out data alone."""
+def _choose_designs(search: LoadSearch) -> DesignsByModel:
+    """Choose the designs of each model in the backtest, from held-out scores alone."""
     folder, spec = search.folder, search.folder.spec
-    own, grid = folder.ranking(), folder.ranking(GRID)
-    chosen = {"best": own[:1], "ensemble": picking.ensemble(folder, search.held_out, own)}
+    ranked, grid = folder.ranking(), folder.ranking(GRID)
+    chosen = {"best": ranked[:1], "ensemble": picking.ensemble(folder, search.held_out, ranked)}
     if not spec.space.is_grid_search:
         chosen["grid"] = grid[:1]
         if spec.grid.ensemble:
             chosen["grid_ensemble"] = picking.ensemble(folder, search.held_out, grid)
-    reserved = {*chosen, "naive", *RIVALS, *_OTHER_COLUMNS}
-    for standing in grid if spec.grid.compare else []:
-        name = gene_label(standing.candidate, spec.grid.compare, spec.space)
-        chosen.setdefault(f"grid {name}" if name in reserved else name, [standing])
-    return {name: team for name, team in chosen.items() if team}
+    reserved = {*chosen, "naive", *BASELINES, *_OTHER_COLUMNS}
+    for design in grid if spec.grid.compare else []:
+        name = gene_label(design.candidate, spec.grid.compare, spec.space)
+        chosen.setdefault(f"grid {name}" if name in reserved else name, [design])
+    return {name: designs for name, designs in chosen.items() if designs}
 
 
-def _retrained(
-    search: LoadSearch, chosen: Teams, deadline: float | None, notes: list[str]
-) -> tuple[Teams, dict[RankedCandidate, Member]]:
-    """The teams without any design that diverges on all the data, and the trained designs."""
-    everyone = [standing for team in chosen.values() for standing in team]
-    members = picking.retrained(search.problem, search.workers, everyone, search.progress, deadline)
+def _train_designs(
+    search: LoadSearch, chosen: DesignsByModel, deadline: float | None, notes: list[str]
+) -> tuple[DesignsByModel, dict[RankedCandidate, Member]]:
+    """Train the chosen designs. Return the models without those that diverged, and the members."""
+    all_designs = [design for designs in chosen.values() for design in designs]
+    members = picking.retrain_designs(
+        search.problem, search.workers, all_designs, search.progress, deadline
+    )
     if any(net.stop is Stop.DEADLINE for member in members.values() for net in member.networks):
         search.cut_short.add("backtest")
     notes += [
         f"A network of {name} diverged when it was retrained, and is left out."
-        for name, team in chosen.items()
-        if not set(team) <= set(members)
+        for name, designs in chosen.items()
+        if not set(designs) <= set(members)
     ]
-    sound = {name: [s for s in team if s in members] for name, team in chosen.items()}
-    return {name: team for name, team in sound.items() if team}, members
+    kept = {name: [d for d in designs if d in members] for name, designs in chosen.items()}
+    return {name: designs for name, designs in kept.items() if designs}, members

@@ -1,4 +1,4 @@
-"""Analysis of the forecasts and of the load itself."""
+"""These tables analyse the backtest's forecasts and the load itself."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ SHUFFLES = 3
 
 
 def backtest_tables(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Tables:
-    names, step, times = scores.models(table), schedule.step, table["time"].dt
+    """Tabulate the errors by lead, hour, weekday, month and day, and test each pair of models."""
+    names, step, times = scores.model_names(table), schedule.step, table["time"].dt
     keys = {"lead": table["lead"]} if schedule.horizon > 1 else {}
     if step.subdaily:
         keys["hour"] = times.hour
@@ -24,7 +25,9 @@ def backtest_tables(table: pd.DataFrame, schedule: Schedule, tolerance: float) -
         keys["weekday"] = times.day_of_week
     if not step.annual:
         keys["month"] = times.month
-    tables = {f"by_{name}": scores.by(table, key.rename(name), names) for name, key in keys.items()}
+    tables = {
+        f"by_{name}": scores.errors_by(table, key.rename(name), names) for name, key in keys.items()
+    }
     if "by_weekday" in tables:
         tables["by_weekday"]["weekday"] = [WEEKDAYS[day] for day in tables["by_weekday"]["weekday"]]
     matrix = [
@@ -33,14 +36,18 @@ def backtest_tables(table: pd.DataFrame, schedule: Schedule, tolerance: float) -
         for first in names
     ]
     return tables | {
-        "days": _days(table, schedule, tolerance),
+        "days": _daily_peak_errors(table, schedule, tolerance),
         "significance": pd.DataFrame(matrix),
     }
 
 
-def _days(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> pd.DataFrame:
-    """The signed error of each day's peak (or each step's load), from the shortest lead."""
-    names = scores.models(table)
+def _daily_peak_errors(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> pd.DataFrame:
+    """Tabulate each model's signed error in each day's peak, in percent.
+
+    Each time uses its forecast with the shortest lead. If steps are a day or longer, the peak is
+    the step's load.
+    """
+    names = scores.model_names(table)
     latest = table.dropna(subset="actual").sort_values("lead").drop_duplicates("time")
     peaks = latest.groupby(latest["time"].dt.normalize())[["actual", *names]].max()
     size = peaks["actual"].abs()
@@ -57,6 +64,7 @@ def _days(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> pd.DataF
 
 
 def history_tables(history: Timeline) -> Tables:
+    """Tabulate the load's autocorrelation and, if steps are daily or finer, its weekly profile."""
     step, load = history.schedule.step, history.load
     lags = min(len(load) // 3, max(2 * max(step.seasons, default=0), 28), 400)
     serial = {"lag": np.arange(lags + 1), "acf": acf(load, lags), "pacf": pacf(load, lags)}
@@ -69,7 +77,11 @@ def history_tables(history: Timeline) -> Tables:
 
 
 def contribution(member: Member, groups: Groups, history: Timeline) -> pd.DataFrame:
-    """Permutation importance: how far the training MSE rises when a group is shuffled."""
+    """Return each input group's permutation importance, as a percentage of the total.
+
+    A group's importance is the rise in the training MSE when its columns are shuffled. A design
+    with few groups and features is reported by feature instead.
+    """
     blocks = member.recipe.by_block(history, np.arange(len(history))[-10_000:])
     generator = np.random.default_rng(0)
 

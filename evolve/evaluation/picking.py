@@ -1,4 +1,4 @@
-"""From ranked candidates to networks that forecast, for the backtest and for `pick` alike."""
+"""This module turns ranked candidates into trained networks, for the backtest and for `pick`."""
 
 import time
 from collections.abc import Sequence
@@ -26,9 +26,12 @@ from nets.arrays import Floats
 def ensemble(
     folder: RunFolder, held_out: HeldOutForecasts, ranked: Sequence[RankedCandidate]
 ) -> list[RankedCandidate]:
-    """The team: from the finalists if there are enough, since theirs are fresh scores."""
+    """Choose the ensemble's members.
+
+    If there are enough finalists, only they are considered, because they were scored afresh.
+    """
     size = folder.spec.forecast.ensemble or 1
-    finalists = sum(standing.is_finalist for standing in ranked)
+    finalists = sum(design.is_finalist for design in ranked)
     considered = ranked[:finalists] if finalists >= size else ranked
     return select_ensemble(considered, size, held_out, folder.spec.forecast.team)
 
@@ -36,43 +39,47 @@ def ensemble(
 def held_out_forecasts(
     folder: RunFolder,
     held_out: HeldOutForecasts,
-    team: Sequence[RankedCandidate],
+    designs: Sequence[RankedCandidate],
     deadline: float | None = None,
 ) -> list[Floats]:
-    """Each member's, unless fitness was measured on the training rows."""
-    trials = [] if folder.spec.train.fitness == "training" else [s.trials[0] for s in team]
+    """Return the members' held-out forecasts, or none if fitness was measured on training rows."""
+    trials = [] if folder.spec.train.fitness == "training" else [d.trials[0] for d in designs]
     held_out.recover(trials, deadline)
-    return [each for trial in trials if (each := held_out.mean([trial])) is not None]
+    return [forecast for trial in trials if (forecast := held_out.mean([trial])) is not None]
 
 
-def retrained(
+def retrain_designs(
     problem: Problem,
     workers: Workers[Problem],
-    standings: Sequence[RankedCandidate],
+    designs: Sequence[RankedCandidate],
     progress: Progress,
     deadline: float | None = None,
 ) -> dict[RankedCandidate, Member]:
-    """Each network trained on all of the problem's rows. One that diverges is left out."""
+    """Train each design on all of the problem's rows, and leave out any that diverges.
+
+    Raise InputError if the first design diverges.
+    """
     order = sorted(
-        set(standings), key=lambda s: (-s.epochs * problem.cost(s.candidate), s.sort_key())
+        set(designs), key=lambda d: (-d.epochs * problem.cost(d.candidate), d.sort_key())
     )
-    rounds = -(-len(order) // workers.count)
-    seconds = None if deadline is None else (deadline - time.time()) / rounds
-    tasks = [Retraining(s.candidate, s.epochs, s.trials[0].seed, seconds) for s in order]
+    batches = -(-len(order) // workers.count)
+    seconds = None if deadline is None else (deadline - time.time()) / batches
+    tasks = [Retraining(d.candidate, d.epochs, d.trials[0].seed, seconds) for d in order]
     members = {}
     for at, member in workers.map(retrain, tasks):
         progress.advance(1 / len(tasks))
         if member is not None:
             members[order[at]] = member
-    if standings[0] not in members:
+    if designs[0] not in members:
         raise InputError(
-            f"The chosen network ({standings[0].candidate.describe()}) diverged when it was "
+            f"The chosen network ({designs[0].candidate.describe()}) diverged when it was "
             "trained on all the data. Pick another --rank, or search with a lower space.rate."
         )
     return members
 
 
 def chosen(folder: RunFolder, rank: int) -> RankedCandidate:
+    """Return the design with this rank in the run, where 1 is the fittest."""
     ranked = folder.ranking()
     if not 1 <= rank <= len(ranked):
         fix = "Choose a rank that evolve top lists" if ranked else "Finish it with evolve resume"
@@ -83,36 +90,41 @@ def chosen(folder: RunFolder, rank: int) -> RankedCandidate:
 
 
 def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) -> ModelFile:
-    """One design, or else the ensemble, trained on all the data, the test period included."""
+    """Build the model file for the design `single`, or for the ensemble if that is None.
+
+    The networks are trained on all the data, including the test period.
+    """
     history = folder.problem()
     with pool.given(history) as workers:
         held_out = HeldOutForecasts(folder.held_out_path, history, workers)
-        team = [single] if single else _tested_ensemble(folder)
-        team = team or ensemble(folder, held_out, folder.ranking())
-        forecasts = held_out_forecasts(folder, held_out, team)
-    designs = [standing.candidate for standing in team]
+        ranked = [single] if single else _tested_ensemble(folder)
+        ranked = ranked or ensemble(folder, held_out, folder.ranking())
+        forecasts = held_out_forecasts(folder, held_out, ranked)
+    designs = [design.candidate for design in ranked]
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
-    sound = Adjustments(**(folder.last_summary() or {}).get("screening", {})).apply(timeline)
-    whole = Problem(sound.for_training(), folder.plan, folder.spec.train)
-    with pool.given(whole) as workers:
-        trained = retrained(whole, workers, team, Progress())
+    adjusted = Adjustments(**(folder.last_summary() or {}).get("screening", {})).apply(timeline)
+    full_problem = Problem(adjusted.for_training(), folder.plan, folder.spec.train)
+    with pool.given(full_problem) as workers:
+        trained = retrain_designs(full_problem, workers, ranked, Progress())
     members = [
         StoredMember(
-            candidate=standing.candidate,
-            epochs=standing.epochs,
+            candidate=design.candidate,
+            epochs=design.epochs,
             goal=folder.spec.train.goal,
             precision=folder.spec.train.precision,
-            seed=standing.trials[0].seed,
-            **StoredMember.trained_fields(trained[standing]),
+            seed=design.trials[0].seed,
+            **StoredMember.trained_fields(trained[design]),
         )
-        for standing in team
-        if standing in trained
+        for design in ranked
+        if design in trained
     ]
     summary = folder.summary() or {"networks": {}}
     designs = [member.candidate for member in members]
-    tested = (
-        summary["test"][name] for name in summary["networks"] if _designs(summary, name) == designs
+    test_errors = (
+        summary["test"][name]
+        for name in summary["networks"]
+        if _summary_designs(summary, name) == designs
     )
     stored = ModelFile(
         data=folder.record.data.options,
@@ -121,22 +133,22 @@ def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) ->
         source_step=folder.record.data.source_step,
         joined=bool(folder.record.data.joined),
         validation={k: v if np.isfinite(v) else None for k, v in validation.errors.items()},
-        test=next(tested, None),
+        test=next(test_errors, None),
         interval=validation.interval,
         learner=validation.learner,
         fits_are_final=True,
         naive_period=naive.best_period(history.timeline),
-        **provenance(whole.timeline, members, validation.learner),
+        **provenance(full_problem.timeline, members, validation.learner),
     )
-    return with_initial_memory(stored, [trained[s] for s in team if s in trained], timeline)
+    return with_initial_memory(stored, [trained[d] for d in ranked if d in trained], timeline)
 
 
 def _tested_ensemble(folder: RunFolder) -> list[RankedCandidate]:
-    """Empty until the run has finished."""
-    standings = {standing.candidate: standing for standing in folder.ranking()}
-    designs = _designs(folder.summary() or {"networks": {}}, "ensemble")
-    return [standings[design] for design in designs if design in standings]
+    """Return the ensemble that was backtested, or an empty list if the run has not finished."""
+    by_design = {ranked.candidate: ranked for ranked in folder.ranking()}
+    designs = _summary_designs(folder.summary() or {"networks": {}}, "ensemble")
+    return [by_design[design] for design in designs if design in by_design]
 
 
-def _designs(summary: dict[str, Any], name: str) -> list[Candidate]:
+def _summary_designs(summary: dict[str, Any], name: str) -> list[Candidate]:
     return [Candidate(**design) for design in summary["networks"].get(name, ())]

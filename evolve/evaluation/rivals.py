@@ -1,4 +1,4 @@
-"""The baselines, fitted before the test and run on its origins."""
+"""The baselines are fitted on the data before the test period, and forecast from its origins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,32 +17,37 @@ from nets.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
-class Contender:
-    """One column of the backtest."""
+class ModelForecast:
+    """This is one model's column in the backtest, with what the report says about the model."""
 
     forecasts: Floats
     description: str
     training: dict[str, float] = field(default_factory=dict)
+    """These are the model's errors and information criteria on its training data."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """These are extra tables for the run's analysis, such as a regression's coefficients."""
 
 
 def in_sample(actual: Floats, fitted: Floats, parameters: int) -> dict[str, float]:
-    found = measures(actual, fitted)
+    """Return a fit's error measures, number of parameters and information criteria."""
+    errors = measures(actual, fitted)
     rows = int(np.isfinite(actual + fitted).sum())
-    return found | {"parameters": parameters} | information_criteria(found["mse"], rows, parameters)
+    return (
+        errors | {"parameters": parameters} | information_criteria(errors["mse"], rows, parameters)
+    )
 
 
 def _double_log(
-    history: Timeline, whole: Timeline, origins: Integers, settings: Forecast
-) -> Contender:
+    history: Timeline, timeline: Timeline, origins: Integers, settings: Forecast
+) -> ModelForecast:
     fit = double_log.fit(history)
     terms = {
         "term": ["intercept", *(f"log {name}" for name in fit.drivers)],
         "estimate": fit.coefficients,
         "standard_error": fit.standard_errors,
     }
-    return Contender(
-        fit.forecast(whole, origins),
+    return ModelForecast(
+        fit.forecast(timeline, origins),
         f"regression of log load on the logs of {', '.join(fit.drivers)}",
         in_sample(history.measured, fit.fitted(history), len(fit.coefficients)),
         {"double_log": pd.DataFrame(terms)},
@@ -50,8 +55,8 @@ def _double_log(
 
 
 def _arima(
-    name: str, history: Timeline, whole: Timeline, origins: Integers, settings: Forecast
-) -> Contender:
+    name: str, history: Timeline, timeline: Timeline, origins: Integers, settings: Forecast
+) -> ModelForecast:
     schedule = history.schedule
     fit = arima.fit(history.load, settings.arima or (), find_outliers=name == "arima_outliers")
     terms = pd.DataFrame({"term": fit.names, "estimate": fit.parameters})
@@ -70,16 +75,17 @@ def _arima(
         times = [schedule.step.label(history.times[at]) for at in fit.outliers]
         tables["outliers"] = pd.DataFrame({"time": times, "size": list(fit.outliers.values())})
     mse, parameters = float(np.sum(known**2)) / rows, count + len(fit.outliers)
-    return Contender(
-        fit.forecast(whole.load, origins, schedule.reach)[:, schedule.gap :],
+    return ModelForecast(
+        fit.forecast(timeline.load, origins, schedule.reach)[:, schedule.gap :],
         "seasonal ARIMA" + f" with {len(fit.outliers)} outliers" * (name == "arima_outliers"),
         {"mse": mse, "parameters": parameters} | information_criteria(mse, rows, parameters),
         tables,
     )
 
 
-RIVALS: dict[str, Callable[[Timeline, Timeline, Integers, Forecast], Contender]] = {
+BASELINES: dict[str, Callable[[Timeline, Timeline, Integers, Forecast], ModelForecast]] = {
     "arima": partial(_arima, "arima"),
     "arima_outliers": partial(_arima, "arima_outliers"),
     "double_log": _double_log,
 }
+"""Each function takes the history, the full timeline, the test origins and the settings."""

@@ -1,4 +1,4 @@
-"""Scores and comparisons from a backtest table."""
+"""These functions score and compare the models in a backtest table."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,24 +12,26 @@ from evolve.stats.significance import diebold_mariano
 from nets.arrays import Floats
 
 MIN_ORIGINS = 8
-"""With fewer, no significance is claimed either way."""
+"""A comparison on fewer origins than this is not tested for significance."""
 _NOT_MODELS = ("origin", "lead", "time", "actual", "lower", "upper")
 
 
-def models(table: pd.DataFrame) -> list[str]:
+def model_names(table: pd.DataFrame) -> list[str]:
     return [name for name in table.columns if name not in _NOT_MODELS]
 
 
 def headline_measure(table: pd.DataFrame) -> str:
+    """Return "mape", or "wmape" if percentages of single loads would mislead."""
     return "mape" if percentages_make_sense(table["actual"].to_numpy()) else "wmape"
 
 
-def scored(table: pd.DataFrame, model: str) -> dict[str, float]:
+def model_errors(table: pd.DataFrame, model: str) -> dict[str, float]:
+    """Return the error measures of one model's column."""
     return measures(table["actual"].to_numpy(), table[model].to_numpy())
 
 
 def interval_scores(table: pd.DataFrame, pinball: Floats, level: float) -> pd.DataFrame:
-    """For each load with bounds: whether they held it, their width, and their scores."""
+    """Return the coverage (0 or 100), width, Winkler score and pinball loss of each interval."""
     actual, lower, upper = (table[name].to_numpy() for name in ("actual", "lower", "upper"))
     columns = {
         "coverage": 100.0 * ((lower <= actual) & (actual <= upper)),
@@ -41,9 +43,10 @@ def interval_scores(table: pd.DataFrame, pinball: Floats, level: float) -> pd.Da
 
 
 def comparison(table: pd.DataFrame, first: str, second: str, schedule: Schedule) -> dict[str, Any]:
-    """The Diebold-Mariano test on each origin's mean squared error.
+    """Run the Diebold-Mariano test on two models' mean squared errors at each origin.
 
-    The errors of one origin are far from independent, so each origin counts once.
+    Errors from the same origin are strongly correlated, so each origin counts as one observation.
+    The statistic and p are NaN if there are too few origins.
     """
     known = table.dropna(subset=["actual", first, second])
     squares = [
@@ -57,8 +60,8 @@ def comparison(table: pd.DataFrame, first: str, second: str, schedule: Schedule)
     return {"model": first, "against": second, "statistic": statistic, "p": p}
 
 
-def by(table: pd.DataFrame, keys: "pd.Series[Any]", names: Sequence[str]) -> pd.DataFrame:
-    """Each model's headline error for each value of `keys`."""
+def errors_by(table: pd.DataFrame, keys: "pd.Series[Any]", names: Sequence[str]) -> pd.DataFrame:
+    """Return each model's headline error, in percent, for each value of `keys`."""
     known = table["actual"].notna()
     rows, groups = table[known], keys[known]
     errors, size = rows[list(names)].sub(rows["actual"], axis=0).abs(), rows["actual"].abs()

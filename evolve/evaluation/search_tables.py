@@ -1,4 +1,4 @@
-"""Analysis of the trials."""
+"""These tables analyse the trials of a search."""
 
 from collections.abc import Sequence
 
@@ -14,25 +14,28 @@ from evolve.spec.search import GRID
 from evolve.stats.significance import anova, duncan
 from nets import Stop
 
-GOOD_NETWORKS = 20
+TOP_DESIGNS = 20
+"""The use of each input and station is counted among this many of the fittest designs."""
 MAX_DUNCAN_GROUPS = 24
 
 
 def trial_tables(
     trials: Sequence[Trial], ranked: Sequence[RankedCandidate], spec: Spec
 ) -> dict[str, pd.DataFrame]:
+    """Tabulate the inputs and stations that the fittest designs use, and the grid's results."""
     tables = {}
-    good = [standing.candidate.inputs for standing in ranked[:GOOD_NETWORKS]]
+    top_inputs = [design.candidate.inputs for design in ranked[:TOP_DESIGNS]]
     if spec.space.inputs and not spec.space.is_grid_search:
         shares = {
-            name: 100 * np.mean([name in held for held in good]) for name in spec.space.inputs
+            name: 100 * np.mean([name in inputs for inputs in top_inputs])
+            for name in spec.space.inputs
         }
         ordered = sorted(shares.items(), key=lambda item: -item[1])
         tables["shared_inputs"] = pd.DataFrame(ordered, columns=["input", "share"])
-    stations = [name for s in ranked[:GOOD_NETWORKS] for name in s.candidate.stations]
-    if stations and not spec.space.weights:  # or else they are groups like any other
+    stations = [name for design in ranked[:TOP_DESIGNS] for name in design.candidate.stations]
+    if stations and not spec.space.weights:  # with weights, stations are ordinary input groups
         counts = pd.Series(stations).value_counts().rename_axis("station")
-        tables["stations"] = (100 * counts / len(good)).rename("share").reset_index()
+        tables["stations"] = (100 * counts / len(top_inputs)).rename("share").reset_index()
     grid = _grid_trials(trials)
     if not any(trial.status is Status.OK for trial in grid):
         return tables
@@ -41,11 +44,11 @@ def trial_tables(
         sizes["gain_per_neuron"] = -sizes["mean"].diff() / sizes["hidden"].diff()
     axes = list(spec.grid.compare or [axis for axis in spec.grid.axes if axis != "hidden"])
     tables |= {"sizes": sizes} | ({"grid": by_axes(grid, axes, spec)} if axes else {})
-    return tables | _variance(grid, list(spec.grid.compare) or ["hidden"], spec)
+    return tables | _variance_tables(grid, list(spec.grid.compare) or ["hidden"], spec)
 
 
 def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.DataFrame:
-    """The grid's error and training effort, for each combination of values on these axes."""
+    """Tabulate the grid's error and training effort for each combination of values on `axes`."""
     for axis in axes:
         if axis not in (known := [*GENES, "inputs"]):
             raise InputError(f"--by: there is no gene named {axis}. {suggest(axis, known)}")
@@ -76,13 +79,14 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
 
 
 def _grid_trials(trials: Sequence[Trial]) -> list[Trial]:
-    """Its crossed points, without the one try of the whole pool."""
+    """Return the search trials of the grid's points, but not its extra design with all inputs."""
     grid = [trial for trial in trials if trial.method == GRID and trial.key.is_brief]
     grid = [trial for trial in grid if not trial.candidate.weights]
     return sorted(grid, key=lambda trial: trial.seed)
 
 
-def _variance(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, pd.DataFrame]:
+def _variance_tables(grid: Sequence[Trial], axes: list[str], spec: Spec) -> dict[str, pd.DataFrame]:
+    """Run an ANOVA and Duncan's test on the grid's errors, grouped by their values on `axes`."""
     errors: dict[str, list[float]] = {}
     for trial in grid:
         if np.isfinite(error := trial.error):

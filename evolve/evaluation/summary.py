@@ -1,4 +1,4 @@
-"""The end of a search: the backtest, the analysis and, last of all, summary.json."""
+"""A search ends by writing its backtest, its analysis and, last of all, summary.json."""
 
 import shutil
 from collections import Counter
@@ -7,9 +7,16 @@ from typing import Any
 import pandas as pd
 
 from evolve import storage
-from evolve.evaluation import backtest, entrants, evolution, forecast_tables, scores, search_tables
+from evolve.evaluation import (
+    backtest,
+    entrants,
+    forecast_tables,
+    quick_stage,
+    scores,
+    search_tables,
+)
 from evolve.evaluation.backtest import Backtest
-from evolve.evaluation.entrants import Entrants
+from evolve.evaluation.entrants import BacktestModels
 from evolve.ga.progress import Progress
 from evolve.objective.fitness import Problem
 from evolve.runs.budget import Budget
@@ -31,7 +38,7 @@ def _summarise(search: LoadSearch) -> None:
     folder, trials = search.folder, search.trials
     search.progress.phase("Backtesting", 1)
     ((_, (findings, table, tables)),) = search.workers.map(
-        _evaluated, [entrants.build_entrants(search)]
+        _evaluate, [entrants.build_entrants(search)]
     )
     tables |= search_tables.trial_tables(trials, folder.ranking(), folder.spec)
     summary = {
@@ -46,59 +53,60 @@ def _summarise(search: LoadSearch) -> None:
     }
     folder.write_table("backtest", table)
     shutil.rmtree(folder.path / "analysis", ignore_errors=True)
-    for name, each in tables.items():
-        folder.write_table(f"analysis/{name}", each)
+    for name, analysis in tables.items():
+        folder.write_table(f"analysis/{name}", analysis)
     storage.write(folder.path / "summary.json", storage.json_text(summary | findings))
 
 
-def _evaluated(
-    problem: Problem, entered: Entrants
+def _evaluate(
+    problem: Problem, models: BacktestModels
 ) -> tuple[dict[str, Any], pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The findings for the summary, the backtest's table, and the analysis."""
-    spec, history = entered.record.settings, problem.timeline
-    result = backtest.run(problem, entered)
+    """Run the backtest. Return the summary's findings, the backtest table and the analysis."""
+    spec, history = models.record.settings, problem.timeline
+    result = backtest.run(problem, models)
     tables = forecast_tables.backtest_tables(
         result.table, history.schedule, spec.forecast.tolerance
     )
     intervals = scores.interval_scores(result.table, result.pinball, spec.forecast.level)
-    summary = _findings(entered, result, tables["days"], intervals)
+    summary = _findings(models, result, tables["days"], intervals)
     if len(intervals) and not history.schedule.step.months:
         months = pd.DatetimeIndex(intervals.index).strftime("%Y-%m").rename("month")
         tables["coverage"] = intervals.groupby(months).mean().reset_index()
     for name, key in {"errors": "test", "training": "training"}.items():
         tables[name] = pd.DataFrame({"model": model} | row for model, row in summary[key].items())
-    groups = problem.plan.inputs(entered.teams["best"][0].candidate)
+    groups = problem.plan.inputs(models.designs["best"][0].candidate)
     tables["contribution"] = forecast_tables.contribution(
-        entered.members["best"][0], groups, history
+        models.members["best"][0], groups, history
     )
     tables |= forecast_tables.history_tables(history)
-    if quick_summary := entered.quick_summary:
-        whole = problem.plan.timeline(entered.series)
-        summary["evolution"] = evolution.gain(problem, quick_summary, whole, result.table)
-        tables |= evolution.tables(problem, quick_summary)
-    for contender in result.contenders.values():
-        tables |= contender.tables
+    if quick_summary := models.quick_summary:
+        timeline = problem.plan.timeline(models.series)
+        summary["evolution"] = quick_stage.gain(problem, quick_summary, timeline, result.table)
+        tables |= quick_stage.importance_tables(problem, quick_summary)
+    for forecast in result.forecasts.values():
+        tables |= forecast.tables
     return summary, result.table, tables
 
 
 def _findings(
-    entered: Entrants, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
+    models: BacktestModels, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
 ) -> dict[str, Any]:
-    spec, plan, table = entered.record.settings, entered.record.plan, result.table
-    schedule, names = plan.schedule, scores.models(table)
-    test = {name: scores.scored(table, name) for name in names}
+    """Return the entries of summary.json that come from the backtest."""
+    spec, plan, table = models.record.settings, models.record.plan, result.table
+    schedule, names = plan.schedule, scores.model_names(table)
+    test = {name: scores.model_errors(table, name) for name in names}
     for name in names:
         test[name]["days_past_tolerance"] = int((days[name].abs() > spec.forecast.tolerance).sum())
     interval = intervals.mean().to_dict() if len(intervals) else dict.fromkeys(intervals.columns)
     test["ensemble"]["coverage"] = intervals["coverage"].mean()
-    validation = {name: found.errors for name, found in result.validation.items() if found.errors}
-    several = len(entered.teams["ensemble"]) > 1
+    validation = {name: fit.errors for name, fit in result.validation.items() if fit.errors}
+    has_ensemble = len(models.designs["ensemble"]) > 1
     deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
-    own = ("best", "ensemble", "grid_ensemble", "frozen")
-    pairs = [("best", name) for name in names if name not in own]
-    if several:
+    not_against_best = ("best", "ensemble", "grid_ensemble", "frozen")
+    pairs = [("best", name) for name in names if name not in not_against_best]
+    if has_ensemble:
         pairs += [("ensemble", name) for name in names if name != "ensemble"]
-    inputs = len(entered.members["best"][0].recipe.features)
+    inputs = len(models.members["best"][0].recipe.features)
     return {
         "test_period": {
             "start": schedule.step.label(table["time"].min()),
@@ -108,21 +116,21 @@ def _findings(
             "days": len(days),
         },
         "measure": scores.headline_measure(table),
-        "deploy": deploy if several else "best",
+        "deploy": deploy if has_ensemble else "best",
         "test": test,
         "interval": {"level": spec.forecast.level} | interval,
         "without_correction": result.frozen,
         "weather": result.weather,
         "significance": [scores.comparison(table, *pair, schedule) for pair in pairs],
         "validation": validation,
-        "training": {name: c.training for name, c in result.contenders.items() if c.training},
-        "descriptions": {name: c.description for name, c in result.contenders.items()},
+        "training": {name: f.training for name, f in result.forecasts.items() if f.training},
+        "descriptions": {name: f.description for name, f in result.forecasts.items()},
         "networks": {
-            name: [standing.candidate.model_dump(mode="json") for standing in team]
-            for name, team in entered.teams.items()
+            name: [design.candidate.model_dump(mode="json") for design in designs]
+            for name, designs in models.designs.items()
         },
         "jadid_fairbairn": jadid_fairbairn(plan.test_start, inputs),
-        "repairs": [repair.model_dump() for repair in entered.record.data.repairs],
+        "repairs": [repair.model_dump() for repair in models.record.data.repairs],
         "notes": result.notes,
         "screening": result.adjustments._asdict(),
     }

@@ -74,7 +74,7 @@ def test_origins_that_depend_on_a_long_gap_are_left_out(search):
     assert run.summary["notes"][0].startswith("24 test points")
 
 
-def test_the_operators_forecast_is_a_rival(search):
+def test_the_operators_forecast_is_a_baseline(search):
     frame = made_up(300).assign(theirs=lambda f: f["load"] * 1.02)
     run = search(frame, BRIEF, reference="theirs")
     assert run.summary["test"]["reference"]["mape"] == pytest.approx(2)

@@ -1,4 +1,4 @@
-"""A backtest with a deadline and forecasts of the weather is the daily job, replayed."""
+"""A backtest with an issue time and weather forecasts must match the daily job, replayed."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ WEATHER = ALL[["time", "temperature"]].assign(issued=(ALL["temperature"] + ERROR
 MORNING = {"forecast_for": "temperature=issued", "issue_at": "09:00", "test_from": "2023-06-10"}
 
 
-def as_it_stood(moment, weather):
+def data_as_of(moment, weather):
+    """Return the loads and weather known at `moment`, with forecasts to the end of the next day."""
     known = weather.assign(temperature=weather["temperature"].where(weather["time"] < moment))
     return LOAD[LOAD["time"] < moment], known[
         known["time"] < moment.normalize() + pd.Timedelta(days=2)
@@ -37,15 +38,15 @@ def as_it_stood(moment, weather):
         ),
         ({"daily_peak": True}, WEATHER),
     ],
-    ids=["hourly", "a hole at the origin", "daily peak"],
+    ids=["hourly", "a gap at the origin", "daily peak"],
 )
 @pytest.mark.slow
 def test_a_replayed_day_gives_the_backtests_numbers(search, tmp_path, options, weather):
     run = search(LOAD, BRIEF | WIDE, weather=weather, **MORNING | options)
     origins = run.backtest["origin"].unique()
-    loads, known = as_it_stood(origins[0], weather)
+    loads, known = data_as_of(origins[0], weather)
     model = run.pick(ensemble=True, jobs=1).refit(loads, weather=known)
-    loads, known = as_it_stood(origins[7].replace(hour=9), weather)
+    loads, known = data_as_of(origins[7].replace(hour=9), weather)
     forecast, tested = (
         model.forecast(loads, weather=known),
         run.backtest.query("origin == @origins[7]"),
@@ -82,7 +83,7 @@ def test_the_bias_of_forecasts_is_corrected_also_from_a_short_history(search):
     run = search(LOAD, BRIEF, weather=WEATHER, method="grid", **MORNING)
     assert "the forecasts cost" in cli("resume", run.path).stdout
     model, truth = run.pick(), ALL.set_index("time")["temperature"]["2023-06-29"]
-    loads, known = as_it_stood(pd.Timestamp("2023-06-28 09:00"), WEATHER)
+    loads, known = data_as_of(pd.Timestamp("2023-06-28 09:00"), WEATHER)
     for days in (80, 12):
         fed = model.features(loads[-24 * days :], weather=known)["temperature[t]"]
         assert abs(fed.mean() - truth.mean()) < 1.5
@@ -141,6 +142,6 @@ def test_stations_in_files_of_their_own_are_genes_and_serve_the_daily_job(search
         ({"issue_at": "25:00"}, "as 09:00"),
     ],
 )
-def test_a_deadline_that_makes_no_sense_is_refused(search, options, message):
+def test_an_issue_time_that_makes_no_sense_is_refused(search, options, message):
     with pytest.raises(evolve.InputError, match=message):
         search(LOAD, **{"issue_at": "09:00"} | options)
