@@ -1,1 +1,1 @@
-"""Months and years ahead: weather years, paths, periods, and their page."""
+"""An outlook simulates the load months or years ahead, under the weather of past years."""

@@ -1,4 +1,7 @@
-"""An outlook's team, trained before the test and on everything. It is kept, for other scenarios."""
+"""An outlook's ensemble is trained twice: before the test period, and on all the data.
+
+Both sets of networks are stored, so that another outlook on the same data can reuse them.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,72 +21,83 @@ from evolve.workers.pool import Pool
 from nets import Network
 from nets.arrays import Floats
 
-KEPT = "fitted.json"
+FITTED_FILE = "fitted.json"
+"""This file stores the ensemble's designs under "team", and its networks under "members"."""
 
 
-class Team(NamedTuple):
-    standings: list[RankedCandidate]
+class Ensemble(NamedTuple):
+    """An ensemble holds its designs, their held-out forecast and their trained networks."""
+
+    ranked: list[RankedCandidate]
     held_out: Floats
-    """Its forecast of each step before the test, where a fold made one."""
+    """This is the mean held-out forecast of each step before the test, or NaN if it has none."""
     trained: dict[RankedCandidate, Member]
-    """Before the test."""
-    kept: list[Member]
-    """Trained on everything, if an earlier scenario did that."""
+    """These members were trained on the data before the test period."""
+    final: list[Member]
+    """These members were trained on all the data. The list is empty unless they were stored."""
 
     @property
     def designs(self) -> list[dict[str, Any]]:
-        return list(map(_design, self.standings))
+        return list(map(_dump_design, self.ranked))
 
     @property
     def before_the_test(self) -> list[Member]:
-        return [self.trained[each] for each in self.standings if each in self.trained]
+        return [self.trained[design] for design in self.ranked if design in self.trained]
 
 
-def chosen(search: LoadSearch) -> Team:
+def chosen(search: LoadSearch) -> Ensemble:
+    """Choose the ensemble and train it before the test period, or load its stored networks."""
     folder, problem = search.folder, search.problem
-    standings = picking.ensemble(folder, search.held_out, folder.ranking())
-    forecasts = np.mean(picking.held_out_forecasts(folder, search.held_out, standings), axis=0)
+    ranked = picking.ensemble(folder, search.held_out, folder.ranking())
+    forecasts = np.mean(picking.held_out_forecasts(folder, search.held_out, ranked), axis=0)
     held_out, scored = np.full(folder.plan.test_start, np.nan), np.isfinite(problem.actual)
     held_out[(problem.origins[:, None] + folder.plan.schedule.leads)[scored]] = forecasts[scored]
-    search.progress.phase("Training the team", 2)
-    path = folder.path / KEPT
-    stored = storage.read_versioned(path, "team", FORMAT) if path.exists() else {}
-    if stored.get("team") == list(map(_design, standings)):
-        before, now = (_opened(folder, standings, each) for each in stored["members"])
-        return Team(standings, held_out, before, list(now.values()))
-    trained = picking.retrained(problem, search.workers, standings, search.progress)
-    return Team(standings, held_out, trained, [])
+    search.progress.phase("Training the ensemble", 2)
+    path = folder.path / FITTED_FILE
+    stored = storage.read_versioned(path, "stored ensemble", FORMAT) if path.exists() else {}
+    if stored.get("team") == list(map(_dump_design, ranked)):
+        before, final = (_unpack_members(folder, ranked, packed) for packed in stored["members"])
+        return Ensemble(ranked, held_out, before, list(final.values()))
+    trained = picking.retrain_designs(problem, search.workers, ranked, search.progress)
+    return Ensemble(ranked, held_out, trained, [])
 
 
-def on_everything(folder: RunFolder, team: Team, pool: Pool, progress: Progress) -> list[Member]:
-    if team.kept:
-        return team.kept
-    whole = folder.plan.timeline(folder.series).for_training()
-    with pool.given(problem := Problem(whole, folder.plan, folder.spec.train)) as workers:
-        now = picking.retrained(problem, workers, team.standings, progress)
+def train_on_all_data(
+    folder: RunFolder, ensemble: Ensemble, pool: Pool, progress: Progress
+) -> list[Member]:
+    """Return the members trained on all the data. Train and store them if that is not yet done."""
+    if ensemble.final:
+        return ensemble.final
+    timeline = folder.plan.timeline(folder.series).for_training()
+    with pool.given(problem := Problem(timeline, folder.plan, folder.spec.train)) as workers:
+        final = picking.retrain_designs(problem, workers, ensemble.ranked, progress)
     members = [
-        [(_design(each), _closed(trained[each])) for each in team.standings if each in trained]
-        for trained in (team.trained, now)
+        [
+            (_dump_design(design), _pack_networks(trained[design]))
+            for design in ensemble.ranked
+            if design in trained
+        ]
+        for trained in (ensemble.trained, final)
     ]
-    stored = {"format": FORMAT, "team": team.designs, "members": members}
-    storage.write(folder.path / KEPT, storage.json_text(stored, None))
-    return [now[each] for each in team.standings if each in now]
+    stored = {"format": FORMAT, "team": ensemble.designs, "members": members}
+    storage.write(folder.path / FITTED_FILE, storage.json_text(stored, None))
+    return [final[design] for design in ensemble.ranked if design in final]
 
 
-def _design(standing: RankedCandidate) -> dict[str, Any]:
-    return standing.candidate.model_dump(mode="json")
+def _dump_design(design: RankedCandidate) -> dict[str, Any]:
+    return design.candidate.model_dump(mode="json")
 
 
-def _closed(member: Member) -> list[dict[str, Any]]:
+def _pack_networks(member: Member) -> list[dict[str, Any]]:
     return [stored_arrays.pack_fields(network.to_dict()) for network in member.networks]
 
 
-def _opened(
-    folder: RunFolder, standings: list[RankedCandidate], members: list[Any]
+def _unpack_members(
+    folder: RunFolder, ranked: list[RankedCandidate], members: list[Any]
 ) -> dict[RankedCandidate, Member]:
-    by_design, found = {standing.candidate: standing for standing in standings}, {}
+    by_design, unpacked = {entry.candidate: entry for entry in ranked}, {}
     for design, networks in members:
-        opened = (Network.from_dict(stored_arrays.unpack_fields(each)) for each in networks)
-        standing = by_design[Candidate(**design)]
-        found[standing] = Member(folder.plan.recipe(standing.candidate), tuple(opened))
-    return found
+        restored = (Network.from_dict(stored_arrays.unpack_fields(fields)) for fields in networks)
+        entry = by_design[Candidate(**design)]
+        unpacked[entry] = Member(folder.plan.recipe(entry.candidate), tuple(restored))
+    return unpacked

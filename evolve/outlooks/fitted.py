@@ -1,4 +1,4 @@
-"""A team that is ready to look ahead: its networks, its past errors, and the growth it found."""
+"""A fitted ensemble models the load under any weather, and knows its past errors and growth."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,94 +12,113 @@ from evolve.features.catalogue import TREND
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
 from evolve.outlooks import weather_years
-from evolve.outlooks.weather_years import OF_WEATHER, YEAR_DAYS, Years
+from evolve.outlooks.weather_years import WEATHER_ROLES, YEAR_DAYS, YearRing
 from evolve.stats.measures import percentages_make_sense
 from nets.arrays import Flags, Floats, Integers
 
 MARGIN_DAYS = 15
-"""Features look so far before and after the times that are forecast."""
+"""Features may read up to this many days before and after the times that are forecast."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedEnsemble:
+    """This is a trained ensemble, with the data that it needs to simulate from `start` on."""
+
     members: Sequence[Member]
-    whole: Timeline
-    """All the loads and inputs, from the earliest weather to the end of the outlook."""
+    timeline: Timeline
+    """The timeline has all loads and inputs, from the earliest weather to the outlook's end."""
     start: int
-    """The position of the first step ahead. It reads no load or weather from there on."""
+    """This is the position of the first simulated step. No load or weather is read from it on."""
     held_out: Floats
-    """At each position before that, a forecast by networks that had not met the load; or NaN."""
+    """Each position before `start` has a forecast by networks not trained on it, or NaN."""
 
     @property
     def per_day(self) -> int:
-        return self.whole.schedule.step.per_day
+        return self.timeline.schedule.step.per_day
 
     @cached_property
     def past(self) -> Timeline:
-        return self.whole.for_training(self.start)
+        return self.timeline.for_training(self.start)
 
     @cached_property
-    def weather_years(self) -> Years | None:
-        if not (names := self.whole.roles.named(*OF_WEATHER)):
+    def weather_years(self) -> YearRing | None:
+        """Return the years of weather before `start`, or None if there is no weather."""
+        if not (names := self.timeline.roles.named(*WEATHER_ROLES)):
             return None
-        temperatures = self.whole.roles.named("temperature") or names
+        temperatures = self.timeline.roles.named("temperature") or names
         known = np.isfinite([self.past.columns[name] for name in temperatures])
         return self._years(np.asarray(known.any(axis=0)))
 
     @cached_property
     def is_positive(self) -> bool:
-        """Errors are then shares of the load, and otherwise of its usual size."""
+        """Return whether the load suits percentage errors, so that errors can be ratios to it."""
         return percentages_make_sense(self.past.load)
 
     def size(self, loads: Floats) -> Floats:
+        """Return the scale of errors: `loads` if `is_positive`, or else the mean absolute load."""
         return loads if self.is_positive else np.full_like(loads, np.nanmean(abs(self.past.load)))
 
     @cached_property
-    def errors(self) -> tuple[Floats, Years]:
+    def errors(self) -> tuple[Floats, YearRing]:
+        """Return the held-out errors, scaled by `size` and centred, and the years they cover."""
         errors = (self.past.measured - self.held_out) / self.size(self.held_out)
         return errors - np.nanmean(errors), self._years(np.isfinite(errors))
 
     @cached_property
     def growth(self) -> float | None:
-        """A year, as a share: what its last year would have been a year earlier on the trend."""
-        if TREND not in self.whole.roles:
+        """Return the yearly growth as a fraction, or None if there is no trend input.
+
+        The last year is modelled twice, with the trend at its latest value and at its value a year
+        earlier. The growth is the relative difference between the two totals.
+        """
+        if TREND not in self.timeline.roles:
             return None
         rows = np.arange(self.start - round(YEAR_DAYS) * self.per_day, self.start)
-        now, before = (np.nansum(self.as_it_was(rows, back)) for back in (0, 1))
-        return float((now - before) / np.nansum(self.size(self.as_it_was(rows, 1))))
+        now, before = (np.nansum(self.under_actual_weather(rows, back)) for back in (0, 1))
+        return float((now - before) / np.nansum(self.size(self.under_actual_weather(rows, 1))))
 
-    def calendar(self, rows: Integers, years_back: float = 0) -> tuple[Timeline, Integers]:
-        """A timeline for these rows, and where they are in it. Its trend stands still.
+    def _calendar(self, rows: Integers, years_back: float = 0) -> tuple[Timeline, Integers]:
+        """Return a timeline around `rows` with a constant trend, and their positions in it.
 
-        A network cannot be trusted past the trend that it has met, so growth is applied apart.
+        The trend is held at its value `years_back` years before `start`. Networks cannot be trusted
+        beyond the trend that they were trained on, so growth is applied separately.
         """
         margin = MARGIN_DAYS * self.per_day
-        part, whole = slice(max(0, rows[0] - margin), rows[-1] + 1 + margin), self.whole
-        columns = {name: values[part] for name, values in whole.columns.items()}
+        part, timeline = slice(max(0, rows[0] - margin), rows[-1] + 1 + margin), self.timeline
+        columns = {name: values[part] for name, values in timeline.columns.items()}
         if TREND in columns:
             columns[TREND] = np.full_like(
-                columns[TREND], whole.columns[TREND][self.start - 1] - years_back
+                columns[TREND], timeline.columns[TREND][self.start - 1] - years_back
             )
-        flags: dict[str, Any] = {"filled": whole.filled[part], "excluded": whole.excluded[part]}
-        return replace(whole, times=whole.times[part], columns=columns, **flags), rows - part.start
+        flags: dict[str, Any] = {
+            "filled": timeline.filled[part],
+            "excluded": timeline.excluded[part],
+        }
+        return replace(
+            timeline, times=timeline.times[part], columns=columns, **flags
+        ), rows - part.start
 
-    def as_it_was(self, rows: Integers, years_back: float = 0) -> Floats:
-        """At rows of the past, with their own weather."""
-        return weather_years.loads(self.members, *self.calendar(rows, years_back), self.past, rows)
+    def under_actual_weather(self, rows: Integers, years_back: float = 0) -> Floats:
+        """Return the modelled load at past rows, under their actual weather."""
+        return weather_years.loads(self.members, *self._calendar(rows, years_back), self.past, rows)
 
-    def under(self, rows: Integers, courses: Sequence[tuple[int, int]], past: Timeline) -> Floats:
-        """Courses x rows. `past` may be a warmer one."""
-        (calendar, own), clock, years = (
-            self.calendar(rows),
-            self.whole.times[rows],
-            self.weather_years,
-        )
-        found = np.empty((len(courses), len(rows)), np.float32)
-        for at, course in enumerate(courses):
-            theirs = years.rows(clock, *course) if years else rows
-            found[at] = weather_years.loads(self.members, calendar, own, past, theirs)
-        return weather_years.without_holes(found)
+    def under_scenarios(
+        self, rows: Integers, scenarios: Sequence[tuple[int, int]], past: Timeline
+    ) -> Floats:
+        """Return the modelled load under each weather scenario, as scenarios x rows.
 
-    def _years(self, known: Flags) -> Years:
-        end = self.whole.times[self.start]
-        return Years.ending_at(pd.Series(known, self.past.times), end, self.per_day)
+        The weather is read from `past`, which may be a warmed copy of `self.past`.
+        """
+        calendar, calendar_rows = self._calendar(rows)
+        times, years = self.timeline.times[rows], self.weather_years
+        loads = np.empty((len(scenarios), len(rows)), np.float32)
+        for at, scenario in enumerate(scenarios):
+            weather_rows = years.rows(times, *scenario) if years else rows
+            loads[at] = weather_years.loads(
+                self.members, calendar, calendar_rows, past, weather_rows
+            )
+        return weather_years.fill_missing(loads)
+
+    def _years(self, known: Flags) -> YearRing:
+        end = self.timeline.times[self.start]
+        return YearRing.ending_at(pd.Series(known, self.past.times), end, self.per_day)

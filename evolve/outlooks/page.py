@@ -1,4 +1,4 @@
-"""report.html for an outlook."""
+"""This module writes an outlook's report.html and draws its plots."""
 
 from pathlib import Path
 
@@ -46,30 +46,37 @@ def _draw(section: page.Section, folder: RunFolder, year: dict[str, float]) -> N
     load = series.about.options.target or "Load"
     labels = {"peak": f"Monthly peak: {load}", "energy": "Monthly energy"}
     for quantity in ahead["quantity"].unique():
-        own = (_by_month(table, quantity) for table in (past, ahead))
+        monthly = (_by_month(table, quantity) for table in (past, ahead))
         caption = f"Each month's {quantity}: the history, and the outlook"
-        section.plot(quantity, _fan, *own, labels[quantity], caption=caption)
+        section.plot(quantity, _plot_fan, *monthly, labels[quantity], caption=caption)
     caption = "Load duration curve of the first year"
     section.plot(
-        "duration", _duration, folder.table("duration"), series.frame["load"], load, caption=caption
+        "duration",
+        _plot_duration,
+        folder.table("duration"),
+        series.frame["load"],
+        load,
+        caption=caption,
     )
     if names := series.about.roles.named("temperature"):
         days = pd.DataFrame(
-            {"peak": series.frame["load"], "heat": series.frame[names].mean(axis=1)}
+            {"peak": series.frame["load"], "temperature": series.frame[names].mean(axis=1)}
         )
-        days = days.resample("D").agg({"peak": "max", "heat": "mean"})
+        days = days.resample("D").agg({"peak": "max", "temperature": "mean"})
         caption = "Each past day's peak against its temperature"
-        section.plot("temperature", _against_temperature, days, year, load, caption=caption)
+        section.plot("temperature", _plot_against_temperature, days, year, load, caption=caption)
     caption = "The test: each day's peak, beside the highest of its bounds"
-    section.plot("test", _test, folder.backtest().set_index("time"), load, caption=caption)
+    section.plot("test", _plot_backtest, folder.backtest().set_index("time"), load, caption=caption)
 
 
 def _by_month(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    """Return one quantity's monthly values, indexed by the middle of each month."""
     rows = table[(table["quantity"] == quantity) & (table["period"] != "whole")]
     return rows.set_index(pd.to_datetime(rows["period"]) + pd.Timedelta(days=14)).iloc[:, 2:]
 
 
-def _fan(past: pd.DataFrame, ahead: pd.DataFrame, label: str) -> Figure:
+def _plot_fan(past: pd.DataFrame, ahead: pd.DataFrame, label: str) -> Figure:
+    """Plot the past months, followed by the outlook's mean and its bands of quantiles."""
     figure, axes = style.new_figure("", label[:40], wide=True)
     past = past[-max(48, len(ahead) // 2) :]
     axes.plot(past["actual"], color=style.INK, label="actual")
@@ -87,7 +94,7 @@ def _fan(past: pd.DataFrame, ahead: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def _duration(curve: pd.DataFrame, loads: "pd.Series[float]", label: str) -> Figure:
+def _plot_duration(curve: pd.DataFrame, loads: "pd.Series[float]", label: str) -> Figure:
     figure, axes = style.new_figure("Share of the time in which the load is higher (%)", label[:40])
     last_year = loads[loads.index[-1] - pd.DateOffset(years=1) :].dropna()
     shares = curve["share"]
@@ -107,16 +114,16 @@ def _duration(curve: pd.DataFrame, loads: "pd.Series[float]", label: str) -> Fig
     return figure
 
 
-def _against_temperature(days: pd.DataFrame, year: dict[str, float], label: str) -> Figure:
+def _plot_against_temperature(days: pd.DataFrame, year: dict[str, float], label: str) -> Figure:
     figure, axes = style.new_figure("The day's mean temperature", label[:40])
-    axes.scatter(days["heat"], days["peak"], s=6, alpha=0.4, color=style.GREY, linewidths=0)
+    axes.scatter(days["temperature"], days["peak"], s=6, alpha=0.4, color=style.GREY, linewidths=0)
     axes.axhline(year["one_in_two"], color=style.BLUE, label="first year's peak, 1 in 2")
     axes.axhline(year["one_in_ten"], color=style.RED, ls="--", label="1 in 10")
     style.legend(axes)
     return figure
 
 
-def _test(table: pd.DataFrame, label: str) -> Figure:
+def _plot_backtest(table: pd.DataFrame, label: str) -> Figure:
     figure, axes = style.new_figure("", label[:40], wide=True)
     days = table.drop(columns="origin").resample("D").max()
     axes.fill_between(

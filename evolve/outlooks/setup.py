@@ -1,4 +1,4 @@
-"""From files to an outlook's run folder: the years that are searched, and all that lies outside."""
+"""This module reads an outlook's data, plans its search and creates its run folder."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,14 +16,14 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
 from evolve.features.catalogue import TREND
 from evolve.objective.plan import Plan
-from evolve.outlooks.weather_years import OF_WEATHER, YEAR_DAYS
+from evolve.outlooks.weather_years import WEATHER_ROLES, YEAR_DAYS
 from evolve.runs import setup, warm_start
 from evolve.runs.folder import RunFolder
 from evolve.spec import Spec, override
 from evolve.spec.search import Outlook
 
 OUTSIDE = "outside.csv"
-"""The loads and weather from before series.csv, and the inputs that follow it."""
+"""This file holds the loads and weather from before series.csv, and the inputs that follow it."""
 YEAR = pd.DateOffset(years=1)
 MIN_TEST_DAYS = 28
 DEFAULTS = {"grid.enabled": False, "forecast.ensemble": 6}
@@ -31,77 +31,86 @@ DEFAULTS = {"grid.enabled": False, "forecast.ensemble": 6}
 
 @dataclass(frozen=True)
 class Request:
+    """A request holds all that is needed to create an outlook's run folder."""
+
     spec: Spec
     plan: Plan
     series: Series
     outside: pd.DataFrame
-    twin: RunFolder | None = None
-    """An outlook on the same data, which has done the search, the training and the test."""
+    """These are the rows before and after the years that are searched."""
+    reused_run: RunFolder | None = None
+    """This is an earlier outlook on the same data, whose search, training and test are reused."""
 
 
 def span(series: Series, settings: Outlook) -> tuple[pd.Timestamp, pd.Timestamp, pd.Timestamp]:
-    """Where the outlook starts and stops, and where the month ends in which it stops."""
+    """Return the outlook's start, its exclusive stop, and the exclusive end of its last month."""
     start = series.step.after(series.times[-1])
     stop = start + pd.DateOffset(months=settings.months)
     return start, stop, (series.step.after(stop, -1).to_period("M") + 1).start_time
 
 
 def read(spec: Spec, source: Source, weather: Source | None, like: RunFolder | None) -> Request:
+    """Read the data and plan the search. `like` is an earlier outlook whose designs are reused."""
     settings, data = spec.outlook, spec.data
     given = files.separate_weather(files.open_files(source, data, weather, for_model=False), data)
     whole = reader.build_series(given, data, until=lambda series: _test_start(series.history()))
     history, step = whole.history(), whole.step
     start, _, end = span(history, settings)
     frame = reader.with_all_inputs(given, data, whole, end)
-    roles, frame, doubts = _known_ahead(history, frame, start, end)
+    roles, frame, warnings = _usable_inputs(history, frame, start, end)
     if settings.warming and not roles.named("temperature"):
         raise InputError("--warming needs a temperature. Give --weather, or leave it out.")
 
     first = max(history.times[0], start - pd.DateOffset(years=settings.years))
     first, test_start = history.frame["load"][first:].dropna().index[0], _test_start(history)
-    own = history.frame.loc[first:, ["load", *roles, "filled"]]
+    searched = history.frame.loc[first:, ["load", *roles, "filled"]]
     changes: dict[str, Any] = {"forecast.test_from": step.label(test_start)}
     # In under two years, a trend cannot be told from the seasons.
-    if test_start - own.index[0] > pd.Timedelta(days=700):
-        own = own.copy().assign(
-            **{TREND: (own.index - own.index[0]) / pd.Timedelta(days=YEAR_DAYS)}
+    if test_start - searched.index[0] > pd.Timedelta(days=700):
+        searched = searched.copy().assign(
+            **{TREND: (searched.index - searched.index[0]) / pd.Timedelta(days=YEAR_DAYS)}
         )
         roles |= Roles({TREND: Column("input")})
         changes["space.always"] = list(dict.fromkeys([*spec.space.always, TREND]))
     about = history.about.model_copy(
-        update={"roles": roles, "warnings": (*history.about.warnings, *doubts)}
+        update={"roles": roles, "warnings": (*history.about.warnings, *warnings)}
     )
-    series = replace(history, frame=own, about=about)
+    series = replace(history, frame=searched, about=about)
     spec = override(spec, changes)
-    if like is not None and _is_the_same(like, series):
+    if like is not None and _has_same_data(like, series):
         spec = like.spec.model_copy(update={"outlook": settings, "data": data})
-        return Request(spec, like.plan, series, _outside(frame, own, roles), like)
+        return Request(spec, like.plan, series, _outside_rows(frame, searched, roles), like)
     spec, plan = setup.planned(_with_designs(spec, like) if like else spec, series)
-    return Request(spec, plan, series, _outside(frame, own, roles))
+    return Request(spec, plan, series, _outside_rows(frame, searched, roles))
 
 
 def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
-    own = {OUTSIDE: storage.csv_text(request.outside.rename_axis("time").reset_index())}
-    folder = RunFolder.create(path, request.spec, request.plan, request.series, copies | own)
-    if like := request.twin:
-        kept = ["held-out/*", "quick.jsonl", "trials.jsonl", "gen*.csv", "fitted.json"]
-        kept += ["backtest.csv", "normalised.csv", "looking-back.json"]
-        for file in (file for pattern in kept for file in like.path.glob(pattern)):
+    """Create the run folder, and copy into it whatever can be reused from an earlier outlook."""
+    extra_files = {OUTSIDE: storage.csv_text(request.outside.rename_axis("time").reset_index())}
+    folder = RunFolder.create(
+        path, request.spec, request.plan, request.series, copies | extra_files
+    )
+    if like := request.reused_run:
+        reusable = ["held-out/*", "quick.jsonl", "trials.jsonl", "gen*.csv", "fitted.json"]
+        reusable += ["backtest.csv", "normalised.csv", "looking-back.json"]
+        for file in (file for pattern in reusable for file in like.path.glob(pattern)):
             storage.write(path / file.relative_to(like.path), file.read_bytes())
     return folder
 
 
-def _is_the_same(like: RunFolder, series: Series) -> bool:
+def _has_same_data(like: RunFolder, series: Series) -> bool:
     options = ("exclude", "holidays", "weekend")
     same_options = all(
         getattr(like.record.data.options, n) == getattr(series.about.options, n) for n in options
     )
-    theirs, own = (each.frame.set_axis(each.times.as_unit("us")) for each in (like.series, series))
-    return same_options and theirs.equals(own)
+    earlier, current = (
+        data.frame.set_axis(data.times.as_unit("us")) for data in (like.series, series)
+    )
+    return same_options and earlier.equals(current)
 
 
 def _test_start(history: Series) -> pd.Timestamp:
-    """The last year, or as much of it as leaves a year to learn from."""
+    """Return the start of the test: the last year, or as much as leaves a year for training."""
     step, first = history.step, history.times[0]
     if not (step.subdaily or step.daily):
         raise InputError(
@@ -118,18 +127,22 @@ def _test_start(history: Series) -> pd.Timestamp:
     return start
 
 
-def _known_ahead(
+def _usable_inputs(
     history: Series, frame: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
 ) -> tuple[Roles, pd.DataFrame, list[str]]:
-    """The inputs that an outlook can use, the frame with their future, and what was left out."""
-    roles, place, doubts = history.about.roles, history.about.options.holidays, []
-    kept = roles.named(*OF_WEATHER)
+    """Return the roles of the inputs that an outlook can use, the filled frame, and warnings.
+
+    Future values of inputs and holidays are filled in place. The warnings name the columns that are
+    left out.
+    """
+    roles, place, warnings = history.about.roles, history.about.options.holidays, []
+    kept = roles.named(*WEATHER_ROLES)
     is_ahead = (frame.index >= start) & (frame.index < end)
     for name in roles.named("input", "holiday"):
         if place and name == calendars.column_name(place):
             kept.append(name)
         elif roles[name] == "input":
-            frame[name] = _joined_up(frame[name], start)
+            frame[name] = _interpolate_input(frame[name], start)
             if (lacking := frame.index[is_ahead & frame[name].isna()]).size:
                 raise InputError(
                     f"{name} is not known from {lacking[0]:%Y-%m-%d} on, and the outlook needs it "
@@ -141,17 +154,21 @@ def _known_ahead(
             frame[name] = frame[name].groupby(pd.Grouper(freq="D")).transform("max").fillna(0)
             kept.append(name)
         elif not place:
-            doubts.append(
+            warnings.append(
                 f"{name} does not reach to the outlook's end, so every day counts as an ordinary "
                 "one. Give --holidays, or rows for it after the last load."
             )
     if past := roles.named("past"):
-        doubts.append(f"An outlook cannot know {listing(past)}, so it is made without.")
-    return roles.only(kept), frame, doubts
+        warnings.append(f"An outlook cannot know {listing(past)}, so it leaves that data out.")
+    return roles.only(kept), frame, warnings
 
 
-def _joined_up(values: "pd.Series[float]", start: pd.Timestamp) -> "pd.Series[float]":
-    """Rows to come may be far apart. The last of them holds for as long as they are."""
+def _interpolate_input(values: "pd.Series[float]", start: pd.Timestamp) -> "pd.Series[float]":
+    """Interpolate an input whose future rows may be far apart.
+
+    If there are two or more future rows, the last value holds for 1.1 times the gap between the
+    last two.
+    """
     known = values.dropna()
     ahead = known.index[known.index >= start]
     if len(ahead) < 2:
@@ -160,14 +177,20 @@ def _joined_up(values: "pd.Series[float]", start: pd.Timestamp) -> "pd.Series[fl
     return values.interpolate().where(values.index < holds_until)
 
 
-def _outside(frame: pd.DataFrame, own: pd.DataFrame, roles: Roles) -> pd.DataFrame:
-    rows = frame.loc[~frame.index.isin(own.index), frame.columns.intersection(["load", *roles])]
-    rows.loc[rows.index > own.index[-1], roles.named(*OF_WEATHER)] = np.nan
+def _outside_rows(frame: pd.DataFrame, searched: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """Return the rows of `frame` that are not searched, with any future weather blanked."""
+    rows = frame.loc[
+        ~frame.index.isin(searched.index), frame.columns.intersection(["load", *roles])
+    ]
+    rows.loc[rows.index > searched.index[-1], roles.named(*WEATHER_ROLES)] = np.nan
     return rows.dropna(how="all")
 
 
 def _with_designs(spec: Spec, like: RunFolder) -> Spec:
-    """Only its team is scored, and that only for the errors that the paths carry."""
+    """Return a spec that scores only the designs of `like`'s ensemble, without a search.
+
+    They are scored only to get the held-out errors that the paths sample.
+    """
     start = warm_start.from_ensemble(like)
     count = len(start.designs)
     changes = {"ga.only_designs": True, "ga.generations": 1, "ga.population": max(count, 2)}

@@ -1,4 +1,4 @@
-"""An outlook in plain words and two tables."""
+"""This module presents an outlook's summary as plain sentences and two tables."""
 
 from typing import Any
 
@@ -17,22 +17,23 @@ _METHODS = {
 
 
 def years(summary: dict[str, Any]) -> pd.DataFrame:
-    found = pd.DataFrame(summary["years"])
-    hours = found["hour"].map(lambda hour: "" if pd.isna(hour) else f" at {hour:02.0f}:00")
+    """Return the table of each year's peak and energy."""
+    rows = pd.DataFrame(summary["years"])
+    hours = rows["hour"].map(lambda hour: "" if pd.isna(hour) else f" at {hour:02.0f}:00")
     table = {
-        "year": found["year"],
-        "peak, 1 in 2": found["one_in_two"],
-        "peak, 1 in 10": found["one_in_ten"],
-        "likely in": found["month"] + hours + found["month_chance"].map(" ({:.0f}%)".format),
-        "energy": found["energy"].astype(float),
-        "energy, low 1 in 10": found["energy_low"].astype(float),
-        "energy, high 1 in 10": found["energy_high"].astype(float),
+        "year": rows["year"],
+        "peak, 1 in 2": rows["one_in_two"],
+        "peak, 1 in 10": rows["one_in_ten"],
+        "likely in": rows["month"] + hours + rows["month_chance"].map(" ({:.0f}%)".format),
+        "energy": rows["energy"].astype(float),
+        "energy, low 1 in 10": rows["energy_low"].astype(float),
+        "energy, high 1 in 10": rows["energy_high"].astype(float),
     }
     return pd.DataFrame(table).dropna(axis=1)
 
 
 def test(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
-    """With its title."""
+    """Return the table of each method's test scores, and its title."""
     names = {"pinball": "pinball loss", "error": "error %", "coverage": "loads inside 80%"}
     names["peak_coverage"] = "monthly peaks inside 80%"
     rows = [{"method": _METHODS[name]} | scores for name, scores in summary["test"].items()]
@@ -45,16 +46,17 @@ def test(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
 
 
 def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
-    settings, found, scores = folder.spec.outlook, summary["growth"]["found"], summary["test"]
+    """Return sentences on the growth, the weather years and how the baselines compare."""
+    settings, trend, scores = folder.spec.outlook, summary["growth"]["found"], summary["test"]
     growth = "The history is too short to show a trend"
-    if found is not None:
-        way = "grown" if found >= 0 else "fallen"
-        growth = f"The load has {way} by {abs(found):.1f}% a year, its inputs aside"
+    if trend is not None:
+        direction = "grown" if trend >= 0 else "fallen"
+        growth = f"The load has {direction} by {abs(trend):.1f}% a year, its inputs aside"
     if settings.growth is not None:
         growth += f"; this outlook takes {settings.growth:+g}% a year instead."
     else:
         growth += (
-            ", so it is taken to stay level." if found is None else ", and is taken to go on so."
+            ", so it is taken to stay level." if trend is None else ", and is taken to go on so."
         )
     texts = [growth]
     if count := summary["weather_years"]:
@@ -62,13 +64,16 @@ def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
         texts.append(f"The paths come from {counted(count, 'year')} of weather{warmer}.")
     for name in list(scores)[1:]:
         gain = 1 - scores["outlook"]["pinball"] / (scores[name]["pinball"] or 1e-300)
-        way = "below" if gain >= 0 else "above"
-        rival = "the " * (name == "vanilla") + _METHODS[name]
-        texts.append(f"In the test, its pinball loss was {abs(gain):.0%} {way} that of {rival}.")
+        direction = "below" if gain >= 0 else "above"
+        baseline = "the " * (name == "vanilla") + _METHODS[name]
+        texts.append(
+            f"In the test, its pinball loss was {abs(gain):.0%} {direction} that of {baseline}."
+        )
     return texts
 
 
 def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+    """Return warnings about the limits of this outlook, such as too few years of weather."""
     count, history, texts = summary["weather_years"], summary["history_years"], []
     if not count:
         texts.append(

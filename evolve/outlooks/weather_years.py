@@ -1,4 +1,7 @@
-"""What the networks make of the calendar to come under each year of past weather."""
+"""The networks are run on the future calendar, paired with each year of past weather.
+
+A weather scenario is a pair (year, shift): the index of a past year, and a shift in days.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,83 +20,93 @@ from nets.arrays import Floats, Integers
 
 YEAR_DAYS = 365.25
 MAX_YEARS = 30
-COURSES = 100
-"""About so many are made, from the years and their shifts."""
+SCENARIOS = 100
+"""About this many weather scenarios are made from the years and their shifts."""
 MAX_SHIFT_DAYS = 15
-OF_WEATHER: tuple[Role, ...] = (*WEATHER, "weather hours")
+WEATHER_ROLES: tuple[Role, ...] = (*WEATHER, "weather hours")
 _WARMED: tuple[Role, ...] = ("temperature", "dew point", "weather hours")
 
 
 @dataclass(frozen=True)
-class Years:
-    """The whole years of a past that ends at `end`, as a ring: after the last comes the first."""
+class YearRing:
+    """These are the whole years before `end`, as a ring in which the first follows the last."""
 
     end: pd.Timestamp
     stop: int
-    """The position of `end`."""
+    """This is the position of `end` in the timeline."""
     count: int
     per_day: int
 
     @classmethod
-    def ending_at(cls, known: "pd.Series[bool]", end: pd.Timestamp, per_day: int) -> "Years":
-        """A year that lacks its first month still counts."""
+    def ending_at(cls, known: "pd.Series[bool]", end: pd.Timestamp, per_day: int) -> "YearRing":
+        """Count the years from the first known value to `end`. The first may lack a month."""
         stop = int(known.index.searchsorted(end))
         days = (stop - int(np.argmax(known.to_numpy()))) / per_day
         return cls(end, stop, int(np.clip((days + 31) / YEAR_DAYS, 1, MAX_YEARS)), per_day)
 
-    def rows(self, clock: pd.DatetimeIndex, year: int, shift: int = 0) -> Integers:
-        """The same season and time of day as each of `clock`; negative before the past begins."""
-        first = round((clock[0] - self.end) / pd.Timedelta(days=1) * self.per_day)
+    def rows(self, times: pd.DatetimeIndex, year: int, shift: int = 0) -> Integers:
+        """Return the past rows that match the season and time of day of `times` in one scenario.
+
+        `times` must be consecutive. A row is negative if it falls before the timeline begins.
+        """
+        first = round((times[0] - self.end) / pd.Timedelta(days=1) * self.per_day)
         days = round(year * YEAR_DAYS) + shift
         ring = round(self.count * YEAR_DAYS) * self.per_day
-        return self.stop - ring + (first + days * self.per_day + np.arange(len(clock))) % ring
+        return self.stop - ring + (first + days * self.per_day + np.arange(len(times))) % ring
 
-    def courses(self) -> list[tuple[int, int]]:
-        """Each year at each shift. Every year has other shifts, so that all of them are met."""
-        each = min(-(-COURSES // self.count), 2 * MAX_SHIFT_DAYS + 1)
-        places = (np.arange(each * self.count) + 0.5) / (each * self.count)
+    def scenarios(self) -> list[tuple[int, int]]:
+        """Return the (year, shift) pairs, with shifts spread evenly and dealt out to the years."""
+        per_year = min(-(-SCENARIOS // self.count), 2 * MAX_SHIFT_DAYS + 1)
+        places = (np.arange(per_year * self.count) + 0.5) / (per_year * self.count)
         shifts = np.round((2 * places - 1) * MAX_SHIFT_DAYS).astype(int)
         return [(at % self.count, int(shift)) for at, shift in enumerate(shifts)]
 
 
 def warmed(past: Timeline, degrees: float) -> Timeline:
+    """Return `past` with its temperatures and dew points raised by `degrees`."""
     changes = {name: past.columns[name] + degrees for name in past.roles.named(*_WARMED)}
     return replace(past, columns=past.columns | changes) if degrees else past
 
 
 def loads(
-    members: Sequence[Member], calendar: Timeline, own: Integers, past: Timeline, rows: Integers
+    members: Sequence[Member],
+    calendar: Timeline,
+    calendar_rows: Integers,
+    past: Timeline,
+    weather_rows: Integers,
 ) -> Floats:
-    """At the `own` rows of `calendar`, with the weather of these `rows` of `past`.
+    """Return the members' mean load at `calendar_rows`, with the weather of `weather_rows`.
 
-    A feature of either kind is computed once on its own timeline, however many courses read it.
+    Weather features are read from `past`, and all others from `calendar`. Each timeline caches its
+    features, so they are computed once however many scenarios read them.
     """
-    weather = set(past.roles.named(*OF_WEATHER))
+    weather = set(past.roles.named(*WEATHER_ROLES))
 
     @cache
     def value(feature: Feature, _: int = 0) -> Floats:
         if weather.isdisjoint(sources(feature)):
-            return calendar.values(feature)[None, own]
+            return calendar.values(feature)[None, calendar_rows]
         if isinstance(feature, Contrast):
             return feature.compute(value)
         if isinstance(feature, Window) and feature.season:
             plain = feature.model_copy(update={"season": None})
             return value(plain) * value(Calendar(name=feature.season))
-        if isinstance(feature, Window) and feature.above is not None:  # decades of each are large
+        if isinstance(feature, Window) and feature.above is not None:
+            # Caching each hinge over decades of weather would take too much memory.
             return feature.apply_hinge(value(feature.model_copy(update={"above": None, "soft": 0})))
-        return np.where(rows < 0, np.nan, past.values(feature)[rows])[None]
+        return np.where(weather_rows < 0, np.nan, past.values(feature)[weather_rows])[None]
 
-    unknown = np.full((1, len(own)), np.nan)
+    unknown = np.full((1, len(calendar_rows)), np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
-        found = np.mean([member.advance(value, unknown)[0][0] for member in members], axis=0)
-    value.cache_clear()  # it refers to itself, so its arrays would wait for the collector
-    return np.asarray(found)
+        mean = np.mean([member.advance(value, unknown)[0][0] for member in members], axis=0)
+    value.cache_clear()  # its reference cycle would hold the arrays until a garbage collection
+    return np.asarray(mean)
 
 
-def without_holes(courses: Floats) -> Floats:
-    """Where a course lacks its weather, the next that has some stands in."""
-    for _ in range(len(courses) - 1):
-        if not (holes := np.isnan(courses)).any():
+def fill_missing(scenario_loads: Floats) -> Floats:
+    """Fill each scenario's missing loads from the next scenario that has them."""
+    for _ in range(len(scenario_loads) - 1):
+        if not (missing := np.isnan(scenario_loads)).any():
             break
-        courses = np.where(holes, np.roll(courses, -1, axis=0), courses)
-    return courses
+        scenario_loads = np.where(missing, np.roll(scenario_loads, -1, axis=0), scenario_loads)
+    return scenario_loads

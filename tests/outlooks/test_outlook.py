@@ -1,4 +1,4 @@
-"""Months ahead, on a made-up load whose truth is known."""
+"""These tests run outlooks on a synthetic load whose growth and response to weather are known."""
 
 import json
 
@@ -42,7 +42,7 @@ def outlook(tmp_path):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _without_its_page():
+def _without_plots():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("evolve.outlooks.page._draw", lambda *_: None)
         yield patch
@@ -55,7 +55,7 @@ def base(tmp_path_factory):
     )
 
 
-def test_it_finds_the_growth_and_holds_the_year_that_followed(base):
+def test_an_outlook_finds_the_growth_and_covers_the_following_year(base):
     assert base.summary["weather_years"] == 11
     assert base.summary["growth"]["found"] == pytest.approx(100 * GROWTH, abs=0.7)
     ahead, truth = table(base, "outlook"), ALL["load"][-365:].to_numpy()
@@ -68,13 +68,13 @@ def test_it_finds_the_growth_and_holds_the_year_that_followed(base):
     assert all("lags" not in design["inputs"] for design in base.trials["candidate"])
 
 
-def test_its_test_agrees_with_a_regression_from_another_library(base):
+def test_the_vanilla_baseline_agrees_with_a_regression_from_another_library(base):
     import statsmodels.formula.api as smf
 
-    def terms(rows, heat):
+    def terms(rows, temperature):
         time = rows["time"].dt
         return pd.DataFrame(
-            {"t": rows.index, "month": time.month, "day": time.day_of_week, "T": heat}
+            {"t": rows.index, "month": time.month, "day": time.day_of_week, "T": temperature}
         )
 
     start = int(ALL["time"].searchsorted("2018"))
@@ -82,10 +82,10 @@ def test_its_test_agrees_with_a_regression_from_another_library(base):
     formula = "load ~ t + C(day) + C(month) * (T + I(T**2) + I(T**3))"
     fit = smf.ols(formula, terms(past, past["temperature"]).assign(load=past["load"])).fit()
     firsts = (start - round(3652.5) + round(365.25 * n) for n in range(10))
-    courses = [
+    scenarios = [
         fit.predict(terms(year, ALL["temperature"][at : at + 365].to_numpy())) for at in firsts
     ]
-    np.testing.assert_allclose(base.backtest["vanilla"], np.median(courses, axis=0), rtol=1e-4)
+    np.testing.assert_allclose(base.backtest["vanilla"], np.median(scenarios, axis=0), rtol=1e-4)
     scores = base.summary["test"]
     assert scores["outlook"]["pinball"] < scores["last_year"]["pinball"]
     assert scores["last_year"]["pinball"] == pytest.approx(
@@ -95,7 +95,7 @@ def test_its_test_agrees_with_a_regression_from_another_library(base):
     )
 
 
-def test_the_test_knows_neither_the_loads_nor_the_weather_of_its_year(base, outlook):
+def test_the_backtest_knows_neither_the_loads_nor_the_weather_of_its_year(base, outlook):
     hot = WEATHER.assign(temperature=WEATHER["temperature"] + 9 * (WEATHER["time"] >= "2018"))
     other = outlook(
         LOADS.assign(load=LOADS["load"] * np.where(LOADS["time"] >= "2018", 1.3, 1)), weather=hot
@@ -108,7 +108,7 @@ def test_scenarios_reuse_the_search(base, outlook):
     same = outlook(weather=WEATHER, like=base)
     pd.testing.assert_frame_equal(table(same, "periods"), table(base, "periods"))
     assert len(same.trials) == len(base.trials)
-    level, grown = (outlook(weather=WEATHER, like=base, months=36, growth=each) for each in (0, 10))
+    level, grown = (outlook(weather=WEATHER, like=base, months=36, growth=rate) for rate in (0, 10))
     ratios = table(grown, "outlook")["mean"] / table(level, "outlook")["mean"]
     np.testing.assert_allclose(ratios, 1.1 ** ((ratios.index + 0.5) / 365.25), rtol=1e-4)
     first, _, third = (
@@ -178,8 +178,8 @@ def test_an_input_that_is_not_weather_comes_from_the_rows_that_follow(outlook):
 
 
 @pytest.mark.slow
-def test_the_command_on_half_hours_without_weather(tmp_path, _without_its_page):
-    _without_its_page.undo()
+def test_the_command_on_half_hours_without_weather(tmp_path, _without_plots):
+    _without_plots.undo()
     made_up(48 * 430, "30min")[["time", "load"]].to_csv(tmp_path / "load.csv", index=False)
     options = (
         "--months",
