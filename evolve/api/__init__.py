@@ -1,1 +1,1 @@
-"""What `import evolve` offers. Its modules are apart so that each loads only what it needs."""
+"""This package implements the public API. It is split so that each call imports little."""

@@ -1,4 +1,4 @@
-"""Reading data without searching it."""
+"""This module reads data without searching it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,10 +20,10 @@ def check(
     plot: str | Path | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The clean series: `time`, `load`, the inputs and `filled`.
+    """Return the clean series, with the columns `time`, `load`, the inputs and `filled`.
 
-    The keywords are data options. The frame's `attrs` say how it was read, with each repair.
-    With `each`, it has a row of facts for each of many series instead, the worst first.
+    Further keywords are data options. The frame's `attrs` say how the data was read and repaired.
+    With `each`, the frame instead has one summary row for each series, worst first.
     """
     options, weather = sources.split_weather_frames(options)
     if each and plot:
@@ -33,7 +33,7 @@ def check(
 
         spec = override(Spec(data=validated(Data, options)), {"each.series": each})
         request = setup.read(spec, source, {"weather": weather}, {})
-        table, table.attrs["warnings"] = checking.checked(request)
+        table, table.attrs["warnings"] = checking.check_fleet(request)
         return table
     series = reader.read(source, validated(Data, options), weather)
     if plot:

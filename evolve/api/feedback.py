@@ -1,4 +1,4 @@
-"""What a user is shown while a search runs, and if it stops."""
+"""These functions tell the user how a search is going, and how to resume it if it stops."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -14,6 +14,7 @@ from evolve.workers.backend import WorkersLostError
 
 @contextmanager
 def resumable(path: Path) -> Iterator[None]:
+    """Add the command that resumes the run to any interruption, file error or loss of workers."""
     try:
         yield
     except (KeyboardInterrupt, OSError, WorkersLostError) as error:

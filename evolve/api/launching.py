@@ -1,4 +1,4 @@
-"""How each kind of run is set up, and how it is brought to its end."""
+"""This module sets up each kind of run, and runs it to its end."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,20 +32,20 @@ from evolve.workers.pool import Pool
 
 @dataclass(frozen=True)
 class Launch:
-    """Everything that the caller of `search` asked for."""
+    """A Launch holds everything that the caller of `search` asked for."""
 
     spec: Spec
     source: Source
     frames: dict[str, Any]
-    """The `source` and the `weather`, each if it was given as a frame and otherwise None."""
+    """This maps "source" and "weather" to their frames, or to None if they are files."""
     like: Path | None
     out: str | Path | None
     jobs: int | None
     scheduler: str | None
     show: bool
-    """Whether to show progress on the terminal."""
+    """If this is true, progress is shown on the terminal."""
     started: float
-    """The `time.time()` from which a time limit counts."""
+    """A time limit counts from this value of `time.time()`."""
 
 
 def _launch_series(launch: Launch) -> Path:
@@ -56,11 +56,11 @@ def _launch_series(launch: Launch) -> Path:
     ).history()
     spec = warm_start.starting_from(spec, warm_start.for_series(earlier, spec.data.target))
     spec, plan = setup.planned(spec, series)
-    spec, copies = setup.rerunnable(spec, launch.frames)
+    spec, copies = setup.make_rerunnable(spec, launch.frames)
     with pool.started(launch.jobs, launch.scheduler) as shared:
         if launch.show:
-            facts = [*data_report.lines(series), ("Task", verdict.task(series, plan))]
-            terminal.labelled(facts, stderr=True)
+            facts = [*data_report.lines(series), ("Task", verdict.describe_task(series, plan))]
+            terminal.print_labelled(facts, stderr=True)
         feedback.warn(setup.search_warnings(spec, series, plan), launch.show)
         path = Path(launch.out or setup.new_folder(series.about.name))
         folder = RunFolder.create(path, spec, plan, series, copies)
@@ -70,7 +70,7 @@ def _launch_series(launch: Launch) -> Path:
 
 
 def _launch_fleet(launch: Launch) -> Path:
-    from evolve.fleet import searching  # it loads what draws the plots
+    from evolve.fleet import searching  # imported late, because it loads matplotlib
 
     earlier = {} if launch.like is None else warm_starts_at(launch.like)
     request = fleet_setup.read(launch.spec, launch.source, launch.frames, earlier)
@@ -106,9 +106,9 @@ def _create_outlook(launch: Launch) -> RunFolder:
             "--target or --where, or their total with --sum."
         )
     request = outlook_setup.read(launch.spec, launch.source, launch.frames["weather"], like)
-    spec, copies = setup.rerunnable(request.spec, launch.frames)
+    spec, copies = setup.make_rerunnable(request.spec, launch.frames)
     if launch.show:
-        terminal.labelled(data_report.lines(request.series), stderr=True)
+        terminal.print_labelled(data_report.lines(request.series), stderr=True)
         if like:
             terminal.say(
                 f"The designs are those of {like.path}, and no others are tried.", stderr=True
@@ -123,7 +123,7 @@ LAUNCHERS: dict[RunKind, Callable[[Launch], Path]] = {
     RunKind.FLEET: _launch_fleet,
     RunKind.OUTLOOK: _launch_outlook,
 }
-"""Each makes a run's folder, runs it to its end, and returns its path."""
+"""A launcher creates a run's folder, completes the run, and returns the folder's path."""
 
 
 def finish(folder: RunFolder, shared: Pool, started: float, show: bool) -> None:

@@ -1,4 +1,4 @@
-"""Opening a model file, of one series or of many."""
+"""This module opens model files, of one series or of a fleet."""
 
 from pathlib import Path
 
@@ -18,6 +18,7 @@ def load_model(path: str | Path) -> Model:
 
 
 def read(path: Path) -> ModelFile | FleetFile:
+    """Read and validate a model file, and return its stored form."""
     if path.suffix.lower() == ".onnx":
         raise InputError(f"{path} is for an ONNX runtime. Here, use a model saved as .json.")
     stored = storage.check_versioned(

@@ -1,4 +1,4 @@
-"""Opening runs: to read them, to compare them, or to start from their designs."""
+"""These functions open runs to read them, compare them, or start from their designs."""
 
 from pathlib import Path
 
@@ -14,11 +14,12 @@ from evolve.runs.warm_start import WarmStart, from_model, from_run
 
 
 def open_run(path: str | Path) -> Run:
+    """Return the run in a folder, whether or not it is finished."""
     return Run(path)
 
 
 def compare(*runs: Run | str | Path) -> pd.DataFrame:
-    """Every model's test errors, each tested against the one with the lowest RMSE."""
+    """Return every model's test errors, each tested against the model with the lowest RMSE."""
     from evolve.evaluation import comparing
 
     if not runs:
@@ -28,18 +29,21 @@ def compare(*runs: Run | str | Path) -> pd.DataFrame:
 
 
 def warm_starts_at(path: Path) -> dict[str, WarmStart]:
-    """For --like: by series, from a run or a model; a single series has an empty name."""
+    """Return the warm starts in the run or model that --like names, by series.
+
+    A run or model of a single series is listed under the name "".
+    """
     if is_fleet(path):
         fleet = FleetFolder(path)
-        found = {name: from_run(fleet.run(name)) for name in fleet.searchable}
+        starts = {name: from_run(fleet.run(name)) for name in fleet.searchable}
     elif path.is_dir():
-        found = {"": from_run(RunFolder(path))}
+        starts = {"": from_run(RunFolder(path))}
     elif not path.exists():
         raise InputError(f"--like {path}: there is no such run or model. Check the path.")
     elif isinstance(stored := loading.read(path), FleetFile):
-        found = {name: from_model(stored.model(name)) for name in stored.series}
+        starts = {name: from_model(stored.model(name)) for name in stored.series}
     else:
-        found = {"": from_model(stored)}
-    if not (found := {name: start for name, start in found.items() if start.designs}):
+        starts = {"": from_model(stored)}
+    if not (starts := {name: start for name, start in starts.items() if start.designs}):
         raise InputError(f"--like {path} has no trained network yet. Finish it with evolve resume.")
-    return found
+    return starts

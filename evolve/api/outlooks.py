@@ -1,4 +1,4 @@
-"""Months and years ahead."""
+"""This module starts an outlook: a forecast of the months and years ahead."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -27,22 +27,25 @@ def outlook(
     progress: bool = False,
     **options: Any,
 ) -> Run:
-    """The load for so many `months` past the last, over the weather of past years.
+    """Forecast the `months` after the last load, under the weather of past years.
 
-    `growth`, in percent a year, replaces the trend that it finds, and `warming` is added to every
-    temperature. `like` names an earlier outlook, whose designs spare the search. Further keywords
-    are data options. The run's folder holds outlook.csv, periods.csv and normalised.csv.
+    `growth`, in percent a year, replaces the fitted trend, and `warming` is added to every
+    temperature. `like` names an earlier outlook, whose designs are used instead of searching.
+    Further keywords are data options. The run's folder holds outlook.csv, periods.csv and
+    normalised.csv.
     """
-    if others := {"horizon", "gap", "issue_at", "test_from"} & set(options):
-        raise InputError(f"An outlook has no {min(others)}. Give months instead.")
-    own = {
+    if unsupported := {"horizon", "gap", "issue_at", "test_from"} & set(options):
+        raise InputError(f"An outlook has no {min(unsupported)}. Give months instead.")
+    outlook_settings = {
         "months": months,
         "quantiles": quantile_levels(quantiles),
         "growth": growth,
         "warming": warming,
     }
     changes = (
-        DEFAULTS | {f"outlook.{key}": value for key, value in own.items()} | dict(settings or {})
+        DEFAULTS
+        | {f"outlook.{key}": value for key, value in outlook_settings.items()}
+        | dict(settings or {})
     )
     if not changes["outlook.months"]:
         raise InputError("--months must be from 1 to 120.")

@@ -1,4 +1,4 @@
-"""The public view of a run folder."""
+"""This module defines `Run`, the public view of a run folder."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.fleet.folder import FleetFolder
-from evolve.fleet.summary import summarised
+from evolve.fleet.summary import summarise_fleet
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder, run_kind
@@ -33,7 +33,7 @@ class Run:
 
     @property
     def runs(self) -> dict[str, "Run"]:
-        """In a run of many series, the run of each series that could be searched, by name."""
+        """Return the run of each searchable series by name, in a run of many series."""
         if self.kind is not RunKind.FLEET:
             raise AttributeError(f"{self!r} was not searched with `each`, so it has no `runs`.")
         fleet = FleetFolder(self.path)
@@ -41,38 +41,40 @@ class Run:
 
     @property
     def generations(self) -> pd.DataFrame:
-        """The generation log."""
+        """Return the generation log."""
         return RunFolder(self.path).generations()
 
     @property
     def trials(self) -> pd.DataFrame:
-        """A row for each trial of a network, with its design as a dict in `candidate`."""
+        """Return a row for each trial of a network, with its design as a dict in `candidate`."""
         return pd.DataFrame(
             trial.model_dump(mode="json") for trial in RunFolder(self.path).trials()
         )
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The contents of summary.json.
+        """Return the contents of summary.json.
 
         For many series, `series` holds the rows of summary.csv and `total` the total's errors.
         """
         if self.kind is RunKind.FLEET:
-            summary = summarised(FleetFolder(self.path))
+            summary = summarise_fleet(FleetFolder(self.path))
             return {"series": summary.table.to_dict("records"), "total": summary.total}
         return finished_run(self.path).summary() or {}
 
     @property
     def backtest(self) -> pd.DataFrame:
-        """Every model's forecasts for the test period, with a `series` column for many series."""
+        """Return every model's test forecasts, with a `series` column for many series."""
         if self.kind is RunKind.FLEET:
-            each = {name: RunFolder(run.path).backtest() for name, run in self.runs.items()}
-            return pd.concat(each, names=["series"]).reset_index(level=0).reset_index(drop=True)
+            backtests = {name: RunFolder(run.path).backtest() for name, run in self.runs.items()}
+            return (
+                pd.concat(backtests, names=["series"]).reset_index(level=0).reset_index(drop=True)
+            )
         return finished_run(self.path).backtest()
 
     @property
     def analysis(self) -> dict[str, pd.DataFrame]:
-        """The analysis tables by name."""
+        """Return the analysis tables by name."""
         return tables.analysis(refuse_outlook(finished_run(self.path)))
 
     def top(self, count: int = 10) -> pd.DataFrame:
@@ -97,10 +99,10 @@ class Run:
         if ensemble and rank != 1:
             raise InputError("Give --rank or --ensemble, not both.")
         if self.kind is RunKind.FLEET:
-            from evolve.fleet.picking import deployable
+            from evolve.fleet.picking import build_fleet_model
 
             with pool.started(jobs) as shared:
-                return deployable(FleetFolder(self.path), None if ensemble else rank, shared)
+                return build_fleet_model(FleetFolder(self.path), None if ensemble else rank, shared)
         folder = refuse_outlook(RunFolder(self.path))
         single = picking.chosen(folder, rank)
         count = pool.worker_count(jobs)
@@ -126,6 +128,7 @@ class Run:
 
 
 def finished_run(path: Path) -> RunFolder:
+    """Open a run folder, or raise an InputError if the run is not finished."""
     folder = RunFolder(path)
     if folder.summary() is None:
         raise InputError(f"{path} is not finished. Finish it: {command('resume', path)}")

@@ -1,4 +1,4 @@
-"""Starting a search, and finishing a stopped one."""
+"""These functions start a search, or finish a stopped one."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -38,14 +38,15 @@ def search(
     progress: bool = False,
     **options: Any,
 ) -> Run:
-    """Search a frame, data files, an example or a search file; by default, Victoria's daily peaks.
+    """Search for networks that forecast the load in `source`, and return the finished run.
 
-    `settings` holds any keys of a search file, such as `{"ga.population": 40}`. `data` replaces
-    a search file's data. `each` names many series to search, and `like` a run or a model file to
-    start from. Further keywords are data options, such as `daily_peak=True`.
+    `source` is a frame, data files, an example or a search file. The default is Victoria's daily
+    peaks. `settings` holds any keys of a search file, such as `{"ga.population": 40}`, and `data`
+    replaces a search file's data. `each` names many series to search, and `like` names a run or a
+    model file to start from. Further keywords are data options, such as `daily_peak=True`.
     """
     started = time.time()
-    spec, frame = setup.starting_point(source, data)
+    spec, frame = setup.initial_settings(source, data)
     options, weather = sources.split_weather_frames(options)
     flags = {
         "train.seed": seed,
@@ -89,13 +90,13 @@ def resume(
             fleet_searching.extend(fleet, settings or {})
             with (
                 pool.started(jobs, scheduler) as shared,
-                feedback.progress_display(progress) as watcher,
+                feedback.progress_display(progress) as display,
             ):
-                fleet_searching.finish(fleet, shared, watcher, started)
+                fleet_searching.finish(fleet, shared, display, started)
         return Run(path)
     with RunFolder(path).writing():
         folder = RunFolder(path)  # read again, now that nobody else can change it
-        spec = setup.extended(folder, settings or {})
+        spec = setup.extended_settings(folder, settings or {})
         with feedback.resumable(path), pool.started(jobs, scheduler) as shared:
             if spec != folder.spec:
                 folder.change_settings(spec)

@@ -1,4 +1,4 @@
-"""The command line: it parses, calls the API and prints.
+"""The command line parses arguments, calls the API and prints the results.
 
 Commands import what they need when they run, so that `--help` answers at once.
 """
@@ -40,14 +40,14 @@ def _evolve(
     """Find small neural networks that forecast electricity load. Start with: evolve search"""
 
 
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn what a user can mend into one message and an exit code."""
+def _with_error_messages(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command so that an error that the user can fix gives a message and an exit code."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:
         from evolve.report import terminal
 
-        def leave(error: BaseException, message: str, code: int) -> typer.Exit:
+        def report(error: BaseException, message: str, code: int) -> typer.Exit:
             terminal.say(message, "red", stderr=True, wrap=False)
             for note in getattr(error, "__notes__", ()):
                 terminal.say(note, stderr=True, wrap=False)
@@ -58,10 +58,10 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
             sys.stdout.flush()
         except InputError as error:
-            raise leave(error, f"Error: {error}", 2) from None
+            raise report(error, f"Error: {error}", 2) from None
         except KeyboardInterrupt as error:
-            raise leave(error, "Interrupted.", 130) from None
-        except BrokenPipeError:  # --out named a pipe, whose reader has seen enough
+            raise report(error, "Interrupted.", 130) from None
+        except BrokenPipeError:  # --out named a pipe, and its reader has closed it
             pass
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -73,9 +73,9 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             if isinstance(error, PermissionError):
                 fix = "If Excel or another program has it open, close it; or check its permissions."
             place = f"{error.filename}: " if error.filename else ""
-            raise leave(error, f"Error: {place}{error.strerror or error}. {fix}", 2) from None
+            raise report(error, f"Error: {place}{error.strerror or error}. {fix}", 2) from None
         except BrokenExecutor as error:
-            raise leave(error, f"Error: {error}", 1) from None
+            raise report(error, f"Error: {error}", 1) from None
 
     return run
 
@@ -95,10 +95,11 @@ for _command in (
     outlooks.outlook,
     data.check,
 ):
-    app.command()(_guarded(_command))
+    app.command()(_with_error_messages(_command))
 
 
 def _interrupt(number: int, frame: object) -> None:
+    """Turn the first SIGINT or SIGTERM into a KeyboardInterrupt, and ignore later ones."""
     # A second signal must not break off the stopping of the workers.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.SIG_IGN)
@@ -111,12 +112,12 @@ def main() -> None:
         signal.signal(name, _interrupt)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # all work is shared out by processes
     streams.prepare()
-    # Windows' shells expand nothing. Typer would do it for them, but also in --inputs * or zone*.
+    # Windows' shells do not expand ~. Typer could, but it would also expand --inputs * or zone*.
     arguments = [
-        os.path.expanduser(each) if each.startswith(("~/", "~\\")) else each  # noqa: PTH111
-        for each in sys.argv[1:]
+        os.path.expanduser(arg) if arg.startswith(("~/", "~\\")) else arg  # noqa: PTH111
+        for arg in sys.argv[1:]
     ]
     try:
         app(arguments, prog_name="evolve", windows_expand_args=False)
     finally:
-        gc.freeze()  # or else the exit would search every library's objects for garbage
+        gc.freeze()  # skips a slow garbage collection at exit

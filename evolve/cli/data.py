@@ -1,4 +1,4 @@
-"""evolve check"""
+"""This module defines `evolve check`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 import evolve
 from evolve.cli.options import AsJson, DataFiles, refuse_to_overwrite, with_data_options
-from evolve.cli.printing import leave_if_some_failed, print_json, print_table
+from evolve.cli.printing import exit_if_any_failed, print_json, print_table
 from evolve.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,20 +18,21 @@ if TYPE_CHECKING:
 def check(
     files: DataFiles,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the clean series.")
+        Path | None, typer.Option(metavar="FILE", help="Write the clean series to this CSV file.")
     ] = None,
     each: Annotated[
         str | None,
-        typer.Option(metavar="WHAT", help="Many series, as for search: a line for each."),
+        typer.Option(metavar="WHAT", help="Check many series, named as in evolve search."),
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the load and its weather.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Plot the load and its weather in this file."),
     ] = None,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Show how files are read, and each repair."""
+    """Show how data files are read and repaired, without searching them."""
     from evolve import storage
     from evolve.data.reading import reader
     from evolve.report import data, terminal
@@ -54,7 +55,7 @@ def check(
     if as_json:
         print(storage.json_text(data.facts(series)), end="")
     else:
-        terminal.labelled(data.lines(series))
+        terminal.print_labelled(data.lines(series))
     for warning in series.about.warnings:
         terminal.warn(warning)
 
@@ -69,4 +70,4 @@ def _check_each(table: "pd.DataFrame", as_json: bool) -> None:
         print_table(table.assign(findings=findings).rename(columns={"missing": "missing %"}))
     for text in table.attrs["warnings"]:
         terminal.warn(f"Every series: {text}")
-    leave_if_some_failed(list(table["series"][table["rows"].isna()]))
+    exit_if_any_failed(list(table["series"][table["rows"].isna()]))

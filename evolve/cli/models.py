@@ -1,4 +1,4 @@
-"""evolve pick, evolve forecast, evolve update, evolve refit"""
+"""This module defines `evolve pick`, `forecast`, `update` and `refit`."""
 
 import sys
 import warnings
@@ -18,28 +18,41 @@ from evolve.cli.options import (
     refuse_to_overwrite,
     with_data_options,
 )
-from evolve.cli.printing import leave_if_some_failed, next_steps, print_csv, print_json, print_table
+from evolve.cli.printing import (
+    exit_if_any_failed,
+    print_csv,
+    print_json,
+    print_next_command,
+    print_table,
+)
 from evolve.errors import InputError, counted, group_by_series
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that evolve pick saved.")]
-ModelOut = Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .json or .onnx.")]
+ModelOut = Annotated[
+    Path, typer.Option(metavar="FILE", help="Save the model here, as .json or .onnx.")
+]
 
 Options = dict[str, Any]
 
 _RECORDS = ("run.json", "each.json", "summary.json", "finalists.json")
+"""A model must not be saved over these files of its run."""
 
 
 def pick(
     run: RunPath,
-    rank: Annotated[int | None, typer.Option(help="As evolve top lists it. Default: 1.")] = None,
-    ensemble: Annotated[bool, typer.Option("--ensemble", help="The mean of the best few.")] = False,
+    rank: Annotated[
+        int | None, typer.Option(help="The design's rank in evolve top. Default: 1.")
+    ] = None,
+    ensemble: Annotated[
+        bool, typer.Option("--ensemble", help="Pick the ensemble, which averages several designs.")
+    ] = False,
     out: ModelOut = Path("model.json"),
     jobs: Jobs = None,
 ) -> None:
-    """Retrain a network on all the data, and save it as one file."""
+    """Retrain a design or the ensemble on all the data, and save it as one model file."""
     from evolve import storage
     from evolve.fleet.folder import FleetFolder
     from evolve.report import terminal, verdict
@@ -48,17 +61,17 @@ def pick(
 
     if ensemble and rank is not None:
         raise InputError("Give --rank or --ensemble, not both.")
-    opened, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
+    source_run, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
     _require_model_name(out)
     refuse_to_overwrite(out, *(path for name in _RECORDS for path in run.glob(name)))
-    if opened.kind is RunKind.FLEET:
+    if source_run.kind is RunKind.FLEET:
         if as_onnx:
             raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
         fleet = FleetFolder(run)
         folder = fleet.run(fleet.searchable[0])
     else:
         folder = RunFolder(run)
-    model = opened.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
+    model = source_run.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
     left_out = {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
     for text in group_by_series(left_out):
         terminal.warn(text)
@@ -66,33 +79,44 @@ def pick(
         model.save(out)
     _say_saved(model, out)
     if not as_onnx:
-        next_steps(verdict.forecast_command(folder, str(out)))
-    leave_if_some_failed(_failures(model))
+        print_next_command(verdict.forecast_command(folder, str(out)))
+    exit_if_any_failed(_failures(model))
 
 
 @with_data_options
 def forecast(
     model: ModelPath,
     files: DataFiles,
-    future: Annotated[str | None, typer.Option(metavar="FILE", help="The future inputs.")] = None,
+    future: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A file of future inputs, such as a weather forecast."),
+    ] = None,
     origin: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Replay: ignore loads from this date on.")
+        str | None,
+        typer.Option(
+            metavar="DATE", help="Replay a past forecast: ignore loads from this date on."
+        ),
     ] = None,
     day: Annotated[
         str | None,
         typer.Option(
-            "--for", metavar="DATE", help="This day, or tomorrow, wherever the loads end."
+            "--for",
+            metavar="DATE",
+            help="Forecast this date, today or tomorrow, even if the loads are late.",
         ),
     ] = None,
     quantiles: Annotated[
-        str | None, typer.Option(metavar="0.1,0.9", help="Add a column for each of these levels.")
+        str | None,
+        typer.Option(metavar="0.1,0.9", help="Add a column for each of these quantiles."),
     ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="day", help="Each day's energy and peak, with bounds.")
+        str | None,
+        typer.Option(metavar="day", help="Give each day's energy and peak, with bounds."),
     ] = None,
-    paths: Annotated[int, typer.Option(metavar="N", help="Add so many possible courses.")] = 0,
+    paths: Annotated[int, typer.Option(metavar="N", help="Add N simulated paths of the load.")] = 0,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw it in a .png, .svg or .pdf file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Plot the forecast in a .png, .svg or .pdf file."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")
@@ -101,14 +125,14 @@ def forecast(
         bool, typer.Option("--template", help="Give a table of the future inputs to fill in.")
     ] = False,
     features: Annotated[
-        bool, typer.Option("--features", help="Give the rows that an ONNX export takes.")
+        bool, typer.Option("--features", help="Give the input rows for a model exported to ONNX.")
     ] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
     options: Options,
 ) -> None:
-    """Forecast from a saved model and fresh history."""
+    """Forecast with a saved model, from recent loads."""
     from evolve import storage
 
     if template + features + bool(plot or by or paths) > 1:
@@ -133,16 +157,16 @@ def forecast(
     elif out is None:
         print_csv(table)
     if "status" in table and "series" in table:
-        leave_if_some_failed(set(table["status"]) - {"ok", "borrowed", "new"})
+        exit_if_any_failed(set(table["status"]) - {"ok", "borrowed", "new"})
 
 
 def _with_warnings(table: "pd.DataFrame") -> "pd.DataFrame":
-    """Scripts expect a list of rows, so the warnings ride on those."""
-    if not (doubts := table.attrs.get("warnings")):
+    """Add the warnings as a column, because scripts expect the JSON to be a list of rows."""
+    if not (messages := table.attrs.get("warnings")):
         return table
-    if own := table.attrs.get("warnings_by_series"):
-        return table.assign(warnings=table["series"].map(own))
-    return table.assign(warnings=[doubts] * len(table))
+    if by_series := table.attrs.get("warnings_by_series"):
+        return table.assign(warnings=table["series"].map(by_series))
+    return table.assign(warnings=[messages] * len(table))
 
 
 @with_data_options
@@ -158,17 +182,19 @@ def refit(
     """Train a saved model's design on newer data, without a new search."""
     _require_model_name(out)
     refuse_to_overwrite(out, *files, *options.get("weather", ()))
-    _, refitted, doubts = _changed(model, out, lambda old: old.refit(files, jobs=jobs, **options))
+    _, refitted, messages = _change_model(
+        model, out, lambda old: old.refit(files, jobs=jobs, **options)
+    )
     if as_json:
         info = refitted.info
-        spans = {name: {"span": each["span"]} for name, each in info.get("series", {}).items()}
+        spans = {name: {"span": series["span"]} for name, series in info.get("series", {}).items()}
         facts = (
             {"series": spans, "failures": _failures(refitted)} if spans else {"span": info["span"]}
         )
-        print_json({"model": str(out)} | facts | {"warnings": doubts})
+        print_json({"model": str(out)} | facts | {"warnings": messages})
     else:
         _say_saved(refitted, out)
-    leave_if_some_failed(_failures(refitted))
+    exit_if_any_failed(_failures(refitted))
 
 
 @with_data_options
@@ -177,24 +203,25 @@ def update(
     files: DataFiles,
     out: ModelOut,
     drop: Annotated[
-        list[str] | None, typer.Option(metavar="SERIES", help="Take it out of a model of many.")
+        list[str] | None,
+        typer.Option(metavar="SERIES", help="Remove this series from a model of many series."),
     ] = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
     options: Options,
 ) -> None:
-    """Store what a model learns from the loads since, and say how it has done."""
+    """Let a model learn from new loads, and report how its forecasts have done."""
     from evolve.report import performance, terminal
 
     _require_model_name(out)
     refuse_to_overwrite(out, *files, *options.get("weather", ()))
     options |= {"jobs": jobs, "drop": drop or ()}
-    old, new, doubts = _changed(model, out, lambda old: old.update(files, **options))
+    old, new, messages = _change_model(model, out, lambda old: old.update(files, **options))
     before, after, failures = old.performance, new.performance, _failures(new)
     if as_json:
         failed = {"failures": failures} if "series" in after else {}
-        print_json({"model": str(out)} | after | failed | {"warnings": doubts})
+        print_json({"model": str(out)} | after | failed | {"warnings": messages})
     elif "series" in after:
         terminal.say(f"Saved {out}: {performance.describe_fleet_update(before, after)}", wrap=False)
         if len(table := performance.fleet_table(after)):
@@ -205,20 +232,23 @@ def update(
         if after["since_training"]:
             print_table(performance.table(after))
             terminal.say(performance.advice(after))
-    leave_if_some_failed(failures)
+    exit_if_any_failed(failures)
 
 
-def _changed(
+def _change_model(
     path: Path, out: Path, change: Callable[["evolve.Model"], "evolve.Model"]
 ) -> tuple["evolve.Model", "evolve.Model", list[str]]:
-    """The model before and after, and the warnings. Whoever else would write `out` waits."""
+    """Load a model, change it and save it. Return the old model, the new one and the warnings.
+
+    `out` is locked throughout, so that concurrent commands cannot lose each other's changes.
+    """
     from evolve import storage
 
-    with storage.file_lock(out), _collected_warnings() as doubts:
+    with storage.file_lock(out), _collect_warnings() as messages:
         old = evolve.load_model(path)
         new = change(old)
         new.save(out)
-    return old, new, doubts
+    return old, new, messages
 
 
 def _failures(model: "evolve.Model") -> dict[str, str]:
@@ -228,8 +258,8 @@ def _failures(model: "evolve.Model") -> dict[str, str]:
 
 
 @contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
-    """They are still shown."""
+def _collect_warnings() -> Iterator[list[str]]:
+    """Yield a list that collects the text of each warning. The warnings are still printed."""
     from evolve.report import terminal
 
     texts: list[str] = []
@@ -252,9 +282,10 @@ def _say_saved(model: "evolve.Model", out: Path) -> None:
     from evolve.report import terminal
 
     info = model.info
-    each = list(info["series"].values()) if "series" in info else [info]
-    networks = counted(sum(len(one["networks"]) for one in each), "network")
+    infos = list(info["series"].values()) if "series" in info else [info]
+    networks = counted(sum(len(series["networks"]) for series in infos), "network")
     if "series" in info:
-        networks += f" for {len(each):,} series"
-    start, end = min(one["span"]["start"] for one in each), max(one["span"]["end"] for one in each)
+        networks += f" for {len(infos):,} series"
+    start = min(series["span"]["start"] for series in infos)
+    end = max(series["span"]["end"] for series in infos)
     terminal.say(f"Saved {out}: {networks}, trained on {start} to {end}.", wrap=False)

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""This module defines the options that several commands share."""
 
 import inspect
 from collections.abc import Callable
@@ -10,7 +10,8 @@ import typer
 
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 DataFiles = Annotated[
-    list[str], typer.Argument(metavar="DATA...", help="Load files, a glob, or example:victoria.")
+    list[str],
+    typer.Argument(metavar="DATA...", help="Files of loads, a glob, or example:victoria."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core.")]
@@ -19,40 +20,45 @@ Scheduler = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Any key of a search file: ga.generations=40."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set any key of a search file, such as ga.generations=40.",
+    ),
 ]
 
 _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "target": (str, "COL", "The column of loads."),
     "time": (str, "COL", "The column of times, or several with commas between."),
     "inputs": (str, "COL,COL", "Columns known ahead, such as weather forecasts."),
-    "past_inputs": (str, "COL,COL", "Columns known only up to the origin."),
+    "past_inputs": (str, "COL,COL", "Columns known only up to the time of the forecast."),
     "weather": (list[str], "FILE", "Weather or other inputs in files of their own."),
-    "weather_clock": (str, "CLOCK", "Of weather that states none: UTC, UTC+1, standard, a zone."),
-    "forecast_for": (list[str], "COL=FCOL", "FCOL holds the forecasts of COL as issued."),
+    "weather_clock": (str, "CLOCK", "Weather files' clock: UTC, UTC+1, standard or a zone."),
+    "forecast_for": (list[str], "COL=FCOL", "Column FCOL holds past forecasts of column COL."),
     "rename": (list[str], "OLD=NEW", "Give a column another name."),
-    "reference": (str, "COL", "The operator's own forecast, as a rival."),
+    "reference": (str, "COL", "The operator's own forecast, to score as a baseline."),
     "timezone": (str, "ZONE", "The local time zone, such as Europe/London."),
     "holidays": (str, "CC", "Public holidays of a country or region: US, AU-VIC."),
     "weekend": (str, "DAYS", "The days off, such as fri,sat. Default: those of --holidays."),
-    "start": (str, "DATE", "Ignore data before this."),
+    "start": (str, "DATE", "Ignore data before this date."),
     "end": (str, "DATE", "Ignore data after this day."),
     "exclude": (list[str], "FROM..TO", "A period that is not trained on."),
-    "trust": (list[str], "FROM..TO", "A period, or all, whose readings a model never sets aside."),
-    "zeros": (str, "keep|missing", "What a load of zero is. Default: as the history suggests."),
+    "trust": (list[str], "FROM..TO", "Never reject readings in this period (or all) as bad."),
+    "zeros": (str, "keep|missing", "Whether zero loads are real. Default: inferred."),
     "daily_peak": (bool, None, "Work with each day's highest load."),
     "sum": (str, "WHAT", 'Add up columns (a,b or "zone*"), or the rows that a column names.'),
-    "cumulative": (bool, None, "The load column is a register that counts up."),
+    "cumulative": (bool, None, "The load column is a meter's running total."),
     "energy": (bool, None, "Each value is its interval's energy, so merged steps add up."),
     "sheet": (list[str], "NAME", 'A sheet of a workbook; several, or "*", are joined in time.'),
     "where": (list[str], "COL=VALUE", "Keep only the matching rows."),
-    "stamps": (str, "start|end", "Which end of its interval a time marks."),
-    "dates": (str, "dmy|mdy|ymd", "The order in dates that do not show it."),
-    "decimal": (str, ".|,", "The decimal mark in numbers that do not show it."),
+    "stamps": (str, "start|end", "Whether a time marks the start or end of its interval."),
+    "dates": (str, "dmy|mdy|ymd", "The order of day, month and year, if it is ambiguous."),
+    "decimal": (str, ".|,", "The decimal mark, if it is ambiguous."),
     "encoding": (str, "NAME", "The code page of a file that is not Unicode."),
     "fill": (int, "N", "The longest gap that is filled, in steps."),
     "remove_spikes": (bool, None, "Treat implausible spikes as missing."),
 }
+"""Each data option has a type, a placeholder for its value, and a help text."""
 
 
 def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -77,6 +83,7 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def refuse_to_overwrite(out: Path | None, *inputs: str | Path | None) -> None:
+    """Raise an InputError if `out` is one of the input files, which may be given as globs."""
     from evolve.data.tables.containers import paths
     from evolve.errors import InputError
 

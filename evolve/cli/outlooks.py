@@ -1,4 +1,4 @@
-"""evolve outlook"""
+"""This module defines `evolve outlook`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,22 +7,29 @@ import typer
 
 import evolve
 from evolve.cli.options import AsJson, DataFiles, Jobs, Settings, with_data_options
-from evolve.cli.searches import conclude, parsed
+from evolve.cli.searches import parse_settings, print_results
 
 
 @with_data_options
 def outlook(
     files: DataFiles,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for it.")] = None,
-    months: Annotated[int, typer.Option(help="How far past the last load; at most 120.")] = 12,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder for the outlook.")
+    ] = None,
+    months: Annotated[
+        int, typer.Option(help="Months to forecast after the last load, up to 120.")
+    ] = 12,
     quantiles: Annotated[
-        str, typer.Option(metavar="0.1,0.9", help="The levels of its tables.")
+        str, typer.Option(metavar="0.1,0.9", help="The quantiles to report.")
     ] = "0.1,0.5,0.9",
     growth: Annotated[
-        float | None, typer.Option(metavar="PERCENT", help="A year, in place of the trend found.")
+        float | None,
+        typer.Option(
+            metavar="PERCENT", help="Yearly growth of the load. Default: the fitted trend."
+        ),
     ] = None,
     warming: Annotated[
-        float, typer.Option(metavar="DEGREES", help="Added to every weather year.")
+        float, typer.Option(metavar="DEGREES", help="Add this to every temperature.")
     ] = 0.0,
     like: Annotated[
         Path | None,
@@ -36,8 +43,10 @@ def outlook(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Peaks and energy for months and years ahead, over past years' weather."""
+    """Forecast peaks and energy for months or years ahead, under past years' weather."""
     options |= {"months": months, "quantiles": quantiles, "growth": growth, "warming": warming}
     options |= {"like": like, "each": each, "seed": seed, "jobs": jobs}
-    run = evolve.outlook(files, out=out, settings=parsed(settings), progress=True, **options)
-    conclude(run.path, as_json)
+    run = evolve.outlook(
+        files, out=out, settings=parse_settings(settings), progress=True, **options
+    )
+    print_results(run.path, as_json)

@@ -1,4 +1,4 @@
-"""Results on standard output."""
+"""These functions print a command's results on standard output."""
 
 import shutil
 import sys
@@ -19,7 +19,7 @@ def print_json(value: Any) -> None:
 
 
 def print_csv(table: "pd.DataFrame") -> None:
-    """In UTF-8, as a file would be. Windows gives a pipe a code page that lacks most letters."""
+    """Print a table as CSV in UTF-8. On Windows, a pipe's own code page lacks most letters."""
     from evolve.storage import csv_text
 
     sys.stdout.flush()
@@ -32,8 +32,8 @@ def print_table(table: "pd.DataFrame", title: str = "") -> None:
     terminal.table(tables.shown(table, title))
 
 
-def next_steps(command: str) -> None:
-    """The command is spelled so that it works even if the virtual environment is not active."""
+def print_next_command(command: str) -> None:
+    """Suggest the next command, spelled to work even if the virtual environment is not active."""
     from evolve.report import terminal
     from evolve.shell import quoted
 
@@ -42,8 +42,8 @@ def next_steps(command: str) -> None:
     terminal.say(f"Next: {command}", "bold", wrap=False)
 
 
-def leave_if_some_failed(failures: Collection[str]) -> None:
-    """A scheduler must notice, though the other series are done."""
+def exit_if_any_failed(failures: Collection[str]) -> None:
+    """Exit with code 3 if any series failed, so that a scheduled job notices."""
     if failures:
         sys.stdout.flush()
         raise typer.Exit(3)

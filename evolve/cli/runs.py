@@ -1,4 +1,4 @@
-"""The commands that read a run."""
+"""This module defines the commands that read a run: log, top, analyse, compare and report."""
 
 import glob
 import time
@@ -15,12 +15,15 @@ from evolve.errors import InputError, suggest
 from evolve.shell import command
 
 POLL_SECONDS = 0.3
-LONGEST_PRINTED = 60
+MAX_ROWS_PRINTED = 60
+"""`evolve analyse` prints a table with more rows than this only if it is named."""
 
 
 def log(
     run: RunPath,
-    follow: Annotated[bool, typer.Option("--follow", help="Go on until the search ends.")] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep printing until the search ends.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Print the generation log, with the reason why each stage stopped."""
@@ -44,7 +47,7 @@ def log(
             if at >= len(printed):
                 printed.append(row)
                 _print_generation(row, as_json)
-            elif row["stop_reason"] and not printed[at]["stop_reason"]:  # time ran out after it
+            elif row["stop_reason"] and not printed[at]["stop_reason"]:  # stopped since then
                 printed[at] = row
                 terminal.say(display.stop_note(row), stderr=True)
         if not follow or idle == 2 or streams.reader_has_left():
@@ -56,7 +59,7 @@ def _print_generation(row: dict[str, Any], as_json: bool) -> None:
     from evolve.report import display, terminal
     from evolve.storage import json_text
 
-    if not as_json and (note := display.opening_note(row)):
+    if not as_json and (note := display.stage_note(row)):
         terminal.say(note, "dim", stderr=True)
     line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
     terminal.say(line, wrap=False)
@@ -64,10 +67,12 @@ def _print_generation(row: dict[str, Any], as_json: bool) -> None:
 
 def top(
     run: RunPath,
-    count: Annotated[int, typer.Option("--count", "-n", min=1, help="How many to list.")] = 10,
+    count: Annotated[
+        int, typer.Option("--count", "-n", min=1, help="How many designs to list.")
+    ] = 10,
     as_json: AsJson = False,
 ) -> None:
-    """List the best networks by fitness, finalists first."""
+    """List the best designs by fitness, finalists first."""
     from evolve.report import tables, terminal
     from evolve.runs.folder import RunFolder
 
@@ -79,7 +84,10 @@ def top(
     else:
         brief = tables.brief_leaderboard(board, RunFolder(run).families)
         lists = [name for name in ("stations", "inputs") if name in brief]
-        print_table(brief.drop(columns=lists), "The finalists, scored again, and then the rest")
+        print_table(
+            brief.drop(columns=lists),
+            "The best designs, with the finalists (which were scored again) first",
+        )
         terminal.say()
         print_table(brief[["rank", *lists]])
 
@@ -87,10 +95,14 @@ def top(
 def analyse(
     run: RunPath,
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[TABLE...]", help="Default: all the short ones.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[TABLE...]", help="The tables to print. Default: all the short ones."
+        ),
     ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="GENE,GENE", help="Group the grid's trials by these.")
+        str | None,
+        typer.Option(metavar="GENE,GENE", help="Group the grid's trials by these genes."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -99,16 +111,16 @@ def analyse(
     from evolve.report.tables import TITLES
 
     opened = evolve.open_run(run)
-    found = {"grid": opened.grid_by(*map(str.strip, by.split(",")))} if by else opened.analysis
+    available = {"grid": opened.grid_by(*map(str.strip, by.split(",")))} if by else opened.analysis
     for name in names or ():
-        if name not in found:
-            raise InputError(f"{run} has no table named {name}. {suggest(name, found)}")
-    chosen = {name: found[name] for name in names or found}
+        if name not in available:
+            raise InputError(f"{run} has no table named {name}. {suggest(name, available)}")
+    chosen = {name: available[name] for name in names or available}
     if as_json:
         print_json(chosen)
         return
     for name, table in chosen.items():
-        if names or by or len(table) <= LONGEST_PRINTED:
+        if names or by or len(table) <= MAX_ROWS_PRINTED:
             print_table(table, TITLES[name])
         else:
             terminal.say(TITLES[name], "bold")
@@ -120,8 +132,8 @@ def compare(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders.")],
     as_json: AsJson = False,
 ) -> None:
-    """Put test errors side by side, with the Diebold-Mariano test against the lowest."""
-    table = evolve.compare(*(path for run in runs for path in _expanded(run)))
+    """Compare the test errors of runs, with a Diebold-Mariano test against the best model."""
+    table = evolve.compare(*(path for run in runs for path in _expand_glob(run)))
     if as_json:
         print_json(table)
         return
@@ -130,8 +142,8 @@ def compare(
     print_table(table[["run", "model", measure, "mae", "rmse", "p", "verdict"]], title)
 
 
-def _expanded(run: Path) -> list[Path]:
-    """Windows' shells leave a pattern as it is."""
+def _expand_glob(run: Path) -> list[Path]:
+    """Return the paths that match a glob, which Windows' shells do not expand."""
     matches = [] if run.exists() else sorted(glob.glob(str(run)))  # noqa: PTH207
     return list(map(Path, matches)) or [run]
 
@@ -139,15 +151,15 @@ def _expanded(run: Path) -> list[Path]:
 def report(
     run: RunPath,
     plots: Annotated[
-        bool, typer.Option("--plots", help="After --each, also draw every series' own plots.")
+        bool, typer.Option("--plots", help="In a run of many series, also draw each one's plots.")
     ] = False,
 ) -> None:
-    """Write report.html and the plots again, also for an unfinished run."""
+    """Write report.html and its plots again. The run need not be finished."""
     from evolve.report import terminal
     from evolve.spec import RunKind
 
     opened = evolve.open_run(run)
     if plots and opened.kind is RunKind.FLEET:
-        for each in opened.runs.values():
-            each.report()
+        for series_run in opened.runs.values():
+            series_run.report()
     terminal.say(str(opened.report()), wrap=False)

@@ -1,4 +1,4 @@
-"""evolve search, evolve resume"""
+"""This module defines `evolve search` and `evolve resume`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 import evolve
 from evolve.cli.options import AsJson, Jobs, RunPath, Scheduler, Settings, with_data_options
-from evolve.cli.printing import leave_if_some_failed, next_steps, print_json, print_table
+from evolve.cli.printing import exit_if_any_failed, print_json, print_next_command, print_table
 
 MAX_SERIES_PRINTED = 30
 
@@ -27,19 +27,21 @@ def search(
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same run.")] = None,
     jobs: Jobs = None,
     method: Annotated[
-        str | None, typer.Option(metavar="ga|grid|random", help="Default: ga.")
+        str | None, typer.Option(metavar="ga|grid|random", help="The search method. Default: ga.")
     ] = None,
     time_limit: Annotated[
-        str | None, typer.Option(metavar="5m", help="Stop in this time, and still give a model.")
+        str | None,
+        typer.Option(metavar="5m", help="Finish within this time, with the best designs so far."),
     ] = None,
     horizon: Annotated[
         int | None, typer.Option(help="Steps to forecast. Default: a day, or one step.")
     ] = None,
     gap: Annotated[
-        int | None, typer.Option(help="Steps between the origin and the horizon.")
+        int | None, typer.Option(help="Steps to skip before the first step that is forecast.")
     ] = None,
     issue_at: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="Forecast tomorrow at this time today.")
+        str | None,
+        typer.Option(metavar="HH:MM", help="Make tomorrow's forecast at this time today."),
     ] = None,
     test_from: Annotated[
         str | None,
@@ -48,14 +50,17 @@ def search(
     each: Annotated[
         str | None,
         typer.Option(
-            metavar="WHAT", help='Many series: columns (a,b or "zone*"), or a label column.'
+            metavar="WHAT",
+            help='Search many series: their columns (a,b or "zone*"), or a column of labels.',
         ),
     ] = None,
     like: Annotated[
-        Path | None, typer.Option(metavar="RUN|MODEL", help="Start from the designs that did well.")
+        Path | None,
+        typer.Option(metavar="RUN|MODEL", help="Start from the best designs of a run or model."),
     ] = None,
     data: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="Replaces a search file's data.")
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Use this data instead of the search file's."),
     ] = None,
     settings: Settings = None,
     scheduler: Scheduler = None,
@@ -63,7 +68,7 @@ def search(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Search for a network, and test it against the grid and a naive forecast."""
+    """Search for a network, and test it against a grid search and a naive forecast."""
     run = evolve.search(
         sources or None,
         out=out,
@@ -78,12 +83,12 @@ def search(
         each=each,
         like=like,
         data=data or None,
-        settings=parsed(settings),
+        settings=parse_settings(settings),
         scheduler=scheduler,
         progress=True,
         **options,
     )
-    conclude(run.path, as_json)
+    print_results(run.path, as_json)
 
 
 def resume(
@@ -94,60 +99,63 @@ def resume(
     as_json: AsJson = False,
 ) -> None:
     """Finish a stopped run, or extend one with --set ga.generations=40."""
-    evolve.resume(run, jobs=jobs, settings=parsed(settings), scheduler=scheduler, progress=True)
-    conclude(run, as_json)
+    evolve.resume(
+        run, jobs=jobs, settings=parse_settings(settings), scheduler=scheduler, progress=True
+    )
+    print_results(run, as_json)
 
 
-def parsed(settings: list[str] | None) -> dict[str, Any]:
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Parse the KEY=VALUE texts of --set."""
     from evolve.spec import parse_assignment
 
     return dict(map(parse_assignment, settings or ()))
 
 
-def conclude(path: Path, as_json: bool) -> None:
+def print_results(path: Path, as_json: bool) -> None:
     """Print what a finished run found, in the way that suits its kind."""
     from evolve.spec import RunKind
 
     run = evolve.open_run(path)
     if run.kind is RunKind.FLEET:
-        _conclude_fleet(path, as_json)
+        _print_fleet_results(path, as_json)
     elif as_json:
         print_json({"run": str(path)} | run.summary)
     elif run.kind is RunKind.OUTLOOK:
-        _conclude_outlook(path)
+        _print_outlook_results(path)
     else:
-        _conclude_series(path)
+        _print_series_results(path)
 
 
-def _conclude_fleet(path: Path, as_json: bool) -> None:
+def _print_fleet_results(path: Path, as_json: bool) -> None:
     from evolve.errors import group_by_series
     from evolve.fleet import verdict as fleet_verdict
     from evolve.fleet.folder import FleetFolder
-    from evolve.fleet.summary import summarised
+    from evolve.fleet.summary import summarise_fleet
     from evolve.report import terminal
     from evolve.shell import command
 
     fleet = FleetFolder(path)
-    summary = summarised(fleet)
+    summary = summarise_fleet(fleet)
     failures = fleet_verdict.failures(summary)
     for text in group_by_series(failures):
         terminal.say(f"Failed: {text}", "red", stderr=True)
     if as_json:
         print_json({"run": str(path), "series": summary.table, "total": summary.total})
-    elif summary.teams:
+    elif summary.ensembles:
         board = fleet_verdict.scoreboard(summary)
-        shown = "" if len(board) <= MAX_SERIES_PRINTED else f" {MAX_SERIES_PRINTED}"
+        limit = "" if len(board) <= MAX_SERIES_PRINTED else f" {MAX_SERIES_PRINTED}"
         terminal.say()
-        print_table(board[:MAX_SERIES_PRINTED], f"Test errors (%), the worst{shown} first")
+        print_table(board[:MAX_SERIES_PRINTED], f"Test errors (%), the worst{limit} first")
         terminal.say("\n" + "\n".join(fleet_verdict.findings(fleet, summary)))
         for caveat in fleet_verdict.caveats(fleet, summary):
             terminal.say(caveat, "dim")
         terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
-        next_steps(command("pick", path, "--ensemble", "--out", "model.json"))
-    leave_if_some_failed(failures)
+        print_next_command(command("pick", path, "--ensemble", "--out", "model.json"))
+    exit_if_any_failed(failures)
 
 
-def _conclude_outlook(path: Path) -> None:
+def _print_outlook_results(path: Path) -> None:
     from evolve.outlooks import verdict
     from evolve.report import terminal
     from evolve.runs.folder import RunFolder
@@ -160,7 +168,7 @@ def _conclude_outlook(path: Path) -> None:
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
 
 
-def _conclude_series(path: Path) -> None:
+def _print_series_results(path: Path) -> None:
     from evolve.report import tables, terminal, verdict
     from evolve.runs.folder import RunFolder
 
@@ -172,13 +180,13 @@ def _conclude_series(path: Path) -> None:
         if is_study and (name in ("grid", "duncan", "double_log") or few_days):
             terminal.say()
             print_table(table, tables.TITLES[name])
-    found, pick = verdict.build_verdict(folder, summary), verdict.pick_command(str(path), summary)
-    terminal.say(f"\n{found.choice}", "bold")
-    terminal.say(found.errors)
+    result, pick = verdict.build_verdict(folder, summary), verdict.pick_command(str(path), summary)
+    terminal.say(f"\n{result.choice}", "bold")
+    terminal.say(result.errors)
     terminal.say(f"{pick}\n", wrap=False)
     print_table(tables.scoreboard(summary, with_training=is_study), verdict.table_title(summary))
-    terminal.say("\n" + "\n".join(found.findings))
-    for caveat in found.caveats:
+    terminal.say("\n" + "\n".join(result.findings))
+    for caveat in result.caveats:
         terminal.say(caveat, "dim")
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
-    next_steps(pick)
+    print_next_command(pick)

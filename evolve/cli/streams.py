@@ -1,4 +1,4 @@
-"""Standard output and standard error, made safe for any text and for a reader that leaves early."""
+"""This module makes the output streams safe for any text, and for a reader that leaves early."""
 
 import errno
 import io
@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 
 class _Pipe(io.FileIO):
-    """Discards what is written once the reader, such as `head`, has closed its end.
+    """This pipe discards what is written once its reader, such as `head`, has closed it.
 
     The command then finishes its work, so that its exit code still says how that went.
     """
@@ -27,7 +27,7 @@ class _Pipe(io.FileIO):
 
 
 def prepare() -> None:
-    sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
+    sys.stdout, sys.stderr = _make_safe(sys.stdout), _make_safe(sys.stderr)
 
 
 def reader_has_left() -> bool:
@@ -36,7 +36,7 @@ def reader_has_left() -> bool:
     return isinstance(raw, _Pipe) and raw.reader_has_left
 
 
-def _prepared(stream: TextIO) -> TextIO:
+def _make_safe(stream: TextIO) -> TextIO:
     if not isinstance(stream, io.TextIOWrapper):
         return stream
     mode = os.fstat(stream.fileno()).st_mode

@@ -1,1 +1,1 @@
-"""Many series as many ordinary runs and models: listed, ordered, summed up and reconciled."""
+"""This package searches and forecasts a fleet of series, each with an ordinary run and model."""

@@ -1,4 +1,4 @@
-"""The folder of a search with --each: a run folder for every series, and a list of them."""
+"""A fleet's folder holds a run folder for each series, and a list of the series in each.json."""
 
 import re
 import shutil
@@ -19,32 +19,38 @@ from evolve.spec import DataOptions, Spec, toml_text, validated
 from evolve.spec.values import Frozen
 
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
-"""Windows lets no folder have these names."""
+"""Windows reserves these names for devices, so no folder can have them."""
 
 
 class Entry(Frozen):
+    """An Entry records one series of a fleet search."""
+
     name: str
     folder: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$")] | None = None
-    """None if it could not be read, or has too little to search."""
+    """This names the series' run folder. It is None if the series cannot be searched."""
     reason: str = ""
-    """Why it failed."""
+    """This says why the series failed. It is empty if the series has not failed."""
     follows: tuple[str, ...] = ()
-    """The series whose designs it starts from."""
+    """These are the leaders: the series whose best designs this series starts from."""
 
 
 class FleetRecord(Frozen):
+    """A FleetRecord is the content of each.json."""
+
     format: int = FORMAT
     versions: dict[str, str]
     name: str
     settings: Spec
     data: DataOptions
-    """Those that all the series share."""
+    """These data options are shared by all the series."""
     series: tuple[Entry, ...]
     total: Total | None = None
     warnings: tuple[str, ...] = ()
 
 
 class FleetFolder:
+    """A FleetFolder gives access to the runs of a search that was made with --each."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         stored = storage.read_versioned(path / FLEET_RECORD, "list of series", FORMAT)
@@ -53,6 +59,7 @@ class FleetFolder:
 
     @property
     def searchable(self) -> list[str]:
+        """Return the names of the series that have a run folder."""
         return [name for name, entry in self.entries.items() if entry.folder]
 
     def run(self, name: str) -> RunFolder:
@@ -62,12 +69,13 @@ class FleetFolder:
         return self.path / str(self.entries[name].folder)
 
     def summary(self, name: str) -> dict[str, Any] | None:
-        """As its run gives it, without the time that opening a run takes."""
+        """Return a series' summary, or None if it has none. This is faster than opening its run."""
         if self.entries[name].folder is None:
             return None
         return current_summary(self.path_of(name))
 
     def record_outcome(self, name: str, reason: str) -> None:
+        """Store why a series failed. An empty `reason` records a success."""
         if reason != self.entries[name].reason:
             self.entries[name] = self.entries[name].model_copy(update={"reason": reason})
             self.record = self.record.model_copy(update={"series": tuple(self.entries.values())})
@@ -80,8 +88,11 @@ def write_record(path: Path, record: FleetRecord) -> None:
 
 
 @contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """A folder to fill, whose content then appears at `path`. The list of series comes last."""
+def draft_folder(path: Path) -> Iterator[Path]:
+    """Yield a temporary folder to fill, and then move its contents to `path`.
+
+    each.json is moved last, because it is what marks a folder as a fleet's.
+    """
     draft = path / f".{uuid.uuid4().hex[:8]}.tmp"
     was_there = path.exists()
     try:
@@ -97,7 +108,7 @@ def drafted(path: Path) -> Iterator[Path]:
 
 
 def folder_name(series: str, taken: Collection[str]) -> str:
-    """Safe on any system, and unlike the `taken` ones even where case does not count."""
+    """Return a folder name that is valid on any system and is not in `taken`, ignoring case."""
     plain = series if series.isascii() else vocabulary.fold(series)
     stem = "-".join(re.findall(r"[A-Za-z0-9_]+", plain))[:40] or "series"
     if _DEVICES.fullmatch(stem):

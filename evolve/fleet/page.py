@@ -1,4 +1,4 @@
-"""summary.csv and report.html for a search of many series."""
+"""This module writes summary.csv and report.html for a fleet search."""
 
 from pathlib import Path
 
@@ -9,27 +9,28 @@ from matplotlib.figure import Figure
 from evolve import storage, style
 from evolve.fleet import verdict
 from evolve.fleet.folder import FleetFolder
-from evolve.fleet.summary import FleetSummary, summarised
+from evolve.fleet.summary import FleetSummary, summarise_fleet
 from evolve.report import page
 from evolve.report.tables import shown
 from evolve.shell import command
 
 MAX_PLOTTED = 40
-_SHARES = {
+_GENE_TITLES = {
     "stations": "Weather stations",
     "blocks": "Blocks of the day",
     "hidden": "Hidden neurons (0: linear)",
-    "load": "Ways of modelling load",
-    "inputs": "Groups of inputs",
+    "load": "Ways of modelling the load",
+    "inputs": "Input groups",
 }
 
 
 def write(fleet: FleetFolder) -> Path:
-    summary = summarised(fleet)
+    """Write the fleet's summary.csv and report.html, and return the page's path."""
+    summary = summarise_fleet(fleet)
     storage.write(fleet.path / "summary.csv", storage.csv_text(summary.table))
     board, table = verdict.scoreboard(summary), summary.table
     with style.styled():
-        plot = style.render(_errors(board))["svg"] if len(board) else None
+        plot = style.render(_plot_errors(board))["svg"] if len(board) else None
     text = page.rendered(
         "many_series.html",
         record=fleet.record,
@@ -41,30 +42,30 @@ def write(fleet: FleetFolder) -> Path:
         pick=command("pick", page.as_typed(fleet.path), "--ensemble", "--out", "model.json"),
         scoreboard=shown(board),
         links=[f"{folder}/report.html" for folder in table["folder"][board.index]],
-        plot=plot and page.as_source(plot),
+        plot=plot and page.svg_data_url(plot),
         plotted=min(len(board), MAX_PLOTTED),
-        shares=_shares(summary),
+        shares=_gene_shares(summary),
     )
     storage.write(fleet.path / "report.html", text)
     return fleet.path / "report.html"
 
 
-def _shares(summary: FleetSummary) -> dict[str, pd.DataFrame]:
-    """In the scoreboard's order, and without the genes on which all agree."""
-    order = [name for name in summary.table["series"] if name in summary.teams]
-    tables = {title: summary.shares(gene).reindex(order) for gene, title in _SHARES.items()}
+def _gene_shares(summary: FleetSummary) -> dict[str, pd.DataFrame]:
+    """Return a table of shares for each gene on which designs differ, worst series first."""
+    order = [name for name in summary.table["series"] if name in summary.ensembles]
+    tables = {title: summary.shares(gene).reindex(order) for gene, title in _GENE_TITLES.items()}
     return {title: table for title, table in tables.items() if table.shape[1] > 1}
 
 
-def _errors(board: pd.DataFrame) -> Figure:
+def _plot_errors(board: pd.DataFrame) -> Figure:
     worst = board[:MAX_PLOTTED][::-1]
     figure, axes = style.new_figure("Test error (%)", "", wide=True, height=1.2 + 0.22 * len(worst))
-    places = np.arange(len(worst))
+    positions = np.arange(len(worst))
     for at, name in enumerate(worst.columns.intersection(["ensemble", "grid", "naive"])):
         axes.plot(
-            worst[name], places, ls="", ms=5, label=name, zorder=5 - at, **style.series_style(at)
+            worst[name], positions, ls="", ms=5, label=name, zorder=5 - at, **style.series_style(at)
         )
-    axes.set_yticks(places, [" ".join(name.split())[:30] for name in worst["series"]])
+    axes.set_yticks(positions, [" ".join(name.split())[:30] for name in worst["series"]])
     axes.set_xlim(left=0)
     style.legend(axes)
     return figure

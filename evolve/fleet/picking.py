@@ -1,4 +1,4 @@
-"""One model for all the series of a search."""
+"""This module builds one model for all the series of a fleet search."""
 
 from evolve.errors import InputError, listing
 from evolve.evaluation import picking
@@ -6,14 +6,17 @@ from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.model import FleetModel
 from evolve.fleet.model_file import FleetFile, Stored, pack_model
-from evolve.fleet.whole_runs import Fault
+from evolve.fleet.whole_runs import Failure
 from evolve.runs.folder import RunFolder
 from evolve.shell import command
 from evolve.workers.pool import Pool
 
 
-def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
-    """Each series' design of that rank, or else its ensemble."""
+def build_fleet_model(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
+    """Retrain each series' design of that rank, or its ensemble if `rank` is None.
+
+    A series that fails is left out, and is listed in the model's `failures`.
+    """
     names = [name for name in fleet.searchable if not fleet.entries[name].reason]
     if unfinished := [name for name in names if fleet.summary(name) is None]:
         raise InputError(
@@ -23,13 +26,13 @@ def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
     models: dict[str, Stored] = {}
     failures: dict[str, str] = {}
 
-    def done(name: str, result: Stored | Fault) -> None:
-        if isinstance(result, Fault):
+    def on_done(name: str, result: Stored | Failure) -> None:
+        if isinstance(result, Failure):
             failures[name] = result.reason
         else:
             models[name] = result
 
-    whole_runs.each(fleet, names, pool, _picked, lambda _: rank, done)
+    whole_runs.for_each_run(fleet, names, pool, _pick_series, lambda _: rank, on_done)
     failures = {name: failures[name] for name in names if name in failures}
     if not models:
         raise InputError(next(iter(failures.values()), f"{fleet.path} has no series to pick."))
@@ -43,6 +46,6 @@ def deployable(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
     return FleetModel(stored, failures)
 
 
-def _picked(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
+def _pick_series(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
     single = None if rank is None else picking.chosen(folder, rank)
     return pack_model(picking.deployable(folder, single, pool))

@@ -1,4 +1,4 @@
-"""From the files of many series to a run folder for each."""
+"""This module reads the files of a fleet and creates a run folder for each series."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,12 +15,19 @@ from evolve.data.reading.sources import Source
 from evolve.data.reading.splitting import Split
 from evolve.data.tables.table import Table, label_key
 from evolve.errors import SERIES_ERRORS, InputError, failure_message, group_by_series, listing
-from evolve.fleet.folder import Entry, FleetFolder, FleetRecord, drafted, folder_name, write_record
+from evolve.fleet.folder import (
+    Entry,
+    FleetFolder,
+    FleetRecord,
+    draft_folder,
+    folder_name,
+    write_record,
+)
 from evolve.fleet.model_file import Total
 from evolve.ga.progress import Progress
 from evolve.objective.planning import test_time
 from evolve.runs import setup, warm_start
-from evolve.runs.folder import Record, first_files
+from evolve.runs.folder import Record, initial_files
 from evolve.runs.warm_start import WarmStart
 from evolve.spec import Data, Spec, override
 from evolve.workers.pool import Pool, Workers
@@ -28,18 +35,23 @@ from evolve.workers.pool import Pool, Workers
 
 @dataclass(frozen=True)
 class Request:
+    """A Request holds the settings of a fleet search, and its files split into series."""
+
     spec: Spec
     split: Split
     data: Data
-    """The options that all the series share."""
+    """These data options are shared by all the series."""
     parts: list[str] | None
+    """These series are added up to make a total. The value is None without --sum."""
     copies: dict[str, str]
+    """This holds, by file name, the CSV text of any data that was given as frames."""
     warm_starts: dict[str, WarmStart]
 
 
 def read(
     spec: Spec, source: Source, frames: dict[str, Any], warm_starts: dict[str, WarmStart]
 ) -> Request:
+    """Open the load and weather files, and split them into the series that --each names."""
     data, what = spec.data, spec.each.series
     split = splitting.split(files.open_files(source, data, frames["weather"], False), data, what)
     splitting.require_named(split, what)
@@ -48,18 +60,19 @@ def read(
     if (parts := splitting.summed_series(split, data)) is not None:
         data = data.model_copy(update={"sum": ()})
     data = data.model_copy(update={"target": splitting.load_column(split, data)})
-    spec, copies = setup.rerunnable(spec, frames)
+    spec, copies = setup.make_rerunnable(spec, frames)
     return Request(spec, split, data, parts, copies, warm_starts)
 
 
 def create(request: Request, out: str | Path | None, pool: Pool, progress: Progress) -> FleetFolder:
+    """Plan every series and write the fleet's folder. Fail only if no series can be searched."""
     split = request.split
     name = listing((Path(table.name).name for table in split.files.loads), 3)
     path = Path(out or setup.new_folder(name))
     progress.phase("Reading the series", len(split.places))
-    with drafted(path) as draft, pool.given(split.files.with_loads([])) as workers:
-        folders = _Folders(request, draft, workers)
-        for _ in folders.added((n, [n], split.options(request.data, n)) for n in split.places):
+    with draft_folder(path) as draft, pool.given(split.files.with_loads([])) as workers:
+        folders = _FolderWriter(request, draft, workers)
+        for _ in folders.add_all((n, [n], split.options(request.data, n)) for n in split.places):
             progress.advance(1)
         if not any(entry.folder for entry in folders.entries.values()):
             first = next(iter(folders.entries.values()))
@@ -74,30 +87,32 @@ def create(request: Request, out: str | Path | None, pool: Pool, progress: Progr
             data=request.data.options(),
             series=tuple(folders.entries.values()),
             total=total,
-            warnings=tuple(group_by_series(folders.doubts)),
+            warnings=tuple(group_by_series(folders.warnings)),
         )
         write_record(draft, record)
     return FleetFolder(path)
 
 
-class _Order(NamedTuple):
+class _PlanningTask(NamedTuple):
     name: str
     tables: list[Table]
     data: Data
     spec: Spec
 
 
-class _Planned(NamedTuple):
+class _PlannedSeries(NamedTuple):
+    """A worker returns this for a series that can be searched."""
+
     files: dict[str, str]
-    if_following: dict[str, str]
-    """Those that differ if it starts from the designs of others."""
+    follower_files: dict[str, str]
+    """These files replace some of `files` if the series follows leaders."""
     test_start: pd.Timestamp
-    doubts: list[str]
+    warnings: list[str]
 
 
-def _planned(weather: Files, order: _Order) -> _Planned | str:
-    """Or else why it cannot be searched."""
-    name, tables, data, spec = order
+def _plan_series(weather: Files, task: _PlanningTask) -> _PlannedSeries | str:
+    """Read and plan one series. Return the reason if it cannot be searched."""
+    name, tables, data, spec = task
     try:
         until = partial(test_time, spec)
         series = reader.build_series(weather.with_loads(tables), data, until=until).history()
@@ -105,56 +120,64 @@ def _planned(weather: Files, order: _Order) -> _Planned | str:
     except SERIES_ERRORS as error:
         return failure_message(error)
     about = series.about.model_copy(update={"name": f"{name} in {series.about.name}"})
-    own = first_files(spec, plan, replace(series, about=about))
-    record = Record.model_validate_json(own["run.json"])
-    shorter = record.model_copy(update={"settings": _shortened(spec)}).files()
-    doubts = setup.search_warnings(spec, series, plan)
-    return _Planned(own, shorter, series.times[plan.test_start], doubts)
+    run_files = initial_files(spec, plan, replace(series, about=about))
+    record = Record.model_validate_json(run_files["run.json"])
+    follower_files = record.model_copy(update={"settings": _follower_settings(spec)}).files()
+    warnings = setup.search_warnings(spec, series, plan)
+    return _PlannedSeries(run_files, follower_files, series.times[plan.test_start], warnings)
 
 
 @dataclass
-class _Folders:
+class _FolderWriter:
+    """This class writes the series' run folders, and decides which series are leaders."""
+
     request: Request
     path: Path
     workers: Workers[Files]
     entries: dict[str, Entry] = field(default_factory=dict)
-    doubts: dict[str, list[str]] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)
     leaders: dict[str, pd.Timestamp] = field(default_factory=dict)
-    """The series that are searched in full, and where the test of each starts."""
+    """This maps each leader (a series that is searched in full) to the start of its test."""
 
-    def added(
+    def add_all(
         self, wanted: Iterable[tuple[str, Sequence[str], Data]], may_follow: bool = True
     ) -> Iterator[str]:
-        """Each by its name, its parts and its options. They are settled in the order given."""
+        """Add each (name, parts, options) as a series, and yield its name once it is added.
+
+        Workers plan the series in parallel, but they are added in the order given, so that the
+        choice of leaders does not depend on timing.
+        """
         names: list[str] = []
 
-        def orders() -> Iterator[_Order]:
+        def tasks() -> Iterator[_PlanningTask]:
             for name, parts, data in wanted:
                 names.append(name)
                 tables = self.request.split.tables(parts).loads
-                yield _Order(name, tables, data, self._settings(name, data))
+                yield _PlanningTask(name, tables, data, self._settings(name, data))
 
-        waiting, turn = {}, 0
-        for at, planned in self.workers.map(_planned, orders(), paced=True, ahead=2):
-            waiting[at] = planned
-            while turn in waiting:
-                self._add(names[turn], waiting.pop(turn), may_follow)
-                yield names[turn]
-                turn += 1
+        early_results, next_position = {}, 0
+        for at, planned in self.workers.map(_plan_series, tasks(), paced=True, ahead=2):
+            early_results[at] = planned
+            while next_position in early_results:
+                self._add(names[next_position], early_results.pop(next_position), may_follow)
+                yield names[next_position]
+                next_position += 1
 
-    def _add(self, name: str, planned: _Planned | str, may_follow: bool) -> None:
+    def _add(self, name: str, planned: _PlannedSeries | str, may_follow: bool) -> None:
         if isinstance(planned, str):
             self.entries[name] = Entry(name=name, reason=planned)
             return
-        self.doubts[name] = planned.doubts
+        self.warnings[name] = planned.warnings
         follows = self._leaders_for(name, planned.test_start) if may_follow else ()
-        folder = folder_name(name, [each.folder for each in self.entries.values() if each.folder])
-        for file, text in (planned.files | (planned.if_following if follows else {})).items():
+        folder = folder_name(
+            name, [entry.folder for entry in self.entries.values() if entry.folder]
+        )
+        for file, text in (planned.files | (planned.follower_files if follows else {})).items():
             storage.write(self.path / folder / file, text)
         self.entries[name] = Entry(name=name, folder=folder, follows=follows)
 
     def add_total(self, split: Split, wanted: list[str]) -> Total:
-        """Of the parts that can be searched, so that their forecasts can add up to it."""
+        """Add the total as a series. It sums only the searchable parts, which have forecasts."""
         name = "total"
         while label_key(name) in map(label_key, self.entries):
             name += " (sum)"
@@ -163,13 +186,13 @@ class _Folders:
             self.entries[name] = Entry(name=name, reason="It needs two parts that can be searched.")
         else:
             data = split.total_options(self.request.data, parts)
-            list(self.added([(name, parts, data)], may_follow=False))
+            list(self.add_all([(name, parts, data)], may_follow=False))
         left_out = tuple(part for part in wanted if part not in parts)
         patterns = ("*",) if split.label else self.request.spec.data.sum
         return Total(name=name, parts=parts, left_out=left_out, patterns=patterns)
 
     def _settings(self, name: str, data: Data) -> Spec:
-        """Those of a search of this series alone, from a folder further in."""
+        """Return the settings for searching one series alone, with paths relative to its folder."""
         shared = self.request.spec
         changes: dict[str, Any] = {"each.series": ()}
         for key in ("source", "weather"):
@@ -181,7 +204,11 @@ class _Folders:
         return warm_start.starting_from(spec, warm_start.for_series(self.request.warm_starts, name))
 
     def _leaders_for(self, name: str, test_start: pd.Timestamp) -> tuple[str, ...]:
-        """Only designs that were chosen before its own test will do. Without enough, it leads."""
+        """Return the leaders that a series follows, or make it a leader if there are too few.
+
+        A leader is usable only if its test starts no later than this series' test. Otherwise its
+        designs would have been chosen on loads from this series' test period.
+        """
         settings = self.request.spec
         usable = [leader for leader, start in self.leaders.items() if start <= test_start]
         if len(usable) >= settings.each.first and not settings.space.is_grid_search:
@@ -190,8 +217,8 @@ class _Folders:
         return ()
 
 
-def _shortened(spec: Spec) -> Spec:
-    """Whoever names a number of generations still gets that many."""
+def _follower_settings(spec: Spec) -> Spec:
+    """Return the settings of a follower's shorter search. An explicit ga.generations is kept."""
     changes = {"grid.repeats": min(spec.grid.repeats, spec.each.repeats)}
     if spec.quick.enabled:
         changes["quick.generations"] = min(spec.quick.generations, spec.each.quick_generations)

@@ -1,4 +1,4 @@
-"""How each series of a search did, and what reconciling did for their total."""
+"""This module summarises each series' test errors, and the effect of reconciling on the total."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -29,57 +29,61 @@ COLUMNS = (
     "folder",
 )
 
-_NEEDED = ["origin", "time", "actual", "ensemble"]
+_BACKTEST_COLUMNS = ["origin", "time", "actual", "ensemble"]
 
 
 @dataclass(frozen=True)
 class FleetSummary:
     table: pd.DataFrame
-    """A row for each series, the worst first."""
-    teams: dict[str, list[Candidate]]
+    """The table has a row for each series, worst first."""
+    ensembles: dict[str, list[Candidate]]
     total: dict[str, Any] | None
-    """The total's error: searched `direct`, as the `sum_of_parts`, and `reconciled`."""
-    rushed: int
-    """How many the time limit cut short."""
+    """This holds the total's errors: `direct`, `sum_of_parts` and `reconciled`."""
+    cut_short: int
+    """This is the number of series whose search the time limit cut short."""
     with_weather: list[str]
-    """The first series, and those that were tested with forecasts of the weather."""
+    """Weather caveats come from these series: the first, and any tested on weather forecasts."""
 
     @property
     def errors(self) -> "pd.Series[float]":
+        """Return each series' MAPE, or its WMAPE where MAPE is undefined."""
         return self.table["mape"].fillna(self.table["wmape"])
 
     def shares(self, gene: str) -> pd.DataFrame:
-        """Series x values: how many of each ensemble's designs have that value, in percent."""
+        """Return the percentage of each series' ensemble (rows) with each gene value (columns)."""
         rows = {}
-        for name, team in self.teams.items():
-            values = [getattr(design, gene) for design in team]
-            flat = [v for each in values for v in (each if isinstance(each, tuple) else [each])]
-            rows[name] = {value: 100 * n / len(team) for value, n in Counter(flat).items()}
+        for name, ensemble in self.ensembles.items():
+            values = [getattr(design, gene) for design in ensemble]
+            flat = [v for genes in values for v in (genes if isinstance(genes, tuple) else [genes])]
+            rows[name] = {value: 100 * n / len(ensemble) for value, n in Counter(flat).items()}
         return pd.DataFrame(rows, dtype=float).T.fillna(0).sort_index(axis=1)
 
 
-def summarised(fleet: FleetFolder) -> FleetSummary:
-    teams: dict[str, list[Candidate]] = {}
-    rows, parts, rushed, with_weather = {}, {}, 0, []
+def summarise_fleet(fleet: FleetFolder) -> FleetSummary:
+    """Collect the results of every series, including those that failed or are unfinished."""
+    ensembles: dict[str, list[Candidate]] = {}
+    rows, held_out_rmse, cut_short, with_weather = {}, {}, 0, []
     for name, entry in fleet.entries.items():
         summary = fleet.summary(name)
         rows[name] = _row(entry, summary)
         if summary:
-            rushed += bool(summary["cut_short"])
-            with_weather += [name] if summary.get("weather") or not teams else []
-            teams[name] = [Candidate(**each) for each in summary["networks"]["ensemble"]]
-            parts[name] = summary["validation"].get("ensemble", {}).get("rmse", 0.0)
+            cut_short += bool(summary["cut_short"])
+            with_weather += [name] if summary.get("weather") or not ensembles else []
+            ensembles[name] = [Candidate(**design) for design in summary["networks"]["ensemble"]]
+            held_out_rmse[name] = summary["validation"].get("ensemble", {}).get("rmse", 0.0)
     total, errors = fleet.record.total, None
-    if total and {total.name, *total.parts} <= set(teams) and not fleet.record.data.daily_peak:
-        errors, each = _reconciling(fleet, total, [parts[name] for name in total.parts])
-        for name, error in each.items():
+    if total and {total.name, *total.parts} <= set(ensembles) and not fleet.record.data.daily_peak:
+        errors, reconciled = _reconciliation_errors(
+            fleet, total, [held_out_rmse[name] for name in total.parts]
+        )
+        for name, error in reconciled.items():
             rows[name]["reconciled"] = error
     table = pd.DataFrame(rows.values()).reindex(columns=COLUMNS)
     table = table.astype(dict.fromkeys(COLUMNS[3:9], float))
     worst = table["mape"].fillna(table["wmape"]).fillna(np.inf)
     order = worst.sort_values(ascending=False, kind="stable").index
     return FleetSummary(
-        table.loc[order].reset_index(drop=True), teams, errors, rushed, with_weather
+        table.loc[order].reset_index(drop=True), ensembles, errors, cut_short, with_weather
     )
 
 
@@ -88,8 +92,8 @@ def _row(entry: Entry, summary: dict[str, Any] | None) -> dict[str, Any]:
     if summary is None:
         return row | {"status": "failed" if entry.reason else "unfinished"}
     test, measure = summary["test"], summary["measure"]
-    team = summary["networks"]["ensemble"]
-    uses = Counter(name for design in team for name in design["stations"])
+    ensemble = summary["networks"]["ensemble"]
+    uses = Counter(name for design in ensemble for name in design["stations"])
     return row | {
         "status": "ok",
         "reason": "",
@@ -99,18 +103,23 @@ def _row(entry: Entry, summary: dict[str, Any] | None) -> dict[str, Any]:
         "naive": test.get("naive", {}).get(measure),
         "coverage": summary["interval"]["coverage"],
         "best": summary["descriptions"]["best"],
-        "stations": " + ".join(name for name, n in uses.most_common() if 2 * n >= len(team)),
+        "stations": " + ".join(name for name, n in uses.most_common() if 2 * n >= len(ensemble)),
     }
 
 
-def _reconciling(
+def _reconciliation_errors(
     fleet: FleetFolder, total: Total, held_out_errors: list[float]
 ) -> tuple[dict[str, Any] | None, dict[str, float]]:
-    """The total's errors and each series' reconciled one, on the test points that all share."""
+    """Return the total's errors, and each series' error after reconciling.
+
+    Only the test points that all the series share are scored. Return (None, {}) if their steps
+    differ or a series has no actual load at those points.
+    """
     names = [*total.parts, total.name]
+    paths = [fleet.path_of(name) / "backtest.csv" for name in names]
     tables = [
-        storage.read_csv(fleet.path_of(name) / "backtest.csv", only=_NEEDED).set_index(_NEEDED[:2])
-        for name in names
+        storage.read_csv(path, only=_BACKTEST_COLUMNS).set_index(["origin", "time"])
+        for path in paths
     ]
     if len({len(table.loc[table.index[0][0]]) for table in tables}) > 1:  # their steps differ
         return None, {}
@@ -122,15 +131,16 @@ def _reconciling(
     actual, forecasts = shared["actual"].to_numpy().T, shared["ensemble"].to_numpy().T
     if not np.isfinite(actual).any(axis=1).all():
         return None, {}
-    moved = reconcile(forecasts[:-1], forecasts[-1], parts)
-    moved = np.vstack([moved, moved.sum(axis=0)])
-    each = {
-        n: headline_error(measures(*pair)) for n, *pair in zip(names, actual, moved, strict=True)
+    reconciled = reconcile(forecasts[:-1], forecasts[-1], parts)
+    reconciled = np.vstack([reconciled, reconciled.sum(axis=0)])
+    by_series = {
+        n: headline_error(measures(*pair))
+        for n, *pair in zip(names, actual, reconciled, strict=True)
     }
     errors = {
         "series": total.name,
         "direct": headline_error(measures(actual[-1], forecasts[-1])),
         "sum_of_parts": headline_error(measures(actual[-1], forecasts[:-1].sum(axis=0))),
-        "reconciled": each[total.name],
+        "reconciled": by_series[total.name],
     }
-    return errors, each
+    return errors, by_series

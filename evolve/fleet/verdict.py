@@ -1,4 +1,4 @@
-"""What a search of many series found, in plain words and one table."""
+"""This module states what a fleet search found, in plain words and one table."""
 
 import pandas as pd
 
@@ -7,10 +7,11 @@ from evolve.fleet.folder import FleetFolder
 from evolve.fleet.summary import FleetSummary
 from evolve.report import verdict
 
-_RIVALS = {"grid": "the grid's best", "naive": "the naive forecast"}
+_BASELINES = {"grid": "the grid's best", "naive": "the naive forecast"}
 
 
 def scoreboard(summary: FleetSummary) -> pd.DataFrame:
+    """Tabulate the finished series' test errors, leaving out empty columns."""
     table = summary.table.assign(ensemble=summary.errors).query("status == 'ok'")
     names = ["series", "ensemble", "reconciled", "grid", "naive", "coverage", "stations"]
     filled = table[names].replace("", None).notna().any()
@@ -18,56 +19,63 @@ def scoreboard(summary: FleetSummary) -> pd.DataFrame:
 
 
 def findings(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
+    """Return sentences on how the ensembles did against the baselines, and on reconciling."""
     table, total = summary.table.assign(ensemble=summary.errors), fleet.record.total
-    done = table[(table["status"] == "ok") & (table["series"] != (total and total.name))]
-    found = []
-    if len(done):
-        mean = done["ensemble"].mean()
-        found.append(f"The ensemble's mean error over {len(done):,} series is {mean:.2f}%.")
-    for name, words in _RIVALS.items():
-        if len(pairs := done.dropna(subset=name)):
+    finished = table[(table["status"] == "ok") & (table["series"] != (total and total.name))]
+    sentences = []
+    if len(finished):
+        mean = finished["ensemble"].mean()
+        sentences.append(f"The ensemble's mean error over {len(finished):,} series is {mean:.2f}%.")
+    for name, words in _BASELINES.items():
+        if len(pairs := finished.dropna(subset=name)):
             wins = (pairs["ensemble"] < pairs[name]).sum()
-            found.append(
-                f"It beat {words} (mean {pairs[name].mean():.2f}%) on {wins} of {len(pairs)}."
+            sentences.append(
+                f"The ensemble beat {words} (mean error {pairs[name].mean():.2f}%) "
+                f"on {wins} of {len(pairs)} series."
             )
     if errors := summary.total:
         helped = "helped" if errors["reconciled"] < errors["direct"] else "did not help"
-        found.append(
+        sentences.append(
             f"Reconciling {helped} the total: {errors['reconciled']:.2f}%, against "
             f"{errors['direct']:.2f}% when it is forecast directly and "
             f"{errors['sum_of_parts']:.2f}% for the sum of the parts."
         )
     elif total and fleet.record.data.daily_peak:
-        found.append("Peaks fall at different times, so the parts do not add up to the total.")
+        sentences.append("Peaks fall at different times, so the parts do not add up to the total.")
     elif total:
-        found.append("Reconciling was not tested: its series share no finished test at one step.")
+        sentences.append(
+            "Reconciling was not tested. It needs the total and all its parts to be finished, "
+            "with the same step and overlapping test periods."
+        )
     if total and total.left_out:
-        found.append(f"The total leaves out {listing(total.left_out)}.")
-    return found
+        sentences.append(f"The total leaves out {listing(total.left_out)}.")
+    return sentences
 
 
 def caveats(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
-    table, found = summary.table, []
+    """Return sentences on what to bear in mind when reading the errors."""
+    table, sentences = summary.table, []
     if len(near_zero := table["series"][table["mape"].isna() & table["wmape"].notna()]):
-        found.append(
+        sentences.append(
             f"The load of {listing(near_zero, 5)} comes near zero, so its errors are WMAPE."
         )
-    if later := sum(bool(entry.follows) for entry in fleet.entries.values()):
+    if followers := sum(bool(entry.follows) for entry in fleet.entries.values()):
         settings = fleet.record.settings
         grid = f" and {counted(settings.each.repeats, 'repeat')} of the grid"
-        found.append(
-            f"{later:,} series started from the designs of earlier ones, with a shorter search"
+        sentences.append(
+            f"{followers:,} series started from the designs of earlier ones, with a shorter search"
             f"{grid * settings.grid.enabled}."
         )
-    if summary.rushed:
-        found.append(f"The time limit cut short the search of {summary.rushed:,} series.")
+    if summary.cut_short:
+        sentences.append(f"The time limit cut short the search of {summary.cut_short:,} series.")
     runs = map(fleet.run, summary.with_weather[:3])
-    of_weather = (
+    weather_caveats = (
         text for run in runs for text in verdict.weather_caveats(run, run.summary() or {})
     )
-    return found + list(dict.fromkeys(of_weather))[:3]
+    return sentences + list(dict.fromkeys(weather_caveats))[:3]
 
 
 def failures(summary: FleetSummary) -> dict[str, list[str]]:
+    """Return the reason why each failed series failed, in the form that `group_by_series` takes."""
     failed = summary.table.query("status == 'failed'")
     return {name: [why] for name, why in zip(failed["series"], failed["reason"], strict=True)}

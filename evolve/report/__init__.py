@@ -1,1 +1,4 @@
-"""Tables, plots, the verdict and the HTML page. It reads a run and computes nothing new."""
+"""This package presents a run as tables, plots, a verdict and an HTML page.
+
+It only reads the run, and computes no new results.
+"""

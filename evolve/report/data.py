@@ -1,14 +1,15 @@
-"""How data was read."""
+"""These functions describe how a series was read."""
 
 from typing import Any
 
 from evolve.data.series.series import Series
 from evolve.errors import counted, listing
 
-_ROLES = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
+_ROLE_LABELS = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
 
 
 def facts(series: Series) -> dict[str, Any]:
+    """Return a summary of the series and its repairs, as `evolve check --json` prints it."""
     about, history = series.about, series.history()
     load = history.frame["load"]
     return {
@@ -33,28 +34,30 @@ def facts(series: Series) -> dict[str, Any]:
 
 
 def lines(series: Series) -> list[tuple[str, str]]:
-    """The facts as labelled lines, all but the warnings."""
-    found, label = facts(series), series.step.label
+    """Return the series' facts, apart from its warnings, as (label, text) pairs."""
+    summary, label = facts(series), series.step.label
     inputs = [
-        name if role == "forecast" else f"{name} ({_ROLES.get(role, role)})"
-        for name, role in found["inputs"].items()
+        name if role == "forecast" else f"{name} ({_ROLE_LABELS.get(role, role)})"
+        for name, role in summary["inputs"].items()
     ]
-    future = f", and {counted(found['future_rows'], 'future row')}" if found["future_rows"] else ""
-    span = f"{label(found['start'])} to {label(found['end'])}"
-    repairs = [f"{repair['count']:,} {repair['detail']}" for repair in found["repairs"]]
-    peak = round(found["peak"], 2 if abs(found["peak"]) > 10 else 6)
+    future = (
+        f", and {counted(summary['future_rows'], 'future row')}" if summary["future_rows"] else ""
+    )
+    span = f"{label(summary['start'])} to {label(summary['end'])}"
+    repairs = [f"{repair['count']:,} {repair['detail']}" for repair in summary["repairs"]]
+    peak = round(summary["peak"], 2 if abs(summary["peak"]) > 10 else 6)
     entries = [
-        ("Data", found["name"]),
-        ("Rows", f"{found['rows']:,} steps of {found['step']}, {span}{future}"),
-        ("Time", listing(found["time"])),
-        ("Load", found["target"] or _load_without_a_column(series)),
-        ("Peak", f"{peak:,.12g} at {label(found['peak_time'])}"),
+        ("Data", summary["name"]),
+        ("Rows", f"{summary['rows']:,} steps of {summary['step']}, {span}{future}"),
+        ("Time", listing(summary["time"])),
+        ("Load", summary["target"] or _load_without_a_column(series)),
+        ("Peak", f"{peak:,.12g} at {label(summary['peak_time'])}"),
         ("Inputs", listing(inputs)),
-        *(("Weather", text) for text in found["weather"]),
-        ("Reference", found["reference"]),
-        ("Unused", listing(found["unused"], 30)),
+        *(("Weather", text) for text in summary["weather"]),
+        ("Reference", summary["reference"]),
+        ("Unused", listing(summary["unused"], 30)),
         *(("Repair", text) for text in repairs or ["none needed"]),
-        *(("Note", text) for text in found["notes"]),
+        *(("Note", text) for text in summary["notes"]),
     ]
     return [(name, text) for name, text in entries if text]
 

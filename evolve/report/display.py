@@ -1,4 +1,4 @@
-"""A running search: a live bar on a terminal, plain lines when piped."""
+"""This module shows a running search: a live bar on a terminal, or plain lines in a pipe."""
 
 import math
 
@@ -16,6 +16,7 @@ LOG_HEADING = (
 
 
 def log_line(row: Row) -> str:
+    """Format one generation as a line under `LOG_HEADING`."""
     line = (
         f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {_percent(row['best_error']):>7}  "
         f"{_percent(row['team_error']):>10}  {row['mean_fitness']:>12.4e}  "
@@ -29,8 +30,8 @@ def stop_note(row: Row) -> str:
     return f"[stopped: {row['stop_reason']}]"
 
 
-def opening_note(row: Row) -> str:
-    """Return what a reader must know before the log's first line, if there is anything."""
+def stage_note(row: Row) -> str:
+    """Return the caution that precedes the log's first line, or "" if the row needs none."""
     return STAGE_WORDS[row["stage"]].note.format_map(row) if row["generation"] == 1 else ""
 
 
@@ -39,6 +40,8 @@ def _percent(error: float) -> str:
 
 
 class Display(Progress):
+    """A Display shows the progress of a search on standard error."""
+
     def __init__(self) -> None:
         self._console = terminal.console(stderr=True)
         self._live = self._console.is_terminal
@@ -77,7 +80,7 @@ class Display(Progress):
         best = f"generation {row['generation']}: best {_percent(row['best_error'])}%"
         if not math.isnan(row["team_error"]):
             best += f", ensemble {_percent(row['team_error'])}%"
-        if note := opening_note(row):
+        if note := stage_note(row):
             self._console.print(note, style="dim", soft_wrap=not self._live)
         self._bar.update(self._bar.task_ids[-1], best=best)
         if not self._live:
@@ -88,7 +91,7 @@ class Display(Progress):
         task = self._bar.tasks[-1]
         self._finished += 1
         line = f"{self._finished} of {task.total:.0f}, {name}: {outcome}"
-        self._bar.update(task.id, best=terminal.harmless(line.replace("\n", " "))[:60])
+        self._bar.update(task.id, best=terminal.escape_controls(line.replace("\n", " "))[:60])
         if not self._live:
             terminal.say(line, stderr=True)
 

@@ -1,4 +1,4 @@
-"""What the quick stage found, in plain words."""
+"""This module describes in plain words what the quick stage found."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,32 +8,42 @@ import pandas as pd
 from evolve.errors import listing
 from evolve.features.families import Family
 
-MATTERS = 0.3
-"""A group matters if the MSE would be so many percent higher without it."""
+MIN_USEFUL_COST = 0.3
+"""Inputs are reported as useful if the MSE rises by more than this percentage without them."""
 
 
-def in_words(gain: dict[str, Any], weights: pd.DataFrame, families: pd.DataFrame) -> Iterator[str]:
+def describe_quick_stage(
+    gain: dict[str, Any], weights: pd.DataFrame, families: pd.DataFrame
+) -> Iterator[str]:
+    """Yield sentences on how much the quick stage gained, and on which inputs were useful.
+
+    The arguments come from `evaluation.evolution`. In both tables, `cost` is the percentage by
+    which the MSE of the stage's best designs rises without a group or a family.
+    """
     first, last = gain["first"], gain["last"]
     if None not in (*first.values(), *last.values()):
         yield (
-            f"Choosing the inputs took the best linear design from {first['held_out']:.2f}% in the "
-            f"first generation to {last['held_out']:.2f}% on held-out data, and from "
-            f"{first['test']:.2f}% to {last['test']:.2f}% on the test (with no daily correction)."
+            "The quick stage chose the inputs. From its first generation to its last, the best "
+            f"linear design's error went from {first['held_out']:.2f}% to {last['held_out']:.2f}% "
+            f"on held-out data, and from {first['test']:.2f}% to {last['test']:.2f}% on the test "
+            "period (without the daily correction)."
         )
-    costly = families[families["cost"] > MATTERS]
-    costs = [f"{row.family} (+{row.cost:,.0f}%)" for row in costly.itertuples()]
+    useful_families = families[families["cost"] > MIN_USEFUL_COST]
+    costs = [f"{row.family} (+{row.cost:,.0f}%)" for row in useful_families.itertuples()]
+    rises = f" Their MSE would rise without {listing(costs)}." if costs else ""
     yield (
-        f"Most of the winners kept {weights['kept'].sum()} of {len(weights)} groups of inputs."
-        + f" What matters, with the rise in MSE without it: {listing(costs)}." * bool(costs)
+        f"Most of the quick stage's best designs kept {weights['kept'].sum()} of the "
+        f"{len(weights)} input groups.{rises}"
     )
-    apart = (Family.HOLIDAYS, Family.STATIONS, Family.WEATHER, Family.INPUTS)
-    parts = {family.value: weights[weights["family"] == family] for family in apart}
-    for name, rows in ({"the rest": weights[~weights["family"].isin(apart)]} | parts).items():
-        mattering = rows["input"][rows["kept"] & (rows["cost"] > MATTERS)]
+    separate = (Family.HOLIDAYS, Family.STATIONS, Family.WEATHER, Family.INPUTS)
+    parts = {family.value: weights[weights["family"] == family] for family in separate}
+    common = {"loads, calendar and temperature": weights[~weights["family"].isin(separate)]}
+    for title, rows in (common | parts).items():
+        useful = rows["input"][rows["kept"] & (rows["cost"] > MIN_USEFUL_COST)]
         dropped = rows["input"][~rows["kept"]]
-        title = "loads, calendar and temperature" if name == "the rest" else name
         if len(rows):
             yield (
-                f"Of {title}, it leans on {listing(mattering, 4) or 'none in particular'}; "
-                f"it dropped {listing(dropped[::-1], 4) or 'none'}."
+                f"Among {title}, the best designs rely on "
+                f"{listing(useful, 4) or 'no group in particular'}. "
+                f"They dropped {listing(dropped[::-1], 4) or 'none'}."
             )

@@ -1,4 +1,4 @@
-"""Plots of the search."""
+"""These functions plot the progress and the results of a search."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -19,9 +19,10 @@ from evolve.spec import Spec
 from evolve.spec.search import GRID
 
 MAX_GENE_VALUES = 12
+"""A gene with more values than this is plotted in about ten bands of values."""
 
 
-def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.DataFrame, Axes]]]:
+def _stage_panels(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.DataFrame, Axes]]]:
     """Make a panel for each stage, since the stages' figures cannot be compared."""
     stages = list(log.groupby("stage", sort=False))
     figure = Figure(figsize=(9.6 if len(stages) > 1 else 4.8, 3.2), layout="constrained")
@@ -38,7 +39,8 @@ def _by_stage(log: pd.DataFrame) -> tuple[Figure, list[tuple[StageWords, pd.Data
 
 
 def fitness(log: pd.DataFrame, unit: str) -> Figure:
-    figure, panels = _by_stage(log)
+    """Plot the best and the mean fitness of each generation."""
+    figure, panels = _stage_panels(log)
     for words, rows, axes in panels:
         axes.set_ylabel(words.fitness.format(unit=unit))
         axes.plot(rows["generation"], rows["best_fitness"], "o-", color=style.BLUE, label="best")
@@ -49,7 +51,8 @@ def fitness(log: pd.DataFrame, unit: str) -> Figure:
 
 
 def errors(log: pd.DataFrame) -> Figure:
-    figure, panels = _by_stage(log)
+    """Plot the error of the best design and of the ensemble in each generation."""
+    figure, panels = _stage_panels(log)
     for words, rows, axes in panels:
         axes.set_ylabel(words.error)
         generations, ensemble = rows["generation"], rows["team_error"]
@@ -69,6 +72,7 @@ def diversity(log: pd.DataFrame) -> Figure:
 
 
 def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
+    """Draw a heat map of the share of each generation that has each gene value."""
     shares = shares.assign(label=shares["gene"] + ": " + shares["value"].astype(str))
     for gene, rows in shares.groupby("gene", sort=False):
         values = list(rows["value"].unique())
@@ -90,7 +94,7 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
     image = axes.imshow(
         100 * table, "Blues", vmin=0, vmax=100, aspect="auto", extent=extent, interpolation="none"
     )
-    axes.set_yticks(range(len(table)), [_short(label) for label in table.index], fontsize=8)
+    axes.set_yticks(range(len(table)), [_shorten(label) for label in table.index], fontsize=8)
     style.use_integer_ticks(axes)
     axes.grid(False)
     figure.colorbar(image, label="Share of the population (%)", aspect=40)
@@ -98,6 +102,7 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
 
 
 def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
+    """Plot the RMSE of each search trial against its number of hidden neurons."""
     figure, axes = style.new_figure("Hidden neurons", f"RMSE on the fitness folds ({unit})")
     scored = [t for t in trials if t.key.is_brief and t.status is Status.OK and t.mse]
     groups: dict[str, list[tuple[int, float]]] = {}
@@ -130,14 +135,15 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
 
 
 def shares(table: pd.DataFrame, label: str) -> Figure:
+    """Draw a bar for the `share` of each of the table's first 20 rows."""
     table = table.head(20)
     figure, axes = style.new_figure(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
     axes.barh(range(len(table)), table["share"], color=style.BLUE)
-    axes.set_yticks(range(len(table)), [_short(name) for name in table.iloc[:, 0]], fontsize=8)
+    axes.set_yticks(range(len(table)), [_shorten(name) for name in table.iloc[:, 0]], fontsize=8)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     return figure
 
 
-def _short(name: object) -> str:
+def _shorten(name: object) -> str:
     return text if len(text := str(name)) <= 32 else f"{text[:15]}…{text[-16:]}"

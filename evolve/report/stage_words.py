@@ -1,4 +1,4 @@
-"""The words with which the log and the plots describe each stage of a search."""
+"""This module holds the words with which the log and the plots describe each search stage."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,13 @@ from typing import NamedTuple
 class StageWords(NamedTuple):
     name: str
     generations: str
-    """The label of a plot's axis of generations."""
+    """This text labels a plot's axis of generations."""
     fitness: str
-    """The label of an axis of fitness, in which `{unit}` stands for the load's unit."""
+    """This text labels an axis of fitness. `{unit}` stands for the load's unit."""
     error: str
     best: str
     note: str = ""
-    """A caution that precedes the stage's log. It may name the log's columns in braces."""
+    """This caution precedes the stage's log. It may name the log's columns in braces."""
 
 
 STAGE_WORDS = {

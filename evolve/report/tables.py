@@ -1,4 +1,4 @@
-"""A run's tables, titled and formatted once for both the terminal and the page."""
+"""This module titles and formats a run's tables, for both the terminal and the page."""
 
 import math
 from collections import Counter
@@ -20,9 +20,9 @@ TITLES = {
     "by_hour": "Test error by hour (%)",
     "by_weekday": "Test error by weekday (%)",
     "by_month": "Test error by month (%)",
-    "coverage": "The ensemble's interval by month: loads held (%), width, and losses",
-    "families": "The families of inputs: groups kept, and the rise in quick MSE without each (%)",
-    "weights": "Each group: its mean weight in the quick stage's winners, and that rise (%)",
+    "coverage": "The ensemble's prediction interval by month: coverage (%), width and losses",
+    "families": "Input families in the quick stage (cost: the % rise in MSE without the family)",
+    "weights": "Input groups in the quick stage (cost: the % rise in MSE without the group)",
     "contribution": "Each input's contribution to the best design (%)",
     "shared_inputs": "How many of the best 20 designs use each input (%)",
     "stations": "How many of the best 20 designs use each weather station (%)",
@@ -40,9 +40,9 @@ TITLES = {
     "profile": "Mean load before the test, by weekday and hour",
 }
 FEW_GROUPS = 24
-"""More groups of inputs than this are summed up by family."""
+"""If there are more input groups than this, they are summarised by family."""
 FEW_DAYS = 15
-"""A test this short is listed day by day."""
+"""A test period of at most this many days is listed day by day."""
 STUDY_TABLES = (
     "grid",
     "duncan",
@@ -64,25 +64,32 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Shown:
+class FormattedTable:
+    """A FormattedTable holds a table as text, ready to print or to put in a page."""
+
     title: str
     headings: list[str]
     numeric: list[bool]
+    """These flags mark the columns of numbers, which are aligned to the right."""
     rows: list[list[str]]
 
 
-def shown(table: pd.DataFrame, title: str = "") -> Shown:
+def shown(table: pd.DataFrame, title: str = "") -> FormattedTable:
+    """Format a frame's headings and cells as text."""
     numeric = [
         pd.api.types.is_numeric_dtype(table[name]) and table[name].dtype != bool for name in table
     ]
-    columns = [_cells(table[name], str(name)) for name in table]
+    columns = [_format_column(table[name], str(name)) for name in table]
     headings = [_HEADINGS.get(str(name), str(name).replace("_", " ")) for name in table]
-    return Shown(title, headings, numeric, [list(row) for row in zip(*columns, strict=True)])
+    return FormattedTable(
+        title, headings, numeric, [list(row) for row in zip(*columns, strict=True)]
+    )
 
 
-def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
+def _format_column(column: "pd.Series[Any]", name: str) -> list[str]:
+    """Format a column, with a precision that suits the size of its typical value."""
     if not pd.api.types.is_float_dtype(column):
-        return [_text(value) for value in column]
+        return [_format_cell(value) for value in column]
     typical = column[column != 0].dropna().abs().median()
     if name == "p":
         return ["–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in column]
@@ -98,27 +105,28 @@ def _cells(column: "pd.Series[Any]", name: str) -> list[str]:
     return ["–" if math.isnan(value) else format(value, form) for value in column]
 
 
-def _text(value: Any) -> str:
+def _format_cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if pd.isna(value) else str(value)
 
 
 def analysis(folder: RunFolder) -> dict[str, pd.DataFrame]:
-    """Those of the analysis tables that this run has."""
+    """Return the run's analysis tables by name. An unfinished run has none."""
     tables = {name: folder.table(f"analysis/{name}") for name in TITLES if folder.summary()}
     return {name: table for name, table in tables.items() if not table.empty}
 
 
 def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
+    """Return a row for each of the best `count` designs, finalists first."""
     ranked = folder.ranking()[:count]
-    return pd.DataFrame({"rank": rank} | s.row() for rank, s in enumerate(ranked, 1))
+    return pd.DataFrame({"rank": rank} | design.row() for rank, design in enumerate(ranked, 1))
 
 
 def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.DataFrame:
-    """Without the columns in which all the networks agree, and with inputs put the shorter way."""
+    """Shorten a leaderboard: drop columns that do not vary, and abbreviate the inputs."""
 
-    def inputs(used: list[str]) -> str:
+    def describe_inputs(used: list[str]) -> str:
         if len(groups) > FEW_GROUPS:
             kept, offered = Counter(map(groups.get, used)), Counter(groups.values())
             return ", ".join(
@@ -130,7 +138,7 @@ def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.D
         return f"all but {', '.join(unused)}" if unused else "all"
 
     board = board.assign(
-        inputs=board["inputs"].map(inputs), stations=board["stations"].map(", ".join)
+        inputs=board["inputs"].map(describe_inputs), stations=board["stations"].map(", ".join)
     )
     always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
     dropped = ("method", "status", "mse", "epochs", "weights")
@@ -139,14 +147,17 @@ def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.D
 
 
 def scoreboard(summary: dict[str, Any], with_training: bool = False) -> pd.DataFrame:
-    """`p` is that of the Diebold-Mariano test against what is recommended."""
+    """Tabulate each model's test errors.
+
+    `p` is the p-value of the Diebold-Mariano test against the model that the run recommends.
+    """
     measure, rows = summary["measure"], []
     tests = [
         test
         for test in summary["significance"]
         if summary["deploy"] in (test["model"], test["against"])
     ]
-    p = {
+    p_values = {
         t[side]: t["p"]
         for t in tests
         for side in ("model", "against")
@@ -158,6 +169,6 @@ def scoreboard(summary: dict[str, Any], with_training: bool = False) -> pd.DataF
         row = {"model": name} | {key: errors[key] for key in (measure, "mae", "rmse")}
         if with_training:
             row[f"train_{measure}"] = summary["training"].get(name, {}).get(measure)
-        rows.append(row | {"p": p.get(name), "what it is": summary["descriptions"][name]})
+        rows.append(row | {"p": p_values.get(name), "what it is": summary["descriptions"][name]})
     table = pd.DataFrame(rows)
     return table.astype(dict.fromkeys(table.columns[1:-1], float))

@@ -1,4 +1,4 @@
-"""What a run found, in plain words."""
+"""This module states in plain words what a run found."""
 
 from dataclasses import dataclass
 from os.path import normpath
@@ -21,7 +21,7 @@ from evolve.runs.setup import TRAINING_FITNESS, inherited_test
 from evolve.shell import command
 from evolve.stats.significance import ALPHA
 
-_NAMES = {
+_MODEL_NAMES = {
     "best": "the best design",
     "ensemble": "the ensemble",
     "grid": "the grid's best",
@@ -37,95 +37,115 @@ _NAMES = {
 
 @dataclass(frozen=True)
 class Verdict:
+    """A Verdict holds the sentences that end a search and that open its report."""
+
     choice: str
+    """This sentence says which model to deploy."""
     errors: str
+    """This sentence compares that model's test error with the grid's and the naive forecast's."""
     findings: list[str]
     caveats: list[str]
 
 
 def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     deploy, plan = summary["deploy"], folder.plan
-    teams = {
-        name: [Candidate(**each) for each in team] for name, team in summary["networks"].items()
+    designs_by_model = {
+        name: [Candidate(**design) for design in members]
+        for name, members in summary["networks"].items()
     }
-    findings = [_finding(summary, *pair) for pair in _worth_saying(summary)]
-    best = designs.in_words(teams["best"][0], plan, folder.record.data.roles)
+    findings = [_comparison(summary, *pair) for pair in _pairs_to_compare(summary)]
+    best = designs.describe_design(designs_by_model["best"][0], plan, folder.record.data.roles)
     findings.append(f"The best single design is {best}.")
     if gain := summary.get("evolution"):
-        found = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
-        findings += evolution.in_words(gain, *found)
-    elif "grid" in teams:
-        findings.append(designs.novelty(teams[deploy], teams["grid"][0], plan))
+        tables = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
+        findings += evolution.describe_quick_stage(gain, *tables)
+    elif "grid" in designs_by_model:
+        findings.append(
+            designs.describe_difference_from_grid(
+                designs_by_model[deploy], designs_by_model["grid"][0], plan
+            )
+        )
     if weather := summary.get("weather"):
         measure = summary["measure"]
         real, ideal = summary["test"][deploy][measure], weather["with_true_values"][deploy][measure]
         findings.append(
-            f"These errors rest on the forecasts of {listing(weather['forecast'], 4)} as they were "
-            f"issued. With the true values, {_NAMES[deploy]} would have scored {ideal:.2f}% "
-            f"in place of {real:.2f}%: the forecasts cost {real - ideal:.2f} points."
+            f"The test used the forecasts of {listing(weather['forecast'], 4)} as they were "
+            f"issued. With the true values, {_MODEL_NAMES[deploy]} would have scored {ideal:.2f}% "
+            f"instead of {real:.2f}%, so the forecasts cost {real - ideal:.2f} percentage points."
         )
-    if inherited := folder.spec.ga.designs:
-        findings.append(f"The search started from {counted(len(inherited), 'earlier design')}.")
+    if earlier := folder.spec.ga.designs:
+        findings.append(f"The search started from {counted(len(earlier), 'earlier design')}.")
     if plan.stations:
-        findings.append(designs.chosen_stations(teams[deploy], plan))
+        findings.append(designs.describe_stations(designs_by_model[deploy], plan))
     if (coverage := summary["interval"]["coverage"]) is not None:
         months = coverage_by_month(folder)
         worst = f", and {months.min():.1f}% in its worst month" if len(months) > 2 else ""
         findings.append(
-            f"The {summary['interval']['level']:.0%} interval held {coverage:.1f}% "
+            f"The {summary['interval']['level']:.0%} prediction interval contained {coverage:.1f}% "
             f"of the test loads{worst}."
         )
-    return Verdict(_choice(summary), _errors(summary), findings, _caveats(folder, summary))
+    return Verdict(
+        _recommendation(summary), _headline_errors(summary), findings, _caveats(folder, summary)
+    )
 
 
 def table_title(summary: dict[str, Any]) -> str:
     period = summary["test_period"]
     return (
         f"Test errors, {period['start']} to {period['end']}. With p under {ALPHA}, the difference "
-        f"from {_NAMES[summary['deploy']]} is significant (Diebold-Mariano)."
+        f"from {_MODEL_NAMES[summary['deploy']]} is significant (Diebold-Mariano)."
     )
 
 
-def _choice(summary: dict[str, Any]) -> str:
+def _recommendation(summary: dict[str, Any]) -> str:
     deploy = summary["deploy"]
     if "naive" in summary["test"] and not _beat(summary, deploy, "naive"):
         return "The naive forecast won, so no network here is worth deploying."
     if deploy == "ensemble":
         return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs."
     several = len(summary["networks"]["ensemble"]) > 1 and "ensemble" in summary["validation"]
-    reason = " It beat the ensemble on held-out data, and the test has no say." * several
+    reason = " It beat the ensemble on held-out data, which alone decides the choice." * several
     return f"Deploy the best design: {summary['descriptions'][deploy]}.{reason}"
 
 
-def _errors(summary: dict[str, Any]) -> str:
+def _headline_errors(summary: dict[str, Any]) -> str:
     deploy, measure, test = summary["deploy"], summary["measure"], summary["test"]
-    rivals = [f"{test[n][measure]:.2f}% for {_NAMES[n]}" for n in ("grid", "naive") if n in test]
-    subject = _NAMES[deploy].capitalize()
-    own = f"{subject} has a test {measure.upper()} of {test[deploy][measure]:.2f}%"
-    return f"{own}, against {' and '.join(rivals)}." if rivals else f"{own}."
+    baselines = [
+        f"{test[n][measure]:.2f}% for {_MODEL_NAMES[n]}" for n in ("grid", "naive") if n in test
+    ]
+    subject = _MODEL_NAMES[deploy].capitalize()
+    sentence = f"{subject} has a test {measure.upper()} of {test[deploy][measure]:.2f}%"
+    return f"{sentence}, against {' and '.join(baselines)}." if baselines else f"{sentence}."
 
 
-def _worth_saying(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """Like is compared with like. A win that the verdict opens with is not said again."""
+def _pairs_to_compare(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the (model, baseline) pairs that each get a sentence among the findings.
+
+    A win over the grid or the naive forecast is left out, because `Verdict.errors` states it.
+    """
     deploy, tested = summary["deploy"], summary["test"]
     pairs = [(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]
     pairs += [(deploy, name) for name in tested if name not in summary["networks"]]
     compared = {(test["model"], test["against"]) for test in summary["significance"]}
-    opening = [(deploy, name) for name in ("grid", "naive")]
+    headline = [(deploy, name) for name in ("grid", "naive")]
     return [
         pair
         for pair in dict.fromkeys(pairs)
-        if pair in compared and not (pair in opening and _beat(summary, *pair))
+        if pair in compared and not (pair in headline and _beat(summary, *pair))
     ]
 
 
-def _beat(summary: dict[str, Any], model: str, rival: str) -> bool:
-    ours, theirs = (summary["test"][name][summary["measure"]] for name in (model, rival))
+def _beat(summary: dict[str, Any], model: str, baseline: str) -> bool:
+    """Return whether the model's test error is lower than the baseline's."""
+    ours, theirs = (summary["test"][name][summary["measure"]] for name in (model, baseline))
     return bool(ours < theirs)
 
 
 def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
-    """Without the few days at either end of the test, which are no month's worth."""
+    """Return the prediction interval's coverage in each month of the test, in percent.
+
+    A month is left out if it has under half as many test days as the fullest month.
+    """
     months = folder.table("analysis/coverage")
     if months.empty:
         return pd.Series(dtype=float)
@@ -134,10 +154,10 @@ def coverage_by_month(folder: RunFolder) -> "pd.Series[float]":
     return months["coverage"].where(counts >= counts.max() / 2).dropna()
 
 
-def _finding(summary: dict[str, Any], model: str, against: str) -> str:
-    measure, rival = summary["measure"], _NAMES.get(against, against)
+def _comparison(summary: dict[str, Any], model: str, against: str) -> str:
+    measure, baseline = summary["measure"], _MODEL_NAMES.get(against, against)
     ours, theirs = (summary["test"][name][measure] for name in (model, against))
-    figures, subject = f"{ours:.2f}% against {theirs:.2f}%", _NAMES[model].capitalize()
+    figures, subject = f"{ours:.2f}% against {theirs:.2f}%", _MODEL_NAMES[model].capitalize()
     if (model, against) == ("ensemble", "frozen"):
         change = "lowered" if ours < theirs else "did not lower"
         return (
@@ -145,10 +165,10 @@ def _finding(summary: dict[str, Any], model: str, against: str) -> str:
             f"{theirs:.2f}% without."
         )
     if ours < theirs:
-        return f"{subject} beat {rival} ({figures})."
-    if model == summary["deploy"] and against != "frozen":  # it is the search's whole answer
+        return f"{subject} beat {baseline} ({figures})."
+    if model == summary["deploy"] and against != "frozen":  # the search as a whole lost
         subject = method_names(summary["method"]).subject
-    return f"{subject} did not beat {rival} ({figures})."
+    return f"{subject} did not beat {baseline} ({figures})."
 
 
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
@@ -167,7 +187,8 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     if about.step.annual:
         low, high = summary["jadid_fairbairn"]
         caveats.append(
-            f"For so few rows the Jadid-Fairbairn rule suggests {low:.1f} to {high:.1f} neurons."
+            f"For so few rows, the Jadid-Fairbairn rule of thumb suggests {low:.1f} to {high:.1f} "
+            "hidden neurons."
         )
     if failed := summary["trials"].get("failed"):
         caveats.append(f"{counted(failed, 'training')} failed; trials.jsonl has the reasons.")
@@ -175,18 +196,18 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
         caveats.append(f"The time limit cut short these phases: {listing(summary['cut_short'])}.")
     if summary["test_scorings"] > 1:
         caveats.append(
-            f"The test period has been scored {summary['test_scorings']} times. Choosing among "
-            "those results makes it less of a test."
+            f"The test period has been scored {summary['test_scorings']} times. If you choose "
+            "among those results, the test error will be optimistic."
         )
     return [*caveats, *summary["notes"]]
 
 
 def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
-    """What the errors rest on."""
+    """Return caveats on whether the weather and other inputs were forecasts or true values."""
     about, caveats = folder.record.data, []
     used = {name for feature in folder.plan.features for name in sources(feature)}
-    unknown = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
-    unknown = [name for name in unknown if name not in about.roles.forecasts]
+    measured_only = [name for name, role in about.inputs.items() if role in (*WEATHER, "input")]
+    measured_only = [name for name in measured_only if name not in about.roles.forecasts]
     if (weather := summary.get("weather")) and weather["origins_without"]:
         days = weather["origins_without"]
         words = "origin[|s] of the test had no forecasts of the inputs, and [is|are] left out."
@@ -196,34 +217,40 @@ def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             "Few of the days before the test have forecasts of the inputs, so the designs and "
             "their interval were chosen on measured values."
         )
-    if ahead := [name for name in unknown if name in used or "double_log" in summary["test"]]:
+    if ahead := [name for name in measured_only if name in used or "double_log" in summary["test"]]:
         caveats.append(
             f"The backtest used the true values of {listing(ahead, 4)}. Real use has only "
-            "forecasts of them, so expect larger errors; --forecast-for tests with those."
+            "forecasts of them, so expect larger errors. To test with past forecasts, "
+            "give --forecast-for."
         )
     return caveats
 
 
 def pick_command(run: str, summary: dict[str, Any]) -> str:
+    """Return the command that saves the recommended model."""
     flags = ["--ensemble"] if summary["deploy"] == "ensemble" else []
     return command("pick", run, *flags, "--out", "model.json")
 
 
 def forecast_command(folder: RunFolder, model: str) -> str:
-    """Where the data has no future inputs, it replays the last forecast that can be made."""
+    """Return a command that forecasts with a saved model from the run's own data.
 
-    def located(name: str) -> str:
+    For an example, or data without future inputs, the command replays the test's last forecast.
+    """
+
+    def locate(name: str) -> str:
         return name if name.startswith(examples.PREFIX) else normpath(folder.path / name)
 
-    files = list(map(located, folder.spec.data.source))
-    options = [part for name in folder.spec.data.weather for part in ("--weather", located(name))]
+    files = list(map(locate, folder.spec.data.source))
+    options = [part for name in folder.spec.data.weather for part in ("--weather", locate(name))]
     if files[0].startswith(examples.PREFIX) or not folder.record.data.has_future:
         origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
         options += ["--origin", str(folder.series.times[origins[-1]].date())]
     return command("forecast", model, *files, *options)
 
 
-def task(series: Series, plan: Plan) -> str:
+def describe_task(series: Series, plan: Plan) -> str:
+    """Describe what is forecast, and which dates the search and the test cover."""
     schedule, label = plan.schedule, series.step.label
     what = "daily peaks" if series.about.options.daily_peak else "load"
     job = f"{what} {series.step.span(schedule.horizon)} ahead"

@@ -1,1 +1,1 @@
-"""The runner, the run folder, its journal and the generation log."""
+"""This package sets up and runs a load search, and stores it in a run folder."""

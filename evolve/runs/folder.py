@@ -1,4 +1,4 @@
-"""The run folder."""
+"""This module creates, reads and locks the folder in which a run is stored."""
 
 import hashlib
 import shutil
@@ -45,11 +45,11 @@ EXTENDABLE = (
     "forecast.level",
     "forecast.tolerance",
 )
-"""The settings that leave every recorded trial valid when they change."""
+"""`resume` may change these settings, because they leave every recorded trial valid."""
 
 
 class Record(Frozen):
-    """run.json: what is fixed when a run starts."""
+    """A Record is the content of run.json: the run's settings, plan and series metadata."""
 
     format: int = FORMAT
     versions: dict[str, str]
@@ -59,20 +59,25 @@ class Record(Frozen):
     plan: Plan
 
     def files(self) -> dict[str, str]:
+        """Return the text of search.toml and run.json, by file name."""
         stored = storage.json_text(self.model_dump(mode="json"))
         return {"search.toml": toml_text(self.settings), "run.json": stored}
 
 
 class Finalists(Frozen):
+    """This is the content of finalists.json: the finalists of each search method."""
+
     format: int = FORMAT
     methods: dict[str, tuple[Candidate, ...]]
 
 
 class RunFolder:
+    """A RunFolder reads and writes the files of one series' run, or of an outlook."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         if is_fleet(path):
-            example = next((each.parent for each in sorted(path.glob("*/run.json"))), path)
+            example = next((record.parent for record in sorted(path.glob("*/run.json"))), path)
             raise InputError(
                 f"{path} holds a run for each of its series. Give one of those, such as {example}."
             )
@@ -85,9 +90,12 @@ class RunFolder:
     def create(
         cls, path: Path, spec: Spec, plan: Plan, series: Series, frames: dict[str, str]
     ) -> "RunFolder":
-        """The folder appears whole or not at all. `frames` is the data that has no file."""
+        """Create a run folder, either completely or not at all.
+
+        `frames` holds, by file name, the CSV text of any data that was given as frames.
+        """
         require_unused(path)
-        files = frames | first_files(spec, plan, series)
+        files = frames | initial_files(spec, plan, series)
         if path.exists():  # an empty folder of the user's, perhaps a mount point: keep it
             with lock(path):
                 require_unused(path)
@@ -141,6 +149,7 @@ class RunFolder:
 
     @cached_property
     def series(self) -> Series:
+        """Read the run's clean series, and check that it has not changed since the run began."""
         path = self.path / "series.csv"
         # Git and editors may change the line ends.
         if _digest(path.read_bytes().replace(b"\r\n", b"\n")) != self.record.data_sha256:
@@ -149,13 +158,13 @@ class RunFolder:
         return Series(frame.astype(float).astype({"filled": bool}), self.record.data)
 
     def problem(self) -> Problem:
-        """What the search may see."""
+        """Return the problem that the search solves, which excludes the test period."""
         history = self.plan.timeline(self.series).for_training(self.plan.test_start)
         return Problem(history, self.plan, self.spec.train)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Hold the run for one writer, and clear away what a crash left behind."""
+        """Lock the run for writing, and clear away what a crash left behind."""
         with lock(self.path):
             self.journal.repair()
             self.quick_journal.repair()
@@ -178,10 +187,10 @@ class RunFolder:
 
     @property
     def searched_until(self) -> str:
-        """The last time whose load had a say in which designs did well here."""
+        """Return the time of the last load that influenced the choice of this run's designs."""
         step = self.plan.schedule.step
-        own = step.label(self.series.times[self.plan.test_start - 1])
-        return max(own, self.spec.ga.designs_until or own)
+        before_test = step.label(self.series.times[self.plan.test_start - 1])
+        return max(before_test, self.spec.ga.designs_until or before_test)
 
     def extendable_settings(self) -> dict[str, Any]:
         return _extendable(self.spec)
@@ -228,11 +237,12 @@ class RunFolder:
         return self.table("backtest", ("origin", "time"))
 
     def last_summary(self) -> dict[str, Any] | None:
+        """Return the stored summary, if any, even if the run has since been extended."""
         path = self.path / "summary.json"
         return storage.read_versioned(path, "summary", FORMAT) if path.exists() else None
 
     def summary(self) -> dict[str, Any] | None:
-        """None until the run has finished under its present settings."""
+        """Return the summary, or None until the run has finished under its current settings."""
         return _if_current(self.last_summary(), self.spec)
 
 
@@ -246,6 +256,7 @@ def is_fleet(path: Path) -> bool:
 
 
 def current_summary(path: Path) -> dict[str, Any] | None:
+    """Return the same as `RunFolder.summary`, without the cost of validating the whole record."""
     if not (path / "summary.json").exists():
         return None
     stored = storage.read_versioned(path / "run.json", "run record", FORMAT)
@@ -254,16 +265,17 @@ def current_summary(path: Path) -> dict[str, Any] | None:
 
 
 def _if_current(summary: dict[str, Any] | None, spec: Spec) -> dict[str, Any] | None:
-    now = _extendable(spec).items()
-    return summary if summary and summary.get("settings", {}).items() <= now else None
+    """Return the summary if it was made under the current settings, and otherwise None."""
+    current = _extendable(spec).items()
+    return summary if summary and summary.get("settings", {}).items() <= current else None
 
 
 def _extendable(spec: Spec) -> dict[str, Any]:
     return {key: attrgetter(key)(spec) for key in EXTENDABLE}
 
 
-def first_files(spec: Spec, plan: Plan, series: Series) -> dict[str, str]:
-    """What a run starts with. run.json makes it one, and so comes last."""
+def initial_files(spec: Spec, plan: Plan, series: Series) -> dict[str, str]:
+    """Return a new run's files by name. run.json comes last, as it marks a folder as a run."""
     text = storage.csv_text(series.whole_table())
     record = Record(
         versions=storage.versions(),
@@ -276,12 +288,14 @@ def first_files(spec: Spec, plan: Plan, series: Series) -> dict[str, str]:
 
 
 def require_unused(path: Path) -> None:
-    def counts(entry: Path) -> bool:
+    """Raise an InputError unless the path is free, or is a folder with nothing of value in it."""
+
+    def is_content(entry: Path) -> bool:
         return not (
             entry.name == ".lock" or entry.match(".*.tmp") or storage.is_clutter(entry.name)
         )
 
-    if path.exists() and (not path.is_dir() or any(map(counts, path.iterdir()))):
+    if path.exists() and (not path.is_dir() or any(map(is_content, path.iterdir()))):
         raise InputError(
             f"{path} already exists, and a run never overwrites anything. Choose another --out, "
             f"or finish a stopped run with: {command('resume', path)}"
@@ -290,9 +304,10 @@ def require_unused(path: Path) -> None:
 
 @contextmanager
 def lock(path: Path, patience: float = 0.3) -> Iterator[None]:
-    held = FileLock(path / ".lock", timeout=patience)
+    """Hold a folder's write lock. Raise an InputError after waiting `patience` seconds for it."""
+    file_lock = FileLock(path / ".lock", timeout=patience)
     try:
-        held.acquire()
+        file_lock.acquire()
     except Timeout:
         raise InputError(
             f"{path} is being written by another process. Wait for it or stop it; "
@@ -301,7 +316,7 @@ def lock(path: Path, patience: float = 0.3) -> Iterator[None]:
     try:
         yield
     finally:
-        held.release()
+        file_lock.release()
 
 
 def _digest(content: bytes) -> str:

@@ -1,4 +1,4 @@
-"""From what the user gave to settings, a plan and a place for the run."""
+"""These functions turn the user's arguments into settings, a plan and a folder for the run."""
 
 import re
 from collections.abc import Mapping
@@ -30,7 +30,8 @@ TRAINING_FITNESS = (
 )
 
 
-def starting_point(source: Source | None, data: Source | None) -> tuple[Spec, Source | None]:
+def initial_settings(source: Source | None, data: Source | None) -> tuple[Spec, Source | None]:
+    """Return the settings that the arguments imply, and the data if it was given as frames."""
     spec = Spec()
     names = sources.names(source)
     if files := [name for name in names if name.lower().endswith(".toml")]:
@@ -50,8 +51,11 @@ def starting_point(source: Source | None, data: Source | None) -> tuple[Spec, So
     return spec, None
 
 
-def rerunnable(spec: Spec, given: dict[str, Any]) -> tuple[Spec, dict[str, str]]:
-    """The settings with each source named by a file, and the files that stand for frames."""
+def make_rerunnable(spec: Spec, given: dict[str, Any]) -> tuple[Spec, dict[str, str]]:
+    """Return settings that name every source as a file, and the CSV text of any frames.
+
+    `given` maps "source" and "weather" to their frames, or to None if they are files already.
+    """
     files: dict[str, str] = {}
     names = {}
     for key, source in given.items():
@@ -60,29 +64,33 @@ def rerunnable(spec: Spec, given: dict[str, Any]) -> tuple[Spec, dict[str, str]]
             name = f"{stem}.csv" if number == 1 else f"{stem}-{number}.csv"
             texts[name] = storage.csv_text(frames.table(frame, "").cells)
         files |= texts
-        names[f"data.{key}"] = list(texts) or [_anchored(name) for name in getattr(spec.data, key)]
+        names[f"data.{key}"] = list(texts) or [
+            _absolute_source(name) for name in getattr(spec.data, key)
+        ]
     return override(spec, names), files
 
 
-def _anchored(source: str) -> str:
-    """So that search.toml can be run again from anywhere."""
+def _absolute_source(source: str) -> str:
+    """Make a source's path absolute, so that search.toml can be run again from any folder."""
     return (
         source if source.startswith(examples.PREFIX) else str(Path(source).expanduser().absolute())
     )
 
 
 def new_folder(data_name: str) -> Path:
+    """Create a folder under results/, named after the data and the current time."""
     stem = re.split(r"[.,]", data_name.removeprefix(examples.PREFIX))[0]
     words = "-".join(re.findall(r"[A-Za-z0-9]+", stem))[:40]
     name = f"{words or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
     paths = (Path("results", name + f"-{n}" * (n > 1)) for n in count(1))
     while True:
-        with suppress(FileExistsError):  # making it is the claim, should two searches start at once
+        with suppress(FileExistsError):  # mkdir claims the name, in case two searches start at once
             (path := next(paths)).mkdir(parents=True)
             return path
 
 
-def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
+def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
+    """Return the run's settings with `changes`, refusing any that would invalidate its trials."""
     spec = override(folder.spec, changes)
     for key in changes:
         if key not in EXTENDABLE and override(folder.spec, {key: changes[key]}) != folder.spec:
@@ -90,8 +98,8 @@ def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
                 f"{key} cannot change within a run, because the trials so far depend on it. "
                 f"Start a new search; resume can set only {listing(EXTENDABLE)}."
             )
-    bred = folder.bred_generations()
-    reached = max(bred) - min(bred) + 1 if bred else 0
+    trained = folder.bred_generations()
+    reached = max(trained) - min(trained) + 1 if trained else 0
     if spec.ga.generations < reached:
         raise InputError(
             f"This run has trained {reached} generations. Set ga.generations no lower."
@@ -100,7 +108,10 @@ def extended(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
 
 
 def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
-    """What would fail later is refused now, before there is a folder."""
+    """Fill in the defaults and plan the search.
+
+    Settings that would fail later are refused here, before a run folder exists.
+    """
     with one_thread():
         spec, plan = make_plan(spec, series)
     methods.check_space(spec, plan)
@@ -109,12 +120,13 @@ def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
 
 
 def search_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
-    of_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
-    return [*series.about.warnings, *of_fitness, *inherited_test(spec, series, plan)]
+    """Return the warnings about the data and settings, to show before the search starts."""
+    about_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
+    return [*series.about.warnings, *about_fitness, *inherited_test(spec, series, plan)]
 
 
 def inherited_test(spec: Spec, series: Series, plan: Plan) -> list[str]:
-    """A warning, if the designs that it starts from have seen its test period."""
+    """Return a warning if the warm start's designs were chosen on loads of the test period."""
     until, start = spec.ga.designs_until, series.times[plan.test_start]
     if not (spec.ga.designs and until) or pd.Timestamp(until) < start:
         return []

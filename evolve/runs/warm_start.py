@@ -1,4 +1,4 @@
-"""The designs that did well in one search, for another to start from."""
+"""A warm start hands the best designs of one search to the initial population of another."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, zip_longest
@@ -11,45 +11,52 @@ from evolve.spec import Spec, override
 from evolve.spec.search import Design
 
 MAX_DESIGNS = 24
-FROM_ONE_RUN = 12
+MAX_DESIGNS_PER_RUN = 12
 
 
 class WarmStart(NamedTuple):
     designs: tuple[Design, ...]
     until: str
-    """The last time whose load had a say in choosing them."""
+    """This is the time of the last load that influenced the choice of the designs."""
 
     def for_another_series(self) -> "WarmStart":
-        """Which stations suit a load says nothing of which suit the next."""
+        """Drop the designs' weather stations, which suit only the series they were chosen for."""
         general = ({k: v for k, v in design.items() if k != "stations"} for design in self.designs)
         return self._replace(designs=tuple(general))
 
 
 def from_run(folder: RunFolder) -> WarmStart:
-    best = [standing.candidate for standing in folder.ranking()[:FROM_ONE_RUN]]
+    best = [ranked.candidate for ranked in folder.ranking()[:MAX_DESIGNS_PER_RUN]]
     return WarmStart(_designs(best), folder.searched_until)
 
 
 def from_ensemble(folder: RunFolder) -> WarmStart:
-    team = (folder.summary() or {})["networks"]["ensemble"]
-    return WarmStart(_designs(Candidate(**each) for each in team), folder.searched_until)
+    ensemble = (folder.summary() or {})["networks"]["ensemble"]
+    return WarmStart(_designs(Candidate(**design) for design in ensemble), folder.searched_until)
 
 
 def for_series(warm_starts: dict[str, WarmStart], name: str | None) -> list[WarmStart]:
-    """Its own if it has one, and otherwise those of all the others."""
-    for own in (name, ""):
-        if own in warm_starts:
-            return [warm_starts[own]]
+    """Return the series' own warm start, or else those of all the other series.
+
+    A warm start under the name "" comes from a run of one series, and serves as any series' own.
+    """
+    for key in (name, ""):
+        if key in warm_starts:
+            return [warm_starts[key]]
     return [start.for_another_series() for start in warm_starts.values()]
 
 
 def starting_from(spec: Spec, warm_starts: Sequence[WarmStart]) -> Spec:
-    """The warm_starts take turns, so that the best of each comes before the second best of any."""
+    """Add the warm starts' designs to the settings, up to MAX_DESIGNS distinct designs.
+
+    The designs are interleaved, so that the best of each warm start comes before the second best of
+    any.
+    """
     if not warm_starts:
         return spec
-    in_turn = chain.from_iterable(zip_longest(*(start.designs for start in warm_starts)))
+    interleaved = chain.from_iterable(zip_longest(*(start.designs for start in warm_starts)))
     designs: list[Design] = []
-    for design in [*spec.ga.designs, *filter(None, in_turn)]:
+    for design in [*spec.ga.designs, *filter(None, interleaved)]:
         if design not in designs and len(designs) < MAX_DESIGNS:
             designs.append(design)
     until = max(spec.ga.designs_until or "", *(start.until for start in warm_starts))

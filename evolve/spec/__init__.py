@@ -1,4 +1,4 @@
-"""The search file as frozen, validated settings. Every default lives here."""
+"""This package defines a search file as frozen, validated settings, with all their defaults."""
 
 from evolve.spec.data import Data, DataOptions
 from evolve.spec.files import load, override, parse_assignment, toml_text, validated

@@ -1,4 +1,4 @@
-"""The defaults that follow from the data."""
+"""This module chooses the defaults that depend on the data."""
 
 from typing import Any, NamedTuple
 
@@ -6,13 +6,16 @@ from evolve.spec.search import RunKind, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 MIN_BLOCK_ROWS = 200
+"""By default, the day is split into blocks only if each block keeps this many rows."""
 STEEP_DRIFT = 0.1
+"""A load that drifts by more than this is modelled only relative to recent loads."""
 WEIGHTS = (0.0, 0.25, 0.7, 2.0)
-LARGEST_WIDE = 40
-"""Neurons. More, times the wide pool, are more weights than a trainer takes."""
+MAX_WIDE_NEURONS = 40
+"""With more hidden neurons than this, the wide pool has too many weights for a trainer."""
 
-# The fewer the rows, the more the weights need holding back. A few years of daily rows are
-# noisy to score and cheap to score again, so they get more finalists and a wider ensemble.
+# The three values are for under 200 rows, under 5,000, and more. Fewer rows need more weight
+# decay. A few years of daily rows give noisy scores but are cheap to score again, so they get
+# more finalists and a larger ensemble.
 _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
     "space.hidden": ((1, 2, 3, 4), (0, 2, 3, 4, 5, 6, 8, 12), (0, 2, 3, 4, 6, 8, 10, 12)),
     "grid.hidden": ("1..4", "2, 4, 6, 8, 12", "4..20 by 4"),
@@ -30,33 +33,34 @@ _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
 }
 
 
-# Networks on the wide pool are dear, and start from inputs that have already been chosen.
+# Networks on the wide pool are slow to train, and start from inputs that have already been chosen.
 _LARGE_AFTER_THE_QUICK_STAGE = {"ga.population": 12, "train.finalists": 4}
 
 
 class History(NamedTuple):
-    """What the defaults need to know of the period before the test."""
+    """A History holds the facts about the period before the test that the defaults depend on."""
 
     rows: int
     per_day: int
     annual: bool
     positive: bool
-    """The load stays well above zero."""
-    shuts: bool
-    """It is zero for whole days."""
+    """This is true if the load stays well above zero."""
+    has_shutdowns: bool
+    """This is true if the load is zero for whole days."""
     drift: float
-    """How far it has moved in its last year, as a share."""
+    """This is the relative change in the mean load from one year to the latest."""
 
 
 def for_data(spec: Spec, history: History) -> dict[str, Any]:
+    """Return the default of each setting that depends on the data, by key such as "space.load"."""
     rows, per_day, space = history.rows, history.per_day, spec.space
     size = (rows >= 200) + (rows >= 5000)
     defaults = {key: values[size] for key, values in _SMALL_MEDIUM_LARGE.items()}
     defaults["space.blocks"] = [
         n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= MIN_BLOCK_ROWS)
     ]
-    defaults["space.load"] = _loads(history)
-    if spec.kind is RunKind.OUTLOOK:  # the others are relative to recent loads
+    defaults["space.load"] = _load_choices(history)
+    if spec.kind is RunKind.OUTLOOK:  # an outlook has no recent loads to be relative to
         defaults["space.load"] = ("log", "level") if history.positive else ("level",)
     # Annual load mostly trends, and only forward folds show whether a network extrapolates.
     defaults["train.fitness"] = "forward" if history.annual else "blocks"
@@ -67,16 +71,18 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
         defaults["space.hidden"] = [hidden for hidden in defaults["space.hidden"] if hidden]
     if not plain or space.trainer not in (None, ("lbfgs",)):
         defaults["space.blocks"] = 1  # other trainers take the blocks one by one
-    stacks = plain and (space.trainer or (defaults["space.trainer"],)) == ("lbfgs",)
+    uses_lbfgs = plain and (space.trainer or (defaults["space.trainer"],)) == ("lbfgs",)
     sizes = (*(space.hidden or ()), *(spec.grid.hidden or ()))
-    chooses = space.inputs != () and (space.inputs is not None or not space.sets)
-    weighs = stacks and chooses and spec.train.fitness != "training"
-    defaults["space.weights"] = WEIGHTS if weighs else ()
+    chooses_inputs = space.inputs != () and (space.inputs is not None or not space.sets)
+    weighs_inputs = uses_lbfgs and chooses_inputs and spec.train.fitness != "training"
+    defaults["space.weights"] = WEIGHTS if weighs_inputs else ()
     weights = defaults["space.weights"] if space.weights is None else space.weights
     defaults["space.wide"] = (
-        bool(weights) and space.stations and max(sizes, default=0) <= LARGEST_WIDE
+        bool(weights) and space.stations and max(sizes, default=0) <= MAX_WIDE_NEURONS
     )
-    is_quick = defaults["quick.enabled"] = bool(weights) and chooses and not space.is_grid_search
+    is_quick = defaults["quick.enabled"] = (
+        bool(weights) and chooses_inputs and not space.is_grid_search
+    )
     defaults["space.by_hours"] = (False, True) if weights else False
     defaults["ga.population"] = 20
     if is_quick and spec.quick.enabled is not False and size == 2:
@@ -84,11 +90,12 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     return defaults
 
 
-def _loads(history: History) -> tuple[str, ...]:
-    if history.shuts:
+def _load_choices(history: History) -> tuple[str, ...]:
+    """Return the ways of modelling the load that are safe for this history."""
+    if history.has_shutdowns:
         return ("level",)
     if not history.positive:  # no log, and no ratio to a single load that may be near zero
         return ("relative", "level")
-    if history.drift > STEEP_DRIFT:  # it will leave the levels that the folds can vouch for
+    if history.drift > STEEP_DRIFT:  # future levels will lie outside those in the folds
         return ("relative", "change")
     return ("relative", "level", "change", "log")

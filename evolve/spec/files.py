@@ -1,4 +1,4 @@
-"""Reading, overriding and writing search files."""
+"""These functions read, override and write search files."""
 
 import codecs
 import tomllib
@@ -18,7 +18,7 @@ from evolve.storage import check_format
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
-_SINGLE_QUOTES = r"Put a Windows path in single quotes, as in 'C:\Users\me\load.csv'."
+_SINGLE_QUOTES_HINT = r"Put a Windows path in single quotes, as in 'C:\Users\me\load.csv'."
 _TABLES = {name: table for name, table in Spec() if isinstance(table, BaseModel)}
 KEYS = [f"{name}.{key}" for name, table in _TABLES.items() for key in type(table).model_fields]
 
@@ -27,17 +27,19 @@ def load(path: Path) -> Spec:
     """Read a search file. Its data paths are relative to the file."""
     try:
         raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         try:
-            text = raw.decode("utf-16" if wide else "utf-8-sig")
+            text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
         except UnicodeDecodeError:
             text = raw.decode("cp1252")
         tables = tomllib.loads(text)
     except FileNotFoundError as error:
         raise InputError(f"{path}: there is no such search file. Check the path.") from error
     except ValueError as error:
-        of_escapes = any(word in str(error) for word in ("Unescaped", "hex value", "scalar value"))
-        fix = _SINGLE_QUOTES if of_escapes else "Correct that line."
+        is_bad_escape = any(
+            word in str(error) for word in ("Unescaped", "hex value", "scalar value")
+        )
+        fix = _SINGLE_QUOTES_HINT if is_bad_escape else "Correct that line."
         raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     if isinstance(tables.get("format"), int):
         check_format(path, tables["format"], FORMAT)
@@ -47,28 +49,30 @@ def load(path: Path) -> Spec:
 
     for name in (*spec.data.source, *spec.data.weather):
         if set(name) & set("\b\t\n\f\r\x1b"):
-            raise InputError(f"{path}: the path {name!r} has lost a backslash. {_SINGLE_QUOTES}")
+            raise InputError(
+                f"{path}: the path {name!r} has lost a backslash. {_SINGLE_QUOTES_HINT}"
+            )
 
-    def located(sources: tuple[str, ...]) -> list[str]:
+    def locate(sources: tuple[str, ...]) -> list[str]:
         return [
             name if name.startswith(examples.PREFIX) else str(path.parent / Path(name).expanduser())
             for name in sources
         ]
 
-    files = {"data.source": located(spec.data.source), "data.weather": located(spec.data.weather)}
+    files = {"data.source": locate(spec.data.source), "data.weather": locate(spec.data.weather)}
     return override(spec, files)
 
 
 def override(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     """Apply changes such as `{"ga.population": 40}`."""
     tables = spec.model_dump()
-    if "ga.generations" in changes:  # whoever names a number wants that many
+    if "ga.generations" in changes:  # an explicit number turns off stopping early
         tables["ga"]["until_stalled"] = False
     for key, value in changes.items():
         table, _, name = key.partition(".")
         name, _, entry = name.partition(".")
         if f"{table}.{name}" not in KEYS or (entry and not isinstance(tables[table][name], dict)):
-            raise InputError(_unknown(key))
+            raise InputError(_unknown_key_message(key))
         tables[table][name] = {**tables[table][name], entry: value} if entry else value
     return validated(Spec, tables)
 
@@ -89,13 +93,18 @@ def toml_text(spec: Spec) -> str:
 
 
 def validated(kind: type[Settings], values: Mapping[str, Any], where: str = "") -> Settings:
+    """Build a pydantic model, or raise an InputError whose message starts with `where`."""
     try:
         return kind.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(part for part in problem["loc"] if isinstance(part, str))
         if problem["type"] == "extra_forbidden":
-            hint = _unknown(key) if kind is Spec else _unknown(key, list(kind.model_fields))
+            hint = (
+                _unknown_key_message(key)
+                if kind is Spec
+                else _unknown_key_message(key, list(kind.model_fields))
+            )
             raise InputError(where + hint) from None
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
         if problem["type"] == "too_short":
@@ -105,7 +114,8 @@ def validated(kind: type[Settings], values: Mapping[str, Any], where: str = "") 
         raise InputError(f"{where}{key}{shown} is not allowed: {reason}{end}") from None
 
 
-def _unknown(key: str, known: list[str] | None = None) -> str:
+def _unknown_key_message(key: str, known: list[str] | None = None) -> str:
+    """Return the message for an unknown key, with a suggestion."""
     if key.startswith("forecast.arima."):
         known = [f"forecast.arima.{name}" for name in Season.model_fields]
     in_other_table = [other for other in KEYS if other.endswith("." + key.split(".")[-1])]

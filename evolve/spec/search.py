@@ -1,4 +1,7 @@
-"""The settings of a search. None stands for a default that follows from the data."""
+"""These classes are the tables of a search file. docs/search-files.md explains every key.
+
+A value of None stands for a default that depends on the data.
+"""
 
 from enum import StrEnum
 from typing import Annotated, Any, Literal, Self
@@ -32,7 +35,7 @@ from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
 GRID = "grid"
-"""The method that may also run beside another, as its baseline."""
+"""The grid is the one method that can also run beside another, as its baseline."""
 
 Kind = Annotated[str, one_of(KINDS)]
 Activation = Annotated[str, one_of(ACTIVATIONS)]
@@ -40,7 +43,7 @@ Output = Annotated[str, one_of([*ACTIVATIONS, "same"])]
 Trainer = Annotated[str, one_of(TRAINERS)]
 Loss = Annotated[str, one_of(LOSSES)]
 Load = Annotated[str, one_of(["level", "relative", "change", "log"])]
-Rival = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
+Baseline = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
 Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
 Rate = Annotated[float, Field(gt=0)]
@@ -52,11 +55,11 @@ Repeats = Annotated[Count, at_most(1000)]
 Population = Annotated[int, Field(ge=2), at_most(10_000)]
 Scaling = Literal["none", "sigma", "rank"]
 Neurons = Annotated[Sizes, NON_EMPTY, at_most(10_000)]
-MAX_ARIMA_TERMS, LONGEST_ARIMA = 200, 100_000
+MAX_ARIMA_TERMS, MAX_ARIMA_LAG = 200, 100_000
 
 
 class Season(Frozen):
-    """One factor of a multiplicative ARIMA; its lags count in periods."""
+    """A Season is one factor of a multiplicative ARIMA. Its lags are counted in periods."""
 
     period: Count = 1
     ar: Counts = ()
@@ -64,20 +67,22 @@ class Season(Frozen):
     ma: Counts = ()
 
 
-def _within_limits(order: tuple[Season, ...]) -> tuple[Season, ...]:
+def _check_arima_size(order: tuple[Season, ...]) -> tuple[Season, ...]:
     terms = sum(len(season.ar) + len(season.ma) + season.diff for season in order)
     reach = sum(s.period * (max((0, *s.ar, *s.ma)) + s.diff) for s in order)
-    if terms > MAX_ARIMA_TERMS or reach > LONGEST_ARIMA:
+    if terms > MAX_ARIMA_TERMS or reach > MAX_ARIMA_LAG:
         raise ValueError(
-            f"the limits are {MAX_ARIMA_TERMS} terms and lags of {LONGEST_ARIMA:,} steps"
+            f"the limits are {MAX_ARIMA_TERMS} terms and lags of {MAX_ARIMA_LAG:,} steps"
         )
     return order
 
 
-Arima = Annotated[tuple[Season, ...], AfterValidator(_within_limits)]
+Arima = Annotated[tuple[Season, ...], AfterValidator(_check_arima_size)]
 
 
 class Forecast(Frozen):
+    """These settings say what is forecast, and how the forecasts are tested."""
+
     horizon: Steps | None = None
     gap: Annotated[Natural, at_most(100_000)] = 0
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
@@ -86,15 +91,17 @@ class Forecast(Frozen):
     test_steps: Rows | None = None
     ensemble: Annotated[Count, at_most(1000)] | None = None
     team: bool = True
+    """If true, the ensemble is chosen by the error of its mean, not by each member's fitness."""
     correction: bool = True
     adaptive_bounds: bool = True
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
     tolerance: Annotated[float, Field(gt=0)] = 5.0
-    rivals: Annotated[tuple[Rival, ...], LIST, DISTINCT] = ("naive",)
+    rivals: Annotated[tuple[Baseline, ...], LIST, DISTINCT] = ("naive",)
+    """These baselines are scored in the backtest."""
     arima: Arima | None = None
 
     @model_validator(mode="after")
-    def _one_way_to_the_horizon(self) -> Self:
+    def _check_issue_at(self) -> Self:
         if self.issue_at and (self.gap or self.origin_hour):
             raise ValueError(
                 "--issue-at sets the origin and the gap, so leave --gap and origin_hour out"
@@ -102,14 +109,14 @@ class Forecast(Frozen):
         return self
 
 
-def _rising(weights: tuple[float, ...]) -> tuple[float, ...]:
+def _sorted_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
     if len(weights) == 1 or max(weights, default=0) > 100:
-        raise ValueError("give two or more from 0 to 100, or [] for a switch for each group")
+        raise ValueError("give two or more from 0 to 100, or [] to only switch groups on or off")
     return tuple(sorted(weights))
 
 
 class Space(Frozen):
-    """The choices for each gene."""
+    """The search space lists the choices for each gene."""
 
     method: str = "ga"
     hidden: Neurons | None = None
@@ -126,10 +133,13 @@ class Space(Frozen):
     load: Annotated[tuple[Load, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     stations: bool = True
     apart: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] = (False, True)
+    """If the gene is true, each of a few chosen stations gets inputs of its own."""
     by_hours: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     inputs: Names | None = None
     wide: bool | None = None
-    weights: Annotated[tuple[Decay, ...], LIST, DISTINCT, AfterValidator(_rising)] | None = None
+    weights: (
+        Annotated[tuple[Decay, ...], LIST, DISTINCT, AfterValidator(_sorted_weights)] | None
+    ) = None
     always: Names = ()
     sets: dict[str, Annotated[Names, NON_EMPTY]] = Field(default_factory=dict)
     lags: Annotated[Counts, at_most(1_000_000)] = ()
@@ -137,22 +147,24 @@ class Space(Frozen):
 
     @field_validator("blocks")
     @classmethod
-    def _at_most_hourly(cls, blocks: tuple[int, ...] | None) -> tuple[int, ...] | None:
+    def _check_blocks(cls, blocks: tuple[int, ...] | None) -> tuple[int, ...] | None:
         if blocks and max(blocks) > 24:
             raise ValueError("a day has from 1 to 24 blocks")
         return blocks
 
     @property
     def is_grid_search(self) -> bool:
-        """Whether the grid is the run's own method, so that nothing evolves."""
+        """Return whether the grid is the run's own method, so that nothing evolves."""
         return self.method == GRID
 
     def choices(self, gene: str) -> tuple[Any, ...]:
-        """Once the defaults are settled, every gene has some."""
+        """Return a gene's choices. They may be empty until the defaults have been filled in."""
         return tuple(getattr(self, gene) or ())
 
 
 class Train(Frozen):
+    """These settings say how a design is trained and scored."""
+
     seed: Natural = 0
     time_limit: Seconds | None = None
     fitness: Literal["blocks", "forward", "training"] | None = None
@@ -168,17 +180,19 @@ class Train(Frozen):
     final_repeats: Repeats | None = None
 
     @model_validator(mode="after")
-    def _prunes_only_losers(self) -> Self:
+    def _check_prune(self) -> Self:
         if 0 < self.prune < 1:
             raise ValueError("train.prune must be 1 or more, or 0 to score every fold")
         return self
 
 
 Design = dict[str, bool | int | float | str | tuple[str, ...] | dict[str, float]]
-"""A value for some of the genes, by name."""
+"""A Design gives values for some of the genes, by name."""
 
 
 class GA(Frozen):
+    """These settings control the genetic algorithm."""
+
     population: Population | None = None
     generations: Generations = 20
     until_stalled: bool = True
@@ -196,9 +210,9 @@ class GA(Frozen):
     stagnation: Annotated[Natural, at_most(100_000)] = 0
     designs: tuple[Design, ...] = ()
     only_designs: bool = False
-    """They alone make the first generation."""
+    """If true, the first generation consists of `designs` alone."""
     designs_until: Moment | None = None
-    """The last time whose load had a say in choosing those designs."""
+    """This is the time of the last load that influenced the choice of `designs`."""
 
     @property
     def size(self) -> int:
@@ -206,7 +220,7 @@ class GA(Frozen):
 
 
 class Quick(Frozen):
-    """The GA's first stage, on the fitness of linear networks."""
+    """These settings control the quick stage, in which the GA scores linear networks."""
 
     enabled: bool | None = None
     islands: Annotated[Count, at_most(100)] = 3
@@ -214,10 +228,12 @@ class Quick(Frozen):
     generations: Generations = 22
     scaling: Scaling = "sigma"
     mutations: Annotated[float, Field(ge=0)] = 3.0
-    """The bits that are flipped in a child, on average."""
+    """This is the mean number of bits that are flipped in a child."""
 
 
 class Grid(Frozen):
+    """These settings control the grid search."""
+
     enabled: bool = True
     hidden: Neurons | None = None
     repeats: Repeats = 3
@@ -229,20 +245,23 @@ class Grid(Frozen):
 
 
 class Each(Frozen):
-    """A search for each of many series."""
+    """These settings control a fleet search, which searches each of many series."""
 
     series: Names = ()
     first: Annotated[Count, at_most(1000)] = 2
-    """So many are searched in full. The later ones start from their designs."""
+    """This many series are searched in full. The others start from their designs.
+
+    The keys below are upper limits for those other series.
+    """
     generations: Generations = 1
     quick_generations: Generations = 8
     population: Population = 8
-    """Of their networks, if they have a quick stage."""
+    """This limits ga.population, but only if there is a quick stage."""
     repeats: Repeats = 1
 
 
 class Outlook(Frozen):
-    """The months ahead. With `months`, a search is for designs that read no recent load."""
+    """These settings control an outlook. If `months` is set, designs use no recent loads."""
 
     months: Annotated[Natural, at_most(120)] = 0
     quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], LIST, NON_EMPTY] = (
@@ -253,21 +272,23 @@ class Outlook(Frozen):
     growth: Annotated[float, Field(gt=-100, le=100)] | None = None
     warming: Annotated[float, Field(ge=-30, le=30)] = 0.0
     years: Annotated[int, Field(ge=2), at_most(100)] = 5
-    """So many of the latest are searched and trained on."""
+    """The search and the training use only this many of the latest years."""
 
 
 class RunKind(StrEnum):
-    """What a run is for."""
+    """A RunKind says what a run is for."""
 
     SERIES = "series"
-    """A search for the networks that forecast one series each day."""
+    """The run searches for networks that forecast one series each day."""
     FLEET = "fleet"
-    """A search for each of many series, with a run folder for each."""
+    """The run searches each of many series, with a run folder for each."""
     OUTLOOK = "outlook"
-    """A forecast of the months and years ahead."""
+    """The run forecasts the months and years ahead."""
 
 
 class Spec(Frozen):
+    """A Spec holds all the settings of a search, with a field for each table of the search file."""
+
     format: Count = FORMAT
     data: Data = Field(default_factory=Data)
     forecast: Forecast = Field(default_factory=Forecast)
@@ -292,5 +313,5 @@ class Spec(Frozen):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The run's own method, and then the grid if that runs beside it."""
+        """Return the run's own method, and then the grid if that runs beside it."""
         return tuple(dict.fromkeys([self.space.method, *([GRID] if self.grid.enabled else [])]))

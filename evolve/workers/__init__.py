@@ -1,1 +1,1 @@
-"""Local processes and the cluster. They know nothing of what a task is."""
+"""This package runs tasks in local processes or on Dask, without knowing what a task is."""

@@ -1,4 +1,8 @@
-"""What runs tasks somewhere, and the part of that which happens in a worker."""
+"""This module defines the interface of a backend, and the code that runs inside a worker.
+
+A task runs as `function(problem, task)`. The problem is the large data that many tasks share, so it
+is pickled once and cached in each worker.
+"""
 
 import pickle
 import threading
@@ -10,58 +14,68 @@ from typing import Any, NamedTuple, Protocol
 
 from evolve.workers.threads import one_thread
 
-KEPT_PROBLEMS = 3
-"""A worker keeps so many unpacked, since each grows as its features are computed."""
+MAX_CACHED_PROBLEMS = 3
+"""A worker caches at most this many problems, since each grows as its features are computed."""
 
 _unpacked: OrderedDict[str, Any] = OrderedDict()
-_unpacking = threading.RLock()
+_cache_lock = threading.RLock()
 
 
 class WorkersLostError(BrokenExecutor):
-    """The workers died more often than retrying can mend, or cannot be reached."""
+    """The workers cannot be reached, or they kept dying when a task was retried."""
 
 
 class Call(NamedTuple):
+    """A Call is one task as it is sent to a worker."""
+
     token: str
-    """Names a problem, which travels to each worker only once."""
+    """The token identifies the problem, which is sent to each worker only once."""
     function: Callable[[Any, Any], Any]
     task: Any
 
     def run(self, fetch: Callable[[str], bytes]) -> Any:
-        with _unpacking:
+        """Run the task, calling `fetch(token)` for the pickled problem unless it is cached."""
+        with _cache_lock:
             if self.token not in _unpacked:
                 _unpacked[self.token] = pickle.loads(fetch(self.token))
             _unpacked.move_to_end(self.token)
             problem = _unpacked[self.token]
-            while len(_unpacked) > KEPT_PROBLEMS:
+            while len(_unpacked) > MAX_CACHED_PROBLEMS:
                 _unpacked.popitem(last=False)
         with one_thread():
             return self.function(problem, self.task)
 
 
 def forget(token: str) -> None:
-    with _unpacking:
+    """Drop a problem from this process's cache."""
+    with _cache_lock:
         _unpacked.pop(token, None)
 
 
 def keep_only(is_wanted: Callable[[str], bool]) -> None:
+    """Drop every cached problem whose token is not wanted."""
     for token in [token for token in list(_unpacked) if not is_wanted(token)]:
         forget(token)
 
 
 class Backend(Protocol):
-    count: int
-    """How many tasks it runs at once. That of a cluster follows its workers as they come and go."""
+    """A Backend runs calls somewhere: in this process, in local processes or on a cluster."""
 
-    def deliver(self, token: str, parcel: bytes) -> AbstractContextManager[None]:
-        """Within this, the workers can fetch the pickled problem."""
+    count: int
+    """This many tasks can run at once. On a cluster, it changes as workers come and go."""
+
+    def deliver(self, token: str, pickled: bytes) -> AbstractContextManager[None]:
+        """Make the pickled problem available to the workers for the duration of the context."""
 
     def submit(self, call: Call) -> Future[Any]: ...
 
     def result(self, future: Future[Any]) -> Any:
-        """Of a future that is done. Raises BrokenExecutor if the task is worth trying again."""
+        """Return a finished future's result. Raise BrokenExecutor if its worker was lost."""
         return future.result()
 
     def watch(self) -> None:
-        """Called often while tasks run. Raises WorkersLostError if they will never finish."""
+        """Raise WorkersLostError if the running tasks can never finish.
+
+        The pool calls this often.
+        """
         return

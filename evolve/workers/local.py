@@ -1,4 +1,4 @@
-"""Tasks on this machine: in joblib's processes, or in this one."""
+"""These backends run tasks on this machine, in joblib's processes or in the current one."""
 
 import os
 import pickle
@@ -26,17 +26,18 @@ from evolve.workers.backend import Backend, Call, forget, keep_only
 _ONE_THREAD = dict.fromkeys(LokyBackend.MAX_NUM_THREADS_VARS, "1")
 
 
-def possible(count: int) -> int:
-    """1 where no process can be started, as within a daemon."""
+def usable_count(count: int) -> int:
+    """Return `count`, or 1 where no process can be started, such as inside a daemon."""
     return int(LokyBackend(nesting_level=0).effective_n_jobs(count))
 
 
-def started(count: int) -> AbstractContextManager[Backend]:
-    return nullcontext(InProcess()) if count == 1 else processes(count)
+def start_backend(count: int) -> AbstractContextManager[Backend]:
+    """Return a context that runs `count` workers. A single worker is this process itself."""
+    return nullcontext(InProcess()) if count == 1 else start_processes(count)
 
 
 @contextmanager
-def processes(count: int) -> Iterator[Backend]:
+def start_processes(count: int) -> Iterator[Backend]:
     with tempfile.TemporaryDirectory(prefix="evolve-", ignore_cleanup_errors=True) as folder:
         backend = Processes(count, Path(folder))
         try:
@@ -46,31 +47,33 @@ def processes(count: int) -> Iterator[Backend]:
 
 
 class InProcess(Backend):
+    """This backend runs each task in the current process, as soon as it is submitted."""
+
     count = 1
 
     def __init__(self) -> None:
-        self._parcels: dict[str, bytes] = {}
+        self._problems: dict[str, bytes] = {}
 
     @contextmanager
-    def deliver(self, token: str, parcel: bytes) -> Iterator[None]:
-        self._parcels[token] = parcel
+    def deliver(self, token: str, pickled: bytes) -> Iterator[None]:
+        self._problems[token] = pickled
         try:
             yield
         finally:
-            del self._parcels[token]
+            del self._problems[token]
             forget(token)
 
     def submit(self, call: Call) -> Future[Any]:
         future: Future[Any] = Future()
-        future.set_result(call.run(self._parcels.__getitem__))
+        future.set_result(call.run(self._problems.__getitem__))
         return future
 
 
 class Processes(Backend):
-    """Problems, tasks and results go through files.
+    """This backend runs tasks in loky's processes, and passes all data through files.
 
-    loky waits for ever on the rest of a message if a worker dies halfway through it, whereas a
-    short message is written whole or not at all.
+    If a worker dies halfway through sending a long message, loky waits for the rest for ever. A
+    file's path is short enough to be sent whole or not at all.
     """
 
     def __init__(self, count: int, folder: Path) -> None:
@@ -78,14 +81,14 @@ class Processes(Backend):
         self._start()
 
     @contextmanager
-    def deliver(self, token: str, parcel: bytes) -> Iterator[None]:
-        (self._folder / token).write_bytes(parcel)
+    def deliver(self, token: str, pickled: bytes) -> Iterator[None]:
+        (self._folder / token).write_bytes(pickled)
         yield
         _discard(self._folder / token)
 
     def submit(self, call: Call) -> Future[Any]:
-        job = partial(_run, _written(call, self._folder))
-        with _ctrl_c_held_back():
+        job = partial(_run, _write_pickle(call, self._folder))
+        with _block_ctrl_c():
             try:
                 future: Future[Any] = self._executor.submit(job)
             except BrokenExecutor:  # a worker died
@@ -95,7 +98,7 @@ class Processes(Backend):
         return future
 
     def result(self, future: Future[Any]) -> Any:
-        return _taken(future.result())
+        return _take_pickle(future.result())
 
     def stop(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -110,8 +113,8 @@ class Processes(Backend):
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Workers inherit the blocked signal, so Ctrl-C cannot catch them in their imports."""
+def _block_ctrl_c() -> Iterator[None]:
+    """Block SIGINT. New workers inherit the block, so Ctrl-C cannot interrupt their imports."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -127,14 +130,14 @@ def _ctrl_c_held_back() -> Iterator[None]:
 
 def _start_worker(folder: Path, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    tempfile.tempdir = str(folder)  # so that a task's scratch files go with it
+    tempfile.tempdir = str(folder)  # so that scratch files are removed with the folder
 
-    def leave_with_parent() -> None:
+    def exit_with_parent() -> None:
         _wait_for_exit(parent)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
-    threading.Thread(target=leave_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def _wait_for_exit(parent: int) -> None:
@@ -151,23 +154,24 @@ def _wait_for_exit(parent: int) -> None:
 
 
 def _discard(file: Path) -> None:
-    with suppress(OSError):  # a virus scanner may hold it; the folder goes in the end
+    with suppress(OSError):  # a virus scanner may hold it; the folder is removed later
         file.unlink()
 
 
-def _written(value: Any, folder: Path) -> Path:
+def _write_pickle(value: Any, folder: Path) -> Path:
     file = folder / uuid.uuid4().hex
     file.write_bytes(pickle.dumps(value))
     return file
 
 
-def _taken(file: Path) -> Any:
+def _take_pickle(file: Path) -> Any:
+    """Unpickle a file and delete it."""
     content = file.read_bytes()
     _discard(file)
     return pickle.loads(content)
 
 
 def _run(file: Path) -> Path:
-    call: Call = _taken(file)
+    call: Call = _take_pickle(file)
     keep_only(lambda token: file.with_name(token).exists())
-    return _written(call.run(lambda token: file.with_name(token).read_bytes()), file.parent)
+    return _write_pickle(call.run(lambda token: file.with_name(token).read_bytes()), file.parent)

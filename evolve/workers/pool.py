@@ -1,4 +1,4 @@
-"""Workers that any number of problems share, on this machine or on a Dask cluster."""
+"""A pool of workers, on this machine or a Dask cluster, is shared by any number of problems."""
 
 import pickle
 import sys
@@ -22,12 +22,13 @@ Problem = TypeVar("Problem")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-RETRIES = 3
-JOBS_PER_CORE = 4
+MAX_RETRIES = 3
+"""A task whose worker died is submitted again at most this many times."""
+MAX_JOBS_PER_CORE = 4
 
 
 class Workers(Generic[Problem]):
-    """A pool, as one problem sees it."""
+    """Workers run tasks on a pool for one problem."""
 
     def __init__(self, backend: Backend, turns: Turns, token: str) -> None:
         self._backend, self._turns, self._token = backend, turns, token
@@ -44,11 +45,12 @@ class Workers(Generic[Problem]):
         ahead: int = 0,
         here: Callable[[Task], Result] | None = None,
     ) -> Iterator[tuple[int, Result]]:
-        """Each task's position and result, as they finish. Tasks start in the order given.
+        """Run `function(problem, task)` for each task, and yield (position, result) as each ends.
 
-        If `paced`, a task is drawn only when a worker is free, so it can say how much time is left,
-        and only a few are in memory. So many more are drawn `ahead`, that no worker waits for one.
-        With `here`, this process does tasks too instead of waiting.
+        Tasks start in the order given. If `paced`, a task is taken from `tasks` only when a worker
+        is free, so that it can be told the remaining time and few tasks are in memory. `ahead` more
+        are then queued, so that no worker waits. If `here` is given, this process also runs tasks
+        with it instead of waiting.
         """
         calls = enumerate(Call(self._token, function, task) for task in tasks)
         running: dict[Future[Any], tuple[int, Call]] = {}
@@ -61,9 +63,9 @@ class Workers(Generic[Problem]):
                 running[self._backend.submit(call)] = position, call
             if not running:
                 return
-            if here and (own := next(calls, None)):
-                yield own[0], here(own[1].task)
-            for future in self._finished(running, 0 if here and own else POLL_SECONDS):
+            if here and (local_call := next(calls, None)):
+                yield local_call[0], here(local_call[1].task)
+            for future in self._finished(running, 0 if here and local_call else POLL_SECONDS):
                 position, call = running.pop(future)
                 try:
                     result = self._backend.result(future)
@@ -75,7 +77,10 @@ class Workers(Generic[Problem]):
                     yield position, result
 
     def _finished(self, running: Iterable[Future[Any]], seconds: float) -> list[Future[Any]]:
-        """Perhaps none, since a worker that has joined should not wait for them."""
+        """Wait up to `seconds`, and return the futures that are done.
+
+        The wait is short so that a worker that has just joined gets a task promptly.
+        """
         with self._turns.giving_way():
             wait(running, seconds, FIRST_COMPLETED)
         self._backend.watch()
@@ -83,6 +88,8 @@ class Workers(Generic[Problem]):
 
 
 class Pool:
+    """A Pool is a backend that several problems, and several jobs in this process, can share."""
+
     def __init__(self, backend: Backend) -> None:
         self.turns, self._backend = Turns(), backend
 
@@ -91,17 +98,18 @@ class Pool:
         return self._backend.count
 
     @property
-    def is_here(self) -> bool:
-        """Whether its tasks run in this process."""
+    def is_in_process(self) -> bool:
+        """Return whether tasks run in this process."""
         return isinstance(self._backend, local.InProcess)
 
     @property
     def jobs_at_once(self) -> int:
-        """Enough that another job has tasks waiting while one thinks between its batches."""
-        return 1 if self.is_here else 2 + self.count // 4
+        """Return how many jobs to interleave, so that workers stay busy between a job's batches."""
+        return 1 if self.is_in_process else 2 + self.count // 4
 
     @contextmanager
     def given(self, problem: Problem) -> Iterator[Workers[Problem]]:
+        """Make a problem available to the pool, and yield the workers that run its tasks."""
         token = uuid.uuid4().hex
         with self._backend.deliver(token, pickle.dumps(problem)):
             yield Workers(self._backend, self.turns, token)
@@ -109,41 +117,43 @@ class Pool:
 
 @contextmanager
 def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    """Yield a pool of `jobs` local workers, or of the Dask cluster at `scheduler`."""
     count = worker_count(jobs)
-    backends: AbstractContextManager[Backend] = local.started(count)
+    backends: AbstractContextManager[Backend] = local.start_backend(count)
     if scheduler is not None:
         from evolve.workers import cluster
 
-        backends = cluster.joined(scheduler)
+        backends = cluster.connect(scheduler)
     with backends as backend, one_thread():
         yield Pool(backend)
 
 
 @contextmanager
 def beside_this_process(jobs: int | None) -> Iterator[Pool]:
-    """For when this one counts among the `jobs`."""
-    with local.processes(worker_count(jobs) - 1) as backend:
+    """Yield a pool of `jobs` - 1 processes, for a caller that also runs tasks itself."""
+    with local.start_processes(worker_count(jobs) - 1) as backend:
         yield Pool(backend)
 
 
 def worker_count(jobs: int | None) -> int:
-    most = max(JOBS_PER_CORE * cpu_count(), 16)
+    """Validate `jobs` and return the number of workers. None and -1 mean one for each core."""
+    limit = max(MAX_JOBS_PER_CORE * cpu_count(), 16)
     if sys.platform == "win32":  # it cannot wait on more processes at once
-        most = min(most, 60)
+        limit = min(limit, 60)
     if jobs is None or jobs == -1:
-        jobs = int(min(cpu_count(), most))
-    if not 1 <= jobs <= most:
+        jobs = int(min(cpu_count(), limit))
+    if not 1 <= jobs <= limit:
         raise InputError(
-            f"--jobs {jobs} is not allowed: the limit on this machine is {most}, and it "
+            f"--jobs {jobs} is not allowed: the limit on this machine is {limit}, and it "
             f"has {cpu_count()} cores. Give from 1 to that limit, or leave it out."
         )
-    return local.possible(jobs)
+    return local.usable_count(jobs)
 
 
 def _give_up_if_hopeless(error: BrokenExecutor, losses: int) -> None:
     if isinstance(error, WorkersLostError):
         raise error
-    if losses > RETRIES:
+    if losses > MAX_RETRIES:
         raise WorkersLostError(
             "The workers kept dying. If memory ran out, give fewer --jobs. The last error: "
             f"{type(error).__name__}."

@@ -1,4 +1,4 @@
-"""Training on one thread, because BLAS rounds differently on different numbers of them."""
+"""Training uses one thread, because the rounding of BLAS depends on the number of threads."""
 
 import os
 from contextlib import AbstractContextManager
@@ -7,13 +7,18 @@ from typing import Any
 
 
 def one_thread() -> AbstractContextManager[Any]:
+    """Return a context in which BLAS and OpenMP use a single thread."""
     limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
     return limit
 
 
 @cache
 def _thread_pools() -> Any:
-    """A pool is only found once its library is loaded, unless it is going to have one thread."""
+    """Return a controller of the loaded libraries' thread pools.
+
+    The controller sees only libraries that are already loaded. SciPy is therefore imported first,
+    unless the environment already limits its BLAS to one thread.
+    """
     from threadpoolctl import ThreadpoolController
 
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":

@@ -1,6 +1,6 @@
-"""Several jobs side by side in this process, of which one runs at a time.
+"""This module interleaves several jobs in this process, with only one running at a time.
 
-A job gives way only while it waits. So jobs need no locks, and can be written as plain loops.
+A job gives way only while it waits, so jobs need no locks and can be written as plain loops.
 """
 
 import threading
@@ -12,16 +12,18 @@ POLL_SECONDS = 0.1
 
 
 class _Stopped(BaseException):
-    """Unwinds a job after another has failed, or after Ctrl-C."""
+    """This exception unwinds a job after another has failed, or after Ctrl-C."""
 
 
 class Turns:
+    """Turns runs each job in a thread, and passes one lock among the threads."""
+
     def __init__(self) -> None:
         self._turn = threading.Lock()
         self._sharing = self._stopping = False
 
     def run(self, jobs: Sequence[Callable[[], None]], at_once: int) -> None:
-        """They start in the order given. The first error stops them all."""
+        """Run the jobs, starting them in order, `at_once` at a time. The first error stops all."""
         if at_once == 1:
             for job in jobs:
                 job()
@@ -41,6 +43,7 @@ class Turns:
 
     @contextmanager
     def giving_way(self) -> Iterator[None]:
+        """Let other jobs run while the calling job waits inside this context."""
         if not self._sharing:
             yield
             return

@@ -21,8 +21,8 @@ def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
     )
     if browser_path is None:
         pytest.skip("Chromium is not installed")
-    drawn = evolve.open_run(shutil.copytree(hourly_run.path, tmp_path / "hourly")).report()
-    mailed = shutil.copy(drawn, tmp_path / "mailed.html")
+    report = evolve.open_run(shutil.copytree(hourly_run.path, tmp_path / "hourly")).report()
+    mailed = shutil.copy(report, tmp_path / "mailed.html")
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page(
             offline=True
@@ -35,7 +35,7 @@ def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
         assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
         assert "evolve pick hourly" in verdict
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list((drawn.parent / "plots").glob("*.png"))) == 17
+        assert len(widths) == len(list((report.parent / "plots").glob("*.png"))) == 17
         assert min(widths) > 300
         for width in (1280, 375):
             page.set_viewport_size({"width": width, "height": 800})
@@ -64,10 +64,10 @@ def test_one_day_at_the_end_of_the_test_is_not_its_worst_month(search):
     frame = made_up(366)
     frame.loc[365, "load"] *= 1.12
     run = search(frame, BRIEF, test_from="2019-09-01")
-    *whole, stub = run.analysis["coverage"]["coverage"]
-    assert stub == 0
-    said = " ".join(cli("resume", run.path).stdout.split())
-    assert f"{min(whole):.1f}% in its worst month" in said
+    *full_months, last_month = run.analysis["coverage"]["coverage"]
+    assert last_month == 0
+    printed = " ".join(cli("resume", run.path).stdout.split())
+    assert f"{min(full_months):.1f}% in its worst month" in printed
 
 
 def test_the_choice_to_deploy_ignores_the_test(daily_run, tmp_path):
