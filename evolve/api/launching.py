@@ -16,7 +16,7 @@ from evolve.evaluation import summary
 from evolve.fleet import setup as fleet_setup
 from evolve.ga.progress import Progress
 from evolve.objective.planning import test_time
-from evolve.outlooks import closing, ensembles
+from evolve.outlooks import ensembles, results
 from evolve.outlooks import setup as outlook_setup
 from evolve.outlooks import verdict as outlook_verdict
 from evolve.report import data as data_report
@@ -54,10 +54,10 @@ def _launch_series(launch: Launch) -> Path:
     series = reader.read(
         launch.source, spec.data, weather, until=partial(test_time, spec)
     ).history()
-    spec = warm_start.starting_from(spec, warm_start.for_series(earlier, spec.data.target))
-    spec, plan = setup.planned(spec, series)
+    spec = warm_start.with_warm_starts(spec, warm_start.for_series(earlier, spec.data.target))
+    spec, plan = setup.plan_search(spec, series)
     spec, copies = setup.make_rerunnable(spec, launch.frames)
-    with pool.started(launch.jobs, launch.scheduler) as shared:
+    with pool.start_pool(launch.jobs, launch.scheduler) as shared:
         if launch.show:
             facts = [*data_report.lines(series), ("Task", verdict.describe_task(series, plan))]
             terminal.print_labelled(facts, stderr=True)
@@ -75,7 +75,7 @@ def _launch_fleet(launch: Launch) -> Path:
     earlier = {} if launch.like is None else warm_starts_at(launch.like)
     request = fleet_setup.read(launch.spec, launch.source, launch.frames, earlier)
     with (
-        pool.started(launch.jobs, launch.scheduler) as shared,
+        pool.start_pool(launch.jobs, launch.scheduler) as shared,
         feedback.progress_display(launch.show) as progress,
     ):
         fleet = fleet_setup.create(request, launch.out, shared, progress)
@@ -87,7 +87,7 @@ def _launch_fleet(launch: Launch) -> Path:
 
 
 def _launch_outlook(launch: Launch) -> Path:
-    with pool.started(launch.jobs, launch.scheduler) as shared:
+    with pool.start_pool(launch.jobs, launch.scheduler) as shared:
         folder = _create_outlook(launch)
         with feedback.resumable(folder.path), folder.writing():
             finish(folder, shared, launch.started, launch.show)
@@ -142,6 +142,6 @@ def finish(folder: RunFolder, shared: Pool, started: float, show: bool) -> None:
 def _complete_outlook(folder: RunFolder, shared: Pool, progress: Progress, budget: Budget) -> None:
     with open_search(folder, shared, progress, budget) as search:
         search.run()
-        ensemble = ensembles.chosen(search)
+        ensemble = ensembles.build_ensemble(search)
     del search  # its features and forecasts would double the memory of what follows
-    closing.close(folder, ensemble, shared, progress)
+    results.write_results(folder, ensemble, shared, progress)

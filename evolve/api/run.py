@@ -101,13 +101,13 @@ class Run:
         if self.kind is RunKind.FLEET:
             from evolve.fleet.picking import build_fleet_model
 
-            with pool.started(jobs) as shared:
+            with pool.start_pool(jobs) as shared:
                 return build_fleet_model(FleetFolder(self.path), None if ensemble else rank, shared)
         folder = refuse_outlook(RunFolder(self.path))
-        single = picking.chosen(folder, rank)
+        single = picking.design_at_rank(folder, rank)
         count = pool.worker_count(jobs)
-        with pool.started(count if ensemble else 1) as shared:
-            return Model(picking.deployable(folder, None if ensemble else single, shared))
+        with pool.start_pool(count if ensemble else 1) as shared:
+            return Model(picking.build_model_file(folder, None if ensemble else single, shared))
 
     def report(self) -> Path:
         """Write report.html and its plots again, and return the page's path.

@@ -89,7 +89,7 @@ def resume(
             fleet = FleetFolder(path)
             fleet_searching.extend(fleet, settings or {})
             with (
-                pool.started(jobs, scheduler) as shared,
+                pool.start_pool(jobs, scheduler) as shared,
                 feedback.progress_display(progress) as display,
             ):
                 fleet_searching.finish(fleet, shared, display, started)
@@ -97,7 +97,7 @@ def resume(
     with RunFolder(path).writing():
         folder = RunFolder(path)  # read again, now that nobody else can change it
         spec = setup.extended_settings(folder, settings or {})
-        with feedback.resumable(path), pool.started(jobs, scheduler) as shared:
+        with feedback.resumable(path), pool.start_pool(jobs, scheduler) as shared:
             if spec != folder.spec:
                 folder.change_settings(spec)
             finish(folder, shared, started, progress)

@@ -29,7 +29,7 @@ def print_csv(table: "pd.DataFrame") -> None:
 def print_table(table: "pd.DataFrame", title: str = "") -> None:
     from evolve.report import tables, terminal
 
-    terminal.table(tables.shown(table, title))
+    terminal.table(tables.format_table(table, title))
 
 
 def print_next_command(command: str) -> None:

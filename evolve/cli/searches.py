@@ -162,9 +162,9 @@ def _print_outlook_results(path: Path) -> None:
 
     folder, summary = RunFolder(path), evolve.open_run(path).summary
     terminal.say()
-    print_table(verdict.years(summary), "Each year's peak and energy")
+    print_table(verdict.years_table(summary), "Each year's peak and energy")
     terminal.say("\n" + "\n".join(verdict.findings(folder, summary)) + "\n")
-    print_table(*verdict.test(summary))
+    print_table(*verdict.scores_table(summary))
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 from evolve.baselines import naive
 from evolve.errors import InputError, inflect
 from evolve.evaluation import calibration
+from evolve.evaluation.baseline_forecasts import BASELINES, ModelForecast, in_sample
 from evolve.evaluation.calibration import Calibration
 from evolve.evaluation.entrants import RECOMMENDABLE, BacktestModels
-from evolve.evaluation.rivals import BASELINES, ModelForecast, in_sample
 from evolve.features import weather_forecasts
 from evolve.features.timeline import Timeline
 from evolve.forecast import folds

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from evolve.data.series.series import Series
 from evolve.evaluation import picking
-from evolve.evaluation.rivals import BASELINES
+from evolve.evaluation.baseline_forecasts import BASELINES
 from evolve.forecast.engine import Member
 from evolve.objective.design_space import gene_label
 from evolve.objective.methods import StageSummary
@@ -58,11 +58,14 @@ def _choose_designs(search: LoadSearch) -> DesignsByModel:
     """Choose the designs of each model in the backtest, from held-out scores alone."""
     folder, spec = search.folder, search.folder.spec
     ranked, grid = folder.ranking(), folder.ranking(GRID)
-    chosen = {"best": ranked[:1], "ensemble": picking.ensemble(folder, search.held_out, ranked)}
+    chosen = {
+        "best": ranked[:1],
+        "ensemble": picking.choose_ensemble(folder, search.held_out, ranked),
+    }
     if not spec.space.is_grid_search:
         chosen["grid"] = grid[:1]
         if spec.grid.ensemble:
-            chosen["grid_ensemble"] = picking.ensemble(folder, search.held_out, grid)
+            chosen["grid_ensemble"] = picking.choose_ensemble(folder, search.held_out, grid)
     reserved = {*chosen, "naive", *BASELINES, *_OTHER_COLUMNS}
     for design in grid if spec.grid.compare else []:
         name = gene_label(design.candidate, spec.grid.compare, spec.space)

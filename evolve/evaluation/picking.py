@@ -23,7 +23,7 @@ from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats
 
 
-def ensemble(
+def choose_ensemble(
     folder: RunFolder, held_out: HeldOutForecasts, ranked: Sequence[RankedCandidate]
 ) -> list[RankedCandidate]:
     """Choose the ensemble's members.
@@ -78,7 +78,7 @@ def retrain_designs(
     return members
 
 
-def chosen(folder: RunFolder, rank: int) -> RankedCandidate:
+def design_at_rank(folder: RunFolder, rank: int) -> RankedCandidate:
     """Return the design with this rank in the run, where 1 is the fittest."""
     ranked = folder.ranking()
     if not 1 <= rank <= len(ranked):
@@ -89,23 +89,23 @@ def chosen(folder: RunFolder, rank: int) -> RankedCandidate:
     return ranked[rank - 1]
 
 
-def deployable(folder: RunFolder, single: RankedCandidate | None, pool: Pool) -> ModelFile:
+def build_model_file(folder: RunFolder, single: RankedCandidate | None, pool: Pool) -> ModelFile:
     """Build the model file for the design `single`, or for the ensemble if that is None.
 
     The networks are trained on all the data, including the test period.
     """
     history = folder.problem()
-    with pool.given(history) as workers:
+    with pool.workers_for(history) as workers:
         held_out = HeldOutForecasts(folder.held_out_path, history, workers)
         ranked = [single] if single else _tested_ensemble(folder)
-        ranked = ranked or ensemble(folder, held_out, folder.ranking())
+        ranked = ranked or choose_ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, ranked)
     designs = [design.candidate for design in ranked]
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
     adjusted = Adjustments(**(folder.last_summary() or {}).get("screening", {})).apply(timeline)
     full_problem = Problem(adjusted.for_training(), folder.plan, folder.spec.train)
-    with pool.given(full_problem) as workers:
+    with pool.workers_for(full_problem) as workers:
         trained = retrain_designs(full_problem, workers, ranked, Progress())
     members = [
         StoredMember(

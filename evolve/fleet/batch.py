@@ -153,8 +153,8 @@ class Batch(ExitStack):
         from evolve.workers import pool
 
         if self._workers is None and pool.worker_count(self._jobs) > 1:
-            shared = self.enter_context(pool.beside_this_process(self._jobs))
-            self._workers = self.enter_context(shared.given(self._data.common))
+            shared = self.enter_context(pool.start_extra_workers(self._jobs))
+            self._workers = self.enter_context(shared.workers_for(self._data.common))
         return self._workers is not None
 
     def _first_valid_model(self) -> tuple[Stored, ModelFile]:

@@ -11,7 +11,7 @@ from evolve.fleet import verdict
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.summary import FleetSummary, summarise_fleet
 from evolve.report import page
-from evolve.report.tables import shown
+from evolve.report.tables import format_table
 from evolve.shell import command
 
 MAX_PLOTTED = 40
@@ -31,16 +31,16 @@ def write(fleet: FleetFolder) -> Path:
     board, table = verdict.scoreboard(summary), summary.table
     with style.styled():
         plot = style.render(_plot_errors(board))["svg"] if len(board) else None
-    text = page.rendered(
+    text = page.render_template(
         "many_series.html",
         record=fleet.record,
         findings=verdict.findings(fleet, summary),
         caveats=verdict.caveats(fleet, summary),
         failures=verdict.failures(summary),
         unfinished=int((table["status"] == "unfinished").sum()),
-        resume=command("resume", page.as_typed(fleet.path)),
-        pick=command("pick", page.as_typed(fleet.path), "--ensemble", "--out", "model.json"),
-        scoreboard=shown(board),
+        resume=command("resume", page.display_path(fleet.path)),
+        pick=command("pick", page.display_path(fleet.path), "--ensemble", "--out", "model.json"),
+        scoreboard=format_table(board),
         links=[f"{folder}/report.html" for folder in table["folder"][board.index]],
         plot=plot and page.svg_data_url(plot),
         plotted=min(len(board), MAX_PLOTTED),

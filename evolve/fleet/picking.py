@@ -47,5 +47,5 @@ def build_fleet_model(fleet: FleetFolder, rank: int | None, pool: Pool) -> Fleet
 
 
 def _pick_series(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
-    single = None if rank is None else picking.chosen(folder, rank)
-    return pack_model(picking.deployable(folder, single, pool))
+    single = None if rank is None else picking.design_at_rank(folder, rank)
+    return pack_model(picking.build_model_file(folder, single, pool))

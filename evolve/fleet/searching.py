@@ -43,7 +43,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
             at_once = pool.count if len(names) > pool.count else pool.jobs_at_once
             seconds = max(0, started + seconds - time.time()) * min(1, at_once / len(unfinished))
         inherited = [warm_starts[leader] for leader in entries[name].follows]
-        return _SearchArguments(inherited, seconds, page.as_typed(fleet.path_of(name)))
+        return _SearchArguments(inherited, seconds, page.display_path(fleet.path_of(name)))
 
     def on_done(name: str, result: float | Failure) -> None:
         unfinished.discard(name)
@@ -88,7 +88,7 @@ def _finish_series(folder: RunFolder, pool: Pool, arguments: _SearchArguments) -
 
 def _search(folder: RunFolder, pool: Pool, arguments: _SearchArguments) -> None:
     # A search that has begun keeps its warm start, even if its leaders are extended later.
-    has_begun = folder.quick_journal.read() or folder.bred_generations()
+    has_begun = folder.quick_journal.read() or folder.trained_generations()
     if arguments.warm_starts and not has_begun:
-        folder.change_settings(warm_start.starting_from(folder.spec, arguments.warm_starts))
+        folder.change_settings(warm_start.with_warm_starts(folder.spec, arguments.warm_starts))
     summary.search_and_summarise(folder, pool, Progress(), Budget(time.time(), arguments.seconds))

@@ -70,7 +70,7 @@ def create(request: Request, out: str | Path | None, pool: Pool, progress: Progr
     name = listing((Path(table.name).name for table in split.files.loads), 3)
     path = Path(out or setup.new_folder(name))
     progress.phase("Reading the series", len(split.places))
-    with draft_folder(path) as draft, pool.given(split.files.with_loads([])) as workers:
+    with draft_folder(path) as draft, pool.workers_for(split.files.with_loads([])) as workers:
         folders = _FolderWriter(request, draft, workers)
         for _ in folders.add_all((n, [n], split.options(request.data, n)) for n in split.places):
             progress.advance(1)
@@ -116,7 +116,7 @@ def _plan_series(weather: Files, task: _PlanningTask) -> _PlannedSeries | str:
     try:
         until = partial(test_time, spec)
         series = reader.build_series(weather.with_loads(tables), data, until=until).history()
-        spec, plan = setup.planned(spec, series)
+        spec, plan = setup.plan_search(spec, series)
     except SERIES_ERRORS as error:
         return failure_message(error)
     about = series.about.model_copy(update={"name": f"{name} in {series.about.name}"})
@@ -201,7 +201,9 @@ class _FolderWriter:
                 for file in getattr(shared.data, key)
             ]
         spec = override(shared.model_copy(update={"data": data}), changes)
-        return warm_start.starting_from(spec, warm_start.for_series(self.request.warm_starts, name))
+        return warm_start.with_warm_starts(
+            spec, warm_start.for_series(self.request.warm_starts, name)
+        )
 
     def _leaders_for(self, name: str, test_start: pd.Timestamp) -> tuple[str, ...]:
         """Return the leaders that a series follows, or make it a leader if there are too few.

@@ -68,7 +68,7 @@ def for_each_run(
         _Task(work, argument_for(n), p, _read_contents(p))
         for n, p in zip(names, paths, strict=True)
     )
-    with pool.given(None) as workers:
+    with pool.workers_for(None) as workers:
         for at, (result, changed, removed) in workers.map(_work_on_copy, tasks, paced=True):
             with lock(paths[at]) if changed else nullcontext():
                 for file in removed:
@@ -92,7 +92,7 @@ def _work_on_copy(_: None, task: _Task) -> tuple[Any, Contents, list[str]]:
     """Do the work on a copy of the folder. Return the result and the changed and removed files."""
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        pools.started(1) as pool,
+        pools.start_pool(1) as pool,
     ):
         copy = Path(scratch, task.path.name)
         for file, content in task.files.items():

@@ -45,10 +45,10 @@ class Ensemble(NamedTuple):
         return [self.trained[design] for design in self.ranked if design in self.trained]
 
 
-def chosen(search: LoadSearch) -> Ensemble:
+def build_ensemble(search: LoadSearch) -> Ensemble:
     """Choose the ensemble and train it before the test period, or load its stored networks."""
     folder, problem = search.folder, search.problem
-    ranked = picking.ensemble(folder, search.held_out, folder.ranking())
+    ranked = picking.choose_ensemble(folder, search.held_out, folder.ranking())
     forecasts = np.mean(picking.held_out_forecasts(folder, search.held_out, ranked), axis=0)
     held_out, scored = np.full(folder.plan.test_start, np.nan), np.isfinite(problem.actual)
     held_out[(problem.origins[:, None] + folder.plan.schedule.leads)[scored]] = forecasts[scored]
@@ -69,7 +69,7 @@ def train_on_all_data(
     if ensemble.final:
         return ensemble.final
     timeline = folder.plan.timeline(folder.series).for_training()
-    with pool.given(problem := Problem(timeline, folder.plan, folder.spec.train)) as workers:
+    with pool.workers_for(problem := Problem(timeline, folder.plan, folder.spec.train)) as workers:
         final = picking.retrain_designs(problem, workers, ensemble.ranked, progress)
     members = [
         [

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from evolve import storage, style
 from evolve.outlooks import verdict
 from evolve.report import data, page
-from evolve.report.tables import shown
+from evolve.report.tables import format_table
 from evolve.runs.folder import RunFolder
 from evolve.shell import command
 
@@ -21,19 +21,19 @@ def write(folder: RunFolder) -> Path:
         with style.styled():
             _draw(section, folder, summary["years"][0])
         values = {
-            "years": shown(verdict.years(summary)),
+            "years": format_table(verdict.years_table(summary)),
             "findings": verdict.findings(folder, summary),
             "caveats": verdict.caveats(folder, summary),
-            "test": shown(*verdict.test(summary)),
-            "months": shown(folder.table("periods")),
+            "test": format_table(*verdict.scores_table(summary)),
+            "months": format_table(folder.table("periods")),
         }
-    text = page.rendered(
+    text = page.render_template(
         "outlook.html",
         about=series.about,
         facts=data.lines(series),
         summary=summary,
         plots=section.plots,
-        resume=command("resume", page.as_typed(folder.path)),
+        resume=command("resume", page.display_path(folder.path)),
         version=folder.record.versions["evolve"],
         **values,
     )

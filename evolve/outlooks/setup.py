@@ -80,7 +80,7 @@ def read(spec: Spec, source: Source, weather: Source | None, like: RunFolder | N
     if like is not None and _has_same_data(like, series):
         spec = like.spec.model_copy(update={"outlook": settings, "data": data})
         return Request(spec, like.plan, series, _outside_rows(frame, searched, roles), like)
-    spec, plan = setup.planned(_with_designs(spec, like) if like else spec, series)
+    spec, plan = setup.plan_search(_with_designs(spec, like) if like else spec, series)
     return Request(spec, plan, series, _outside_rows(frame, searched, roles))
 
 
@@ -195,4 +195,6 @@ def _with_designs(spec: Spec, like: RunFolder) -> Spec:
     count = len(start.designs)
     changes = {"ga.only_designs": True, "ga.generations": 1, "ga.population": max(count, 2)}
     changes |= {"quick.enabled": False, "train.finalists": 0, "train.search_epochs": 0}
-    return override(warm_start.starting_from(spec, [start]), changes | {"forecast.ensemble": count})
+    return override(
+        warm_start.with_warm_starts(spec, [start]), changes | {"forecast.ensemble": count}
+    )

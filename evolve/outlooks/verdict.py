@@ -16,7 +16,7 @@ _METHODS = {
 }
 
 
-def years(summary: dict[str, Any]) -> pd.DataFrame:
+def years_table(summary: dict[str, Any]) -> pd.DataFrame:
     """Return the table of each year's peak and energy."""
     rows = pd.DataFrame(summary["years"])
     hours = rows["hour"].map(lambda hour: "" if pd.isna(hour) else f" at {hour:02.0f}:00")
@@ -32,7 +32,7 @@ def years(summary: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(table).dropna(axis=1)
 
 
-def test(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
+def scores_table(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
     """Return the table of each method's test scores, and its title."""
     names = {"pinball": "pinball loss", "error": "error %", "coverage": "loads inside 80%"}
     names["peak_coverage"] = "monthly peaks inside 80%"
@@ -96,4 +96,4 @@ def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"It looks {lead:.3g} years ahead from only {history:.1f} of history. Its later "
             "years rest on the growth alone: try several with --growth."
         )
-    return texts + setup.inherited_test(folder.spec, folder.series, folder.plan)
+    return texts + setup.warm_start_warnings(folder.spec, folder.series, folder.plan)

@@ -15,7 +15,7 @@ from evolve import storage, style
 from evolve.evaluation.forecast_tables import Tables
 from evolve.objective.trial import Status
 from evolve.report import data, forecast_plots, search_plots, tables, verdict
-from evolve.report.tables import TITLES, FormattedTable, shown
+from evolve.report.tables import TITLES, FormattedTable, format_table
 from evolve.runs.folder import RunFolder
 from evolve.shell import command
 
@@ -67,7 +67,7 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
     If the folder is a worker's temporary copy, `shown_as` gives the real path for the commands that
     the page suggests.
     """
-    shown_path = shown_as or as_typed(folder.path)
+    shown_path = shown_as or display_path(folder.path)
     summary, analysis, series = folder.summary(), tables.analysis(folder), folder.series
     unit_match = _UNIT.search(series.about.options.target or "")
     unit = unit_match[1] if unit_match else "load units"
@@ -81,7 +81,7 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
             _fill_forecasts(forecasts, folder, summary, analysis, load)
             _fill_baselines(baselines, analysis)
         _fill_data(history, folder, analysis, load)
-    text = rendered(
+    text = render_template(
         "page.html",
         name=folder.path.resolve().name,
         task=verdict.describe_task(series, folder.plan),
@@ -90,7 +90,9 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
         summary=summary,
         verdict=summary and verdict.build_verdict(folder, summary),
         scoreboard=summary
-        and shown(tables.scoreboard(summary, with_training=True), verdict.table_title(summary)),
+        and format_table(
+            tables.scoreboard(summary, with_training=True), verdict.table_title(summary)
+        ),
         command=summary and verdict.pick_command(shown_path, summary),
         resume=command("resume", shown_path),
         draw=not with_plots and command("report", shown_path),
@@ -103,7 +105,7 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
     return folder.path / "report.html"
 
 
-def rendered(template: str, **values: Any) -> str:
+def render_template(template: str, **values: Any) -> str:
     """Fill in one of this package's HTML templates."""
     return _templates().get_template(template).render(values)
 
@@ -112,7 +114,7 @@ def svg_data_url(svg: bytes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
-def as_typed(path: Path) -> str:
+def display_path(path: Path) -> str:
     """Return a path to show in a page. An absolute path is cut to its name, as pages get shared."""
     return path.name if path.is_absolute() else str(path)
 
@@ -144,10 +146,10 @@ def _fill_search(section: Section, folder: RunFolder, analysis: Tables, unit: st
     if len(genes) and evolves:
         section.plot("genes", search_plots.genes, genes, folder.families)
     names = [name for name in ("families", "weights") if name in analysis]
-    section.tables += [shown(analysis[name], TITLES[name]) for name in names]
+    section.tables += [format_table(analysis[name], TITLES[name]) for name in names]
     if len(board := tables.leaderboard(folder, 10)):
         title = "The leaderboard: finalists first, ranked by fitness"
-        section.tables.append(shown(tables.brief_leaderboard(board, folder.families), title))
+        section.tables.append(format_table(tables.brief_leaderboard(board, folder.families), title))
 
 
 def _fill_forecasts(
@@ -171,17 +173,19 @@ def _fill_forecasts(
     if "coverage" in analysis:
         section.plot("coverage", forecast_plots.coverage, analysis["coverage"], settings.level)
     names = [name for name in ("errors", "significance", "coverage") if name in analysis]
-    section.tables += [shown(analysis[name], TITLES[name]) for name in names]
+    section.tables += [format_table(analysis[name], TITLES[name]) for name in names]
     if len(days) <= tables.FEW_DAYS:
-        section.tables.append(shown(days, TITLES["days"]))
+        section.tables.append(format_table(days, TITLES["days"]))
     elif len(missed := days[days[model].abs() > settings.tolerance]):
         title = f"Where {model} missed by more than {settings.tolerance:g}% (signed error, %)"
-        section.tables.append(shown(missed.drop(columns="past_tolerance"), title))
+        section.tables.append(format_table(missed.drop(columns="past_tolerance"), title))
 
 
 def _fill_baselines(section: Section, analysis: Tables) -> None:
     names = ("training", "sizes", *tables.STUDY_TABLES, "outliers")
-    section.tables += [shown(analysis[name], TITLES[name]) for name in names if name in analysis]
+    section.tables += [
+        format_table(analysis[name], TITLES[name]) for name in names if name in analysis
+    ]
 
 
 def _fill_data(section: Section, folder: RunFolder, analysis: Tables, load: str) -> None:

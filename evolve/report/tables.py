@@ -74,7 +74,7 @@ class FormattedTable:
     rows: list[list[str]]
 
 
-def shown(table: pd.DataFrame, title: str = "") -> FormattedTable:
+def format_table(table: pd.DataFrame, title: str = "") -> FormattedTable:
     """Format a frame's headings and cells as text."""
     numeric = [
         pd.api.types.is_numeric_dtype(table[name]) and table[name].dtype != bool for name in table

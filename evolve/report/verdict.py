@@ -17,7 +17,7 @@ from evolve.objective.methods import method_names
 from evolve.objective.plan import Plan
 from evolve.report import designs, evolution
 from evolve.runs.folder import RunFolder
-from evolve.runs.setup import TRAINING_FITNESS, inherited_test
+from evolve.runs.setup import TRAINING_FITNESS, warm_start_warnings
 from evolve.shell import command
 from evolve.stats.significance import ALPHA
 
@@ -173,7 +173,7 @@ def _comparison(summary: dict[str, Any], model: str, against: str) -> str:
 
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
-    caveats = inherited_test(spec, folder.series, folder.plan)
+    caveats = warm_start_warnings(spec, folder.series, folder.plan)
     caveats += weather_caveats(folder, summary)
     if summary["measure"] != "mape":
         caveats.append(

@@ -198,7 +198,7 @@ class RunFolder:
     def trials(self) -> list[Trial]:
         return self.journal.read()
 
-    def bred_generations(self) -> set[int]:
+    def trained_generations(self) -> set[int]:
         """Return the generations in which a method other than the grid has trained networks."""
         return {t.generation for t in self.trials() if t.generation and t.method != GRID}
 

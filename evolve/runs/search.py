@@ -100,7 +100,7 @@ class LoadSearch:
         spec = self._spec
         designs = methods.quick_design_space(spec, self.folder.plan)
         islands = methods.quick_method(spec, designs)
-        began = min(self.folder.bred_generations(), default=None)
+        began = min(self.folder.trained_generations(), default=None)
         yield Stage(
             name="quick",
             title=f"{methods.method_names(spec.space.method).title}, quick stage",
@@ -182,5 +182,5 @@ def open_search(
 ) -> Iterator[LoadSearch]:
     """Send the run's history to the pool's workers, and give the search that uses them."""
     problem = folder.problem()
-    with pool.given(problem) as workers:
+    with pool.workers_for(problem) as workers:
         yield LoadSearch(folder, problem, workers, progress, budget)

@@ -98,7 +98,7 @@ def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
                 f"{key} cannot change within a run, because the trials so far depend on it. "
                 f"Start a new search; resume can set only {listing(EXTENDABLE)}."
             )
-    trained = folder.bred_generations()
+    trained = folder.trained_generations()
     reached = max(trained) - min(trained) + 1 if trained else 0
     if spec.ga.generations < reached:
         raise InputError(
@@ -107,7 +107,7 @@ def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
     return spec
 
 
-def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
+def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """Fill in the defaults and plan the search.
 
     Settings that would fail later are refused here, before a run folder exists.
@@ -122,10 +122,10 @@ def planned(spec: Spec, series: Series) -> tuple[Spec, Plan]:
 def search_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
     """Return the warnings about the data and settings, to show before the search starts."""
     about_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
-    return [*series.about.warnings, *about_fitness, *inherited_test(spec, series, plan)]
+    return [*series.about.warnings, *about_fitness, *warm_start_warnings(spec, series, plan)]
 
 
-def inherited_test(spec: Spec, series: Series, plan: Plan) -> list[str]:
+def warm_start_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
     """Return a warning if the warm start's designs were chosen on loads of the test period."""
     until, start = spec.ga.designs_until, series.times[plan.test_start]
     if not (spec.ga.designs and until) or pd.Timestamp(until) < start:

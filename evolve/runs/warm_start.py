@@ -46,7 +46,7 @@ def for_series(warm_starts: dict[str, WarmStart], name: str | None) -> list[Warm
     return [start.for_another_series() for start in warm_starts.values()]
 
 
-def starting_from(spec: Spec, warm_starts: Sequence[WarmStart]) -> Spec:
+def with_warm_starts(spec: Spec, warm_starts: Sequence[WarmStart]) -> Spec:
     """Add the warm starts' designs to the settings, up to MAX_DESIGNS distinct designs.
 
     The designs are interleaved, so that the best of each warm start comes before the second best of

@@ -108,7 +108,7 @@ class Pool:
         return 1 if self.is_in_process else 2 + self.count // 4
 
     @contextmanager
-    def given(self, problem: Problem) -> Iterator[Workers[Problem]]:
+    def workers_for(self, problem: Problem) -> Iterator[Workers[Problem]]:
         """Make a problem available to the pool, and yield the workers that run its tasks."""
         token = uuid.uuid4().hex
         with self._backend.deliver(token, pickle.dumps(problem)):
@@ -116,7 +116,7 @@ class Pool:
 
 
 @contextmanager
-def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+def start_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     """Yield a pool of `jobs` local workers, or of the Dask cluster at `scheduler`."""
     count = worker_count(jobs)
     backends: AbstractContextManager[Backend] = local.start_backend(count)
@@ -129,7 +129,7 @@ def started(jobs: int | None = None, scheduler: str | None = None) -> Iterator[P
 
 
 @contextmanager
-def beside_this_process(jobs: int | None) -> Iterator[Pool]:
+def start_extra_workers(jobs: int | None) -> Iterator[Pool]:
     """Yield a pool of `jobs` - 1 processes, for a caller that also runs tasks itself."""
     with local.start_processes(worker_count(jobs) - 1) as backend:
         yield Pool(backend)

@@ -11,12 +11,12 @@ import pandas as pd
 
 import evolve
 from evolve.evaluation import calibration
-from evolve.evaluation.picking import ensemble, held_out_forecasts
+from evolve.evaluation.picking import choose_ensemble, held_out_forecasts
 from evolve.objective.ensemble import HeldOutForecasts
 from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import headline_error, winkler_score
-from evolve.workers.pool import started
+from evolve.workers.pool import start_pool
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import SETS, data_set, parser, show
 
@@ -25,9 +25,9 @@ def winkler_against_fixed(run):
     """The ensemble's interval score, over that of fixed bounds around the same forecasts."""
     folder, table = RunFolder(run.path), run.backtest.dropna(subset="actual")
     problem, timeline = folder.problem(), folder.plan.timeline(folder.series)
-    with started(1) as pool, pool.given(problem) as workers:
+    with start_pool(1) as pool, pool.workers_for(problem) as workers:
         held_out = HeldOutForecasts(folder.held_out_path, problem, workers)
-        team = ensemble(folder, held_out, folder.ranking())
+        team = choose_ensemble(folder, held_out, folder.ranking())
         forecasts = held_out_forecasts(folder, held_out, team)
     designs = [standing.candidate for standing in team]
     interval = calibration.calibrate_ensemble(

@@ -111,7 +111,7 @@ def toy_stage(folder, generations=8, length=24, allowance=None, **changes):
 
 def run_stages(folder, stages, jobs=1):
     folder.mkdir(exist_ok=True)
-    with pool.started(jobs) as shared, shared.given(folder) as workers:
+    with pool.start_pool(jobs) as shared, shared.workers_for(folder) as workers:
         return Runner(workers, GenerationLog(folder), Progress()).run(stages)
 
 

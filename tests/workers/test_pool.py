@@ -19,7 +19,7 @@ def large_and_cut_off(folder, delay):
 
 @pytest.mark.slow
 def test_a_worker_that_dies_while_it_sends_a_result_costs_only_a_retry(tmp_path):
-    with pool.started(2) as shared, shared.given(tmp_path) as workers:
+    with pool.start_pool(2) as shared, shared.workers_for(tmp_path) as workers:
         for delay in (0.01, 0.04, 0.08):
             assert [len(result) for _, result in workers.map(large_and_cut_off, [delay])] == [6e7]
 
@@ -37,10 +37,10 @@ def test_one_jobs_tasks_run_while_anothers_are_unfinished(tmp_path):
     met = []
 
     def job(shared, task):
-        with shared.given(tmp_path) as workers:
+        with shared.workers_for(tmp_path) as workers:
             met.extend(result for _, result in workers.map(meet, [task]))
 
-    with pool.started(2) as shared:
+    with pool.start_pool(2) as shared:
         shared.turns.run([partial(job, shared, task) for task in ("ab", "ba")], at_once=2)
     assert met == [True, True]
 
@@ -54,5 +54,5 @@ def test_a_jobs_error_stops_the_others():
             with shared.turns.giving_way():
                 time.sleep(0.01)
 
-    with pool.started(1) as shared, pytest.raises(OSError, match="full"):
+    with pool.start_pool(1) as shared, pytest.raises(OSError, match="full"):
         shared.turns.run([wait_for_ever, fail], at_once=2)

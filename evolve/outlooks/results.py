@@ -31,7 +31,9 @@ class _Task(NamedTuple):
     """The vanilla regression reads these temperature columns."""
 
 
-def close(folder: RunFolder, ensemble: ensembles.Ensemble, pool: Pool, progress: Progress) -> None:
+def write_results(
+    folder: RunFolder, ensemble: ensembles.Ensemble, pool: Pool, progress: Progress
+) -> None:
     """Simulate the outlook, test it, and write its tables and summary.json."""
     designs = ensemble.designs
     tested, fitted = _fitted_ensembles(
@@ -52,7 +54,7 @@ def close(folder: RunFolder, ensemble: ensembles.Ensemble, pool: Pool, progress:
     if results.get("past_sha256") != digest:
         jobs += [(_backtest, task._replace(fitted=tested)), (_normalise, task)]
     progress.phase("Running the weather years", len(jobs))
-    with pool.given(None) as workers:
+    with pool.workers_for(None) as workers:
         for _, (facts, tables) in workers.map(_run_job, jobs):
             progress.advance(1)
             results |= facts
