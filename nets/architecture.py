@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+from nets.activations import ACTIVATIONS
 from nets.arrays import Floats
 
 
@@ -16,6 +17,7 @@ class Feedback(IntEnum):
     ERROR = 3
 
 
+MAX_LAYERS = 4
 KINDS = {
     "feedforward": Feedback.NONE,
     "elman": Feedback.HIDDEN,
@@ -32,12 +34,14 @@ class Layers(NamedTuple):
     direct: Floats
     """This holds the shortcut's weights, if there is a shortcut, then the output's bias."""
     output: Floats
-    """These weights connect the hidden neurons to the output."""
+    """These weights connect the last hidden layer to the output."""
+    deeper: tuple[Floats, ...] = ()
+    """Each further hidden layer has a row for each neuron: its weights, then its bias."""
 
 
 @dataclass(frozen=True)
 class Architecture:
-    """An architecture describes a network with one hidden layer and one output."""
+    """An architecture describes a network with hidden layers of one width, and one output."""
 
     inputs: int
     hidden: int
@@ -46,10 +50,16 @@ class Architecture:
     output: str = "linear"
     shortcut: bool = False
     """A shortcut connects every input straight to the output."""
+    layers: int = 1
 
     @property
     def feedback(self) -> Feedback:
         return KINDS[self.kind]
+
+    @property
+    def is_shallow(self) -> bool:
+        """Whether this is the classic network: one hidden layer, and neither ReLU nor SiLU."""
+        return self.layers == 1 and ACTIVATIONS[self.activation].is_invertible
 
     @property
     def state_size(self) -> int:
@@ -65,13 +75,16 @@ class Architecture:
     def size(self) -> int:
         """Return the number of weights, biases included."""
         direct = 1 + self.shortcut * self.inputs
-        return self.hidden * (self.inputs + 1 + self.state_size) + direct + self.hidden
+        deeper = (self.layers - 1) * self.hidden * (self.hidden + 1)
+        return self.hidden * (self.inputs + 1 + self.state_size) + deeper + direct + self.hidden
 
-    def layers(self, weights: Floats) -> Layers:
-        split = self.hidden * (self.inputs + 1 + self.state_size)
-        last = len(weights) - self.hidden
+    def unpack(self, weights: Floats) -> Layers:
+        width, further = self.inputs + 1 + self.state_size, self.layers - 1
+        first = self.hidden * width
+        split, last = first + further * self.hidden * (self.hidden + 1), len(weights) - self.hidden
         return Layers(
-            weights[:split].reshape(self.hidden, self.inputs + 1 + self.state_size),
+            weights[:first].reshape(self.hidden, width),
             weights[split:last],
             weights[last:],
+            tuple(weights[first:split].reshape(further, self.hidden, self.hidden + 1)),
         )

@@ -5,7 +5,7 @@ Arrays here have a column for each row of data, so that elementwise work runs al
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ class ForwardPass(NamedTuple):
     """The hidden layer's inputs are the network's inputs, a row of ones, then any feedback."""
     hidden: Floats
     output: Floats
+    slopes: Sequence[Floats] = ()
+    """A deep network keeps each layer's slopes, since SiLU's values do not determine them."""
 
 
 class Derivatives(ABC):
@@ -100,7 +102,7 @@ class Derivatives(ABC):
     def _layers(self, weights: Floats) -> Layers:
         # Decay drives unused weights toward denormal numbers, which are slow on some processors.
         flushed = np.where(np.abs(weights) < 1e-10, 0, weights)
-        return self.shape.layers(flushed.astype(self.inputs.dtype))
+        return self.shape.unpack(flushed.astype(self.inputs.dtype))
 
     def _blocks(self) -> Iterator[slice]:
         for first in range(0, self.rows, BLOCK_ROWS):

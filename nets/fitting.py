@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nets import nguyen_widrow
+from nets import initial_weights
 from nets.activations import ACTIVATIONS
 from nets.architecture import Architecture, Feedback
 from nets.arrays import Flags, Floats
 from nets.losses import LOSSES
+from nets.minibatch import fit_minibatches
 from nets.network import Network
 from nets.rules import default_output, refusal_reason
 from nets.scaling import Scaling
@@ -47,19 +48,24 @@ def fit(
     precision: str = "mixed",
     seed: int = 0,
     gains: ArrayLike | None = None,
+    layers: int = 1,
+    noise: float = 0.0,
 ) -> Network:
-    """Train a network with one hidden layer to map the rows of `x` to `y`.
+    """Train a network with `layers` layers of `hidden` neurons to map the rows of `x` to `y`.
 
     Training minimises the mean loss plus `decay` times the sum of squared weights, on scaled data.
     It ends after `epochs`, at an MSE of `goal` (on targets scaled to [-1, 1]), at `deadline`
     (a `time.time()`), or when the error on `validation` has not fallen for `patience` epochs; with
     `validation`, the weights that did best on it are kept.
 
+    The "adam" trainer works on minibatches, and adds normal `noise` to their scaled inputs. Its
+    `decay` is AdamW's, which shrinks each weight by the share `rate * decay` at every step.
+
     Inputs are scaled to [-1, 1], or, given `gains`, centred and multiplied by one gain each.
     `breaks` is true on rows that start a new sequence.
     `shortcut` adds linear connections from the inputs to the output; with it, `hidden=0` is a
-    linear model. In mixed `precision` the work is in float32, at twice the speed, until that can
-    make no more progress.
+    linear model. In mixed `precision` the work is in float32, at twice the speed, and
+    Levenberg-Marquardt and BFGS go on in float64 once that can make no more progress.
 
     Raise ValueError for settings that make no sense, and DivergenceError if training blows up.
     """
@@ -67,13 +73,15 @@ def fit(
 
     inputs, targets, starts = _validate_arrays(x, y, breaks)
     output = output or default_output(activation, loss)
-    shape = Architecture(inputs.shape[1], hidden, kind, activation, output, shortcut)
+    shape = Architecture(inputs.shape[1], hidden, kind, activation, output, shortcut, layers)
     if reason := refusal_reason(shape, trainer, loss):
         raise ValueError(reason)
     if not (epochs >= 1 and patience >= 1 and decay >= 0 and rate > 0 and 0 <= momentum < 1):
         raise ValueError(
             "needs epochs >= 1, patience >= 1, decay >= 0, rate > 0, 0 <= momentum < 1"
         )
+    if not (noise == 0 or (noise > 0 and "noise" in TRAINERS[trainer].settings)):
+        raise ValueError("noise must be 0, or above 0 with the adam trainer")
     if precision not in ("mixed", "float32", "float64"):
         raise ValueError(f"precision is mixed, float32 or float64, not {precision!r}")
 
@@ -102,16 +110,36 @@ def fit(
     input_scaling = Scaling.to_range(inputs) if gains is None else Scaling.centred(inputs, gains)
     target_scaling = Scaling.for_targets(targets, low, high)
 
+    if TRAINERS[trainer].minibatches:
+        return fit_minibatches(
+            shape,
+            inputs,
+            targets,
+            (input_scaling, target_scaling),
+            limits,
+            loss=loss,
+            rate=rate,
+            decay=decay,
+            noise=noise,
+            precision=precision,
+            seed=seed,
+            held_out=validation_arrays[:2] if validation_arrays else None,
+        )
+
     def scaled_derivatives(x: Floats, y: Floats, starts: Flags) -> "Derivatives":
         return derivatives(
             shape, input_scaling.apply(x), target_scaling.apply(y), starts, precision
         )
 
-    weights = nguyen_widrow.initial_weights(shape, np.random.default_rng(seed))
+    generator = np.random.default_rng(seed)
+    if shape.is_shallow:
+        weights = initial_weights.nguyen_widrow(shape, generator)
+    else:  # with output weights of zero, the layers below would have no gradient to follow
+        scaled = input_scaling.apply(inputs)
+        weights = initial_weights.variance_preserving(shape, scaled, generator, output_size=0.1)
     if LOSSES[loss].poles:  # start every output midway between the poles
-        layers = shape.layers(weights)
-        layers.output[:] = 0
-        layers.direct[-1] = ACTIVATIONS[output].inverse((low + high) / 2)
+        shape.unpack(weights).output[:] = 0
+        shape.unpack(weights).direct[-1] = ACTIVATIONS[output].inverse((low + high) / 2)
     method = TRAINERS[trainer]
     training = scaled_derivatives(inputs, targets, starts)
     held_out = scaled_derivatives(*validation_arrays) if validation_arrays else None
@@ -128,7 +156,11 @@ def fit(
 def derivatives(
     shape: Architecture, x: Floats, y: Floats, breaks: Flags, precision: str
 ) -> "Derivatives":
-    """Return the feedforward or the recurrent `Derivatives`, whichever `shape` needs."""
+    """Return the kind of `Derivatives` that `shape` needs."""
+    if not shape.is_shallow:
+        from nets.deep import Deep
+
+        return Deep(shape, x, y, breaks, precision)
     if shape.feedback is Feedback.NONE:
         from nets.feedforward import Feedforward
 

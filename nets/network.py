@@ -61,7 +61,7 @@ class Network:
         Return the outputs and the state to continue from. A step with a missing input gives NaN
         and clears its sequence's state.
         """
-        shape, layers = self.shape, self.shape.layers(self.weights)
+        shape, layers = self.shape, self.shape.unpack(self.weights)
         activate = ACTIVATIONS[shape.activation].apply
         activate_output = ACTIVATIONS[shape.output].apply
         scaled = self.input_scaling.apply(x).reshape(-1, shape.inputs)
@@ -73,7 +73,10 @@ class Network:
         if state is None:
             state = np.zeros((len(x), shape.state_size))
         if shape.feedback is Feedback.NONE:
-            outputs = activate_output(outputs + activate(sums) @ layers.output)
+            hidden = activate(sums)
+            for matrix in layers.deeper:
+                hidden = activate(hidden @ matrix[:, :-1].T + matrix[:, -1])
+            outputs = activate_output(outputs + hidden @ layers.output)
             return self.target_scaling.undo(outputs), state
 
         recurrent = layers.hidden[:, shape.inputs + 1 :].T

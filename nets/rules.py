@@ -1,9 +1,10 @@
 """These rules say which training settings can be combined."""
 
 from collections.abc import Collection
+from numbers import Integral
 
 from nets.activations import ACTIVATIONS
-from nets.architecture import KINDS, Architecture, Feedback
+from nets.architecture import KINDS, MAX_LAYERS, Architecture, Feedback
 from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
@@ -47,10 +48,22 @@ def refusal_reason(shape: Architecture, trainer: str, loss: str) -> str | None:
             f"a network needs at least one hidden neuron, not {shape.hidden}, unless it is "
             "feedforward and has a shortcut"
         )
+    if not (isinstance(shape.layers, Integral) and 1 <= shape.layers <= MAX_LAYERS):
+        return f"a network has from 1 to {MAX_LAYERS} hidden layers, not {shape.layers}"
+    if not ACTIVATIONS[shape.output].is_invertible:
+        return f"{shape.output} is for hidden layers, not for the output"
+    if shape.feedback is not Feedback.NONE and (
+        TRAINERS[trainer].minibatches or not shape.is_shallow
+    ):
+        return (
+            f"a recurrent ({shape.kind}) network has one hidden layer, without relu or silu, and "
+            "is not trained by adam"
+        )
     limit = TRAINERS[trainer].most_weights
     if limit is not None and shape.size > limit:
         return (
-            f"{shape.hidden} neurons on {shape.inputs} inputs make {shape.size:,} weights, and the "
-            f"limit for {trainer} is {limit:,}: use fewer neurons or inputs, or the gdm trainer"
+            f"{shape.hidden * shape.layers} neurons on {shape.inputs} inputs make {shape.size:,} "
+            f"weights, and the limit for {trainer} is {limit:,}: use fewer neurons or inputs, or "
+            "the adam trainer"
         )
     return conflict_reason(shape.kind, shape.output, trainer, loss)

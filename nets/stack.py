@@ -33,10 +33,12 @@ class Stack:
         decay: float,
         dtype: DTypeLike,
         scalings: Sequence[Scaling] = (),
+        row_weights: Sequence[Floats] = (),
     ) -> None:
         """Stack each network's inputs and scaled targets, which `parts` holds.
 
         The inputs must be scaled already, unless `scalings` gives a scaling for each network.
+        `row_weights` may say how much each row counts.
         """
         self.shape, self.loss, self.decay = shape, loss, decay
         self.activation = ACTIVATIONS[shape.activation]
@@ -49,7 +51,10 @@ class Stack:
             self.inputs[index, :-1, : len(y)] = (scalings[index].apply(x) if scalings else x).T
             self.inputs[index, -1, : len(y)] = 1
             self.targets[index, : len(y)] = y
-            self.row_weights[index, : len(y)] = 1 / max(len(y), 1)
+            self.row_weights[index, : len(y)] = (
+                row_weights[index] / row_weights[index].sum() if row_weights else 1 / max(len(y), 1)
+            )
+        self._is_weighted = bool(row_weights)
 
     def initial_weights(self, generator: np.random.Generator) -> Floats:
         """Return random hidden neurons, and a shortcut that starts as a ridge regression.
@@ -71,14 +76,16 @@ class Stack:
 
     def evaluate(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return each network's mean loss plus its decay penalty, and the gradient of that sum."""
-        sums, outputs = self._forward(weights)
+        sums = self._layers(weights)[0] @ self.inputs
+        hidden_slopes = self.activation.apply_and_slope(sums[:, :-1])
+        outputs = self._outputs(weights, sums)
         losses, slopes = self.loss.evaluate(self.targets - outputs, outputs)
         slopes *= self.row_weights
         hidden = sums[:, :-1]
         gradient = np.empty_like(weights)
         first, output = self._layers(gradient)
         output[:] = np.vecdot(hidden, slopes[:, None])
-        np.multiply(self.activation.slope(hidden), slopes[:, None], out=hidden)
+        np.multiply(hidden_slopes, slopes[:, None], out=hidden)
         sums[:, -1] = slopes
         first[:] = (self.inputs @ sums.mT).mT
         first[:, :-1] *= self._layers(weights)[1][..., None]
@@ -97,7 +104,9 @@ class Stack:
         return result
 
     def mse(self, weights: Floats) -> float:
-        errors = self.targets - self._forward(weights)[1]
+        sums = self._layers(weights)[0] @ self.inputs
+        self.activation.apply(sums[:, :-1])
+        errors = self.targets - self._outputs(weights, sums)
         return float(np.vecdot(errors * errors, self.row_weights).mean())
 
     def unstack(self, weights: Floats) -> list[Floats]:
@@ -106,12 +115,10 @@ class Stack:
             weights = np.delete(weights, np.s_[self._split - self._width : self._split - 1], axis=1)
         return list(weights.astype(np.float64))
 
-    def _forward(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the hidden activations, with the shortcut's sum as a last row, and the outputs."""
-        first, output = self._layers(weights)
-        sums = first @ self.inputs
-        hidden = self.activation.apply(sums[:, :-1])
-        return sums, sums[:, -1] + np.einsum("bh,bhn->bn", output, hidden)
+    def _outputs(self, weights: Floats, hidden: Floats) -> Floats:
+        """Return the outputs from the hidden activations, whose last row is the shortcut's sum."""
+        through_neurons = np.einsum("bh,bhn->bn", self._layers(weights)[1], hidden[:, :-1])
+        return np.asarray(hidden[:, -1] + through_neurons)
 
     def _layers(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return views of the first layer (the neurons, then the shortcut) and the output layer."""
@@ -128,6 +135,8 @@ class Stack:
 
     @cached_property
     def _covariance(self) -> Floats:
+        if self._is_weighted:
+            return self.inputs * self.row_weights[:, None] @ self.inputs.mT
         return self.inputs @ self.inputs.mT * self.row_weights[:, :1, None]
 
     @cached_property

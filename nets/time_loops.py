@@ -1,37 +1,22 @@
 """Numba compiles these loops through time. Arrays here have a row for each step."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
 
 from nets.activations import Core
 from nets.architecture import Feedback
 from nets.arrays import Flags, Floats
+from nets.compiling import VECTORISED, compiled
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Curve = tuple[int, float, float, float]
 """A curve is an activation in a form that Numba accepts: (core, steepness, gain, offset)."""
 
-# These allow vector instructions, yet a divergence still shows as NaN or infinity.
-_FAST = {"contract", "reassoc", "nsz"}
 _TANH, _ARCTAN = int(Core.TANH), int(Core.ARCTAN)
 _HIDDEN, _OUTPUT = int(Feedback.HIDDEN), int(Feedback.OUTPUT)
 
 
-def _compiled(**options: Any) -> Callable[[Function], Function]:
-    def compile_(function: Function) -> Function:
-        try:
-            return cast(Function, njit(cache=True, **options)(function))
-        except RuntimeError:  # there is nowhere to cache it, so each process compiles its own
-            return cast(Function, njit(**options)(function))
-
-    return compile_
-
-
-@_compiled()
+@compiled()
 def _activate(z: float, curve: Curve) -> float:
     core, steepness, gain, offset = curve
     z *= steepness
@@ -42,7 +27,7 @@ def _activate(z: float, curve: Curve) -> float:
     return offset + gain * z
 
 
-@_compiled(fastmath=_FAST)
+@compiled(fastmath=VECTORISED)
 def run_forward(
     hidden: Floats,
     output: Floats,
@@ -77,7 +62,7 @@ def run_forward(
     return states
 
 
-@_compiled(fastmath=_FAST)
+@compiled(fastmath=VECTORISED)
 def run_backward(
     hidden: Floats,
     output: Floats,
@@ -104,18 +89,18 @@ def run_backward(
                     state_grad[s] += recurrent[h, s] * hidden[t, h]
 
 
-@_compiled(fastmath=_FAST, inline="always")
+@compiled(fastmath=VECTORISED, inline="always")
 def _add(total: Floats, factor: float, values: Floats) -> None:
     for i in range(len(values)):
         total[i] += factor * values[i]
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _four(row: Floats, at: int) -> tuple[float, float, float, float]:
     return row[at], row[at + 1], row[at + 2], row[at + 3]
 
 
-@_compiled(fastmath=_FAST)
+@compiled(fastmath=VECTORISED)
 def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
     """Write `small @ wide` to `product` in 4 x 4 tiles. At this size BLAS's packing is costly."""
     product[:] = 0
@@ -132,7 +117,7 @@ def _multiply(small: Floats, wide: Floats, product: Floats) -> None:
                 four[p] += d[0] * w + d[1] * x + d[2] * y + d[3] * z
 
 
-@_compiled(fastmath=_FAST)
+@compiled(fastmath=VECTORISED)
 def fill_jacobian(
     block: Floats,
     carried: Floats,

@@ -19,7 +19,9 @@ Part = tuple[Floats, Floats]
 
 def can_stack(shape: Architecture, trainer: str) -> bool:
     """Return whether `fit_together` can train networks of this shape for this trainer."""
-    is_stackable = shape.feedback is Feedback.NONE and shape.output == "linear"
+    is_stackable = (
+        shape.feedback is Feedback.NONE and shape.output == "linear" and shape.layers == 1
+    )
     return is_stackable and TRAINERS[trainer].stacks
 
 
@@ -34,6 +36,7 @@ def fit_together(
     precision: str,
     seed: int,
     gains: Floats | None = None,
+    row_weights: Sequence[Floats] = (),
 ) -> list[Network]:
     """Train one network for each part by L-BFGS.
 
@@ -49,15 +52,14 @@ def fit_together(
     target_gain = Scaling.for_targets(np.concatenate([y for _, y in parts]), -1, 1).gain
     scalings = [(Scaling.centred(x, input_gain), Scaling.centred(y, target_gain)) for x, y in parts]
 
-    def build_stack(parts: Sequence[Part]) -> Stack:
+    def build_stack(parts: Sequence[Part], row_weights: Sequence[Floats] = ()) -> Stack:
         pairs = zip(parts, scalings, strict=True)
         scaled = [(x, y_scaling.apply(y)) for (x, y), (_, y_scaling) in pairs]
         dtype = np.float64 if precision == "float64" else np.float32
-        return Stack(
-            shape, scaled, LOSSES[loss], decay, dtype, [x_scaling for x_scaling, _ in scalings]
-        )
+        input_scalings = [x_scaling for x_scaling, _ in scalings]
+        return Stack(shape, scaled, LOSSES[loss], decay, dtype, input_scalings, row_weights)
 
-    training = build_stack(parts)
+    training = build_stack(parts, row_weights)
     start = training.initial_weights(np.random.default_rng(seed))
     steps = descend(training.evaluate, training.precondition, start)
     # A step is taken only if it helps, so the error is needed just to compare with a goal.

@@ -12,13 +12,15 @@ if TYPE_CHECKING:
 class Trainer:
     module: str
     settings: tuple[str, ...] = ()
-    """The trainer uses these of the optional settings "rate" and "momentum"."""
+    """The trainer uses these of the optional settings "rate", "momentum" and "noise"."""
     any_loss: bool = False
     """This is true if the trainer also handles the losses that have poles."""
     most_weights: int | None = None
     """Larger networks are refused. The limit is lowest if a weights x weights matrix is kept."""
     stacks: bool = False
     """This is true if the trainer can train several feedforward networks at once."""
+    minibatches: bool = False
+    """This is true if `nets.minibatch` runs the trainer, which then has no `algorithm`."""
 
     @property
     def algorithm(self) -> "Algorithm":
@@ -32,4 +34,5 @@ TRAINERS = {
     "lbfgs": Trainer("lbfgs", most_weights=30_000, stacks=True),
     "gd": Trainer("descent", settings=("rate",), any_loss=True),
     "gdm": Trainer("descent", settings=("rate", "momentum"), any_loss=True),
+    "adam": Trainer("adam", settings=("rate", "noise"), minibatches=True),
 }

@@ -5,18 +5,22 @@ from itertools import product
 import numpy as np
 import pytest
 
-from nets import nguyen_widrow, rules
+from nets import Network, Stop, initial_weights, rules
 from nets.activations import ACTIVATIONS
 from nets.architecture import KINDS, Architecture
+from nets.deep import Deep
 from nets.fitting import derivatives
 from nets.losses import LOSSES
+from nets.scaling import Scaling
 from nets.trainers.protocol import Objective
+
+INVERTIBLE = [name for name, activation in ACTIVATIONS.items() if activation.is_invertible]
 
 
 def problem(shape, rows=23, precision="float64"):
     generator = np.random.default_rng(1)
     x, y = generator.uniform(-1, 1, (rows, shape.inputs)), generator.uniform(0.2, 0.8, rows)
-    weights = nguyen_widrow.initial_weights(shape, generator) + generator.normal(
+    weights = initial_weights.nguyen_widrow(shape, generator) + generator.normal(
         0, 0.03, shape.size
     )
     return derivatives(shape, x, y, np.arange(rows) % 9 == 4, precision), weights
@@ -27,7 +31,7 @@ def differences(function, weights, step=1e-6):
     return np.array([(function(weights + m) - function(weights - m)) / (2 * step) for m in moves])
 
 
-@pytest.mark.parametrize(("kind", "activation"), list(product(KINDS, ACTIVATIONS)))
+@pytest.mark.parametrize(("kind", "activation"), list(product(KINDS, INVERTIBLE)))
 @pytest.mark.parametrize(("same_output", "shortcut"), [(False, True), (True, False)])
 def test_jacobian(kind, activation, same_output, shortcut, monkeypatch):
     monkeypatch.setattr("nets.derivatives.BLOCK_ROWS", 7)  # state must cross from block to block
@@ -45,15 +49,15 @@ def test_jacobian(kind, activation, same_output, shortcut, monkeypatch):
     ("kind", "activation", "loss"),
     [
         (kind, activation, loss)
-        for kind, activation, loss in product(KINDS, ACTIVATIONS, LOSSES)
+        for kind, activation, loss in product(KINDS, INVERTIBLE, LOSSES)
         if not rules.conflict_reason(kind, activation, "gd", loss)
     ],
 )
 def test_gradient(kind, activation, loss):
     shape = Architecture(3, 4, kind, activation, activation)
     network, weights = problem(shape)
-    shape.layers(weights).output[:] *= 0.4
-    shape.layers(weights).direct[-1] = ACTIVATIONS[activation].inverse(0.5)
+    shape.unpack(weights).output[:] *= 0.4
+    shape.unpack(weights).direct[-1] = ACTIVATIONS[activation].inverse(0.5)
     objective = Objective(network, LOSSES[loss], decay=0.01)
     assert objective.loss.admits(network.forward(weights).output)
     expected = differences(lambda w: objective.value(w, network.forward(w)), weights)
@@ -70,6 +74,28 @@ def test_pair_products_give_the_same_gram_matrix(shortcut, output):
     np.testing.assert_allclose(result, np.tril(jacobian @ jacobian.T), atol=1e-9)
 
 
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+@pytest.mark.parametrize(("layers", "shortcut"), [(1, True), (2, False), (4, True)])
+def test_deep_derivatives_agree_with_differences_of_the_predictions(
+    activation, layers, shortcut, monkeypatch
+):
+    """`Network.predict` shares no code with the derivatives but the activation's values."""
+    monkeypatch.setattr("nets.derivatives.BLOCK_ROWS", 7)
+    shape, draw = (
+        Architecture(3, 4, "feedforward", activation, "linear", shortcut, layers),
+        np.random.default_rng(0),
+    )
+    x, y, weights = draw.normal(size=(23, 3)), draw.normal(size=23), draw.normal(0, 0.6, shape.size)
+    unscaled = Scaling(np.ones(3), np.zeros(3)), Scaling(np.asarray(1.0), np.asarray(0.0))
+    expected = differences(
+        lambda w: Network(shape, w, *unscaled, 1, Stop.EPOCHS).predict(x), weights
+    )
+    network = Deep(shape, x, y, np.zeros(23, bool), "float64")
+    forward = network.forward(weights)
+    np.testing.assert_allclose(network.jacobian(forward, np.ones(23)), expected, atol=1e-6)
+    np.testing.assert_allclose(network.pull_back(forward, y), expected @ y, atol=1e-5)
+
+
 def test_activations_are_the_published_functions():
     z = np.linspace(-3, 3, 13)
     formulas = {
@@ -78,6 +104,8 @@ def test_activations_are_the_published_functions():
         "steep": 1 / (1 + np.exp(-2 * z)),
         "arctan": np.arctan(z),
         "linear": z,
+        "relu": np.where(z > 0, z, 0),
+        "silu": z / (1 + np.exp(-z)),
     }
     for name, activation in ACTIVATIONS.items():
         np.testing.assert_allclose(activation.apply(z.copy()), formulas[name], atol=1e-12)
@@ -103,5 +131,5 @@ def test_weight_counts_of_the_long_term_study():
 
 def test_nguyen_widrow_lengths():
     shape = Architecture(7, 20)
-    hidden = shape.layers(nguyen_widrow.initial_weights(shape, np.random.default_rng(0))).hidden
+    hidden = shape.unpack(initial_weights.nguyen_widrow(shape, np.random.default_rng(0))).hidden
     np.testing.assert_allclose(np.linalg.norm(hidden[:, :7], axis=1), 0.7 * 20 ** (1 / 7))

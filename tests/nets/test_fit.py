@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nets
-from nets import nguyen_widrow
+from nets import initial_weights
 from nets.architecture import KINDS, Architecture
 from nets.fitting import derivatives
 from nets.losses import LOSSES
@@ -22,7 +22,7 @@ CURVED = 50 + 10 * np.sin(2 * X[:, 0]) + 5 * X[:, 1] * X[:, 2]
 
 def objective(shape, rows, loss="squared", **settings):
     network = derivatives(shape, X[:rows], np.sin(X[:rows, 0]), np.zeros(rows, bool), "float64")
-    weights = nguyen_widrow.initial_weights(shape, np.random.default_rng(0))
+    weights = initial_weights.nguyen_widrow(shape, np.random.default_rng(0))
     return Objective(network, LOSSES[loss], **settings), weights
 
 
@@ -34,7 +34,10 @@ def test_a_linear_network_finds_the_least_squares_solution(trainer):
     np.testing.assert_allclose(net.predict(X), design @ np.linalg.lstsq(design, y)[0], atol=2e-3)
 
 
-@pytest.mark.parametrize(("kind", "trainer"), list(product(KINDS, TRAINERS)))
+@pytest.mark.parametrize(
+    ("kind", "trainer"),
+    [(k, t) for k, t in product(KINDS, TRAINERS) if k == "feedforward" or t != "adam"],
+)
 def test_every_trainer_trains_every_kind(kind, trainer):
     net = nets.fit(X, CURVED, hidden=5, kind=kind, trainer=trainer, rate=0.2, epochs=300)
     share = 0.01 if trainer in ("lm", "bfgs") else 0.15
@@ -157,7 +160,7 @@ def test_divergence_is_an_error_of_its_own():
         ({"loss": "kalman-kwasny", "trainer": "gd", "output": "logsig"}, "tansig output"),
         ({"hidden": 2000}, "limit for lm is 6,000"),
         ({"hidden": 2000, "trainer": "bfgs"}, "limit for bfgs"),
-        ({"activation": "relu"}, "choose from tansig"),
+        ({"activation": "softmax"}, "choose from tansig"),
         ({"momentum": 1}, "momentum"),
     ],
 )
