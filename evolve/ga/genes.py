@@ -23,6 +23,10 @@ class Gene:
 
     name: str
     choices: tuple[Any, ...]
+    ordered: bool = False
+    """Whether neighbouring choices are alike, as numbers are and names are not."""
+    emphasis: float = 1.0
+    """The gene's relative weight in `mutate_genes` and in the screening model's distances."""
 
     @cached_property
     def width(self) -> int:
@@ -30,10 +34,14 @@ class Gene:
         return (len(self.choices) - 1).bit_length()
 
     def decode(self, bits: Bits, gray: bool) -> Any:
+        return self.choices[self.position(bits, gray)]
+
+    def position(self, bits: Bits, gray: bool) -> int:
+        """Return the position in `choices` that these bits select."""
         number = 0
         for bit in accumulate(bits, xor) if gray else bits:
             number = 2 * number + bit
-        return self.choices[number * len(self.choices) >> self.width]
+        return number * len(self.choices) >> self.width
 
     def encode(self, choice: Any, gray: bool) -> list[int]:
         """Return the bits of the lowest number that selects this choice."""
@@ -54,12 +62,17 @@ class Encoding:
     def length(self) -> int:
         return sum(gene.width for gene in self.genes)
 
-    def decode(self, bits: Bits) -> Choices:
+    @cached_property
+    def spans(self) -> list[tuple[Gene, slice]]:
+        """Each gene with its stretch of the chromosome."""
         ends = accumulate(gene.width for gene in self.genes)
-        return {
-            gene.name: gene.decode(bits[end - gene.width : end], self.gray)
-            for gene, end in zip(self.genes, ends, strict=True)
-        }
+        return [(g, slice(end - g.width, end)) for g, end in zip(self.genes, ends, strict=True)]
+
+    def decode(self, bits: Bits) -> Choices:
+        return {gene.name: gene.decode(bits[span], self.gray) for gene, span in self.spans}
+
+    def positions(self, bits: Bits) -> list[int]:
+        return [gene.position(bits[span], self.gray) for gene, span in self.spans]
 
     def encode(self, choices: Mapping[str, Any]) -> list[int]:
         return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]

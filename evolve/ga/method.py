@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, Protocol, TypeVar
 
-from evolve.ga.genes import Bits, bit_string
+from evolve.ga.genes import Bits, Encoding, bit_string
 
 Candidate = TypeVar("Candidate", bound=Hashable)
 """Whatever a chromosome stands for. The engine only compares and hashes it."""
@@ -35,6 +35,12 @@ class Method(Protocol[Candidate]):
 class SearchSpace(Protocol[Decoded]):
     """The chromosomes that a method may try, and the candidates that they stand for."""
 
+    @property
+    def encoding(self) -> Encoding: ...
+
+    def cost(self, bits: Bits) -> float:
+        """Return the positive number that a Pareto search keeps low, such as a model's size."""
+
     def decode(self, bits: Bits) -> Decoded:
         """Return the candidate for a chromosome. Every chromosome must have one."""
 
@@ -56,10 +62,16 @@ class Settings:
     crossover: float
     """The probability that a pair of children is crossed."""
     crossover_kind: str
-    mutation: float
-    """The probability that a bit is flipped."""
+    mutation: float | None
+    """The probability that a bit is flipped. With None, `mutations` sets it for each gene."""
     elitism: Literal["distinct", "copies"]
     elite_share: float
+    mutations: float = 1.5
+    """The mean number of bits that are flipped in a child."""
+    screening: bool = False
+    """Whether many children are bred, and only the most promising are scored."""
+    pareto: bool = False
+    """Whether members survive by their place on the front of fitness against cost."""
 
 
 def propose(space: SearchSpace[Candidate], bits: Bits) -> Proposal[Candidate]:

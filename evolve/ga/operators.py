@@ -7,10 +7,13 @@ import random
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 import numpy as np
 from deap import base, tools
 from numpy.typing import NDArray
+
+from evolve.ga.genes import Encoding
 
 Fitnesses = NDArray[np.float64]
 
@@ -28,7 +31,7 @@ class Chromosome(list[int]):
         super().__init__(bits)
         self.fitness = Fitness()
         self.share = Fitness()
-        """The size of the chromosome's slice of the roulette wheel."""
+        """What parents are selected by, such as the size of its slice of the roulette wheel."""
 
 
 def _sigma_scaled(fitness: Fitnesses) -> Fitnesses:
@@ -46,43 +49,72 @@ SCALINGS: dict[str, Callable[[Fitnesses], Fitnesses]] = {
     "sigma": _sigma_scaled,
     "rank": _ranked,
 }
-CROSSOVERS: dict[str, Callable[[Chromosome, Chromosome], object]] = {
-    "one-point": tools.cxOnePoint,
-    "two-point": tools.cxTwoPoint,
-    "uniform": lambda first, second: tools.cxUniform(first, second, 0.5),
+
+
+def _swap_genes(first: Chromosome, second: Chromosome, encoding: Encoding) -> None:
+    """Cross uniformly, but swap whole genes, so that a child has only its parents' choices."""
+    genes = [[parent[span] for _, span in encoding.spans] for parent in (first, second)]
+    first[:], second[:] = map(chain.from_iterable, tools.cxUniform(*genes, 0.5))
+
+
+CROSSOVERS: dict[str, Callable[[Chromosome, Chromosome, Encoding], object]] = {
+    "one-point": lambda first, second, _: tools.cxOnePoint(first, second),
+    "two-point": lambda first, second, _: tools.cxTwoPoint(first, second),
+    "uniform": lambda first, second, _: tools.cxUniform(first, second, 0.5),
+    "genes": _swap_genes,
 }
 
 
-def roulette(population: Sequence[Chromosome], count: int, scaling: str) -> list[Chromosome]:
-    """Draw parents with replacement, each with a chance in proportion to its scaled fitness.
+def roulette(
+    population: Sequence[Chromosome], merits: Sequence[float], count: int, scaling: str
+) -> list[Chromosome]:
+    """Draw parents with replacement, each with a chance in proportion to its scaled merit.
 
-    A member of fitness 0 has failed, and is drawn only if every member's share is 0.
+    A member's merit is usually its fitness. A member of merit 0 has failed, and is drawn only if
+    every member's share is 0.
     """
-    fitness = np.array([member.fitness.values[0] for member in population])
-    shares = SCALINGS[scaling](fitness) * (fitness > 0)
+    shares = SCALINGS[scaling](np.array(merits)) * (np.array(merits) > 0)
     if not shares.any():  # DEAP's wheel would return nothing
         shares = np.ones(len(population))
-    for member, share in zip(population, shares, strict=True):
-        member.share.values = (float(share),)
+    _set_shares(population, shares)
     return list(tools.selRoulette(population, count, fit_attr="share"))
 
 
-def tournament(population: Sequence[Chromosome], count: int, entrants: int) -> list[Chromosome]:
-    """Draw parents, each the fittest of a few members that are picked at random."""
-    return list(tools.selTournament(population, count, entrants))
+def tournament(
+    population: Sequence[Chromosome], merits: Sequence[float], count: int, entrants: int
+) -> list[Chromosome]:
+    """Draw parents, each the one of greatest merit among a few that are picked at random."""
+    _set_shares(population, merits)
+    return list(tools.selTournament(population, count, entrants, fit_attr="share"))
 
 
-def cross(children: Sequence[Chromosome], kind: str, probability: float) -> None:
-    """Pair the children in order, and with this probability swap bits within each pair."""
+def _set_shares(population: Sequence[Chromosome], shares: Iterable[float]) -> None:
+    for member, share in zip(population, shares, strict=True):
+        member.share.values = (float(share),)
+
+
+def cross(children: Sequence[Chromosome], kind: str, chance: float, encoding: Encoding) -> None:
+    """Pair the children in order, and with this chance swap bits within each pair."""
     for first, second in zip(children[::2], children[1::2], strict=False):
-        if len(first) > 1 and random.random() < probability:
-            CROSSOVERS[kind](first, second)
+        if len(first) > 1 and random.random() < chance:
+            CROSSOVERS[kind](first, second, encoding)
 
 
 def mutate(children: Sequence[Chromosome], probability: float) -> None:
     """Flip each bit of each child with this probability."""
     for child in children:
         tools.mutFlipBit(child, probability)
+
+
+def mutate_genes(children: Sequence[Chromosome], flips: float, encoding: Encoding) -> None:
+    """Flip this many bits of each child on average, each in proportion to its gene's emphasis."""
+    total = sum(gene.emphasis * gene.width for gene in encoding.genes)
+    for child in children:
+        for gene, span in encoding.spans:
+            if gene.width:
+                (child[span],) = tools.mutFlipBit(
+                    child[span], min(flips * gene.emphasis / total, 0.5)
+                )
 
 
 def keep_copies_of_best(parents: list[Chromosome], children: list[Chromosome]) -> list[Chromosome]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from evolve.ga import operators
+from evolve.ga.genes import Encoding, Gene
 from evolve.ga.operators import Chromosome
 
 DRAWS = 20_000
@@ -44,17 +45,20 @@ def assert_drawn_in_proportion(parents, weights):
     ],
 )
 def test_the_roulette_draws_in_proportion_to_scaled_fitness(scaling, fitness, weights):
-    assert_drawn_in_proportion(operators.roulette(scored(*fitness), DRAWS, scaling), weights)
+    assert_drawn_in_proportion(
+        operators.roulette(scored(*fitness), fitness, DRAWS, scaling), weights
+    )
 
 
 def test_a_tournament_of_two_is_won_by_the_fitter():
     # The kth worst of n wins with the chance (k^2 - (k - 1)^2) / n^2.
-    assert_drawn_in_proportion(operators.tournament(scored(1, 2, 3, 4), DRAWS, 2), (1, 3, 5, 7))
+    parents = operators.tournament(scored(1, 2, 3, 4), (1, 2, 3, 4), DRAWS, 2)
+    assert_drawn_in_proportion(parents, (1, 3, 5, 7))
 
 
 def crossed_pairs(kind, probability, pairs=2000, length=30):
     children = [Chromosome([at % 2] * length) for at in range(2 * pairs)]
-    operators.cross(children, kind, probability)
+    operators.cross(children, kind, probability, Encoding([Gene("", tuple(range(8)))] * 10))
     return np.array(children[::2]), np.array(children[1::2])
 
 
@@ -71,6 +75,20 @@ def test_uniform_crossover_swaps_half_the_bits_of_the_pairs_that_it_crosses():
     was_crossed = first.any(axis=1)
     assert was_crossed.mean() == pytest.approx(0.3, abs=0.052)
     assert first[was_crossed].mean() == pytest.approx(0.5, abs=0.021)
+
+
+def test_crossing_genes_keeps_each_genes_bits_together():
+    first, second = crossed_pairs("genes", 1.0)
+    assert (first + second == 1).all()
+    assert set(first.reshape(-1, 3).sum(axis=1)) == {0, 3}
+    assert first.mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_flips_are_shared_among_genes_by_their_emphasis():
+    encoding = Encoding([Gene("a", (0, 1, 2, 3), emphasis=3), Gene("b", tuple(range(16)))])
+    children = [Chromosome([0] * 6) for _ in range(DRAWS)]
+    operators.mutate_genes(children, 1.0, encoding)
+    np.testing.assert_allclose(np.mean(children, axis=0), [0.3] * 2 + [0.1] * 4, atol=0.017)
 
 
 def test_mutation_flips_bits_both_ways_at_its_rate():

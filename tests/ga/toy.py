@@ -4,12 +4,13 @@ import os
 import sys
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from evolve.ga.generation_log import GenerationLog
-from evolve.ga.genes import bit_string
+from evolve.ga.genes import Encoding, Gene, bit_string
 from evolve.ga.genetic import GeneticAlgorithm
 from evolve.ga.journal import Journal
 from evolve.ga.method import Settings
@@ -36,6 +37,13 @@ SETTINGS = Settings(
 class BitSpace:
     length: int
     seeds: tuple = ()
+
+    @cached_property
+    def encoding(self):
+        return Encoding([Gene(f"bit{at}", (0, 1)) for at in range(self.length)])
+
+    def cost(self, bits):
+        return 1 + sum(bits)
 
     def decode(self, bits):
         return bit_string(bits)
