@@ -20,7 +20,7 @@ from evolve.outlooks import ensembles, results
 from evolve.outlooks import setup as outlook_setup
 from evolve.outlooks import verdict as outlook_verdict
 from evolve.report import data as data_report
-from evolve.report import terminal, verdict
+from evolve.report import search_space, terminal, verdict
 from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder, lock
@@ -60,6 +60,7 @@ def _launch_series(launch: Launch) -> Path:
     with pool.start_pool(launch.jobs, launch.scheduler) as shared:
         if launch.show:
             facts = [*data_report.lines(series), ("Task", verdict.describe_task(series, plan))]
+            facts += search_space.lines(launch.spec, spec, plan)
             terminal.print_labelled(facts, stderr=True)
         feedback.warn(setup.search_warnings(spec, series, plan), launch.show)
         path = Path(launch.out or setup.new_folder(series.about.name))
@@ -80,6 +81,11 @@ def _launch_fleet(launch: Launch) -> Path:
     ):
         fleet = fleet_setup.create(request, launch.out, shared, progress)
         del request  # it holds every cell of the files
+        if launch.show:  # the series share their settings, so the first stands for them all
+            first = fleet.run(fleet.searchable[0])
+            terminal.print_labelled(
+                search_space.lines(launch.spec, first.spec, first.plan), stderr=True
+            )
         feedback.warn(fleet.record.warnings, launch.show)
         with feedback.resumable(fleet.path), lock(fleet.path):
             searching.finish(fleet, shared, progress, launch.started)
@@ -108,7 +114,8 @@ def _create_outlook(launch: Launch) -> RunFolder:
     request = outlook_setup.read(launch.spec, launch.source, launch.frames["weather"], like)
     spec, copies = setup.make_rerunnable(request.spec, launch.frames)
     if launch.show:
-        terminal.print_labelled(data_report.lines(request.series), stderr=True)
+        space = [] if like else search_space.lines(launch.spec, spec, request.plan)
+        terminal.print_labelled([*data_report.lines(request.series), *space], stderr=True)
         if like:
             terminal.say(
                 f"The designs are those of {like.path}, and no others are tried.", stderr=True
@@ -141,7 +148,9 @@ def finish(folder: RunFolder, shared: Pool, started: float, show: bool) -> None:
 
 def _complete_outlook(folder: RunFolder, shared: Pool, progress: Progress, budget: Budget) -> None:
     with open_search(folder, shared, progress, budget) as search:
-        search.run()
+        # A new scenario inherits a finished search, which today's algorithm need not repeat.
+        if folder.last_summary() or not (folder.path / ensembles.FITTED_FILE).exists():
+            search.run()
         ensemble = ensembles.build_ensemble(search)
     del search  # its features and forecasts would double the memory of what follows
     results.write_results(folder, ensemble, shared, progress)

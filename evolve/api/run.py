@@ -77,9 +77,13 @@ class Run:
         """Return the analysis tables by name."""
         return tables.analysis(refuse_outlook(finished_run(self.path)))
 
-    def top(self, count: int = 10) -> pd.DataFrame:
-        """Return the best designs by fitness, finalists first."""
-        return tables.leaderboard(RunFolder(self.path), count)
+    def top(self, count: int = 10, *, pareto: bool = False) -> pd.DataFrame:
+        """Return the best designs by fitness, finalists first.
+
+        With `pareto`, return the whole front of error against size instead, from the smallest.
+        """
+        folder = RunFolder(self.path)
+        return tables.front(folder) if pareto else tables.leaderboard(folder, count)
 
     def grid_by(self, *axes: str) -> pd.DataFrame:
         """Return the least, mean and greatest error of the grid's trials, grouped by some genes."""
@@ -88,26 +92,31 @@ class Run:
         folder = RunFolder(self.path)
         return by_axes(folder.trials(), list(dict.fromkeys(axes or ["hidden"])), folder.spec)
 
-    def pick(self, rank: int = 1, *, ensemble: bool = False, jobs: int | None = None) -> Model:
+    def pick(
+        self,
+        rank: int = 1,
+        *,
+        ensemble: bool = False,
+        jobs: int | None = None,
+        max_parameters: int | None = None,
+    ) -> Model:
         """Retrain the design of that rank, or the ensemble, on all the data.
 
+        With `max_parameters`, it is the fittest design or the best ensemble of at most that size.
         For many series, the one model holds that choice for each of them.
         """
         from evolve.evaluation import picking
         from evolve.workers import pool
 
-        if ensemble and rank != 1:
-            raise InputError("Give --rank or --ensemble, not both.")
+        choice = picking.Choice(rank, ensemble, max_parameters)
         if self.kind is RunKind.FLEET:
             from evolve.fleet.picking import build_fleet_model
 
             with pool.start_pool(jobs) as shared:
-                return build_fleet_model(FleetFolder(self.path), None if ensemble else rank, shared)
-        folder = refuse_outlook(RunFolder(self.path))
-        single = picking.design_at_rank(folder, rank)
-        count = pool.worker_count(jobs)
+                return build_fleet_model(FleetFolder(self.path), choice, shared)
+        folder, count = refuse_outlook(RunFolder(self.path)), pool.worker_count(jobs)
         with pool.start_pool(count if ensemble else 1) as shared:
-            return Model(picking.build_model_file(folder, None if ensemble else single, shared))
+            return Model(picking.build_model_file(folder, choice, shared))
 
     def report(self) -> Path:
         """Write report.html and its plots again, and return the page's path.

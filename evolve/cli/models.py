@@ -49,6 +49,10 @@ def pick(
     ensemble: Annotated[
         bool, typer.Option("--ensemble", help="Pick the ensemble, which averages several designs.")
     ] = False,
+    max_parameters: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Pick the best that has at most N weights and biases."),
+    ] = None,
     out: ModelOut = Path("model.json"),
     jobs: Jobs = None,
 ) -> None:
@@ -71,7 +75,9 @@ def pick(
         folder = fleet.run(fleet.searchable[0])
     else:
         folder = RunFolder(run)
-    model = source_run.pick(1 if rank is None else rank, ensemble=ensemble, jobs=jobs)
+    model = source_run.pick(
+        1 if rank is None else rank, ensemble=ensemble, jobs=jobs, max_parameters=max_parameters
+    )
     left_out = {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
     for text in group_by_series(left_out):
         terminal.warn(text)

@@ -70,26 +70,28 @@ def top(
     count: Annotated[
         int, typer.Option("--count", "-n", min=1, help="How many designs to list.")
     ] = 10,
+    pareto: Annotated[
+        bool, typer.Option("--pareto", help="List the front of error against size instead.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """List the best designs by fitness, finalists first."""
     from evolve.report import tables, terminal
     from evolve.runs.folder import RunFolder
 
-    board = evolve.open_run(run).top(count)
+    board = evolve.open_run(run).top(count, pareto=pareto)
     if as_json:
         print_json(board)
     elif board.empty:
         terminal.say("No network has been scored yet.")
     else:
         brief = tables.brief_leaderboard(board, RunFolder(run).families)
+        training = [name for name in tables.TRAINING_GENES if name in brief]
         lists = [name for name in ("stations", "inputs") if name in brief]
-        print_table(
-            brief.drop(columns=lists),
-            "The best designs, with the finalists (which were scored again) first",
-        )
+        title = tables.FRONT_TITLE if pareto else tables.LEADERBOARD_TITLE
+        print_table(brief.drop(columns=[*lists, *training]), title)
         terminal.say()
-        print_table(brief[["rank", *lists]])
+        print_table(brief[["rank", *training, *lists]])
 
 
 def analyse(

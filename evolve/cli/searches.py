@@ -29,6 +29,17 @@ def search(
     method: Annotated[
         str | None, typer.Option(metavar="ga|grid|random", help="The search method. Default: ga.")
     ] = None,
+    effort: Annotated[
+        str | None,
+        typer.Option(metavar="quick|normal|thorough", help="How long to search. Default: normal."),
+    ] = None,
+    max_parameters: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Keep every design within N weights and biases."),
+    ] = None,
+    pareto: Annotated[
+        bool, typer.Option("--pareto", help="Search for the whole front of error against size.")
+    ] = False,
     time_limit: Annotated[
         str | None,
         typer.Option(metavar="5m", help="Finish within this time, with the best designs so far."),
@@ -75,6 +86,9 @@ def search(
         seed=seed,
         jobs=jobs,
         method=method,
+        effort=effort,
+        max_parameters=max_parameters,
+        pareto=pareto,
         time_limit=time_limit,
         horizon=horizon,
         gap=gap,

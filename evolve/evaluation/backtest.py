@@ -59,7 +59,11 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
 
     calibrations = {
         name: calibration.calibrate_ensemble(
-            problem, [member.candidate for member in designs[name]], held_out, spec.forecast
+            problem,
+            [member.candidate for member in designs[name]],
+            held_out,
+            spec.forecast,
+            name in RECOMMENDABLE,
         )
         for name, held_out in models.held_out.items()
     }
@@ -220,7 +224,7 @@ def _network_forecast(
     steps = np.arange(len(history))
     origins = steps[history.is_origin(steps)][-folds.MAX_ORIGINS :]
     origins = origins[origins + schedule.reach <= len(history)]
-    weights = sum(member.shape.size * len(member.networks) for member in members)
+    weights = sum(member.parameters for member in members)
     with np.errstate(over="ignore", invalid="ignore"):
         fitted = issue(members, history, origins)
     training = in_sample(history.measured[origins[:, None] + schedule.leads], fitted, weights)

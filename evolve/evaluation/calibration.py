@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ MAX_DAYS = 1100
 """The correction and the adaptive bounds are fitted to at most this many of the latest days."""
 MIN_DAYS = 10
 """A model learns daily only if every lead has a held-out error on at least this many days."""
+STATE_PER_PARAMETER, MIN_STATE = 4, 5000
+"""An hourly design of 1,000 parameters thus gets 11 features, and one of 12,000 gets 36."""
 MAX_FEATURES = 48
 BASE_GROUPS = ("lags", "last_load", "recent_mean", "weekday", "season", "working_days")
 """The correction reads these load and calendar groups, besides the main groups of each input."""
@@ -38,12 +41,16 @@ class Calibration(NamedTuple):
 
 
 def calibrate_ensemble(
-    problem: Problem, designs: Sequence[Candidate], held_out: Sequence[Floats], settings: Forecast
+    problem: Problem,
+    designs: Sequence[Candidate],
+    held_out: Sequence[Floats],
+    settings: Forecast,
+    is_deployable: bool = True,
 ) -> Calibration:
     """Fit the prediction interval and the daily learning to the members' held-out forecasts.
 
     `held_out` has one array for each member. If it is empty, the result has no errors, no interval
-    and no correction.
+    and no correction. A deployable model's correction is kept in proportion to its networks.
     """
     timeline, step = problem.timeline, problem.timeline.schedule.step
     adapts = settings.correction or settings.adaptive_bounds
@@ -71,7 +78,9 @@ def calibrate_ensemble(
         jump = detector.jump_threshold(relative[:, : timeline.schedule.cycle].ravel())
         learner = learner.model_copy(update={"leap": jump})
     if adapts and has_enough_days:
-        learner = learner.model_copy(update={"features": _correction_features(problem, designs)})
+        count = _feature_count(problem, designs) if is_deployable else MAX_FEATURES
+        features = _correction_features(problem, designs, count)
+        learner = learner.model_copy(update={"features": features})
         days = daily_forecasts.from_frozen(learner, timeline, origins[rows], mean[rows])
         spread = np.std(held_out, axis=0)[rows]
         days = replace(days, spread=spread, actual=problem.actual[rows])
@@ -117,7 +126,19 @@ def _fit_learner(
     return learner, corrected
 
 
-def _correction_features(problem: Problem, designs: Sequence[Candidate]) -> tuple[Feature, ...]:
+def _feature_count(problem: Problem, designs: Sequence[Candidate]) -> int:
+    """Return the most features for which the correction's state stays in proportion to a model.
+
+    Each speed and slot of the correction stores about n^2 / 2 covariances for n features.
+    """
+    filters = len(SPEEDS) * (daily_forecasts.slots(problem.timeline.schedule).max() + 1)
+    numbers = max(STATE_PER_PARAMETER * sum(map(problem.plan.parameters, designs)), MIN_STATE)
+    return min(int(np.sqrt(2 * numbers / filters)), MAX_FEATURES)
+
+
+def _correction_features(
+    problem: Problem, designs: Sequence[Candidate], count: int
+) -> tuple[Feature, ...]:
     """Choose the correction's features, using only columns that the networks already need."""
     plan = problem.plan
     groups = {name: plan.groups[name] for name in BASE_GROUPS if name in plan.groups}
@@ -135,10 +156,10 @@ def _correction_features(problem: Problem, designs: Sequence[Candidate]) -> tupl
         *BASE_GROUPS,
         *(name + suffix for suffix in ("", "_bends", "_before") for name in inputs),
     ]
-    features = (feature for name in names for feature in groups.get(name, ())[:7])
-    usable = (f for f in features if set(sources(f)) <= {"load", *needed})
-    chosen = tuple(dict.fromkeys(usable))[:MAX_FEATURES]
-    return chosen or plan.recipe(designs[0]).features[:MAX_FEATURES]
+    # The groups take turns, so that a few features still cover both the load and the weather.
+    features = chain.from_iterable(zip_longest(*(groups.get(name, ())[:7] for name in names)))
+    usable = (f for f in features if f and set(sources(f)) <= {"load", *needed})
+    return tuple(dict.fromkeys(usable))[:count] or plan.recipe(designs[0]).features[:count]
 
 
 def _fit_scales(days: DailyForecasts, slots: Integers) -> Scales:

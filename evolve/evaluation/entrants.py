@@ -81,7 +81,7 @@ def _train_designs(
     members = picking.retrain_designs(
         search.problem, search.workers, all_designs, search.progress, deadline
     )
-    if any(net.stop is Stop.DEADLINE for member in members.values() for net in member.networks):
+    if any(net.stop is Stop.DEADLINE for member in members.values() for net in member.all_networks):
         search.cut_short.add("backtest")
     notes += [
         f"A network of {name} diverged when it was retrained, and is left out."

@@ -90,9 +90,10 @@ def contribution(member: Member, groups: Groups, history: Timeline) -> pd.DataFr
         for network, block in zip(member.networks, blocks, strict=True):
             shuffled = block.x.copy()
             shuffled[:, columns] = block.x[:, columns][generator.permutation(len(shuffled))]
-            errors.append(
-                network.predict(shuffled, observed=block.y, breaks=block.breaks) - block.y
-            )
+            outputs = network.predict(shuffled, observed=block.y, breaks=block.breaks)
+            if not member.recipe.peaks:  # there the deep network follows the highest of the parts
+                outputs = member.with_deep_network(shuffled, outputs)
+            errors.append(outputs - block.y)
         return float(np.mean(np.concatenate(errors) ** 2))
 
     parts = {name: features for name, features in groups.items() if features}

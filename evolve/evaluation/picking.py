@@ -1,7 +1,9 @@
 """This module turns ranked candidates into trained networks, for the backtest and for `pick`."""
 
+import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,8 +46,7 @@ def held_out_forecasts(
 ) -> list[Floats]:
     """Return the members' held-out forecasts, or none if fitness was measured on training rows."""
     trials = [] if folder.spec.train.fitness == "training" else [d.trials[0] for d in designs]
-    held_out.recover(trials, deadline)
-    return [forecast for trial in trials if (forecast := held_out.mean([trial])) is not None]
+    return held_out.on_every_fold(trials, deadline)
 
 
 def retrain_designs(
@@ -60,7 +61,7 @@ def retrain_designs(
     Raise InputError if the first design diverges.
     """
     order = sorted(
-        set(designs), key=lambda d: (-d.epochs * problem.cost(d.candidate), d.sort_key())
+        set(designs), key=lambda d: (-d.epochs * problem.plan.parameters(d.candidate), d.sort_key())
     )
     batches = -(-len(order) // workers.count)
     seconds = None if deadline is None else (deadline - time.time()) / batches
@@ -78,27 +79,57 @@ def retrain_designs(
     return members
 
 
-def design_at_rank(folder: RunFolder, rank: int) -> RankedCandidate:
-    """Return the design with this rank in the run, where 1 is the fittest."""
-    ranked = folder.ranking()
+@dataclass(frozen=True)
+class Choice:
+    """What `pick` is asked for: the design of a rank or the ensemble, perhaps within a size."""
+
+    rank: int = 1
+    ensemble: bool = False
+    max_parameters: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.rank != 1 and (self.ensemble or self.max_parameters is not None):
+            other = "--ensemble" if self.ensemble else "--max-parameters"
+            raise InputError(f"Give --rank or {other}, not both.")
+
+
+def _designs_that_fit(folder: RunFolder, choice: Choice) -> list[RankedCandidate]:
+    """Return the ranked designs from the chosen rank on, without any that is too large."""
+    ranked, rank = folder.ranking(), choice.rank
     if not 1 <= rank <= len(ranked):
         fix = "Choose a rank that evolve top lists" if ranked else "Finish it with evolve resume"
         raise InputError(
             f"{folder.path} has {counted(len(ranked), 'network')}, so no rank {rank}. {fix}."
         )
-    return ranked[rank - 1]
+    sizes = [folder.plan.parameters(design.candidate) for design in ranked]
+    limit = math.inf if choice.max_parameters is None else choice.max_parameters
+    if min(sizes) > limit:
+        raise InputError(
+            f"--max-parameters {limit}: the smallest design in {folder.path} has {min(sizes):,}. "
+            "Allow that many, or search again with --max-parameters or --pareto."
+        )
+    return [design for design, size in zip(ranked, sizes, strict=True) if size <= limit][rank - 1 :]
 
 
-def build_model_file(folder: RunFolder, single: RankedCandidate | None, pool: Pool) -> ModelFile:
-    """Build the model file for the design `single`, or for the ensemble if that is None.
+def _chosen_designs(
+    folder: RunFolder, choice: Choice, held_out: HeldOutForecasts
+) -> list[RankedCandidate]:
+    fitting = _designs_that_fit(folder, choice)
+    if not choice.ensemble:
+        return fitting[:1]
+    members = _tested_ensemble(folder) or choose_ensemble(folder, held_out, folder.ranking())
+    limit, settings = choice.max_parameters, folder.spec.forecast
+    if limit is None or sum(folder.plan.parameters(m.candidate) for m in members) <= limit:
+        return members
+    return select_ensemble(fitting, settings.ensemble or 1, held_out, settings.team, limit)
 
-    The networks are trained on all the data, including the test period.
-    """
+
+def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile:
+    """Build the model file for a choice, trained on all the data, including the test period."""
     history = folder.problem()
     with pool.workers_for(history) as workers:
         held_out = HeldOutForecasts(folder.held_out_path, history, workers)
-        ranked = [single] if single else _tested_ensemble(folder)
-        ranked = ranked or choose_ensemble(folder, held_out, folder.ranking())
+        ranked = _chosen_designs(folder, choice, held_out)
         forecasts = held_out_forecasts(folder, held_out, ranked)
     designs = [design.candidate for design in ranked]
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)

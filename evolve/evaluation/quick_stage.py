@@ -9,7 +9,6 @@ import pandas as pd
 from evolve.features import families
 from evolve.features.timeline import Timeline
 from evolve.forecast import folds
-from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem, Retraining, retrain
 from evolve.objective.methods import StageSummary
@@ -50,10 +49,7 @@ def importance_tables(problem: Problem, quick_summary: StageSummary) -> dict[str
     intact = [score(winner).mse for winner in winners]
 
     def cost(groups: Collection[str]) -> float:
-        rises = (
-            score(_without_groups(w, groups)).mse / mse
-            for w, mse in zip(winners, intact, strict=True)
-        )
+        rises = (score(w.without(groups)).mse / mse for w, mse in zip(winners, intact, strict=True))
         return 100 * (float(np.mean(list(rises))) - 1)
 
     family_of = families.classify(
@@ -83,8 +79,3 @@ def importance_tables(problem: Problem, quick_summary: StageSummary) -> dict[str
         name: table.sort_values("cost", ascending=False, kind="stable")
         for name, table in unsorted.items()
     }
-
-
-def _without_groups(design: Candidate, groups: Collection[str]) -> Candidate:
-    left = {name: weight for name, weight in design.group_weights.items() if name not in groups}
-    return design.model_copy(update={"inputs": tuple(left), "weights": tuple(left.values())})

@@ -18,7 +18,9 @@ from evolve.evaluation import (
 from evolve.evaluation.backtest import Backtest
 from evolve.evaluation.entrants import BacktestModels
 from evolve.ga.progress import Progress
+from evolve.objective.design_space import untried_choices
 from evolve.objective.fitness import Problem
+from evolve.objective.trial import Trial
 from evolve.runs.budget import Budget
 from evolve.runs.folder import FORMAT, RunFolder
 from evolve.runs.search import LoadSearch, open_search
@@ -48,6 +50,7 @@ def _summarise(search: LoadSearch) -> None:
         "method": folder.spec.space.method,
         "settings": folder.extendable_settings(),
         "test_scorings": (folder.last_summary() or {}).get("test_scorings", 0) + 1,
+        "untried": {} if folder.spec.space.is_grid_search else _untried(folder, trials),
         "cut_short": sorted(search.cut_short),
         "trials": dict(sorted(Counter(trial.status.value for trial in trials).items())),
     }
@@ -88,6 +91,11 @@ def _evaluate(
     return summary, result.table, tables
 
 
+def _untried(folder: RunFolder, trials: list[Trial]) -> dict[str, list[Any]]:
+    space = folder.spec.space
+    return untried_choices([t.candidate for t in trials if t.method == space.method], space)
+
+
 def _findings(
     models: BacktestModels, result: Backtest, days: pd.DataFrame, intervals: pd.DataFrame
 ) -> dict[str, Any]:
@@ -116,7 +124,10 @@ def _findings(
             "days": len(days),
         },
         "measure": scores.headline_measure(table),
-        "deploy": deploy if has_ensemble else "best",
+        "deploy": deploy if has_ensemble and spec.space.max_parameters is None else "best",
+        "parameters": {
+            name: sum(m.parameters for m in each) for name, each in models.members.items()
+        },
         "test": test,
         "interval": {"level": spec.forecast.level} | interval,
         "without_correction": result.frozen,

@@ -3,7 +3,7 @@
 from functools import partial
 
 from evolve.data.series import calendars
-from evolve.features.dates import AUGUST, CHRISTMAS, WEEKDAYS, Calendar, Holiday, waves
+from evolve.features.dates import AUGUST, CHRISTMAS, HOURS, WEEKDAYS, Calendar, Holiday, waves
 from evolve.features.groups import Context, Group, NamedGroups, products
 from evolve.features.windows import Window
 
@@ -54,6 +54,12 @@ def year_in_detail(context: Context) -> NamedGroups:
     for name in holidays:
         days = (2, 3, 4, 14)
         yield f"{name}_wider", tuple(Window(source=name, lag=back * context.day) for back in days)
+
+
+def hour_flags(context: Context) -> NamedGroups:
+    """Yield a flag for each hour, with which one network can treat every hour in its own way."""
+    if context.schedule.step.subdaily:
+        yield "hour_flags", by_name(*HOURS)
 
 
 def named_holidays(context: Context) -> NamedGroups:

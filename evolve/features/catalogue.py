@@ -34,6 +34,7 @@ STANDARD: tuple[Definition, ...] = (
 WIDE_POOL: tuple[Definition, ...] = (
     load_groups.older_loads,
     calendar_groups.year_in_detail,
+    calendar_groups.hour_flags,
     calendar_groups.named_holidays,
     load_groups.older_day_parts,
     weather_groups.smoothed_temperatures,
@@ -42,7 +43,7 @@ WIDE_POOL: tuple[Definition, ...] = (
 
 TREND = "trend (years)"
 """The name of the input column that an outlook adds."""
-HOUR_GROUPS = ("hour", "hour_detail")
+HOUR_GROUPS = ("hour", "hour_detail", "hour_flags")
 LAG_GROUPS = ("lags", "midweek_lags", "older_lags", "year_lags")
 """The groups that `space.lags` replaces."""
 

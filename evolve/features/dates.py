@@ -39,6 +39,10 @@ def _on_weekday(day: int, times: pd.DatetimeIndex) -> Floats:
     return np.asarray(times.day_of_week == day, float)
 
 
+def _in_hour(hour: int, times: pd.DatetimeIndex) -> Floats:
+    return np.asarray(times.hour == hour, float)
+
+
 def _year_end(days_back: int, times: pd.DatetimeIndex) -> Floats:
     """Flag Christmas Eve to New Year's Day, when much of the world rests, holiday or not."""
     days = times - pd.Timedelta(days=days_back)
@@ -56,6 +60,7 @@ CHRISTMAS = {f"near_december_{day}": partial(_bump, 12, day, 3) for day in (19, 
 CHRISTMAS |= {f"near_january_{day}": partial(_bump, 1, day, 4) for day in (3, 7)}
 AUGUST = {f"near_july_{day}": partial(_bump, 7, day, 12) for day in (8, 22)}
 AUGUST |= {f"near_august_{day}": partial(_bump, 8, day, 10) for day in (5, 15, 25)}
+HOURS = tuple(f"hour_{hour:02}" for hour in range(24))
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DateFunctions = dict[str, Callable[[pd.DatetimeIndex], Floats]]
 
@@ -79,6 +84,7 @@ _CALENDAR: _DateFunctions = {
     "hour": _hour,
     "weekday": lambda times: np.asarray(times.day_of_week, float),
     **{name: partial(_on_weekday, day) for day, name in enumerate(WEEKDAYS)},
+    **{name: partial(_in_hour, hour) for hour, name in enumerate(HOURS)},
     **_waves("day", _day_fraction),
     **_YEARLY,
 }
@@ -149,6 +155,23 @@ class WorkingDay(Key):
     def name(self) -> str:
         name = "bridge_day" if self.bridge else "working_day"
         return f"{name}[d{-self.days_back:+d}]" if self.days_back else name
+
+
+class Trend(Key):
+    """The date in years. It stops at the end of training, as a network extrapolates badly."""
+
+    kind: Literal["trend"] = "trend"
+    until: Moment | None = None
+
+    @property
+    def name(self) -> str:
+        return f"trend[until {self.until}]"
+
+    def at(self, times: pd.DatetimeIndex) -> Floats:
+        held = times.to_numpy()
+        if self.until:
+            held = np.minimum(held, pd.Timestamp(self.until).to_datetime64())
+        return np.asarray((held - np.datetime64("2000")) / np.timedelta64(8766, "h"), float)
 
 
 class Pulse(Frozen):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, WrapValidator
 from pydantic_core import to_json
 
-from evolve.features.dates import Calendar, Holiday, Pulse, WorkingDay
+from evolve.features.dates import Calendar, Holiday, Pulse, Trend, WorkingDay
 from evolve.features.windows import Window
 from evolve.spec.values import Brief
 from nets.arrays import Floats
@@ -85,7 +85,7 @@ class Contrast(Brief):
         return values * read(self.times, 0) if self.times else values
 
 
-Simple = Window | Calendar | WorkingDay | Holiday | Pulse
+Simple = Window | Calendar | WorkingDay | Holiday | Pulse | Trend
 Feature = Annotated[Simple | Earlier | Contrast, Field(discriminator="kind")]
 _parsed: dict[bytes, Feature] = {}
 

@@ -10,7 +10,6 @@ from pydantic_core import from_json
 
 from evolve.errors import InputError
 from evolve.models.model_file import FORMAT, ModelFile, Span
-from evolve.online import stored_arrays
 from evolve.spec import DataOptions, validated
 from evolve.spec.values import Frozen, Moment
 
@@ -106,8 +105,4 @@ def parse_model(model: Stored) -> ModelFile:
 
 
 def pack_model(model: ModelFile) -> Stored:
-    """Serialise a model with its weights packed, since parsing their digits is slow."""
-    stored: dict[str, Any] = json.loads(model.model_dump_json())
-    for member in stored["members"]:
-        member["networks"] = list(map(stored_arrays.pack_fields, member["networks"]))
-    return json.dumps(stored).encode()
+    return model.model_dump_json().encode()

@@ -2,6 +2,7 @@
 
 from evolve.errors import InputError, listing
 from evolve.evaluation import picking
+from evolve.evaluation.picking import Choice
 from evolve.fleet import whole_runs
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.model import FleetModel
@@ -12,8 +13,8 @@ from evolve.shell import command
 from evolve.workers.pool import Pool
 
 
-def build_fleet_model(fleet: FleetFolder, rank: int | None, pool: Pool) -> FleetModel:
-    """Retrain each series' design of that rank, or its ensemble if `rank` is None.
+def build_fleet_model(fleet: FleetFolder, choice: Choice, pool: Pool) -> FleetModel:
+    """Retrain the chosen design or ensemble of each series.
 
     A series that fails is left out, and is listed in the model's `failures`.
     """
@@ -32,7 +33,7 @@ def build_fleet_model(fleet: FleetFolder, rank: int | None, pool: Pool) -> Fleet
         else:
             models[name] = result
 
-    whole_runs.for_each_run(fleet, names, pool, _pick_series, lambda _: rank, on_done)
+    whole_runs.for_each_run(fleet, names, pool, _pick_series, lambda _: choice, on_done)
     failures = {name: failures[name] for name in names if name in failures}
     if not models:
         raise InputError(next(iter(failures.values()), f"{fleet.path} has no series to pick."))
@@ -46,6 +47,5 @@ def build_fleet_model(fleet: FleetFolder, rank: int | None, pool: Pool) -> Fleet
     return FleetModel(stored, failures)
 
 
-def _pick_series(folder: RunFolder, pool: Pool, rank: int | None) -> Stored:
-    single = None if rank is None else picking.design_at_rank(folder, rank)
-    return pack_model(picking.build_model_file(folder, single, pool))
+def _pick_series(folder: RunFolder, pool: Pool, choice: Choice) -> Stored:
+    return pack_model(picking.build_model_file(folder, choice, pool))

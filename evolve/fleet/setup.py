@@ -122,7 +122,9 @@ def _plan_series(weather: Files, task: _PlanningTask) -> _PlannedSeries | str:
     about = series.about.model_copy(update={"name": f"{name} in {series.about.name}"})
     run_files = initial_files(spec, plan, replace(series, about=about))
     record = Record.model_validate_json(run_files["run.json"])
-    follower_files = record.model_copy(update={"settings": _follower_settings(spec)}).files()
+    follower_files = record.model_copy(
+        update={"settings": _follower_settings(spec, task.spec)}
+    ).files()
     warnings = setup.search_warnings(spec, series, plan)
     return _PlannedSeries(run_files, follower_files, series.times[plan.test_start], warnings)
 
@@ -219,12 +221,12 @@ class _FolderWriter:
         return ()
 
 
-def _follower_settings(spec: Spec) -> Spec:
+def _follower_settings(spec: Spec, stated: Spec) -> Spec:
     """Return the settings of a follower's shorter search. An explicit ga.generations is kept."""
     changes = {"grid.repeats": min(spec.grid.repeats, spec.each.repeats)}
     if spec.quick.enabled:
-        changes["quick.generations"] = min(spec.quick.generations, spec.each.quick_generations)
+        changes["quick.generations"] = min(spec.quick.generations or 1, spec.each.quick_generations)
         changes["ga.population"] = min(spec.ga.size, spec.each.population)
-    if spec.ga.until_stalled:
-        changes["ga.generations"] = min(spec.ga.generations, spec.each.generations)
+    if stated.ga.generations is None or stated.ga.until_stalled:
+        changes["ga.generations"] = min(spec.ga.generations or 1, spec.each.generations)
     return override(spec, changes)

@@ -64,7 +64,7 @@ def caveats(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
         grid = f" and {counted(settings.each.repeats, 'repeat')} of the grid"
         sentences.append(
             f"{followers:,} series started from the designs of earlier ones, with a shorter search"
-            f"{grid * settings.grid.enabled}."
+            f"{grid * bool(summary.table['grid'].notna().any())}."
         )
     if summary.cut_short:
         sentences.append(f"The time limit cut short the search of {summary.cut_short:,} series.")

@@ -1,30 +1,26 @@
-"""This module defines a design and trains its networks."""
+"""A design: everything that a search chooses about one forecaster."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Collection
+from itertools import compress
+from typing import NamedTuple
 
-import numpy as np
-
-import nets
 from evolve.errors import counted
-from evolve.features.timeline import Timeline
-from evolve.forecast.engine import Member
-from evolve.forecast.recipe import Examples, Recipe
+from evolve.forecast.links import LINKS, Link
 from evolve.spec.search import Design
 from evolve.spec.values import Count, Frozen
 from nets.architecture import Architecture
-from nets.arrays import Floats, Integers
-from nets.stopping import Limits
-from nets.together import can_stack, fit_together
 
 DECAY_GROWTH = 0.6
 """A network that trains on 1/n of the rows has its decay multiplied by n to this power."""
 
-INPUT_STD = 0.4
-"""An input of weight 1 gets this standard deviation, about that of one scaled to [-1, 1]."""
-MIN_STD_SHARE = 0.04
-"""A standard deviation counts as at least this share of the range, to limit rare flags' gain."""
+
+class Shapes(NamedTuple):
+    """The architectures of a design's networks."""
+
+    block: Architecture
+    """The shape of the network for each block of the day."""
+    deep: Architecture | None
+    """The shape of the network that builds on those, if there is one."""
 
 
 class Candidate(Frozen):
@@ -54,6 +50,22 @@ class Candidate(Frozen):
     """If true, a daily peak is the highest of the forecasts for the parts of the day."""
     weights: tuple[float, ...] = ()
     """Each input group has a weight, or none has. The decay shrinks low-weighted groups more."""
+    layers: Count = 1
+    """This is the number of hidden layers, each of which has `hidden` neurons."""
+    link: str = "none"
+    """With a link, the blocks' networks are linear, and one deep network builds on them."""
+    noise: float | None = None
+    """AdamW adds noise of this size to the inputs, in standard deviations of an input."""
+    shrinkage: float | None = None
+    """AdamW's decay: an epoch at the peak rate multiplies the weights by exp(-shrinkage)."""
+    trend: bool = False
+    """If true, the date is an input. It stays at its last value after the end of training."""
+    half_life: float = 0.0
+    """A row counts half as much as one this many years later. With 0, all rows count alike."""
+
+    @property
+    def linking(self) -> Link | None:
+        return LINKS[self.link]
 
     @property
     def block_decay(self) -> float:
@@ -64,6 +76,12 @@ class Candidate(Frozen):
     def group_weights(self) -> dict[str, float]:
         return dict(zip(self.inputs, self.weights, strict=False))
 
+    def without(self, groups: Collection[str]) -> "Candidate":
+        """Return the same design without these input groups."""
+        kept = [name not in groups for name in self.inputs]
+        inputs, weights = (tuple(compress(each, kept)) for each in (self.inputs, self.weights))
+        return self.model_copy(update={"inputs": inputs, "weights": weights})
+
     def design(self) -> Design:
         """Return the design as a dict, in the form that warm-starts another search."""
         fields = self.model_dump(exclude_none=True, exclude={"weights"})
@@ -72,94 +90,29 @@ class Candidate(Frozen):
             del fields["inputs"]
         return fields
 
-    def shape(self, inputs: int) -> Architecture:
-        return Architecture(
-            inputs, self.hidden, self.kind, self.activation, self.output, self.shortcut
-        )
+    def shapes(self, inputs: int) -> Shapes:
+        form = (self.hidden, self.kind, self.activation, self.output, self.shortcut, self.layers)
+        if link := self.linking:
+            linear = Architecture(inputs, 0, shortcut=True)
+            return Shapes(linear, Architecture(inputs + link.is_input, *form))
+        return Shapes(Architecture(inputs, *form), None)
 
     def describe(self) -> str:
-        """Return a short description, such as "24 x 8 tansig, log, 12 input groups"."""
-        network = f"{self.hidden} {self.activation}" if self.hidden else "linear"
-        parts = [f"{self.blocks} x {network}" if self.blocks > 1 else network, self.load]
+        """Return a short description, such as "32-32 silu on 24 x linear, log, 12 input groups"."""
+        widths = "-".join([str(self.hidden)] * self.layers)
+        network = f"{widths} {self.activation}" if self.hidden else "linear"
+        for_each_block = f"{self.blocks} x " * (self.blocks > 1)
+        parts = [
+            f"{network} on {for_each_block}linear" if self.linking else for_each_block + network
+        ]
+        parts.append(self.load)
         if self.by_hours:
             parts.append("by hours")
         if self.kind != "feedforward":
             parts.append(self.kind)
-        if self.trainer not in ("lm", "lbfgs"):
+        if self.trainer not in ("lm", "lbfgs") and not self.linking:
             parts.append(self.trainer)
         parts.append(counted(len(self.inputs), "input group"))
         if self.stations:
             parts.append(counted(len(self.stations), "station"))
         return ", ".join(parts)
-
-
-def train(
-    candidate: Candidate,
-    recipe: Recipe,
-    timeline: Timeline,
-    rows: Integers,
-    limits: Limits,
-    precision: str,
-    seed: int,
-    held_out: Integers | None = None,
-) -> Member:
-    """Train a design's networks on `rows`, stopping early on the `held_out` rows if given."""
-    parts = _fill_empty_blocks(recipe.by_block(timeline, rows))
-    held_out_parts = [] if held_out is None else recipe.by_block(timeline, held_out)
-    if not any(len(part.rows) for part in held_out_parts):
-        held_out_parts = []
-    shape = candidate.shape(len(recipe.features))
-    decay = candidate.block_decay
-    gains = input_gains(parts) * recipe.weights if recipe.weights else None
-    if can_stack(shape, candidate.trainer):
-        networks = fit_together(
-            shape,
-            [(part.x, part.y) for part in parts],
-            [(part.x, part.y) for part in held_out_parts],
-            limits,
-            loss=candidate.loss,
-            decay=decay,
-            precision=precision,
-            seed=seed,
-            gains=gains,
-        )
-        return Member(recipe, tuple(networks))
-
-    options = candidate.model_dump(
-        exclude={"load", "inputs", "blocks", "stations", "apart", "by_hours", "weights"},
-        exclude_none=True,
-    )
-    options |= asdict(limits) | {"decay": decay, "precision": precision, "gains": gains}
-    networks = []
-    for block, part in enumerate(parts):
-        validation: dict[str, Any] = {}
-        if held_out_parts and len(held_out_parts[block].rows):
-            validation = {
-                "validation": held_out_parts[block][:2],
-                "validation_breaks": held_out_parts[block].breaks,
-            }
-        networks.append(
-            nets.fit(part.x, part.y, breaks=part.breaks, seed=seed + block, **options | validation)
-        )
-    return Member(recipe, tuple(networks))
-
-
-def input_gains(parts: Sequence[Examples]) -> Floats:
-    """Return the gains that give every input the same standard deviation within the blocks.
-
-    That makes the weights of input groups comparable. A constant input gets a gain of 0.
-    """
-    span = np.ptp([extreme(p.x, axis=0) for p in parts for extreme in (np.min, np.max)], axis=0)
-    std = np.sqrt(np.mean([part.x.var(axis=0) for part in parts], axis=0))
-    varies = std > 1e-9 * span + 1e-12 * np.abs(parts[0].x[0])
-    return np.asarray(
-        varies * INPUT_STD / np.where(varies, np.maximum(std, MIN_STD_SHARE * span), 1)
-    )
-
-
-def _fill_empty_blocks(parts: Sequence[Examples]) -> list[Examples]:
-    """Give each block that has no examples those of the nearest block that has some."""
-    nonempty = np.flatnonzero([len(part.rows) for part in parts])
-    if not len(nonempty):
-        raise ValueError("no row has all the inputs")
-    return [parts[nonempty[np.abs(nonempty - block).argmin()]] for block in range(len(parts))]

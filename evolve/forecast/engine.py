@@ -18,6 +18,7 @@ from evolve.features.dates import Calendar
 from evolve.features.feature import Contrast, Earlier, Feature, leaf_windows, lookback
 from evolve.features.timeline import Timeline, take
 from evolve.features.windows import Window
+from evolve.forecast.links import DEEP_SHARE
 from evolve.forecast.recipe import HOUR, Recipe
 from nets import Network
 from nets.architecture import Architecture
@@ -34,6 +35,16 @@ class Member:
     recipe: Recipe
     networks: tuple[Network, ...]
     """There is one network for each block of the day, or for each of the recipe's `peaks`."""
+    deep: Network | None = None
+    """This network builds on the others, in the way that the recipe's `link` says."""
+
+    @property
+    def all_networks(self) -> tuple[Network, ...]:
+        return (*self.networks, self.deep) if self.deep else self.networks
+
+    @property
+    def parameters(self) -> int:
+        return sum(network.shape.size for network in self.all_networks)
 
     @property
     def shape(self) -> Architecture:
@@ -53,8 +64,17 @@ class Member:
             outputs = np.max([network.advance(x)[0] for network in self.networks], axis=0)
         else:
             outputs = self.by_block(x, values(HOUR))
+        outputs = self.with_deep_network(x, outputs)
         is_open = np.abs(values(self.recipe.gate)) if self.recipe.gate else 1
         return self.recipe.decode(outputs, divisor) * is_open, state
+
+    def with_deep_network(self, x: Floats, linear: Floats) -> Floats:
+        """Return the design's outputs, given those of the blocks' networks for the same rows."""
+        if not (self.deep and (link := self.recipe.link)):
+            return linear
+        rows = link.inputs(x, linear).reshape(1, -1, self.deep.shape.inputs)
+        deep = self.deep.advance(rows)[0].reshape(linear.shape)
+        return link.linear_share * linear + DEEP_SHARE * deep
 
     def by_block(self, x: Floats, hours: Floats) -> Floats:
         """Return each row's output from the network for its time of day."""

@@ -21,6 +21,8 @@ from nets.architecture import Architecture
 from nets.arrays import Flags, Floats, Integers
 from nets.scaling import Scaling
 
+MAX_HELD_OUT_YEARS = 3
+"""Older years are only trained on, since the aim is to forecast the years that follow."""
 MAX_ORIGINS = 3000
 """A fold with more origins than this is scored on a random sample of them."""
 MAX_CELLS = 30_000
@@ -185,9 +187,29 @@ def _fold_masks(timeline: Timeline, first: int, settings: Train) -> list[tuple[F
     if settings.fitness == "forward":
         block = steps_from_end // (day * max(shortest, days // (2 * max(settings.folds, 2))))
         return [(block == fold, block > fold) for fold in range(settings.folds)]
-    # Blocks are dealt out in turn, so that each fold meets several seasons, and they are long:
-    # short ones lie among their training rows, which rewards a network that recalls a year's
-    # level and fails as soon as that drifts. There are 3 * turns - 1 blocks, not 3 * turns, so
-    # that a history of two or three years does not give a fold the same season every time.
-    block = steps_from_end // (day * max(shortest, -(-days // (3 * turns - 1)))) % turns
-    return [(block == fold, block != fold) for fold in range(settings.folds)]
+    if settings.fitness == "blocks":
+        return _dealt_blocks(steps_from_end // day, days, shortest, turns, settings.folds)
+    # The first fold is the latest stretch, so that it shows what a design does past its training.
+    # It leaves a year to train on if it can, and older folds reach back no further than is useful.
+    year = round(timeline.schedule.step.per_year / day)
+    latest = max(shortest, days // 5, min(days - year, days // 3))
+    latest = max(shortest, min(latest, year)) if year > 1 else latest
+    age = steps_from_end // day - latest
+    older = min(days - latest, max(MAX_HELD_OUT_YEARS * year - latest, 2 * latest))
+    others = settings.folds - 1
+    masks = _dealt_blocks(np.where(age < older, age, -1), older, shortest, max(others, 2), others)
+    return [(age < 0, age >= 0), *masks]
+
+
+def _dealt_blocks(
+    ages: Integers, days: int, shortest: int, turns: int, folds: int
+) -> list[tuple[Flags, Flags]]:
+    """Cut `days` into blocks and deal them to the folds. A step of negative age is never held out.
+
+    Blocks are dealt out in turn, so that each fold meets several seasons, and they are long:
+    short ones lie among their training rows, which rewards a network that recalls a year's
+    level and fails as soon as that drifts. There are 3 * turns - 1 blocks, not 3 * turns, so
+    that a history of two or three years does not give a fold the same season every time.
+    """
+    block = np.where(ages < 0, -1, ages // max(shortest, -(-days // (3 * turns - 1))) % turns)
+    return [(block == fold, block != fold) for fold in range(folds)]

@@ -1,16 +1,18 @@
 """A recipe turns a series into the inputs and the targets of a design's networks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from evolve.errors import InputError
-from evolve.features.dates import Calendar
+from evolve.features.dates import Calendar, Trend
 from evolve.features.feature import Feature, in_load_units
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
+from evolve.forecast.links import Link
 from nets.arrays import Flags, Floats, Integers
 
 HOUR = Calendar(name="hour")
@@ -54,6 +56,14 @@ class Recipe:
 
     The networks learn only from the other times, and the forecast for a shutdown is 0.
     """
+    link: Link | None = None
+    """This says how a deep network builds on the blocks' networks, if there is one."""
+
+    def trained_until(self, time: pd.Timestamp) -> "Recipe":
+        """Return the recipe with its trend, if it has one, held still from this time on."""
+        held = Trend(until=time.isoformat(" ", "seconds"))
+        features = tuple(held if isinstance(each, Trend) else each for each in self.features)
+        return replace(self, features=features)
 
     @property
     def needs(self) -> tuple[Feature, ...]:

@@ -130,7 +130,7 @@ class Model:
             )
         else:
             stored = forecaster.stored.model_dump(mode="json") | {"format": FORMAT}
-            storage.write(path, storage.json_text(stored, indent=1))
+            storage.write(path, storage.json_text(stored, indent=None))
 
     def _read(self, data: Source, options: Mapping[str, Any]) -> Series:
         return fresh_data.read_for(self._forecaster.stored, data, options)

@@ -20,6 +20,7 @@ from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
+from evolve.forecast.links import LINKS
 from evolve.forecast.recipe import Recipe
 from evolve.models import estimated_hours, frozen_weather
 from evolve.models.estimated_hours import HoursEstimate
@@ -34,7 +35,16 @@ from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen, Moment
 from nets import Network
 
-FORMAT = 3
+FORMAT = 4
+
+
+def pack_network(network: Network) -> dict[str, Any]:
+    """Return a network as JSON data. Packed weights take half the room, and parse far sooner."""
+    return stored_arrays.pack_fields(network.to_dict())
+
+
+def unpack_network(fields: dict[str, Any]) -> Network:
+    return Network.from_dict(stored_arrays.unpack_fields(fields))
 
 
 class StoredMember(Frozen):
@@ -54,6 +64,8 @@ class StoredMember(Frozen):
     seed: int
     networks: tuple[dict[str, Any], ...]
     """There is one network for each block of the day, or for each column in `peaks`."""
+    deep: dict[str, Any] | None = None
+    """This network builds on the others, in a design that has a link."""
 
     @staticmethod
     def trained_fields(member: Member) -> dict[str, Any]:
@@ -65,20 +77,21 @@ class StoredMember(Frozen):
             "weights": member.recipe.weights,
             "peaks": member.recipe.peaks,
             "gate": member.recipe.gate,
-            "networks": tuple(network.to_dict() for network in member.networks),
+            "networks": tuple(map(pack_network, member.networks)),
+            "deep": member.deep and pack_network(member.deep),
         }
 
     @property
     def recipe(self) -> Recipe:
         form = (self.divisor, self.log_floor, self.candidate.blocks)
-        return Recipe(self.features, *form, self.weights, self.peaks, self.gate)
+        return Recipe(
+            self.features, *form, self.weights, self.peaks, self.gate, self.candidate.linking
+        )
 
     @cached_property
     def member(self) -> Member:
-        networks = (
-            Network.from_dict(stored_arrays.unpack_fields(fields)) for fields in self.networks
-        )
-        return Member(self.recipe, tuple(networks))
+        deep = unpack_network(self.deep) if self.deep else None
+        return Member(self.recipe, tuple(map(unpack_network, self.networks)), deep)
 
     @model_validator(mode="before")
     @classmethod
@@ -90,10 +103,13 @@ class StoredMember(Frozen):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        shapes = [network.shape for network in self.member.networks]
+        if self.candidate.link not in LINKS:
+            raise ValueError("its link is unknown")
+        shapes = [network.shape for network in self.member.all_networks]
         weighed = len(self.weights) in (0, inputs := len(self.features))
         count = len(self.peaks) or self.candidate.blocks
-        if not weighed or shapes != [self.candidate.shape(inputs)] * count:
+        block, deep = self.candidate.shapes(inputs)
+        if not weighed or shapes != [block] * count + ([deep] if deep else []):
             raise ValueError("the network does not match its design and inputs")
         if (self.candidate.load == "log") != (self.log_floor is not None):
             raise ValueError("its way of modelling load does not match its design")

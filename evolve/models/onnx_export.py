@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from evolve.errors import InputError, require
 from evolve.features.feature import Feature, in_load_units
 from evolve.forecast.engine import Member
+from evolve.forecast.links import DEEP_SHARE
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
@@ -24,7 +25,7 @@ from nets.arrays import Floats
 
 OPSET, IR_VERSION = 17, 8
 SLOT, SIZE, CATCH_UP, FLOOR = "correction_hour", "weekly_size", "catch_up", "floor"
-_OPERATORS = {Core.IDENTITY: "Identity", Core.TANH: "Tanh", Core.ARCTAN: "Atan"}
+_OPERATORS = {Core.IDENTITY: "Identity", Core.TANH: "Tanh", Core.ARCTAN: "Atan", Core.RELU: "Relu"}
 
 
 class _Graph:
@@ -45,6 +46,8 @@ class _Graph:
 
     def activate(self, value: str, name: str) -> str:
         curve = ACTIVATIONS[name]
+        if curve.core is Core.SILU:
+            return self.add("Mul", value, self.add("Sigmoid", value))
         core = self.add(_OPERATORS[curve.core], self.add("Mul", value, curve.steepness))
         return self.affine(core, curve.gain, curve.offset)
 
@@ -176,6 +179,11 @@ def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str
         block = graph.add("Mul", graph.add("Add", columns(HOUR), EDGE_HOURS), recipe.blocks / 24)
         block = graph.add("Cast", block, to=graph.onnx.TensorProto.INT64)
         forecast = graph.add("GatherElements", graph.add("Concat", *outputs, axis=1), block, axis=1)
+    if member.deep and (link := recipe.link):
+        deep = _output(
+            graph, member.deep, graph.add("Concat", x, forecast, axis=1) if link.is_input else x
+        )
+        forecast = graph.affine(forecast, link.linear_share, graph.add("Mul", deep, DEEP_SHARE))
     if recipe.log_floor is not None:
         forecast = graph.add("Exp", forecast)
     if recipe.gate:
@@ -184,13 +192,15 @@ def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str
 
 
 def _output(graph: _Graph, network: Network, x: str) -> str:
-    shape, layers = network.shape, network.shape.layers(network.weights)
+    shape, layers = network.shape, network.shape.unpack(network.weights)
     x = graph.affine(x, network.input_scaling.gain, network.input_scaling.shift)
     direct = layers.direct[:-1] if shape.shortcut else np.zeros(shape.inputs)
     total = graph.add("Gemm", x, direct[:, None], layers.direct[-1:])
     if shape.hidden:
-        sums = graph.add("Gemm", x, layers.hidden[:, :-1].T, layers.hidden[:, -1])
-        hidden = graph.activate(sums, shape.activation)
+        hidden = x
+        for matrix in (layers.hidden, *layers.deeper):
+            sums = graph.add("Gemm", hidden, matrix[:, :-1].T, matrix[:, -1])
+            hidden = graph.activate(sums, shape.activation)
         total = graph.add("Add", total, graph.add("MatMul", hidden, layers.output[:, None]))
     gain, shift = network.target_scaling.gain, network.target_scaling.shift
     return graph.affine(graph.activate(total, shape.output), 1 / gain, -shift / gain)

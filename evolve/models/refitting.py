@@ -7,10 +7,10 @@ import numpy as np
 
 from evolve.errors import InputError
 from evolve.features.timeline import Timeline
-from evolve.forecast.candidate import train
 from evolve.forecast.engine import Member
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
+from evolve.forecast.training import train
 from evolve.models import catch_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.online import daily_forecasts, replay

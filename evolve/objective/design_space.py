@@ -1,5 +1,6 @@
 """The genes of a load search, and the design that a choice for each of them stands for."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,11 +8,14 @@ from itertools import product
 from typing import Any
 
 from evolve.errors import InputError
+from evolve.features.catalogue import HOUR_GROUPS
 from evolve.forecast.candidate import Candidate
 from evolve.ga.genes import Bits, Choices, Encoding, Gene
 from evolve.objective.plan import Plan, station_group
+from evolve.objective.size_limit import shrink_to_fit
 from evolve.spec import Space
 from nets import rules
+from nets.activations import ACTIVATIONS
 from nets.trainers import TRAINERS
 
 GENES = tuple(
@@ -23,7 +27,12 @@ ROWS_PER_SQUARED_NEURON = 60
 MAX_STATIONS_APART = 5
 DEFAULT_WEIGHT = 0.7
 """The weight of an input group that no search has weighed: the third of the four usual ones."""
-_ORDERED_GENES = ("hidden", "decay", "rate")
+MAX_FULL_BATCH_NEURONS = 12
+"""L-BFGS and LM gain nothing from more, and a space with AdamW leaves larger networks to that."""
+INPUT_EMPHASIS = 4
+"""All the input groups together mutate as often as this many other genes."""
+_MIDDLE_BY_DEFAULT = ("hidden", "decay", "rate", "noise", "shrinkage")
+_ORDERED = (*_MIDDLE_BY_DEFAULT, "layers", "blocks", "momentum")
 
 
 @dataclass(frozen=True)
@@ -37,8 +46,8 @@ class DesignGene(Gene):
 
     @property
     def default(self) -> Any:
-        """The middle choice of an ordered gene, and the first choice of any other."""
-        return self.choices[len(self.choices) // 2 if self.name in _ORDERED_GENES else 0]
+        """The middle choice of a size or a strength, and the first choice of any other gene."""
+        return self.choices[len(self.choices) // 2 if self.name in _MIDDLE_BY_DEFAULT else 0]
 
     def nearest(self, value: Any) -> Any:
         """Return the choice that is closest to `value`, or the default if none compares."""
@@ -56,17 +65,24 @@ class DesignSpace:
     weather station then has a switch too.
     """
 
-    def __init__(self, space: Space, plan: Plan, gray: bool = False) -> None:
+    def __init__(
+        self, space: Space, plan: Plan, gray: bool = False, excluded: Collection[str] = ()
+    ) -> None:
+        """The `excluded` groups keep their genes, but have the single choice of being off."""
         self.space, self.plan = space, plan
         self.optional_groups = [name for name in space.inputs or () if plan.groups[name]]
-        self.genes = [DesignGene(name, space.choices(name)) for name in GENES]
+        self.genes = [DesignGene(name, space.choices(name), name in _ORDERED) for name in GENES]
         if space.sets:
             self.genes.append(DesignGene("inputs", tuple(space.sets)))
         levels = space.weights or (False, True)
+        stations = () if space.weights else plan.stations
+        emphasis = min(INPUT_EMPHASIS / max(len(self.optional_groups) + len(stations), 1), 1)
         for name in self.optional_groups:
-            self.genes.append(DesignGene(f"inputs.{name}", levels, group=name))
-        for name in () if space.weights else plan.stations:
-            self.genes.append(DesignGene(f"stations.{name}", (False, True), station=name))
+            choices = (0.0,) if name in excluded else levels
+            self.genes.append(DesignGene(f"inputs.{name}", choices, True, emphasis, group=name))
+        for name in stations:
+            switch = DesignGene(f"stations.{name}", (False, True), False, emphasis, station=name)
+            self.genes.append(switch)
         self.encoding = Encoding(self.genes, gray)
         self._cached_decode = lru_cache(maxsize=1024)(self._decode)
 
@@ -77,17 +93,28 @@ class DesignSpace:
         return self.candidate(self.repair(self.encoding.decode(bits)))
 
     def repair(self, choices: Choices) -> Choices:
-        """Scale `hidden` down to the sizes for which each block of the day has enough rows.
+        """Return choices whose size suits their trainer and their blocks.
 
-        If 2 of the 8 sizes are feasible, the four smallest choices become the first of those and
-        the four largest become the second.
+        A full-batch trainer's `hidden` is scaled down to the feasible sizes. If 2 of the 8 sizes
+        are, the four smallest choices become the first of those and the four largest the second.
         """
-        if choices["blocks"] == 1 or choices["kind"] != "feedforward":
+        trainers = self.space.choices("trainer")
+        full_batch = [name for name in trainers if not TRAINERS[name].minibatches]
+        if not choices["hidden"] and full_batch and choices["trainer"] not in full_batch:
+            choices = choices | {"trainer": full_batch[0]}
+        if choices["trainer"] not in full_batch or choices["kind"] != "feedforward":
+            return choices
+        largest = math.inf
+        if len(full_batch) < len(trainers):  # AdamW is there for the large networks
+            choices = choices | {"layers": min(self.space.choices("layers"))}
+            largest = MAX_FULL_BATCH_NEURONS
+        if choices["blocks"] > 1:
+            rows = self.plan.test_start / choices["blocks"]
+            largest = min(largest, math.sqrt(rows / ROWS_PER_SQUARED_NEURON))
+        if largest == math.inf:
             return choices
         sizes = sorted(self.space.choices("hidden"))
-        rows = self.plan.test_start / choices["blocks"]
-        feasible = [size for size in sizes if ROWS_PER_SQUARED_NEURON * size**2 <= rows]
-        feasible = feasible or sizes[:1]
+        feasible = [size for size in sizes if size <= largest] or sizes[:1]
         place = sizes.index(choices["hidden"]) * len(feasible) // len(sizes)
         return choices | {"hidden": feasible[place]}
 
@@ -147,24 +174,54 @@ class DesignSpace:
 
         Settings that would have no effect are cleared, so that equal networks are equal designs.
         """
-        design = {name: choices[name] for name in GENES} | {"output": _output(choices)}
-        if not choices["hidden"]:
-            activation = self.space.choices("activation")[0]
-            design |= {"shortcut": True, "kind": "feedforward", "activation": activation}
-        if design["kind"] != "feedforward":  # a recurrent state needs every step in turn
-            design |= {"blocks": 1, "by_hours": False}
-        if loss_conflict(choices):
-            design["loss"] = "squared"
-        for name in {"rate", "momentum"} - set(TRAINERS[choices["trainer"]].settings):
-            design[name] = None
-
+        design = self._without_idle_genes({name: choices[name] for name in GENES})
         weights = self._group_weights(choices)
         if weighted := bool(self.space.weights and weighted):
             design["weights"] = tuple(weights.values())
         kept = tuple(name for name in self.plan.stations if choices.get(f"stations.{name}"))
         kept = self.plan.shortlist if weighted else kept or self.plan.shortlist[:1]
         design["apart"] = choices["apart"] and 1 < len(kept) <= MAX_STATIONS_APART
-        return Candidate(**design, inputs=tuple(weights), stations=kept)
+        candidate = Candidate(**design, inputs=tuple(weights), stations=kept)
+        if candidate.blocks == 24 and not candidate.linking and self.plan.input_order:
+            trimmed = candidate.without(HOUR_GROUPS)  # they would only add to its size
+            candidate = trimmed if trimmed.inputs else candidate
+        if limit := self.space.max_parameters:
+            return shrink_to_fit(candidate, self.plan, self.space, limit)
+        return candidate
+
+    def _without_idle_genes(self, genes: Choices) -> Choices:
+        space, trainer = self.space, TRAINERS[genes["trainer"]]
+        design = genes | {"output": _output(genes)}
+        if loss_conflict(genes):
+            design["loss"] = "squared"
+        if not ACTIVATIONS[design["output"]].is_invertible and genes["output"] == "same":
+            design["output"] = "linear"
+        if not genes["hidden"]:
+            activation = space.choices("activation")[0]
+            design |= {"shortcut": True, "kind": "feedforward", "activation": activation}
+            design["layers"] = 1
+        can_recur = ACTIVATIONS[design["activation"]].is_invertible and not trainer.minibatches
+        if not can_recur and "feedforward" in space.kind:
+            design["kind"] = "feedforward"
+        if design["kind"] != "feedforward":  # a recurrent state needs every step in turn
+            design |= {"blocks": 1, "by_hours": False, "layers": min(space.choices("layers"))}
+        for name in {"rate", "momentum", "noise"} - set(trainer.settings):
+            design[name] = None
+        if trainer.minibatches:  # it trains one network for all hours, on any linear ones
+            extreme = min if design["link"] == "none" else max
+            design["blocks"] = extreme(space.choices("blocks"))
+            if design["link"] == "none":
+                design["decay"] = space.choices("decay")[0]
+        else:
+            design |= {"link": "none", "shrinkage": None}
+        is_plain = (design["kind"], design["output"], design["layers"]) == (
+            "feedforward",
+            "linear",
+            1,
+        )
+        if not (trainer.minibatches or (trainer.stacks and is_plain)):
+            design["half_life"] = 0.0
+        return design
 
     def _group_weights(self, choices: Choices) -> dict[str, float]:
         """Return the groups that a design reads, with their weights. There is at least one."""
@@ -176,8 +233,11 @@ class DesignSpace:
             used[self.optional_groups[0]] = DEFAULT_WEIGHT
         return used
 
-    def check(self, sizes: Sequence[int]) -> None:
-        """Refuse a loss that no design can use, and networks too large for their trainer."""
+    def check(self, sizes: Sequence[int], repaired: bool) -> None:
+        """Refuse a loss that no design can use, and networks that cannot be trained or be small.
+
+        `repaired` says whether these sizes go through `repair`, as a chromosome's do.
+        """
         names = ("kind", "activation", "output", "trainer", "loss")
         options = [self.space.choices(name) for name in names]
         combinations = [dict(zip(names, values, strict=True)) for values in product(*options)]
@@ -185,13 +245,30 @@ class DesignSpace:
             reasons = [loss_conflict(each) for each in combinations if each["loss"] == loss]
             if all(reasons):
                 raise InputError(f"space.loss: {reasons[0]}. Change one of them.")
-        shortcut = max(self.space.choices("shortcut"))
-        largest = self.default_choices() | {"hidden": max(sizes), "shortcut": shortcut}
-        for choices, inputs in product(combinations, self.space.sets or [""]):
-            candidate = self.with_all_inputs(largest | choices | {"inputs": inputs})
-            shape = candidate.shape(len(self.plan.recipe(candidate).features))
-            if reason := rules.refusal_reason(shape, candidate.trainer, candidate.loss):
-                raise InputError(f"The largest network is too large: {reason}.")
+        largest = self.default_choices() | {"hidden": max(sizes)}
+        largest |= {name: max(self.space.choices(name)) for name in ("shortcut", "trend")}
+        if repaired:
+            largest["layers"] = max(self.space.choices("layers"))
+            largest["blocks"] = min(self.space.choices("blocks"))
+        for genes, inputs in product(combinations, self.space.sets or [""]):
+            choices = largest | genes | {"inputs": inputs}
+            self._require_trainable(
+                self.with_all_inputs(self.repair(choices) if repaired else choices)
+            )
+
+    def _require_trainable(self, design: Candidate) -> None:
+        block, deep = design.shapes(self.plan.input_count(design))
+        shape, most = deep or block, TRAINERS[design.trainer].most_weights or math.inf
+        if reason := rules.refusal_reason(shape, design.trainer, design.loss):
+            problem = "The largest network is too large" if shape.size > most else "space"
+            raise InputError(f"{problem}: {reason}.")
+        size, limit = self.plan.parameters(design), self.space.max_parameters
+        if limit is not None and size > limit:
+            raise InputError(
+                f"--max-parameters {limit} is too few: a design of this space needs {size:,} even "
+                f"at its smallest ({design.describe()}). Allow more, or give smaller choices in "
+                "space.hidden, space.layers and space.blocks."
+            )
 
 
 def _output(choices: Mapping[str, Any]) -> str:
@@ -214,6 +291,31 @@ def gene_value(candidate: Candidate, name: str, space: Space) -> Any:
         if set(groups) - set(space.always) == from_set:
             return label
     return "all"
+
+
+def expressed_genes(candidate: Candidate, space: Space) -> Choices:
+    """Return the values of those of a design's genes that have an effect and several choices."""
+    idle = set() if candidate.hidden else {"activation", "layers", "kind", "shortcut"}
+    if not TRAINERS[candidate.trainer].minibatches:
+        idle.add("link")
+    values = {name: getattr(candidate, name) for name in GENES if name not in idle}
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and len(space.choices(name)) > 1
+    }
+
+
+def untried_choices(designs: Sequence[Candidate], space: Space) -> dict[str, list[Any]]:
+    """Return, for each gene that has any, the choices that none of these designs used."""
+    tried = {pair for design in designs for pair in expressed_genes(design, space).items()}
+    varied = [name for name in GENES if len(space.choices(name)) > 1]
+    untried = {
+        name: [value for value in space.choices(name) if (name, value) not in tried]
+        for name in varied
+        if name != "output" or "same" not in space.output
+    }
+    return {name: values for name, values in untried.items() if values}
 
 
 def gene_label(candidate: Candidate, genes: Sequence[str], space: Space) -> str:

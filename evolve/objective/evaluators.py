@@ -29,6 +29,8 @@ class NetworkEvaluator:
     stage: TrialStage = "search"
     prunes: bool = False
     """Whether a design that loses clearly on its first fold is spared the other folds."""
+    folds: int | None = None
+    """Designs are scored on only this many folds, if it is given."""
 
     def key(self, proposal: Proposal[Candidate]) -> TrialKey:
         return TrialKey(proposal.candidate, proposal.repeat, self.stage)
@@ -39,14 +41,20 @@ class NetworkEvaluator:
     def evaluate(self, batch: Batch[Candidate, Trial]) -> Iterator[Trial]:
         proposals, deadline = list(batch.proposals), batch.deadline
         if deadline is None:  # start the longest first, so that the workers finish together
-            proposals.sort(key=lambda proposal: -self.problem.cost(proposal.candidate))
+            proposals.sort(key=lambda proposal: -self.problem.plan.parameters(proposal.candidate))
         incumbent = _incumbent(batch.earlier) if self.prunes else None
         # However short the time limit, each method gets one result.
         has_result = any(
             t.method == self.method and t.mse is not None for t in batch.cache.values()
         )
         tasks = (
-            Scoring(self.key(proposal), incumbent, seconds_left(deadline), not (has_result or at))
+            Scoring(
+                self.key(proposal),
+                incumbent,
+                seconds_left(deadline),
+                not (has_result or at),
+                self.folds,
+            )
             for at, proposal in enumerate(proposals)
         )
         for at, result in batch.workers.map(score, tasks, paced=deadline is not None):
@@ -58,6 +66,8 @@ class NetworkEvaluator:
                 generation=batch.generation if key.is_brief else None,
                 bits=proposals[at].bits,
                 seed=key.seed(self.problem.settings.seed),
+                parameters=self.problem.plan.parameters(key.candidate),
+                folds=self.folds,
                 **key._asdict(),
                 **result.fields,
             )
@@ -86,7 +96,7 @@ class QuickEvaluator:
     """The first generation of the next stage, if an earlier attempt at this run got that far."""
 
     def key(self, proposal: Proposal[Candidate]) -> str:
-        return f"{int(proposal.bits, 2):x}"
+        return f"{int(proposal.bits or '0', 2):x}"
 
     def results(self, line: QuickBatch) -> Iterator[tuple[Hashable, QuickTrial]]:
         for key, mse, error in zip(line.chromosomes, line.mse, line.error, strict=True):

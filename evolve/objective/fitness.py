@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evolve.features.timeline import Timeline
-from evolve.forecast.candidate import Candidate, train
+from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import Fold, make_folds
 from evolve.forecast.recipe import Recipe
+from evolve.forecast.training import train
 from evolve.objective.plan import Plan
 from evolve.objective.quick_fitness import LinearNetworks, QuickScore
 from evolve.objective.trial import SMALLEST_MSE, Status, TrialKey
@@ -25,9 +26,12 @@ from evolve.stats.measures import measures
 from nets import DivergenceError, Network, Stop
 from nets.arrays import Floats, Integers
 from nets.stopping import Limits
+from nets.trainers import TRAINERS
 
 LARGEST_FORECAST = 1e30
 """A larger forecast counts as a divergence, since forecasts are stored in float32."""
+ADAM_ROWS_FACTOR = 5
+"""A brief training by AdamW gets this many times `search_rows`, for all hours together."""
 GRACE_SECONDS = 0.5
 """A training that the run cannot do without gets this long, even after the time limit."""
 
@@ -60,11 +64,6 @@ class Problem:
     def actual(self) -> Floats:
         return np.concatenate([fold.actual for fold in self.folds])
 
-    def cost(self, candidate: Candidate) -> int:
-        """Return the design's number of weights, as a guide to how long it takes to train."""
-        inputs = sum(len(self.plan.groups[name]) for name in candidate.inputs)
-        return candidate.shape(inputs).size * candidate.blocks
-
 
 class Incumbent(NamedTuple):
     """The scores of the best earlier trial, against which a new one may be pruned."""
@@ -82,13 +81,15 @@ class Scoring(NamedTuple):
     """The time allowed. It is a duration because a cluster's clocks may disagree."""
     required: bool = False
     """Whether a training that is cut short still counts."""
+    folds: int | None = None
+    """The design is scored on this many of the first folds, or by default on all."""
 
 
 class Score(NamedTuple):
     fields: dict[str, Any]
     """The fields of the `Trial` that the worker knows."""
     forecasts: Floats | None = None
-    """The forecasts for all the folds, or None if the trial failed or was pruned."""
+    """The forecasts for the folds that were scored, or None if the trial failed or was pruned."""
 
 
 class QuickScoring(NamedTuple):
@@ -141,9 +142,10 @@ def _score(problem: Problem, task: Scoring, deadline: float | None) -> Score | N
     forecasts = []
     fields: dict[str, Any] = {"status": Status.OK}
     recipe = problem.plan.recipe(task.key.candidate)
-    for fold in problem.folds:
+    folds = problem.folds[: task.folds]
+    for fold in folds:
         member = _train_on(problem, recipe, fold, task.key, deadline)
-        networks += member.networks
+        networks += [member.deep] if member.deep else member.networks
         if networks[-1].stop is Stop.DEADLINE and not task.required:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
@@ -153,13 +155,15 @@ def _score(problem: Problem, task: Scoring, deadline: float | None) -> Score | N
         if len(forecasts) == 1:
             first = fields["first_fold_mse"] = _mse(fold.actual, forecasts[0])
             bar = problem.settings.prune * (task.incumbent.first_fold_mse if task.incumbent else 0)
-            if task.incumbent and 0 < bar < first and len(problem.folds) > 1:
+            if task.incumbent and 0 < bar < first and len(folds) > 1:
                 estimate = task.incumbent.mse * first / task.incumbent.first_fold_mse
                 fields |= {"status": Status.PRUNED, "mse": estimate}
                 break
     held_out = None
     if fields["status"] is Status.OK:
-        errors = measures(problem.actual, np.concatenate(forecasts))
+        errors = measures(
+            np.concatenate([fold.actual for fold in folds]), np.concatenate(forecasts)
+        )
         fields |= {name: errors[name] for name in ("mape", "wmape") if math.isfinite(errors[name])}
         fields["mse"] = max(errors["mse"], SMALLEST_MSE)
         held_out = (
@@ -181,13 +185,17 @@ def _train_on(
 ) -> Member:
     settings, candidate = problem.settings, key.candidate
     rows, held_out, epochs = fold.train, fold.held_out, settings.epochs
+    by_adam, most_rows = TRAINERS[candidate.trainer].minibatches, settings.search_rows
+    if by_adam:
+        epochs, most_rows = settings.adam_epochs or epochs, ADAM_ROWS_FACTOR * most_rows
+    else:
+        most_rows *= candidate.blocks
     if key.is_brief:
         # Only these trainers get far enough in a few epochs to rank designs.
-        if candidate.trainer in ("lm", "lbfgs"):
-            epochs = min(epochs, settings.search_epochs or epochs)
-        if candidate.kind == "feedforward" and settings.search_rows:
-            wanted = len(rows) / candidate.blocks / settings.search_rows
-            stride = _stride(wanted, problem.timeline.schedule.step.per_day)
+        if settings.search_epochs and candidate.trainer in ("lm", "lbfgs", "adam"):
+            epochs = min(-(-epochs // 2) if by_adam else epochs, settings.search_epochs)
+        if candidate.kind == "feedforward" and most_rows:
+            stride = _stride(len(rows) / most_rows, problem.timeline.schedule.step.per_day)
             rows, held_out = rows[::stride], held_out[::stride]
     stops_early = settings.patience > 0 and settings.fitness != "training"
     return train(

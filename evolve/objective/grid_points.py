@@ -36,7 +36,8 @@ def grid_points(designs: DesignSpace, settings: Grid) -> dict[Candidate, Choices
     # Of several stations, a careful person would try their mean and the one that fits best.
     plan = designs.plan
     weather = [designs.station_choices(kept) for kept in (plan.stations, plan.shortlist[:1])]
-    base = designs.default_choices() | ({} if designs.space.is_grid_search else {"blocks": 1})
+    one_network = {} if designs.space.is_grid_search else {"blocks": 1, "by_hours": False}
+    base = designs.default_choices() | one_network
     points: dict[Candidate, Choices] = {}
     for stations, values in product(weather, product(*axes.values())):
         choices = base | stations | dict(zip(axes, values, strict=True))

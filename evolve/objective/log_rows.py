@@ -53,6 +53,7 @@ def describe_network_generation(
         "team_error": headline_error(errors),
         "ensemble_mse": errors.get("mse", math.nan),
         "scored_on": "load",
+        "parameters": designs.plan.parameters(best),
     }
     return Description(columns, _gene_shares(designs, generation))
 
@@ -71,7 +72,7 @@ def _ensemble_errors(
     ranked = search_ranking(trials, spec, spec.space.method)
     members = select_ensemble(ranked, spec.forecast.ensemble or 1, held_out, spec.forecast.team)
     mean = held_out.mean([member.trials[0] for member in members])
-    return {} if mean is None else measures(held_out.problem.actual, mean)
+    return {} if mean is None else measures(held_out.problem.actual[: len(mean)], mean)
 
 
 def _gene_shares(designs: DesignSpace, generation: Generation[Candidate, Any]) -> list[GeneShare]:

@@ -1,19 +1,22 @@
 """The engine's methods, set up from a search file for the quick stage and the networks' stage."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from evolve.errors import InputError, suggest
+from evolve.features.timeline import Timeline
 from evolve.forecast.candidate import Candidate
 from evolve.ga.islands import Islands
 from evolve.ga.method import Method, Settings
 from evolve.ga.methods import METHODS, MethodNames
 from evolve.objective.design_space import DesignSpace
 from evolve.objective.grid_points import grid_points
-from evolve.objective.initial_population import SeededSpace
+from evolve.objective.initial_population import SeededSpace, selected_inputs, winners_inputs
+from evolve.objective.input_ranking import forward_selection, unhelpful_inputs
 from evolve.objective.plan import Plan
-from evolve.spec import GA, Spec
+from evolve.objective.quick_fitness import LinearNetworks
+from evolve.spec import GA, Spec, defaults
 from evolve.spec.search import GRID
 
 QUICK_ELITE = 2
@@ -48,14 +51,20 @@ def design_space(spec: Spec, plan: Plan) -> DesignSpace:
     return DesignSpace(spec.space, plan, spec.ga.gray)
 
 
-def quick_design_space(spec: Spec, plan: Plan) -> DesignSpace:
+def quick_design_space(spec: Spec, plan: Plan, excluded: Collection[str] = ()) -> DesignSpace:
     """Return the space of linear designs in which only the weights of inputs and the decay vary."""
     space = spec.space
-    unused = ("activation", "trainer", "rate", "momentum")
+    unused = ("activation", "rate", "momentum", "noise", "shrinkage", "link")
     fixed: dict[str, object] = {name: space.choices(name)[:1] for name in unused}
     fixed |= {
         "sets": dict(list(space.sets.items())[:1]),
         "hidden": (0,),
+        "layers": (1,),
+        "trainer": ("lbfgs",),
+        "trend": (False,),
+        "half_life": (0.0,),
+        "max_parameters": None,
+        "weights": space.weights or defaults.WEIGHTS,
         "blocks": (max(space.choices("blocks")),),
         "load": ("log" if "log" in space.choices("load") else space.choices("load")[0],),
         "kind": ("feedforward",),
@@ -64,36 +73,53 @@ def quick_design_space(spec: Spec, plan: Plan) -> DesignSpace:
         "by_hours": (False,),
         "loss": ("robust" if "robust" in space.loss else "squared",),
     }
-    return DesignSpace(space.model_copy(update=fixed), plan, spec.ga.gray)
+    return DesignSpace(space.model_copy(update=fixed), plan, spec.ga.gray, excluded)
+
+
+def rank_inputs(spec: Spec, plan: Plan, history: Timeline) -> Plan:
+    """Add to the plan what linear networks show about the inputs, where the search needs that."""
+    has_own_inputs = bool(history.roles.named("input", "past")) and spec.quick.enabled
+    if not (spec.minds_size or has_own_inputs):
+        return plan
+    design = quick_design_space(spec, plan).with_all_inputs()
+    linear = LinearNetworks(history, plan, spec.train, design)
+    unhelpful = [n for n in unhelpful_inputs(linear, design, history) if n not in spec.space.always]
+    order = forward_selection(linear, design.without(unhelpful)) if spec.minds_size else ()
+    return plan.model_copy(update={"input_order": order, "unhelpful": tuple(unhelpful)})
 
 
 def quick_method(spec: Spec, designs: DesignSpace) -> Islands[Candidate]:
-    quick = spec.quick
+    quick, islands = spec.quick, spec.quick.islands or 1
     changes = {
         "population": quick.population,
         "scaling": quick.scaling,
-        "mutation": min(quick.mutations / designs.encoding.length, 0.5),
+        "mutation": min(quick.mutations / max(designs.encoding.length, 1), 0.5),
+        "screening": False,  # a quick scoring costs less than screening it would
+        "pareto": False,
         "elite_share": min(QUICK_ELITE / quick.population, 0.5),
     }
     ga, build = spec.ga.model_copy(update=changes), METHODS[spec.space.method].build
-    seeds = (spec.train.seed * quick.islands + number for number in range(quick.islands))
+    seeds = (spec.train.seed * islands + number for number in range(islands))
     return Islands([build(SeededSpace(designs, ga), _settings(ga), seed, ()) for seed in seeds])
 
 
-def summarise_quick_stage(
-    spec: Spec, designs: DesignSpace, islands: Islands[Candidate]
-) -> StageSummary:
+def summarise_quick_stage(spec: Spec, plan: Plan, islands: Islands[Candidate]) -> StageSummary:
     winners = [proposal.candidate for proposal in islands.winners()[: spec.quick.islands]]
     first, last = (islands.fittest[at].candidate for at in (0, -1))
-    return StageSummary(designs.with_all_inputs(), first, last, winners)
+    return StageSummary(quick_design_space(spec, plan).with_all_inputs(), first, last, winners)
 
 
 def network_method(
     spec: Spec, designs: DesignSpace, winners: Sequence[Candidate]
 ) -> Method[Candidate]:
     """Return the method of the networks' stage, which starts from any winners of a quick stage."""
-    space = SeededSpace(designs, spec.ga)
-    initial = space.from_quick_winners(winners) if winners else ()
+    plan, input_sets = designs.plan, winners_inputs(winners)
+    if plan.input_order:
+        input_sets += selected_inputs(plan.input_order, plan.shortlist, nested=spec.ga.pareto)
+    space = SeededSpace(designs, spec.ga, input_sets)
+    initial = (
+        space.first_generation(spec.train.seed) if input_sets or spec.ga.informed_start else ()
+    )
     return METHODS[spec.space.method].build(space, _settings(spec.ga), spec.train.seed, initial)
 
 
@@ -101,10 +127,10 @@ def check_space(spec: Spec, plan: Plan) -> None:
     """Raise InputError for a space or a grid that cannot work."""
     designs = design_space(spec, plan)
     if not spec.space.is_grid_search:
-        designs.check(spec.space.hidden or ())
+        designs.check(spec.space.hidden or (), repaired=True)
         SeededSpace(designs, spec.ga).seeded()
     if GRID in spec.methods:
-        designs.check(spec.grid.hidden or ())
+        designs.check(spec.grid.hidden or (), repaired=False)
         grid_points(designs, spec.grid)
 
 

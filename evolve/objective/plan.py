@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from evolve.data.series.series import Series
+from evolve.features.dates import Trend
 from evolve.features.feature import Feature
 from evolve.features.groups import Groups
 from evolve.features.schedule import Schedule
@@ -12,6 +13,9 @@ from evolve.forecast import folds
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.recipe import Recipe
 from evolve.spec.values import Frozen
+
+TREND_WEIGHT = 0.7
+"""The trend gets the weight of an ordinary input group."""
 
 
 class Plan(Frozen):
@@ -38,6 +42,10 @@ class Plan(Frozen):
     """The names of the groups that come from the wide pool."""
     gate: Feature | None = None
     """An input that announces shutdowns, in which the load is zero."""
+    input_order: tuple[str, ...] = ()
+    """If size matters, the useful groups in the order in which forward selection chose them."""
+    unhelpful: tuple[str, ...] = ()
+    """The groups of the user's input columns that did not help linear networks."""
 
     def inputs(self, candidate: Candidate) -> Groups:
         """Return a design's groups of inputs, which read only the stations that it keeps."""
@@ -62,11 +70,26 @@ class Plan(Frozen):
         for name, group in self.inputs(candidate).items():
             for feature in group:
                 features[feature] = max(features.get(feature, 0), weights.get(name, 1))
+        if candidate.trend:
+            features[Trend()] = TREND_WEIGHT
         floor = self.log_floor if candidate.load == "log" else None
         scales = tuple(features.values()) if weights else ()
         peaks = self.peaks if candidate.by_hours else ()
         divisor = self.divisors[candidate.load]
-        return Recipe(tuple(features), divisor, floor, candidate.blocks, scales, peaks, self.gate)
+        form = (divisor, floor, candidate.blocks, scales, peaks, self.gate, candidate.linking)
+        return Recipe(tuple(features), *form)
+
+    def input_count(self, candidate: Candidate) -> int:
+        """Return the number of features in a design's recipe, without the time to make that."""
+        groups = [self.groups[name] for name in candidate.inputs]
+        groups += [self.own_inputs[name] for name in candidate.stations if candidate.apart]
+        return len(set().union(*groups)) + candidate.trend
+
+    def parameters(self, candidate: Candidate) -> int:
+        """Return the number of weights and biases in all of a design's networks."""
+        block, deep = candidate.shapes(self.input_count(candidate))
+        networks = len(self.peaks) if candidate.by_hours else candidate.blocks
+        return networks * block.size + (deep.size if deep else 0)
 
     @property
     def features(self) -> list[Feature]:

@@ -82,6 +82,8 @@ def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         spec = override(spec, {"space.apart": False})
     if not (spec.space.weights and any(groups[name] for name in spec.space.inputs or ())):
         spec = override(spec, {"quick.enabled": False})  # it would have nothing to weigh
+    if is_outlook:  # it has a trend of its own
+        spec = override(spec, {"space.trend": False})
     if not plan.peaks:
         spec = override(spec, {"space.by_hours": False})
     _require_test_points(plan, whole)
@@ -114,7 +116,13 @@ def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
     positive = percentages_make_sense(history.load)
     shuts = shutdowns.is_ever_zero(history, recent_level(history.schedule))
     known = defaults.History(
-        len(history), step.per_day, step.annual, positive, shuts, _drift(history)
+        len(history),
+        len(history) / step.per_year,
+        step.per_day,
+        step.annual,
+        positive,
+        shuts,
+        _drift(history),
     )
     open_keys = defaults.for_data(spec, known)
     open_keys["forecast.horizon"] = history.schedule.horizon

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.features.timeline import Timeline
-from evolve.forecast.candidate import Candidate, input_gains
+from evolve.forecast.candidate import Candidate
 from evolve.forecast.recipe import Examples
+from evolve.forecast.training import input_gains
 from evolve.objective.plan import Plan
 from evolve.objective.trial import SMALLEST_MSE
 from evolve.spec import Train
@@ -69,10 +70,8 @@ class LinearNetworks:
     ) -> None:
         self._recipe = recipe = plan.recipe(with_all_inputs)
         places = {feature: at for at, feature in enumerate(recipe.features)}
-        self._columns = {
-            name: [places[feature] for feature in group]
-            for name, group in plan.inputs(with_all_inputs).items()
-        }
+        self.groups = plan.inputs(with_all_inputs)
+        self._columns = {name: [places[f] for f in group] for name, group in self.groups.items()}
         parts = [p for p in recipe.by_block(timeline, np.arange(len(timeline))) if len(p.rows)]
         self._gains = input_gains(parts)
         self._target_gain = Scaling.for_targets(np.concatenate([p.y for p in parts]), -1, 1).gain
@@ -90,6 +89,9 @@ class LinearNetworks:
         self._actual = timeline.measured[rows]
         self._divisor = timeline.values(recipe.divisor)[rows] if recipe.divisor else np.ones(1)
 
+    def width(self, group: str) -> int:
+        return max(len(self._columns[group]), 1)
+
     def score(self, candidate: Candidate) -> QuickScore:
         from scipy.linalg.lapack import sposv
 
@@ -97,6 +99,7 @@ class LinearNetworks:
         weights[-1] = 10  # the bias is hardly held back
         for name, weight in zip(candidate.inputs, candidate.weights, strict=True):
             weights[self._columns[name]] = np.maximum(weights[self._columns[name]], weight)
+        weights[:-1] *= self._gains != 0  # such as the hour, which never varies within a block
         used = np.flatnonzero(weights)
         ridge = max(candidate.block_decay, MIN_DECAY) / weights[used] ** 2
         cells, outputs = (used[:, None] * len(weights) + used).ravel(), []

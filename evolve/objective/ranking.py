@@ -52,6 +52,7 @@ class RankedCandidate:
             "mse": self.mse,
             "mape": fmean(mapes) if mapes else math.nan,
             "epochs": self.epochs,
+            "parameters": first.parameters,
         } | self.candidate.model_dump(mode="json")
 
 

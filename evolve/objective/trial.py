@@ -64,6 +64,10 @@ class Trial(Frozen):
     """Why most of its networks stopped training."""
     reason: str | None = None
     """Why it failed, if it did."""
+    parameters: int | None = None
+    """The design's number of weights and biases."""
+    folds: int | None = None
+    """The number of folds that it was scored on, if that is not all of them."""
 
     @property
     def key(self) -> TrialKey:

@@ -12,13 +12,12 @@ from evolve.evaluation import picking
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
+from evolve.models.model_file import pack_network, unpack_network
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
-from evolve.online import stored_arrays
 from evolve.runs.folder import FORMAT, RunFolder
 from evolve.runs.search import LoadSearch
 from evolve.workers.pool import Pool
-from nets import Network
 from nets.arrays import Floats
 
 FITTED_FILE = "fitted.json"
@@ -55,7 +54,7 @@ def build_ensemble(search: LoadSearch) -> Ensemble:
     search.progress.phase("Training the ensemble", 2)
     path = folder.path / FITTED_FILE
     stored = storage.read_versioned(path, "stored ensemble", FORMAT) if path.exists() else {}
-    if stored.get("team") == list(map(_dump_design, ranked)):
+    if [Candidate(**each) for each in stored.get("team", ())] == [d.candidate for d in ranked]:
         before, final = (_unpack_members(folder, ranked, packed) for packed in stored["members"])
         return Ensemble(ranked, held_out, before, list(final.values()))
     trained = picking.retrain_designs(problem, search.workers, ranked, search.progress)
@@ -89,7 +88,7 @@ def _dump_design(design: RankedCandidate) -> dict[str, Any]:
 
 
 def _pack_networks(member: Member) -> list[dict[str, Any]]:
-    return [stored_arrays.pack_fields(network.to_dict()) for network in member.networks]
+    return list(map(pack_network, member.all_networks))
 
 
 def _unpack_members(
@@ -97,7 +96,8 @@ def _unpack_members(
 ) -> dict[RankedCandidate, Member]:
     by_design, unpacked = {entry.candidate: entry for entry in ranked}, {}
     for design, networks in members:
-        restored = (Network.from_dict(stored_arrays.unpack_fields(fields)) for fields in networks)
+        restored = list(map(unpack_network, networks))
         entry = by_design[Candidate(**design)]
-        unpacked[entry] = Member(folder.plan.recipe(entry.candidate), tuple(restored))
+        deep = restored.pop() if entry.candidate.linking else None
+        unpacked[entry] = Member(folder.plan.recipe(entry.candidate), tuple(restored), deep)
     return unpacked

@@ -91,7 +91,7 @@ def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
         path, request.spec, request.plan, request.series, copies | extra_files
     )
     if like := request.reused_run:
-        reusable = ["held-out/*", "quick.jsonl", "trials.jsonl", "gen*.csv", "fitted.json"]
+        reusable = ["held-out/*", "*.jsonl", "finalists.json", "gen*.csv", "fitted.json"]
         reusable += ["backtest.csv", "normalised.csv", "looking-back.json"]
         for file in (file for pattern in reusable for file in like.path.glob(pattern)):
             storage.write(path / file.relative_to(like.path), file.read_bytes())

@@ -22,11 +22,15 @@ def describe_design(candidate: Candidate, plan: Plan, roles: Roles) -> str:
     article = "an" if candidate.kind[0] in "aeiou" else "a"
     kind = candidate.kind.title() if candidate.kind in ("elman", "jordan") else candidate.kind
     neurons = counted(candidate.hidden, f"{candidate.activation} neuron")
+    if candidate.layers > 1:
+        neurons = f"{candidate.layers} layers of {neurons}"
     network = f"{article} {kind} network with {neurons}"
     if not candidate.hidden:
         network = "a linear model"
     elif candidate.shortcut:
         network += " and a linear shortcut"
+    if candidate.linking:
+        network += ", built on a linear model"
     if candidate.blocks > 1:
         network += f" for each {_block_name(candidate.blocks)} of the day"
     if candidate.by_hours:

@@ -23,6 +23,7 @@ _SECTIONS = ("The search", "The forecasts", "The grid and the baselines", "The d
 _CAPTIONS = TITLES | {
     "errors": "Error of the best design and the ensemble (each stage has its own folds)",
     "diversity": "Diversity of the population",
+    "front": "Error against size, for every brief trial",
     "sizes": "Error against hidden neurons",
     "genes": "How the genes spread over the generations",
     "worst_week": "The worst week",
@@ -139,6 +140,8 @@ def _fill_search(section: Section, folder: RunFolder, analysis: Tables, unit: st
         section.plot("diversity", search_plots.diversity, log)
     if any(trial.status is Status.OK for trial in trials):
         section.plot("sizes", search_plots.sizes, trials, folder.spec, unit)
+    if len(front := tables.front(folder)):
+        section.plot("front", search_plots.front, trials, front, folder.spec.space.method, unit)
     for name in ("shared_inputs", "stations", "contribution"):
         label = "Contribution (%)" if name == "contribution" else "Designs (%)"
         if name in analysis and not (name == "shared_inputs" and "weights" in analysis):
@@ -148,7 +151,7 @@ def _fill_search(section: Section, folder: RunFolder, analysis: Tables, unit: st
     names = [name for name in ("families", "weights") if name in analysis]
     section.tables += [format_table(analysis[name], TITLES[name]) for name in names]
     if len(board := tables.leaderboard(folder, 10)):
-        title = "The leaderboard: finalists first, ranked by fitness"
+        title = tables.LEADERBOARD_TITLE
         section.tables.append(format_table(tables.brief_leaderboard(board, folder.families), title))
 
 

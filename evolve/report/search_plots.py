@@ -134,6 +134,25 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
     return figure
 
 
+def front(trials: Sequence[Trial], best: pd.DataFrame, method: str, unit: str) -> Figure:
+    """Draw each of a method's brief trials, and a line through the `best` for their size."""
+    figure, axes = style.new_figure("Parameters", f"RMSE in the brief trial ({unit})")
+    own = [t for t in trials if t.method == method and t.key.is_brief and t.status is Status.OK]
+    sizes, errors = [t.parameters or 1 for t in own], [(t.mse or 0) ** 0.5 for t in own]
+    axes.plot(sizes, errors, "o", color=style.GREY, alpha=0.5, mew=0, label="designs")
+    on_front = best["mse"] ** 0.5
+    axes.step(best["parameters"], on_front, "s-", where="post", color=style.BLUE, label="front")
+    # A few failures must not squeeze the front into a line.
+    top = min(max(errors), 1.5 * on_front.max())
+    margin = 0.05 * (top - on_front.min()) or 0.05 * top
+    axes.set_ylim(on_front.min() - margin, top + margin)
+    if max(sizes) > 20 * min(sizes):
+        axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    style.legend(axes)
+    return figure
+
+
 def shares(table: pd.DataFrame, label: str) -> Figure:
     """Draw a bar for the `share` of each of the table's first 20 rows."""
     table = table.head(20)

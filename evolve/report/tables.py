@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from evolve.features.families import Family
+from evolve.objective.front import pareto_front
+from evolve.objective.ranking import search_ranking
 from evolve.runs.folder import RunFolder
 
 TITLES = {
@@ -39,6 +41,9 @@ TITLES = {
     "autocorrelation": "Autocorrelation of the load before the test",
     "profile": "Mean load before the test, by weekday and hour",
 }
+LEADERBOARD_TITLE = "The best designs, with the finalists (which were scored again, in full) first"
+FRONT_TITLE = "The front of error against size: each design beat all smaller ones in brief trials"
+TRAINING_GENES = ("trainer", "loss", "decay", "rate", "momentum", "noise", "shrinkage", "half_life")
 FEW_GROUPS = 24
 """If there are more input groups than this, they are summarised by family."""
 FEW_DAYS = 15
@@ -93,7 +98,7 @@ def _format_column(column: "pd.Series[Any]", name: str) -> list[str]:
     typical = column[column != 0].dropna().abs().median()
     if name == "p":
         return ["–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in column]
-    if name in ("decay", "rate", "momentum"):
+    if name in ("decay", "rate", "momentum", "noise", "shrinkage", "half_life"):
         form = "g"
     elif not 1e-3 <= typical < 1e9 and not math.isnan(typical):
         form = ".3e"
@@ -123,6 +128,17 @@ def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
     return pd.DataFrame({"rank": rank} | design.row() for rank, design in enumerate(ranked, 1))
 
 
+def front(folder: RunFolder) -> pd.DataFrame:
+    """Return the front of error against size, with each design's rank in the leaderboard.
+
+    The errors are those of the brief trials, because every design has one of those.
+    """
+    ranks = {design.candidate: rank for rank, design in enumerate(folder.ranking(), 1)}
+    ranked = search_ranking(folder.trials(), folder.spec, folder.spec.space.method)
+    designs = (each for each in pareto_front(ranked, folder.plan) if each.candidate in ranks)
+    return pd.DataFrame({"rank": ranks[design.candidate]} | design.row() for design in designs)
+
+
 def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.DataFrame:
     """Shorten a leaderboard: drop columns that do not vary, and abbreviate the inputs."""
 
@@ -140,7 +156,7 @@ def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.D
     board = board.assign(
         inputs=board["inputs"].map(describe_inputs), stations=board["stations"].map(", ".join)
     )
-    always = ("rank", "stage", "fitness", "mape", "hidden", "load", "inputs")
+    always = ("rank", "stage", "fitness", "mape", "parameters", "hidden", "load", "inputs")
     dropped = ("method", "status", "mse", "epochs", "weights")
     varied = [name for name in board if board[name].astype(str).nunique() > 1]
     return board[[name for name in board if name in always or name in set(varied) - set(dropped)]]

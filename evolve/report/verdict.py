@@ -16,6 +16,7 @@ from evolve.forecast.candidate import Candidate
 from evolve.objective.methods import method_names
 from evolve.objective.plan import Plan
 from evolve.report import designs, evolution
+from evolve.report.search_space import describe_choices, describe_unhelpful
 from evolve.runs.folder import RunFolder
 from evolve.runs.setup import TRAINING_FITNESS, warm_start_warnings
 from evolve.shell import command
@@ -55,7 +56,9 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     }
     findings = [_comparison(summary, *pair) for pair in _pairs_to_compare(summary)]
     best = designs.describe_design(designs_by_model["best"][0], plan, folder.record.data.roles)
-    findings.append(f"The best single design is {best}.")
+    findings.append(
+        f"The best single design is {best}. It has {_parameters(folder, summary, 'best')}."
+    )
     if gain := summary.get("evolution"):
         tables = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
         findings += evolution.describe_quick_stage(gain, *tables)
@@ -85,7 +88,10 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
             f"of the test loads{worst}."
         )
     return Verdict(
-        _recommendation(summary), _headline_errors(summary), findings, _caveats(folder, summary)
+        _recommendation(folder, summary),
+        _headline_errors(summary),
+        findings,
+        _caveats(folder, summary),
     )
 
 
@@ -97,15 +103,23 @@ def table_title(summary: dict[str, Any]) -> str:
     )
 
 
-def _recommendation(summary: dict[str, Any]) -> str:
+def _parameters(folder: RunFolder, summary: dict[str, Any], model: str) -> str:
+    designs = (Candidate(**design) for design in summary["networks"][model])
+    return counted(sum(map(folder.plan.parameters, designs)), "parameter")
+
+
+def _recommendation(folder: RunFolder, summary: dict[str, Any]) -> str:
     deploy = summary["deploy"]
+    size = _parameters(folder, summary, deploy)
     if "naive" in summary["test"] and not _beat(summary, deploy, "naive"):
         return "The naive forecast won, so no network here is worth deploying."
     if deploy == "ensemble":
-        return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs."
+        return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs ({size})."
     several = len(summary["networks"]["ensemble"]) > 1 and "ensemble" in summary["validation"]
     reason = " It beat the ensemble on held-out data, which alone decides the choice." * several
-    return f"Deploy the best design: {summary['descriptions'][deploy]}.{reason}"
+    if several and (limit := folder.spec.space.max_parameters):
+        reason = f" For an ensemble within the limit, pick --ensemble --max-parameters {limit}."
+    return f"Deploy the best design: {summary['descriptions'][deploy]} ({size}).{reason}"
 
 
 def _headline_errors(summary: dict[str, Any]) -> str:
@@ -190,6 +204,11 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"For so few rows, the Jadid-Fairbairn rule of thumb suggests {low:.1f} to {high:.1f} "
             "hidden neurons."
         )
+    if untried := summary.get("untried"):
+        choices = "; ".join(f"{gene} {describe_choices(each)}" for gene, each in untried.items())
+        caveats.append(f"No design that was trained had these choices: {choices}.")
+    if folder.plan.unhelpful:
+        caveats.append(describe_unhelpful(folder.plan))
     if failed := summary["trials"].get("failed"):
         caveats.append(f"{counted(failed, 'training')} failed; trials.jsonl has the reasons.")
     if summary["cut_short"]:

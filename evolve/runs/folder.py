@@ -31,7 +31,7 @@ from evolve.spec import RunKind, Spec, toml_text, validated
 from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
 
-FORMAT = 3
+FORMAT = 4
 FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",
@@ -196,7 +196,7 @@ class RunFolder:
         return _extendable(self.spec)
 
     def trials(self) -> list[Trial]:
-        return self.journal.read()
+        return older_formats.migrate_trials(self.journal.read(), self.plan)
 
     def trained_generations(self) -> set[int]:
         """Return the generations in which a method other than the grid has trained networks."""

@@ -6,6 +6,7 @@ import pandas as pd
 
 from evolve.forecast.candidate import Candidate
 from evolve.objective.log_rows import LEADING_COLUMNS
+from evolve.objective.plan import Plan
 from evolve.objective.trial import Trial
 
 _BEFORE_THE_QUICK_STAGE = {"stage": "search", "scored_on": "load"}
@@ -18,6 +19,16 @@ def migrate_log(log: pd.DataFrame) -> pd.DataFrame:
     for name, value in (_BEFORE_THE_QUICK_STAGE | {"stop_reason": ""}).items():
         log[name] = log[name].astype(object).where(log[name].notna(), value)
     return log
+
+
+def migrate_trials(trials: Sequence[Trial], plan: Plan) -> list[Trial]:
+    """Give each trial from before format 4 its number of parameters."""
+    return [
+        trial
+        if trial.parameters
+        else trial.model_copy(update={"parameters": plan.parameters(trial.candidate)})
+        for trial in trials
+    ]
 
 
 def finalists(trials: Sequence[Trial], method: str) -> tuple[Candidate, ...]:

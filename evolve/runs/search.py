@@ -18,6 +18,7 @@ from evolve.objective import log_rows, methods
 from evolve.objective.ensemble import HeldOutForecasts, select_ensemble
 from evolve.objective.evaluators import NetworkEvaluator, QuickEvaluator
 from evolve.objective.fitness import Problem
+from evolve.objective.front import pareto_front
 from evolve.objective.grid_points import grid_search
 from evolve.objective.methods import StageSummary
 from evolve.objective.ranking import RankedCandidate, search_ranking
@@ -30,6 +31,12 @@ from evolve.workers.pool import Pool, Workers
 STALL_GAIN = 0.03
 """A fall in MSE of 3% is about 1.5% of the error, which is as much as a seed's luck."""
 STALL_GENERATIONS = 2
+CONTENDER_FACTOR, BRIEF_TRUST = 1.25, 0.3
+"""Finalists come from the designs within this factor of the best MSE, mostly for their variety.
+
+After brief scoring, the fittest are alike and owe their lead partly to luck. On earlier years of
+three loads, this trust gave an ensemble with 1% less error than full trust did.
+"""
 BASELINE_FINALISTS = 2
 """A grid that only has to give its best design needs no more finalists than this."""
 
@@ -96,27 +103,30 @@ class LoadSearch:
             yield self._final_stage(method, ranked)
 
     def _quick_stage(self) -> Generator[Stage[Candidate, QuickTrial], None, list[Candidate]]:
-        """Yield the quick stage, and return its designs with the islands' winners first."""
-        spec = self._spec
-        designs = methods.quick_design_space(spec, self.folder.plan)
+        """Yield the quick stage, and return the winner of each island."""
+        spec, plan, generations = self._spec, self.folder.plan, self._spec.quick.generations or 1
+        designs = methods.quick_design_space(spec, plan, excluded=plan.unhelpful)
         islands = methods.quick_method(spec, designs)
+        all_inputs = methods.quick_design_space(spec, plan).with_all_inputs()
         began = min(self.folder.trained_generations(), default=None)
         yield Stage(
             name="quick",
             title=f"{methods.method_names(spec.space.method).title}, quick stage",
             method=islands,
-            evaluator=QuickEvaluator(self.folder.quick_journal, designs.with_all_inputs(), began),
-            generations=spec.quick.generations,
-            stopping_rules=[GenerationLimit(spec.quick.generations)],
+            evaluator=QuickEvaluator(self.folder.quick_journal, all_inputs, began),
+            generations=generations,
+            stopping_rules=[GenerationLimit(generations)],
             deadline=self.budget.deadline("quick"),
             describe=partial(log_rows.describe_quick_generation, designs),
         )
-        self.quick_summary = methods.summarise_quick_stage(spec, designs, islands)
-        return [proposal.candidate for proposal in islands.winners()]
+        self.quick_summary = methods.summarise_quick_stage(spec, plan, islands)
+        return self.quick_summary.winners
 
     def _network_stage(self, winners: Sequence[Candidate]) -> Stage[Candidate, Trial]:
-        spec = self._spec
-        rules: list[StoppingRule] = [GenerationLimit(spec.ga.generations)]
+        spec, generations = self._spec, self._spec.ga.generations or 1
+        folds = spec.train.search_folds
+        folds = folds if folds and folds < len(self.problem.folds) else None
+        rules: list[StoppingRule] = [GenerationLimit(generations)]
         if spec.ga.stagnation:
             rules.append(Stall(("best_mse",), spec.ga.stagnation))
         if spec.ga.until_stalled:
@@ -127,8 +137,9 @@ class LoadSearch:
             name="search",
             title=methods.method_names(spec.space.method).title,
             method=methods.network_method(spec, self._designs, winners),
-            evaluator=self._evaluator(spec.space.method, prunes=True),
-            generations=spec.ga.generations,
+            # Small designs lose clearly, and a search for the front must keep them.
+            evaluator=self._evaluator(spec.space.method, prunes=not spec.ga.pareto, folds=folds),
+            generations=generations,
             stopping_rules=rules,
             deadline=self.budget.deadline("search" if spec.grid.enabled else "grid"),
             describe=self._describe,
@@ -148,15 +159,20 @@ class LoadSearch:
         )
 
     def _finalists(self, method: str) -> list[RankedCandidate]:
-        """Return a method's few fittest designs, and then an ensemble of its designs."""
+        """Return a method's few fittest designs, an ensemble, and any front that is sought."""
         spec = self._spec
         count = spec.train.finalists or 0
         if method != spec.space.method and not spec.grid.ensemble:
             count = min(count, BASELINE_FINALISTS)
         ranked = search_ranking(self.trials, spec, method)
-        fittest = ranked[: max(2, count // 4)]
-        ensemble = select_ensemble(ranked, count, self.held_out, spec.forecast.team)
-        return list(dict.fromkeys([*fittest, *ensemble]))[:count]
+        contenders = [each for each in ranked if each.mse <= CONTENDER_FACTOR * ranked[0].mse]
+        is_brief = any(trial.folds for each in contenders for trial in each.trials)
+        trust = BRIEF_TRUST if is_brief else 1.0
+        varied = select_ensemble(contenders, count, self.held_out, spec.forecast.team, trust=trust)
+        finalists = list(dict.fromkeys([*ranked[:2], *varied, *ranked]))[:count]
+        if spec.ga.pareto and count and method == spec.space.method:
+            finalists += pareto_front(ranked, self.folder.plan)
+        return list(dict.fromkeys(finalists))
 
     def _final_stage(
         self, method: str, finalists: Sequence[RankedCandidate]

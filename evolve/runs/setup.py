@@ -91,7 +91,9 @@ def new_folder(data_name: str) -> Path:
 
 def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
     """Return the run's settings with `changes`, refusing any that would invalidate its trials."""
-    spec = override(folder.spec, changes)
+    # Whoever asks for more generations wants them, even of a run that stopped on a stall.
+    implied = {"ga.until_stalled": False} if "ga.generations" in changes else {}
+    spec = override(folder.spec, implied | dict(changes))
     for key in changes:
         if key not in EXTENDABLE and override(folder.spec, {key: changes[key]}) != folder.spec:
             raise InputError(
@@ -100,7 +102,7 @@ def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:
             )
     trained = folder.trained_generations()
     reached = max(trained) - min(trained) + 1 if trained else 0
-    if spec.ga.generations < reached:
+    if (spec.ga.generations or 0) < reached:
         raise InputError(
             f"This run has trained {reached} generations. Set ga.generations no lower."
         )
@@ -114,8 +116,10 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """
     with one_thread():
         spec, plan = make_plan(spec, series)
+        history = plan.timeline(series).for_training(plan.test_start)
+        _ = Problem(history, plan, spec.train).folds
+        plan = methods.rank_inputs(spec, plan, history)
     methods.check_space(spec, plan)
-    _ = Problem(plan.timeline(series).for_training(plan.test_start), plan, spec.train).folds
     return spec, plan
 
 

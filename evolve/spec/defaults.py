@@ -2,20 +2,27 @@
 
 from typing import Any, NamedTuple
 
-from evolve.spec.search import RunKind, Spec
+from evolve.spec.search import RunKind, Space, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
+BLOCKS_BESIDE_DEEP = (4, 8, 12, 24)
+"""Beside deep networks, one shallow network for all or most of the day never wins."""
 MIN_BLOCK_ROWS = 200
 """By default, the day is split into blocks only if each block keeps this many rows."""
 STEEP_DRIFT = 0.1
 """A load that drifts by more than this is modelled only relative to recent loads."""
 WEIGHTS = (0.0, 0.25, 0.7, 2.0)
 MAX_WIDE_NEURONS = 40
-"""With more hidden neurons than this, the wide pool has too many weights for a trainer."""
+"""With more hidden neurons than this, the wide pool has too many weights for L-BFGS."""
+MAX_BLOCK_NEURONS = 4
+"""A network for one block of the day has too few rows for more hidden neurons than this."""
+MIN_TREND_YEARS = 1.5
+"""In a shorter history, a trend cannot be told from the seasons."""
+ADAM_ROW_PASSES = 400_000
+"""AdamW's epochs show it about this many rows. Twice as many gained nothing on earlier years."""
 
 # The three values are for under 200 rows, under 5,000, and more. Fewer rows need more weight
-# decay. A few years of daily rows give noisy scores but are cheap to score again, so they get
-# more finalists and a larger ensemble.
+# decay. A few years of daily rows give noisy scores but are cheap to score again.
 _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
     "space.hidden": ((1, 2, 3, 4), (0, 2, 3, 4, 5, 6, 8, 12), (0, 2, 3, 4, 6, 8, 10, 12)),
     "grid.hidden": ("1..4", "2, 4, 6, 8, 12", "4..20 by 4"),
@@ -26,21 +33,45 @@ _SMALL_MEDIUM_LARGE: dict[str, tuple[Any, Any, Any]] = {
         (3e-5, 1e-4, 3e-4, 1e-3),
         (8e-6, 2e-5, 5e-5, 1.2e-4),
     ),
-    "space.trainer": ("lm", "lbfgs", "lbfgs"),
-    "train.finalists": (9, 16, 12),
     "train.final_repeats": (3, 3, 1),
-    "forecast.ensemble": (6, 9, 10),
 }
-
-
-# Networks on the wide pool are slow to train, and start from inputs that have already been chosen.
-_LARGE_AFTER_THE_QUICK_STAGE = {"ga.population": 12, "train.finalists": 4}
+# The ranges are centred on what did best on earlier years of five hourly loads.
+_WITH_ADAM: dict[str, Any] = {
+    "space.hidden": (0, 3, 8, 16, 24, 32, 48, 64),
+    "space.layers": (1, 2, 3, 4),
+    "space.activation": ("tansig", "silu", "relu"),
+    "space.link": ("input", "residual"),
+    "space.rate": (0.004, 0.007, 0.01, 0.014),
+    "space.noise": (0.0, 0.03, 0.06, 0.12),
+    "space.shrinkage": (0.2, 0.3, 0.45, 0.7),
+}
+_WITHOUT_ADAM: dict[str, Any] = {
+    "space.layers": 1,
+    "space.link": "none",
+    "space.rate": 0.01,
+    "space.noise": 0,
+    "space.shrinkage": 0,
+}
+SEEDED_DESIGNS, MAX_GROWTH = 3, 4
+"""To try every choice beside its seeded designs, a first generation may grow to this many times."""
+EFFORTS = ("quick", "normal", "thorough")
+BY_EFFORT: dict[str, tuple[Any, Any, Any]] = {
+    "quick.islands": (1, 3, 4),
+    "quick.generations": (10, 22, 40),
+    "ga.population": (6, 12, 16),
+    "ga.generations": (1, 9, 30),
+    "train.finalists": (4, 12, 24),
+    "forecast.ensemble": (4, 10, 16),
+    "grid.enabled": (False, True, True),
+}
+"""The budget that each of the `EFFORTS` stands for."""
 
 
 class History(NamedTuple):
     """A History holds the facts about the period before the test that the defaults depend on."""
 
     rows: int
+    years: float
     per_day: int
     annual: bool
     positive: bool
@@ -53,41 +84,108 @@ class History(NamedTuple):
 
 def for_data(spec: Spec, history: History) -> dict[str, Any]:
     """Return the default of each setting that depends on the data, by key such as "space.load"."""
-    rows, per_day, space = history.rows, history.per_day, spec.space
-    size = (rows >= 200) + (rows >= 5000)
+    size = (history.rows >= 200) + (history.rows >= 5000)
     defaults = {key: values[size] for key, values in _SMALL_MEDIUM_LARGE.items()}
-    defaults["space.blocks"] = [
-        n for n in BLOCKS if n == 1 or (n <= per_day and rows / n >= MIN_BLOCK_ROWS)
+    defaults |= {key: values[EFFORTS.index(spec.train.effort)] for key, values in BY_EFFORT.items()}
+    defaults |= _network_defaults(spec, history, size, defaults["space.hidden"])
+    trainers = spec.space.trainer or defaults["space.trainer"]
+    defaults |= _input_defaults(spec, history, trainers)
+    # Annual load mostly trends, and only forward folds show whether a network extrapolates.
+    defaults["train.fitness"] = "forward" if history.annual else "mixed"
+    defaults["train.search_folds"] = 1 if size == 2 else spec.train.folds
+    defaults["train.adam_epochs"] = min(max(round(ADAM_ROW_PASSES / history.rows), 12), 40)
+    if spec.ga.population is None:
+        stated = max(len(spec.space.choices(gene)) for gene in ("hidden", "decay", "rate", "noise"))
+        usual = defaults["ga.population"]
+        if stated + SEEDED_DESIGNS > usual and spec.train.effort != "quick":
+            defaults["ga.first_population"] = min(stated + SEEDED_DESIGNS, MAX_GROWTH * usual)
+    return defaults
+
+
+def _network_defaults(
+    spec: Spec, history: History, size: int, hidden: tuple[int, ...]
+) -> dict[str, Any]:
+    space = spec.space
+    trainers = space.trainer or _default_trainers(space, size)
+    has_adam = "adam" in trainers
+    defaults: dict[str, Any] = {"space.trainer": trainers, "space.hidden": hidden}
+    defaults |= _WITH_ADAM if has_adam else _WITHOUT_ADAM
+    if has_adam and size < 2:  # one network takes every row, so L-BFGS can use more sizes
+        defaults["space.hidden"] = (0, 2, 4, 6, 12, 24, 32, 64)
+    if has_adam and spec.minds_size:  # the linear networks alone may be too large
+        defaults["space.link"] = ("none", "input")
+    if not _is_plain(space) or space.shortcut == (False,) or trainers == ("adam",):
+        defaults["space.hidden"] = [size for size in defaults["space.hidden"] if size]
+
+    blocks = [
+        n for n in BLOCKS if n == 1 or (n <= history.per_day and history.rows / n >= MIN_BLOCK_ROWS)
     ]
+    if has_adam and "none" not in (space.link or defaults["space.link"]):
+        blocks = [n for n in blocks if n in BLOCKS_BESIDE_DEEP] or blocks[-1:]
+    defaults["space.blocks"] = blocks if _trains_quickly(space, trainers) else 1
     defaults["space.load"] = _load_choices(history)
     if spec.kind is RunKind.OUTLOOK:  # an outlook has no recent loads to be relative to
         defaults["space.load"] = ("log", "level") if history.positive else ("level",)
-    # Annual load mostly trends, and only forward folds show whether a network extrapolates.
-    defaults["train.fitness"] = "forward" if history.annual else "blocks"
-    plain = space.kind == ("feedforward",) and space.output == ("linear",)
-    if not plain:
-        defaults["space.trainer"] = "lm"  # L-BFGS is quick only for the networks that it stacks
-    if not plain or space.shortcut == (False,):
-        defaults["space.hidden"] = [hidden for hidden in defaults["space.hidden"] if hidden]
-    if not plain or space.trainer not in (None, ("lbfgs",)):
-        defaults["space.blocks"] = 1  # other trainers take the blocks one by one
-    uses_lbfgs = plain and (space.trainer or (defaults["space.trainer"],)) == ("lbfgs",)
-    sizes = (*(space.hidden or ()), *(spec.grid.hidden or ()))
-    chooses_inputs = space.inputs != () and (space.inputs is not None or not space.sets)
-    weighs_inputs = uses_lbfgs and chooses_inputs and spec.train.fitness != "training"
-    defaults["space.weights"] = WEIGHTS if weighs_inputs else ()
-    weights = defaults["space.weights"] if space.weights is None else space.weights
-    defaults["space.wide"] = (
-        bool(weights) and space.stations and max(sizes, default=0) <= MAX_WIDE_NEURONS
-    )
-    is_quick = defaults["quick.enabled"] = (
-        bool(weights) and chooses_inputs and not space.is_grid_search
-    )
-    defaults["space.by_hours"] = (False, True) if weights else False
-    defaults["ga.population"] = 20
-    if is_quick and spec.quick.enabled is not False and size == 2:
-        defaults |= _LARGE_AFTER_THE_QUICK_STAGE
     return defaults
+
+
+def _default_trainers(space: Space, size: int) -> tuple[str, ...]:
+    if not _is_plain(space):
+        return ("lm",)  # L-BFGS is quick only for the networks that it stacks
+    if space.link and "none" not in space.link:
+        return ("adam",)
+    if size == 0:
+        return ("lm",)
+    too_large_for_blocks = (
+        min(space.hidden or [0]) > MAX_BLOCK_NEURONS or min(space.layers or [1]) > 1
+    )
+    if too_large_for_blocks and size == 2:
+        return ("adam",)
+    return ("lbfgs",) if space.link == ("none",) else ("lbfgs", "adam")
+
+
+def _input_defaults(spec: Spec, history: History, trainers: tuple[str, ...]) -> dict[str, Any]:
+    space = spec.space
+    chooses_inputs = space.inputs != () and (space.inputs is not None or not space.sets)
+    weighs_inputs = (
+        chooses_inputs and _trains_quickly(space, trainers) and not why_inputs_are_unweighted(spec)
+    )
+    weights = (WEIGHTS if weighs_inputs else ()) if space.weights is None else space.weights
+    sizes = spec.grid.hidden or space.hidden or ()
+    if "adam" not in trainers:  # AdamW would take the large networks, though not the grid's
+        sizes += space.hidden or ()
+    fits_trainer = trainers == ("adam",) or max(sizes, default=0) <= MAX_WIDE_NEURONS
+    has_trend = bool(weights) and history.years >= MIN_TREND_YEARS
+    starts_elsewhere = space.is_grid_search or spec.minds_size or spec.ga.only_designs
+    # Designs by hours are larger, but had about 8% less error on earlier years of four loads.
+    by_hours = (False, True) if space.is_grid_search or spec.minds_size else (True,)
+    return {
+        "space.weights": weights,
+        "space.wide": bool(weights) and space.stations and fits_trainer,
+        "space.by_hours": by_hours if weights else False,
+        "space.trend": (False, True) if has_trend else False,
+        "space.half_life": 0,
+        "quick.enabled": bool(weights) and chooses_inputs and not starts_elsewhere,
+    }
+
+
+def why_inputs_are_unweighted(stated: Spec) -> str | None:
+    """Name the stated setting, if any, under which input groups are switches by default."""
+    space = stated.space
+    if not _is_plain(space):
+        return "space.kind" if space.kind != ("feedforward",) else "space.output"
+    if not _trains_quickly(space, space.trainer or ()):
+        return "space.trainer"
+    return "train.fitness" if stated.train.fitness == "training" else None
+
+
+def _is_plain(space: Space) -> bool:
+    return space.kind == ("feedforward",) and space.output == ("linear",)
+
+
+def _trains_quickly(space: Space, trainers: tuple[str, ...]) -> bool:
+    """Return whether training is quick enough for many blocks and hundreds of inputs."""
+    return _is_plain(space) and set(trainers) <= {"lbfgs", "adam"}
 
 
 def _load_choices(history: History) -> tuple[str, ...]:

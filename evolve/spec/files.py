@@ -43,8 +43,6 @@ def load(path: Path) -> Spec:
         raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
     if isinstance(tables.get("format"), int):
         check_format(path, tables["format"], FORMAT)
-    if isinstance(ga := tables.get("ga"), dict) and "generations" in ga:
-        ga.setdefault("until_stalled", False)
     spec = validated(Spec, tables, f"{path}: ")
 
     for name in (*spec.data.source, *spec.data.weather):
@@ -66,8 +64,6 @@ def load(path: Path) -> Spec:
 def override(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     """Apply changes such as `{"ga.population": 40}`."""
     tables = spec.model_dump()
-    if "ga.generations" in changes:  # an explicit number turns off stopping early
-        tables["ga"]["until_stalled"] = False
     for key, value in changes.items():
         table, _, name = key.partition(".")
         name, _, entry = name.partition(".")

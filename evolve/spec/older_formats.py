@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 3
+FORMAT = 4
 
 Tables = dict[str, dict[str, Any]]
 
@@ -15,6 +15,11 @@ _ADDED_IN: dict[int, Tables] = {
     3: {
         "space": {"wide": False, "weights": (), "by_hours": False},
         "quick": {"enabled": False},
+    },
+    4: {
+        "space": {"layers": 1, "link": "none", "noise": 0, "shrinkage": 0}
+        | {"trend": False, "half_life": 0},
+        "ga": {"screening": False},
     },
 }
 """The keys that each format added, with the values that leave their features off.

@@ -30,7 +30,7 @@ from evolve.spec.values import (
     one_of,
 )
 from nets.activations import ACTIVATIONS
-from nets.architecture import KINDS
+from nets.architecture import KINDS, MAX_LAYERS
 from nets.losses import LOSSES
 from nets.trainers import TRAINERS
 
@@ -44,6 +44,7 @@ Trainer = Annotated[str, one_of(TRAINERS)]
 Loss = Annotated[str, one_of(LOSSES)]
 Load = Annotated[str, one_of(["level", "relative", "change", "log"])]
 Baseline = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
+LinkName = Annotated[str, one_of(["none", "residual", "input"])]
 Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
 Rate = Annotated[float, Field(gt=0)]
@@ -128,9 +129,16 @@ class Space(Frozen):
     trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, NON_EMPTY] = ("robust",)
     decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
-    rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, NON_EMPTY] = (0.01,)
+    rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, NON_EMPTY] = (0.9,)
     load: Annotated[tuple[Load, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    layers: Annotated[Counts, NON_EMPTY, at_most(MAX_LAYERS)] | None = None
+    link: Annotated[tuple[LinkName, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    noise: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    shrinkage: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    trend: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    half_life: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    max_parameters: Annotated[Count, at_most(MAX_ROWS)] | None = None
     stations: bool = True
     apart: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] = (False, True)
     """If the gene is true, each of a few chosen stations gets inputs of its own."""
@@ -166,15 +174,19 @@ class Train(Frozen):
     """These settings say how a design is trained and scored."""
 
     seed: Natural = 0
+    effort: Literal["quick", "normal", "thorough"] = "normal"
     time_limit: Seconds | None = None
-    fitness: Literal["blocks", "forward", "training"] | None = None
+    fitness: Literal["mixed", "blocks", "forward", "training"] | None = None
     folds: Annotated[int, Field(ge=1), at_most(20)] = 3
     epochs: Annotated[Count, at_most(1_000_000)] = 40
+    adam_epochs: Annotated[Count, at_most(1_000_000)] | None = None
     patience: Epochs = 6
     goal: Annotated[float, Field(ge=0)] = 0.0
     precision: Precision = "mixed"
     search_epochs: Epochs = 15
     search_rows: Annotated[Natural, at_most(MAX_ROWS)] = 2400
+    search_folds: Annotated[int, Field(ge=1), at_most(20)] | None = None
+    """A brief trial is scored on only this many of the folds."""
     prune: Annotated[float, Field(ge=0)] = 1.3
     finalists: Annotated[Natural, at_most(1000)] | None = None
     final_repeats: Repeats | None = None
@@ -194,16 +206,22 @@ class GA(Frozen):
     """These settings control the genetic algorithm."""
 
     population: Population | None = None
-    generations: Generations = 20
-    until_stalled: bool = True
+    first_population: Population | None = None
+    """The first generation may be larger than the rest, so that every choice appears in it."""
+    generations: Generations | None = None
+    until_stalled: bool = False
+    screening: bool = True
+    pareto: bool = False
     selection: Literal["roulette", "tournament"] = "roulette"
-    scaling: Scaling = "none"
+    scaling: Scaling = "rank"
     tournament: Annotated[int, Field(ge=2), at_most(10_000)] = 3
     crossover: Probability = 0.9
-    crossover_kind: Literal["one-point", "two-point", "uniform"] = "uniform"
-    mutation: Probability = 0.03
+    crossover_kind: Literal["one-point", "two-point", "uniform", "genes"] = "genes"
+    mutation: Probability | None = None
+    mutations: Annotated[float, Field(ge=0)] = 2.5
+    """Without `mutation`, this is the mean number of bits that are flipped in a child."""
     elitism: Literal["distinct", "copies"] = "distinct"
-    elite_share: Annotated[float, Field(gt=0, le=1)] = 0.25
+    elite_share: Annotated[float, Field(gt=0, le=1)] = 1.0
     gray: bool = True
     plain_start: bool = True
     informed_start: bool = True
@@ -223,9 +241,9 @@ class Quick(Frozen):
     """These settings control the quick stage, in which the GA scores linear networks."""
 
     enabled: bool | None = None
-    islands: Annotated[Count, at_most(100)] = 3
+    islands: Annotated[Count, at_most(100)] | None = None
     population: Population = 24
-    generations: Generations = 22
+    generations: Generations | None = None
     scaling: Scaling = "sigma"
     mutations: Annotated[float, Field(ge=0)] = 3.0
     """This is the mean number of bits that are flipped in a child."""
@@ -234,7 +252,7 @@ class Quick(Frozen):
 class Grid(Frozen):
     """These settings control the grid search."""
 
-    enabled: bool = True
+    enabled: bool | None = None
     hidden: Neurons | None = None
     repeats: Repeats = 3
     keep: Literal["mean", "best"] = "mean"
@@ -310,6 +328,11 @@ class Spec(Frozen):
         if self.outlook.months:
             return RunKind.OUTLOOK
         return RunKind.FLEET if self.each.series else RunKind.SERIES
+
+    @property
+    def minds_size(self) -> bool:
+        """Whether the search has a limit on parameters, or looks for the front against them."""
+        return self.ga.pareto or self.space.max_parameters is not None
 
     @property
     def methods(self) -> tuple[str, ...]:

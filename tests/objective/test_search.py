@@ -29,7 +29,8 @@ def test_every_chromosome_decodes_to_a_valid_network(bits):
     candidate = EVERYTHING.decode(bits)
     inputs = len(EVERYTHING.plan.recipe(candidate).features)
     assert inputs > 0
-    assert rules.refusal_reason(candidate.shape(inputs), candidate.trainer, candidate.loss) is None
+    shape = candidate.shapes(inputs).block
+    assert rules.refusal_reason(shape, candidate.trainer, candidate.loss) is None
 
 
 @pytest.mark.parametrize(
@@ -93,16 +94,13 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
         "space.always": ["lags"],
         "space.load": "level",
     }
-    run = search(DAILY, settings | {"train.patience": 0, "train.folds": 2}, method="grid")
+    settings |= {"train.patience": 0, "train.folds": 2, "train.fitness": "blocks"}
+    run = search(DAILY, settings, method="grid")
     trial = run.trials.iloc[0]
     load = DAILY["load"].to_numpy()[:400]
     x, y = np.column_stack([load[1:-1], load[:-2]]), load[2:]
-    design = {
-        k: v
-        for k, v in trial["candidate"].items()
-        if v is not None
-        and k not in ("load", "inputs", "blocks", "stations", "apart", "by_hours", "weights")
-    }
+    genes = ("hidden", "activation", "shortcut", "trainer", "loss", "decay")
+    design = {name: trial["candidate"][name] for name in genes}
     errors = []
     latest = np.arange(398)[::-1] // 80 % 2 == 0  # five blocks, dealt out from the end
     for held in (latest, ~latest):

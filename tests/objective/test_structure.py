@@ -89,6 +89,7 @@ def test_the_more_blocks_the_smaller_their_networks(search):
         "train.search_epochs": 1,
         "train.finalists": 0,
         "quick.enabled": False,
+        "space.trainer": "lbfgs",
     }
     designs = pd.DataFrame(
         list(
