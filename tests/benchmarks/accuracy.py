@@ -17,7 +17,6 @@ from evolve.report.verdict import coverage_by_month
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import headline_error, winkler_score
 from evolve.workers.pool import start_pool
-from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import SETS, data_set, parser, show
 
 
@@ -42,6 +41,21 @@ def winkler_against_fixed(run):
     return means["own"] / means["fixed"]
 
 
+def highest_days_error(run, count=10):
+    """The ensemble's mean error, in percent, on the peaks of the test's highest days."""
+    table = run.backtest.dropna(subset="actual")
+    peaks = table.groupby(table["time"].dt.normalize())[["actual", "ensemble"]].max()
+    highest = peaks.nlargest(count, "actual")
+    return 100 * (highest["ensemble"] / highest["actual"] - 1).abs().mean()
+
+
+def architectures(run):
+    """Designs that differ only in their inputs count as one."""
+    inputs = ("inputs", "weights", "stations")
+    designs = run.trials.query("method == 'ga'")["candidate"]
+    return len({str([v for gene, v in each.items() if gene not in inputs]) for each in designs})
+
+
 def scores(run):
     summary = run.summary
     row = {model: headline_error(errors) for model, errors in summary["test"].items()}
@@ -53,6 +67,9 @@ def scores(run):
     if gain := summary.get("evolution"):
         row["quick gain"] = gain["last"]["fitness"] / gain["first"]["fitness"]
     return row | {
+        "highest days": highest_days_error(run),
+        "generations": len(run.generations.query("stage == 'search'")),
+        "architectures": architectures(run),
         "MAE": summary["test"]["ensemble"]["mae"],
         "coverage": summary["interval"]["coverage"],
         "worst month": coverage_by_month(RunFolder(run.path)).min(),
@@ -80,7 +97,11 @@ def main():
                 rows.append(scores(run))
                 shown = {key: round(float(value), 3) for key, value in rows[-1].items()}
                 print(name, seed, shown, file=sys.stderr)
-            peer = {} if arguments.no_lightgbm else {"lightgbm": lightgbm_error(run)}
+            peer = {}
+            if not arguments.no_lightgbm:
+                from tests.benchmarks.boosting import lightgbm_error
+
+                peer["lightgbm"] = lightgbm_error(run)
         table.append({"data": name} | pd.DataFrame(rows).median().to_dict() | peer)
     show(table, digits=3)
 

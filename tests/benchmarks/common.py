@@ -47,6 +47,16 @@ _ISSUED = {
 }
 _BEFORE_THE_LOCKDOWN = {"end": "2020-02-20", "test_from": "2019-02-20"}
 MORE_SETS = {
+    "new-england-long": (
+        "new-england.csv",
+        {"holidays": "US", "start": "2004", "end": "2014"},
+        {"end": "2013"},
+    ),
+    "gefcom2014": (
+        "gefcom2014/load.csv",
+        {"holidays": "US", "weather": "gefcom2014/stations.csv.gz", "end": "2010"},
+        {"end": "2009"},
+    ),
     "new-england-2006": (
         "new-england.csv",
         {"holidays": "US", "end": "2006-12-30", "test_from": "2005-12-31"},
@@ -92,6 +102,8 @@ def data_set(name, earlier=False):
     source, options, shifted = (SETS | MORE_SETS)[name]
     if not source.startswith("example:"):
         source = published(source)
+    if "weather" in options:
+        options = options | {"weather": published(options["weather"])}
     return source, options | (shifted if earlier else {})
 
 
@@ -102,10 +114,10 @@ def published(name):
 
 
 def last_release(scratch):
-    """A checkout of the release before the quick stage."""
+    """A checkout of the release before deep networks."""
     if not (folder := scratch / "last").exists():
         subprocess.run(["git", "clone", "-q", ROOT, folder], check=True)
-        subprocess.run(["git", "checkout", "-q", "0b064f9"], cwd=folder, check=True)
+        subprocess.run(["git", "checkout", "-q", "ffa5ef1"], cwd=folder, check=True)
     return folder
 
 

@@ -51,7 +51,7 @@ class Tpe:
 
 def contest(name, seed, arguments, scratch):
     source, options = data_set(name, arguments.earlier)
-    options["settings"] = {"ga.generations": 2, "grid.enabled": False} | dict(arguments.settings)
+    options["settings"] = {"grid.enabled": False} | dict(arguments.settings)
     methods = METHODS | {"tpe": METHODS["ga"]._replace(build=Tpe)}
     for method in arguments.methods.split(","):
         out = Path(scratch, f"{name}-{seed}-{method}")

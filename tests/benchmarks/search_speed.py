@@ -5,7 +5,15 @@ import subprocess
 from functools import partial
 
 import evolve
-from tests.benchmarks.common import interleaved, measured, run_parts, seconds
+from tests.benchmarks.common import (
+    ZONES,
+    interleaved,
+    last_release,
+    measured,
+    published,
+    run_parts,
+    seconds,
+)
 from tests.support import COMMAND, flags, made_up
 
 
@@ -13,6 +21,35 @@ def searches(scratch):
     hourly = ["example:victoria"]
     for name, more in {"hourly": hourly, "one job": [*hourly, "--jobs", 1], "daily": []}.items():
         yield {"search": name} | measured("search", *more, "--out", scratch / name)
+
+
+def hourly_against_last(scratch):
+    efforts = {"last": (), "normal": (), "quick": ("--effort", "quick")}
+    return _against_last(scratch / "hourly", ["example:victoria"], efforts)
+
+
+def zones_against_last(scratch):
+    data = [published("gefcom2012/zones.csv"), "--holidays", "US", "--each", ",".join(ZONES)]
+    data += ["--weather", published("gefcom2012/stations.csv")]
+    return _against_last(scratch / "zones", data, {"last": (), "normal": ()})
+
+
+def _against_last(scratch, data, variants):
+    """The variant named "last" comes first, and is run by the last release."""
+    scratch.mkdir()
+    took = {}
+    for name, options in variants.items():
+        folder = last_release(scratch) if name == "last" else None
+        took[name] = measured(
+            "search", *data, *options, "--out", scratch / f"run-{name}", folder=folder
+        )
+        run = evolve.open_run(scratch / f"run-{name}")
+        errors = [
+            each.summary["test"]["ensemble"]["mape"]
+            for each in getattr(run, "runs", {"": run}).values()
+        ]
+        ratio = took[name]["seconds"] / took["last"]["seconds"]
+        yield {"search": name, "ratio": ratio, "MAPE": sum(errors) / len(errors)} | took[name]
 
 
 def ten_times_the_rows(scratch):
@@ -74,4 +111,12 @@ def _timer(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, searches, ten_times_the_rows, daily_job, start_up)
+    run_parts(
+        __doc__,
+        searches,
+        hourly_against_last,
+        zones_against_last,
+        ten_times_the_rows,
+        daily_job,
+        start_up,
+    )

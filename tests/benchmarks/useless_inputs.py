@@ -13,12 +13,14 @@ from tests.benchmarks.common import data_set, parser, show
 
 
 def errors(name, seed, arguments, scratch):
-    """Half of the useless columns are white noise, and half wander as prices do."""
+    """Half of the useless columns drift over days, and half over weeks."""
     source, options = data_set(name, arguments.earlier)
     test_from, draw = options.pop("test_from", None), np.random.default_rng(seed)
     frame = evolve.check(source, **options).filter(regex="^(time|load|temperature)$")
     noise = pd.DataFrame(draw.normal(size=(len(frame), 21))).add_prefix("x")
-    noise.iloc[:, 10:] = noise.iloc[:, 10:].ewm(halflife=24).mean()
+    noise.iloc[0] = 0  # or else the first draw would stand out for weeks
+    for column, days in zip(noise, [2] * 10 + [14] * 10 + [1], strict=True):
+        noise[column] = noise[column].ewm(halflife=24 * days, adjust=False).mean()
     noise = noise / noise.std()
     frame["load"] *= 1 + 0.02 * noise["x20"]
     for label, columns in (("one", ["x20"]), ("twenty more", list(noise))):
