@@ -289,9 +289,10 @@ def _say_saved(model: "evolve.Model", out: Path) -> None:
 
     info = model.info
     infos = list(info["series"].values()) if "series" in info else [info]
-    networks = counted(sum(len(series["networks"]) for series in infos), "network")
+    designs = counted(sum(len(series["networks"]) for series in infos), "design")
+    designs += f" with {sum(series.get('parameters', 0) for series in infos):,} parameters"
     if "series" in info:
-        networks += f" for {len(infos):,} series"
+        designs += f" for {len(infos):,} series"
     start = min(series["span"]["start"] for series in infos)
     end = max(series["span"]["end"] for series in infos)
-    terminal.say(f"Saved {out}: {networks}, trained on {start} to {end}.", wrap=False)
+    terminal.say(f"Saved {out}: {designs}, trained on {start} to {end}.", wrap=False)

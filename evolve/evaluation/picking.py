@@ -106,7 +106,7 @@ def _designs_that_fit(folder: RunFolder, choice: Choice) -> list[RankedCandidate
     if min(sizes) > limit:
         raise InputError(
             f"--max-parameters {limit}: the smallest design in {folder.path} has {min(sizes):,}. "
-            "Allow that many, or search again with --max-parameters or --pareto."
+            "Allow that many, or give this limit to a new search."
         )
     return [design for design, size in zip(ranked, sizes, strict=True) if size <= limit][rank - 1 :]
 

@@ -75,7 +75,8 @@ class Forecaster:
     def info(self) -> dict[str, Any]:
         recorded = {"format", "versions", "data", "span", "schedule", "validation", "test"}
         designs = [member.candidate.model_dump(mode="json") for member in self.stored.members]
-        return self.stored.model_dump(mode="json", include=recorded) | {"networks": designs}
+        info = self.stored.model_dump(mode="json", include=recorded) | {"networks": designs}
+        return info | {"parameters": sum(member.parameters for member in self.members)}
 
     @property
     def performance(self) -> dict[str, Any]:

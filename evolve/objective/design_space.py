@@ -264,10 +264,10 @@ class DesignSpace:
             raise InputError(f"{problem}: {reason}.")
         size, limit = self.plan.parameters(design), self.space.max_parameters
         if limit is not None and size > limit:
+            smaller = ", or give smaller choices in space.hidden, space.layers and space.blocks"
             raise InputError(
                 f"--max-parameters {limit} is too few: a design of this space needs {size:,} even "
-                f"at its smallest ({design.describe()}). Allow more, or give smaller choices in "
-                "space.hidden, space.layers and space.blocks."
+                f"at its smallest ({design.describe()}). Allow more{smaller if design.hidden else ''}."
             )
 
 

@@ -30,7 +30,7 @@ def describe_quick_stage(
         )
     useful_families = families[families["cost"] > MIN_USEFUL_COST]
     costs = [f"{row.family} (+{row.cost:,.0f}%)" for row in useful_families.itertuples()]
-    rises = f" Their MSE would rise without {listing(costs)}." if costs else ""
+    rises = f" Those designs' MSE would rise without {listing(costs)}." if costs else ""
     yield (
         f"Most of the quick stage's best designs kept {weights['kept'].sum()} of the "
         f"{len(weights)} input groups.{rises}"
@@ -43,7 +43,7 @@ def describe_quick_stage(
         dropped = rows["input"][~rows["kept"]]
         if len(rows):
             yield (
-                f"Among {title}, the best designs rely on "
+                f"Among {title}, the best designs rely most on "
                 f"{listing(useful, 4) or 'no group in particular'}. "
                 f"They dropped {listing(dropped[::-1], 4) or 'none'}."
             )

@@ -66,7 +66,7 @@ def turned_off(stated: Spec, spec: Spec, plan: Plan) -> Iterator[str]:
         if spec.ga.only_designs:
             yield "ga.only_designs turns off the quick stage."
         elif spec.minds_size:
-            yield "Size matters here, so forward selection takes the place of the quick stage."
+            yield "A search by size turns off the quick stage. It ranks the inputs one by one."
     if "adam" not in space.choices("trainer"):
         idle = [name for name in ("link", "noise", "shrinkage") if len(space.choices(name)) > 1]
         if idle:

@@ -23,8 +23,8 @@ STAGE_WORDS = {
         error="Error on the quick folds (%)",
         best="best linear design",
         note=(
-            "The quick stage's fitness is 1/MSE of linear networks on {scored_on}, at some "
-            "hours of the day. Its figures cannot be compared with those of the networks."
+            "The quick stage's fitness is 1/MSE of linear networks on {scored_on}. Its "
+            "figures cannot be compared with those of the networks."
         ),
     ),
     "search": StageWords(

@@ -65,6 +65,8 @@ BY_EFFORT: dict[str, tuple[Any, Any, Any]] = {
     "grid.enabled": (False, True, True),
 }
 """The budget that each of the `EFFORTS` stands for."""
+MIN_GENERATIONS_BY_SIZE = 5
+"""Small networks train quickly, so this many generations take about as long as a quick stage."""
 
 
 class History(NamedTuple):
@@ -94,6 +96,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults["train.fitness"] = "forward" if history.annual else "mixed"
     defaults["train.search_folds"] = 1 if size == 2 else spec.train.folds
     defaults["train.adam_epochs"] = min(max(round(ADAM_ROW_PASSES / history.rows), 12), 40)
+    if spec.minds_size:  # without a quick stage, only breeding improves the inputs
+        defaults["ga.generations"] = max(defaults["ga.generations"], MIN_GENERATIONS_BY_SIZE)
     if spec.ga.population is None:
         stated = max(len(spec.space.choices(gene)) for gene in ("hidden", "decay", "rate", "noise"))
         usual = defaults["ga.population"]

@@ -81,3 +81,9 @@ def test_an_older_run_has_sizes_and_a_front():
     run = evolve.open_run(ROOT / "tests/stored/format-1/run")
     assert run.summary["training"]["best"]["parameters"] == run.top(1)["parameters"].item()
     assert run.top(pareto=True)["parameters"].is_monotonic_increasing
+
+
+def test_pick_says_how_large_its_model_is(front_run, tmp_path):
+    smallest = front_run.top(pareto=True)["parameters"].min()
+    done = cli("pick", front_run.path, "--max-parameters", smallest, "--out", tmp_path / "m.json")
+    assert f"1 design with {smallest:,} parameters" in done.stdout
