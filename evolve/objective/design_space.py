@@ -265,9 +265,10 @@ class DesignSpace:
         size, limit = self.plan.parameters(design), self.space.max_parameters
         if limit is not None and size > limit:
             smaller = ", or give smaller choices in space.hidden, space.layers and space.blocks"
+            advice = "Allow more" + (smaller if design.hidden else "")
             raise InputError(
                 f"--max-parameters {limit} is too few: a design of this space needs {size:,} even "
-                f"at its smallest ({design.describe()}). Allow more{smaller if design.hidden else ''}."
+                f"at its smallest ({design.describe()}). {advice}."
             )
 
 
