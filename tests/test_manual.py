@@ -65,6 +65,7 @@ PAGES = ["README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("tests/
 SNIPPETS = list(dict.fromkeys(snippet for page in PAGES for snippet in blocks(page, "python")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
 def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet, small_searches, capsys):
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)

@@ -84,6 +84,7 @@ def test_a_stored_run_that_was_killed_goes_on_in_its_own_space(path, tmp_path, s
     assert chromosome_lengths(run) == chromosome_lengths(evolve.open_run(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
 def test_a_stored_run_has_a_report(path, tmp_path, plots):
     page = evolve.open_run(shutil.copytree(path, tmp_path / "stored")).report()

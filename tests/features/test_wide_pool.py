@@ -119,6 +119,7 @@ def widest(tmp_path_factory):
     return evolve.search(YEARS, out=tmp_path_factory.mktemp("run"), jobs=1, settings=settings)
 
 
+@pytest.mark.slow
 def test_the_pool_agrees_in_the_backtest_a_refit_a_file_and_onnx(widest, tmp_path):
     widest.pick(ensemble=True, jobs=1).refit(YEARS[:-240]).save(tmp_path / "model.json")
     model, day = evolve.load_model(tmp_path / "model.json"), "2021-01-18"
@@ -130,6 +131,7 @@ def test_the_pool_agrees_in_the_backtest_a_refit_a_file_and_onnx(widest, tmp_pat
     assert set(model.features(YEARS, origin=day)["Martin Luther King Jr. Day[d]"]) == {1}
 
 
+@pytest.mark.slow
 def test_a_month_of_history_is_enough_and_less_is_warned_of(widest):
     model = widest.pick().update(YEARS)
     future = made_up(8, "3h", start="2021-01-30").assign(temperature2=15, humidity=65)

@@ -205,6 +205,6 @@ def test_check_lists_each_series_the_worst_first(form, tmp_path):
     what = "*" if form == "wide" else "feeder"
     rows = json.loads(cli("check", path, "--each", what, "--json", code=3).stdout)["series"]
     assert [row["series"] for row in rows[:3]] == ["dead", "103", "101"]
-    assert rows[1]["findings"] == ["It ends 4 days before most."]
+    assert rows[1]["findings"] == ["It ends 4 days before most series."]
     assert (rows[2]["gaps"], rows[2]["missing"]) == (1, pytest.approx(100 * 30 / 720))
     assert "ends 4 days before" in cli("check", path, "--each", what, code=3).stdout

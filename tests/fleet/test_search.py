@@ -255,6 +255,7 @@ def test_too_many_series_are_refused(tmp_path):
         evolve.search(frame, each="id", out=tmp_path / "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "model"])
 def test_like_starts_from_earlier_designs_and_warns_if_they_saw_the_test(
     daily_run, search, tmp_path, recwarn, kind

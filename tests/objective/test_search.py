@@ -80,6 +80,7 @@ def test_top_ranks_finalists_first(daily_run):
     assert top["fitness"][:3].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_scores_depend_on_the_seed_and_not_on_the_workers(search, daily_file, daily_run):
     assert outcomes(search(daily_file, jobs=2).path) == outcomes(daily_run.path)
     other = search(daily_file, BRIEF, seed=1)

@@ -193,6 +193,7 @@ def test_the_ensemble_is_the_fittest_with_its_best_partner(search, daily_file):
     assert run.summary["validation"]["ensemble"]["mse"] == pytest.approx(lowest, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_search_stops_when_it_stalls_unless_it_is_given_a_number(search):
     noise = made_up(300).assign(load=np.random.default_rng(0).normal(1000, 30, 300))
     unbounded = {key: value for key, value in SMALL.items() if key != "ga.generations"}

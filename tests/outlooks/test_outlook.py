@@ -155,6 +155,7 @@ def test_normalising_takes_out_a_months_odd_weather(outlook):
     assert rises["normal"] == pytest.approx(GROWTH, abs=0.03)
 
 
+@pytest.mark.slow
 def test_an_input_that_is_not_weather_comes_from_the_rows_that_follow(outlook):
     frame = ALL.query("time >= '2015'").assign(
         shifts=lambda rows: 2.0 + (rows["time"].dt.quarter == rows["time"].dt.year % 4 + 1)

@@ -47,6 +47,7 @@ def weather_frame(zone, unit="°C", step="h", time="time", heat="temp"):
     return pd.DataFrame({time: times.tz_convert(zone).tz_localize(None), heat: values})
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.sampled_from(list(CLOCKS)),
