@@ -80,7 +80,7 @@ def test_a_worker_that_joins_later_gets_whole_series(cluster, tmp_path):
 
         def at_work():
             busy = client.processing().values()
-            return sum(any(key.startswith("_work_on_copy") for key in keys) for keys in busy)
+            return sum(any(key.startswith("work_on_copy") for key in keys) for keys in busy)
 
         wait_until(lambda: at_work() == 2 or process.poll() is not None)
     assert process.poll() is None
