@@ -30,6 +30,7 @@ def small_searches(monkeypatch):
     monkeypatch.setattr(evolve, "search", small, raising=False)
 
 
+@pytest.mark.slow
 def test_the_readmes_commands(tmp_path, small_searches):
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
     lines = "".join(blocks("README.md", "sh"))

@@ -29,6 +29,7 @@ def designs(model):
     return [each["networks"] for each in model.info.get("series", {"": model.info}).values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/each")), ids=lambda path: path.parent.name)
 def test_a_stored_search_of_many_series_opens_whole_and_goes_on(path, tmp_path):
     run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
@@ -66,6 +67,7 @@ def chromosome_lengths(run):
     return set(run.trials.query("method == 'ga'")["bits"].str.len())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
 def test_a_stored_run_that_was_killed_goes_on_in_its_own_space(path, tmp_path, search):
     """Training rounds differently on each processor, so both runs are made on this one."""

@@ -31,6 +31,7 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
     assert summary["test"]["ensemble"]["mape"] < summary["test"]["naive"]["mape"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_intervals_cover_what_they_promise(search, level):
     steady = made_up(4000).assign(load=np.random.default_rng(1).normal(1000, 30, 4000))
@@ -38,6 +39,7 @@ def test_intervals_cover_what_they_promise(search, level):
     assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("periods", "step", "options", "origins", "first"),
     [

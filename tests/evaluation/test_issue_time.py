@@ -8,6 +8,7 @@ import evolve
 from tests import weather_forms as forms
 from tests.support import BRIEF, WIDE, cli, onnx_forecast, outcomes
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
 ALL = forms.loads("2023-04-01", "2023-06-29 23:00")
@@ -40,7 +41,6 @@ def data_as_of(moment, weather):
     ],
     ids=["hourly", "a gap at the origin", "daily peak"],
 )
-@pytest.mark.slow
 def test_a_replayed_day_gives_the_backtests_numbers(search, tmp_path, options, weather):
     run = search(LOAD, BRIEF | WIDE, weather=weather, **MORNING | options)
     origins = run.backtest["origin"].unique()

@@ -11,6 +11,7 @@ import evolve
 from tests.fleet.conftest import EVERYTHING, ZONES
 from tests.support import cli
 
+pytestmark = pytest.mark.slow
 DAY = 24 * 70
 LOADS = EVERYTHING[:DAY].drop(columns="temperature")
 WEATHER = {"weather": EVERYTHING[["time", "temperature"]]}

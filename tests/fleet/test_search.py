@@ -78,6 +78,7 @@ def test_the_totals_errors_are_those_of_the_backtests(zones):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["zone1", "zone4", "total"])
 def test_a_series_run_is_an_ordinary_one_that_can_be_run_again(zones, search, name):
     again = search(zones.path / name / "search.toml", small={})
@@ -222,6 +223,7 @@ def test_a_frame_of_unique_id_ds_and_y(tmp_path, search):
     assert own.drop("2").equals(usual.drop("2"))
 
 
+@pytest.mark.slow
 def test_a_series_inherits_nothing_that_was_chosen_in_its_own_test(tmp_path):
     frame = many_series(["a", "b", "c", "ends_early"], 200)
     frame["ends_early"] = frame["ends_early"].mask(frame.index > 150)

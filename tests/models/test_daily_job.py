@@ -14,6 +14,7 @@ from tests import weather_forms as forms
 from tests.support import SMALL, cli
 from tests.weather_forms import ZONE
 
+pytestmark = pytest.mark.slow
 ALL = forms.loads("2023-01-01", "2023-03-14 23:00")
 TODAY = 24 * 68
 HISTORY = ALL[TODAY - 24 * 20 : TODAY]  # to the end of 9 March

@@ -239,6 +239,7 @@ def test_the_test_period_has_no_say_in_how_the_rest_is_read(search):
     np.testing.assert_array_equal(one, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "days"),
     [({}, "sat sun"), ({"holidays": "SA"}, "fri sat"), ({"weekend": "Thursday,fri"}, "thu fri")],
@@ -248,6 +249,7 @@ def test_the_days_off_are_the_countrys_or_those_given(search, options, days):
     assert model.info["data"]["weekend"] == days.split()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("apart", [False, True])
 def test_a_category_that_the_model_never_saw_is_named(search, apart):
     frame = made_up(301).assign(shift=lambda rows: np.where(rows.index % 3, "day", "night"))

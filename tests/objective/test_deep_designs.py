@@ -141,6 +141,7 @@ def test_a_search_says_its_space_its_budget_what_is_off_and_what_it_never_tried(
     assert "No design that was trained had these choices: hidden" in done.stdout
 
 
+@pytest.mark.slow
 def test_designs_scored_on_one_fold_can_be_picked_and_resumed(search, tmp_path):
     run = search(DAILY, {"train.search_folds": 1, "ga.generations": 2, "train.finalists": 2})
     brief = run.trials.query("method == 'ga' and stage == 'search'")

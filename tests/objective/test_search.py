@@ -143,6 +143,7 @@ def test_other_methods_use_the_same_runner(search, method):
     assert list(run.summary["test"]) == ["best", "ensemble", "frozen"]
 
 
+@pytest.mark.slow
 def test_relative_load_follows_growth_that_levels_cannot(search):
     growing = DAILY.assign(load=DAILY["load"] * 1.004 ** np.arange(500))
     run = search(growing, {"space.shortcut": False})
@@ -187,6 +188,7 @@ def test_the_default_search_file_spells_out_the_defaults():
     assert make_plan(written, series) == make_plan(bare, series)
 
 
+@pytest.mark.slow
 def test_the_order_and_case_of_columns_change_nothing(search):
     frame = DAILY.assign(holiday=DAILY.index % 30 == 0)
     scores = [

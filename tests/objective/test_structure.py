@@ -214,6 +214,7 @@ def test_the_log_gives_errors_in_percent(daily_run):
     assert line[2:4] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
 
 
+@pytest.mark.slow
 def test_lost_forecasts_are_had_again_from_their_seeds(daily_run, tmp_path):
     runs = [evolve.open_run(shutil.copytree(daily_run.path, tmp_path / name)) for name in "ab"]
     for path in (runs[1].path / "held-out").iterdir():

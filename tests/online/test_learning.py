@@ -168,6 +168,7 @@ def test_quantiles_never_cross_and_agree_with_the_bounds(model):
         model.forecast(SHIFTED, quantiles=[10, 90])
 
 
+@pytest.mark.slow
 def test_an_offices_mondays_are_covered_and_nothing_is_negative(search):
     frame = made_up(24 * 420, "h")
     is_open = frame["time"].dt.hour.between(8, 17) & (frame["time"].dt.day_of_week < 5)
@@ -191,6 +192,7 @@ def test_the_correction_can_be_turned_off(search, daily_file, daily_run):
     assert not np.allclose(plain["grid"], daily_run.backtest["grid"])
 
 
+@pytest.mark.slow
 def test_nothing_in_an_excluded_period_is_trained_on(search):
     frame = made_up(400)
     outage = frame.assign(

@@ -104,6 +104,7 @@ def test_the_backtest_knows_neither_the_loads_nor_the_weather_of_its_year(base, 
     pd.testing.assert_frame_equal(other.backtest[columns], base.backtest[columns])
 
 
+@pytest.mark.slow
 def test_scenarios_reuse_the_search(base, outlook):
     same = outlook(weather=WEATHER, like=base)
     pd.testing.assert_frame_equal(table(same, "periods"), table(base, "periods"))

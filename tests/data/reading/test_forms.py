@@ -69,6 +69,7 @@ NUMBER_FORMS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     time_form=st.sampled_from(list(TIME_FORMS)),
