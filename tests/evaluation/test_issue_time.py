@@ -8,8 +8,7 @@ import evolve
 from tests import weather_forms as forms
 from tests.support import BRIEF, WIDE, cli, onnx_forecast, outcomes
 
-pytestmark = pytest.mark.slow
-pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")]
 
 ALL = forms.loads("2023-04-01", "2023-06-29 23:00")
 LOAD = ALL[["time", "load"]]
