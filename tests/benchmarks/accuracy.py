@@ -78,7 +78,7 @@ def scores(run):
 
 
 def main():
-    arguments = parser(__doc__, sets=[*SETS, "zone1", "zone2"])
+    arguments = parser(__doc__, sets=[*SETS, "zone1", "zone2", "new-england-long", "gefcom2014"])
     arguments.add_argument("--no-lightgbm", action="store_true")
     arguments.add_argument("--jobs", type=int)
     arguments = arguments.parse_args()
