@@ -39,8 +39,7 @@ class Surrogate:
 
         The second term favours chromosomes that are unlike any scored so far.
         """
-        mean, covariance = self._posterior(chromosomes)
-        return np.asarray(mean + EXPLORATION * np.sqrt(np.maximum(covariance.diagonal(), 0)))
+        return _optimistic(*self._posterior(chromosomes))
 
     def choose(self, chromosomes: Sequence[Bits], count: int) -> list[int]:
         """Return the positions of the chromosomes with the best optimistic scores, one by one.
@@ -51,7 +50,7 @@ class Surrogate:
         mean, covariance = self._posterior(chromosomes)
         chosen: list[int] = []
         for _ in range(count):
-            scores = mean + EXPLORATION * np.sqrt(np.maximum(covariance.diagonal(), 0))
+            scores = _optimistic(mean, covariance)
             scores[chosen] = -np.inf
             chosen.append(at := int(scores.argmax()))
             covariance -= np.outer(covariance[at], covariance[at]) / (covariance[at, at] + NOISE)
@@ -80,6 +79,10 @@ class Surrogate:
                 )
                 total += gene.emphasis
         return np.asarray(np.exp(-STEEPNESS * distance / (total or 1)))
+
+
+def _optimistic(mean: NDArray[np.float64], covariance: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(mean + EXPLORATION * np.sqrt(np.maximum(covariance.diagonal(), 0)))
 
 
 def _normal_scores(values: NDArray[np.float64]) -> NDArray[np.float64]:
