@@ -35,7 +35,7 @@ def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
         assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
         assert "evolve pick hourly" in verdict
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list((report.parent / "plots").glob("*.png"))) == 17
+        assert len(widths) == len(list((report.parent / "plots").glob("*.png"))) == 18
         assert min(widths) > 300
         for width in (1280, 375):
             page.set_viewport_size({"width": width, "height": 800})
