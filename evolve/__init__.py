@@ -1,9 +1,10 @@
-"""Find small neural networks that forecast electricity load.
+"""Find small neural networks that forecast electricity load, or tune a function of your own.
 
 The names in `__all__` are the public API. The subpackages are internal.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,13 +14,17 @@ if TYPE_CHECKING:
     from evolve.api.outlooks import outlook
     from evolve.api.run import Run
     from evolve.api.searches import resume, search
+    from evolve.api.tuning import tune
     from evolve.errors import ForecastWarning, InputError
     from evolve.models.model import Model
+    from evolve.tuning.estimator import GeneticSearchCV
+    from evolve.tuning.parameters import Range
 
 __all__ = [
     "ForecastWarning",
     "InputError",
     "Model",
+    "Range",
     "Run",
     "check",
     "compare",
@@ -28,7 +33,10 @@ __all__ = [
     "outlook",
     "resume",
     "search",
+    "tune",
 ]
+if find_spec("sklearn"):  # `import *` must work without the extra
+    __all__ += ["GeneticSearchCV"]
 
 _HOMES = {
     "api.data": ("check",),
@@ -37,13 +45,21 @@ _HOMES = {
     "api.outlooks": ("outlook",),
     "api.run": ("Run",),
     "api.searches": ("resume", "search"),
+    "api.tuning": ("tune",),
     "errors": ("ForecastWarning", "InputError"),
     "models.model": ("Model",),
+    "tuning.estimator": ("GeneticSearchCV",),
+    "tuning.parameters": ("Range",),
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` and each worker start quickly."""
+    if name == "GeneticSearchCV" and not find_spec("sklearn"):
+        raise ImportError(
+            "evolve.GeneticSearchCV needs the sklearn extra. In the project's folder run: "
+            'pip install ".[sklearn]"'
+        )
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"evolve.{home}"), name)

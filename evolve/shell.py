@@ -11,6 +11,11 @@ def command(*arguments: str | Path) -> str:
     return " ".join(["evolve", *(quoted(str(argument)) for argument in arguments)])
 
 
+def display_path(path: Path) -> str:
+    """Return a path to show in a page. An absolute path is cut to its name, as pages get shared."""
+    return path.name if path.is_absolute() else str(path)
+
+
 def quoted(text: str) -> str:
     """Quote one argument for the platform's shell.
 

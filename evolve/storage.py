@@ -61,6 +61,18 @@ def write(path: Path, content: str | bytes, patience: float = RETRY_SECONDS) -> 
             temporary.unlink()
 
 
+def append(path: Path, content: bytes, durable: bool = True) -> None:
+    """Add to the end of a file. If `durable`, wait until the content is on the disk."""
+    try:
+        with path.open("ab") as file:
+            file.write(content)
+            file.flush()
+            if durable:
+                os.fsync(file.fileno())
+    except OSError as error:  # a full disk does not name the file
+        raise OSError(error.errno, error.strerror, str(path)) from error
+
+
 def _inherit_permissions(temporary: Path, target: Path) -> None:
     """Copy the target's owner and mode, so that a private or shared file stays that way."""
     with suppress(OSError):

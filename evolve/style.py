@@ -3,12 +3,13 @@
 import io
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -81,6 +82,21 @@ def legend(axes: Axes) -> None:
         borderaxespad=0.1,
         columnspacing=1,
     )
+
+
+def leave_out_outliers(axes: Axes, values: Sequence[float], kept: Sequence[float]) -> None:
+    """Fit the y axis to the `kept` values and to the bulk of the others."""
+    low, high = np.nanquantile(values, [0.1, 0.9])
+    near = [value for value in values if 2 * low - high <= value <= 2 * high - low]
+    bottom, top = np.nanmin([*near, *kept]), np.nanmax([*near, *kept])
+    if margin := 0.05 * (top - bottom):
+        axes.set_ylim(bottom - margin, top + margin)
+
+
+def as_png(figure: Figure) -> bytes:
+    with styled():
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+    return buffer.getvalue()
 
 
 def render(figure: Figure) -> dict[str, bytes]:

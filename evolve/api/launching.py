@@ -14,6 +14,7 @@ from evolve.data.reading.sources import Source
 from evolve.errors import InputError
 from evolve.evaluation import summary
 from evolve.fleet import setup as fleet_setup
+from evolve.ga.folders import lock
 from evolve.ga.progress import Progress
 from evolve.objective.planning import test_time
 from evolve.outlooks import ensembles, results
@@ -23,7 +24,7 @@ from evolve.report import data as data_report
 from evolve.report import search_space, terminal, verdict
 from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
-from evolve.runs.folder import RunFolder, lock
+from evolve.runs.folder import RunFolder
 from evolve.runs.search import open_search
 from evolve.spec import RunKind, Spec
 from evolve.workers import pool

@@ -1,18 +1,31 @@
 """This module defines `Run`, the public view of a run folder."""
 
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from evolve import notebook
+from evolve.api import run_facts
 from evolve.errors import InputError
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.summary import summarise_fleet
+from evolve.ga import ancestry
+from evolve.inspection import gene_values, load_history, tuning_history
+from evolve.inspection import tables as inspection_tables
+from evolve.inspection.history import NO_ANCESTRY, History
 from evolve.models.model import Model
 from evolve.report import tables
 from evolve.runs.folder import RunFolder, run_kind
 from evolve.shell import command
 from evolve.spec import RunKind
+from evolve.tuning import results
+from evolve.tuning.folder import TuningFolder
+from evolve.tuning.space import ParameterSpace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Run:
@@ -24,12 +37,19 @@ class Run:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.kind = run_kind(self.path)
-        """What the run is for: "series", "fleet" or "outlook"."""
+        """What the run is for: "series", "fleet", "outlook" or "tuning"."""
+        self._space: ParameterSpace | None = None
+        """The user's own objects, which `tune` has and a folder holds only as text."""
         if self.kind is RunKind.FLEET:
             FleetFolder(self.path)  # so that a damaged one is refused now
+        elif self.kind is RunKind.TUNING:
+            TuningFolder(self.path)
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        return notebook.summary_html(repr(self), run_facts.FACTS[self.kind](self.path))
 
     @property
     def runs(self) -> dict[str, "Run"]:
@@ -42,24 +62,50 @@ class Run:
     @property
     def generations(self) -> pd.DataFrame:
         """Return the generation log."""
-        return RunFolder(self.path).generations()
+        return open_folder(self.path).generations()
+
+    @property
+    def population(self) -> pd.DataFrame:
+        """Return a row for each member of each generation, with how it was made."""
+        records = ancestry.read_ancestry(open_folder(self.path).path)
+        if not records and len(self.generations):
+            warnings.warn(NO_ANCESTRY, stacklevel=2)
+        return ancestry.population_table(records)
 
     @property
     def trials(self) -> pd.DataFrame:
-        """Return a row for each trial of a network, with its design as a dict in `candidate`."""
+        """Return a row for each trial.
+
+        For `tune`, it has a column for each parameter, and `value`. For a load search, it has the
+        design as a dict in `candidate`.
+        """
+        if self.kind is RunKind.TUNING:
+            return results.trial_table(TuningFolder(self.path))
         return pd.DataFrame(
             trial.model_dump(mode="json") for trial in RunFolder(self.path).trials()
         )
 
     @property
+    def best(self) -> dict[str, Any]:
+        """Return the best trial's parameters, or the genes of a load search's best design."""
+        if self.kind is RunKind.TUNING:
+            trial = results.best_trial(TuningFolder(self.path))
+            return self._space.values(trial.point) if self._space else results.parameters_of(trial)
+        if not (ranked := RunFolder(self.path).ranking()):
+            raise InputError(f"No network in {self.path} has been scored yet.")
+        return ranked[0].candidate.model_dump(mode="json")
+
+    @property
     def summary(self) -> dict[str, Any]:
-        """Return the contents of summary.json.
+        """Return the contents of summary.json, or for `tune` the settings and the best trial.
 
         For many series, `series` holds the rows of summary.csv and `total` the total's errors.
         """
         if self.kind is RunKind.FLEET:
             summary = summarise_fleet(FleetFolder(self.path))
             return {"series": summary.table.to_dict("records"), "total": summary.total}
+        if self.kind is RunKind.TUNING:
+            return results.summary(TuningFolder(self.path))
         return finished_run(self.path).summary() or {}
 
     @property
@@ -74,14 +120,21 @@ class Run:
 
     @property
     def analysis(self) -> dict[str, pd.DataFrame]:
-        """Return the analysis tables by name."""
-        return tables.analysis(refuse_outlook(finished_run(self.path)))
+        """Return the analysis tables by name. Those of the test need a finished load search."""
+        of_search = inspection_tables.analysis(read_history(self.path))
+        if self.kind is not RunKind.SERIES:
+            return of_search
+        folder = RunFolder(self.path) if of_search else finished_run(self.path)
+        return tables.analysis(folder) | of_search
 
     def top(self, count: int = 10, *, pareto: bool = False) -> pd.DataFrame:
-        """Return the best designs by fitness, finalists first.
+        """Return the best designs by fitness, finalists first, or the best trials of `tune`.
 
-        With `pareto`, return the whole front of error against size instead, from the smallest.
+        With `pareto`, return the whole front instead: that of error against size from the smallest
+        design, or that of the objective's values.
         """
+        if self.kind is RunKind.TUNING:
+            return results.leaderboard(TuningFolder(self.path), count, pareto)
         folder = RunFolder(self.path)
         return tables.front(folder) if pareto else tables.leaderboard(folder, count)
 
@@ -125,7 +178,7 @@ class Run:
         """
         from evolve.fleet import page as fleet_page
         from evolve.outlooks import page as outlook_page
-        from evolve.report import page
+        from evolve.report import page, tuning_page
 
         match self.kind:
             case RunKind.SERIES:
@@ -134,6 +187,45 @@ class Run:
                 return fleet_page.write(FleetFolder(self.path))
             case RunKind.OUTLOOK:
                 return outlook_page.write(RunFolder(self.path))
+            case RunKind.TUNING:
+                return tuning_page.write(TuningFolder(self.path))
+
+    def plot(self, name: str) -> "Figure":
+        """Return one of the report's plots by the name of its file in plots/, such as "descent"."""
+        from evolve.outlooks import page as outlook_page
+        from evolve.report import page, sections, tuning_page
+
+        if isinstance(folder := open_folder(self.path), TuningFolder):
+            return sections.draw_one(tuning_page.sections(folder), name)
+        own_page = outlook_page if self.kind is RunKind.OUTLOOK else page
+        return sections.draw_one(own_page.sections(folder), name)
+
+
+def open_folder(path: Path) -> RunFolder | TuningFolder:
+    """Open the folder of a single search. A run of many series is refused."""
+    return TuningFolder(path) if run_kind(path) is RunKind.TUNING else RunFolder(path)
+
+
+def read_history(path: Path, shown_as: str | None = None) -> History:
+    """Return a search's members. `shown_as` is the run's path in any suggested command."""
+    if isinstance(folder := open_folder(path), TuningFolder):
+        return tuning_history.read_history(folder)
+    return load_history.read_history(folder, shown_as or str(path))
+
+
+def grouped_trials(path: Path, genes: list[str]) -> dict[str, pd.DataFrame]:
+    """Return the errors of the grid's trials and of the search's own, grouped by some genes."""
+    from evolve.evaluation.search_tables import by_axes, has_grid
+
+    folder, genes = open_folder(path), list(dict.fromkeys(genes))
+    if isinstance(folder, TuningFolder) or not has_grid(trials := folder.trials()):
+        return {"search": gene_values.grouped_table(read_history(path), genes)}
+    grouped = {"grid": by_axes(trials, genes, folder.spec)}
+    history = load_history.read_history(folder, str(path), with_quick_stage=False)
+    used = {gene for member in history.members.values() for gene in member.details.genes}
+    if not folder.spec.space.is_grid_search and used.issuperset(genes):
+        grouped["search"] = gene_values.grouped_table(history, genes)
+    return grouped
 
 
 def finished_run(path: Path) -> RunFolder:
@@ -145,7 +237,7 @@ def finished_run(path: Path) -> RunFolder:
 
 
 def refuse_outlook(folder: RunFolder) -> RunFolder:
-    """Return the folder, unless it is an outlook's, which has no daily model or analysis."""
+    """Return the folder, unless it is an outlook's, which has no daily model."""
     if folder.kind is RunKind.OUTLOOK:
         raise InputError(
             f"{folder.path} is an outlook, whose results are in its report.html and its CSV files. "

@@ -11,9 +11,10 @@ from evolve.api.run import Run
 from evolve.data.reading import sources
 from evolve.data.reading.sources import Source
 from evolve.fleet.folder import FleetFolder
+from evolve.ga.folders import lock
 from evolve.objective.methods import method_names
 from evolve.runs import setup
-from evolve.runs.folder import RunFolder, lock, require_unused, run_kind
+from evolve.runs.folder import RunFolder, require_unused, run_kind
 from evolve.spec import RunKind, override
 from evolve.workers import pool
 

@@ -17,7 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
-from evolve.cli import data, models, outlooks, runs, searches, streams
+from evolve.cli import data, members, models, outlooks, runs, searches, streams
 from evolve.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -83,7 +83,9 @@ def _with_error_messages(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     searches.search,
     searches.resume,
-    runs.log,
+    members.log,
+    members.show,
+    members.explore,
     runs.top,
     runs.analyse,
     runs.compare,

@@ -1,68 +1,19 @@
-"""This module defines the commands that read a run: log, top, analyse, compare and report."""
+"""This module defines the commands that read a run's results: top, analyse, compare and report."""
 
 import glob
-import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import evolve
-from evolve.cli import streams
 from evolve.cli.options import AsJson, RunPath
 from evolve.cli.printing import print_json, print_table
 from evolve.errors import InputError, suggest
 from evolve.shell import command
 
-POLL_SECONDS = 0.3
 MAX_ROWS_PRINTED = 60
 """`evolve analyse` prints a table with more rows than this only if it is named."""
-
-
-def log(
-    run: RunPath,
-    follow: Annotated[
-        bool, typer.Option("--follow", help="Keep printing until the search ends.")
-    ] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Print the generation log, with the reason why each stage stopped."""
-    from evolve.report import display, terminal
-    from evolve.runs.folder import RunFolder
-
-    folder = RunFolder(run)
-    if as_json and not follow:
-        print_json(folder.generations())
-        return
-    if not as_json:
-        terminal.say(display.LOG_HEADING, "bold", wrap=False)
-    printed: list[dict[str, Any]] = []
-    idle = 0
-    while True:
-        # A run that has only just appeared may not hold its lock yet, so look twice.
-        idle = idle + 1 if follow and not folder.has_writer() else 0
-        records = folder.generations().to_dict("records")
-        for at, record in enumerate(records):
-            row = {str(key): value for key, value in record.items()}
-            if at >= len(printed):
-                printed.append(row)
-                _print_generation(row, as_json)
-            elif row["stop_reason"] and not printed[at]["stop_reason"]:  # stopped since then
-                printed[at] = row
-                terminal.say(display.stop_note(row), stderr=True)
-        if not follow or idle == 2 or streams.reader_has_left():
-            return
-        time.sleep(POLL_SECONDS)
-
-
-def _print_generation(row: dict[str, Any], as_json: bool) -> None:
-    from evolve.report import display, terminal
-    from evolve.storage import json_text
-
-    if not as_json and (note := display.stage_note(row)):
-        terminal.say(note, "dim", stderr=True)
-    line = json_text(row, indent=None).strip() if as_json else display.log_line(row)
-    terminal.say(line, wrap=False)
 
 
 def top(
@@ -75,13 +26,17 @@ def top(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the best designs by fitness, finalists first."""
+    """List the best designs by fitness, finalists first, or the best trials of tune."""
     from evolve.report import tables, terminal
     from evolve.runs.folder import RunFolder
+    from evolve.spec import RunKind
 
-    board = evolve.open_run(run).top(count, pareto=pareto)
+    opened = evolve.open_run(run)
+    board = opened.top(count, pareto=pareto)
     if as_json:
         print_json(board)
+    elif opened.kind is RunKind.TUNING:
+        terminal.table(tables.tuning_leaderboard(board, pareto))
     elif board.empty:
         terminal.say("No network has been scored yet.")
     else:
@@ -104,16 +59,17 @@ def analyse(
     ] = None,
     by: Annotated[
         str | None,
-        typer.Option(metavar="GENE,GENE", help="Group the grid's trials by these genes."),
+        typer.Option(metavar="GENE,GENE", help="Group the trials by these genes."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print a run's analysis: errors, significance, the grid's axes, inputs and more."""
+    """Print a run's analysis: errors, significance, which genes mattered, and more."""
+    from evolve.api.run import grouped_trials
     from evolve.report import terminal
     from evolve.report.tables import TITLES
 
-    opened = evolve.open_run(run)
-    available = {"grid": opened.grid_by(*map(str.strip, by.split(",")))} if by else opened.analysis
+    genes = [name.strip() for name in by.split(",")] if by else []
+    available = grouped_trials(run, genes) if genes else evolve.open_run(run).analysis
     for name in names or ():
         if name not in available:
             raise InputError(f"{run} has no table named {name}. {suggest(name, available)}")
@@ -132,16 +88,22 @@ def analyse(
 
 def compare(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders.")],
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the runs' progress in this file.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare the test errors of runs, with a Diebold-Mariano test against the best model."""
-    table = evolve.compare(*(path for run in runs for path in _expand_glob(run)))
+    """Compare runs: their results, the settings that differ, and the spread over seeds."""
+    from evolve.report import comparison, terminal
+
+    table = evolve.compare(*(path for run in runs for path in _expand_glob(run)), plot=plot)
     if as_json:
         print_json(table)
         return
-    measure = "mape" if table["mape"].notna().all() else "wmape"
-    title = "Test errors, each with a Diebold-Mariano test against the lowest RMSE"
-    print_table(table[["run", "model", measure, "mae", "rmse", "p", "verdict"]], title)
+    for at, formatted in enumerate(comparison.tables(table)):
+        if at:
+            terminal.say()
+        terminal.table(formatted)
 
 
 def _expand_glob(run: Path) -> list[Path]:

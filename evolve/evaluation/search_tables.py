@@ -78,6 +78,10 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     return (table if spec.train.goal else table.drop(columns="reached_goal")).reset_index()
 
 
+def has_grid(trials: Sequence[Trial]) -> bool:
+    return bool(_grid_trials(trials))
+
+
 def _grid_trials(trials: Sequence[Trial]) -> list[Trial]:
     """Return the search trials of the grid's points, but not its extra design with all inputs."""
     grid = [trial for trial in trials if trial.method == GRID and trial.key.is_brief]

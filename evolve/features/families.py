@@ -1,5 +1,7 @@
 """The families of input groups, by which reports sum up a long list of them."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 
 from evolve.data.series.columns import WEATHER, Roles
@@ -7,6 +9,9 @@ from evolve.features.dates import Holiday
 from evolve.features.feature import Contrast, Feature, leaves
 from evolve.features.groups import Groups
 from evolve.features.windows import Window
+
+FEW_GROUPS = 24
+"""If there are more input groups than this, they are summarised by family."""
 
 
 class Family(StrEnum):
@@ -22,6 +27,17 @@ class Family(StrEnum):
 def classify(groups: Groups, roles: Roles) -> dict[str, Family]:
     """Return each group's family, which is that of its first feature."""
     return {name: _family(group[0], roles) for name, group in groups.items() if group}
+
+
+def describe_groups(used: Sequence[str], families: Mapping[str, Family]) -> str:
+    """Say in a few words which of the groups on offer are used."""
+    if len(families) > FEW_GROUPS:
+        kept, offered = Counter(map(families.get, used)), Counter(families.values())
+        return ", ".join(f"{name} {kept[name]}/{offered[name]}" for name in Family if offered[name])
+    unused = [name for name in families if name not in used]
+    if len(used) <= max(len(unused), 2):
+        return ", ".join(used)
+    return f"all but {', '.join(unused)}" if unused else "all"
 
 
 def _family(feature: Feature, roles: Roles) -> Family:

@@ -10,7 +10,7 @@ import pandas as pd
 from evolve import storage
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
-from evolve.errors import InputError, group_by_series
+from evolve.errors import InputError, counted, group_by_series, listing
 from evolve.fleet import forecasting, updating
 from evolve.fleet.batch import Batch, Job
 from evolve.fleet.fresh_files import CommonData, FleetData
@@ -33,6 +33,11 @@ class FleetModel(Model):
         self._fleet = stored
         self.failures = dict(failures or {})
         """This says why the pick, update or refit that made the model skipped a series, by name."""
+
+    def _facts(self) -> list[tuple[str, object]]:
+        series = self.info["series"]
+        parameters = sum(each.get("parameters", 0) for each in series.values())
+        return [("Series", listing(series)), ("Size", counted(parameters, "parameter"))]
 
     @property
     def info(self) -> dict[str, Any]:

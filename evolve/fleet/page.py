@@ -10,9 +10,9 @@ from evolve import storage, style
 from evolve.fleet import verdict
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.summary import FleetSummary, summarise_fleet
-from evolve.report import page
+from evolve.report.sections import render_template, svg_data_url
 from evolve.report.tables import format_table
-from evolve.shell import command
+from evolve.shell import command, display_path
 
 MAX_PLOTTED = 40
 _GENE_TITLES = {
@@ -31,18 +31,18 @@ def write(fleet: FleetFolder) -> Path:
     board, table = verdict.scoreboard(summary), summary.table
     with style.styled():
         plot = style.render(_plot_errors(board))["svg"] if len(board) else None
-    text = page.render_template(
+    text = render_template(
         "many_series.html",
         record=fleet.record,
         findings=verdict.findings(fleet, summary),
         caveats=verdict.caveats(fleet, summary),
         failures=verdict.failures(summary),
         unfinished=int((table["status"] == "unfinished").sum()),
-        resume=command("resume", page.display_path(fleet.path)),
-        pick=command("pick", page.display_path(fleet.path), "--ensemble", "--out", "model.json"),
+        resume=command("resume", display_path(fleet.path)),
+        pick=command("pick", display_path(fleet.path), "--ensemble", "--out", "model.json"),
         scoreboard=format_table(board),
         links=[f"{folder}/report.html" for folder in table["folder"][board.index]],
-        plot=plot and page.svg_data_url(plot),
+        plot=plot and svg_data_url(plot),
         plotted=min(len(board), MAX_PLOTTED),
         shares=_gene_shares(summary),
     )

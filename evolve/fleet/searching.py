@@ -15,6 +15,7 @@ from evolve.runs import setup, warm_start
 from evolve.runs.budget import Budget
 from evolve.runs.folder import RunFolder
 from evolve.runs.warm_start import WarmStart
+from evolve.shell import display_path
 from evolve.spec import override
 from evolve.stats.measures import headline_error
 from evolve.workers.pool import Pool
@@ -43,7 +44,7 @@ def finish(fleet: FleetFolder, pool: Pool, progress: Progress, started: float) -
             at_once = pool.count if len(names) > pool.count else pool.jobs_at_once
             seconds = max(0, started + seconds - time.time()) * min(1, at_once / len(unfinished))
         inherited = [warm_starts[leader] for leader in entries[name].follows]
-        return _SearchArguments(inherited, seconds, page.display_path(fleet.path_of(name)))
+        return _SearchArguments(inherited, seconds, display_path(fleet.path_of(name)))
 
     def on_done(name: str, result: float | Failure) -> None:
         unfinished.discard(name)

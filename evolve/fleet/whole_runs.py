@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 from evolve import storage
 from evolve.errors import SERIES_ERRORS, failure_message
 from evolve.fleet.folder import FleetFolder
-from evolve.runs.folder import RunFolder, lock
+from evolve.ga.folders import lock
+from evolve.runs.folder import RunFolder
 from evolve.workers import pool as pools
 from evolve.workers.pool import Pool
 

@@ -1,5 +1,6 @@
 """The generation log: generations.csv, and genes.csv with each gene's spread in the population."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from evolve import storage
+from evolve.ga.ancestry import Ancestry
 from evolve.ga.stage import Generation, GeneShare
 from evolve.ga.stopping import Row, StopReason
 
@@ -28,6 +30,7 @@ class GenerationLog:
 
     def __init__(self, folder: Path, leading_columns: Sequence[str] = ()) -> None:
         self._folder, self._leading_columns = folder, leading_columns
+        self.ancestry = Ancestry(folder)
         self._rows: list[dict[str, Any]] = []
         self._gene_shares: list[tuple[Any, ...]] = []
         self._stored_seconds: list[float] = []
@@ -56,17 +59,20 @@ class GenerationLog:
         self._write()
 
     def _write(self) -> None:
-        if len(self) >= len(self._stored_seconds):
+        if len(self) < len(self._stored_seconds):
+            return
+        if self._gene_shares:
             genes = pd.DataFrame(self._gene_shares, columns=["generation", *GeneShare._fields])
             _write_table(self._folder, "genes", genes)
-            _write_table(self._folder, "generations", pd.DataFrame(self._rows))
+        _write_table(self._folder, "generations", pd.DataFrame(self._rows))
 
 
 def summary_row(
     stage: str, number: int, generation: Generation[Any, Any], trained: int
 ) -> dict[str, Any]:
     """Return the columns that every objective has. `trained` counts the new results."""
-    fitness = [result.fitness for result in generation.results]
+    fitness = [result.fitness for result in generation.results if not math.isnan(result.fitness)]
+    fitness = fitness or [math.nan]
     return {
         "generation": number,
         "stage": stage,

@@ -44,8 +44,11 @@ class Gene:
         return number * len(self.choices) >> self.width
 
     def encode(self, choice: Any, gray: bool) -> list[int]:
-        """Return the bits of the lowest number that selects this choice."""
-        number = -(-(self.choices.index(choice) << self.width) // len(self.choices))
+        return self.encode_position(self.choices.index(choice), gray)
+
+    def encode_position(self, position: int, gray: bool) -> list[int]:
+        """Return the bits of the lowest number that selects this position in `choices`."""
+        number = -(-(position << self.width) // len(self.choices))
         if gray:
             number ^= number >> 1
         return [number >> place & 1 for place in reversed(range(self.width))]

@@ -5,7 +5,7 @@ from typing import Generic
 
 import numpy as np
 
-from evolve.ga.method import Candidate, Proposal
+from evolve.ga.method import Aims, Candidate, Proposal
 
 
 class GridSearch(Generic[Candidate]):
@@ -24,9 +24,14 @@ class GridSearch(Generic[Candidate]):
         self._points, self._repeats, self._follow_up = points, repeats, follow_up
         self.generations = repeats + (follow_up is not None)
         self._tried: list[Proposal[Candidate]] = []
+        self._asked: list[Proposal[Candidate]] = []
         self._fitness: list[Sequence[float]] = []
 
     def ask(self) -> list[Proposal[Candidate]]:
+        self._asked = self._next_generation()
+        return self._asked
+
+    def _next_generation(self) -> list[Proposal[Candidate]]:
         # Repeats count from 1, so that none is the same trial as another method's repeat 0.
         generation = 1 + len(self._fitness)
         if generation <= self._repeats:
@@ -36,10 +41,10 @@ class GridSearch(Generic[Candidate]):
         best = self._points[int(np.mean(self._fitness, axis=0).argmax())]
         return [Proposal(self._follow_up(best), repeat=n + 1) for n in range(self._repeats)]
 
-    def tell(self, fitness: Sequence[float]) -> list[Proposal[Candidate]]:
+    def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
         """Return everything that has been tried so far."""
-        self._tried += self.ask()
-        self._fitness.append(fitness)
+        self._tried += self._asked
+        self._fitness.append([own[0] if own else 0.0 for own in aims])
         return list(self._tried)
 
 
@@ -52,6 +57,6 @@ class FixedList(Generic[Candidate]):
     def ask(self) -> list[Proposal[Candidate]]:
         return self._waiting
 
-    def tell(self, fitness: Sequence[float]) -> list[Proposal[Candidate]]:
+    def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
         scored, self._waiting = self._waiting, []
         return scored

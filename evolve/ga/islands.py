@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import chain, islice, zip_longest
 from typing import Generic
 
-from evolve.ga.method import Candidate, Method, Proposal
+from evolve.ga.method import Aims, Candidate, Method, Proposal
 
 
 class Islands(Generic[Candidate]):
@@ -13,20 +13,23 @@ class Islands(Generic[Candidate]):
     def __init__(self, methods: Sequence[Method[Candidate]]) -> None:
         self._methods = methods
         self._asked: list[list[Proposal[Candidate]]] = []
-        self._scores: list[dict[Proposal[Candidate], float]] = [{} for _ in methods]
+        self._scores: list[dict[Proposal[Candidate], Aims]] = [{} for _ in methods]
         self.fittest: list[Proposal[Candidate]] = []
         """For each generation, the fittest proposal that any island had made by then."""
 
     def ask(self) -> list[Proposal[Candidate]]:
         self._asked = [method.ask() for method in self._methods]
+        for island, proposals in enumerate(self._asked, 1):
+            for proposal in proposals:
+                proposal.birth.island = island
         return list(chain.from_iterable(self._asked))
 
-    def tell(self, fitness: Sequence[float]) -> list[Proposal[Candidate]]:
-        remaining, population = iter(fitness), []
+    def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
+        remaining, population = iter(aims), []
         for method, asked, scores in zip(self._methods, self._asked, self._scores, strict=True):
-            island_fitness = list(islice(remaining, len(asked)))
-            scores.update(zip(asked, island_fitness, strict=True))
-            population += method.tell(island_fitness)
+            island_aims = list(islice(remaining, len(asked)))
+            scores.update(zip(asked, island_aims, strict=True))
+            population += method.tell(island_aims)
         all_scores = dict(chain.from_iterable(scores.items() for scores in self._scores))
         self.fittest.append(max(all_scores, key=all_scores.__getitem__))
         return population

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel
 
+from evolve import storage
 from evolve.errors import InputError
 
 Line = TypeVar("Line", bound=BaseModel)
@@ -24,13 +25,7 @@ class Journal(Generic[Line]):
         return self._scan()[0] if self.path.exists() else []
 
     def append(self, line: Line) -> None:
-        try:
-            with self.path.open("ab") as file:
-                file.write(line.model_dump_json().encode() + b"\n")
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:  # a full disk does not name the file
-            raise OSError(error.errno, error.strerror, str(self.path)) from error
+        storage.append(self.path, line.model_dump_json().encode() + b"\n")
 
     def repair(self) -> None:
         """Cut off a torn last line, so that the next one starts on a line of its own."""
@@ -55,7 +50,7 @@ class Journal(Generic[Line]):
                 if number == len(texts):
                     return lines, b"".join(texts[:-1])
                 raise InputError(
-                    f"{self.path}, line {number} is damaged. Delete that line; evolve resume then "
-                    "trains the lost trial again."
+                    f"{self.path}, line {number} is damaged. Delete that line. Resuming the run "
+                    "then repeats the lost trial."
                 ) from error
         return lines, b"".join(texts)

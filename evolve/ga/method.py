@@ -1,7 +1,8 @@
 """What a search method must offer the runner, and what it is given to work with."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Generic, Literal, Protocol, TypeVar
 
 from evolve.ga.genes import Bits, Encoding, bit_string
@@ -9,6 +10,33 @@ from evolve.ga.genes import Bits, Encoding, bit_string
 Candidate = TypeVar("Candidate", bound=Hashable)
 """Whatever a chromosome stands for. The engine only compares and hashes it."""
 Decoded = TypeVar("Decoded", bound=Hashable, covariant=True)
+Aims = tuple[float, ...]
+"""The numbers that a search maximises, the fitness first. A candidate that failed has none."""
+
+
+class Origin(StrEnum):
+    """How a member came to be in a generation. The values are stored, and shown to users."""
+
+    INITIAL = "initial"
+    """It was drawn at random, or taken from a list."""
+    SEEDED = "seeded"
+    OFFSPRING = "offspring"
+    ELITE = "elite"
+    """It survived from the generation before."""
+    UNKNOWN = "unknown"
+    """Only its trial was recorded."""
+
+
+@dataclass(eq=False)
+class Birth:
+    """How one member was made. It also tells the member apart from others with the same bits."""
+
+    origin: Origin = Origin.INITIAL
+    parents: tuple["Birth", ...] = ()
+    """The parent that it began as a copy of, and then the one that it was crossed with, if any."""
+    inherited: Bits = ()
+    """An offspring's chromosome before it was mutated."""
+    island: int = 1
 
 
 @dataclass(frozen=True)
@@ -20,6 +48,7 @@ class Proposal(Generic[Candidate]):
     """The candidate's chromosome, or nothing if the method does not use chromosomes."""
     repeat: int = 0
     """Tells apart several scorings of the same candidate."""
+    birth: Birth = field(default_factory=Birth, compare=False, repr=False)
 
 
 class Method(Protocol[Candidate]):
@@ -28,8 +57,11 @@ class Method(Protocol[Candidate]):
     def ask(self) -> list[Proposal[Candidate]]:
         """Return the next generation's proposals, or none if there is nothing left to try."""
 
-    def tell(self, fitness: Sequence[float]) -> list[Proposal[Candidate]]:
-        """Take the fitness of the last proposals, and return the population that results."""
+    def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
+        """Take the scores of the last proposals, and return the population that results.
+
+        When a budget runs out, only the first few of the proposals have been scored.
+        """
 
 
 class SearchSpace(Protocol[Decoded]):
@@ -38,8 +70,15 @@ class SearchSpace(Protocol[Decoded]):
     @property
     def encoding(self) -> Encoding: ...
 
+    @property
+    def size(self) -> int | None:
+        """The number of distinct candidates, or None if that is not known.
+
+        In a space of known size, a method proposes no candidate twice, and ends after the last.
+        """
+
     def cost(self, bits: Bits) -> float:
-        """Return the positive number that a Pareto search keeps low, such as a model's size."""
+        """Return the positive number that `Settings.pareto` keeps low, such as a model's size."""
 
     def decode(self, bits: Bits) -> Decoded:
         """Return the candidate for a chromosome. Every chromosome must have one."""
@@ -70,20 +109,43 @@ class Settings:
     """The mean number of bits that are flipped in a child."""
     screening: bool = False
     """Whether many children are bred, and only the most promising are scored."""
+    exploration: float = 1.0
+    """Screening favours unfamiliar children, by this many standard deviations of their score."""
     pareto: bool = False
-    """Whether members survive by their place on the front of fitness against cost."""
+    """Whether a low `SearchSpace.cost` is one more aim."""
 
 
-def propose(space: SearchSpace[Candidate], bits: Bits) -> Proposal[Candidate]:
-    return Proposal(space.decode(bits), bit_string(bits))
+def propose(
+    space: SearchSpace[Candidate], bits: Bits, birth: Birth | None = None
+) -> Proposal[Candidate]:
+    return Proposal(space.decode(bits), bit_string(bits), birth=birth or Birth())
 
 
-def draw_population(
-    space: SearchSpace[Candidate], size: int, uniform: Callable[[], float], first: Sequence[Bits]
-) -> list[Bits]:
-    """Return the `first` chromosomes, followed by random ones up to `size`.
+def first_generation(
+    space: SearchSpace[Candidate], size: int, uniform: Callable[[], float], given: Sequence[Bits]
+) -> list[tuple[Bits, Birth]]:
+    """Return the `given` chromosomes. Without any, return the space's seeded and random ones.
 
     A whole population is always drawn, so that methods with one seed draw the same chromosomes.
     """
-    drawn = [space.draw(uniform) for _ in range(size)]
-    return [*first, *drawn][:size]
+    seeded = space.seeded()
+    chromosomes = given or [*seeded, *draw_population(space, size, uniform)][:size]
+    return [
+        (bits, Birth(Origin.SEEDED if bits in seeded else Origin.INITIAL)) for bits in chromosomes
+    ]
+
+
+def draw_population(
+    space: SearchSpace[Candidate],
+    count: int,
+    uniform: Callable[[], float],
+    scored: Collection[Candidate] = (),
+) -> list[list[int]]:
+    """Return random chromosomes. In a space of known size they are new, and so may be fewer."""
+    if space.size is None:
+        return [space.draw(uniform) for _ in range(count)]
+    new: dict[Candidate, list[int]] = {}
+    while len(new) < min(count, space.size - len(scored)):
+        if (candidate := space.decode(bits := space.draw(uniform))) not in scored:
+            new[candidate] = bits
+    return list(new.values())

@@ -3,6 +3,7 @@
 DEAP draws from Python's global random generator, so call these within `using_generator`.
 """
 
+import math
 import random
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -14,8 +15,11 @@ from deap import base, tools
 from numpy.typing import NDArray
 
 from evolve.ga.genes import Encoding
+from evolve.ga.method import Aims, Birth
 
 Fitnesses = NDArray[np.float64]
+FAILED = -math.inf
+"""The fitness of a member that could not be scored."""
 
 
 class Fitness(base.Fitness):  # type: ignore[misc]
@@ -27,15 +31,23 @@ class Fitness(base.Fitness):  # type: ignore[misc]
 class Chromosome(list[int]):
     """A member of the population: a list of bits, with the attributes that DEAP selects by."""
 
-    def __init__(self, bits: Iterable[int]) -> None:
+    def __init__(self, bits: Iterable[int], birth: Birth | None = None) -> None:
         super().__init__(bits)
+        self.birth = birth or Birth()
+        self.aims: Aims = ()
         self.fitness = Fitness()
         self.share = Fitness()
         """What parents are selected by, such as the size of its slice of the roulette wheel."""
 
 
+def _unscaled(fitness: Fitnesses) -> Fitnesses:
+    """Return the fitness, with 0 for a failure. Only ranks suit a fitness that can be negative."""
+    return np.maximum(fitness, 0)
+
+
 def _sigma_scaled(fitness: Fitnesses) -> Fitnesses:
     """Return max(fitness - (mean - standard deviation), 0)."""
+    fitness = _unscaled(fitness)
     return np.asarray(np.maximum(fitness - fitness.mean() + fitness.std(), 0))
 
 
@@ -45,7 +57,7 @@ def _ranked(fitness: Fitnesses) -> Fitnesses:
 
 
 SCALINGS: dict[str, Callable[[Fitnesses], Fitnesses]] = {
-    "none": np.copy,
+    "none": _unscaled,
     "sigma": _sigma_scaled,
     "rank": _ranked,
 }
@@ -70,10 +82,10 @@ def roulette(
 ) -> list[Chromosome]:
     """Draw parents with replacement, each with a chance in proportion to its scaled merit.
 
-    A member's merit is usually its fitness. A member of merit 0 has failed, and is drawn only if
-    every member's share is 0.
+    A member's merit is usually its fitness. A member that has `FAILED` is drawn only if every
+    member's share is 0.
     """
-    shares = SCALINGS[scaling](np.array(merits)) * (np.array(merits) > 0)
+    shares = SCALINGS[scaling](np.array(merits)) * (np.array(merits) > FAILED)
     if not shares.any():  # DEAP's wheel would return nothing
         shares = np.ones(len(population))
     _set_shares(population, shares)
@@ -98,6 +110,8 @@ def cross(children: Sequence[Chromosome], kind: str, chance: float, encoding: En
     for first, second in zip(children[::2], children[1::2], strict=False):
         if len(first) > 1 and random.random() < chance:
             CROSSOVERS[kind](first, second, encoding)
+            parents = first.birth.parents + second.birth.parents
+            first.birth.parents, second.birth.parents = parents, parents[::-1]
 
 
 def mutate(children: Sequence[Chromosome], probability: float) -> None:
@@ -109,12 +123,14 @@ def mutate(children: Sequence[Chromosome], probability: float) -> None:
 def mutate_genes(children: Sequence[Chromosome], flips: float, encoding: Encoding) -> None:
     """Flip this many bits of each child on average, each in proportion to its gene's emphasis."""
     total = sum(gene.emphasis * gene.width for gene in encoding.genes)
+    chances = [
+        (span, min(flips * gene.emphasis / total, 0.5))
+        for gene, span in encoding.spans
+        if gene.width
+    ]
     for child in children:
-        for gene, span in encoding.spans:
-            if gene.width:
-                (child[span],) = tools.mutFlipBit(
-                    child[span], min(flips * gene.emphasis / total, 0.5)
-                )
+        for span, chance in chances:
+            (child[span],) = tools.mutFlipBit(child[span], chance)
 
 
 def keep_copies_of_best(parents: list[Chromosome], children: list[Chromosome]) -> list[Chromosome]:
@@ -130,14 +146,14 @@ def keep_copies_of_best(parents: list[Chromosome], children: list[Chromosome]) -
 def keep_distinct_elite(
     parents: list[Chromosome],
     children: list[Chromosome],
+    size: int,
     elite_share: float,
     decode: Callable[[Chromosome], Hashable],
 ) -> list[Chromosome]:
-    """Return the fittest of the children and the best parents, as many as there are children.
+    """Return the fittest `size` of the children and the best parents.
 
     A chromosome that decodes to the same candidate as a fitter one is kept only to fill a place.
     """
-    size = len(children)
     elite = tools.selBest(parents, max(1, round(elite_share * size)))
     distinct: dict[Hashable, Chromosome] = {}
     duplicates = []

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from typing import Generic
 
 from evolve.ga.genes import Bits
-from evolve.ga.method import Candidate, Proposal, SearchSpace, Settings, draw_population, propose
+from evolve.ga.method import (
+    Aims,
+    Candidate,
+    Proposal,
+    SearchSpace,
+    Settings,
+    draw_population,
+    first_generation,
+    propose,
+)
 
 
 class RandomSearch(Generic[Candidate]):
@@ -18,20 +27,25 @@ class RandomSearch(Generic[Candidate]):
         seed: int,
         initial: Sequence[Bits] = (),
     ) -> None:
-        self._space, self._size = space, settings.population
-        self._first: Sequence[Bits] = initial or space.seeded()
-        self._generator = random.Random(seed)
+        self._space, self._size, self._initial = space, settings.population, initial
+        self._uniform = random.Random(seed).random
         self._proposals: list[Proposal[Candidate]] = []
-        self._best: list[tuple[float, Proposal[Candidate]]] = []
+        self._scored: set[Candidate] = set()
+        self._best: list[tuple[Aims, Proposal[Candidate]]] = []
 
     def ask(self) -> list[Proposal[Candidate]]:
-        chromosomes = draw_population(self._space, self._size, self._generator.random, self._first)
-        self._first = ()
-        self._proposals = [propose(self._space, bits) for bits in chromosomes]
+        space = self._space
+        if self._best:
+            drawn = draw_population(space, self._size, self._uniform, self._scored)
+            self._proposals = [propose(space, bits) for bits in drawn]
+        else:
+            first = first_generation(space, self._size, self._uniform, self._initial)
+            self._proposals = [propose(space, bits, birth) for bits, birth in first]
         return self._proposals
 
-    def tell(self, fitness: Sequence[float]) -> list[Proposal[Candidate]]:
+    def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
         """Return the latest draws with the best earlier one, so that the log shows the best."""
-        scored = self._best + list(zip(fitness, self._proposals, strict=True))
+        scored = self._best + list(zip(aims, self._proposals, strict=False))
         self._best = [max(scored, key=lambda pair: pair[0])]
+        self._scored.update(proposal.candidate for _, proposal in scored)
         return [proposal for _, proposal in scored]

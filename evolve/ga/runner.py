@@ -1,5 +1,6 @@
 """The one loop that runs every stage of every search: ask, evaluate, tell."""
 
+import sys
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
@@ -45,17 +46,20 @@ class Runner:
         first_number = len(self._log) + 1 if stage.describe else 1
         so_far: dict[Hashable, Result] = {}
         rows: list[Row] = []
+        budget_left = stage.budget or sys.maxsize
         proposals = method.ask()
         reason = None if proposals else StopReason.EXHAUSTED
         while reason is None:
             number, started = first_number + len(rows), time.perf_counter()
+            proposals = proposals[:budget_left]
+            budget_left -= len(proposals)
             latest = self._evaluate(stage, proposals, number, list(so_far.values()))
             so_far |= latest
-            population = [proposal for proposal in proposals if key(proposal) in latest]
-            if len(population) == len(proposals):
-                population = method.tell([latest[key(proposal)].fitness for proposal in proposals])
-            elif population and not rows:  # with nothing else to show, log a part of a generation
-                reason = StopReason.TIME_LIMIT
+            scored = [(each, latest[key(each)]) for each in proposals if key(each) in latest]
+            if len(scored) == len(proposals):
+                population = method.tell([result.aims for _, result in scored])
+            elif scored and not rows:  # with nothing else to show, log a part of a generation
+                population, reason = [proposal for proposal, _ in scored], StopReason.TIME_LIMIT
             else:
                 if rows and stage.describe:
                     self._log.mark_stopped(StopReason.TIME_LIMIT)
@@ -71,7 +75,10 @@ class Runner:
                 reason = reason or rule(rows)
             if reason is None and not (proposals := method.ask()):
                 reason = StopReason.EXHAUSTED
+            if reason is None and not budget_left:
+                reason = StopReason.TRIAL_LIMIT
             if stage.describe:
+                self._log.ancestry.add(stage, number, scored, population)
                 seconds = time.perf_counter() - started
                 self._progress.generation(self._log.add(rows[-1], gene_shares, seconds, reason))
         return reason
@@ -85,14 +92,15 @@ class Runner:
     ) -> dict[Hashable, Result]:
         """Return the proposals' results by key, scoring new ones as far as there is time."""
         evaluator, cache = stage.evaluator, self.cache(stage.evaluator)
-        distinct: dict[Hashable, Proposal[Candidate]] = {}
-        for proposal in proposals:
-            distinct.setdefault(evaluator.key(proposal), proposal)
-        new = [proposal for key, proposal in distinct.items() if key not in cache]
+        distinct: dict[Hashable, tuple[Proposal[Candidate], int]] = {}
+        for member_id, proposal in enumerate(proposals, self._log.ancestry.next_id):
+            distinct.setdefault(evaluator.key(proposal), (proposal, member_id))
+        new = [pair for key, pair in distinct.items() if key not in cache]
         if not new:
             self._progress.advance(1)
             return {key: cache[key] for key in distinct}
-        batch = Batch(new, generation, self._workers, stage.deadline, earlier, cache)
+        waiting, ids = zip(*new, strict=True)
+        batch = Batch(waiting, ids, generation, self._workers, stage.deadline, earlier, cache)
         for line in evaluator.evaluate(batch):
             evaluator.journal.append(line)
             finished = dict(evaluator.results(line))

@@ -4,8 +4,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from evolve.ga.genes import Gene
 from evolve.ga.journal import Journal
-from evolve.ga.method import Candidate, Method, Proposal
+from evolve.ga.method import Aims, Candidate, Method, Proposal
 from evolve.ga.stopping import Row, StoppingRule
 from evolve.workers.pool import Workers
 
@@ -15,7 +16,15 @@ class Scored(Protocol):
 
     @property
     def fitness(self) -> float:
-        """Greater is better, and 0 stands for a failure."""
+        """The fitness that the log shows. Greater is better, and NaN is left out."""
+
+    @property
+    def aims(self) -> Aims:
+        """The numbers that the methods maximise."""
+
+    @property
+    def reference(self) -> int | None:
+        """A number by which a reader can find this result in its journal, if it needs one."""
 
     @property
     def generation(self) -> int | None:
@@ -30,6 +39,8 @@ class Batch(Generic[Candidate, Result]):
     """The proposals of one generation that have no result yet, and the means to score them."""
 
     proposals: Sequence[Proposal[Candidate]]
+    ids: Sequence[int]
+    """The id that each proposal has among the members of the search."""
     generation: int
     workers: Workers[Any]
     deadline: float | None
@@ -72,7 +83,7 @@ class Generation(Generic[Candidate, Result]):
     @property
     def best(self) -> tuple[Candidate, Result]:
         pairs = zip(self.population, self.results, strict=True)
-        proposal, result = max(pairs, key=lambda pair: pair[1].fitness)
+        proposal, result = max(pairs, key=lambda pair: pair[1].aims)
         return proposal.candidate, result
 
 
@@ -101,6 +112,10 @@ class Stage(Generic[Candidate, Result]):
     evaluator: Evaluator[Candidate, Result]
     generations: int
     """The most generations that the stage can have, for the progress display."""
+    genes: Sequence[Gene] = ()
+    """The genes of the method's chromosomes, if it has any."""
+    budget: int | None = None
+    """The stage ends after this many proposals, even in the middle of a generation."""
     stopping_rules: Sequence[StoppingRule] = ()
     deadline: float | None = None
     """The `time.time()` by which the evaluator should finish."""

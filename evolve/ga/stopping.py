@@ -19,6 +19,9 @@ class StopReason(StrEnum):
     SMALL_GAIN = "gain too small"
     EXHAUSTED = "all candidates tried"
     TIME_LIMIT = "time limit"
+    TRIAL_LIMIT = "trial limit"
+    CALLBACK = "callback"
+    ALL_FAILED = "every trial failed"
 
 
 StoppingRule = Callable[[Sequence[Row]], StopReason | None]

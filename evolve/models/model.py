@@ -8,15 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from evolve import storage
+from evolve import notebook, storage
 from evolve.data.reading import sources
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
-from evolve.errors import ForecastWarning, InputError, listing
+from evolve.errors import ForecastWarning, InputError, counted, listing
+from evolve.forecast.candidate import Candidate
 from evolve.models import by_day, fresh_data
 from evolve.models.forecaster import Forecaster, ForecastResult, quantile_levels
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.models.origins import When
+from evolve.stats.measures import headline_error
 
 Origin = str | date | None
 
@@ -31,6 +33,26 @@ class Model:
 
     def __init__(self, stored: ModelFile) -> None:
         self._forecaster = Forecaster(stored)
+
+    def _repr_html_(self) -> str:
+        return notebook.summary_html("Model", self._facts())
+
+    def _facts(self) -> list[tuple[str, object]]:
+        info = self.info
+        designs = [Candidate(**each) for each in info["networks"]]
+        facts: list[tuple[str, object]] = [
+            ("Forecasts", info["data"]["target"]),
+            ("Trained on", f"{info['span']['start']} to {info['span']['end']}"),
+            (
+                "Size",
+                f"{counted(len(designs), 'design')}, {counted(info['parameters'], 'parameter')}",
+            ),
+            ("First design", designs[0].describe()),
+        ]
+        errors = {"Held-out error": info["validation"], "Test error": info["test"]}
+        return facts + [
+            (name, f"{headline_error(each):.2f}%") for name, each in errors.items() if each
+        ]
 
     @property
     def info(self) -> dict[str, Any]:

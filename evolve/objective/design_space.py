@@ -294,16 +294,23 @@ def gene_value(candidate: Candidate, name: str, space: Space) -> Any:
     return "all"
 
 
-def expressed_genes(candidate: Candidate, space: Space) -> Choices:
-    """Return the values of those of a design's genes that have an effect and several choices."""
-    idle = set() if candidate.hidden else {"activation", "layers", "kind", "shortcut"}
+def idle_genes(candidate: Candidate) -> set[str]:
+    """Return the genes that have no effect on a design, such as a linear one's activation."""
+    idle = {name for name in GENES if getattr(candidate, name) is None}
+    if not candidate.hidden:
+        idle |= {"activation", "layers", "kind", "shortcut"}
     if not TRAINERS[candidate.trainer].minibatches:
         idle.add("link")
-    values = {name: getattr(candidate, name) for name in GENES if name not in idle}
+    return idle
+
+
+def expressed_genes(candidate: Candidate, space: Space) -> Choices:
+    """Return the values of those of a design's genes that have an effect and several choices."""
+    idle = idle_genes(candidate)
     return {
-        name: value
-        for name, value in values.items()
-        if value is not None and len(space.choices(name)) > 1
+        name: getattr(candidate, name)
+        for name in GENES
+        if name not in idle and len(space.choices(name)) > 1
     }
 
 

@@ -48,6 +48,10 @@ class SeededSpace:
     def encoding(self) -> Encoding:
         return self.designs.encoding
 
+    @property
+    def size(self) -> None:
+        """The number of designs is not known, since many chromosomes stand for the same one."""
+
     def decode(self, bits: Bits) -> Candidate:
         return self.designs.decode(bits)
 

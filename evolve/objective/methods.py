@@ -1,8 +1,8 @@
 """The engine's methods, set up from a search file for the quick stage and the networks' stage."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from dataclasses import fields
+from typing import NamedTuple
 
 from evolve.errors import InputError, suggest
 from evolve.features.timeline import Timeline
@@ -19,6 +19,8 @@ from evolve.objective.quick_fitness import LinearNetworks
 from evolve.spec import GA, Spec, defaults
 from evolve.spec.search import GRID
 
+EXPLORATION = 3.0
+"""Screening explores much, since an ensemble needs designs that differ."""
 QUICK_ELITE = 2
 """This many of an island's parents compete with its children."""
 
@@ -135,5 +137,6 @@ def check_space(spec: Spec, plan: Plan) -> None:
 
 
 def _settings(ga: GA) -> Settings:
-    values: dict[str, Any] = {field.name: getattr(ga, field.name) for field in fields(Settings)}
-    return replace(Settings(**values), population=ga.size)
+    values = ga.model_dump(include={field.name for field in fields(Settings)})
+    values |= {"population": ga.size, "exploration": EXPLORATION}
+    return Settings(**values)

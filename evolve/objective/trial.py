@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from evolve.forecast.candidate import Candidate
+from evolve.ga.method import Aims
 from evolve.spec.values import Frozen
 from evolve.stats.measures import headline_error
 
@@ -74,6 +75,14 @@ class Trial(Frozen):
         return TrialKey(self.candidate, self.repeat, self.stage)
 
     @property
+    def aims(self) -> Aims:
+        return (self.fitness,) if self.fitness else ()
+
+    @property
+    def reference(self) -> int:
+        return self.seed
+
+    @property
     def error(self) -> float:
         """The held-out error in percent, or NaN unless the trial was scored on every fold."""
         return headline_error({"mape": self.mape, "wmape": self.wmape})
@@ -99,3 +108,11 @@ class QuickTrial(NamedTuple):
     @property
     def fitness(self) -> float:
         return 1 / self.mse
+
+    @property
+    def aims(self) -> Aims:
+        return (self.fitness,)
+
+    @property
+    def reference(self) -> None:
+        """A quick scoring has no number, since it is found by its chromosome."""

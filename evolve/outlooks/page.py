@@ -7,19 +7,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from evolve import storage, style
+from evolve.inspection.load_history import read_history
 from evolve.outlooks import verdict
-from evolve.report import data, page
+from evolve.report import data
+from evolve.report.sections import Section, render_template
 from evolve.report.tables import format_table
+from evolve.report.winner import add_winner
 from evolve.runs.folder import RunFolder
-from evolve.shell import command
+from evolve.shell import command, display_path
 
 
 def write(folder: RunFolder) -> Path:
     summary, series = folder.summary(), folder.series
-    section, values = page.Section("", folder.path / "plots"), {}
+    outlook, winner = parts = sections(folder)
+    for section in parts:
+        section.draw(folder.path / "plots")
+    values = {}
     if summary:
-        with style.styled():
-            _draw(section, folder, summary["years"][0])
         values = {
             "years": format_table(verdict.years_table(summary)),
             "findings": verdict.findings(folder, summary),
@@ -27,13 +31,14 @@ def write(folder: RunFolder) -> Path:
             "test": format_table(*verdict.scores_table(summary)),
             "months": format_table(folder.table("periods")),
         }
-    text = page.render_template(
+    text = render_template(
         "outlook.html",
         about=series.about,
         facts=data.lines(series),
         summary=summary,
-        plots=section.plots,
-        resume=command("resume", page.display_path(folder.path)),
+        outlook=outlook,
+        winner=winner,
+        resume=command("resume", display_path(folder.path)),
         version=folder.record.versions["evolve"],
         **values,
     )
@@ -41,32 +46,35 @@ def write(folder: RunFolder) -> Path:
     return folder.path / "report.html"
 
 
-def _draw(section: page.Section, folder: RunFolder, year: dict[str, float]) -> None:
+def sections(folder: RunFolder) -> list[Section]:
+    """Return the sections of the outlook and of its best design, whose plots are not drawn yet."""
+    outlook, winner = Section("The outlook"), Section("How the best design evolved")
+    if summary := folder.summary():
+        _fill_outlook(outlook, folder, summary["years"][0])
+    add_winner(winner, read_history(folder, with_quick_stage=False))
+    return [outlook, winner]
+
+
+def _fill_outlook(section: Section, folder: RunFolder, year: dict[str, float]) -> None:
     ahead, past, series = folder.table("periods"), folder.table("normalised"), folder.series
     load = series.about.options.target or "Load"
     labels = {"peak": f"Monthly peak: {load}", "energy": "Monthly energy"}
     for quantity in ahead["quantity"].unique():
         monthly = (_by_month(table, quantity) for table in (past, ahead))
         caption = f"Each month's {quantity}: the history, and the outlook"
-        section.plot(quantity, _plot_fan, *monthly, labels[quantity], caption=caption)
+        section.add(quantity, caption, _plot_fan, *monthly, labels[quantity])
     caption = "Load duration curve of the first year"
-    section.plot(
-        "duration",
-        _plot_duration,
-        folder.table("duration"),
-        series.frame["load"],
-        load,
-        caption=caption,
-    )
+    curves = folder.table("duration"), series.frame["load"]
+    section.add("duration", caption, _plot_duration, *curves, load)
     if names := series.about.roles.named("temperature"):
         days = pd.DataFrame(
             {"peak": series.frame["load"], "temperature": series.frame[names].mean(axis=1)}
         )
         days = days.resample("D").agg({"peak": "max", "temperature": "mean"})
         caption = "Each past day's peak against its temperature"
-        section.plot("temperature", _plot_against_temperature, days, year, load, caption=caption)
+        section.add("temperature", caption, _plot_against_temperature, days, year, load)
     caption = "The test: each day's peak, beside the highest of its bounds"
-    section.plot("test", _plot_backtest, folder.backtest().set_index("time"), load, caption=caption)
+    section.add("test", caption, _plot_backtest, folder.backtest().set_index("time"), load)
 
 
 def _by_month(table: pd.DataFrame, quantity: str) -> pd.DataFrame:

@@ -1,42 +1,10 @@
 """This module shows a running search: a live bar on a terminal, or plain lines in a pipe."""
 
-import math
-
 from rich import progress
 
 from evolve.ga.progress import Progress
 from evolve.ga.stopping import Row
-from evolve.report import terminal
-from evolve.report.stage_words import STAGE_WORDS
-
-LOG_HEADING = (
-    "generation  best fitness  error %  ensemble %  mean fitness  diversity  trained  "
-    "stage     best design"
-)
-
-
-def log_line(row: Row) -> str:
-    """Format one generation as a line under `LOG_HEADING`."""
-    line = (
-        f"{row['generation']:>10}  {row['best_fitness']:>12.4e}  {_percent(row['best_error']):>7}  "
-        f"{_percent(row['team_error']):>10}  {row['mean_fitness']:>12.4e}  "
-        f"{row['diversity']:>9.2f}  {row['trained']:>7}  {STAGE_WORDS[row['stage']].name:<8}  "
-        f"{row['best']}"
-    )
-    return f"{line}  {stop_note(row)}" if row["stop_reason"] else line
-
-
-def stop_note(row: Row) -> str:
-    return f"[stopped: {row['stop_reason']}]"
-
-
-def stage_note(row: Row) -> str:
-    """Return the caution that precedes the log's first line, or "" if the row needs none."""
-    return STAGE_WORDS[row["stage"]].note.format_map(row) if row["generation"] == 1 else ""
-
-
-def _percent(error: float) -> str:
-    return "-" if math.isnan(error) else f"{error:.2f}"
+from evolve.report import log_lines, terminal
 
 
 class Display(Progress):
@@ -46,6 +14,7 @@ class Display(Progress):
         self._console = terminal.console(stderr=True)
         self._live = self._console.is_terminal
         self._finished = 0
+        self._log = log_lines.LogPrinter(stderr=True)
         self._bar = progress.Progress(
             progress.TextColumn("{task.description:<31}"),
             progress.BarColumn(bar_width=20),
@@ -77,15 +46,11 @@ class Display(Progress):
         self._bar.advance(self._bar.task_ids[-1], steps)
 
     def generation(self, row: Row) -> None:
-        best = f"generation {row['generation']}: best {_percent(row['best_error'])}%"
-        if not math.isnan(row["team_error"]):
-            best += f", ensemble {_percent(row['team_error'])}%"
-        if note := stage_note(row):
-            self._console.print(note, style="dim", soft_wrap=not self._live)
-        self._bar.update(self._bar.task_ids[-1], best=best)
+        self._bar.update(self._bar.task_ids[-1], best=log_lines.status(row))
         if not self._live:
-            heading = f"{LOG_HEADING}\n" * (row["generation"] == 1)
-            terminal.say(heading + log_line(row), stderr=True)
+            self._log.print(row)
+        elif note := log_lines.stage_note(row):
+            self._console.print(note, style="dim")
 
     def finished(self, name: str, outcome: str) -> None:
         task = self._bar.tasks[-1]

@@ -1,6 +1,6 @@
 """This module describes in plain words what the quick stage found."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pandas as pd
@@ -13,12 +13,13 @@ MIN_USEFUL_COST = 0.3
 
 
 def describe_quick_stage(
-    gain: dict[str, Any], weights: pd.DataFrame, families: pd.DataFrame
+    gain: dict[str, Any], weights: pd.DataFrame, families: pd.DataFrame, used: Collection[str]
 ) -> Iterator[str]:
     """Yield sentences on how much the quick stage gained, and on which inputs were useful.
 
-    The arguments come from `evaluation.evolution`. In both tables, `cost` is the percentage by
-    which the MSE of the stage's best designs rises without a group or a family.
+    The first three arguments come from `evaluation.quick_stage`. In both tables, `cost` is the
+    percentage by which the MSE of the stage's best designs rises without a group or a family.
+    `used` names the groups that any of the recommended designs reads.
     """
     first, last = gain["first"], gain["last"]
     if None not in (*first.values(), *last.values()):
@@ -40,10 +41,10 @@ def describe_quick_stage(
     common = {"loads, calendar and temperature": weights[~weights["family"].isin(separate)]}
     for title, rows in (common | parts).items():
         useful = rows["input"][rows["kept"] & (rows["cost"] > MIN_USEFUL_COST)]
-        dropped = rows["input"][~rows["kept"]]
+        dropped = rows["input"][~rows["input"].isin(used)]
         if len(rows):
             yield (
                 f"Among {title}, the best designs rely most on "
                 f"{listing(useful, 4) or 'no group in particular'}. "
-                f"They dropped {listing(dropped[::-1], 4) or 'none'}."
+                f"The recommended designs dropped {listing(dropped[::-1], 4) or 'none'}."
             )

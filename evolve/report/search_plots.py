@@ -10,11 +10,10 @@ from matplotlib.ticker import LogLocator
 
 from evolve import style
 from evolve.errors import counted
-from evolve.features.families import Family
+from evolve.features.families import FEW_GROUPS, Family
 from evolve.objective.design_space import gene_label
 from evolve.objective.trial import Status, Trial
 from evolve.report.stage_words import STAGE_WORDS, StageWords
-from evolve.report.tables import FEW_GROUPS
 from evolve.spec import Spec
 from evolve.spec.search import GRID
 

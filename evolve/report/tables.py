@@ -1,19 +1,19 @@
 """This module titles and formats a run's tables, for both the terminal and the page."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from evolve.features.families import Family
+from evolve.features.families import Family, describe_groups
+from evolve.inspection.load_history import member_ids
 from evolve.objective.front import pareto_front
-from evolve.objective.ranking import search_ranking
+from evolve.objective.ranking import RankedCandidate, search_ranking
 from evolve.runs.folder import RunFolder
 
-TITLES = {
+STORED_TITLES = {
     "errors": "Test errors",
     "training": "Fit to the training period",
     "significance": "Diebold-Mariano statistics (below 0: the row's squared errors are lower)",
@@ -41,11 +41,16 @@ TITLES = {
     "autocorrelation": "Autocorrelation of the load before the test",
     "profile": "Mean load before the test, by weekday and hour",
 }
+TITLES = STORED_TITLES | {
+    "importance": "Each gene's importance (%), and its best value with the other genes held equal",
+    "gene_values": "The best and the median result at each value of each gene",
+    "operators": "How often a child was better than its parents (share: %)",
+    "search": "The best and the median result of the search's own trials",
+}
+"""These further tables are worked out from the trials whenever they are asked for."""
 LEADERBOARD_TITLE = "The best designs, with the finalists (which were scored again, in full) first"
 FRONT_TITLE = "The front of error against size: each design beat all smaller ones in brief trials"
 TRAINING_GENES = ("trainer", "loss", "decay", "rate", "momentum", "noise", "shrinkage", "half_life")
-FEW_GROUPS = 24
-"""If there are more input groups than this, they are summarised by family."""
 FEW_DAYS = 15
 """A test period of at most this many days is listed day by day."""
 STUDY_TABLES = (
@@ -91,6 +96,16 @@ def format_table(table: pd.DataFrame, title: str = "") -> FormattedTable:
     )
 
 
+def format_exactly(table: pd.DataFrame, title: str = "") -> FormattedTable:
+    """Format a frame of unknown quantities, with its own headings and five significant digits."""
+    numeric = format_table(table).numeric
+    rows = [
+        [f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in row]
+        for row in table.itertuples(index=False)
+    ]
+    return FormattedTable(title, list(map(str, table.columns)), numeric, rows)
+
+
 def _format_column(column: "pd.Series[Any]", name: str) -> list[str]:
     """Format a column, with a precision that suits the size of its typical value."""
     if not pd.api.types.is_float_dtype(column):
@@ -118,14 +133,14 @@ def _format_cell(value: Any) -> str:
 
 def analysis(folder: RunFolder) -> dict[str, pd.DataFrame]:
     """Return the run's analysis tables by name. An unfinished run has none."""
-    tables = {name: folder.table(f"analysis/{name}") for name in TITLES if folder.summary()}
+    tables = {name: folder.table(f"analysis/{name}") for name in STORED_TITLES if folder.summary()}
     return {name: table for name, table in tables.items() if not table.empty}
 
 
 def leaderboard(folder: RunFolder, count: int) -> pd.DataFrame:
     """Return a row for each of the best `count` designs, finalists first."""
     ranked = folder.ranking()[:count]
-    return pd.DataFrame({"rank": rank} | design.row() for rank, design in enumerate(ranked, 1))
+    return _design_table(folder, enumerate(ranked, 1))
 
 
 def front(folder: RunFolder) -> pd.DataFrame:
@@ -136,30 +151,35 @@ def front(folder: RunFolder) -> pd.DataFrame:
     ranks = {design.candidate: rank for rank, design in enumerate(folder.ranking(), 1)}
     ranked = search_ranking(folder.trials(), folder.spec, folder.spec.space.method)
     designs = (each for each in pareto_front(ranked, folder.plan) if each.candidate in ranks)
-    return pd.DataFrame({"rank": ranks[design.candidate]} | design.row() for design in designs)
+    return _design_table(folder, ((ranks[design.candidate], design) for design in designs))
+
+
+def _design_table(
+    folder: RunFolder, designs: Iterable[tuple[int, RankedCandidate]]
+) -> pd.DataFrame:
+    """Return a row for each ranked design. Its `id` is missing if its generation was cut short."""
+    ids = member_ids(folder)
+    rows = [{"rank": rank} | each.row() | {"id": ids.get(each.candidate)} for rank, each in designs]
+    return pd.DataFrame(rows).astype({"id": "Int64"}) if rows else pd.DataFrame()
 
 
 def brief_leaderboard(board: pd.DataFrame, groups: Mapping[str, Family]) -> pd.DataFrame:
     """Shorten a leaderboard: drop columns that do not vary, and abbreviate the inputs."""
-
-    def describe_inputs(used: list[str]) -> str:
-        if len(groups) > FEW_GROUPS:
-            kept, offered = Counter(map(groups.get, used)), Counter(groups.values())
-            return ", ".join(
-                f"{name} {kept[name]}/{offered[name]}" for name in Family if offered[name]
-            )
-        unused = [name for name in groups if name not in used]
-        if len(used) <= max(len(unused), 2):
-            return ", ".join(used)
-        return f"all but {', '.join(unused)}" if unused else "all"
-
     board = board.assign(
-        inputs=board["inputs"].map(describe_inputs), stations=board["stations"].map(", ".join)
+        inputs=[describe_groups(used, groups) for used in board["inputs"]],
+        stations=board["stations"].map(", ".join),
     )
-    always = ("rank", "stage", "fitness", "mape", "parameters", "hidden", "load", "inputs")
+    board = board[["rank", "id", *board.columns.drop(["rank", "id"])]]
+    always = ("rank", "id", "stage", "fitness", "mape", "parameters", "hidden", "load", "inputs")
     dropped = ("method", "status", "mse", "epochs", "weights")
     varied = [name for name in board if board[name].astype(str).nunique() > 1]
     return board[[name for name in board if name in always or name in set(varied) - set(dropped)]]
+
+
+def tuning_leaderboard(board: pd.DataFrame, is_front: bool) -> FormattedTable:
+    """Format the best trials of `tune`, with their parameters' names as the user spelled them."""
+    title = "The Pareto front: the trials that no other beats" if is_front else "The best trials"
+    return format_exactly(board.drop(columns="value") if "value_1" in board else board, title)
 
 
 def scoreboard(summary: dict[str, Any], with_training: bool = False) -> pd.DataFrame:

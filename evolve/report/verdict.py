@@ -60,8 +60,9 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
         f"The best single design is {best}. It has {_parameters(folder, summary, 'best')}."
     )
     if gain := summary.get("evolution"):
-        tables = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
-        findings += evolution.describe_quick_stage(gain, *tables)
+        weights, families = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
+        used = {group for design in designs_by_model[deploy] for group in design.inputs}
+        findings += evolution.describe_quick_stage(gain, weights, families, used)
     elif "grid" in designs_by_model:
         findings.append(
             designs.describe_difference_from_grid(

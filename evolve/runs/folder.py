@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from evolve import storage
 from evolve.data.series.series import Series, SeriesMetadata
@@ -20,6 +19,7 @@ from evolve.features import families
 from evolve.features.families import Family
 from evolve.forecast.candidate import Candidate
 from evolve.ga import generation_log
+from evolve.ga.folders import is_unused, lock
 from evolve.ga.journal import Journal
 from evolve.objective.fitness import Problem
 from evolve.objective.plan import Plan
@@ -30,6 +30,7 @@ from evolve.shell import command
 from evolve.spec import RunKind, Spec, toml_text, validated
 from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
+from evolve.tuning.folder import is_tuning
 
 FORMAT = 4
 FLEET_RECORD = "each.json"
@@ -80,6 +81,11 @@ class RunFolder:
             example = next((record.parent for record in sorted(path.glob("*/run.json"))), path)
             raise InputError(
                 f"{path} holds a run for each of its series. Give one of those, such as {example}."
+            )
+        if is_tuning(path):
+            raise InputError(
+                f"{path} is a run of evolve.tune, which has only trials. {command('top', path)} "
+                "lists the best. To go on with it, call evolve.tune again with the same out."
             )
         if not (path / "run.json").is_file():
             raise InputError(f"{path} is not a run folder. Give the folder that a search made.")
@@ -173,13 +179,6 @@ class RunFolder:
                     draft.unlink()
             yield
 
-    def has_writer(self) -> bool:
-        try:
-            with lock(self.path, patience=0):
-                return False
-        except InputError:
-            return True
-
     def change_settings(self, spec: Spec) -> None:
         self.record = self.record.model_copy(update={"settings": spec, "format": FORMAT})
         for name, text in self.record.files().items():
@@ -248,6 +247,8 @@ class RunFolder:
 
 def run_kind(path: Path) -> RunKind:
     """Return the kind of the run in a folder, or refuse a folder that holds none."""
+    if is_tuning(path):
+        return RunKind.TUNING
     return RunKind.FLEET if is_fleet(path) else RunFolder(path).kind
 
 
@@ -289,34 +290,11 @@ def initial_files(spec: Spec, plan: Plan, series: Series) -> dict[str, str]:
 
 def require_unused(path: Path) -> None:
     """Raise an InputError unless the path is free, or is a folder with nothing of value in it."""
-
-    def is_content(entry: Path) -> bool:
-        return not (
-            entry.name == ".lock" or entry.match(".*.tmp") or storage.is_clutter(entry.name)
-        )
-
-    if path.exists() and (not path.is_dir() or any(map(is_content, path.iterdir()))):
+    if not is_unused(path):
         raise InputError(
             f"{path} already exists, and a run never overwrites anything. Choose another --out, "
             f"or finish a stopped run with: {command('resume', path)}"
         )
-
-
-@contextmanager
-def lock(path: Path, patience: float = 0.3) -> Iterator[None]:
-    """Hold a folder's write lock. Raise an InputError after waiting `patience` seconds for it."""
-    file_lock = FileLock(path / ".lock", timeout=patience)
-    try:
-        file_lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{path} is being written by another process. Wait for it or stop it; "
-            f"to watch it: {command('log', path, '--follow')}"
-        ) from None
-    try:
-        yield
-    finally:
-        file_lock.release()
 
 
 def _digest(content: bytes) -> str:

@@ -115,6 +115,7 @@ class LoadSearch:
             method=islands,
             evaluator=QuickEvaluator(self.folder.quick_journal, all_inputs, began),
             generations=generations,
+            genes=designs.genes,
             stopping_rules=[GenerationLimit(generations)],
             deadline=self.budget.deadline("quick"),
             describe=partial(log_rows.describe_quick_generation, designs),
@@ -140,6 +141,7 @@ class LoadSearch:
             # Small designs lose clearly, and a search for the front must keep them.
             evaluator=self._evaluator(spec.space.method, prunes=not spec.ga.pareto, folds=folds),
             generations=generations,
+            genes=self._designs.genes,
             stopping_rules=rules,
             deadline=self.budget.deadline("search" if spec.grid.enabled else "grid"),
             describe=self._describe,

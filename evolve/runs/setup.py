@@ -2,9 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +13,7 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.data.tables import frames
 from evolve.errors import InputError, listing
+from evolve.ga import folders
 from evolve.objective import methods
 from evolve.objective.fitness import Problem
 from evolve.objective.plan import Plan
@@ -79,14 +77,7 @@ def _absolute_source(source: str) -> str:
 
 def new_folder(data_name: str) -> Path:
     """Create a folder under results/, named after the data and the current time."""
-    stem = re.split(r"[.,]", data_name.removeprefix(examples.PREFIX))[0]
-    words = "-".join(re.findall(r"[A-Za-z0-9]+", stem))[:40]
-    name = f"{words or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
-    paths = (Path("results", name + f"-{n}" * (n > 1)) for n in count(1))
-    while True:
-        with suppress(FileExistsError):  # mkdir claims the name, in case two searches start at once
-            (path := next(paths)).mkdir(parents=True)
-            return path
+    return folders.new_folder(re.split(r"[.,]", data_name.removeprefix(examples.PREFIX))[0])
 
 
 def extended_settings(folder: RunFolder, changes: Mapping[str, Any]) -> Spec:

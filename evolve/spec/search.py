@@ -302,6 +302,8 @@ class RunKind(StrEnum):
     """The run searches each of many series, with a run folder for each."""
     OUTLOOK = "outlook"
     """The run forecasts the months and years ahead."""
+    TUNING = "tuning"
+    """The run tunes the parameters of a user's own function."""
 
 
 class Spec(Frozen):

@@ -1,7 +1,7 @@
 """This module defines the interface of a backend, and the code that runs inside a worker.
 
 A task runs as `function(problem, task)`. The problem is the large data that many tasks share, so it
-is pickled once and cached in each worker.
+is pickled once and cached in each worker. It may hold lambdas, closures and a notebook's functions.
 """
 
 import pickle
@@ -25,6 +25,14 @@ class WorkersLostError(BrokenExecutor):
     """The workers cannot be reached, or they kept dying when a task was retried."""
 
 
+class DeadlyTaskError(WorkersLostError):
+    """One task has killed every worker that it was given to."""
+
+
+class UnsendableError(TypeError):
+    """A problem holds something that cannot be pickled, such as a lock or a connection."""
+
+
 class Call(NamedTuple):
     """A Call is one task as it is sent to a worker."""
 
@@ -46,6 +54,15 @@ class Call(NamedTuple):
             return self.function(problem, self.task)
 
 
+def pickled(problem: Any) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(problem))
+    except (TypeError, ValueError, RuntimeError, pickle.PicklingError) as error:
+        raise UnsendableError(error) from error
+
+
 def forget(token: str) -> None:
     """Drop a problem from this process's cache."""
     with _cache_lock:
@@ -64,8 +81,8 @@ class Backend(Protocol):
     count: int
     """This many tasks can run at once. On a cluster, it changes as workers come and go."""
 
-    def deliver(self, token: str, pickled: bytes) -> AbstractContextManager[None]:
-        """Make the pickled problem available to the workers for the duration of the context."""
+    def deliver(self, token: str, problem: Any) -> AbstractContextManager[None]:
+        """Make the problem available to the workers for the duration of the context."""
 
     def submit(self, call: Call) -> Future[Any]: ...
 

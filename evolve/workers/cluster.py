@@ -14,7 +14,8 @@ from importlib.metadata import version
 from typing import Any
 
 from evolve.errors import InputError, listing, require
-from evolve.workers.backend import Backend, Call, WorkersLostError, forget
+from evolve.workers import backend
+from evolve.workers.backend import Backend, Call, DeadlyTaskError, WorkersLostError, forget
 
 CONNECT_SECONDS = 5
 MAX_SILENCE_SECONDS = 60
@@ -54,12 +55,13 @@ class Cluster:
         self.count = self._threads()
 
     @contextmanager
-    def deliver(self, token: str, pickled: bytes) -> Iterator[None]:
+    def deliver(self, token: str, problem: Any) -> Iterator[None]:
         """Store the problem as a Dask task's result.
 
         Dask then sends it only to the workers that need it, and frees it if the client dies.
         """
-        self._problems[token] = self._submit_to_dask("problem", (_PickledProblem, token, pickled))
+        call = (_PickledProblem, token, backend.pickled(problem))
+        self._problems[token] = self._submit_to_dask("problem", call)
         try:
             yield
         finally:
@@ -101,7 +103,7 @@ class Cluster:
             with self._detect_loss():
                 pickled = future.result()
         except KilledWorker as error:  # Dask has already tried it on others
-            raise WorkersLostError(
+            raise DeadlyTaskError(
                 "The workers kept dying: one trial killed each that it was given to. If memory "
                 "ran out, start fewer workers on each machine."
             ) from error

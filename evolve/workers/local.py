@@ -21,7 +21,8 @@ from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from joblib.parallel import LokyBackend
 
-from evolve.workers.backend import Backend, Call, forget, keep_only
+from evolve.workers.backend import Backend, Call, keep_only, pickled
+from evolve.workers.threads import one_thread
 
 _ONE_THREAD = dict.fromkeys(LokyBackend.MAX_NUM_THREADS_VARS, "1")
 
@@ -52,20 +53,20 @@ class InProcess(Backend):
     count = 1
 
     def __init__(self) -> None:
-        self._problems: dict[str, bytes] = {}
+        self._problems: dict[str, Any] = {}
 
     @contextmanager
-    def deliver(self, token: str, pickled: bytes) -> Iterator[None]:
-        self._problems[token] = pickled
+    def deliver(self, token: str, problem: Any) -> Iterator[None]:
+        self._problems[token] = problem
         try:
             yield
         finally:
             del self._problems[token]
-            forget(token)
 
     def submit(self, call: Call) -> Future[Any]:
         future: Future[Any] = Future()
-        future.set_result(call.run(self._problems.__getitem__))
+        with one_thread():
+            future.set_result(call.function(self._problems[call.token], call.task))
         return future
 
 
@@ -81,8 +82,8 @@ class Processes(Backend):
         self._start()
 
     @contextmanager
-    def deliver(self, token: str, pickled: bytes) -> Iterator[None]:
-        (self._folder / token).write_bytes(pickled)
+    def deliver(self, token: str, problem: Any) -> Iterator[None]:
+        (self._folder / token).write_bytes(pickled(problem))
         yield
         _discard(self._folder / token)
 

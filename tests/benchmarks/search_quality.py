@@ -43,9 +43,9 @@ class Tpe:
         self.proposals = [propose(self.space, self.encoding.encode(each)) for each in chosen]
         return self.proposals
 
-    def tell(self, fitness):
-        for trial, value in zip(self.asked, fitness, strict=True):
-            self.study.tell(trial, value)
+    def tell(self, aims):
+        for trial, own in zip(self.asked, aims, strict=True):
+            self.study.tell(trial, own[0] if own else 0.0)
         return self.proposals
 
 

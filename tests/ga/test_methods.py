@@ -12,7 +12,7 @@ from evolve.ga.genetic import GeneticAlgorithm
 from evolve.ga.grid import GridSearch
 from evolve.ga.islands import Islands
 from evolve.ga.methods import METHODS
-from tests.ga.toy import SETTINGS, BitSpace, evolve_bits, ones
+from tests.ga.toy import SETTINGS, BitSpace, evolve_bits, ones, tell
 
 
 def test_crossover_joins_what_different_parents_have():
@@ -33,7 +33,7 @@ def test_mutation_finds_what_no_parent_has():
 def test_fitter_parents_have_more_children(changes, share):
     settings = replace(SETTINGS, population=2000, crossover=0.0, mutation=0.0, **changes)
     method = GeneticAlgorithm(BitSpace(1), settings, 0, [[0], [1]] * 1000)
-    method.tell([9.0 if proposal.bits == "1" else 1.0 for proposal in method.ask()])
+    tell(method, lambda bits: 9.0 if bits == "1" else 1.0)
     assert np.mean([child.bits == "1" for child in method.ask()]) == pytest.approx(share, abs=0.04)
 
 
@@ -49,7 +49,7 @@ def test_elitism_keeps_the_best_through_any_mutation(elitism, population):
 def best_of(name, generations):
     method = METHODS[name].build(BitSpace(100), SETTINGS, 0, ())
     for _ in range(generations):
-        population = method.tell([ones(proposal.bits) for proposal in method.ask()])
+        population = tell(method)
     return max(member.bits.count("1") for member in population)
 
 
@@ -64,6 +64,13 @@ def test_every_method_starts_from_the_same_generation():
     assert others == [first] * len(others)
     assert first[0].bits == "1" * 12
     assert len({proposal.bits for proposal in first}) > 10
+
+
+def test_every_method_takes_a_first_generation_that_is_larger_than_the_rest():
+    initial = [[int(bit) for bit in f"{number:06b}"] for number in range(30)]
+    for entry in METHODS.values():
+        method = entry.build(BitSpace(6), SETTINGS, 0, initial)
+        assert [len(tell(method)), len(method.ask())] == [30, 20]
 
 
 def test_a_generation_of_failures_still_breeds():
@@ -82,7 +89,7 @@ def test_the_seed_alone_decides_and_the_callers_generator_is_left_alone():
 def test_islands_evolve_as_they_would_alone():
     islands = Islands([GeneticAlgorithm(BitSpace(30), SETTINGS, seed) for seed in (1, 2)])
     for _ in range(4):
-        population = islands.tell([ones(proposal.bits) for proposal in islands.ask()])
+        population = tell(islands)
     alone = [evolve_bits(BitSpace(30), 4, seed=seed)[-1] for seed in (1, 2)]
     assert [member.bits for member in population] == alone[0] + alone[1]
     best = [max(map(ones, each)) for each in alone]
@@ -94,7 +101,7 @@ def test_a_grid_repeats_its_points_and_follows_up_the_best_on_average():
     grid, asked = GridSearch("abc", repeats=2, follow_up=str.upper), []
     for fitness in ([9, 6, 1], [1, 6, 9], [0, 0]):
         asked.append([(proposal.candidate, proposal.repeat) for proposal in grid.ask()])
-        grid.tell(fitness)
+        grid.tell([(value,) for value in fitness])
     assert asked[1:] == [[("a", 2), ("b", 2), ("c", 2)], [("B", 1), ("B", 2)]]
     assert grid.ask() == []
 

@@ -40,8 +40,8 @@ def assert_drawn_in_proportion(parents, weights):
         ("rank", (1000, 1, 30, 2), (4, 1, 3, 2)),
         # The mean is 105 and the standard deviation 2, so the wheel starts at 103.
         ("sigma", (102, 104, 104, 104, 105, 105, 107, 109), (0, 1, 1, 1, 2, 2, 4, 6)),
-        ("rank", (0, 5, 7), (0, 2, 3)),
-        ("none", (0, 0, 0), (1, 1, 1)),
+        ("rank", (operators.FAILED, -5, 0), (0, 2, 3)),
+        ("none", (operators.FAILED,) * 3, (1, 1, 1)),
     ],
 )
 def test_the_roulette_draws_in_proportion_to_scaled_fitness(scaling, fitness, weights):
@@ -108,5 +108,5 @@ def test_copies_of_the_best_replace_the_worst_children(children, survivors):
 
 def test_the_elite_compete_with_the_children_and_duplicates_give_way():
     parents, children = scored(9, 8, 7, 1), scored(9, 3, 2, 1, first=10)
-    kept = operators.keep_distinct_elite(parents, children, 0.5, lambda bits: bits[0] % 10)
+    kept = operators.keep_distinct_elite(parents, children, 4, 0.5, lambda bits: bits[0] % 10)
     assert [member[0] for member in kept] == [0, 1, 12, 13]

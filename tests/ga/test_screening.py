@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from evolve.ga import pareto, screening
+from evolve.ga import pareto
 from evolve.ga.genes import Encoding, Gene
 from evolve.ga.genetic import GeneticAlgorithm
 from evolve.ga.screening import Surrogate
@@ -24,21 +24,21 @@ def test_the_surrogate_is_the_gaussian_process_that_it_states():
         distance = [[(1.5 * abs(a - b) / 7 + (p != q)) / 2 for b, q in second] for a, p in first]
         return np.exp(-2.5 * np.array(distance))
 
-    surrogate = Surrogate(ENCODING)
+    surrogate = Surrogate(ENCODING, exploration=3.0)
     for (size, kind), value in zip(known, fitness, strict=True):
-        surrogate.observe(ENCODING.encode({"size": size, "kind": kind}), value)
+        surrogate.observe(ENCODING.encode({"size": size, "kind": kind}), (value,))
     weights = np.linalg.solve(kernel(known, known) + 0.03 * np.eye(5), kernel(known, new)).T
     mean = weights @ norm.ppf((rankdata(fitness) - 0.5) / 5)
     spread = np.sqrt(1 - np.sum(weights * kernel(new, known), axis=1))
     scores = surrogate.optimistic_scores([ENCODING.encode({"size": s, "kind": k}) for s, k in new])
-    np.testing.assert_allclose(scores, mean + screening.EXPLORATION * spread)
+    np.testing.assert_allclose(scores[:, 0], mean + 3 * spread)
 
 
 def test_a_generation_does_not_try_one_idea_twice():
-    surrogate = Surrogate(ENCODING)
-    surrogate.observe(ENCODING.encode({"size": 0, "kind": "a"}), 1.0)
+    surrogate = Surrogate(ENCODING, exploration=3.0)
+    surrogate.observe(ENCODING.encode({"size": 0, "kind": "a"}), (1.0,))
     children = [ENCODING.encode({"size": s, "kind": k}) for s, k in [(7, "b"), (6, "b"), (5, "c")]]
-    assert list(np.argsort(-surrogate.optimistic_scores(children))[:2]) == [0, 1]
+    assert list(np.argsort(-surrogate.optimistic_scores(children)[:, 0])[:2]) == [0, 1]
     assert surrogate.choose(children, 2) == [0, 2]
 
 
@@ -48,7 +48,7 @@ def test_screening_climbs_further_and_proposes_nothing_twice():
         method, asked = GeneticAlgorithm(BitSpace(40), settings, seed), []
         for _ in range(8):
             proposals = [proposal.bits for proposal in method.ask()]
-            method.tell(list(map(ones, proposals)))
+            method.tell([(ones(bits),) for bits in proposals])
             asked += proposals
         return asked
 
@@ -63,7 +63,9 @@ def test_screening_survives_a_space_that_is_used_up():
 
 
 def test_fronts_are_numbered_by_domination():
-    assert pareto.front_numbers([1, 5, 4, 3, 2], [1, 9, 3, 4, 9]) == [0, 0, 0, 1, 2]
+    points = [(1, -1), (5, -9), (4, -3), (3, -4), (2, -9)]
+    assert pareto.front_numbers(points) == [0, 0, 0, 1, 2]
+    assert pareto.best_front(points) == [1, 2, 0]
 
 
 @pytest.mark.parametrize("screened", [False, True])

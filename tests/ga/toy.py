@@ -42,6 +42,8 @@ class BitSpace:
     def encoding(self):
         return Encoding([Gene(f"bit{at}", (0, 1)) for at in range(self.length)])
 
+    size = None
+
     def cost(self, bits):
         return 1 + sum(bits)
 
@@ -59,12 +61,18 @@ def ones(bits):
     return 1.0 + bits.count("1")
 
 
+def tell(method, fitness=ones):
+    """Score a generation, and return the population. A fitness of 0 stands for a failure."""
+    values = [fitness(proposal.bits) for proposal in method.ask()]
+    return method.tell([(value,) if value else () for value in values])
+
+
 def evolve_bits(space, generations, fitness=ones, seed=0, initial=(), **changes):
     """Run a GA without the runner, and return each generation's population as strings of bits."""
     method = GeneticAlgorithm(space, replace(SETTINGS, **changes), seed, initial)
     history = []
     for _ in range(generations):
-        population = method.tell([fitness(proposal.bits) for proposal in method.ask()])
+        population = tell(method, fitness)
         history.append([member.bits for member in population])
     return history
 
@@ -73,6 +81,11 @@ class Line(BaseModel):
     bits: str
     generation: int
     fitness: float
+    reference: None = None
+
+    @property
+    def aims(self):
+        return (self.fitness,)
 
 
 def count_ones(folder, bits):
@@ -111,6 +124,7 @@ def toy_stage(folder, generations=8, length=24, allowance=None, **changes):
         method=GeneticAlgorithm(BitSpace(length), SETTINGS, seed=1),
         evaluator=CountingOnes(Journal(folder / "toy.jsonl", Line), allowance),
         generations=generations,
+        genes=BitSpace(length).encoding.genes,
         stopping_rules=[GenerationLimit(generations)],
         describe=lambda generation: Description({"error": 1 / generation.best[1].fitness}, ()),
     )

@@ -44,7 +44,7 @@ def outlook(tmp_path):
 @pytest.fixture(scope="module", autouse=True)
 def _without_plots():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("evolve.outlooks.page._draw", lambda *_: None)
+        patch.setattr("evolve.report.sections.Section.draw", lambda *_: None)
         yield patch
 
 

@@ -1,0 +1,95 @@
+"""These functions draw a member's network and descent, and what mattered in a search."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, product
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from evolve import style
+from evolve.inspection.descent import line_of_descent
+from evolve.inspection.history import History, Member, NetworkSketch
+from evolve.report.stage_words import STAGE_WORDS
+
+MAX_DRAWN_NEURONS = 7
+"""A wider layer is drawn with this many neurons, with dots in place of the middle one."""
+
+
+def network(sketch: NetworkSketch) -> Figure:
+    """Draw the layers from left to right, with any path around them as a dashed arc."""
+    figure, axes = style.new_figure("", "")
+    axes.set_axis_off()
+    columns = []
+    for x, layer in enumerate(sketch.layers):
+        drawn = min(layer.neurons, MAX_DRAWN_NEURONS)
+        heights = np.arange(drawn) - (drawn - 1) / 2
+        if layer.neurons > drawn:
+            heights = heights[heights != 0]
+            axes.plot([x] * 3, [-0.25, 0, 0.25], ".", color=style.INK, ms=2)
+        columns.append([(x, height) for height in heights])
+        axes.plot([x] * len(heights), heights, "o", ms=10, mfc="white", color=style.BLUE, zorder=3)
+        axes.text(x, -3.8, layer.label.replace(" ", "\n"), ha="center", va="top")
+    for left, right in pairwise(columns):
+        ends = np.array([[*pair, (np.nan, np.nan)] for pair in product(left, right)])
+        axes.plot(*ends.reshape(-1, 2).T, color="#c8c8c8", lw=0.6)
+    last = len(columns) - 1
+    if sketch.bypass:
+        top = columns[0][-1][1]
+        axes.plot([0, 0, last, last], [top, 4, 4, 0], "--", color=style.ORANGE)
+        axes.text(last / 2, 4.2, sketch.bypass, ha="center", va="bottom")
+    axes.text(last / 2, -5.7, sketch.note, ha="center", va="top", color="#555555", fontsize=8)
+    axes.set(xlim=(-0.4, last + 0.4), ylim=(-6.3, 5))
+    return figure
+
+
+def descent(history: History, member: Member) -> Figure:
+    """Draw every member of a stage in the generation that made it, and one member's ancestors."""
+    score = history.terms.error
+    figure, axes = style.new_figure("Generation", score.name.capitalize())
+
+    def points(members: Sequence[Member]) -> tuple[list[int], list[float]]:
+        return [m.generation for m in members], [m.details.scores[score.name] for m in members]
+
+    everyone = points(history.candidates(member.stage))
+    line = points([step.member for step in line_of_descent(history, member)])
+    axes.plot(*everyone, "o", color=style.GREY, alpha=0.4, mew=0, label="members", rasterized=True)
+    axes.plot(*line, "s-", color=style.BLUE, ms=5, label=f"line of descent of {member.id}")
+    style.leave_out_outliers(axes, everyone[1], line[1])
+    style.use_integer_ticks(axes)
+    style.legend(axes)
+    return figure
+
+
+def front(history: History, best: Sequence[Member]) -> Figure:
+    """Draw the last stage's members by two of their scores, and a line through the `best`."""
+    names = history.terms.cost.name, history.terms.front.name
+    figure, axes = style.new_figure(*names)
+    everyone = history.candidates(history.stages[-1])
+    for members, form, options in (
+        (everyone, "o", {"color": style.GREY, "alpha": 0.4, "mew": 0, "label": "trials"}),
+        (best, "s-", {"color": style.BLUE, "label": "front"}),
+    ):
+        x, y = ([member.details.scores[name] for member in members] for name in names)
+        axes.plot(x, y, form, **options)
+    style.legend(axes)
+    return figure
+
+
+def progress(logs: Mapping[str, pd.DataFrame], column: str, name: str) -> Figure:
+    """Draw each run's best `column` against its trials so far, with a panel for each stage."""
+    stages = [s for s in STAGE_WORDS if any((log["stage"] == s).any() for log in logs.values())]
+    figure = Figure(
+        figsize=(4.8 * max(len(stages), 1.5), 3.4 + 0.1 * len(logs)), layout="constrained"
+    )
+    lines = {}
+    for stage, axes in zip(stages, figure.subplots(1, len(stages), squeeze=False)[0], strict=True):
+        axes.set(xlabel="Trials", ylabel=name, title=STAGE_WORDS[stage].title * (len(stages) > 1))
+        for at, (run, log) in enumerate(logs.items()):
+            rows = log[log["stage"] == stage]
+            marks = {"markevery": max(1, math.ceil(len(rows) / 30))} | style.series_style(at)
+            (lines[run],) = axes.plot(rows["trained"].cumsum(), rows[column], **marks)
+        style.use_integer_ticks(axes)
+    figure.legend(list(lines.values()), list(lines), loc="outside upper left", ncols=2)
+    return figure

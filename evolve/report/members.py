@@ -1,0 +1,143 @@
+"""This module words a search's members for the terminal and the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from evolve.errors import counted, listing
+from evolve.ga.method import Origin
+from evolve.inspection import descent
+from evolve.inspection.history import History, Member, NetworkSketch, label
+from evolve.report.tables import FormattedTable, format_table
+
+ORIGIN_WORDS = {
+    Origin.INITIAL: "drawn without parents",
+    Origin.SEEDED: "seeded, as a design that was expected to do well",
+    Origin.OFFSPRING: "bred",
+    Origin.UNKNOWN: "of unknown origin",
+}
+MAX_NAMED = 4
+"""A table's cell names at most this many genes, and counts the rest."""
+GENES_PER_TABLE = 8
+"""More columns of genes than this would not fit on a screen."""
+
+
+def generation_tables(
+    history: History, records: Sequence[Mapping[str, Any]]
+) -> list[FormattedTable]:
+    """Return a table of how a generation's members were made, and tables of their genes."""
+    terms, stage = history.terms, records[0]["stage"]
+    scores = [name for name in records[0]["scores"] if name not in ("RMSE", "seconds")]
+    made = pd.DataFrame(
+        {
+            "id": str(record["id"]),
+            "island": record["island"],
+            "origin": record["origin"],
+            "parents": " x ".join(map(str, record["parents"])),
+            "survived": record["survived"],
+        }
+        | {name: record["scores"][name] for name in scores}
+        | {"mutated": listing(record["mutated"], MAX_NAMED)}
+        for record in records
+    )
+    unused = ["island"] * (made["island"].nunique() == 1)
+    unused += [] if history.has_ancestry else ["origin", "parents", "survived", "mutated"]
+    title = f"{terms.stage_titles[stage]}, generation {records[0]['generation']}, the fittest first"
+    tables = [format_table(made.drop(columns=unused), title)]
+
+    genes = [name for name in history.varied_genes(stage) if name not in terms.input_genes]
+    columns = {name: [label(each["genes"].get(name, "–")) for each in records] for name in genes}
+    if terms.input_genes:
+        columns["inputs"] = [
+            dict(history.members[each["id"]].details.notes)["Inputs"] for each in records
+        ]
+    names = list(columns)
+    for start in range(0, len(names), GENES_PER_TABLE):
+        part = names[start : start + GENES_PER_TABLE]
+        rows = zip(made["id"], *(columns[name] for name in part), strict=True)
+        tables.append(
+            FormattedTable("", ["id", *part], [False] * (1 + len(part)), list(map(list, rows)))
+        )
+    return tables
+
+
+def facts(history: History, member: Member) -> list[tuple[str, str]]:
+    """Return what there is to say about one member, as (label, text) pairs."""
+    details, terms = member.details, history.terms
+    place = f"generation {member.generation} ({terms.stage_titles[member.stage].lower()})"
+    lines = [("Made in", f"{place}: {how_made(member)}")]
+    if details.network:
+        lines.append(("Layers", describe_network(details.network)))
+    scores = [
+        f"{name} {figure(value)}" for name, value in details.scores.items() if not math.isnan(value)
+    ]
+    lines.append(("Scores", ", ".join(scores + [f"rank {details.rank}"] * bool(details.rank))))
+    main = {name: v for name, v in details.genes.items() if name not in terms.input_genes}
+    lines.append(("Genes", ", ".join(f"{name}={label(value)}" for name, value in main.items())))
+    lines += details.notes
+    used: dict[Any, list[str]] = {}
+    for name, weight in details.genes.items():
+        if name in terms.input_genes and weight:
+            used.setdefault(weight, []).append(name)
+    for weight, names in sorted(used.items(), reverse=True):
+        lines.append(("Used" if weight is True else f"At {label(weight)}", ", ".join(names)))
+    return lines
+
+
+def how_made(member: Member) -> str:
+    """Return a phrase such as "bred by crossing 12 and 31, and mutating rate"."""
+    words = ORIGIN_WORDS[member.origin]
+    if member.parents:
+        words += " by crossing " if member.crossed else " by copying "
+        words += " and ".join(map(str, member.parents))
+    return words + (f", and mutating {listing(member.mutated)}" if member.mutated else "")
+
+
+def describe_network(sketch: NetworkSketch) -> str:
+    beside = f", beside it {sketch.bypass}" if sketch.bypass else ""
+    return f"{' -> '.join(layer.label for layer in sketch.layers)}{beside}. {sketch.note}".strip()
+
+
+def figure(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:.5g}"
+
+
+def descent_table(history: History, member: Member) -> FormattedTable:
+    """Return a row for each ancestor in the member's line of descent, the earliest first."""
+    terms, rows = history.terms, []
+    for step in descent.line_of_descent(history, member):
+        ancestor, error = step.member, step.member.details.scores[terms.error.name]
+        gain = (
+            ""
+            if step.gain is None
+            else format(step.gain, "+.1f" if terms.gain_is_relative else "+.3g")
+        )
+        rows.append(
+            [
+                str(ancestor.generation),
+                str(ancestor.id),
+                " x ".join(map(str, ancestor.parents)) or ancestor.origin.value,
+                "–" if math.isnan(error) else f"{error:.4g}",
+                gain,
+                _changes(history, step) if ancestor.parents else ancestor.details.description,
+            ]
+        )
+    gain_is = (
+        "the fall in MSE, in percent" if terms.gain_is_relative else "how much better its value is"
+    )
+    return FormattedTable(
+        f"The line of descent of {member.id}, by each fitter parent (gain: {gain_is})",
+        ["generation", "id", "parents", terms.error.name, "gain", "what changed"],
+        [True, True, False, True, True, False],
+        rows,
+    )
+
+
+def _changes(history: History, step: descent.Step) -> str:
+    """Name each change, but only count those of the input groups if they are many."""
+    inputs = [each for each in step.changes if each.gene in history.terms.input_genes]
+    named = [each for each in step.changes if each not in inputs or len(inputs) <= MAX_NAMED]
+    counts = [counted(len(inputs), "input group")] * (len(inputs) > MAX_NAMED)
+    return "; ".join([*map(str, named), *counts]) or "nothing"

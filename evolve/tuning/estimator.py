@@ -1,0 +1,123 @@
+"""`GeneticSearchCV`, which tunes a scikit-learn estimator with the engine's GA."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection import check_cv
+from sklearn.model_selection._search import BaseSearchCV  # its documented base for new searches
+from sklearn.utils import check_random_state
+
+from evolve.errors import InputError
+from evolve.tuning import methods
+from evolve.tuning.setup import require_whole
+from evolve.tuning.space import ParameterSpace, full_space
+
+Space = Mapping[str, Any]
+EvaluateCandidates = Callable[..., dict[str, Any]]
+
+
+class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
+    """Searches an estimator's parameters by cross-validation, as `RandomizedSearchCV` does.
+
+    `space` maps each parameter's name to a list of choices, an `evolve.Range` or a distribution
+    from `scipy.stats`. A list of such dicts shares the `trials` equally. The other arguments, and
+    the attributes after `fit`, are those of `RandomizedSearchCV`.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        space: Space | Sequence[Space],
+        trials: int = 100,
+        scoring: Any = None,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        *,
+        refit: Any = True,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.space, self.trials, self.random_state = space, trials, random_state
+
+    def _run_search(self, evaluate_candidates: EvaluateCandidates) -> None:
+        require_whole("trials", self.trials, least=1)
+        given = self.space if isinstance(self.space, list | tuple) and self.space else [self.space]
+        spaces = sorted(map(full_space, given), key=lambda space: space.size)  # type: ignore[arg-type]
+        seeds = check_random_state(self.random_state).randint(2**31 - 1, size=len(spaces))
+        scorer = _Scorer(self, evaluate_candidates)
+        left = int(self.trials)
+        for done, (space, seed) in enumerate(zip(spaces, seeds.tolist(), strict=True)):
+            share = min(math.ceil(left / (len(spaces) - done)), space.size)
+            _evolve(space, share, seed, scorer)
+            left -= share
+
+
+def _evolve(space: ParameterSpace, trials: int, seed: int, scorer: "_Scorer") -> None:
+    """Run the GA. scikit-learn keeps the results and owns the workers, so it needs no runner."""
+    method = methods.build_method("ga", space, methods.default_population(trials), seed)
+    while trials and (proposals := method.ask()[:trials]):
+        scores = scorer.scores([space.values(proposal.candidate) for proposal in proposals])
+        method.tell([(score,) if math.isfinite(score) else () for score in scores])
+        trials -= len(proposals)
+
+
+class _Scorer:
+    """Cross-validates generations, all on the same splits even if the splitter shuffles."""
+
+    def __init__(self, search: GeneticSearchCV, evaluate_candidates: EvaluateCandidates) -> None:
+        self._search, self._evaluate = search, evaluate_candidates
+        self._splits: list[Any] = []
+        self._has_results = False
+
+    def split(self, x: Any, y: Any = None, **metadata: Any) -> Iterator[Any]:
+        if not self._splits:
+            search = self._search
+            # Newer releases keep the splitter, and by then a generator of splits is used up.
+            splitter = getattr(search, "_checked_cv_orig", None) or check_cv(
+                search.cv, y, classifier=is_classifier(search.estimator)
+            )
+            self._splits = list(splitter.split(x, y, **metadata))
+        return iter(self._splits)
+
+    def scores(self, candidates: Sequence[dict[str, Any]]) -> list[float]:
+        try:
+            results = self._evaluate(candidates, cv=self)
+        except ValueError as error:  # scikit-learn's answer to a call in which every fit failed
+            if not self._has_results or self._search.error_score == "raise":
+                raise
+            warnings.warn(
+                f"A whole generation failed, and is left out of cv_results_. {error}",
+                FitFailedWarning,
+                stacklevel=2,
+            )
+            return [math.nan] * len(candidates)
+        self._has_results = True
+        return list(results[self._score_column(results)][-len(candidates) :].tolist())
+
+    def _score_column(self, results: Mapping[str, Any]) -> str:
+        for metric in (self._search.refit, "score"):
+            if isinstance(metric, str) and f"mean_test_{metric}" in results:
+                return f"mean_test_{metric}"
+        columns = [name for name in results if name.startswith("mean_test_")]
+        if isinstance(self._search.refit, str):
+            raise InputError(f"refit={self._search.refit!r} is not one of the metrics in scoring.")
+        return columns[0]
