@@ -25,6 +25,8 @@ WAVES = 8
 """The effect of a number is a straight line plus this many cosines, the slow ones favoured."""
 ROUNDS = 25
 """On test functions, the importances had settled after this many rounds of fitting."""
+LEAST_SHARE = 0.5
+"""A gene with less importance than this, in percent, is not said to have a best value."""
 LEAST_NOISE = 1e-4
 """At least this share of the errors' variance is left unexplained, which keeps the fit stable."""
 
@@ -61,15 +63,11 @@ def stage_importances(history: History, stage: str) -> list[dict[str, Any]]:
     weights = sparse_regression(blocks, _without_outliers(errors, is_first))
     pairs = list(zip(genes.values(), weights, strict=True))
     variances = [float(np.var(gene.over_range @ own)) for gene, own in pairs]
-    rows = [
-        {
-            "stage": stage,
-            "gene": name,
-            "importance": 100 * variance / (sum(variances) or 1),
-            "best": label(gene.values[int(np.argmin(gene.at_values @ own))]),
-        }
-        for name, (gene, own), variance in zip(genes, pairs, variances, strict=True)
-    ]
+    rows: list[dict[str, Any]] = []
+    for name, (gene, own), variance in zip(genes, pairs, variances, strict=True):
+        share = round(100 * variance / (sum(variances) or 1), 2)
+        best = label(gene.values[int(np.argmin(gene.at_values @ own))]) * (share >= LEAST_SHARE)
+        rows.append({"stage": stage, "gene": name, "importance": share, "best": best})
     return sorted(rows, key=lambda row: -row["importance"])
 
 
@@ -102,6 +100,8 @@ def _gene(history: History, trials: Sequence[Member], name: str) -> _Gene | None
     values = distinct_values(t.details.genes[name] for t in trials if name in t.details.genes)
     if len(values) < 2:
         return None
+    at_values: Floats
+    over_range: Floats
     if not are_numbers(values):
         at_values = over_range = np.eye(len(values))
     elif len(values) <= MAX_VALUES:

@@ -14,7 +14,7 @@ class Display(Progress):
         self._console = terminal.console(stderr=True)
         self._live = self._console.is_terminal
         self._finished = 0
-        self._log = log_lines.LogPrinter(stderr=True)
+        self._log = log_lines.LogPrinter(stderr=True, with_titles=False)
         self._bar = progress.Progress(
             progress.TextColumn("{task.description:<31}"),
             progress.BarColumn(bar_width=20),

@@ -16,12 +16,13 @@ WIDTH = 100
 class LogPrinter:
     """Prints generations in turn. Each stage gets a heading, since its figures are its own."""
 
-    def __init__(self, stderr: bool = False) -> None:
-        self._stderr, self._stage = stderr, ""
+    def __init__(self, stderr: bool = False, with_titles: bool = True) -> None:
+        self._stderr, self._with_titles, self._stage = stderr, with_titles, ""
 
     def print(self, row: Row) -> None:
         if row["stage"] != self._stage:
-            self._say("\n" * bool(self._stage) + STAGE_WORDS[row["stage"]].title, "bold")
+            if self._with_titles:
+                self._say("\n" * bool(self._stage) + STAGE_WORDS[row["stage"]].title, "bold")
             if note := stage_note(row):
                 terminal.say(textwrap.fill(note, WIDTH), "dim", stderr=True)
             self._say(_heading(row["stage"]), "bold")

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from evolve import style
+from evolve.errors import InputError
 from evolve.inspection.descent import line_of_descent
 from evolve.inspection.history import History, Member, NetworkSketch
 from evolve.report.stage_words import STAGE_WORDS
@@ -79,10 +80,11 @@ def front(history: History, best: Sequence[Member]) -> Figure:
 
 def progress(logs: Mapping[str, pd.DataFrame], column: str, name: str) -> Figure:
     """Draw each run's best `column` against its trials so far, with a panel for each stage."""
+    logs = {run: log for run, log in logs.items() if len(log)}
     stages = [s for s in STAGE_WORDS if any((log["stage"] == s).any() for log in logs.values())]
-    figure = Figure(
-        figsize=(4.8 * max(len(stages), 1.5), 3.4 + 0.1 * len(logs)), layout="constrained"
-    )
+    if not stages:
+        raise InputError("No generation has finished yet, so there is no progress to draw.")
+    figure = Figure(figsize=(4.8 * len(stages), 3.4 + 0.1 * len(logs)), layout="constrained")
     lines = {}
     for stage, axes in zip(stages, figure.subplots(1, len(stages), squeeze=False)[0], strict=True):
         axes.set(xlabel="Trials", ylabel=name, title=STAGE_WORDS[stage].title * (len(stages) > 1))

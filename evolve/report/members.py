@@ -39,7 +39,7 @@ def generation_tables(
             "survived": record["survived"],
         }
         | {name: record["scores"][name] for name in scores}
-        | {"mutated": listing(record["mutated"], MAX_NAMED)}
+        | {"mutated": _gene_names(history, record["mutated"])}
         for record in records
     )
     unused = ["island"] * (made["island"].nunique() == 1)
@@ -63,6 +63,13 @@ def generation_tables(
     return tables
 
 
+def _gene_names(history: History, names: Sequence[str]) -> str:
+    """List some genes in a few words, by only counting those of the input groups."""
+    inputs = sum(name in history.terms.input_genes for name in names)
+    others = [name for name in names if name not in history.terms.input_genes]
+    return listing(others + [counted(inputs, "input group")] * bool(inputs), MAX_NAMED)
+
+
 def facts(history: History, member: Member) -> list[tuple[str, str]]:
     """Return what there is to say about one member, as (label, text) pairs."""
     details, terms = member.details, history.terms
@@ -76,14 +83,15 @@ def facts(history: History, member: Member) -> list[tuple[str, str]]:
     lines.append(("Scores", ", ".join(scores + [f"rank {details.rank}"] * bool(details.rank))))
     main = {name: v for name, v in details.genes.items() if name not in terms.input_genes}
     lines.append(("Genes", ", ".join(f"{name}={label(value)}" for name, value in main.items())))
-    lines += details.notes
     used: dict[Any, list[str]] = {}
     for name, weight in details.genes.items():
         if name in terms.input_genes and weight:
             used.setdefault(weight, []).append(name)
     for weight, names in sorted(used.items(), reverse=True):
-        lines.append(("Used" if weight is True else f"At {label(weight)}", ", ".join(names)))
-    return lines
+        lines.append(
+            ("", ("Used: " if weight is True else f"Weight {label(weight)}: ") + ", ".join(names))
+        )
+    return [*lines, *details.notes]
 
 
 def how_made(member: Member) -> str:
@@ -96,7 +104,7 @@ def how_made(member: Member) -> str:
 
 
 def describe_network(sketch: NetworkSketch) -> str:
-    beside = f", beside it {sketch.bypass}" if sketch.bypass else ""
+    beside = f", with a path around them ({sketch.bypass})" if sketch.bypass else ""
     return f"{' -> '.join(layer.label for layer in sketch.layers)}{beside}. {sketch.note}".strip()
 
 

@@ -10,7 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV  # its documented base for new searches
-from sklearn.utils import check_random_state
+from sklearn.utils import check_random_state, get_tags
 
 from evolve.errors import InputError
 from evolve.tuning import methods
@@ -57,6 +57,12 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
             return_train_score=return_train_score,
         )
         self.space, self.trials, self.random_state = space, trials, random_state
+
+    def __sklearn_tags__(self) -> Any:
+        """Say that the search takes whatever targets its estimator takes."""
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
+        return tags
 
     def _run_search(self, evaluate_candidates: EvaluateCandidates) -> None:
         require_whole("trials", self.trials, least=1)

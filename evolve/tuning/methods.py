@@ -12,7 +12,7 @@ from evolve.tuning.space import ParameterSpace, Point
 GRID = "grid"
 METHOD_NAMES = (*METHODS, GRID)
 MUTATIONS_PER_ROOT_BIT = 0.5
-"""A chromosome of n bits has this times sqrt(n) flipped, since a range's last bits change little."""
+"""Of n bits, this times sqrt(n) are flipped, since a range's last bits change little."""
 EXPLORATION = 2.5
 """From 2 to 3 did equally well. With 1, the search crept along ranges in tiny steps."""
 

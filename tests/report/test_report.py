@@ -1,45 +1,28 @@
 import json
 import shutil
 
-import pytest
-from playwright.sync_api import sync_playwright
-
 import evolve
 from tests.support import BRIEF, cli, made_up
 
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 
-
-def test_the_page_in_a_browser(hourly_run, tmp_path, plots):
-    browser_path = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if browser_path is None:
-        pytest.skip("Chromium is not installed")
+def test_the_page_in_a_browser(hourly_run, tmp_path, plots, browser_page):
+    page = browser_page
     report = evolve.open_run(shutil.copytree(hourly_run.path, tmp_path / "hourly")).report()
     mailed = shutil.copy(report, tmp_path / "mailed.html")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=QUIET).new_page(
-            offline=True
-        )
-        requests = []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(mailed.as_uri())
-        assert [url for url in requests if not url.startswith("data:")] == [mailed.as_uri()]
-        verdict = page.locator("#verdict").inner_text()
-        assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
-        assert "evolve pick hourly" in verdict
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list((report.parent / "plots").glob("*.png"))) == 18
-        assert min(widths) > 300
-        for width in (1280, 375):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.goto(mailed.as_uri())
+    assert [url for url in page.requests if not url.startswith("data:")] == [mailed.as_uri()]
+    verdict = page.locator("#verdict").inner_text()
+    assert f"{hourly_run.summary['test']['grid']['mape']:.2f}" in verdict
+    assert "evolve pick hourly" in verdict
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    names = [path.stem for path in (report.parent / "plots").glob("*.png")]
+    assert len(widths) == len(names)
+    assert {"fitness", "front", "network", "descent", "forecast", "history"} <= set(names)
+    assert min(widths) > 300
+    assert f"descent of {hourly_run.top(1)['id'][0]}," in page.locator("body").text_content()
+    for width in (1280, 375):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 def test_an_unfinished_run_has_a_report(daily_run, tmp_path, plots):

@@ -47,7 +47,8 @@ def alive(processes):
 def assert_same_run(path, undisturbed):
     run = evolve.open_run(path)
     assert outcomes(path) == outcomes(undisturbed.path)
-    assert (path / "quick.jsonl").read_text() == (undisturbed.path / "quick.jsonl").read_text()
+    for name in ("quick.jsonl", "population.jsonl"):
+        assert (path / name).read_text() == (undisturbed.path / name).read_text()
     pd.testing.assert_frame_equal(
         *(r.generations.drop(columns="seconds") for r in (run, undisturbed))
     )

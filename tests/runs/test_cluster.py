@@ -143,3 +143,15 @@ def test_an_unreachable_scheduler(daily_file, tmp_path):
         done = cli("search", daily_file, "--scheduler", address, "--out", tmp_path / "run", code=2)
     assert f"No Dask scheduler answers at {address}" in done.stderr
     assert not (tmp_path / "run").exists()
+
+
+def test_tune_gives_its_local_trials_on_a_cluster(cluster, tmp_path):
+    address, shift = cluster.start(), 3
+    cluster.add_workers(2)
+    runs = [
+        evolve.tune(lambda p: abs(p["x"] - shift), {"x": evolve.Range(0, 99)}, 20, **options)
+        for options in ({"scheduler": address, "out": tmp_path / "a"}, {"out": tmp_path / "b"})
+    ]
+    remote, local = (run.trials.drop(columns="seconds") for run in runs)
+    assert len(remote) == 20
+    assert remote.equals(local)

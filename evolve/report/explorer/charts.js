@@ -15,7 +15,7 @@ const charts = (() => {
   const drawn = {};
 
   const short = (text) => (text.length > 16 ? `${text.slice(0, 7)}…${text.slice(-8)}` : text);
-  const tick = (value) => String(Number(value.toPrecision(3)));
+  const tick = (value) => (value && Math.abs(value) < 1e-3 ? Number(value.toPrecision(3)).toExponential() : String(Number(value.toPrecision(5))));
   const isScored = (member, score) => member.scores[score.name] !== null;
 
   /** Return a function that moves a far outlier to the edge, so that it cannot flatten the rest. */
@@ -49,7 +49,7 @@ const charts = (() => {
   /** Return the series that mark the chosen member and join its ancestors. */
   function marks(line, chosen) {
     const ring = { color: "transparent", borderColor: INK, borderWidth: 2.5, opacity: 1 };
-    const label = { show: true, position: "left", color: INK, fontWeight: "bold", formatter: (p) => String(p.value[2]) };
+    const label = { show: true, position: "left", color: INK, fontWeight: "bold", backgroundColor: "#fff", padding: 1, formatter: (p) => String(p.value[2]) };
     return [
       { id: "line", type: "line", data: line, z: 5, silent: true, symbol: "none", lineStyle: { color: INK } },
       { id: "chosen", type: "scatter", data: chosen, z: 6, silent: true, symbolSize: 16, itemStyle: ring, label },
@@ -125,7 +125,7 @@ const charts = (() => {
       option: {
         animation: false,
         legend: { top: 0, data: ["the fittest tenth", "the others"], icon: "rect", itemHeight: 2 },
-        parallel: { left: 44, right: 60, top: 58, bottom: 14, parallelAxisDefault: common },
+        parallel: { left: 44, right: 60, top: 78, bottom: 14, parallelAxisDefault: common },
         parallelAxis: [...axes.map((each) => each.option), scoreAxis].map((each, dim) => ({ ...each, dim })),
         series: [
           { ...lines("the others", shown.slice(cut), { width: 1, opacity: 0.25 }, 1), color: "#888888" },
@@ -142,8 +142,15 @@ const charts = (() => {
     };
   }
 
+  /** Return a gene's name on up to three short lines, without the prefix of an input group. */
+  function axisName(gene) {
+    const name = gene.isInput ? gene.name.slice(gene.name.indexOf(".") + 1) : gene.name;
+    const lines = name.match(/.{1,11}(?:$|[_ .])|.{1,11}/gu) ?? [];
+    return lines.length > 3 ? [lines[0], "…", lines.at(-1)].join("\n") : lines.join("\n");
+  }
+
   function geneAxis(content, at, members) {
-    const gene = content.genes[at], name = short(gene.name);
+    const gene = content.genes[at], name = axisName(gene);
     if (gene.numbers) {
       const option = { name, type: gene.isLog ? "log" : "value", scale: true, axisLabel: { formatter: tick } };
       return { option, place: (member) => gene.numbers[member.genes[at]] ?? null };

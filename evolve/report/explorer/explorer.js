@@ -38,6 +38,7 @@ const explorer = (() => {
     if (member.stage !== stageName) drawStage(member.stage);
     const line = [member];
     while (byId.has(line[0].fitterParent)) line.unshift(byId.get(line[0].fitterParent));
+    document.getElementById("to-details").textContent = `Details of member ${member.id}`;
     charts.select(line);
     table.select(member, reveal);
     keepingFocus(() => details.draw(content, line));
@@ -82,6 +83,7 @@ const explorer = (() => {
       if (target) choose(Number(target.dataset.member));
     });
     document.getElementById("stage").addEventListener("change", (event) => choose(best(event.target.value).id));
+    document.getElementById("to-details").addEventListener("click", () => document.getElementById("chosen").focus());
     const input = document.getElementById("find-id");
     input.addEventListener("input", () => input.setCustomValidity(""));
     document.getElementById("find").addEventListener("submit", (event) => {
