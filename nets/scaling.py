@@ -37,7 +37,9 @@ class Scaling:
         return cls(gain, np.asarray(-gain * values.mean(axis=0)))
 
     def apply(self, raw: Floats) -> Floats:
-        return raw * self.gain + self.shift
+        scaled = raw * self.gain
+        scaled += self.shift  # in place, since the inputs of a long history are large
+        return scaled
 
     def undo(self, scaled: Floats) -> Floats:
         return (scaled - self.shift) / self.gain

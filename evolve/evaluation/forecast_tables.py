@@ -12,7 +12,8 @@ from evolve.forecast.engine import Member
 from evolve.stats.serial import acf, pacf
 
 Tables = dict[str, pd.DataFrame]
-SHUFFLES = 3
+MAX_SHUFFLES, ENOUGH_ROWS = 3, 6000
+"""An input is shuffled once over many rows, and again over few, whose errors are noisier."""
 
 
 def backtest_tables(table: pd.DataFrame, schedule: Schedule, tolerance: float) -> Tables:
@@ -83,6 +84,7 @@ def contribution(member: Member, groups: Groups, history: Timeline) -> pd.DataFr
     with few groups and features is reported by feature instead.
     """
     blocks = member.recipe.by_block(history, np.arange(len(history))[-10_000:])
+    shuffles = min(MAX_SHUFFLES, -(-ENOUGH_ROWS // len(history)))
     generator = np.random.default_rng(0)
 
     def mse(columns: list[int]) -> float:
@@ -103,7 +105,7 @@ def contribution(member: Member, groups: Groups, history: Timeline) -> pd.DataFr
     rises = {}
     for name, features in parts.items():
         columns = [member.recipe.features.index(feature) for feature in features]
-        rises[name] = max(0.0, float(np.mean([mse(columns) for _ in range(SHUFFLES)])) - intact)
+        rises[name] = max(0.0, float(np.mean([mse(columns) for _ in range(shuffles)])) - intact)
     total = sum(rises.values()) or 1.0
     ordered = sorted(rises.items(), key=lambda item: -item[1])
     return pd.DataFrame(

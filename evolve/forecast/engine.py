@@ -24,8 +24,8 @@ from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
-MAX_CELLS = 4_000_000
-"""Origins are forecast in batches whose origins x steps arrays have about this many cells."""
+MAX_CELLS = 2_000_000
+"""Origins are forecast in batches whose loads and features have about this many cells in all."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def issue(
     """
     needs = list(dict.fromkeys([*required_features(members), *(trace.extra if trace else ())]))
     back = lookback_steps(members, timeline, filter(timeline.depends_on_origin, needs))
-    count = 1 + len(origins) * (back + timeline.schedule.reach) // MAX_CELLS
+    count = 1 + len(origins) * (back + timeline.schedule.reach * len(needs)) // MAX_CELLS
     # A single origin keeps all its features. Many origins keep only those that were asked for.
     kept = [] if trace is None else needs if len(origins) == 1 else trace.extra
     batches = [
