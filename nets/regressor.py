@@ -1,5 +1,6 @@
 """This module offers `nets.fit` as a scikit-learn estimator."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -51,6 +52,12 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         x, targets = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         options = self.get_params()
+        for name in ("hidden", "layers", "epochs"):
+            if not isinstance(options[name], Integral):
+                raise ValueError(
+                    f"{name} must be one whole number, not {options[name]!r}. A network has "
+                    "`layers` layers of `hidden` neurons each."
+                )
         options["seed"] = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         if self.decay is None and self.trainer in TRAINERS:
             options["decay"] = USUAL_DECAY[TRAINERS[self.trainer].minibatches]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evolve import notebook
 from evolve.api import run_facts
-from evolve.errors import InputError
+from evolve.errors import ForecastWarning, InputError
 from evolve.fleet.folder import FleetFolder
 from evolve.fleet.summary import summarise_fleet
 from evolve.ga import ancestry
@@ -169,7 +169,10 @@ class Run:
                 return build_fleet_model(FleetFolder(self.path), choice, shared)
         folder, count = refuse_outlook(RunFolder(self.path)), pool.worker_count(jobs)
         with pool.start_pool(count if ensemble else 1) as shared:
-            return Model(picking.build_model_file(folder, choice, shared))
+            stored = picking.build_model_file(folder, choice, shared)
+        for message in picking.pick_warnings(folder, stored):
+            warnings.warn(message, ForecastWarning, stacklevel=2)
+        return Model(stored)
 
     def report(self) -> Path:
         """Write report.html and its plots again, and return the page's path.
@@ -218,10 +221,11 @@ def grouped_trials(path: Path, genes: list[str]) -> dict[str, pd.DataFrame]:
     from evolve.evaluation.search_tables import by_axes, has_grid
 
     folder, genes = open_folder(path), list(dict.fromkeys(genes))
-    if isinstance(folder, TuningFolder) or not has_grid(trials := folder.trials()):
-        return {"search": gene_values.grouped_table(read_history(path), genes)}
+    history = read_history(path)
+    has_inputs = not history.terms.input_genes.isdisjoint(genes)  # the grid does not vary those
+    if isinstance(folder, TuningFolder) or has_inputs or not has_grid(trials := folder.trials()):
+        return {"search": gene_values.grouped_table(history, genes)}
     grouped = {"grid": by_axes(trials, genes, folder.spec)}
-    history = load_history.read_history(folder, str(path), with_quick_stage=False)
     used = {gene for member in history.members.values() for gene in member.details.genes}
     if not folder.spec.space.is_grid_search and used.issuperset(genes):
         grouped["search"] = gene_values.grouped_table(history, genes)

@@ -1,6 +1,7 @@
 """This baseline repeats the last step, day, week or year."""
 
 import numpy as np
+import pandas as pd
 
 from evolve.features.timeline import Timeline, take
 from nets.arrays import Floats, Integers
@@ -9,6 +10,14 @@ from nets.arrays import Floats, Integers
 def forecast(timeline: Timeline, origins: Integers, period: int) -> Floats:
     """Return forecasts as origins x horizon that repeat the `period` steps before each origin."""
     return take(timeline.load, origins[:, None] - period + timeline.schedule.leads % period)
+
+
+def forecast_through_gaps(timeline: Timeline, origins: Integers, period: int) -> Floats:
+    """Return `forecast`, but where a load is missing, repeat the one a period before that."""
+    rows = -(-len(timeline) // period)
+    loads = np.pad(timeline.load, (0, rows * period - len(timeline)), constant_values=np.nan)
+    latest = pd.DataFrame(loads.reshape(rows, period)).ffill().to_numpy().ravel()
+    return take(latest, origins[:, None] - period + timeline.schedule.leads % period)
 
 
 def best_period(history: Timeline) -> int:

@@ -14,6 +14,10 @@ from evolve.shell import command
 
 MAX_ROWS_PRINTED = 60
 """`evolve analyse` prints a table with more rows than this only if it is named."""
+WHY_MISSING = {
+    "importance": "It needs eight or more fully scored trials that differ.",
+    "operators": "It has bred no children, or is an older run with no ancestry.",
+}
 
 
 def top(
@@ -66,19 +70,25 @@ def analyse(
     """Print a run's analysis: errors, significance, which genes mattered, and more."""
     from evolve.api.run import grouped_trials
     from evolve.report import terminal
-    from evolve.report.tables import TITLES
+    from evolve.report.tables import TITLES, format_exactly
+    from evolve.spec import RunKind
 
+    opened = evolve.open_run(run)
     genes = [name.strip() for name in by.split(",")] if by else []
-    available = grouped_trials(run, genes) if genes else evolve.open_run(run).analysis
+    available = grouped_trials(run, genes) if genes else opened.analysis
     for name in names or ():
         if name not in available:
-            raise InputError(f"{run} has no table named {name}. {suggest(name, available)}")
+            why = "Leave --by out, or the table's name." if by else WHY_MISSING.get(name)
+            raise InputError(f"{run} has no table named {name}. {why or suggest(name, available)}")
     chosen = {name: available[name] for name in names or available}
     if as_json:
         print_json(chosen)
         return
     for name, table in chosen.items():
-        if names or by or len(table) <= MAX_ROWS_PRINTED:
+        is_printed = names or by or len(table) <= MAX_ROWS_PRINTED
+        if is_printed and "median" in table and opened.kind is RunKind.TUNING:
+            terminal.table(format_exactly(table, TITLES[name]))
+        elif is_printed:
             print_table(table, TITLES[name])
         else:
             terminal.say(TITLES[name], "bold")

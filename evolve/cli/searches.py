@@ -197,10 +197,11 @@ def _print_series_results(path: Path) -> None:
     result, pick = verdict.build_verdict(folder, summary), verdict.pick_command(str(path), summary)
     terminal.say(f"\n{result.choice}", "bold")
     terminal.say(result.errors)
-    terminal.say(f"{pick}\n", wrap=False)
+    terminal.say(f"{pick}\n" if pick else "", wrap=False)
     print_table(tables.scoreboard(summary, with_training=is_study), verdict.table_title(summary))
     terminal.say("\n" + "\n".join(result.findings))
     for caveat in result.caveats:
         terminal.say(caveat, "dim")
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)
-    print_next_command(pick)
+    if pick:
+        print_next_command(pick)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.detector import SegmentKind, Thresholds
 from evolve.baselines import naive
-from evolve.errors import InputError, inflect
+from evolve.errors import InputError, counted, inflect
 from evolve.evaluation import calibration
 from evolve.evaluation.baseline_forecasts import BASELINES, ModelForecast, in_sample
 from evolve.evaluation.calibration import Calibration
@@ -20,7 +21,6 @@ from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
 from evolve.online import replay
-from evolve.online.detector import SegmentKind, Thresholds
 from evolve.online.learning import Deployment
 from evolve.online.prediction import Prediction
 from evolve.online.screening import Adjustments, Screened
@@ -80,11 +80,18 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
         if name == "ensemble":
             screened = screening
     notes += _screening_notes(screened, timeline, plan.test_start)
+    notes += [
+        f"The networks of {name} gave an implausible forecast from {counted(len(wild), 'origin')}, "
+        f"first {timeline.schedule.step.label(timeline.times[wild[0]])}. Earlier loads were "
+        "repeated in its place, as the daily job would."
+        for name, replayed in replays.items()
+        if len(wild := origins[replayed.is_fallback])
+    ]
     forecasts = {
         name: _network_forecast(deployed[name], ranked, history, replays[name].prediction)
         for name, ranked in designs.items()
     }
-    forecasts |= _baseline_forecasts(models, history, timeline, screened, origins)
+    forecasts |= _baseline_forecasts(models, history, timeline, origins)
     if deployed["ensemble"].learner.first_scores is not None:
         forecasts["frozen"] = ModelForecast(
             replays["ensemble"].frozen, "the ensemble without its daily correction"
@@ -144,18 +151,19 @@ def _baseline_forecasts(
     models: BacktestModels,
     history: Timeline,
     timeline: Timeline,
-    screened: Screened,
     origins: Integers,
 ) -> dict[str, ModelForecast]:
     spec, frame = models.record.settings, models.series.frame
     baselines = {}
     for name in spec.forecast.rivals:
-        if name == "naive":  # screened loads let it forecast through an outage, as the networks do
+        if name == "naive":
             period = naive.best_period(history)
             description = (
                 f"repeats the last {history.schedule.step.span(period).removeprefix('1 ')}"
             )
-            baselines[name] = ModelForecast(screened.naive_forecast(origins, period), description)
+            baselines[name] = ModelForecast(
+                naive.forecast_through_gaps(timeline, origins, period), description
+            )
         else:
             baselines[name] = BASELINES[name](history, timeline, origins, spec.forecast)
     if "reference" in frame:

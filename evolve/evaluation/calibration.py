@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evolve.anomalies import detector
 from evolve.features.feature import Feature, sources
 from evolve.forecast.candidate import Candidate
 from evolve.objective.fitness import Problem
-from evolve.online import bounds, daily_forecasts, detector, error_paths, learning
+from evolve.online import bounds, daily_forecasts, error_paths, learning
 from evolve.online.correction import SPEEDS
 from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.fixed_bounds import Interval, calibrate

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.errors import InputError
 from evolve.evaluation import scores
 from evolve.runs.folder import RunFolder
 from evolve.stats.significance import ALPHA
@@ -18,6 +19,7 @@ def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
     same origin, time and actual load.
     """
     tables = {str(folder.path): folder.backtest() for folder in folders}
+    _require_one_task(folders)
     rows: list[dict[str, Any]] = [
         {"run": run, "model": model} | scores.model_errors(table, model)
         for run, table in tables.items()
@@ -34,6 +36,28 @@ def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
         row["verdict"] = _verdict(len(shared), test)
     lowest |= {"statistic": np.nan, "p": np.nan, "verdict": "lowest RMSE"}
     return pd.DataFrame(rows)
+
+
+def _require_one_task(folders: Sequence[RunFolder]) -> None:
+    """Refuse runs whose errors are not of the same thing, such as hours and daily peaks."""
+    first = folders[0]
+    for other in folders[1:]:
+        if (tasks := (_task(first), _task(other)))[0] != tasks[1]:
+            raise InputError(
+                f"{first.path} forecasts {tasks[0]}, but {other.path} forecasts {tasks[1]}, so "
+                "their errors cannot be compared. Compare runs that forecast the same thing."
+            )
+        loads = pd.concat([each.series.frame["load"] for each in (first, other)], axis=1).dropna()
+        if len(loads) and np.isclose(loads.iloc[:, 0], loads.iloc[:, 1], rtol=0.01).mean() < 0.5:
+            raise InputError(
+                f"{first.path} and {other.path} have different loads at the same times, so their "
+                "errors cannot be compared. Compare runs on the same load, in the same unit."
+            )
+
+
+def _task(folder: RunFolder) -> str:
+    schedule = folder.plan.schedule
+    return f"{schedule.step.span(schedule.horizon)} in steps of {schedule.step}"
 
 
 def _verdict(shared: int, test: dict[str, float]) -> str:

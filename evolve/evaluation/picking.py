@@ -134,7 +134,8 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
     designs = [design.candidate for design in ranked]
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
-    adjusted = Adjustments(**(folder.last_summary() or {}).get("screening", {})).apply(timeline)
+    screened = Adjustments(**(folder.last_summary() or {}).get("screening", {}))
+    adjusted = timeline.adjusted_for(screened.with_hindsight(timeline, folder.spec.data.trust))
     full_problem = Problem(adjusted.for_training(), folder.plan, folder.spec.train)
     with pool.workers_for(full_problem) as workers:
         trained = retrain_designs(full_problem, workers, ranked, Progress())
@@ -172,6 +173,21 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         **provenance(full_problem.timeline, members, validation.learner),
     )
     return with_initial_memory(stored, [trained[d] for d in ranked if d in trained], timeline)
+
+
+def pick_warnings(folder: RunFolder, stored: ModelFile) -> list[str]:
+    """Warn if the picked model lost to naive. For an untested one, the run's best stands in."""
+    summary = folder.summary()
+    if not summary or "naive" not in summary["test"]:
+        return []
+    measure, subject = summary["measure"], "this model" if stored.test else "the run's best model"
+    ours = (stored.test or summary["test"][summary["deploy"]])[measure]
+    if (theirs := summary["test"]["naive"][measure]) > ours:
+        return []
+    return [
+        f"In the test, {subject} did not beat the naive forecast ({ours:,.2f}% against "
+        f"{theirs:.2f}%). Repeating earlier loads would serve you better: see the run's report."
+    ]
 
 
 def _tested_ensemble(folder: RunFolder) -> list[RankedCandidate]:

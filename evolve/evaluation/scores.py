@@ -43,20 +43,22 @@ def interval_scores(table: pd.DataFrame, pinball: Floats, level: float) -> pd.Da
 
 
 def comparison(table: pd.DataFrame, first: str, second: str, schedule: Schedule) -> dict[str, Any]:
-    """Run the Diebold-Mariano test on two models' mean squared errors at each origin.
+    """Run the Diebold-Mariano test on two models' headline errors at each origin.
 
+    Those are absolute percentage errors or, where WMAPE is quoted, absolute errors.
     Errors from the same origin are strongly correlated, so each origin counts as one observation.
     The statistic and p are NaN if there are too few origins.
     """
     known = table.dropna(subset=["actual", first, second])
-    squares = [
-        ((known[name] - known["actual"]) ** 2).groupby(known["origin"]).mean().to_numpy()
+    size = known["actual"] if len(known) and headline_measure(table) == "mape" else 1.0
+    losses = [
+        ((known[name] - known["actual"]).abs() / size).groupby(known["origin"]).mean().to_numpy()
         for name in (first, second)
     ]
     overlap = -(-schedule.reach // schedule.step.per_day)
     statistic = p = np.nan
-    if len(squares[0]) >= max(MIN_ORIGINS, 2 * overlap):
-        statistic, p = diebold_mariano(squares[0], squares[1], overlap)
+    if len(losses[0]) >= max(MIN_ORIGINS, 2 * overlap):
+        statistic, p = diebold_mariano(losses[0], losses[1], overlap)
     return {"model": first, "against": second, "statistic": statistic, "p": p}
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evolve.features.dates import WorkingDay
 from evolve.features.feature import Contrast, Feature
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
@@ -24,9 +25,10 @@ def is_ever_zero(timeline: Timeline, divisor: Window | None) -> bool:
 
 
 def find_gate(history: Timeline) -> Feature | None:
-    """Return a feature that is 0 during shutdowns, or None if no 0/1 input announces them.
+    """Return a feature that is 0 during shutdowns, or None if nothing announces them.
 
-    Outside shutdowns the feature is 1 or -1, depending on which value of the input marks them.
+    A 0/1 input may, or else the days of the week on which the load has always been zero. Outside
+    shutdowns the feature is 1 or -1.
     """
     known, is_zero = np.isfinite(history.measured), history.measured == 0
     for name in history.roles.named("input") if is_zero.any() else ():
@@ -38,4 +40,9 @@ def find_gate(history: Timeline) -> Feature | None:
             is_often_flagged = len(zero_when_flagged) >= MIN_DAYS * history.schedule.step.per_day
             if is_often_flagged and zero_when_flagged.mean() >= MIN_ZERO_SHARE:
                 return feature
-    return None
+    step, weekdays = history.schedule.step, history.times.day_of_week
+    zeros = [is_zero[known & (weekdays == day)] for day in range(7)]
+    closed = [
+        day for day in range(7) if len(zeros[day]) >= MIN_DAYS * step.per_day and zeros[day].all()
+    ]
+    return WorkingDay(weekend=tuple(closed)) if closed and (step.subdaily or step.daily) else None

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.series.columns import PAST, Roles
+from evolve.data.series.events import Event, EventKind
 from evolve.data.series.series import Series
 from evolve.features.dates import Calendar, WorkingDay
 from evolve.features.feature import Contrast, Earlier, Feature, sources, window_columns
@@ -114,6 +115,26 @@ class Timeline:
         return replace(
             self, times=self.times[:end], columns=columns, filled=filled, excluded=excluded
         )
+
+    def adjusted_for(self, events: Sequence[Event]) -> "Timeline":
+        """Return a copy with every load at the latest level, and without the events' readings.
+
+        Those are replaced by the loads of a week earlier, so that later rows keep their lags. They
+        count as imputed, and so are never trained on or scored.
+        """
+        aside = [e for e in events if e.kind in (EventKind.BAD, EventKind.PASSING)]
+        rows = np.flatnonzero(within(self.times, [f"{e.first}..{e.last}" for e in aside]))
+        factors, week = np.ones(len(self)), max(self.schedule.step.seasons, default=1)
+        for event in events:
+            if event.kind is EventKind.SHIFT:
+                factors[: self.times.searchsorted(pd.Timestamp(event.first))] *= event.factor
+        columns, filled = dict(self.columns), self.filled.copy()
+        filled[rows] = True
+        for name in ("load", *self.roles.named("load hours")):
+            loads = columns[name] = columns[name] * factors
+            for row in rows.tolist():
+                loads[row] = loads[row - week] if row >= week else np.nan
+        return replace(self, columns=columns, filled=filled)
 
     @property
     def load(self) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.words import describe_unit_factor
 from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
 from evolve.fleet import fallback, newcomers, totals
@@ -44,9 +45,7 @@ class ForecastJob:
         if anomaly_warnings.rows_in_another_unit(raw, screened, origin) is not None:
             result.status.in_another_unit = True
             factor = screened.open.factor if screened.open else screened.levels[-1].factor
-            raise InputError(
-                f"Its load is {anomaly_warnings.describe_unit_factor(factor)}. Check its unit."
-            )
+            raise InputError(f"Its load is {describe_unit_factor(factor)}. Check its unit.")
         levels = [(series.step.after(raw.times[0], row), ratio) for row, ratio in screened.levels]
         if screened.open and screened.open.factor > 0:
             levels.append(
@@ -65,6 +64,9 @@ class ForecastJob:
             forecast.context.late > 0,
             Part(error, model.learner.never_negative),
         )
+        if forecast.is_fallback:
+            outcome.status = Status.FALLBACK
+            outcome.reason = "Its networks' forecast was implausible, so it repeats earlier loads."
         if result.name in self.drawn:
             from evolve.models.plot import Panel
 
@@ -166,7 +168,7 @@ def _borrow(
     ):
         donor = donors[match.name]
         ratios = newcomers.ratios(
-            series_status, fleet_status.series[match.name], outcome.wall_times
+            series_status, fleet_status.series[match.name], outcome.wall_times, fleet_status.weekend
         )
         if donor.table["time"].equals(outcome.table["time"]) and (ratios * donor.points > 0).all():
             numbers, points = donor.table.iloc[:, 1:].to_numpy(float), donor.points[:, None]

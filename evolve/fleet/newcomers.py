@@ -1,6 +1,6 @@
 """A new series without a model is forecast from similar series, or from its own last weeks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,13 +64,16 @@ def error_of_repeating(newcomer: SeriesStatus) -> float:
     return float(np.nanmean(errors)) if is_known else np.inf
 
 
-def ratios(newcomer: SeriesStatus, other: SeriesStatus, times: pd.DatetimeIndex) -> Floats:
+def ratios(
+    newcomer: SeriesStatus, other: SeriesStatus, times: pd.DatetimeIndex, weekend: Sequence[int]
+) -> Floats:
     """Return the recent ratio of the newcomer's load to the other's, at these times of day."""
     days_back = np.arange(1, DAYS + 2 + (times[-1] - times[0]).days)[:, None]
     earlier = pd.DatetimeIndex((times.to_numpy() - days_back.astype("m8[D]")).ravel())
     ours, theirs = (status.loads.reindex(earlier).to_numpy() for status in (newcomer, other))
     daily = (ours / theirs).reshape(len(days_back), -1)
-    alike = (earlier.day_of_week > 4).reshape(daily.shape) == (times.day_of_week > 4)
+    was_off, is_off = (np.isin(each.day_of_week, weekend) for each in (earlier, times))
+    alike = was_off.reshape(daily.shape) == is_off
     weights = FADE**days_back * np.where(alike, 1, OTHER_DAY_WEIGHT) * np.isfinite(daily)
     total = weights.sum(axis=0)
     return np.asarray(np.nansum(weights * daily, axis=0) / np.where(total > 0, total, np.nan))

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from evolve.data.reading import splitting
@@ -11,6 +14,7 @@ from evolve.data.reading.totals import Idle
 from evolve.data.series.step import Step
 from evolve.fleet.model_file import FleetFile
 from evolve.shell import quoted
+from evolve.spec.values import DAYS, WEEKEND
 
 GONE = pd.Timedelta(weeks=3)
 GONE_STEPS = 3
@@ -23,6 +27,18 @@ MIN_SILENCE = pd.Timedelta(hours=2)
 """A series must be at least this late before its load can count as moved."""
 SAME_EVENT = pd.Timedelta(days=1.5)
 """One series' stop and another's growth are one event if they are at most this far apart."""
+
+SAME_LOAD = 0.01
+"""A series that stays within this share of the sum of all the others is itself their total."""
+MAX_NEW_SIZE = 5
+"""A new series of over this many times the load of all the others is in another unit."""
+
+
+class FalsePart(Enum):
+    """Why a new series is no part of the total. Each value completes "It leaves out X, which"."""
+
+    SUM = "is itself the sum of the others"
+    OTHER_UNIT = "is so much larger than the others that it seems to be in another unit"
 
 
 @dataclass
@@ -42,6 +58,15 @@ class SeriesStatus:
     levels: list[tuple[pd.Timestamp, float]] = field(default_factory=list)
     """These are the level shifts that screening found, including one that is under way."""
     in_another_unit: bool = False
+
+    def gain_of_newcomer(self, time: pd.Timestamp) -> float:
+        """Return the load that a new series has since this time, less what it had beside it before.
+
+        Load that it drew while another series still drew its own cannot have come from that one.
+        """
+        is_before = self.loads.index < time - MIN_SILENCE
+        before, after = (np.nan_to_num(self.loads[rows].mean()) for rows in (is_before, ~is_before))
+        return max(float(after - before), 0.0)
 
     def gain_at(self, time: pd.Timestamp) -> float:
         """Return the mean load that the series gained by a level shift at about this time."""
@@ -67,6 +92,8 @@ class FleetStatus:
         self, fleet: FleetFile, series: dict[str, SeriesStatus], now: pd.Timestamp
     ) -> None:
         self._fleet, self.series, self.now = fleet, series, now
+        days = WEEKEND if fleet.data.weekend is None else fleet.data.weekend
+        self.weekend = [DAYS.index(day) for day in days]
         self.moved = {name for name in series if self._has_moved(name)}
         """These series have stopped, and others took on their load at that time."""
         expected = [name for name in series if name in fleet.series]
@@ -91,14 +118,37 @@ class FleetStatus:
         """Return the total's parts, including new and gone ones but not those in `left_out`."""
         if (total := self._fleet.total) is None:
             return []
-        others = [
+        others = [name for name in self._new_parts if name not in self.false_parts]
+        return [name for name in dict.fromkeys([*total.parts, *others]) if name in self.series]
+
+    @property
+    def _new_parts(self) -> list[str]:
+        total = self._fleet.total
+        return [
             name
             for name, status in self.series.items()
-            if name not in (*total.left_out, *self._fleet.series)
+            if total
+            and name not in (*total.left_out, *self._fleet.series)
             and status.first
             and splitting.is_part(name, total.patterns)
         ]
-        return [name for name in dict.fromkeys([*total.parts, *others]) if name in self.series]
+
+    @cached_property
+    def false_parts(self) -> dict[str, FalsePart]:
+        """Return the new series that match the total's pattern, but cannot be parts of it."""
+        known = self._fleet.total.parts if self._fleet.total else ()
+        names = [name for name in dict.fromkeys([*known, *self._new_parts]) if name in self.series]
+        found = {}
+        for name in set(self._new_parts) - set(known):
+            own = self.series[name].loads
+            others = (self.series[other].loads for other in names if other != name)
+            rest = sum((loads.reindex(own.index).fillna(0) for loads in others), 0 * own)
+            ratios = (own / rest.where(rest != 0)).dropna()
+            if len(ratios) > 2 and (ratios - 1).abs().quantile(0.8) < SAME_LOAD:
+                found[name] = FalsePart.SUM
+            elif ratios.abs().median() > MAX_NEW_SIZE:
+                found[name] = FalsePart.OTHER_UNIT
+        return found
 
     @property
     def has_shrunk(self) -> bool:
@@ -145,9 +195,9 @@ class FleetStatus:
                 and abs(start_time - status.end) <= SAME_EVENT
                 and len(other_status.loads)
             )
-            gains += (other_status.loads.mean() if is_new else other_status.gain_at(status.end)) * (
-                other != name
-            )
+            if other != name:
+                gain = other_status.gain_of_newcomer if is_new else other_status.gain_at
+                gains += gain(status.end)
         return bool(gains > status.loads[status.end - pd.Timedelta(weeks=1) :].mean() / 2 > 0)
 
     def _is_gone(self, name: str) -> bool:

@@ -93,6 +93,10 @@ def create(request: Request, out: str | Path | None, pool: Pool, progress: Progr
     return FleetFolder(path)
 
 
+LEADER_SHARE = 3
+"""By default a leader runs one in this many of a lone search's generations of networks."""
+
+
 class _PlanningTask(NamedTuple):
     name: str
     tables: list[Table]
@@ -117,6 +121,10 @@ def _plan_series(weather: Files, task: _PlanningTask) -> _PlannedSeries | str:
         until = partial(test_time, spec)
         series = reader.build_series(weather.with_loads(tables), data, until=until).history()
         spec, plan = setup.plan_search(spec, series)
+        if task.spec.ga.generations is None and spec.quick.enabled:
+            spec = override(
+                spec, {"ga.generations": -(-(spec.ga.generations or 1) // LEADER_SHARE)}
+            )
     except SERIES_ERRORS as error:
         return failure_message(error)
     about = series.about.model_copy(update={"name": f"{name} in {series.about.name}"})

@@ -9,8 +9,11 @@ from evolve.errors import listing
 from evolve.fleet.model_file import Total
 from evolve.fleet.outcome import Outcome, Status
 from evolve.fleet.reconciliation import reconcile
-from evolve.fleet.series_status import FleetStatus
+from evolve.fleet.series_status import FalsePart, FleetStatus
 from nets.arrays import Floats, Integers
+
+MIN_DISAGREEMENT, DISAGREEMENT_ERRORS = 0.05, 3
+"""A total disagrees with its parts if they differ by this share, and by this many of its RMSEs."""
 
 
 class _AlignedPart(NamedTuple):
@@ -55,7 +58,19 @@ def add_up(
                 f"Its loads include those of {listing(wrong)}.",
             )
     elif parts:
+        own = overall.points.copy() if overall.status is Status.OK else None
+        summed = np.sum([part.points for part in parts.values()], axis=0)
         _reconcile(overall, parts, fleet_status.has_shrunk)
+        if own is not None and not fleet_status.has_shrunk:
+            _require_agreement(overall, own, summed)
+    for name, why in fleet_status.false_parts.items():
+        overall.warnings.append(f"It leaves out {name}, which {why.value}.")
+        if why is FalsePart.OTHER_UNIT:
+            _lower_status(overall, Status.CHANGING, overall.warnings[-1])
+    for status in (Status.FAILED, Status.FALLBACK, Status.CHANGING, Status.NEW, Status.BORROWED):
+        if doubtful := [n for n in names if n in outcomes and outcomes[n].status is status]:
+            reason = f"It includes {listing(doubtful)}, whose status is {status.value}."
+            _lower_status(overall, Status.CHANGING if status is Status.FAILED else status, reason)
     for name in total.left_out:
         if (part := aligned[name]) and overall.status is not Status.FAILED:
             overall.move_to(overall.points + part.points)
@@ -65,6 +80,22 @@ def add_up(
         name for name in total.left_out if not aligned[name] and name not in fleet_status.gone
     ]:
         overall.warnings.append(f"It leaves out {listing(missing)}.")
+
+
+def _lower_status(overall: Outcome, status: Status, reason: str) -> None:
+    if overall.status is Status.OK:
+        overall.status, overall.reason = status, reason
+
+
+def _require_agreement(overall: Outcome, own: Floats, summed: Floats) -> None:
+    """Mark a total whose own forecast is far from the sum of its parts' forecasts."""
+    gap, size = abs(float(np.mean(own - summed))), float(np.abs(summed).mean())
+    if gap > max(MIN_DISAGREEMENT * size, DISAGREEMENT_ERRORS * overall.part.error):
+        reason = (
+            f"Its own model gives a mean of {own.mean():,.5g}, but its parts add up to "
+            f"{summed.mean():,.5g}."
+        )
+        _lower_status(overall, Status.CHANGING, reason)
 
 
 def _reconcile(overall: Outcome, parts: dict[str, _AlignedPart], has_shrunk: bool) -> None:

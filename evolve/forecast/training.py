@@ -8,6 +8,7 @@ import numpy as np
 
 import nets
 from evolve.features.timeline import Timeline
+from evolve.features.windows import Window
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.recipe import Examples, Recipe
@@ -114,7 +115,7 @@ class _Training:
         link, shape = self.candidate.linking, self.candidate.shapes(len(self.recipe.features)).deep
         assert link and shape
         filled = _fill_empty_blocks(parts)
-        gains = input_gains(filled) * (self.recipe.weights or 1)
+        gains = self._input_gains(filled) * (self.recipe.weights or 1)
         target_gain = Scaling.for_targets(np.concatenate([p.y for p in filled]), -1, 1).gain
         fits = [
             fit_ridge(
@@ -136,7 +137,7 @@ class _Training:
         candidate, weights = self.candidate, np.ones(shape.inputs)
         weights[: len(self.recipe.weights)] = self.recipe.weights
         # The quick stage's weights suit linear networks. Their roots did better here.
-        gains = input_gains([part]) * np.sqrt(weights)
+        gains = self._input_gains([part]) * np.sqrt(weights)
         target_gain = Scaling.for_targets(part.y, 0, span).gain
         rate, steps = candidate.rate or 0.01, len(targets) / batch_size(len(targets))
         return fit_minibatches(
@@ -172,7 +173,20 @@ class _Training:
         return Examples(x, y, np.concatenate([part.rows for part in parts])), linear
 
     def _gains(self, parts: Sequence[Examples]) -> Floats | None:
-        return input_gains(parts) * self.recipe.weights if self.recipe.weights else None
+        return self._input_gains(parts) * self.recipe.weights if self.recipe.weights else None
+
+    def _input_gains(self, parts: Sequence[Examples]) -> Floats:
+        """Return `input_gains`, but scale a hinge by all of its range that the history shows.
+
+        The training rows may lie in a season in which a hinge hardly varies. Scaled by those rows
+        alone, it would be hundreds of times too large in the next.
+        """
+        spans = np.zeros(parts[0].x.shape[1])
+        for at, feature in enumerate(self.recipe.features):
+            if isinstance(feature, Window) and feature.above is not None and not feature.is_load:
+                values = self.timeline.values(feature)
+                spans[at] = np.fmax.reduce(values) - np.fmin.reduce(values)
+        return input_gains(parts, spans)
 
     def _row_weights(self, part: Examples) -> Floats:
         """Return 0.5 ** (age / half-life), counting age from the part's latest row."""
@@ -180,7 +194,7 @@ class _Training:
         return np.asarray(0.5 ** (years / (self.candidate.half_life or np.inf)))
 
 
-def input_gains(parts: Sequence[Examples]) -> Floats:
+def input_gains(parts: Sequence[Examples], least_spans: Floats | float = 0.0) -> Floats:
     """Return the gains that give every input the same standard deviation within the blocks.
 
     That makes the weights of input groups comparable. A constant input gets a gain of 0.
@@ -189,7 +203,9 @@ def input_gains(parts: Sequence[Examples]) -> Floats:
     std = np.sqrt(np.mean([part.x.var(axis=0) for part in parts], axis=0))
     varies = std > 1e-9 * span + 1e-12 * np.abs(parts[0].x[0])
     return np.asarray(
-        varies * INPUT_STD / np.where(varies, np.maximum(std, MIN_STD_SHARE * span), 1)
+        varies
+        * INPUT_STD
+        / np.where(varies, np.maximum(std, MIN_STD_SHARE * np.fmax(span, least_spans)), 1)
     )
 
 

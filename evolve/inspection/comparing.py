@@ -1,6 +1,7 @@
 """How runs differ in their settings, and how much the runs that differ only in seed vary."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -44,14 +45,15 @@ def tuning_results(folders: Sequence[TuningFolder]) -> pd.DataFrame:
     """Return a row for each run of `tune`, with its best trial so far."""
     rows = []
     for folder in folders:
-        trials, best = folder.trials(), results.best_trial(folder)
+        trials = folder.trials()
+        best = next((each.trial for each in results.ranking(trials)), None)
         rows.append(
             {
                 "run": str(folder.path),
                 "trials": len(trials),
                 "failed": sum(not each.aims for each in trials),
-                "value": best.values[0],
-                "best": results.describe(results.parameters_of(best)),
+                "value": best.values[0] if best else math.nan,
+                "best": results.describe(results.parameters_of(best)) if best else "",
             }
         )
     return pd.DataFrame(rows)
@@ -89,6 +91,10 @@ def with_settings(
     spread = once.drop_duplicates(["group", "own_seed"]).groupby("group")[measure]
     spread_table = spread.agg(seeds="count", seed_mean="mean", seed_sd="std")
     table = table.assign(**{name: group.map(spread_table[name]) for name in spread_table})
+    for key in differing:  # numbers and switches go back to being what they were
+        values = {run: each.get(key) for run, each in settings.items()}
+        if all(isinstance(value, int | float) for value in values.values()):
+            table[key] = table["run"].map(values)
     table.attrs = {"measure": measure, "settings": differing}
     return table
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
+from evolve.inspection.descent import UNUSED
 from evolve.inspection.history import History, Member, are_numbers, distinct_values, label
 from nets.arrays import Floats
 
@@ -27,7 +28,7 @@ class _Group(NamedTuple):
 def value_table(history: History) -> pd.DataFrame:
     """Return the errors at each value of each gene, for each stage."""
     rows = []
-    for stage in history.stages:
+    for stage in history.stages[::-1]:
         trials = history.candidates(stage)
         for gene in history.varied_genes(stage):
             rows += [
@@ -61,12 +62,12 @@ def scale_positions(history: History, gene: str, values: Sequence[float]) -> Flo
 def _errors_by(
     history: History, trials: Sequence[Member], genes: Sequence[str]
 ) -> list[tuple[list[str], dict[str, Any]]]:
-    """Sum up the errors for each combination of values, among the trials that use all the genes."""
-    trials = [each for each in trials if all(gene in each.details.genes for gene in genes)]
+    """Sum up the errors for each combination of the genes' values."""
     groups_of = {gene: _groups(history, trials, gene) for gene in genes}
     members: dict[tuple[_Group, ...], list[Member]] = defaultdict(list)
     for trial in trials:
-        key = tuple(groups_of[gene][repr(trial.details.genes[gene])] for gene in genes)
+        own = trial.details.genes
+        key = tuple(groups_of[g][repr(own[g])] if g in own else _Group(-1, UNUSED) for g in genes)
         members[key].append(trial)
     return [
         ([group.label for group in key], _summary(history, members[key])) for key in sorted(members)
@@ -87,7 +88,7 @@ def _summary(history: History, trials: Sequence[Member]) -> dict[str, Any]:
 
 def _groups(history: History, trials: Sequence[Member], gene: str) -> dict[str, _Group]:
     """Return the group of each of a gene's values, by the value's `repr`."""
-    values = distinct_values(trial.details.genes[gene] for trial in trials)
+    values = distinct_values(t.details.genes[gene] for t in trials if gene in t.details.genes)
     if len(values) <= MAX_VALUES or not are_numbers(values):
         return {repr(value): _Group(at, label(value)) for at, value in enumerate(values)}
     bands: dict[int, list[Any]] = defaultdict(list)

@@ -123,8 +123,11 @@ class History:
     def generation(self, number: int) -> GenerationRecord:
         by_number = {each.generation: each for each in self.generations}
         if number not in by_number:
-            span = f"{min(by_number)} to {max(by_number)}" if by_number else "none so far"
-            raise InputError(f"{self.path} has no members of generation {number}. It has {span}.")
+            ends = dict.fromkeys(str(end(by_number)) for end in (min, max) if by_number)
+            span = " to ".join(ends) or "none so far"
+            raise InputError(
+                f"{self.path} has no members of generation {number}. Its generations: {span}."
+            )
         return by_number[number]
 
     def of_stage(self, stage: str) -> list[Member]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.inspection.gene_values import MAX_VALUES, scale_positions
-from evolve.inspection.history import History, Member, are_numbers, distinct_values, label
+from evolve.inspection.history import History, Member, are_numbers, distinct_values
 from nets.arrays import Flags, Floats
 
 MIN_TRIALS, MAX_TRIALS = 8, 5000
@@ -25,8 +25,6 @@ WAVES = 8
 """The effect of a number is a straight line plus this many cosines, the slow ones favoured."""
 ROUNDS = 25
 """On test functions, the importances had settled after this many rounds of fitting."""
-LEAST_SHARE = 0.5
-"""A gene with less importance than this, in percent, is not said to have a best value."""
 LEAST_NOISE = 1e-4
 """At least this share of the errors' variance is left unexplained, which keeps the fit stable."""
 
@@ -34,8 +32,6 @@ LEAST_NOISE = 1e-4
 class _Gene(NamedTuple):
     """The functions of one gene of which its effect is a weighted sum. Each has a mean of 0."""
 
-    values: list[Any]
-    at_values: Floats
     at_trials: Floats
     """A trial on which the gene has no effect has a row of zeros."""
     over_range: Floats
@@ -43,8 +39,8 @@ class _Gene(NamedTuple):
 
 
 def importance_table(history: History) -> pd.DataFrame:
-    """Return each gene's importance in percent and its best value, for each stage."""
-    rows = (row for stage in history.stages for row in stage_importances(history, stage))
+    """Return each gene's importance in percent, for each stage from the last."""
+    rows = (row for stage in history.stages[::-1] for row in stage_importances(history, stage))
     return pd.DataFrame(rows)
 
 
@@ -61,13 +57,18 @@ def stage_importances(history: History, stage: str) -> list[dict[str, Any]]:
     is_first = np.array([each.generation == trials[0].generation for each in trials])
     blocks = [gene.at_trials for gene in genes.values()]
     weights = sparse_regression(blocks, _without_outliers(errors, is_first))
-    pairs = list(zip(genes.values(), weights, strict=True))
-    variances = [float(np.var(gene.over_range @ own)) for gene, own in pairs]
-    rows: list[dict[str, Any]] = []
-    for name, (gene, own), variance in zip(genes, pairs, variances, strict=True):
-        share = round(100 * variance / (sum(variances) or 1), 2)
-        best = label(gene.values[int(np.argmin(gene.at_values @ own))]) * (share >= LEAST_SHARE)
-        rows.append({"stage": stage, "gene": name, "importance": share, "best": best})
+    variances = [
+        float(np.var(gene.over_range @ own))
+        for gene, own in zip(genes.values(), weights, strict=True)
+    ]
+    rows: list[dict[str, Any]] = [
+        {
+            "stage": stage,
+            "gene": name,
+            "importance": round(100 * variance / (sum(variances) or 1), 2),
+        }
+        for name, variance in zip(genes, variances, strict=True)
+    ]
     return sorted(rows, key=lambda row: -row["importance"])
 
 
@@ -116,7 +117,7 @@ def _gene(history: History, trials: Sequence[Member], name: str) -> _Gene | None
         rows[repr(each.details.genes[name])] if name in each.details.genes else unused
         for each in trials
     ]
-    return _Gene(values, centred, np.array(at_trials), over_range)
+    return _Gene(np.array(at_trials), over_range)
 
 
 def _waves(places: Floats, count: int) -> Floats:

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from evolve.anomalies.detector import Segment, SegmentKind
+from evolve.anomalies.words import MAX_LISTED, describe_factor, describe_unit_factor
 from evolve.data.series.findings import Kind
 from evolve.data.series.series import Series
 from evolve.errors import InputError, counted, inflect
 from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.models.model_file import ModelFile
 from evolve.online import imputation
-from evolve.online.detector import Segment, SegmentKind, power_of_ten
 from evolve.online.screening import Screened
 from nets.arrays import Integers
 
-MAX_LISTED = 5
 MIN_MISS = 0.15
 """The last day's loads must differ from their forecasts by this share to suggest a shift."""
 
@@ -49,7 +49,7 @@ def _describe_open_segment(raw: Timeline, screened: Screened) -> str | None:
         return None
     return (
         f"Since {_label(raw, segment.rows[0])} the load has been "
-        f"{_describe_factor(segment.factor)} what the model expected. It was taken as it stands, "
+        f"{describe_factor(segment.factor)} what the model expected. It was taken as it stands, "
         "and is followed in full once it has lasted."
     )
 
@@ -61,7 +61,7 @@ def describe_unfollowed_shift(
     step, segment = raw.schedule.step, screened.open
     if segment and (len(segment.rows) > 1 or not step.subdaily):
         what = (
-            f"{_describe_factor(segment.factor)} what the model expected"
+            f"{describe_factor(segment.factor)} what the model expected"
             if segment.factor
             else "zero"
         )
@@ -71,31 +71,8 @@ def describe_unfollowed_shift(
     miss = np.nansum(loads - expected) / (np.nansum(np.abs(expected)) or np.inf)
     # A day's mean errs less than its hours do. Among many series, a false alarm must be rare.
     if screened.level[end] and abs(miss) > max(MIN_MISS, (3 if step.subdaily else 4) * usual_error):
-        return f"The latest loads were {_describe_factor(1 + miss)} what the model expected."
+        return f"The latest loads were {describe_factor(1 + miss)} what the model expected."
     return None
-
-
-def refit_warnings(raw: Timeline, screened: Screened, since: int) -> list[str]:
-    """Describe a refit's adjustments to the loads from `since`, where the old training ended."""
-    segments = [
-        segment
-        for segment in filter(None, [*screened.segments, screened.open])
-        if segment.rows[0] >= since
-    ]
-    aside = screened.adjustments(since).set_aside
-    texts = [
-        f"From {_label(raw, segment.rows[0])} the load is {_describe_factor(segment.factor)} "
-        "what it was, so the earlier loads were brought to its level. "
-        "--trust all leaves them as they are."
-        for segment in segments
-        if segment.kind is SegmentKind.CHANGE and segment.factor and segment.rows[0]
-    ]
-    if aside := [row for row in aside if np.isfinite(raw.measured[row])]:
-        texts.append(
-            f"{counted(len(aside), 'reading')} far from what the model expected, first at "
-            f"{_label(raw, aside[0])}, had to be left out. --trust FROM..TO keeps them."
-        )
-    return texts
 
 
 def rows_in_another_unit(raw: Timeline, screened: Screened, end: int) -> Integers | None:
@@ -133,13 +110,6 @@ def require_one_unit(model: ModelFile, series: Series, raw: Timeline) -> None:
             "what the model knows. The history seems to be in two units: convert one part, or "
             "leave it out with --start, --end or --exclude FROM..TO."
         )
-
-
-def describe_unit_factor(factor: float) -> str | None:
-    """Describe a factor near a power of ten, as in "about 1,000 times too large"."""
-    if (power := power_of_ten(factor)) is None:
-        return None
-    return f"about {max(power, 1 / power):,.0f} times too {'large' if power > 1 else 'small'}"
 
 
 def _describe_set_aside(raw: Timeline, screened: Screened, segment: Segment) -> str:
@@ -185,15 +155,8 @@ def _level_warnings(raw: Timeline, screened: Screened, recent_start: int) -> Ite
         if len(screened.levels) > 1 and (words := describe_unit_factor(screened.levels[-2].factor)):
             yield f"{since} is back in the unit of training. Before that it was {words}."
         else:
-            change = _describe_factor(factor)
+            change = describe_factor(factor)
             yield f"{since} has been {change} what it was, and the forecast follows it."
-
-
-def _describe_factor(factor: float) -> str:
-    """Describe a factor for a comparison: 1.2 is "about 20% above", and 3 is "about 3 times"."""
-    if 0.1 < factor < 2:
-        return f"about {abs(factor - 1):.0%} {'above' if factor > 1 else 'below'}"
-    return f"about {factor:.2g} times"
 
 
 def _label(raw: Timeline, row: int) -> str:

@@ -40,6 +40,13 @@ def summarise_days(
     """
     wall, paths = pd.DatetimeIndex(table["time"]).tz_localize(None), table.filter(regex=r"^path\d")
     first, stop = wall[0].ceil("D"), step.after(wall[-1]).floor("D")
+    if step.subdaily:  # where the clocks skip midnight, a whole day starts or ends at another time
+        length, times = pd.Timedelta(minutes=step.minutes), table["time"]
+        before, after = (
+            (each).tz_localize(None).floor("D")
+            for each in (times.iloc[0] - length, times.iloc[-1] + length)
+        )
+        first, stop = before + pd.Timedelta(days=1), after
     if not (step.subdaily or step.daily) or first >= stop:
         raise InputError(
             f"--by day needs whole days, but the forecast runs from {step.label(wall[0])} to "

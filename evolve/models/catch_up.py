@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evolve.anomalies.detector import Level
 from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.forecast.engine import Member
 from evolve.models import open_days
@@ -14,7 +15,6 @@ from evolve.models.model_file import ModelFile
 from evolve.models.open_days import OpenDays
 from evolve.online import daily_forecasts, imputation, replay
 from evolve.online.daily_forecasts import position
-from evolve.online.detector import Level
 from evolve.online.learning import Deployment, Learning
 from evolve.online.replay import Replay, Snapshot
 from evolve.online.screening import Start

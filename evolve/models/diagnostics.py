@@ -25,6 +25,11 @@ from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts, imputation
 from nets.arrays import Integers
 
+IMPLAUSIBLE = (
+    "The networks' forecast was far outside anything that this load has done, so it was replaced "
+    "by a repeat of earlier loads. Check the inputs. If they are right, the model has never seen "
+    "such conditions: refit it on a history that has them."
+)
 _REFIT_ONLY = (Kind.SPIKES_KEPT, Kind.UNIT_CHANGED)
 """Only a refit reports these findings, since the daily job has the anomaly detector."""
 _DAILY_VALUES = {"load hours": "peaks", "weather hours": "temperatures"}
@@ -88,6 +93,7 @@ def forecast_warnings(
         *range_checks.forecast_range_warnings(
             model, context, range_checks.without_shifted_loads(screened), past
         ),
+        *range_checks.unseen_input_warnings(model, context),
         *shifted_clock.clock_warnings(model, timeline, context.end),
         *frozen_weather.flat_weather_warnings(timeline, model.flat_steps, context.origin),
         *_short_history_warnings(model, context, context.origin),
@@ -196,7 +202,7 @@ def _missed_day_warnings(
     model: ModelFile, context: ForecastContext, state: ModelState
 ) -> Iterator[str]:
     """Warn of days that cannot be learned from, because the files begin too late."""
-    step, gap, (origins, frozen, _) = model.schedule.step, model.schedule.gap, state.replayed
+    step, gap, (origins, frozen, *_) = model.schedule.step, model.schedule.gap, state.replayed
     first = max(_first_unlearned(model, context, state), state.model.trained_until - gap)
     due = daily_forecasts.daily_origins(context.timeline, first, context.end - state.learning.delay)
     usable = origins[np.isfinite(frozen[:, 0]) & (origins + gap >= context.first_read)]

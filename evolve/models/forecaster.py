@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.words import describe_events
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError
@@ -26,7 +27,7 @@ from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
-from evolve.online import daily_forecasts, error_paths, replay
+from evolve.online import error_paths, replay
 from evolve.online.prediction import Prediction
 from nets.arrays import Floats
 
@@ -42,6 +43,8 @@ class ForecastResult(NamedTuple):
     state: ModelState
     prediction: Prediction
     warnings: list[str]
+    is_fallback: bool
+    """This is true if the networks' forecast was implausible, and earlier loads were repeated."""
 
     def table(self, levels: Sequence[float], paths: int = 0) -> pd.DataFrame:
         prediction, times = self.prediction, self.context.times
@@ -109,7 +112,9 @@ class Forecaster:
         messages = diagnostics.forecast_warnings(
             stored, context, state, day_was_named=bool(when.cut or when.day)
         )
-        return ForecastResult(context, state, prediction, messages)
+        if is_fallback := bool(replayed.is_fallback[-1]):
+            messages.insert(0, diagnostics.IMPLAUSIBLE)
+        return ForecastResult(context, state, prediction, messages, is_fallback)
 
     def features(self, result: ForecastResult) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
@@ -139,11 +144,10 @@ class Forecaster:
         old, series = self._with_options(series), series.history()
         whole = _history_timeline(old, series)
         anomaly_warnings.require_one_unit(old, series, whole)
-        cleaned, screened = refitting.screen_history(old, self.members, whole)
-        since = daily_forecasts.position(whole, old.span.end) + 1
+        events = refitting.history_events(old, self.members, whole)
         warn(diagnostics.history_warnings(old, series, whole.for_training()))
-        warn(anomaly_warnings.refit_warnings(whole, screened, since))
-        return refitting.refit(old, cleaned)
+        warn(describe_events(events))
+        return refitting.refit(old, whole.adjusted_for(events))
 
     def train_for(self, series: Series) -> ModelFile:
         """Return these designs, trained on another series."""

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from evolve import storage
+from evolve.anomalies.detector import Thresholds
 from evolve.data.series import calendars, peaks
 from evolve.data.series.columns import FROM_HOURS, WEATHER, StoredRoles
 from evolve.data.series.step import Step
@@ -27,7 +28,6 @@ from evolve.models.estimated_hours import HoursEstimate
 from evolve.models.open_days import OpenDays
 from evolve.models.track_record import Day
 from evolve.online import stored_arrays
-from evolve.online.detector import Thresholds
 from evolve.online.fixed_bounds import Interval
 from evolve.online.stored_learning import LearningSetup, Memory, has_valid_shapes
 from evolve.spec import DataOptions
@@ -139,6 +139,8 @@ class ModelFile(Frozen):
     roles: StoredRoles
     ranges: dict[str, tuple[float, float]]
     """The ranges are the lowest and highest training values of the load and each input."""
+    constant_inputs: dict[str, float] = Field(default_factory=dict)
+    """These inputs had one value throughout training, so their effect is unknown."""
     normals: dict[str, Annotated[list[float | None], Field(min_length=12, max_length=12)]] = Field(
         default_factory=dict
     )
@@ -247,6 +249,11 @@ def provenance(
         ),
         "roles": roles,
         "ranges": {name: tuple(table[name].agg(["min", "max"]).fillna(0)) for name in table},
+        "constant_inputs": {
+            name: values[0]
+            for name in known.named("input")
+            if len(values := pd.Series(timeline.columns[name]).dropna().unique().tolist()) == 1
+        },
         "normals": {
             name: [None if np.isnan(mean) else mean for mean in by_month[name]]
             for name in roles.named("temperature", "dew point")

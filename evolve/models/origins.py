@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.detector import EXTREME_LASTING_DAYS
 from evolve.data.series.findings import STUCK
 from evolve.data.series.series import Series
 from evolve.data.series.step import Step
 from evolve.errors import InputError
 from evolve.features.schedule import Schedule
 from evolve.online import imputation
-from evolve.online.detector import EXTREME_LASTING_DAYS
 from evolve.spec import Data, validated
 
 _DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}

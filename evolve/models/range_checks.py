@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.words import describe_unit_factor
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.findings import format_time
 from evolve.features.timeline import Timeline
-from evolve.models import anomaly_warnings, fresh_data
+from evolve.models import fresh_data
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online.screening import Screened
@@ -44,6 +45,18 @@ def forecast_range_warnings(
             yield f"There is no forecast of {name}, so its own column was used as it stands."
 
 
+def unseen_input_warnings(model: ModelFile, context: ForecastContext) -> Iterator[str]:
+    """Name each input that never varied in training, and has another value in the forecast."""
+    future = fresh_data.future_inputs(context).combine_first(context.series.frame)
+    for name, constant in model.constant_inputs.items():
+        values = future.reindex(index=context.times, columns=[name])[name].dropna()
+        if len(other := values[values != constant]):
+            yield (
+                f"{name} is {other.iloc[0]:,.6g} at {format_time(other.index[0], context.times)}, "
+                f"but was always {constant:,.6g} in training. The forecast takes no account of it."
+            )
+
+
 def without_shifted_loads(screened: Screened) -> Timeline:
     """Return the screened timeline, without its loads if their level has shifted.
 
@@ -66,7 +79,8 @@ def range_problems(model: ModelFile, timeline: Timeline, rows: Integers) -> Iter
 
 
 def _checked_columns(model: ModelFile) -> list[str]:
-    return ["load", *model.roles.named(*WEATHER, "input", "past")]
+    names = model.roles.named(*WEATHER, "input", "past")
+    return ["load", *(name for name in names if name not in model.constant_inputs)]
 
 
 def _check_column(
@@ -85,11 +99,7 @@ def _check_column(
             f"{low:,.6g} to {high:,.6g}, in {outside.sum():,} of the {len(read):,} values read."
         )
         ratio = np.median(np.abs(read[outside])) / ((abs(low) + abs(high)) / 2 or 1)
-        if (
-            outside.mean() > 0.5
-            and low > 0
-            and (words := anomaly_warnings.describe_unit_factor(ratio))
-        ):
+        if outside.mean() > 0.5 and low > 0 and (words := describe_unit_factor(ratio)):
             unit_messages.append(f"Most of them are {words}.")
     if model.roles.get(name) in ("temperature", "dew point"):
         unit_messages += _scale_warnings(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evolve.data.series.events import Event
 from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
@@ -15,24 +16,19 @@ from evolve.models import catch_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.online import daily_forecasts, replay
 from evolve.online.learning import WARM_DAYS
-from evolve.online.screening import Screened, Start
+from evolve.online.screening import Start
 from evolve.workers.threads import one_thread
 from nets import DivergenceError
 from nets.stopping import Limits
 
 
-def screen_history(
-    old: ModelFile, members: Sequence[Member], history: Timeline
-) -> tuple[Timeline, Screened]:
-    """Screen the loads since the old model's training.
-
-    Return the history without the bad readings and at the latest level, and the screening itself.
-    """
+def history_events(old: ModelFile, members: Sequence[Member], history: Timeline) -> list[Event]:
+    """Return a history's events. The old model screens the loads that came after its training."""
     model = catch_up.build_deployment(old, members, history)
     since = max(0, min(model.trained_until, len(history)))
     start = Start(since - WARM_DAYS * history.schedule.step.per_day)
     screened = replay.take_snapshot(model, history, start, len(history)).screened
-    return screened.adjustments(since).apply(history), screened
+    return screened.adjustments(since).with_hindsight(history, old.data.trust)
 
 
 def refit(old: ModelFile, history: Timeline) -> ModelFile:

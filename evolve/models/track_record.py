@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.baselines.naive import forecast_through_gaps
 from evolve.features.timeline import take
 from evolve.online import daily_forecasts
 from evolve.online.replay import Replay, Snapshot
@@ -46,7 +47,7 @@ def score_days(replayed: Replay, snapshot: Snapshot, trained_until: int, period:
     origins, leads = replayed.origins[:, None], schedule.leads[first]
     is_scored = ~(timeline.excluded | screened.timeline.filled)
     actual = take(np.where(is_scored, timeline.measured, np.nan), origins + leads)
-    naive = screened.naive_forecast(replayed.origins, period)[:, first]
+    naive = forecast_through_gaps(timeline, replayed.origins, period)[:, first]
     points, frozen = replayed.prediction.points[:, first], replayed.frozen[:, first]
     lower, upper = (bound[:, first] for bound in replayed.prediction.bounds())
     days = []

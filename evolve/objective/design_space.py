@@ -29,8 +29,11 @@ DEFAULT_WEIGHT = 0.7
 """The weight of an input group that no search has weighed: the third of the four usual ones."""
 MAX_FULL_BATCH_NEURONS = 12
 """L-BFGS and LM gain nothing from more, and a space with AdamW leaves larger networks to that."""
-INPUT_EMPHASIS = 4
-"""All the input groups together mutate as often as this many other genes."""
+INPUT_EMPHASIS, CHOSEN_INPUT_EMPHASIS = 4, 1
+"""All the input groups together mutate as often as this many other genes.
+
+The second applies once a quick stage has chosen them, so that most children are new architectures.
+"""
 _MIDDLE_BY_DEFAULT = ("hidden", "decay", "rate", "noise", "shrinkage")
 _ORDERED = (*_MIDDLE_BY_DEFAULT, "layers", "blocks", "momentum")
 
@@ -66,7 +69,12 @@ class DesignSpace:
     """
 
     def __init__(
-        self, space: Space, plan: Plan, gray: bool = False, excluded: Collection[str] = ()
+        self,
+        space: Space,
+        plan: Plan,
+        gray: bool = False,
+        excluded: Collection[str] = (),
+        input_emphasis: float = INPUT_EMPHASIS,
     ) -> None:
         """The `excluded` groups keep their genes, but have the single choice of being off."""
         self.space, self.plan = space, plan
@@ -76,7 +84,7 @@ class DesignSpace:
             self.genes.append(DesignGene("inputs", tuple(space.sets)))
         levels = space.weights or (False, True)
         stations = () if space.weights else plan.stations
-        emphasis = min(INPUT_EMPHASIS / max(len(self.optional_groups) + len(stations), 1), 1)
+        emphasis = min(input_emphasis / max(len(self.optional_groups) + len(stations), 1), 1)
         for name in self.optional_groups:
             choices = (0.0,) if name in excluded else levels
             self.genes.append(DesignGene(f"inputs.{name}", choices, True, emphasis, group=name))

@@ -10,7 +10,7 @@ from evolve.forecast.candidate import Candidate
 from evolve.ga.islands import Islands
 from evolve.ga.method import Method, Settings
 from evolve.ga.methods import METHODS, MethodNames
-from evolve.objective.design_space import DesignSpace
+from evolve.objective.design_space import CHOSEN_INPUT_EMPHASIS, INPUT_EMPHASIS, DesignSpace
 from evolve.objective.grid_points import grid_points
 from evolve.objective.initial_population import SeededSpace, selected_inputs, winners_inputs
 from evolve.objective.input_ranking import forward_selection, unhelpful_inputs
@@ -50,7 +50,8 @@ def method_names(method: str) -> MethodNames:
 
 
 def design_space(spec: Spec, plan: Plan) -> DesignSpace:
-    return DesignSpace(spec.space, plan, spec.ga.gray)
+    emphasis = CHOSEN_INPUT_EMPHASIS if spec.quick.enabled else INPUT_EMPHASIS
+    return DesignSpace(spec.space, plan, spec.ga.gray, input_emphasis=emphasis)
 
 
 def quick_design_space(spec: Spec, plan: Plan, excluded: Collection[str] = ()) -> DesignSpace:

@@ -1,7 +1,10 @@
 """The plan: everything about a search that follows from its data, fixed before it starts."""
 
+import numpy as np
 from pydantic import Field
 
+from evolve.data.series.columns import WEATHER
+from evolve.data.series.events import Event
 from evolve.data.series.series import Series
 from evolve.features.dates import Trend
 from evolve.features.feature import Feature
@@ -46,6 +49,12 @@ class Plan(Frozen):
     """If size matters, the useful groups in the order in which forward selection chose them."""
     unhelpful: tuple[str, ...] = ()
     """The groups of the user's input columns that did not help linear networks."""
+    short_inputs: tuple[str, ...] = ()
+    """The columns that were left out, because they cover too little of the history."""
+    events: tuple[Event, ...] = ()
+    """What was set aside or rescaled in the history before the test."""
+    inputs_until: int | None = None
+    """From this position up to the test, inputs were interpolated towards a value in the test."""
 
     def inputs(self, candidate: Candidate) -> Groups:
         """Return a design's groups of inputs, which read only the stations that it keeps."""
@@ -98,7 +107,21 @@ class Plan(Frozen):
         return list(dict.fromkeys([*inputs, *filter(None, [*self.divisors.values(), self.gate])]))
 
     def timeline(self, series: Series) -> Timeline:
-        return Timeline.from_series(series, self.schedule)
+        """Return the whole series. The test period's loads are as they were measured."""
+        return Timeline.from_series(series, self.schedule).adjusted_for(self.events)
+
+    def history(self, series: Series) -> Timeline:
+        """Return all that a search may see."""
+        return training_history(self.timeline(series), self.test_start, self.inputs_until)
+
+
+def training_history(whole: Timeline, test_start: int, inputs_until: int | None) -> Timeline:
+    """Return the timeline before the test, without any input that owes its value to the test."""
+    history = whole.for_training(test_start)
+    if inputs_until is not None:
+        for name in history.roles.named(*WEATHER, "weather hours", "input", "forecast"):
+            history.columns[name][inputs_until:] = np.nan
+    return history
 
 
 def station_group(station: str) -> str:

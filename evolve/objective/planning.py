@@ -1,7 +1,7 @@
 """Making a search's plan, and filling in the settings that depend on the data."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -10,6 +10,8 @@ import pandas as pd
 
 from evolve.baselines import arima, double_log
 from evolve.data.series import peaks
+from evolve.data.series.columns import WEATHER
+from evolve.data.series.events import Event
 from evolve.data.series.series import Series
 from evolve.data.series.step import Step
 from evolve.errors import InputError, counted, listing, suggest
@@ -23,7 +25,7 @@ from evolve.features.stations import Stations
 from evolve.features.timeline import Timeline
 from evolve.forecast import folds
 from evolve.forecast.recipe import log_floor
-from evolve.objective.plan import Plan, station_group
+from evolve.objective.plan import Plan, station_group, training_history
 from evolve.spec import Forecast, RunKind, Spec, defaults, override
 from evolve.stats.measures import percentages_make_sense
 
@@ -36,16 +38,33 @@ def test_time(spec: Spec, series: Series) -> pd.Timestamp:
     return whole.times[folds.test_start(whole, spec.forecast)]
 
 
-def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
+def history_before_the_test(spec: Spec, series: Series) -> Timeline:
+    """Return the history that a search may see, with its loads as they were measured."""
+    whole = Timeline.from_series(series, _schedule(spec.forecast, series.step))
+    start = folds.test_start(whole, spec.forecast)
+    return training_history(whole, start, _first_leaking_input(series, start))
+
+
+def _first_leaking_input(series: Series, test_start: int) -> int | None:
+    """Return where a run of interpolated inputs begins that reaches the test, if there is one."""
+    step, first = series.about.source_step or series.step, series.times[test_start]
+    while any(step.after(first, -1) in times for times in series.interpolated):
+        first = step.after(first, -1)
+    at = max(int(series.times.searchsorted(first, "right")) - 1, 0)
+    return at if at < test_start else None
+
+
+def make_plan(spec: Spec, series: Series, events: Sequence[Event] = ()) -> tuple[Spec, Plan]:
     """Return the settings with every default filled in, and the plan.
 
-    Both are decided from the history before the test period alone.
+    Both are decided from the history before the test period alone, adjusted for its `events`.
     """
     step, forecast = series.step, spec.forecast
     schedule = _schedule(forecast, step)
-    whole = Timeline.from_series(series, schedule)
+    whole = Timeline.from_series(series, schedule).adjusted_for(events)
     start = folds.test_start(whole, forecast)
-    history = whole.for_training(start)
+    inputs_until = _first_leaking_input(series, start)
+    history = training_history(whole, start, inputs_until)
     folds.require_history(history, int(np.isfinite(history.measured).sum()))
     if np.nanmin(history.load) == np.nanmax(history.load):
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")
@@ -57,7 +76,9 @@ def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     is_outlook = spec.kind is RunKind.OUTLOOK
     if is_outlook:
         offered = catalogue.without_recent_load(offered, history)
-    spec, groups = _chosen_groups(spec, history, offered)
+    short = _short_inputs(history)
+    spec, groups = _chosen_groups(spec, history, offered, short)
+    read = {name for group in groups.values() for each in group for name in sources(each)}
     if "double_log" in forecast.rivals:
         double_log.fit(history)  # so that it is refused now, not after the search
     divisors = catalogue.divisors(schedule)
@@ -76,6 +97,9 @@ def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         peaks=peaks.parts_of_the_day(history.roles),
         pool=tuple(name for name in pool if name in groups),
         gate=shutdowns.find_gate(history),
+        short_inputs=tuple(name for name in short if name not in read),
+        events=tuple(events),
+        inputs_until=inputs_until,
     )
     plan = _with_stations(plan, history)
     if spec.space.weights or not plan.stations:
@@ -86,7 +110,7 @@ def make_plan(spec: Spec, series: Series) -> tuple[Spec, Plan]:
         spec = override(spec, {"space.trend": False})
     if not plan.peaks:
         spec = override(spec, {"space.by_hours": False})
-    _require_test_points(plan, whole)
+    _require_test_points(plan, whole, is_outlook)
     return spec, plan
 
 
@@ -203,8 +227,22 @@ def _pool(spec: Spec, history: Timeline, standard: Groups) -> Groups:
     return {f"{name} (pool)" if name in standard else name: group for name, group in pool.items()}
 
 
-def _chosen_groups(spec: Spec, history: Timeline, offered: Groups) -> tuple[Spec, Groups]:
-    """Return the groups that the settings name, or else all those on offer."""
+def _short_inputs(history: Timeline) -> list[str]:
+    """Return the inputs that cover under half of the history, and under a year.
+
+    A design is trained only on the rows that have all its inputs. With one of these, it would
+    lose most of its rows, and know only some of the seasons.
+    """
+    has_load = np.isfinite(history.measured)
+    enough = min(has_load.sum() / 2, 0.9 * history.schedule.step.per_year)
+    names = history.roles.named(*WEATHER, "weather hours", "input", "past")
+    return [name for name in names if np.isfinite(history.columns[name][has_load]).sum() < enough]
+
+
+def _chosen_groups(
+    spec: Spec, history: Timeline, offered: Groups, short: Sequence[str]
+) -> tuple[Spec, Groups]:
+    """Return the groups that the settings name, or else all on offer that read no `short` input."""
     space, step = spec.space, history.schedule.step
     if space.lags:
         offered = {
@@ -213,7 +251,10 @@ def _chosen_groups(spec: Spec, history: Timeline, offered: Groups) -> tuple[Spec
         offered = {"lags": lags(*space.lags)} | offered
     free = space.inputs
     if free is None:
-        free = () if space.sets else tuple(name for name in offered if name not in space.always)
+        usable = (
+            n for n, g in offered.items() if all(set(short).isdisjoint(sources(f)) for f in g)
+        )
+        free = () if space.sets else tuple(name for name in usable if name not in space.always)
     wanted = dict.fromkeys([*free, *space.always, *(n for s in space.sets.values() for n in s)])
     known = catalogue.on_request(history) | offered | {"arima_lags": (), "outliers": ()}
     if not set(wanted) <= set(known):  # it may name a group of one station's own
@@ -257,7 +298,7 @@ def _most_correlated(groups: Groups, history: Timeline, count: int) -> Groups:
     return {name: tuple(f for f in group if f in kept) for name, group in groups.items()}
 
 
-def _require_test_points(plan: Plan, whole: Timeline) -> None:
+def _require_test_points(plan: Plan, whole: Timeline, is_outlook: bool) -> None:
     origins = folds.test_origins(whole, plan.test_start)
     if not len(origins):
         raise InputError(
@@ -267,8 +308,9 @@ def _require_test_points(plan: Plan, whole: Timeline) -> None:
     actual = whole.measured[origins[:, None] + plan.schedule.leads]
     if not np.isfinite(actual * folds.forecastable(plan.features, whole, origins)).any():
         start = plan.schedule.step.label(whole.times[plan.test_start])
+        other_fix = "give the inputs for that time" if is_outlook else "give an earlier --test-from"
         raise InputError(
             f"Nothing in the test period, from {start}, "
             "can be forecast: loads or inputs are missing, or the lags reach too far back. See "
-            "evolve check, then cut the data with --end or give an earlier --test-from."
+            f"evolve check, then cut the data with --end or {other_fix}."
         )

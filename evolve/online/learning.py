@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evolve.anomalies.detector import Thresholds
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, lookback_steps, required_features
@@ -16,7 +17,6 @@ from evolve.online import correction, daily_forecasts
 from evolve.online.bounds import Widths
 from evolve.online.correction import Filters
 from evolve.online.daily_forecasts import DailyForecasts
-from evolve.online.detector import Thresholds
 from evolve.online.fixed_bounds import Interval
 from evolve.online.prediction import Prediction
 from evolve.online.stored_learning import Issued, LearningSetup, Memory

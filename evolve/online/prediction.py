@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,15 @@ class Prediction:
         if self.below is None or self.above is None:
             return self
         return replace(self, below=self.below * factor, above=self.above * factor)
+
+    def replaced(self, rows: Flags, forecasts: Floats, margins: Floats) -> "Prediction":
+        """Return a copy in which these rows have other forecasts, with bounds this far out."""
+        changed = {"forecasts": np.where(rows[:, None], forecasts, self.forecasts)}
+        if self.shape is not None and self.below is not None and self.above is not None:
+            low, high = self.shape(np.array([1 - self.level, 1 + self.level]) / 2)
+            changed["below"] = np.where(rows[:, None], margins / -low, self.below)
+            changed["above"] = np.where(rows[:, None], margins / high, self.above)
+        return replace(self, **changed)  # type: ignore[arg-type]
 
     def rows(self, rows: Integers) -> "Prediction":
         arrays = {

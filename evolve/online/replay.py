@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from evolve.anomalies import guard
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
 from evolve.online import daily_forecasts, imputation, screening
@@ -12,7 +14,7 @@ from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.learning import Deployment, Learning
 from evolve.online.prediction import Prediction
 from evolve.online.screening import Screened, Start
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 
 NEGATIVE_DAYS = 28
 """Forecasts are floored at 0 unless a load was negative in training or within this many days."""
@@ -31,9 +33,16 @@ class Replay(NamedTuple):
     origins: Integers
     frozen: Floats
     prediction: Prediction
+    is_fallback: Flags
+    """These flags mark the origins whose forecast was implausible, and repeats earlier loads."""
 
     def rows(self, rows: Integers) -> "Replay":
-        return Replay(self.origins[rows], self.frozen[rows], self.prediction.rows(rows))
+        return Replay(
+            self.origins[rows],
+            self.frozen[rows],
+            self.prediction.rows(rows),
+            self.is_fallback[rows],
+        )
 
 
 def fresh_start(model: Deployment, timeline: Timeline, learning: Learning) -> Start:
@@ -62,7 +71,7 @@ def catch_up(model: Deployment, snapshot: Snapshot, learning: Learning, end: int
     origins = daily_forecasts.daily_origins(snapshot.raw, learning.next_origin, end)
     if not len(origins):
         nothing = np.empty((0, snapshot.raw.schedule.horizon))
-        return Replay(origins, nothing, Prediction(nothing))
+        return Replay(origins, nothing, Prediction(nothing), np.zeros(0, bool))
     days = frozen_forecasts(model, snapshot, origins)
     return finish(model, snapshot, days, learning.run(days, end))
 
@@ -86,10 +95,12 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
     )
     can_forecast &= late <= imputation.max_gap(step)
     learnable = np.where(snapshot.raw.excluded | snapshot.raw.filled, np.nan, screened.learnable)
+    is_wild = guard.is_implausible(days.frozen, screened.timeline, origins, model.thresholds)
+    actual = daily_forecasts.at_leads(learnable, snapshot.raw, origins)
     return replace(
         days,
         frozen=np.where(can_forecast[:, None], days.frozen, np.nan),
-        actual=daily_forecasts.at_leads(learnable, snapshot.raw, origins),
+        actual=np.where(is_wild[:, None], np.nan, actual),  # such errors must teach nothing
         widening=imputation.late_widening(late, step)[:, None],
     )
 
@@ -97,12 +108,25 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
 def finish(
     model: Deployment, snapshot: Snapshot, days: DailyForecasts, prediction: Prediction
 ) -> Replay:
-    """Add the fixed interval if bounds are missing, set the floor, and scale to the level."""
+    """Add any missing bounds, guard the forecasts, set the floor, and scale to the level.
+
+    Every forecast of a backtest, of the daily job and of a fleet passes through here.
+    """
     timeline, origins = snapshot.screened.timeline, days.origins
     if prediction.shape is None and (interval := model.interval):
         bounds = interval.around(prediction.forecasts, timeline, origins, model.learner.least_size)
         prediction = Prediction.between(prediction.forecasts, *bounds, interval.level)
         prediction = prediction.widened(days.widening)
+    frozen, both = days.frozen, np.hstack([days.frozen, prediction.forecasts])
+    is_fallback = guard.is_implausible(both, timeline, origins, model.thresholds)
+    if is_fallback.any():
+        repeated, margin = _repeat_earlier_loads(timeline, origins, prediction.level)
+        prediction = prediction.replaced(is_fallback, repeated, margin)
+        frozen = np.where(is_fallback[:, None], repeated, frozen)
+    if (gate := model.members[0].recipe.gate) and not timeline.depends_on_origin(gate):
+        is_shut = daily_forecasts.at_leads(timeline.values(gate), timeline, origins) == 0
+        # The daily correction knows nothing of shutdowns.
+        prediction = prediction.scaled(np.where(is_shut, 0.0, 1.0))
     if model.learner.never_negative:
         recent = timeline.values_before(
             "load", origins, NEGATIVE_DAYS * timeline.schedule.step.per_day
@@ -110,4 +134,17 @@ def finish(
         floors = np.where((recent < 0).any(axis=1), -np.inf, 0.0)
         prediction = replace(prediction, floors=floors[:, None])
     level = snapshot.screened.level[origins, None]
-    return Replay(origins, level * days.frozen, prediction.scaled(level))
+    return Replay(origins, level * frozen, prediction.scaled(level), is_fallback)
+
+
+def _repeat_earlier_loads(
+    timeline: Timeline, origins: Integers, level: float
+) -> tuple[Floats, Floats]:
+    """Return last week's loads as a forecast, and the error that it has lately stayed within."""
+    step = timeline.schedule.step
+    period = max(step.seasons, default=1)
+    past = timeline.values_before("load", origins, max(NEGATIVE_DAYS * step.per_day, 3 * period))
+    latest = pd.DataFrame(past).ffill(axis=1).bfill(axis=1).to_numpy()[:, -period:]
+    errors = pd.DataFrame(np.abs(past[:, period:] - past[:, :-period]))
+    margins = errors.quantile(level, axis=1).to_numpy()
+    return latest[:, timeline.schedule.leads % period], margins[:, None]

@@ -7,17 +7,19 @@ load.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from evolve.anomalies import guard, history
+from evolve.anomalies.detector import UNCERTAIN_FACTOR, AnomalyDetector, Level, Segment, SegmentKind
 from evolve.data.series import bad_values
+from evolve.data.series.events import Event, EventKind
 from evolve.features.timeline import THROWN_OUT, Timeline, take, within
 from evolve.forecast.engine import issue
 from evolve.online import daily_forecasts, imputation
-from evolve.online.detector import UNCERTAIN_FACTOR, AnomalyDetector, Level, Segment, SegmentKind
 from evolve.online.learning import Deployment
 from nets.arrays import Flags, Floats, Integers
 
@@ -41,14 +43,37 @@ class Adjustments(NamedTuple):
     changes: Sequence[tuple[int, float]] = ()
     """Each level shift is a position, and the ratio of the load after it to the load before."""
 
-    def apply(self, raw: Timeline) -> Timeline:
-        """Return the timeline without the bad readings, and with all loads at the latest level."""
-        factors = np.ones(len(raw))
-        factors[list(self.set_aside)] = np.nan
-        for start, factor in self.changes:
-            factors[:start] *= factor
-        loads = {n: raw.columns[n] * factors for n in ("load", *raw.roles.named("load hours"))}
-        return replace(raw, columns=raw.columns | loads)
+    def events(self, raw: Timeline) -> list[Event]:
+        """Return the adjustments as events in the timeline that was screened."""
+        label, week = raw.schedule.step.label, max(raw.schedule.step.seasons, default=1)
+        flags = np.isin(np.arange(len(raw)), self.set_aside) & np.isfinite(raw.measured)
+        events = [Event(EventKind.SHIFT, label(raw.times[at]), "", by) for at, by in self.changes]
+        for start, stop in zip(*bad_values.runs(flags), strict=True):
+            usual = np.nanmedian(np.append(raw.load[max(0, start - week) : start], raw.load[start]))
+            span = label(raw.times[start]), label(raw.times[stop - 1])
+            events.append(Event(EventKind.BAD, *span, float(raw.load[start] / (usual or 1))))
+        return events
+
+    def with_hindsight(self, raw: Timeline, trust: Sequence[str]) -> list[Event]:
+        """Return the events of a whole history whose latest part was screened day by day.
+
+        A daily screening takes each step of a storm's recovery for a new level. So shifts are
+        judged again with hindsight, but for a single one that is too recent for that.
+        """
+        daily = self.events(raw)
+        if not history.can_be_judged(raw):
+            return daily
+        events = [event for event in daily if event.kind is EventKind.BAD]
+        events += history.find_events(raw.adjusted_for(events), trust)
+        days = history.LASTING_DAYS * raw.schedule.step.per_day
+        recent = [change for change in self.changes if change[0] >= len(raw) - 2 * days]
+        since = raw.schedule.step.label(raw.times[max(0, len(raw) - 2 * days)])[:10]
+        is_known = any(e.kind is EventKind.SHIFT and e.first >= since for e in events)
+        if len(recent) == 1 and recent[0][0] >= len(raw) - days and not is_known:
+            (shift,) = Adjustments(changes=recent).events(raw)
+            earlier = (e for e in events if e.kind is EventKind.BAD or e.last < shift.first[:10])
+            return [*earlier, shift]
+        return events
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +101,6 @@ class Screened:
             [int(row) for rows in aside for row in rows if row >= since],
             [(b.start, abs(b.factor / a.factor)) for a, b in levels if b.start >= max(since, 1)],
         )
-
-    def naive_forecast(self, origins: Integers, period: int) -> Floats:
-        """Return the naive forecast, which repeats the last `period` steps."""
-        past = self.timeline.values_before("load", origins, period)
-        return past[:, self.timeline.schedule.leads % period] * self.level[origins, None]
 
 
 def screen(model: Deployment, raw: Timeline, start: Start, end: int) -> Screened:
@@ -216,9 +236,12 @@ class _Screener:
         day, schedule = self._step.per_day, self._ahead.schedule
         origins = np.arange(origin, self._end, day)[: self._batch]
         with np.errstate(over="ignore", invalid="ignore"):
-            forecasts = issue(self._model.members, self._ahead, origins).ravel()
+            days = issue(self._model.members, self._ahead, origins)
+        # Or else the readings would be blamed for a forecast that has run wild.
+        days[guard.is_implausible(days, self._ahead, origins, self._model.thresholds)] = np.nan
+        forecasts = days.ravel()
         rows = self.expected[origin + schedule.lead_in :][: len(forecasts)]
-        rows[:] = np.where(np.abs(forecasts) < 1e100, forecasts, np.nan)[: len(rows)]
+        rows[:] = forecasts[: len(rows)]
         self._expected_until, self._batch = int(origins[-1]) + 1, 4 * self._batch
 
     def _assume_readings(self, first: int) -> None:

@@ -90,7 +90,7 @@ def _mean_scores(table: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def normalise(fitted: FittedEnsemble, hours: float) -> pd.DataFrame:
+def normalise(fitted: FittedEnsemble, measured: Floats, hours: float) -> pd.DataFrame:
     """Return each past month's peak and energy, both as measured and under normal weather.
 
     normal = actual * U / A, where U is the networks' mean result over the weather years and A is
@@ -99,7 +99,7 @@ def normalise(fitted: FittedEnsemble, hours: float) -> pd.DataFrame:
     """
     times, loads, years = (
         fitted.past.times,
-        fitted.timeline.load[: fitted.start],
+        measured[: fitted.start],
         fitted.weather_years,
     )
     first, records = int(np.argmax(np.isfinite(loads))), list[dict[str, Any]]()

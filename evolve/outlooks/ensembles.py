@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evolve import storage
+from evolve.anomalies.history import find_events
+from evolve.data.series.events import Event
 from evolve.evaluation import picking
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
@@ -61,13 +63,18 @@ def build_ensemble(search: LoadSearch) -> Ensemble:
     return Ensemble(ranked, held_out, trained, [])
 
 
+def later_events(folder: RunFolder) -> list[Event]:
+    """Return the events that only the whole history shows, test period included."""
+    return find_events(folder.plan.timeline(folder.series), folder.spec.data.trust)
+
+
 def train_on_all_data(
     folder: RunFolder, ensemble: Ensemble, pool: Pool, progress: Progress
 ) -> list[Member]:
     """Return the members trained on all the data. Train and store them if that is not yet done."""
     if ensemble.final:
         return ensemble.final
-    timeline = folder.plan.timeline(folder.series).for_training()
+    timeline = folder.plan.timeline(folder.series).adjusted_for(later_events(folder)).for_training()
     with pool.workers_for(problem := Problem(timeline, folder.plan, folder.spec.train)) as workers:
         final = picking.retrain_designs(problem, workers, ensemble.ranked, progress)
     members = [

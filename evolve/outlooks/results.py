@@ -1,6 +1,7 @@
 """After an outlook's search, its ensemble is tested and then run on the weather years."""
 
 import hashlib
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from evolve import storage
 from evolve.data.series import calendars
+from evolve.data.series.events import Event, EventKind
 from evolve.data.series.findings import Findings
 from evolve.data.series.series import Series
 from evolve.features.timeline import Timeline
@@ -20,10 +22,13 @@ from evolve.outlooks.weather_years import YEAR_DAYS
 from evolve.runs.folder import FORMAT, RunFolder
 from evolve.spec.search import Outlook
 from evolve.workers.pool import Pool
+from nets.arrays import Floats
 
 
 class _Task(NamedTuple):
     fitted: FittedEnsemble
+    measured: Floats
+    """These are the loads as they were read, whatever was set aside or rescaled for training."""
     series: Series
     settings: Outlook
     seed: int
@@ -36,14 +41,21 @@ def write_results(
 ) -> None:
     """Simulate the outlook, test it, and write its tables and summary.json."""
     designs = ensemble.designs
-    tested, fitted = _fitted_ensembles(
-        folder, ensemble, ensembles.train_on_all_data(folder, ensemble, pool, progress)
-    )
+    measured, later = _build_timeline(folder), ensembles.later_events(folder)
+    final = ensembles.train_on_all_data(folder, ensemble, pool, progress)
+    tested, fitted = _fitted_ensembles(folder, measured, later, ensemble, final)
     stations = [name for station in folder.plan.shortlist for name in folder.plan.stations[station]]
     temperatures = [
         n for n in fitted.timeline.roles.named("temperature") if n in stations or not stations
     ]
-    task = _Task(fitted, folder.series, folder.spec.outlook, folder.spec.train.seed, temperatures)
+    task = _Task(
+        fitted,
+        measured.load,
+        folder.series,
+        folder.spec.outlook,
+        folder.spec.train.seed,
+        temperatures,
+    )
 
     # The test and the normalised months depend only on the past data and the designs, so they
     # are reused by an outlook that changes only its assumptions about the future.
@@ -64,18 +76,24 @@ def write_results(
     reusable = ("format", "past_sha256", "test", "test_period")
     storage.write(path, storage.json_text({key: results[key] for key in reusable}))
     results |= {"versions": storage.versions(), "settings": folder.extendable_settings()}
-    summary = results | {"networks": {"ensemble": designs}}
+    events = [event._asdict() for event in (*folder.plan.events, *later)]
+    summary = results | {"networks": {"ensemble": designs}, "events": events}
     storage.write(folder.path / "summary.json", storage.json_text(summary))
 
 
 def _fitted_ensembles(
-    folder: RunFolder, ensemble: ensembles.Ensemble, final: list[Member]
+    folder: RunFolder,
+    measured: Timeline,
+    later: list[Event],
+    ensemble: ensembles.Ensemble,
+    final: list[Member],
 ) -> tuple[FittedEnsemble, FittedEnsemble]:
     """Return the ensemble as trained before the test period, and as trained on all the data.
 
-    The first one's errors in the test period are added to the held-out errors of the second.
+    The first one's errors in the test period are added to the held-out errors of the second. Only
+    the second is adjusted for the `later` events, which the first could not know of.
     """
-    timeline, before = _build_timeline(folder), ensemble.before_the_test
+    timeline, before = measured.adjusted_for(folder.plan.events), ensemble.before_the_test
     first = int(timeline.times.searchsorted(folder.series.times[0]))
     test_start, start = first + folder.plan.test_start, first + len(folder.series.times)
     held_out = np.full(start, np.nan)
@@ -87,7 +105,8 @@ def _fitted_ensembles(
     held_out[rows] = FittedEnsemble(before, timeline, start, held_out).under_actual_weather(
         rows, years_back
     )
-    return tested, FittedEnsemble(final, timeline, start, held_out)
+    level = math.prod(event.factor for event in later if event.kind is EventKind.SHIFT)
+    return tested, FittedEnsemble(final, timeline.adjusted_for(later), start, level * held_out)
 
 
 def _build_timeline(folder: RunFolder) -> Timeline:
@@ -152,5 +171,5 @@ def _backtest(task: _Task) -> _JobResult:
 
 
 def _normalise(task: _Task) -> _JobResult:
-    table = backtest.normalise(task.fitted, periods.hours_in_a_step(task.series))
+    table = backtest.normalise(task.fitted, task.measured, periods.hours_in_a_step(task.series))
     return {}, {"normalised": table}

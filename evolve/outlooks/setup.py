@@ -16,7 +16,7 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
 from evolve.features.catalogue import TREND
 from evolve.objective.plan import Plan
-from evolve.outlooks.weather_years import WEATHER_ROLES, YEAR_DAYS
+from evolve.outlooks.weather_years import WEATHER_ROLES, YEAR_DAYS, most_years
 from evolve.runs import setup, warm_start
 from evolve.runs.folder import RunFolder
 from evolve.spec import Spec, override
@@ -56,7 +56,8 @@ def read(spec: Spec, source: Source, weather: Source | None, like: RunFolder | N
     whole = reader.build_series(given, data, until=lambda series: _test_start(series.history()))
     history, step = whole.history(), whole.step
     start, _, end = span(history, settings)
-    frame = reader.with_all_inputs(given, data, whole, end)
+    since = start - pd.DateOffset(years=most_years(step.per_day), months=2)
+    frame = reader.with_all_inputs(given, data, whole, since, end)
     roles, frame, warnings = _usable_inputs(history, frame, start, end)
     if settings.warming and not roles.named("temperature"):
         raise InputError("--warming needs a temperature. Give --weather, or leave it out.")
@@ -99,7 +100,7 @@ def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
 
 
 def _has_same_data(like: RunFolder, series: Series) -> bool:
-    options = ("exclude", "holidays", "weekend")
+    options = ("exclude", "trust", "holidays", "weekend", "energy", "daily_peak")
     same_options = all(
         getattr(like.record.data.options, n) == getattr(series.about.options, n) for n in options
     )

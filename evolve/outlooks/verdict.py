@@ -4,6 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from evolve.anomalies.guard import MAX_FACTOR
+from evolve.anomalies.words import describe_events
+from evolve.data.series.events import Event, EventKind
 from evolve.errors import counted
 from evolve.runs import setup
 from evolve.runs.folder import RunFolder
@@ -75,6 +78,16 @@ def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
 def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     """Return warnings about the limits of this outlook, such as too few years of weather."""
     count, history, texts = summary["weather_years"], summary["history_years"], []
+    events = [
+        Event(**each | {"kind": EventKind(each["kind"])}) for each in summary.get("events", ())
+    ]
+    texts += describe_events(events)
+    peak, highest = summary["years"][0]["one_in_ten"], folder.series.frame["load"].abs().max()
+    if peak > MAX_FACTOR * highest:
+        texts.append(
+            f"The first year's peak of {peak:,.6g} is far above the highest load so far, "
+            f"{highest:,.6g}. Check the weather, the inputs and --growth before you use it."
+        )
     if not count:
         texts.append(
             "There is no weather, so the outlook rests on the calendar and on past errors, which "

@@ -19,12 +19,17 @@ from evolve.forecast.engine import Member
 from nets.arrays import Floats, Integers
 
 YEAR_DAYS = 365.25
-MAX_YEARS = 30
+MAX_YEARS, MAX_STEPS = 30, 1_100_000
+"""Thirty years of quarter hours fit in memory. A finer step gets fewer years."""
 SCENARIOS = 100
 """About this many weather scenarios are made from the years and their shifts."""
 MAX_SHIFT_DAYS = 15
 WEATHER_ROLES: tuple[Role, ...] = (*WEATHER, "weather hours")
 _WARMED: tuple[Role, ...] = ("temperature", "dew point", "weather hours")
+
+
+def most_years(per_day: int) -> int:
+    return max(1, min(MAX_YEARS, int(MAX_STEPS / per_day / YEAR_DAYS)))
 
 
 @dataclass(frozen=True)
@@ -34,15 +39,26 @@ class YearRing:
     end: pd.Timestamp
     stop: int
     """This is the position of `end` in the timeline."""
-    count: int
+    ages: tuple[int, ...]
+    """How many years before `end` each year ends, from the oldest. The latest has the age 0."""
     per_day: int
+
+    @property
+    def count(self) -> int:
+        return len(self.ages)
 
     @classmethod
     def ending_at(cls, known: "pd.Series[bool]", end: pd.Timestamp, per_day: int) -> "YearRing":
-        """Count the years from the first known value to `end`. The first may lack a month."""
+        """Take the years since the first known value, but for those that are mostly unknown.
+
+        The first may lack a month.
+        """
         stop = int(known.index.searchsorted(end))
         days = (stop - int(np.argmax(known.to_numpy()))) / per_day
-        return cls(end, stop, int(np.clip((days + 31) / YEAR_DAYS, 1, MAX_YEARS)), per_day)
+        span = int(np.clip((days + 31) / YEAR_DAYS, 1, most_years(per_day)))
+        edges = [max(stop - round(age * YEAR_DAYS) * per_day, 0) for age in range(span + 1)]
+        ages = [age for age in range(span) if known.iloc[edges[age + 1] : edges[age]].mean() > 0.5]
+        return cls(end, stop, tuple(ages[::-1] or [0]), per_day)
 
     def rows(self, times: pd.DatetimeIndex, year: int, shift: int = 0) -> Integers:
         """Return the past rows that match the season and time of day of `times` in one scenario.
@@ -52,7 +68,11 @@ class YearRing:
         first = round((times[0] - self.end) / pd.Timedelta(days=1) * self.per_day)
         days = round(year * YEAR_DAYS) + shift
         ring = round(self.count * YEAR_DAYS) * self.per_day
-        return self.stop - ring + (first + days * self.per_day + np.arange(len(times))) % ring
+        back = ring - (first + days * self.per_day + np.arange(len(times))) % ring
+        # Each row goes further back by the years that are missing between its own and the end.
+        place = np.minimum((back - 1) // (YEAR_DAYS * self.per_day), self.count - 1).astype(int)
+        skipped = np.round((np.array(self.ages[::-1])[place] - place) * YEAR_DAYS).astype(int)
+        return np.asarray(self.stop - back - skipped * self.per_day)
 
     def scenarios(self) -> list[tuple[int, int]]:
         """Return the (year, shift) pairs, with shifts spread evenly and dealt out to the years."""

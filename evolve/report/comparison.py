@@ -44,5 +44,6 @@ def tables(compared: pd.DataFrame) -> Iterator[FormattedTable]:
         yield formatted(spread, f"The {name} of the runs that differ only in seed")
 
 
-def _shortened(text: str) -> str:
+def _shortened(setting: object) -> str:
+    text = str(setting)
     return text if len(text) <= MAX_SETTING_WIDTH else f"{text[: MAX_SETTING_WIDTH - 3]}..."

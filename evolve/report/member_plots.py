@@ -47,7 +47,7 @@ def network(sketch: NetworkSketch) -> Figure:
 
 def descent(history: History, member: Member) -> Figure:
     """Draw every member of a stage in the generation that made it, and one member's ancestors."""
-    score = history.terms.error
+    score = history.terms.progress
     figure, axes = style.new_figure("Generation", score.name.capitalize())
 
     def points(members: Sequence[Member]) -> tuple[list[int], list[float]]:

@@ -10,7 +10,7 @@ from evolve.errors import counted, listing
 from evolve.ga.method import Origin
 from evolve.inspection import descent
 from evolve.inspection.history import History, Member, NetworkSketch, label
-from evolve.report.tables import FormattedTable, format_table
+from evolve.report.tables import FormattedTable, format_exactly, format_table
 
 ORIGIN_WORDS = {
     Origin.INITIAL: "drawn without parents",
@@ -36,7 +36,7 @@ def generation_tables(
             "island": record["island"],
             "origin": record["origin"],
             "parents": " x ".join(map(str, record["parents"])),
-            "survived": record["survived"],
+            "survived": {True: "yes", False: "no"}.get(record["survived"], ""),
         }
         | {name: record["scores"][name] for name in scores}
         | {"mutated": _gene_names(history, record["mutated"])}
@@ -45,7 +45,8 @@ def generation_tables(
     unused = ["island"] * (made["island"].nunique() == 1)
     unused += [] if history.has_ancestry else ["origin", "parents", "survived", "mutated"]
     title = f"{terms.stage_titles[stage]}, generation {records[0]['generation']}, the fittest first"
-    tables = [format_table(made.drop(columns=unused), title)]
+    formatted = format_table if terms.gain_is_relative else format_exactly
+    tables = [formatted(made.drop(columns=unused), title)]
 
     genes = [name for name in history.varied_genes(stage) if name not in terms.input_genes]
     columns = {name: [label(each["genes"].get(name, "–")) for each in records] for name in genes}
@@ -97,26 +98,28 @@ def facts(history: History, member: Member) -> list[tuple[str, str]]:
 def how_made(member: Member) -> str:
     """Return a phrase such as "bred by crossing 12 and 31, and mutating rate"."""
     words = ORIGIN_WORDS[member.origin]
-    if member.parents:
-        words += " by crossing " if member.crossed else " by copying "
-        words += " and ".join(map(str, member.parents))
+    if parents := list(dict.fromkeys(member.parents)):  # a parent crossed with itself is a copy
+        words += " by crossing " if len(parents) > 1 else " by copying "
+        words += " and ".join(map(str, parents))
     return words + (f", and mutating {listing(member.mutated)}" if member.mutated else "")
 
 
 def describe_network(sketch: NetworkSketch) -> str:
-    beside = f", with a path around them ({sketch.bypass})" if sketch.bypass else ""
+    beside = (
+        f"; and from the inputs straight to the output, {sketch.bypass}" if sketch.bypass else ""
+    )
     return f"{' -> '.join(layer.label for layer in sketch.layers)}{beside}. {sketch.note}".strip()
 
 
 def figure(value: float) -> str:
-    return f"{value:,}" if isinstance(value, int) else f"{value:.5g}"
+    return f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
 
 
 def descent_table(history: History, member: Member) -> FormattedTable:
     """Return a row for each ancestor in the member's line of descent, the earliest first."""
     terms, rows = history.terms, []
     for step in descent.line_of_descent(history, member):
-        ancestor, error = step.member, step.member.details.scores[terms.error.name]
+        ancestor, score = step.member, step.member.details.scores[terms.progress.name]
         gain = (
             ""
             if step.gain is None
@@ -127,7 +130,7 @@ def descent_table(history: History, member: Member) -> FormattedTable:
                 str(ancestor.generation),
                 str(ancestor.id),
                 " x ".join(map(str, ancestor.parents)) or ancestor.origin.value,
-                "–" if math.isnan(error) else f"{error:.4g}",
+                "–" if math.isnan(score) else figure(score),
                 gain,
                 _changes(history, step) if ancestor.parents else ancestor.details.description,
             ]
@@ -137,7 +140,7 @@ def descent_table(history: History, member: Member) -> FormattedTable:
     )
     return FormattedTable(
         f"The line of descent of {member.id}, by each fitter parent (gain: {gain_is})",
-        ["generation", "id", "parents", terms.error.name, "gain", "what changed"],
+        ["generation", "id", "parents", terms.progress.name, "gain", "what changed"],
         [True, True, False, True, True, False],
         rows,
     )
@@ -147,5 +150,5 @@ def _changes(history: History, step: descent.Step) -> str:
     """Name each change, but only count those of the input groups if they are many."""
     inputs = [each for each in step.changes if each.gene in history.terms.input_genes]
     named = [each for each in step.changes if each not in inputs or len(inputs) <= MAX_NAMED]
-    counts = [counted(len(inputs), "input group")] * (len(inputs) > MAX_NAMED)
+    counts = [f"{len(inputs)} input groups changed"] * (len(inputs) > MAX_NAMED)
     return "; ".join([*map(str, named), *counts]) or "nothing"

@@ -16,7 +16,7 @@ from evolve.runs.folder import RunFolder
 STORED_TITLES = {
     "errors": "Test errors",
     "training": "Fit to the training period",
-    "significance": "Diebold-Mariano statistics (below 0: the row's squared errors are lower)",
+    "significance": "Diebold-Mariano statistics (below 0: the row's errors are lower)",
     "days": "Signed error of each day's peak, or each step (%; above 0: too high)",
     "by_lead": "Test error by lead (%)",
     "by_hour": "Test error by hour (%)",
@@ -42,7 +42,7 @@ STORED_TITLES = {
     "profile": "Mean load before the test, by weekday and hour",
 }
 TITLES = STORED_TITLES | {
-    "importance": "Each gene's importance (%), and its best value with the other genes held equal",
+    "importance": "Each gene's share of the differences between trials (%)",
     "gene_values": "The best and the median result at each value of each gene",
     "operators": "How often a child was better than its parents (share: %)",
     "search": "The best and the median result of the search's own trials",
@@ -97,10 +97,10 @@ def format_table(table: pd.DataFrame, title: str = "") -> FormattedTable:
 
 
 def format_exactly(table: pd.DataFrame, title: str = "") -> FormattedTable:
-    """Format a frame of unknown quantities, with its own headings and five significant digits."""
+    """Format a frame of unknown quantities, with its own headings and seven significant digits."""
     numeric = format_table(table).numeric
     rows = [
-        [f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in row]
+        [f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row]
         for row in table.itertuples(index=False)
     ]
     return FormattedTable(title, list(map(str, table.columns)), numeric, rows)

@@ -11,7 +11,7 @@ from evolve.inspection import gene_values
 from evolve.inspection.tuning_history import read_history
 from evolve.report import member_plots
 from evolve.report.sections import Section, render_template
-from evolve.report.tables import TITLES, format_table, tuning_leaderboard
+from evolve.report.tables import TITLES, format_exactly, format_table, tuning_leaderboard
 from evolve.report.winner import add_winner
 from evolve.shell import command, display_path
 from evolve.tuning import results
@@ -54,7 +54,7 @@ def sections(folder: TuningFolder) -> list[Section]:
         )
     add_winner(section, history)
     if len(values := gene_values.value_table(history)):
-        section.tables.append(format_table(values.drop(columns="stage"), TITLES["gene_values"]))
+        section.tables.append(format_exactly(values.drop(columns="stage"), TITLES["gene_values"]))
     if reasons := Counter(each.trial.reason for each in trials if each.trial.reason):
         failures = pd.DataFrame(reasons.most_common(LISTED_TRIALS), columns=["reason", "trials"])
         section.tables.append(format_table(failures, "The commonest reasons why trials failed"))

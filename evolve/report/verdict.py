@@ -18,7 +18,7 @@ from evolve.objective.plan import Plan
 from evolve.report import designs, evolution
 from evolve.report.search_space import describe_choices, describe_unhelpful
 from evolve.runs.folder import RunFolder
-from evolve.runs.setup import TRAINING_FITNESS, warm_start_warnings
+from evolve.runs.setup import TRAINING_FITNESS, history_warnings, warm_start_warnings
 from evolve.shell import command
 from evolve.stats.significance import ALPHA
 
@@ -112,7 +112,7 @@ def _parameters(folder: RunFolder, summary: dict[str, Any], model: str) -> str:
 def _recommendation(folder: RunFolder, summary: dict[str, Any]) -> str:
     deploy = summary["deploy"]
     size = _parameters(folder, summary, deploy)
-    if "naive" in summary["test"] and not _beat(summary, deploy, "naive"):
+    if lost_to_naive(summary, deploy):
         return "The naive forecast won, so no network here is worth deploying."
     if deploy == "ensemble":
         return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs ({size})."
@@ -121,6 +121,10 @@ def _recommendation(folder: RunFolder, summary: dict[str, Any]) -> str:
     if several and (limit := folder.spec.space.max_parameters):
         reason = f" For an ensemble within the limit, pick --ensemble --max-parameters {limit}."
     return f"Deploy the best design: {summary['descriptions'][deploy]} ({size}).{reason}"
+
+
+def lost_to_naive(summary: dict[str, Any], model: str) -> bool:
+    return "naive" in summary["test"] and not _beat(summary, model, "naive")
 
 
 def _headline_errors(summary: dict[str, Any]) -> str:
@@ -188,7 +192,8 @@ def _comparison(summary: dict[str, Any], model: str, against: str) -> str:
 
 def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     spec, about = folder.spec, folder.record.data
-    caveats = warm_start_warnings(spec, folder.series, folder.plan)
+    caveats = history_warnings(about, folder.plan)
+    caveats += warm_start_warnings(spec, folder.series, folder.plan)
     caveats += weather_caveats(folder, summary)
     if summary["measure"] != "mape":
         caveats.append(
@@ -246,8 +251,10 @@ def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     return caveats
 
 
-def pick_command(run: str, summary: dict[str, Any]) -> str:
-    """Return the command that saves the recommended model."""
+def pick_command(run: str, summary: dict[str, Any]) -> str | None:
+    """Return the command that saves the recommended model, or None if none is recommended."""
+    if lost_to_naive(summary, summary["deploy"]):
+        return None
     flags = ["--ensemble"] if summary["deploy"] == "ensemble" else []
     return command("pick", run, *flags, "--out", "model.json")
 

@@ -165,8 +165,7 @@ class RunFolder:
 
     def problem(self) -> Problem:
         """Return the problem that the search solves, which excludes the test period."""
-        history = self.plan.timeline(self.series).for_training(self.plan.test_start)
-        return Problem(history, self.plan, self.spec.train)
+        return Problem(self.plan.history(self.series), self.plan, self.spec.train)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

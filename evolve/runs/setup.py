@@ -8,16 +8,19 @@ from typing import Any
 import pandas as pd
 
 from evolve import examples, storage
+from evolve.anomalies.history import find_events
+from evolve.anomalies.words import describe_events
 from evolve.data.reading import sources
 from evolve.data.reading.sources import Source
-from evolve.data.series.series import Series
+from evolve.data.series.events import EventKind
+from evolve.data.series.series import Series, SeriesMetadata
 from evolve.data.tables import frames
 from evolve.errors import InputError, listing
 from evolve.ga import folders
 from evolve.objective import methods
 from evolve.objective.fitness import Problem
 from evolve.objective.plan import Plan
-from evolve.objective.planning import make_plan
+from evolve.objective.planning import history_before_the_test, make_plan
 from evolve.runs.folder import EXTENDABLE, RunFolder
 from evolve.spec import Spec, load, override
 from evolve.workers.threads import one_thread
@@ -106,8 +109,11 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     Settings that would fail later are refused here, before a run folder exists.
     """
     with one_thread():
-        spec, plan = make_plan(spec, series)
-        history = plan.timeline(series).for_training(plan.test_start)
+        events = find_events(history_before_the_test(spec, series), spec.data.trust)
+        spec, plan = make_plan(
+            spec, series, [e for e in events if e.kind is not EventKind.UNDECIDED]
+        )
+        history = plan.history(series)
         _ = Problem(history, plan, spec.train).folds
         plan = methods.rank_inputs(spec, plan, history)
     methods.check_space(spec, plan)
@@ -117,7 +123,19 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
 def search_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
     """Return the warnings about the data and settings, to show before the search starts."""
     about_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
-    return [*series.about.warnings, *about_fitness, *warm_start_warnings(spec, series, plan)]
+    about_data = [*series.about.warnings, *history_warnings(series.about, plan)]
+    return [*about_data, *about_fitness, *warm_start_warnings(spec, series, plan)]
+
+
+def history_warnings(about: SeriesMetadata, plan: Plan) -> list[str]:
+    """Return a warning for each part of the history that the search does not take as it stands."""
+    short = [
+        f"{name} covers under half of the history before the test, and under a year, so it was "
+        "left out. To use it, give more of it, or leave the earlier loads out with --start."
+        for name in plan.short_inputs
+        if name in about.inputs
+    ]
+    return [*short, *describe_events(plan.events)]
 
 
 def warm_start_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:

@@ -218,7 +218,7 @@ class GA(Frozen):
     crossover: Probability = 0.9
     crossover_kind: Literal["one-point", "two-point", "uniform", "genes"] = "genes"
     mutation: Probability | None = None
-    mutations: Annotated[float, Field(ge=0)] = 2.5
+    mutations: Annotated[float, Field(ge=0)] = 3.5
     """Without `mutation`, this is the mean number of bits that are flipped in a child."""
     elitism: Literal["distinct", "copies"] = "distinct"
     elite_share: Annotated[float, Field(gt=0, le=1)] = 1.0

@@ -12,7 +12,7 @@ from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV  # its documented base for new searches
 from sklearn.utils import check_random_state, get_tags
 
-from evolve.errors import InputError
+from evolve.errors import InputError, counted
 from evolve.tuning import methods
 from evolve.tuning.setup import require_whole
 from evolve.tuning.space import ParameterSpace, full_space
@@ -67,7 +67,9 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _run_search(self, evaluate_candidates: EvaluateCandidates) -> None:
         require_whole("trials", self.trials, least=1)
         given = self.space if isinstance(self.space, list | tuple) and self.space else [self.space]
-        spaces = sorted(map(full_space, given), key=lambda space: space.size)  # type: ignore[arg-type]
+        # As in RandomizedSearchCV, an empty dict stands for the estimator as it is.
+        spaces = [ParameterSpace([]) if each == {} else full_space(each) for each in given]  # type: ignore[arg-type]
+        spaces.sort(key=lambda space: space.size)
         seeds = check_random_state(self.random_state).randint(2**31 - 1, size=len(spaces))
         scorer = _Scorer(self, evaluate_candidates)
         left = int(self.trials)
@@ -75,6 +77,7 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
             share = min(math.ceil(left / (len(spaces) - done)), space.size)
             _evolve(space, share, seed, scorer)
             left -= share
+        scorer.report_failures()
 
 
 def _evolve(space: ParameterSpace, trials: int, seed: int, scorer: "_Scorer") -> None:
@@ -93,6 +96,7 @@ class _Scorer:
         self._search, self._evaluate = search, evaluate_candidates
         self._splits: list[Any] = []
         self._has_results = False
+        self._failures: list[ValueError] = []
 
     def split(self, x: Any, y: Any = None, **metadata: Any) -> Iterator[Any]:
         if not self._splits:
@@ -108,16 +112,24 @@ class _Scorer:
         try:
             results = self._evaluate(candidates, cv=self)
         except ValueError as error:  # scikit-learn's answer to a call in which every fit failed
-            if not self._has_results or self._search.error_score == "raise":
+            if self._search.error_score == "raise":
                 raise
-            warnings.warn(
-                f"A whole generation failed, and is left out of cv_results_. {error}",
-                FitFailedWarning,
-                stacklevel=2,
-            )
+            self._failures.append(error)
             return [math.nan] * len(candidates)
         self._has_results = True
         return list(results[self._score_column(results)][-len(candidates) :].tolist())
+
+    def report_failures(self) -> None:
+        """Raise if every generation failed, and warn if only some did."""
+        if not self._has_results:
+            raise self._failures[0]
+        if self._failures:
+            warnings.warn(
+                f"Every fit failed in {counted(len(self._failures), 'generation')}, which "
+                f"cv_results_ leaves out. {self._failures[0]}",
+                FitFailedWarning,
+                stacklevel=2,
+            )
 
     def _score_column(self, results: Mapping[str, Any]) -> str:
         for metric in (self._search.refit, "score"):

@@ -153,6 +153,6 @@ class ObjectiveEvaluator:
             source = "direction lists" if stated else "other trials returned"
             raise InputError(
                 f"The objective returned {counted(count, 'value')} for {trial.parameters}, but "
-                f"{source} {expected}. Return equally many every time, or raise an exception to "
-                "fail a trial."
+                f"{source} {expected}. Return {expected} every time, or raise an exception to fail "
+                "a trial. To return another number of values, use a new out."
             )

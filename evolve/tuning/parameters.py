@@ -6,7 +6,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from hashlib import sha256
 from numbers import Integral, Real
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,8 @@ class Range:
     def __post_init__(self) -> None:
         if not (_is_number(self.low) and _is_number(self.high) and self.low <= self.high):
             raise InputError(f"{self} needs two finite numbers, with the lower one first.")
+        if not isinstance(self.log, bool | np.bool_):
+            raise InputError(f"{self} has no step. For steps, give a list: list(range(1, 10, 2)).")
         if self.log and self.low <= 0:
             raise InputError(f"{self} cannot have a log scale. Give a lower end above 0.")
 
@@ -58,6 +62,8 @@ def make_parameter(name: str, given: Any, most_steps: int = LEVELS) -> Parameter
         ends = {"low": _plain(given.low), "high": _plain(given.high), "log": bool(given.log)}
         return _from_steps(name, _range_steps(Range(**ends), most_steps), ends)
     if hasattr(given, "ppf") and hasattr(given, "rvs"):
+        if np.isnan(given.ppf(0.5)):
+            raise InputError(f"The distribution of {name} has impossible arguments. Check them.")
         steps = _quantile_steps(given, most_steps)
         return _from_steps(name, steps, {"quantiles": steps[:: max(1, len(steps) // 8)]})
     if isinstance(given, str | bytes | Mapping | set) or not isinstance(given, Iterable):
@@ -76,6 +82,11 @@ def is_continuous(given: Any) -> bool:
 def _from_choices(name: str, choices: list[Any]) -> Parameter:
     if not choices:
         raise InputError(f"The space gives {name} no choices. Give it at least one.")
+    if any(map(is_continuous, choices)):
+        raise InputError(
+            f"The choices of {name} include a range. Make that a parameter of its own, and let "
+            "the objective ignore it when it does not apply."
+        )
     ordered = all(map(_is_number, choices))
     distinct: dict[Any, Any] = {}
     for choice in sorted(choices) if ordered else choices:
@@ -100,10 +111,10 @@ def _range_steps(span: Range, most: int) -> list[float]:
     if not (isinstance(low, int) and isinstance(high, int)):
         steps = spaced(float(low), float(high), most)
         return list(np.clip(steps, low, high).tolist())
-    if not span.log and high - low < most:
-        return list(range(low, high + 1))
     # On a log scale the steps are widest at the top, and this many skip no whole number there.
     needed = math.ceil(high * math.log(high / low)) + 1 if span.log else most
+    if high - low < most and (not span.log or (most < LEVELS and needed > most)):
+        return list(range(low, high + 1))
     steps = spaced(float(low), float(high), min(most, needed))
     return [min(max(round(step), low), high) for step in steps.tolist()]
 
@@ -140,8 +151,16 @@ def stored(value: Any) -> Any:
         or (type(value) is float and math.isfinite(value))
     ):
         return value
-    # An address would make the same space look changed in the next process.
-    return {"repr": re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))}
+    if isinstance(value, FunctionType) and value.__name__ == "<lambda>":
+        code, cells = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
+        body = _text((code.co_code, code.co_names, code.co_consts, value.__defaults__, cells))
+        return {"repr": f"<lambda {sha256(body.encode()).hexdigest()[:6]}>"}  # they all read alike
+    return {"repr": _text(value)}
+
+
+def _text(value: Any) -> str:
+    """Return `repr` without addresses, which would make a space look changed in a new process."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def restored(content: Any) -> Any:

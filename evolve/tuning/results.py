@@ -113,6 +113,9 @@ def _table(
 
 def _own_columns(folder: TuningFolder, columns: Mapping[str, list[Any]]) -> dict[str, Any]:
     """Put "trial_" before the name of a column that a parameter has too, such as "rank"."""
-    return {
-        "trial_" * (name in folder.record.space) + name: cells for name, cells in columns.items()
-    }
+    renamed = {}
+    for name, cells in columns.items():
+        while name in folder.record.space:
+            name = f"trial_{name}"
+        renamed[name] = cells
+    return renamed

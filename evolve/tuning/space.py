@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 from evolve.errors import InputError
@@ -25,8 +26,12 @@ class ParameterSpace:
         return tuple(self.encoding.decode(bits).values())
 
     def values(self, point: Point) -> dict[str, Any]:
-        """Return the parameters as the objective gets them."""
-        return {p.name: p.values[at] for p, at in zip(self.parameters, point, strict=True)}
+        """Return the parameters for the objective, which gets its own copy of a list or a dict."""
+        chosen = {p.name: p.values[at] for p, at in zip(self.parameters, point, strict=True)}
+        return {
+            name: copy(value) if isinstance(value, list | dict | set) else value
+            for name, value in chosen.items()
+        }
 
     def cost(self, bits: Bits) -> float:
         """Every candidate costs the same. A user's own costs are among the objective's values."""
@@ -41,6 +46,8 @@ class ParameterSpace:
     def spread_sample(self, count: int, seed: int) -> list[list[int]]:
         """Return distinct chromosomes that cover each parameter evenly: a Latin hypercube."""
         generator = random.Random(f"first generation {seed}")
+        if not self.parameters:
+            return [[]]
         columns = [
             [(part + generator.random()) / count for part in generator.sample(range(count), count)]
             for _ in self.parameters

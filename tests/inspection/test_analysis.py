@@ -34,8 +34,6 @@ def test_importances_are_the_true_shares_of_variance(tmp_path, direction):
         list(100 * variances / variances.sum()), abs=8
     )
     assert table["importance"]["idle"] < 1
-    assert table["best"]["kind"] == "y"
-    assert float(table["best"]["bowl"]) == pytest.approx(0.5, abs=0.1)
 
 
 def test_one_trial_that_blew_up_does_not_decide_what_mattered(tmp_path):

@@ -129,7 +129,7 @@ def test_a_generation_is_listed_decoded(daily_run, generation):
     ]
     assert {name.removeprefix("inputs.") for name in used} <= set(best["inputs"].split(" + "))
     assert str(listed[-1]["id"]) in cli(*arguments).stdout
-    assert "It has 1 to 5" in cli("log", daily_run.path, "--generation", 6, code=2).stderr
+    assert "Its generations: 1 to 5" in cli("log", daily_run.path, "--generation", 6, code=2).stderr
 
 
 def test_show_gives_the_design_that_top_lists(daily_run):

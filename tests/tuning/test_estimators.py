@@ -100,8 +100,16 @@ def test_a_later_generation_of_failures_does_not_end_the_search():
             return super().fit(X, y)
 
     search = evolve.GeneticSearchCV(Flaky(), {"alpha": evolve.Range(0.1, 1.0)}, 12, cv=2)
-    with pytest.warns(FitFailedWarning, match="A whole generation failed"):
+    with pytest.warns(FitFailedWarning, match="Every fit failed in 1 generation"):
         assert len(search.fit(X, Y).cv_results_["params"]) == 8
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_it_fails_only_if_every_fit_does():
+    spaces = [{"alpha": [-1]}, {}, {"alpha": [1e6]}]
+    assert evolve.GeneticSearchCV(Ridge(), spaces, cv=2).fit(X, Y).best_params_ == {}
+    with pytest.raises(ValueError, match="fits failed"):
+        evolve.GeneticSearchCV(Ridge(), spaces[0], cv=2).fit(X, Y)
 
 
 def test_the_regressor_learns_what_a_linear_model_cannot():

@@ -41,12 +41,15 @@ def test_a_range_is_drawn_evenly_on_its_scale(given, kind, middle):
 
 def test_a_range_has_both_ends_and_skips_no_whole_number():
     assert make_parameter("x", evolve.Range(2, 300, log=True)).values == tuple(range(2, 301))
+    assert make_parameter("x", evolve.Range(1, 8, log=True), 8).values == tuple(range(1, 9))
     values = make_parameter("x", evolve.Range(1e-5, 0.3, log=True)).values
     assert (values[0], values[-1]) == (1e-5, 0.3)
     assert make_parameter("x", evolve.Range(0.5, 0.5)).values == (0.5,)
 
 
-@pytest.mark.parametrize("given", [(2, 1), (0, 1, True), (0, np.inf), ("a", "b"), (0, np.nan)])
+@pytest.mark.parametrize(
+    "given", [(2, 1), (0, 1, True), (0, np.inf), ("a", "b"), (0, np.nan), (1, 9, 2)]
+)
 def test_a_senseless_range_is_refused(given):
     with pytest.raises(evolve.InputError, match="Range"):
         evolve.Range(*given)

@@ -222,7 +222,14 @@ def test_choices_may_be_any_objects_and_the_folder_holds_only_text(tune, tmp_pat
     assert evolve.open_run(run.path).best["rank"] == (1, 2)
     assert list(run.top(2)["trial_rank"]) == [1, 2]
     assert len(tune(lambda p: 1 / 0, space(), out=run.path).trials) == 8
+    with pytest.raises(evolve.InputError, match="differs in f"):
+        tune(lambda p: 0, space() | {"f": space()["f"][::-1]}, out=run.path)
     assert {path.suffix for path in run.path.iterdir()} <= {".json", ".jsonl", ".csv", ""}
+
+
+def test_an_objective_may_change_the_list_that_it_is_given(tune):
+    run = tune(lambda p: p["sizes"].append(1) or len(p["sizes"]), SPACE | {"sizes": [[4], [8]]}, 12)
+    assert set(run.trials["value"]) == {2}
 
 
 def test_an_objective_that_cannot_be_sent_runs_with_one_job(tune):
@@ -239,13 +246,14 @@ def test_an_objective_that_cannot_be_sent_runs_with_one_job(tune):
         ({"space": {"a": "relu"}}, "list of choices"),
         ({"space": {"a": []}}, "no choices"),
         ({"space": {"value": [1]}}, "cannot be named value"),
+        ({"space": {"a": [None, evolve.Range(1, 5)]}}, "include a range"),
         ({"trials": 0}, "from 1 up"),
         ({"direction": "minimum"}, "Did you mean minimize"),
         ({"method": "tpe"}, "Choose from"),
         ({"time_limit": "soon"}, "seconds"),
         ({"objective": 3}, "must be a function"),
         ({"direction": ("minimize", "maximize")}, "returned 1 value"),
-        ({"objective": lambda p: (0,) * p["layers"]}, "equally many"),
+        ({"objective": lambda p: (0,) * p["layers"]}, "use a new out"),
         ({"out": ROOT / "tests"}, "never overwrites"),
     ],
 )

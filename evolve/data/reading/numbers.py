@@ -40,6 +40,8 @@ class NumberReader:
     """This is the decimal mark that the cells showed."""
     known_units: dict[str, str] = field(default_factory=dict)
     """This maps a column to the unit that its cells are converted to."""
+    cell_units: dict[str, str] = field(default_factory=dict)
+    """This holds the unit of each column that was read from cells of this table that state one."""
 
     def read(self, name: str) -> Floats:
         """Return a column as numbers, NaN where missing. Raise InputError at an unreadable cell."""
@@ -99,7 +101,7 @@ class NumberReader:
             self.known_units.get(name, self.findings.evidence.units.get(name, ""))
         )
         wanted = known or min(rows, key=lambda unit: unit.size)
-        self.findings.evidence.units[name] = wanted.name
+        self.findings.evidence.units[name] = self.cell_units[name] = wanted.name
         if len(stated := dict.fromkeys([*rows, wanted])) == 1:
             return values
         unit_names = listing(unit.name for unit in stated)

@@ -64,6 +64,9 @@ def _build_with_options(
     """Build the series in one pass with the options as they stand, and return its evidence too."""
     findings = Findings()
     findings.add(given.findings)
+    stated, reference = data, None if expected else _reference_among_weather(given, data)
+    if reference:  # it is joined as any input is
+        data = data.model_copy(update={"reference": None, "inputs": (*data.inputs, reference)})
     load_data = loads.read(given.loads, data, given.weather, expected, findings)
     inputs, step = Inputs(load_data.frame, load_data.roles, {}), load_data.step
     if data.daily_peak:
@@ -78,6 +81,10 @@ def _build_with_options(
         )
         findings.add(joined.findings)
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
+    if reference:
+        kept = inputs.roles.keys() - {reference, inputs.roles.unsettled.get(reference)}
+        frame = inputs.frame.rename(columns={reference: "reference"})
+        inputs, data = inputs._replace(frame=frame, roles=inputs.roles.only(kept)), stated
     if expected:
         inputs = matching.match_inputs(inputs, expected.roles, findings)
     else:
@@ -114,13 +121,26 @@ def _build_with_options(
     frame, earlier = frame.rename_axis("time"), findings.evidence.earlier
     if step != load_data.step and len(earlier):
         earlier = peaks.daily_inputs(earlier, load_data.roles, load_data.step)[0]
-    return Series(frame, about, *reading, load_data.reached, earlier), findings.evidence
+    evidence = findings.evidence
+    return Series(
+        frame, about, *reading, load_data.reached, earlier, tuple(evidence.interpolated)
+    ), evidence
 
 
-def with_all_inputs(given: Files, data: Data, series: Series, until: pd.Timestamp) -> pd.DataFrame:
+def _reference_among_weather(given: Files, data: Data) -> str | None:
+    """Return the heading of the --reference column, if only the files of inputs have it."""
+    if not data.reference or any(table.find(data.reference) for table in given.loads):
+        return None
+    return next(filter(None, (table.find(data.reference) for table in given.weather)), None)
+
+
+def with_all_inputs(
+    given: Files, data: Data, series: Series, since: pd.Timestamp, until: pd.Timestamp
+) -> pd.DataFrame:
     """Return the series' frame with the inputs that lie outside the span of its loads.
 
-    The rows run from the earliest input to `until` or the end of the series, whichever is later.
+    The rows run from the earliest input, but not from before `since`, to `until` or the end
+    of the series, whichever is later.
     """
     step, about, parts = series.step, series.about, [series.frame]
     parts += [series.earlier] if series.earlier is not None and len(series.earlier) else []
@@ -133,7 +153,8 @@ def with_all_inputs(given: Files, data: Data, series: Series, until: pd.Timestam
         )
         sites = series_inputs.read_sites(given.weather, options, load_clock, None, Findings())
     spans = [piece.index for piece in (*parts, *(site.values for site in sites))]
-    first = step.after(series.times[0], step.position(series.times[0], min(s.min() for s in spans)))
+    earliest = max(min(span.min() for span in spans), min(since, series.times[0]))
+    first = step.after(series.times[0], step.position(series.times[0], earliest))
     index = step.times(first, step.position(first, max(until, series.times[-1])) + 1)
     if sites:
         joined = joining.join_sites(sites, index, step, about.source_step or step, Findings())

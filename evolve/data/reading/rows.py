@@ -80,7 +80,7 @@ def extract(
     }
     values = pd.DataFrame(columns, index=times)
     values, units = unit_conversion.convert_units(
-        values, input_roles, table, options, findings, not needs_load
+        values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )
     inferred: dict[str, object] = {
         "target": purpose.target,

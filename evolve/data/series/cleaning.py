@@ -116,6 +116,9 @@ def fill_gaps(
             values[:end] = bad_values.fill_from_the_past(values[:end], step, longest)
         else:
             values[:end] = bad_values.interpolate(values, longest)[:end]
+            findings.evidence.interpolated.append(
+                frame.index[:end][was_missing & ~np.isnan(values[:end])]
+            )
         frame[name] = values
         still_missing = np.isnan(values[:end])
         if name == "load":

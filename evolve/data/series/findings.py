@@ -185,6 +185,8 @@ class Evidence:
     units: dict[str, str] = field(default_factory=dict)
     weather_units: dict[str, str] = field(default_factory=dict)
     in_tenths: list[str] = field(default_factory=list)
+    interpolated: list[pd.Index] = field(default_factory=list)
+    """At these times, an input was interpolated towards a later reading."""
 
 
 @dataclass
@@ -208,6 +210,7 @@ class Findings:
         self.evidence.units |= others.evidence.units
         self.evidence.weather_units |= others.evidence.weather_units
         self.evidence.in_tenths += others.evidence.in_tenths
+        self.evidence.interpolated += others.evidence.interpolated
         self.weather += others.weather
         self.repairs += others.repairs
         self.warnings += others.warnings

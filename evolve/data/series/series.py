@@ -68,6 +68,8 @@ class Series:
     """The meter's readings end at this time, ignoring a stray row or a padding of false zeros."""
     earlier: pd.DataFrame | None = None
     """These rows hold the load files' inputs from before the first load."""
+    interpolated: tuple[pd.Index, ...] = ()
+    """At these times, at the step of the source, an input was interpolated."""
 
     @property
     def step(self) -> Step:

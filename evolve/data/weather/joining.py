@@ -128,6 +128,9 @@ def _regrid_site(
         )
         if role == "past":
             continue
+        findings.evidence.interpolated.append(
+            index[regridded.between & ~np.isnan(regridded.values)]
+        )
         if role != "forecast":
             flags = Column("unsettled", name)
             columns[flags.heading] = regridded.between.astype(float)

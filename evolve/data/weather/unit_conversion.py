@@ -47,6 +47,7 @@ def convert_units(
     values: pd.DataFrame,
     roles: Roles,
     table: Table,
+    cell_units: Mapping[str, str],
     options: DataOptions,
     findings: Findings,
     is_weather: bool,
@@ -68,9 +69,15 @@ def convert_units(
         if (wanted == "" and role in ("temperature", "dew point")) or not len(sample):
             continue
         heading = table.find(options.forecast_for.get(measured, "")) if name != measured else name
-        unit, why = _detect_unit(heading or name, role, sample, table, options, findings)
+        heading = heading or name
+        unit, why = _detect_unit(heading, role, sample, table, cell_units, options, findings)
+        others = wanted or findings.evidence.weather_units.get(role)
+        if not unit and others == _FAHRENHEIT.name and _is_always_cool(values[name], role, sample):
+            unit, why = _CELSIUS, _BY_SIZE
         descriptions[name] = f"{name} in {unit.name} ({why})" if unit else name
         if unit or is_weather or _QUANTITIES[role].base is _CELSIUS:
+            if not unit and (presumed := _presumed_unit(role, sample)):
+                column = _drop_codes(column, presumed, role, name, values.index, findings)
             column = _drop_impossible(column, unit, role, name, values.index, table.name, findings)
         if wanted is None and (file_unit := unit or _presumed_unit(role, sample)):
             wanted = findings.evidence.weather_units.setdefault(
@@ -80,7 +87,9 @@ def convert_units(
             column = unit.into(target, column).round(10)
             descriptions[name] += f", brought to {wanted}"
             if why == _BY_SIZE and unit is not _KELVIN:
-                known = "Fahrenheit" if unit is _FAHRENHEIT else "tenths of a degree"
+                known = {_FAHRENHEIT: "Fahrenheit", _CELSIUS: "Celsius"}.get(
+                    unit, "tenths of a degree"
+                )
                 findings.warn(
                     Kind.UNIT_BY_SIZE, column=name, file=table.name, unit=known, to=wanted
                 )
@@ -117,7 +126,13 @@ def infer_model_units(roles: Roles, ranges: Mapping[str, tuple[float, float]]) -
 
 
 def _detect_unit(
-    name: str, role: Role, sample: Floats, table: Table, options: DataOptions, findings: Findings
+    name: str,
+    role: Role,
+    sample: Floats,
+    table: Table,
+    cell_units: Mapping[str, str],
+    options: DataOptions,
+    findings: Findings,
 ) -> tuple[Unit | None, str]:
     """Return a column's unit and the evidence for it, or (None, "").
 
@@ -126,7 +141,7 @@ def _detect_unit(
     measures, original = _QUANTITIES[role].base.measures, table.original.get(name, name)
     service = table.facts.get(f"unit of {name}", table.facts.get(f"unit of {role}", ("",)))[0]
     claims = {
-        "its cells": BY_NAME.get(findings.evidence.units.get(name, "")),
+        "its cells": BY_NAME.get(cell_units.get(name, "")),
         "its heading": units.find_spelling(name, measures)
         or units.find_spelling(original, measures),
         "the file's notes": units.find_spelling(
@@ -164,12 +179,35 @@ def _presumed_unit(role: Role, sample: Floats) -> Unit | None:
     return _FAHRENHEIT if high > quantity.high - 7 else _CELSIUS
 
 
+def _is_always_cool(column: "pd.Series[float]", role: Role, sample: Floats) -> bool:
+    """Return whether every season is too cold for Fahrenheit. A winter alone could be either."""
+    months = pd.DatetimeIndex(column.dropna().index).month
+    return (
+        months.nunique() == 12
+        and role == "temperature"
+        and _presumed_unit(role, sample) is _CELSIUS
+    )
+
+
 def _is_plausible(values: Floats, unit: Unit | None, role: Role) -> Flags:
     quantity = _QUANTITIES[role]
     if unit is None:
         return (values >= quantity.low) & (values <= quantity.in_any_unit)
     values = unit.into(quantity.base, values)
     return (values >= quantity.low) & (values <= quantity.high)
+
+
+def _drop_codes(
+    column: Floats, unit: Unit | None, role: Role, name: str, times: pd.Index, findings: Findings
+) -> Floats:
+    """Mark as missing the codes, such as 99.9, that are impossible in this unit."""
+    codes = (np.isin(column, bad_values.CODES) | (column == -1)) & ~_is_plausible(
+        column, unit, role
+    )
+    if not codes.any():
+        return column
+    findings.repair_at(Kind.CODES, times[codes], name, code=column[np.argmax(codes)])
+    return np.where(codes, np.nan, column)
 
 
 def _drop_impossible(
@@ -186,16 +224,13 @@ def _drop_impossible(
     If impossible values are common, they are kept with a warning: the column is probably
     mislabelled.
     """
+    column = _drop_codes(column, unit, role, name, times, findings)
     if not (impossible := np.isfinite(column) & ~_is_plausible(column, unit, role)).any():
         return column
-    codes = impossible & (np.isin(column, bad_values.CODES) | (column == -1))
-    findings.repair_at(Kind.CODES, times[codes], name, code=column[np.argmax(codes)])
-    if (impossible := impossible & ~codes).any():
-        is_rare = impossible.sum() <= max(1, RARE * len(column))
-        done = "They were taken as missing" if is_rare else "They were used as they stand"
-        facts = {"file": file, "role": role, "value": column[impossible][0], "done": done}
-        findings.warn(
-            Kind.IMPOSSIBLE, column=name, count=counted(int(impossible.sum()), "value"), **facts
-        )
-        codes |= impossible & is_rare
-    return np.where(codes, np.nan, column)
+    is_rare = impossible.sum() <= max(1, RARE * len(column))
+    done = "They were taken as missing" if is_rare else "They were used as they stand"
+    facts = {"file": file, "role": role, "value": column[impossible][0], "done": done}
+    findings.warn(
+        Kind.IMPOSSIBLE, column=name, count=counted(int(impossible.sum()), "value"), **facts
+    )
+    return np.where(impossible & is_rare, np.nan, column)

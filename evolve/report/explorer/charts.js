@@ -120,12 +120,12 @@ const charts = (() => {
       ({ id: name, name, type: "parallel", data: some.map(line), lineStyle, z, progressive: 0 });
     const cut = Math.ceil(FITTEST_SHARE * shown.length);
     const scoreAxis = { name: score.name, scale: true, axisLabel: { formatter: tick } };
-    const common = { nameTextStyle: { color: INK }, axisLabel: { color: INK, textBorderColor: "#fff", textBorderWidth: 3 } };
+    const common = { nameTextStyle: { color: INK, fontSize: 11, lineHeight: 13, verticalAlign: "bottom" }, nameTruncate: { maxWidth: null }, axisLabel: { color: INK, textBorderColor: "#fff", textBorderWidth: 3 } };
     return {
       option: {
         animation: false,
         legend: { top: 0, data: ["the fittest tenth", "the others"], icon: "rect", itemHeight: 2 },
-        parallel: { left: 44, right: 60, top: 78, bottom: 14, parallelAxisDefault: common },
+        parallel: { left: 44, right: 60, top: 82, bottom: 14, parallelAxisDefault: common },
         parallelAxis: [...axes.map((each) => each.option), scoreAxis].map((each, dim) => ({ ...each, dim })),
         series: [
           { ...lines("the others", shown.slice(cut), { width: 1, opacity: 0.25 }, 1), color: "#888888" },

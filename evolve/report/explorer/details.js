@@ -53,7 +53,7 @@ const details = (() => {
 
   function howMade(content, member) {
     if (!member.parents.length) return `Generation ${member.generation}; origin: ${member.origin}.`;
-    const [first, second] = member.parents.map((id) => memberButton(id, "parent"));
+    const [first, second] = [...new Set(member.parents)].map((id) => memberButton(id, "parent"));
     const mutated = member.mutated.map((at) => content.genes[at].name).join(", ");
     return [
       `Bred in generation ${member.generation} by `, second ? ["crossing ", first, " and ", second] : ["copying ", first],
@@ -68,7 +68,7 @@ const details = (() => {
       const [before, after] = [parent, child].map((member) => gene.labels[member.genes[at]] ?? content.unused);
       return `${gene.name} ${before} to ${after}${child.mutated.includes(at) ? " (mutated)" : ""}`;
     });
-    return [...phrases, ...(areMany ? [`${inputs} input groups`] : [])].join("; ") || "nothing changed";
+    return [...phrases, ...(areMany ? [`${inputs} input groups changed`] : [])].join("; ") || "nothing changed";
   }
 
   function gain(content, parent, child) {
@@ -79,7 +79,7 @@ const details = (() => {
   }
 
   function ancestors(content, line) {
-    const score = content.terms.error.name;
+    const score = content.terms.progress.name;
     return element("ol", { id: "descent" }, line.map((member, at) => {
       const parent = line[at - 1];
       return element("li", {}, memberButton(member.id, "ancestor"),

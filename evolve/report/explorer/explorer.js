@@ -55,7 +55,7 @@ const explorer = (() => {
   function show(newContent) {
     content = newContent;
     byId = unpack();
-    const counts = `${figure(byId.size)} members in ${figure(content.generations.length)} generations.`;
+    const counts = `${figure(byId.size)} members in ${figure(content.generations.length)} generation${content.generations.length === 1 ? "" : "s"}.`;
     document.getElementById("status").textContent = [counts, content.isLive && "Following the search.", content.note].filter(Boolean).join(" ");
     document.querySelector("main").hidden = !byId.size;
     if (!byId.size) return;
