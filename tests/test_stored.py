@@ -8,6 +8,7 @@ import pytest
 
 import evolve
 from tests.support import ROOT, outcomes
+from tests.tuning.objectives import SPACE, bowl
 
 STORED = ROOT / "tests/stored"
 
@@ -118,3 +119,19 @@ def test_a_stored_run_still_ranks_its_tested_design_first(path):
     assert top.iloc[0][list(best)].dropna().to_dict() == pd.Series(best).dropna().to_dict()
     rescored = run.trials.query("stage == 'final' and method == 'ga'")["candidate"].astype(str)
     assert (top["stage"] == "final").sum() == rescored.nunique() > 1
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/tuning")), ids=lambda p: p.parent.name)
+def test_a_stored_tuning_opens_whole_and_goes_on(path, tmp_path):
+    run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
+    stored = run.trials
+    assert list(stored["value"]) == pytest.approx([bowl(row) for row in stored.to_dict("records")])
+    assert run.population["id"].nunique() == len(stored) == 12
+    extended = evolve.tune(bowl, SPACE, 16, jobs=1, out=run.path).trials
+    pd.testing.assert_frame_equal(extended[:12], stored)
+    assert list(extended["id"]) == list(range(1, 17))
+
+
+def test_a_stored_ancestry_opens():
+    members = evolve.open_run(STORED / "format-4/run").population
+    assert set(members["origin"]) == {"initial", "seeded", "offspring", "elite"}

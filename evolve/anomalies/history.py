@@ -17,7 +17,7 @@ from evolve.anomalies.detector import EXTREME
 from evolve.data.series.bad_values import runs
 from evolve.data.series.events import Event, EventKind
 from evolve.features.timeline import Timeline, within
-from nets.arrays import Flags, Floats
+from nets.arrays import Floats
 
 LASTING_DAYS = 28
 """A shift must have this many days on each side. It is also the reach of a day's usual level."""
@@ -52,7 +52,7 @@ def find_events(timeline: Timeline, trust: Sequence[str]) -> list[Event]:
     starts = _shift_starts(days, days.residuals([]))
     residuals, events = days.residuals(starts), []
     for at in starts:
-        size = days.step_sizes[at] + _jumps(residuals, 2 * LASTING_DAYS)[at]
+        size = days.step_sizes[at] + np.nan_to_num(_jumps(residuals, 2 * LASTING_DAYS)[at])
         events.append(Event(EventKind.SHIFT, days.label(at), "", float(np.exp(size))))
     events += _passing_events(days, residuals)
     return sorted(events + _recent_change(days, residuals, events), key=lambda event: event.first)
@@ -187,8 +187,7 @@ def _passing_events(days: _Days, residuals: Floats) -> list[Event]:
                 span = days.label(start), days.label(stop - 1)
                 factor = float(np.exp(departures[worst]))
                 events.append(Event(EventKind.UNDECIDED if is_open else kind, *span, factor))
-    periods = [f"{event.first}..{event.last}" for event in events]
-    flagged: Flags = within(days.dates, periods)
+    flagged = within(days.dates, [event.period for event in events])
     return events if flagged.sum() <= max(MAX_EVENT_SHARE * len(flagged), 14) else []
 
 

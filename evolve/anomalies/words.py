@@ -11,7 +11,7 @@ MAX_LISTED = 5
 
 def describe_events(events: Sequence[Event]) -> list[str]:
     """Return a warning for each shift, and for the latest few of the other events."""
-    aside = [event for event in events if event.kind in (EventKind.BAD, EventKind.PASSING)]
+    aside = [event for event in events if event.is_set_aside]
     unlisted = aside[:-MAX_LISTED]
     texts = [_describe(event) for event in events if event not in unlisted]
     if unlisted:

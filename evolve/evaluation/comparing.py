@@ -19,7 +19,7 @@ def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
     same origin, time and actual load.
     """
     tables = {str(folder.path): folder.backtest() for folder in folders}
-    _require_one_task(folders)
+    _require_one_task(folders, list(tables.values()))
     rows: list[dict[str, Any]] = [
         {"run": run, "model": model} | scores.model_errors(table, model)
         for run, table in tables.items()
@@ -38,20 +38,21 @@ def compare(folders: Sequence[RunFolder]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _require_one_task(folders: Sequence[RunFolder]) -> None:
+def _require_one_task(folders: Sequence[RunFolder], backtests: Sequence[pd.DataFrame]) -> None:
     """Refuse runs whose errors are not of the same thing, such as hours and daily peaks."""
     first = folders[0]
-    for other in folders[1:]:
+    tested = [table.groupby("time")["actual"].first() for table in backtests]
+    for other, other_loads in zip(folders[1:], tested[1:], strict=True):
         if (tasks := (_task(first), _task(other)))[0] != tasks[1]:
             raise InputError(
                 f"{first.path} forecasts {tasks[0]}, but {other.path} forecasts {tasks[1]}, so "
                 "their errors cannot be compared. Compare runs that forecast the same thing."
             )
-        loads = pd.concat([each.series.frame["load"] for each in (first, other)], axis=1).dropna()
+        loads = pd.concat([tested[0], other_loads], axis=1, join="inner").dropna()
         if len(loads) and np.isclose(loads.iloc[:, 0], loads.iloc[:, 1], rtol=0.01).mean() < 0.5:
             raise InputError(
-                f"{first.path} and {other.path} have different loads at the same times, so their "
-                "errors cannot be compared. Compare runs on the same load, in the same unit."
+                f"{first.path} and {other.path} were tested on different loads at the same times, "
+                "so their errors cannot be compared. Compare runs on one load, in one unit."
             )
 
 

@@ -135,7 +135,9 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
     validation = calibration.calibrate_ensemble(history, designs, forecasts, folder.spec.forecast)
     timeline = folder.plan.timeline(folder.series)
     screened = Adjustments(**(folder.last_summary() or {}).get("screening", {}))
-    adjusted = timeline.adjusted_for(screened.with_hindsight(timeline, folder.spec.data.trust))
+    events = screened.with_hindsight(timeline, folder.spec.data.trust)
+    adjusted = timeline.adjusted_for(events)
+    set_aside = [event for event in (*folder.plan.events, *events) if event.is_set_aside]
     full_problem = Problem(adjusted.for_training(), folder.plan, folder.spec.train)
     with pool.workers_for(full_problem) as workers:
         trained = retrain_designs(full_problem, workers, ranked, Progress())
@@ -169,10 +171,12 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         interval=validation.interval,
         learner=validation.learner,
         fits_are_final=True,
+        set_aside=tuple(set_aside),
         naive_period=naive.best_period(history.timeline),
         **provenance(full_problem.timeline, members, validation.learner),
     )
-    return with_initial_memory(stored, [trained[d] for d in ranked if d in trained], timeline)
+    networks = [trained[design] for design in ranked if design in trained]
+    return with_initial_memory(stored, networks, timeline.adjusted_for(set_aside))
 
 
 def pick_warnings(folder: RunFolder, stored: ModelFile) -> list[str]:

@@ -122,8 +122,9 @@ class Timeline:
         Those are replaced by the loads of a week earlier, so that later rows keep their lags. They
         count as imputed, and so are never trained on or scored.
         """
-        aside = [e for e in events if e.kind in (EventKind.BAD, EventKind.PASSING)]
-        rows = np.flatnonzero(within(self.times, [f"{e.first}..{e.last}" for e in aside]))
+        if not events:
+            return self
+        rows = np.flatnonzero(within(self.times, [e.period for e in events if e.is_set_aside]))
         factors, week = np.ones(len(self)), max(self.schedule.step.seasons, default=1)
         for event in events:
             if event.kind is EventKind.SHIFT:

@@ -48,7 +48,8 @@ def grouped_table(history: History, genes: Sequence[str]) -> pd.DataFrame:
     groups = _errors_by(history, trials, genes)
     values = pd.DataFrame([labels for labels, _ in groups], columns=list(genes))
     errors = pd.DataFrame([errors for _, errors in groups])
-    return values.join(errors, rsuffix="_of_trials")  # a gene may be named "best"
+    clashes = {gene: f"{gene}_of_trials" for gene in genes}  # a gene may be named "best"
+    return pd.concat([values, errors.rename(columns=clashes)], axis=1)
 
 
 def scale_positions(history: History, gene: str, values: Sequence[float]) -> Floats:

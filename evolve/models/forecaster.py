@@ -147,7 +147,7 @@ class Forecaster:
         events = refitting.history_events(old, self.members, whole)
         warn(diagnostics.history_warnings(old, series, whole.for_training()))
         warn(describe_events(events))
-        return refitting.refit(old, whole.adjusted_for(events))
+        return refitting.refit(old, whole, events)
 
     def train_for(self, series: Series) -> ModelFile:
         """Return these designs, trained on another series."""

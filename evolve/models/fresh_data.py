@@ -12,11 +12,12 @@ from evolve.data.reading import reader, sources
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series import bad_values, calendars, peaks
 from evolve.data.series.columns import PAST, WEATHER
+from evolve.data.series.events import Event
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.series import Series
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
-from evolve.features.timeline import THROWN_OUT, Timeline, take
+from evolve.features.timeline import THROWN_OUT, Timeline, take, within
 from evolve.models import estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
 from evolve.spec import Data, DataOptions, validated
@@ -173,7 +174,15 @@ def prepare(
         n for n in model.stand_ins if (np.isnan(columns[n]) & ~np.isnan(whole[n]))[needed].any()
     )
     timeline = Timeline.from_columns(whole, clock, model.roles, schedule, model.data)
+    timeline = timeline.adjusted_for(_known_events(model, clock[:end]))
     return ForecastContext(series, timeline, origin, origin - end, findings, estimated)
+
+
+def _known_events(model: ModelFile, times: pd.DatetimeIndex) -> list[Event]:
+    """Return what training set aside, if it is over by the last time and not trusted."""
+    trusted = within(times, model.data.trust)
+    rows = ((event, within(times, [event.period])) for event in model.set_aside)
+    return [event for event, own in rows if own.any() and not (own[-1] or trusted[own].any())]
 
 
 def _first_known(*choices: Floats) -> Floats:

@@ -12,6 +12,7 @@ from evolve import storage
 from evolve.anomalies.detector import Thresholds
 from evolve.data.series import calendars, peaks
 from evolve.data.series.columns import FROM_HOURS, WEATHER, StoredRoles
+from evolve.data.series.events import Event
 from evolve.data.series.step import Step
 from evolve.data.weather import unit_conversion
 from evolve.features import weather_forecasts
@@ -161,6 +162,8 @@ class ModelFile(Frozen):
     open_days: OpenDays | None = None
     levels: tuple[tuple[Moment, float], ...] = ()
     """Each level shift is a start time, and the load's ratio from then on to that in training."""
+    set_aside: tuple[Event, ...] = ()
+    """Training left these out. So does a forecast, if its files still hold them."""
     naive_period: Count | None = None
     record: tuple[Day, ...] = ()
     """The track record holds the errors of each forecast that `update` has seen since training."""

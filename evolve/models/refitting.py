@@ -31,11 +31,13 @@ def history_events(old: ModelFile, members: Sequence[Member], history: Timeline)
     return screened.adjustments(since).with_hindsight(history, old.data.trust)
 
 
-def refit(old: ModelFile, history: Timeline) -> ModelFile:
+def refit(old: ModelFile, history: Timeline, events: Sequence[Event] = ()) -> ModelFile:
+    history = history.adjusted_for(events)
     timeline = history.for_training()
     with one_thread():
         members = [_retrain(member, timeline) for member in old.members]
         changes = provenance(timeline, members, old.learner)
+        changes["set_aside"] = tuple(event for event in events if event.is_set_aside)
         changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
         learner = {
             "never_negative": old.learner.never_negative and not (history.load < 0).any(),

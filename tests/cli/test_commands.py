@@ -34,7 +34,7 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
     assert "true values of temperature" in done.stdout
     assert f"evolve pick {folder.relative_to(tmp_path)}" in done.stdout.splitlines()[-1]
     assert "\x1b" not in done.stderr + done.stdout
-    assert "generation  best fitness" in done.stderr
+    assert "gen    fitness" in done.stderr
     assert "never overwrites" in cli("search", daily_file, "--out", folder, code=2).stderr
 
 

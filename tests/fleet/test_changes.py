@@ -93,16 +93,19 @@ def test_ids_that_were_distinct_stay_so(tmp_path):
 
 
 @pytest.mark.parametrize(("days", "status"), [(1, "changing"), (5, "ok")])
-def test_load_that_moves_is_followed_and_leaves_the_total_ok(daily_job, days, status):
-    statuses, _ = daily_job(moved(days, "104", "101", 0.4))
-    assert statuses == dict.fromkeys(statuses, "ok") | {"101": status, "104": status}
+def test_load_that_moves_is_followed_and_leaves_the_total_right(daily_job, days, status):
+    statuses, errors = daily_job(moved(days, "104", "101", 0.4))
+    assert statuses == dict.fromkeys(statuses, "ok") | dict.fromkeys(
+        ["101", "104", "total"], status
+    )
+    assert errors["total"] < 0.05
 
 
 @pytest.mark.parametrize("rest", [0, np.nan])
 @pytest.mark.parametrize("days", [1, 5, 10])
 def test_a_merged_feeder_is_not_counted_twice(daily_job, days, rest):
     statuses, errors = daily_job(moved(days, "101", "103", 1, rest))
-    assert statuses["total"] == "ok"
+    assert errors["total"] < 0.05
     assert "101" not in statuses or errors["101"] < 0.1
 
 
@@ -114,7 +117,7 @@ def test_a_feeder_that_is_switched_out(daily_job, days, status):
 
 def test_a_split_gives_the_new_feeder_a_forecast(daily_job):
     statuses, errors = daily_job(moved(7, "104", "105", 0.5))
-    assert marked(statuses) == {"105": "borrowed"}
+    assert marked(statuses) == {"105": "borrowed", "total": "borrowed"}
     assert errors["105"] < 0.12
 
 
@@ -208,3 +211,18 @@ def test_check_lists_each_series_the_worst_first(form, tmp_path):
     assert rows[1]["findings"] == ["It ends 4 days before most series."]
     assert (rows[2]["gaps"], rows[2]["missing"]) == (1, pytest.approx(100 * 30 / 720))
     assert "ends 4 days before" in cli("check", path, "--each", what, code=3).stdout
+
+
+@pytest.mark.parametrize("column", ["in kW", "a total", "beside a failed meter"])
+def test_a_total_is_right_or_else_not_ok(model, form, column):
+    frame, today = ALL[: 24 * TODAY].copy(), ALL[24 * TODAY :][:24]
+    new = (0.8 * frame["101"]).where(frame.index >= frame.index[-24 * 6])
+    frame["105"] = {"in kW": 1000 * new, "a total": frame.sum(axis=1)}.get(column, new)
+    if column == "beside a failed meter":
+        frame.loc[frame.index[-24 * 5] :, "101"] = np.nan
+    total = model.forecast(in_form(frame[-24 * 35 :], form), weather=WEATHER).query(
+        "series == 'total'"
+    )
+    truth = today.sum(axis=1) + 0.8 * today["101"] * (column == "beside a failed meter")
+    assert total["forecast"].mean() == pytest.approx(truth.mean(), rel=0.05)
+    assert (total["status"].iloc[0] == "ok") == (column == "a total")

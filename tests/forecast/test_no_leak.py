@@ -1,10 +1,18 @@
 """What happens after an origin must not reach the search, or a forecast issued before it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
-from tests.support import WIDE, made_up, outcomes
+from evolve.data.reading import reader
+from evolve.objective import planning
+from evolve.runs.setup import plan_search
+from evolve.spec import Spec, override
+from tests.support import SMALL, WIDE, made_up, outcomes
 
 RECURRENT = {
     "space.kind": ["error-feedback", "elman"],
@@ -60,3 +68,33 @@ def test_filled_values_are_never_scored(search):
     run = search(frame.drop(280))
     assert list(run.backtest["time"][run.backtest["actual"].isna()]) == [frame["time"][280]]
     assert run.summary["test_period"]["points"] == 59
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=60, phases=[Phase.generate])
+@given(
+    column=st.sampled_from(["load", "temperature", "price"]),
+    fault=st.sampled_from([np.nan, 0.0, -9999.0]),
+    span=st.tuples(st.integers(1, 4), st.integers(0, 2)),
+    form=st.sampled_from(["daily", "peaks", "weather file"]),
+)
+def test_no_gap_or_fault_at_the_split_lets_the_test_reach_the_search(column, fault, span, form):
+    """A search depends only on its settings, its plan and the history that the plan gives it."""
+    frame = made_up(24 * 90, "h") if form == "peaks" else made_up(120)
+    frame["price"] = np.random.default_rng(0).uniform(20, 60, len(frame))
+    first = int(frame["time"].searchsorted(pd.Timestamp("2019-03-12")))
+    altered = frame.copy()
+    altered.loc[first:, ["load", "temperature", "price"]] += [300, 10, 50]
+    keys = {"data.inputs": "price", "forecast.test_from": "2019-03-12"}
+    spec, seen = override(Spec(), SMALL | keys | {"data.daily_peak": form == "peaks"}), []
+    for data in (frame, altered):
+        data.loc[first - span[0] : first + span[1] - 1, column] = fault
+        files = (data[["time", "load"]], data.drop(columns="load"))
+        loads, weather = files if form == "weather file" else (data, None)
+        series = reader.read(loads, spec.data, weather, until=partial(planning.test_time, spec))
+        filled_in, plan = plan_search(spec, series.history())
+        history = plan.history(series.history())
+        seen.append((filled_in, plan, pd.DataFrame(history.columns).assign(filled=history.filled)))
+    assert seen[0][:2] == seen[1][:2]
+    pd.testing.assert_frame_equal(seen[0][2], seen[1][2], check_exact=True)

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import evolve
+from evolve.data.series.step import Step
+from evolve.models.by_day import summarise_days
+from evolve.spec import DataOptions
 from tests.support import BRIEF, ROOT, SMALL, cli, made_up, many_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
@@ -79,3 +82,10 @@ def test_a_model_of_an_earlier_format_says_how_to_get_paths():
         evolve.load_model(stored / "models/daily-ensemble.json").forecast(
             stored / "daily.csv", by="day"
         )
+
+
+def test_a_day_whose_midnight_is_skipped_is_a_whole_day():
+    times = pd.date_range("2022-03-27 01:00", periods=23, freq="h", tz="Asia/Beirut")
+    table = pd.DataFrame({"time": times, "forecast": 2.0, "path1": 2.0})
+    days = summarise_days(table, Step(minutes=60), DataOptions(), 0.9, ())
+    assert list(days["energy"]) == [46]

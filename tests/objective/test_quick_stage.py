@@ -68,7 +68,7 @@ def test_the_log_climbs_and_keeps_the_stages_apart(run):
     assert run.summary["evolution"]["last"]["held_out"] == pytest.approx(log["best_error"][19])
     assert set(run.top(100)["stage"]) == {"search", "final"}
     done = cli("log", run.path)
-    assert [line.split()[7] for line in done.stdout.splitlines()[20:22]] == ["quick", "networks"]
+    assert done.stdout.splitlines()[24] == "The networks"
     assert "log load, with outlying rows weighed down" in done.stderr
 
 

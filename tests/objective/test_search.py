@@ -42,13 +42,9 @@ def test_the_log_says_why_each_stage_stopped(search, settings, reason):
     one_design |= {"space.decay": 1e-4, "ga.mutation": 0, "ga.crossover": 0, "ga.generations": 9}
     run = search(DAILY, BRIEF | one_design | settings)
     assert list(run.generations["stop_reason"]) == ["", "generation limit", "", reason]
-    lines = cli("log", run.path).stdout.splitlines()[1:]
-    assert [line.partition("[stopped: ")[2] for line in lines] == [
-        "",
-        "generation limit]",
-        "",
-        f"{reason}]",
-    ]
+    quick, networks = cli("log", run.path).stdout.split("\n\n")
+    assert quick.endswith("[stopped: generation limit]")
+    assert networks.endswith(f"[stopped: {reason}]\n")
 
 
 def test_the_log_and_the_journal_agree(daily_run):

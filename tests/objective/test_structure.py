@@ -210,8 +210,8 @@ def test_the_log_gives_errors_in_percent(daily_run):
     fittest = trials.query("method == 'ga' and stage == 'search'").nlargest(1, "fitness")
     assert log["best_error"].iloc[-1] == fittest["mape"].item()
     assert log["team_error"].between(0.3, 1.3 * log["best_error"])[2:].all()
-    line = cli("log", daily_run.path).stdout.splitlines()[-1].split()
-    assert line[2:4] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
+    line = cli("log", daily_run.path).stdout.splitlines()[-2].split()
+    assert line[3:5] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
 
 
 @pytest.mark.slow

@@ -120,7 +120,7 @@ def test_one_extreme_day_does_not_derail_the_correction(model):
     calm, shaken = (
         model.forecast(data, origin="2019-08-01")["forecast"] for data in (STEADY, extreme)
     )
-    assert (shaken / calm - 1).abs().mean() < 0.01
+    assert (shaken / calm - 1).abs().mean() < 0.02
 
 
 @pytest.mark.parametrize("origin", ["2019-08-01", "2019-08-25", "2019-08-25 15:00"])

@@ -1,6 +1,8 @@
 import json
 import shutil
 
+import pytest
+
 import evolve
 from tests.support import BRIEF, cli, made_up
 
@@ -62,7 +64,9 @@ def test_the_choice_to_deploy_ignores_the_test(daily_run, tmp_path):
     summary["test"][summary["deploy"]]["mape"] = 99.0
     (out / "summary.json").write_text(json.dumps(summary))
     page = evolve.open_run(out).report().read_text()
-    assert ("--ensemble" in page) == (summary["deploy"] == "ensemble")
+    assert "evolve pick" not in page
+    with pytest.warns(evolve.ForecastWarning, match="did not beat the naive forecast .99.00%"):
+        evolve.open_run(out).pick(ensemble=summary["deploy"] == "ensemble", jobs=1)
     assert "The GA did not beat the naive forecast (99.00%" in page
     assert "The naive forecast won" in page
     assert "Deploy" not in page

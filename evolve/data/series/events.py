@@ -24,3 +24,11 @@ class Event(NamedTuple):
     """`first` and `last` are times or dates, and both are included. A shift has only a first."""
     factor: float
     """The ratio of the load in the event, or after the shift, to what it would have been."""
+
+    @property
+    def is_set_aside(self) -> bool:
+        return self.kind in (EventKind.BAD, EventKind.PASSING)
+
+    @property
+    def period(self) -> str:
+        return f"{self.first}..{self.last}"

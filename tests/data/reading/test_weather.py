@@ -6,7 +6,7 @@ import pytest
 
 import evolve
 from tests import weather_forms as forms
-from tests.support import cli
+from tests.support import cli, made_up
 from tests.weather_forms import ZONE
 
 BOTH = forms.loads("2023-03-01", "2023-03-20 23:00")
@@ -166,3 +166,26 @@ def test_what_cannot_be_joined_is_refused(options, message):
 def test_a_load_that_idles_is_not_a_stuck_meter():
     idle = LOAD.assign(load=LOAD["load"].where(LOAD["time"].dt.hour > 9, 400))
     assert "stuck" not in [repair["kind"] for repair in evolve.check(idle).attrs["repairs"]]
+
+
+def test_a_reference_may_come_in_a_file_of_its_own():
+    theirs = LOAD[["time"]].assign(operator=LOAD["load"] + 50 * (-1) ** LOAD.index)
+    result = evolve.check(LOAD, weather=theirs, reference="operator")
+    np.testing.assert_allclose(result["reference"], theirs["operator"])
+    assert result.attrs["inputs"] == {}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_each_file_has_its_own_unit_and_a_code_is_missing(tmp_path):
+    frame = made_up(800)
+    weather = frame[["time", "temperature"]].copy()
+    weather.loc[600, "temperature"] = 99.9
+    old = weather[:400].assign(
+        temperature=[f"{c * 1.8 + 32:.3f} °F" for c in frame["temperature"][:400]]
+    )
+    files = [tmp_path / "old.csv", tmp_path / "new.csv"]
+    for table, path in zip([old, weather[400:]], files, strict=True):
+        table.to_csv(path, index=False)
+    read = evolve.check(frame[["time", "load"]], weather=files)["temperature"]
+    expected = frame["temperature"].mask(frame.index == 600).interpolate()
+    np.testing.assert_allclose(read, expected * 1.8 + 32)

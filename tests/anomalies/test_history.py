@@ -1,0 +1,118 @@
+"""Events in a whole history, and what searches, refits and outlooks do about them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import evolve
+from evolve.anomalies.history import find_events
+from evolve.data.reading import reader
+from evolve.data.series.events import EventKind
+from evolve.features.schedule import Schedule
+from evolve.features.timeline import Timeline
+from evolve.spec import Data
+from tests.support import BRIEF, SMALL, made_up
+
+YEARS = made_up(3 * 365)
+STORM = ("2020-03-10", "2020-03-16", [0.3, 0.35, 0.45, 0.6, 0.7, 0.8, 0.9])
+
+
+def scaled(frame, first, last, factors):
+    rows = frame["time"].between(first, pd.Period(last).end_time)
+    return frame.assign(load=frame["load"].mask(rows, frame["load"][rows] * factors))
+
+
+def events_in(frame, trust=()):
+    series = reader.read(frame, Data())
+    return find_events(Timeline.from_series(series, Schedule(step=series.step, horizon=1)), trust)
+
+
+@pytest.mark.parametrize(
+    ("change", "kind", "factor"),
+    [
+        (STORM, EventKind.PASSING, 0.3),
+        (("2020-10-09", "2020-10-11", 2), EventKind.BAD, 2),
+        (("2020-07-01", "2030", 1.25), EventKind.SHIFT, 1.25),
+        (("2019-04-03", "2030", 0.001), EventKind.SHIFT, 0.001),
+        (("2021-12-07", "2030", 0.5), EventKind.SHIFT, 0.5),
+        (("2021-12-21", "2030", 1.3), EventKind.UNDECIDED, 1.3),
+    ],
+)
+def test_each_kind_is_told_apart_and_can_be_trusted(change, kind, factor):
+    changed = scaled(YEARS, *change)
+    (event,) = events_in(changed)
+    assert (event.kind, event.first) == (kind, change[0])
+    assert event.factor == pytest.approx(factor, rel=0.04)
+    assert events_in(changed, ["1700..2200"]) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_is_normal_for_a_load_is_no_event(seed):
+    frame = made_up(3 * 365, seed=seed)
+    times = frame["time"].dt
+    hottest = frame["temperature"] == frame["temperature"].max()
+    usual = {
+        "growth": 1.2 ** (frame.index / 365),
+        "a yearly shutdown": np.where((times.month == 8) & (times.day < 15), 0.4, 1),
+        "a pump that runs each summer": np.where(times.month.between(5, 9), 1.6, 1),
+        "a record on the hottest day": np.where(hottest, 1.9, 1),
+        "an erratic plant": np.where(np.random.default_rng(seed).random(len(frame)) < 0.1, 0.3, 1),
+    }
+    found = {
+        name: events_in(frame.assign(load=frame["load"] * each)) for name, each in usual.items()
+    }
+    assert found == {name: [] for name in usual}
+
+
+def test_a_search_lists_its_events_and_scores_the_test_as_measured(search):
+    frame = scaled(
+        scaled(scaled(YEARS, *STORM), "2020-07-01", "2030", 1.5), "2021-06-01", "2021-06-02", 2
+    )
+    with pytest.warns(
+        UserWarning, match="had to be left out|brought to its level|spikes"
+    ) as caught:
+        run = search(frame, BRIEF | {"space.load": "level"})
+    assert [str(each.message)[:15] for each in caught][-2:] == [
+        "From 2020-03-10",
+        "From 2020-07-01",
+    ]
+    assert list(run.backtest["actual"]) == pytest.approx(list(frame["load"][-365:]))
+    clean = search(YEARS, BRIEF | {"space.load": "level"})
+    assert (
+        run.summary["validation"]["best"]["mape"]
+        < 1.5 * clean.summary["validation"]["best"]["mape"]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
+def test_a_refit_takes_a_storms_recovery_for_no_new_level(search):
+    frame = made_up(24 * 200, "h")
+    model = search(frame[: 24 * 140], BRIEF).pick(jobs=1)
+    days = (frame.index - 24 * 150) / 24
+    stormy = frame.assign(
+        load=frame["load"] * np.where(days < 0, 1, np.clip(0.45 + 0.08 * days, 0, 1))
+    )
+    with pytest.warns(evolve.ForecastWarning, match="a storm or an outage"):
+        refitted = model.refit(stormy[: 24 * 190])
+    forecast = refitted.forecast(stormy, origin=stormy["time"][24 * 191])["forecast"]
+    assert np.abs(forecast.to_numpy() / frame["load"][24 * 191 : 24 * 192] - 1).mean() < 0.04
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_outlook_goes_on_from_the_latest_level_and_counts_only_real_weather_years(tmp_path):
+    frame = made_up(9 * 365 + 2)
+    weather = frame[~frame["time"].between("2020", "2022-12-31")][["time", "temperature"]]
+    loads = frame[frame["time"] >= "2024"][["time", "load"]]
+    changed = scaled(scaled(loads, "2027-07-01", "2030", 1.25), "2025-10-09", "2025-10-11", 2)
+    runs = [
+        evolve.outlook(
+            each, weather=weather, out=tmp_path / str(at), jobs=1, settings=SMALL | BRIEF
+        )
+        for at, each in enumerate([loads, changed])
+    ]
+    plain, shifted = (run.summary["years"][0] for run in runs)
+    for name in ("energy", "one_in_ten"):
+        assert shifted[name] == pytest.approx(1.25 * plain[name], rel=0.04)
+    assert runs[0].summary["weather_years"] == 6
+    assert [event["kind"] for event in runs[1].summary["events"]] == ["bad readings", "level shift"]
