@@ -18,6 +18,12 @@ from evolve.cli import app
 POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "evolve"]
+QUIET_BROWSER = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
 WITHOUT_PLOTS = [sys.executable, "-P", str(ROOT / "tests/without_plots.py")]
 OWN_PROCESS = {"text": True}
 SMALL = {

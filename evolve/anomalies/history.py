@@ -5,7 +5,7 @@ their ratio is the day's residual. A lasting jump in the residuals is a level sh
 days far from the median of the weeks around them is an event. No network is involved, so a search
 and its baselines can both rely on the result.
 
-The thresholds are wide: on the published loads of the benchmarks they find only faults and storms.
+The thresholds are wide. In the benchmarks' published loads they find only the pandemic's shifts.
 """
 
 from collections.abc import Iterator, Sequence
@@ -103,14 +103,16 @@ class _Days:
         """Return what the regression leaves of the log load, with a step in it for each shift."""
         steps = [1.0 * (np.arange(len(self.dates)) >= at) for at in shift_starts]
         rows = np.isfinite(self.log_load)
+        # Growth is fitted, so that the weather is not blamed for it, but stays in the residuals.
+        trend = np.linspace(-1, 1, len(self.dates))
         x, y = np.column_stack([self._inputs, *steps]), self.log_load
         residuals = y - np.nanmedian(y)
         for turn in range(6):
             # Each turn takes out the slow level, and weighs the days that are far out down.
             level = _usual(residuals) if turn else np.zeros(len(y))
             weights = 1 / np.hypot(1, (residuals - level) / (2 * _spread(residuals - level)))
-            weighted = (x * weights[:, None])[rows], ((y - level) * weights)[rows]
-            effects = np.linalg.lstsq(*weighted, rcond=1e-6)[0]
+            weighted = np.column_stack([x, trend, y - level])[rows] * weights[rows, None]
+            effects = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1], rcond=1e-6)[0][:-1]
             residuals = y - x @ effects
         self.step_sizes = dict(zip(shift_starts, effects[self._inputs.shape[1] :], strict=True))
         return np.asarray(residuals)

@@ -80,7 +80,7 @@ def test_ids_are_matched_as_people_mean_them(daily_job, form):
     respelled = recent.rename(columns={"101": "101.0", "0102": "102"})
     assert daily_job(ALL, rows=in_form(respelled, form))[1].equals(daily_job(ALL)[1])
     with_words = ALL.assign(**{"SPARE-A": ALL["103"][24 * (TODAY - 1) :] / 50})
-    assert marked(daily_job(with_words)[0]) == {"SPARE-A": "new"}
+    assert marked(daily_job(with_words)[0]) == {"SPARE-A": "new", "total": "new"}
 
 
 def test_ids_that_were_distinct_stay_so(tmp_path):

@@ -198,7 +198,7 @@ def test_the_command_on_half_hours_without_weather(tmp_path, _without_plots):
     assert done.stdout.split("\n")[2].split()[:5] == ["year", "peak,", "1", "in", "2"]
     assert "no weather" in done.stderr
     assert "years ahead from only 1.2" in done.stderr
-    assert (tmp_path / "run/report.html").read_text().count("<img") == 4
+    assert (tmp_path / "run/report.html").read_text().count("<img") == 6
     run = evolve.open_run(tmp_path / "run")
     assert whole(run, "energy")["mean"] == pytest.approx(
         table(run, "outlook")["mean"].sum() / 2, rel=1e-6

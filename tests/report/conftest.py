@@ -3,12 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
+from tests.support import QUIET_BROWSER
 
 
 @pytest.fixture
@@ -20,7 +15,7 @@ def browser_page():
     if path is None:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET_BROWSER)
         page = browser.new_page(offline=True, viewport={"width": 1400, "height": 1500})
         page.requests, page.errors = [], []
         page.on("request", lambda request: page.requests.append(request.url))

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import resource
 import shutil
 import signal
@@ -141,12 +142,13 @@ def test_a_live_run_can_be_read_but_not_written(daily_file, tmp_path):
         )
         assert "another process" in cli("resume", out, code=2).stderr
         assert "search" in cli("top", out).stdout
-        assert follower.stdout.readline().startswith("generation")
+        assert follower.stdout.readline() == "The quick stage\n"
         assert follower.poll() is None
     finally:
         process.send_signal(signal.SIGCONT)
     process.communicate(timeout=120)
-    assert [int(line.split()[0]) for line in follower.stdout] == list(range(1, 2 + 8 + 1))
+    numbers = re.findall(r"^ *(\d+) ", follower.stdout.read(), re.MULTILINE)
+    assert list(map(int, numbers)) == list(range(1, 2 + 8 + 1))
     assert follower.wait(30) == 0
 
 
