@@ -11,7 +11,7 @@ const charts = (() => {
     elite: { symbol: "triangle", color: "#999999" },
     unknown: { symbol: "circle", color: BLUE },
   };
-  const MAX_LINES = 300, FITTEST_SHARE = 0.1, MANY_POINTS = 2000;
+  const MAX_LINES = 300, FITTEST_SHARE = 0.1, MANY_POINTS = 2000, PATH_POINTS = 500;
   const drawn = {};
 
   const short = (text) => (text.length > 16 ? `${text.slice(0, 7)}…${text.slice(-8)}` : text);
@@ -32,16 +32,18 @@ const charts = (() => {
     return { name, nameLocation: "middle", nameGap: gap, scale: true, axisLabel, ...more };
   }
 
-  function scatter(name, look, data) {
+  /** Return the points as several series of one name, since a canvas is slow to build one long path. */
+  function scatter(name, look, data, z = 2) {
     const isLarge = data.length > MANY_POINTS;
-    return {
-      id: name, name, type: "scatter", data, symbol: look.symbol, large: isLarge, progressive: 0,
+    return Array.from({ length: Math.ceil(data.length / PATH_POINTS) }, (_, at) => ({
+      id: `${name} ${at}`, name, type: "scatter", data: data.slice(at * PATH_POINTS, (at + 1) * PATH_POINTS),
+      symbol: look.symbol, large: isLarge, largeThreshold: 1, progressive: 0, z,
       symbolSize: look.size ?? (isLarge ? 4 : 7), itemStyle: { color: look.color, opacity: 0.7 },
-    };
+    }));
   }
 
   function frame(xAxis, yAxis, series) {
-    const legend = { top: 0, itemWidth: 12, itemHeight: 10, data: series.map((each) => each.name) };
+    const legend = { top: 0, itemWidth: 12, itemHeight: 10, data: [...new Set(series.map((each) => each.name))] };
     const grid = { left: 72, right: 16, top: 32, bottom: 44 };
     return { animation: false, grid, legend, xAxis, yAxis, series };
   }
@@ -72,7 +74,7 @@ const charts = (() => {
       }
     }
     const series = Object.keys(ORIGINS).filter((origin) => points[origin])
-      .map((origin) => ({ ...scatter(origin, ORIGINS[origin], points[origin]), z: origin === "elite" ? 1 : 2 }));
+      .flatMap((origin) => scatter(origin, ORIGINS[origin], points[origin], origin === "elite" ? 1 : 2));
     const span = { min: own[0][0] - 0.5, max: own.at(-1)[0] + 0.5, minInterval: 1, splitLine: { show: false } };
     const axisLabel = { showMinLabel: false, showMaxLabel: false, hideOverlap: true };
     const placed = (some) => some.filter((member) => isScored(member, score)).map((member) => place(member));
@@ -97,7 +99,7 @@ const charts = (() => {
     const costs = members.map((member) => member.scores[cost.name]).sort((a, b) => a - b);
     const isLog = costs[0] > 0 && costs.at(-1) > 20 * costs[0];
     const series = [
-      scatter("members", { symbol: "circle", color: "#999999" }, members.map(place)),
+      ...scatter("members", { symbol: "circle", color: "#999999" }, members.map(place)),
       { id: "front", name: "front", type: "line", step: "end", data: best.map(place), z: 3, showAllSymbol: true,
         symbol: "rect", symbolSize: 8, color: BLUE },
     ];
@@ -181,7 +183,7 @@ const charts = (() => {
       for (const [id, make] of Object.entries({ generations, front, parallel })) {
         const chart = drawn[id]?.chart ?? start(id, choose);
         drawn[id] = { chart, ...make(view) };
-        chart.setOption(drawn[id].option, { notMerge: true });
+        chart.setOption(drawn[id].option, { notMerge: true, lazyUpdate: true }); // `select` follows, and paints
       }
       const { cost, front: score } = view.content.terms;
       document.getElementById("front-title").textContent = `The front: ${score.name} against ${cost.name}`;
