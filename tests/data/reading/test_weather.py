@@ -171,7 +171,8 @@ def test_a_load_that_idles_is_not_a_stuck_meter():
 def test_a_reference_may_come_in_a_file_of_its_own():
     theirs = LOAD[["time"]].assign(operator=LOAD["load"] + 50 * (-1) ** LOAD.index)
     result = evolve.check(LOAD, weather=theirs, reference="operator")
-    np.testing.assert_allclose(result["reference"], theirs["operator"])
+    joined = result.set_index("time")["reference"][theirs["time"]]
+    np.testing.assert_allclose(joined, theirs["operator"])
     assert result.attrs["inputs"] == {}
 
 
