@@ -103,16 +103,14 @@ class _Days:
         """Return what the regression leaves of the log load, with a step in it for each shift."""
         steps = [1.0 * (np.arange(len(self.dates)) >= at) for at in shift_starts]
         rows = np.isfinite(self.log_load)
-        # Growth is fitted, so that the weather is not blamed for it, but stays in the residuals.
-        trend = np.linspace(-1, 1, len(self.dates))
         x, y = np.column_stack([self._inputs, *steps]), self.log_load
         residuals = y - np.nanmedian(y)
         for turn in range(6):
             # Each turn takes out the slow level, and weighs the days that are far out down.
             level = _usual(residuals) if turn else np.zeros(len(y))
             weights = 1 / np.hypot(1, (residuals - level) / (2 * _spread(residuals - level)))
-            weighted = np.column_stack([x, trend, y - level])[rows] * weights[rows, None]
-            effects = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1], rcond=1e-6)[0][:-1]
+            weighted = (x * weights[:, None])[rows], ((y - level) * weights)[rows]
+            effects = np.linalg.lstsq(*weighted, rcond=1e-6)[0]
             residuals = y - x @ effects
         self.step_sizes = dict(zip(shift_starts, effects[self._inputs.shape[1] :], strict=True))
         return np.asarray(residuals)

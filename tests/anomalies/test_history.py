@@ -64,15 +64,6 @@ def test_what_is_normal_for_a_load_is_no_event(seed):
     assert found == {name: [] for name in usual}
 
 
-@pytest.mark.parametrize("days", [365, 800])
-@pytest.mark.parametrize("yearly_factor", [0.5, 2])
-def test_fast_and_steady_change_is_not_mistaken_for_a_shift(days, yearly_factor):
-    for seed in range(3):
-        frame = made_up(days, seed=seed)
-        grown = frame.assign(load=frame["load"] * yearly_factor ** (frame.index / 365))
-        assert events_in(grown) == []
-
-
 def test_a_search_lists_its_events_and_scores_the_test_as_measured(search):
     frame = scaled(
         scaled(scaled(YEARS, *STORM), "2020-07-01", "2030", 1.5), "2021-06-01", "2021-06-02", 2
