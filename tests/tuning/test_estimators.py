@@ -81,11 +81,11 @@ def test_it_climbs_the_metric_named_by_refit_and_repeats_with_a_seed():
 
 def test_a_list_of_spaces_shares_the_trials():
     x, y = make_classification(60, random_state=0)
-    spaces = [{"C": evolve.Range(0.01, 1.0)}, {"fit_intercept": [False, True]}]
+    spaces = [{"tol": evolve.Range(1e-4, 0.1)}, {"fit_intercept": [False, True]}]
     search = evolve.GeneticSearchCV(LogisticRegression(), spaces, 9, cv=2).fit(x, y)
     assert (
         sorted(next(iter(p)) for p in search.cv_results_["params"])
-        == ["C"] * 7 + ["fit_intercept"] * 2
+        == ["fit_intercept"] * 2 + ["tol"] * 7
     )
     assert search.predict_proba(x).shape == (60, 2)
 
