@@ -33,7 +33,7 @@ X, Y = make_friedman1(200, n_features=6, noise=0.3, random_state=0)
         evolve.GeneticSearchCV(Ridge(), {"alpha": evolve.Range(0.1, 1.0)}, 2, cv=2),
         pytest.param(
             evolve.GeneticSearchCV(
-                LogisticRegression(), {"C": [0.1, 1]}, cv=2, error_score="raise"
+                LogisticRegression(), {"tol": [1e-4, 1e-3]}, cv=2, error_score="raise"
             ),
             marks=pytest.mark.slow,
         ),
