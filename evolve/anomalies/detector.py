@@ -12,11 +12,11 @@ return to normal.
 """
 
 from copy import deepcopy
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from evolve.data.series.events import EventKind
 from evolve.data.series.step import Step
 from nets.arrays import Flags, Floats, Integers
 
@@ -53,22 +53,14 @@ class Thresholds(NamedTuple):
         return (loads > EXTREME * size) | (loads < lowest)
 
 
-class SegmentKind(Enum):
-    """BRIEF and EXTREME segments are set aside, REAL ones kept, and CHANGE is a level shift."""
-
-    BRIEF = auto()
-    EXTREME = auto()
-    REAL = auto()
-    CHANGE = auto()
-
-
 class Segment(NamedTuple):
-    """A segment is a run of anomalous readings."""
+    """A segment is a run of anomalous readings. It is an event, by position in a timeline."""
 
     rows: Integers
-    kind: SegmentKind
+    kind: EventKind
     factor: float
     """The factor is the ratio of the segment's readings to their forecasts."""
+    is_extreme: bool = False
 
 
 class Level(NamedTuple):
@@ -173,7 +165,7 @@ class AnomalyDetector:
         """Return a segment's loads at the level of training, with NaN for those set aside."""
         loads = self.readings[segment.rows] / self.unit
         return np.where(
-            self._is_extreme(segment.rows) | (segment.kind is not SegmentKind.REAL), np.nan, loads
+            self._is_extreme(segment.rows) | (segment.kind is EventKind.BAD), np.nan, loads
         )
 
     def _rows(self, end: int) -> Integers:
@@ -198,20 +190,19 @@ class AnomalyDetector:
                 self._shift_level(rows[:length], level)
                 return
         rows, is_over = rows[:count], count < len(rows) or count == self._longest
-        kind = SegmentKind.BRIEF if count <= self._brief else SegmentKind.REAL
-        if self._is_extreme(rows).mean() > 0.5:
-            kind = SegmentKind.EXTREME
-        segment = Segment(rows, kind, self._factor(rows))
+        is_extreme = bool(self._is_extreme(rows).mean() > 0.5)
+        kind = EventKind.BAD if is_extreme or count <= self._brief else EventKind.UNDECIDED
+        segment = Segment(rows, kind, self._factor(rows), is_extreme)
         if not is_over:
             self.open = segment
             return
         kept = np.isfinite(self.usable_loads(segment))
         self._settle(rows, kept)
-        if kind is not SegmentKind.REAL:
+        if kind is EventKind.BAD:
             self.segments.append(segment)
         elif not kept.all():
             self.segments.append(
-                Segment(rows[~kept], SegmentKind.EXTREME, self._factor(rows[~kept]))
+                Segment(rows[~kept], EventKind.BAD, self._factor(rows[~kept]), True)
             )
 
     def _new_level(self, rows: Integers) -> float | None:
@@ -233,7 +224,7 @@ class AnomalyDetector:
         return level if mostly_extreme or explains else None
 
     def _shift_level(self, rows: Integers, level: float) -> None:
-        self.segments.append(Segment(rows, SegmentKind.CHANGE, self._factor(rows)))
+        self.segments.append(Segment(rows, EventKind.SHIFT, self._factor(rows)))
         self.levels.append(Level(int(rows[0]), level))
         self._settle(rows, ~self._is_extreme(rows))
         self.is_typical[rows], self._errors[rows] = False, 0

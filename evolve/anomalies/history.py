@@ -13,9 +13,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.detector import EXTREME
+from evolve.anomalies.detector import EXTREME, power_of_ten
 from evolve.data.series.bad_values import runs
 from evolve.data.series.events import Event, EventKind
+from evolve.data.series.series import Series
 from evolve.features.timeline import Timeline, within
 from nets.arrays import Floats
 
@@ -56,6 +57,25 @@ def find_events(timeline: Timeline, trust: Sequence[str]) -> list[Event]:
         events.append(Event(EventKind.SHIFT, days.label(at), "", float(np.exp(size))))
     events += _passing_events(days, residuals)
     return sorted(events + _recent_change(days, residuals, events), key=lambda event: event.first)
+
+
+def find_unit_change(series: Series) -> Event | None:
+    """Return the first jump by a power of ten that lasts a week.
+
+    This needs no regression, so it is quick, and works at any step and on a load of either sign.
+    """
+    rows = np.flatnonzero((sizes := np.abs(series.frame["load"].to_numpy())) > 0)
+    logs, week = np.log10(sizes[rows]), max(7 * series.step.per_day, 3)
+    jumps = np.diff(logs)
+    # A load that often jumps tenfold, as a workshop's does, must jump a thousandfold to count.
+    least = 0.8 if (np.abs(jumps) > 0.8).sum() <= 6 else 2.5
+    for at in (np.flatnonzero(np.abs(jumps) > least)[:50] + 1).tolist():
+        before, after = logs[max(0, at - week) : at], logs[at : at + week]
+        shift = np.quantile(after, 0.8) - np.quantile(before, 0.8)
+        is_lasting = min(len(before), len(after)) >= 3 and abs(shift - jumps[at - 1]) < 0.8
+        if is_lasting and (factor := power_of_ten(10**shift)):
+            return Event(EventKind.SHIFT, series.step.label(series.times[rows[at]]), "", factor)
+    return None
 
 
 class _Days:
@@ -105,9 +125,10 @@ class _Days:
         rows = np.isfinite(self.log_load)
         x, y = np.column_stack([self._inputs, *steps]), self.log_load
         residuals = y - np.nanmedian(y)
-        for turn in range(6):
+        # Without a step to take it, any growth would be soaked up by the seasons at first.
+        for reach in (0 if steps else 182, *[LASTING_DAYS] * 5):
             # Each turn takes out the slow level, and weighs the days that are far out down.
-            level = _usual(residuals) if turn else np.zeros(len(y))
+            level = _usual(residuals, reach) if reach else np.zeros(len(y))
             weights = 1 / np.hypot(1, (residuals - level) / (2 * _spread(residuals - level)))
             weighted = (x * weights[:, None])[rows], ((y - level) * weights)[rows]
             effects = np.linalg.lstsq(*weighted, rcond=1e-6)[0]
@@ -116,9 +137,9 @@ class _Days:
         return np.asarray(residuals)
 
 
-def _usual(residuals: Floats) -> Floats:
-    """Return the median of the weeks around each day."""
-    return pd.Series(residuals).rolling(2 * LASTING_DAYS + 1, 1, center=True).median().to_numpy()
+def _usual(residuals: Floats, reach: int = LASTING_DAYS) -> Floats:
+    """Return the median of the days within `reach` of each day."""
+    return pd.Series(residuals).rolling(2 * reach + 1, 1, center=True).median().to_numpy()
 
 
 def _spread(departures: Floats) -> float:
@@ -137,7 +158,13 @@ def _jumps(residuals: Floats, days: int) -> Floats:
 def _shift_starts(days: _Days, residuals: Floats) -> list[int]:
     """Return the first day of each large jump that comes within a week and lasts for months."""
     jumps = np.nan_to_num(_jumps(residuals, LASTING_DAYS))
-    is_shift = np.abs(jumps) > _least_shift(residuals)
+    # Steady growth rises as much in the month before and in the month after. A shift does not.
+    beside = pd.concat(
+        [pd.Series(_jumps(residuals, LASTING_DAYS)).shift(n * LASTING_DAYS) for n in (1, -1)],
+        axis=1,
+    )
+    slope = beside.mul(np.sign(jumps), axis=0).min(axis=1).clip(lower=0).fillna(0).to_numpy()
+    is_shift = np.abs(jumps) - slope > _least_shift(residuals)
     # A lockdown fades within months. Where the history ends too soon to show that, it counts.
     level = pd.Series(residuals).rolling(3 * LASTING_DAYS, LASTING_DAYS // 2).median()
     months_on = (level.shift(-5 * LASTING_DAYS).fillna(level.iloc[-1]) - level.shift(1)).to_numpy()

@@ -1,12 +1,33 @@
-"""This module words what was found in a history, and what was done about it."""
+"""This module words what the detector found, and what was done about it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from evolve.anomalies.detector import power_of_ten
+import numpy as np
+
+from evolve.anomalies.detector import Segment, power_of_ten
+from evolve.anomalies.history import find_unit_change
+from evolve.anomalies.screened import Screened
 from evolve.data.series.events import Event, EventKind
-from evolve.errors import counted
+from evolve.data.series.series import Series
+from evolve.errors import counted, inflect
+from evolve.features.timeline import THROWN_OUT, Timeline
 
 MAX_LISTED = 5
+
+
+def series_warnings(series: Series) -> tuple[str, ...]:
+    """Return the reader's warnings about a series, and one of any change of its unit."""
+    change = find_unit_change(series)
+    texts = [describe_unit_change(change)] if change else []
+    return tuple(dict.fromkeys([*series.about.warnings, *texts]))
+
+
+def describe_unit_change(event: Event) -> str:
+    times, way = max(event.factor, 1 / event.factor), "larger" if event.factor > 1 else "smaller"
+    return (
+        f"From {event.first} the load is about {times:,.0f} times {way}, as if its unit had "
+        "changed. Convert one part, or keep one with --start or --end."
+    )
 
 
 def describe_events(events: Sequence[Event]) -> list[str]:
@@ -44,6 +65,85 @@ def _describe(event: Event) -> str:
         f"{when} the load was far from what was expected, and reached {size} that. It looks like "
         f"{what}, and had to be left out of training. --trust {period} keeps it."
     )
+
+
+def describe_screening(
+    raw: Timeline, screened: Screened, first: int, recent_start: int
+) -> list[str]:
+    """Describe the extreme readings from `first` on, and the lesser ones from `recent_start` on."""
+    aside = [
+        segment
+        for segment in screened.set_aside
+        if segment.rows[-1] >= (first if segment.is_extreme else recent_start)
+        and not (raw.columns[THROWN_OUT][segment.rows] == 0).all()  # the reader reports zeros
+    ]
+    texts = [_describe_set_aside(raw, screened, segment) for segment in aside[-MAX_LISTED:]]
+    if more := sum(len(segment.rows) for segment in aside[:-MAX_LISTED]):
+        texts.append(f"{counted(more, 'earlier reading')} had to be set aside too.")
+    if screened.open and screened.open.kind is EventKind.UNDECIDED:
+        texts.append(
+            f"{describe_departure(raw, screened.open)} It was taken as it stands, and is followed "
+            "in full once it has lasted."
+        )
+    return [*texts, *_level_warnings(raw, screened, recent_start)]
+
+
+def describe_departure(raw: Timeline, segment: Segment) -> str:
+    """Say how far the latest readings are from their forecasts."""
+    what = f"{describe_factor(segment.factor)} what the model expected"
+    since = _label(raw, segment.rows[0])
+    return f"Since {since} the load has been {what if segment.factor else 'zero'}."
+
+
+def _describe_set_aside(raw: Timeline, screened: Screened, segment: Segment) -> str:
+    rows, factor = segment.rows, segment.factor
+    first, last = _label(raw, rows[0]), _label(raw, rows[-1])
+    value = np.nan_to_num(raw.load[rows[0]])
+    levels = [abs(level.factor) for level in screened.levels if level.start <= rows[0]]
+    expected = screened.timeline.load[rows[0]] * [1, *levels][-1]
+    what = f"The {len(rows):,} loads from {first} to {last}" if len(rows) > 1 else "The load"
+    what += f" [of|start at] {value:,.9g}" + f" at {first}" * (len(rows) == 1)
+    kind = "a spike" if factor > 1 else "a dip"
+    if words := describe_unit_factor(factor):
+        kind = words
+    elif -1.3 < factor < -0.7:
+        kind = "of the wrong sign"
+    elif segment is screened.open and len(rows) == 1 and 0 < factor < 1:
+        kind = f"only part of its {str(raw.schedule.step).removeprefix('1 ')}"
+    return inflect(
+        f"{what}[ is|,] far from the {expected:,.6g} expected: [it seems|they seem] to be {kind}, "
+        "and [was|were] set aside and imputed. If [it is|they are] true, give --trust "
+        f"{first[:10]}{f'..{last[:10]}' * (first[:10] != last[:10])}.",
+        len(rows),
+    )
+
+
+def _level_warnings(raw: Timeline, screened: Screened, recent_start: int) -> Iterator[str]:
+    """Describe the last level shift: for a week, or while it lasts if of unit, sign or to zero."""
+    if not screened.levels:
+        return
+    (start, level), step = screened.levels[-1], raw.schedule.step
+    since = f"Since {step.label(step.after(raw.times[0], start))} the load"
+    if level == 0:
+        yield f"{since} has been zero, as if it were switched out, so the forecast is zero too."
+    elif level < 0:
+        yield f"{since} has had the other sign. The forecast keeps the sign of training."
+    elif words := describe_unit_factor(level):
+        yield (
+            f"{since} has been {words}, as if its unit had changed. The forecast is in that new "
+            "unit: convert the loads, or refit."
+        )
+    elif start >= recent_start:
+        factor = next((s.factor for s in reversed(screened.segments) if s.rows[0] == start), level)
+        if len(screened.levels) > 1 and (words := describe_unit_factor(screened.levels[-2].factor)):
+            yield f"{since} is back in the unit of training. Before that it was {words}."
+        else:
+            change = describe_factor(factor)
+            yield f"{since} has been {change} what it was, and the forecast follows it."
+
+
+def _label(raw: Timeline, row: int) -> str:
+    return raw.schedule.step.label(raw.times[row])
 
 
 def describe_factor(factor: float) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from evolve.anomalies.words import series_warnings
 from evolve.api import feedback
 from evolve.api.opening import warm_starts_at
 from evolve.api.run import Run, finished_run
@@ -121,7 +122,7 @@ def _create_outlook(launch: Launch) -> RunFolder:
             terminal.say(
                 f"The designs are those of {like.path}, and no others are tried.", stderr=True
             )
-    feedback.warn(request.series.about.warnings, launch.show)
+    feedback.warn(series_warnings(request.series), launch.show)
     path = Path(launch.out or setup.new_folder(f"outlook-{request.series.about.name}"))
     return outlook_setup.create(replace(request, spec=spec), path, copies)
 

@@ -34,6 +34,7 @@ def check(
 ) -> None:
     """Show how data files are read and repaired, without searching them."""
     from evolve import storage
+    from evolve.anomalies.words import series_warnings
     from evolve.data.reading import reader
     from evolve.report import data, terminal
     from evolve.spec import Data, validated
@@ -56,7 +57,7 @@ def check(
         print(storage.json_text(data.facts(series)), end="")
     else:
         terminal.print_labelled(data.lines(series))
-    for warning in series.about.warnings:
+    for warning in series_warnings(series):
         terminal.warn(warning)
 
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.detector import SegmentKind, Thresholds
+from evolve.anomalies.detector import Thresholds
+from evolve.anomalies.screened import Adjustments, Screened
 from evolve.baselines import naive
+from evolve.data.series.events import EventKind
 from evolve.errors import InputError, counted, inflect
 from evolve.evaluation import calibration
 from evolve.evaluation.baseline_forecasts import BASELINES, ModelForecast, in_sample
@@ -23,7 +25,6 @@ from evolve.objective.ranking import RankedCandidate
 from evolve.online import replay
 from evolve.online.learning import Deployment
 from evolve.online.prediction import Prediction
-from evolve.online.screening import Adjustments, Screened
 from evolve.online.stored_learning import LearningSetup
 from evolve.stats.measures import measures, pinball_loss
 from nets.arrays import Flags, Floats, Integers
@@ -184,7 +185,7 @@ def _screening_notes(screened: Screened, timeline: Timeline, start: int) -> Iter
         timeline.schedule.step.label,
         [s for s in screened.segments if s.rows[0] >= start],
     )
-    aside = [row for s in segments if s.kind is not SegmentKind.CHANGE for row in s.rows]
+    aside = [row for s in segments if s.kind is not EventKind.SHIFT for row in s.rows]
     if aside := [row for row in aside if np.isfinite(timeline.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (
@@ -192,7 +193,7 @@ def _screening_notes(screened: Screened, timeline: Timeline, start: int) -> Iter
             f"{label(timeline.times[aside[0]])}. They are scored all the same."
         )
     for segment in segments:
-        if segment.kind is SegmentKind.CHANGE:
+        if segment.kind is EventKind.SHIFT:
             yield (
                 f"From {label(timeline.times[segment.rows[0]])} the load is {segment.factor:.3g} "
                 "times what it was, and the forecasts follow it."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from evolve.anomalies.screened import Adjustments
 from evolve.baselines import naive
 from evolve.errors import InputError, counted
 from evolve.evaluation import calibration
@@ -19,7 +20,6 @@ from evolve.models.model_file import ModelFile, StoredMember, provenance
 from evolve.objective.ensemble import HeldOutForecasts, select_ensemble
 from evolve.objective.fitness import Problem, Retraining, retrain
 from evolve.objective.ranking import RankedCandidate
-from evolve.online.screening import Adjustments
 from evolve.runs.folder import RunFolder
 from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats

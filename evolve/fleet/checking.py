@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.words import series_warnings
 from evolve.data.reading import reader
 from evolve.data.series import bad_values
 from evolve.data.series.series import Series
@@ -52,6 +53,7 @@ def check_fleet(request: Request) -> tuple[pd.DataFrame, list[str]]:
 
 def _series_row(series: Series) -> dict[str, Any]:
     about, missing = series.about, (series.frame["load"].isna() | series.frame["filled"]).to_numpy()
+    warnings = series_warnings(series)
     repairs = [
         f"{repair.count:,} {repair.detail}"
         for repair in about.repairs
@@ -64,9 +66,9 @@ def _series_row(series: Series) -> dict[str, Any]:
         "rows": len(missing),
         "gaps": len(bad_values.runs(missing)[0]),
         "missing": 100 * missing.mean(),
-        "findings": [*about.warnings, *repairs],
+        "findings": [*warnings, *repairs],
         "span": (series.times[0], series.step.after(series.times[-1])),
-        "oddities": len(about.warnings),
+        "oddities": len(warnings),
     }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.words import describe_unit_factor
+from evolve.anomalies.words import describe_departure, describe_unit_factor
 from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
 from evolve.fleet import fallback, newcomers, totals
@@ -15,7 +15,6 @@ from evolve.fleet.fresh_files import CommonData
 from evolve.fleet.outcome import Outcome, Status
 from evolve.fleet.reconciliation import Part
 from evolve.fleet.series_status import FleetStatus, SeriesStatus
-from evolve.models import anomaly_warnings
 from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
 from evolve.online import imputation
@@ -42,10 +41,9 @@ class ForecastJob:
         forecast = forecaster.forecast(series, common.future, when, common.names, common.features)
         model = forecaster.stored
         (raw, screened), origin = forecast.state.snapshot, forecast.context.origin
-        if anomaly_warnings.rows_in_another_unit(raw, screened, origin) is not None:
+        if change := screened.in_another_unit(origin):
             result.status.in_another_unit = True
-            factor = screened.open.factor if screened.open else screened.levels[-1].factor
-            raise InputError(f"Its load is {describe_unit_factor(factor)}. Check its unit.")
+            raise InputError(f"Its load is {describe_unit_factor(change.factor)}. Check its unit.")
         levels = [(series.step.after(raw.times[0], row), ratio) for row, ratio in screened.levels]
         if screened.open and screened.open.factor > 0:
             levels.append(
@@ -54,11 +52,13 @@ class ForecastJob:
         result.status.levels, result.warnings = levels, result.warnings + forecast.warnings
 
         usual = np.nan_to_num(headline_error(model.validation) / 100)
-        moved = anomaly_warnings.describe_unfollowed_shift(raw, screened, origin, usual)
+        moved = screened.unfollowed_shift(origin, usual)
         error = (model.validation.get("rmse") or 0.0) * screened.level[origin]
         outcome = Outcome(
             Status.CHANGING if moved else Status.OK,
-            f"{moved} The forecast does not follow that yet." if moved else "",
+            f"{describe_departure(raw, moved)} The forecast does not follow that yet."
+            if moved
+            else "",
             forecast.table(self.levels, self.paths),
             series.step,
             forecast.context.late > 0,

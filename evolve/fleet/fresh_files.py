@@ -11,7 +11,6 @@ from evolve.data.reading.files import Files
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.reading.totals import Idle
 from evolve.data.series.columns import Roles
-from evolve.data.series.findings import Kind
 from evolve.data.series.series import Series
 from evolve.data.tables.table import Table
 from evolve.errors import InputError
@@ -69,11 +68,6 @@ class CommonData:
         if not inputs:
             given, expected = replace(given, weather=[]), replace(expected, roles=Roles())
         series = reader.build_series(given, data.model_copy(update=changes), expected)
-        if source.idle is not None:  # a total jumps as parts come and go; each part is checked
-            kept = tuple(
-                finding for finding in series.warnings if finding.kind is not Kind.UNIT_CHANGED
-            )
-            series = replace(series, warnings=kept)
         return fresh_data.require_model_step(model, series)
 
 

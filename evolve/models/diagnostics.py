@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies import words
+from evolve.anomalies.history import find_unit_change
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.findings import (
     LEFT_OUT,
@@ -18,7 +20,7 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
 from evolve.features.feature import Feature, sources
 from evolve.features.timeline import Timeline
-from evolve.models import anomaly_warnings, fresh_data, frozen_weather, range_checks, shifted_clock
+from evolve.models import fresh_data, frozen_weather, range_checks, shifted_clock
 from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
@@ -30,8 +32,6 @@ IMPLAUSIBLE = (
     "by a repeat of earlier loads. Check the inputs. If they are right, the model has never seen "
     "such conditions: refit it on a history that has them."
 )
-_REFIT_ONLY = (Kind.SPIKES_KEPT, Kind.UNIT_CHANGED)
-"""Only a refit reports these findings, since the daily job has the anomaly detector."""
 _DAILY_VALUES = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
@@ -83,9 +83,10 @@ def forecast_warnings(
     timeline, screened = context.timeline, state.snapshot.screened
     past = np.arange(max(0, context.end - max(1, state.model.look_back(timeline))), context.origin)
     start, loads_until, end = timeline.times[[past[0], context.origin, context.steps[-1] + 1]]
+    week = imputation.max_gap(timeline.schedule.step)
     findings = [*context.findings.row_findings, *_imputation_findings(context, screened.timeline)]
     messages = [
-        *anomaly_warnings.screening_warnings(timeline, screened, past[0], context.origin),
+        *words.describe_screening(timeline, screened, past[0], context.origin - week),
         *_general_warnings(context.series),
         *map(str, context.findings.warnings),
         *finding_warnings(model, context.series, findings, start, end, loads_until),
@@ -122,15 +123,14 @@ def forecast_warnings(
 def history_warnings(model: ModelFile, series: Series, timeline: Timeline) -> list[str]:
     """Return the warnings about a whole history that is to be trained on."""
     end = series.step.after(series.times[-1])
-    messages = [str(finding) for finding in series.warnings if finding.kind in _REFIT_ONLY]
-    messages += finding_warnings(model, series, series.row_findings, series.times[0], end, end)
+    messages = list(finding_warnings(model, series, series.row_findings, series.times[0], end, end))
     if len(timeline) < model.span.rows / 2:
         messages.append(
             f"A refit trains on this history alone: {series.step.span(len(timeline))}, where the "
             f"model had {series.step.span(model.span.rows)}. Give the whole history, old and new."
         )
     return [
-        *_general_warnings(series),
+        *words.series_warnings(series),
         *messages,
         *range_checks.range_warnings(model, timeline, np.arange(len(timeline))),
     ]
@@ -147,9 +147,7 @@ def update_warnings(model: ModelFile, context: ForecastContext, state: ModelStat
         return [*_general_warnings(context.series), *_missed_day_warnings(model, context, state)]
     start, end = timeline.times[rows[0]], timeline.times[rows[-1] + 1]
     return [
-        *anomaly_warnings.screening_warnings(
-            timeline, screened, rows[0], context.end, recent_only=False
-        ),
+        *words.describe_screening(timeline, screened, rows[0], rows[0]),
         *_general_warnings(context.series),
         *finding_warnings(model, context.series, context.findings.row_findings, start, end, end),
         *range_checks.range_warnings(model, range_checks.without_shifted_loads(screened), rows),
@@ -228,7 +226,28 @@ def require_the_same_units(model: ModelFile, context: ForecastContext, state: Mo
             raise InputError(
                 f"{problem.text} Nothing was learned: give it in the units of training, or refit."
             )
-    anomaly_warnings.require_the_same_unit(context.timeline, state.snapshot.screened, context.end)
+    raw, change = context.timeline, state.snapshot.screened.in_another_unit(context.end)
+    if change and not raw.excluded[change.rows].all():
+        raise InputError(
+            f"{_far_outside(raw, change.rows[0])}, and stays "
+            f"{words.describe_unit_factor(change.factor)}. Nothing was learned: give it in the "
+            "unit of training, or refit. If it is true, as in a blackout, give --exclude FROM..TO."
+        )
+
+
+def require_one_unit(model: ModelFile, series: Series, raw: Timeline) -> None:
+    """Refuse a history that is in two units. One that is wholly in a new unit is accepted."""
+    extreme = np.flatnonzero(model.thresholds.is_extreme(raw.measured) & ~raw.excluded)
+    if len(extreme) and find_unit_change(series):
+        raise InputError(
+            f"{_far_outside(raw, extreme[0])}. The history seems to be in two units: convert one "
+            "part, or leave it out with --start, --end or --exclude FROM..TO."
+        )
+
+
+def _far_outside(raw: Timeline, row: int) -> str:
+    time = raw.schedule.step.label(raw.times[row])
+    return f"The load is {raw.load[row]:,.9g} at {time}, far outside what the model knows"
 
 
 def finding_warnings(
@@ -258,7 +277,8 @@ def finding_warnings(
 
 
 def _general_warnings(series: Series) -> list[str]:
-    return list(dict.fromkeys(str(w) for w in series.warnings if w.kind not in _REFIT_ONLY))
+    """Return the reader's warnings, but for that of spikes, which the detector judges better."""
+    return list(dict.fromkeys(str(w) for w in series.warnings if w.kind is not Kind.SPIKES_KEPT))
 
 
 def _timing_warnings(

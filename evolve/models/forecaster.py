@@ -15,7 +15,6 @@ from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
 from evolve.models import (
-    anomaly_warnings,
     catch_up,
     diagnostics,
     estimated_hours,
@@ -143,7 +142,7 @@ class Forecaster:
     def refit(self, series: Series, warn: Warn) -> ModelFile:
         old, series = self._with_options(series), series.history()
         whole = _history_timeline(old, series)
-        anomaly_warnings.require_one_unit(old, series, whole)
+        diagnostics.require_one_unit(old, series, whole)
         events = refitting.history_events(old, self.members, whole)
         warn(diagnostics.history_warnings(old, series, whole.for_training()))
         warn(describe_events(events))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.screened import Screened
 from evolve.anomalies.words import describe_unit_factor
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.findings import format_time
@@ -13,7 +14,6 @@ from evolve.features.timeline import Timeline
 from evolve.models import fresh_data
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
-from evolve.online.screening import Screened
 from nets.arrays import Floats, Integers
 
 WELL_OUTSIDE = 0.15

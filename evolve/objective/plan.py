@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from evolve.data.series.bad_values import SPIKE_REACH
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.events import Event
 from evolve.data.series.series import Series
@@ -112,12 +113,18 @@ class Plan(Frozen):
 
     def history(self, series: Series) -> Timeline:
         """Return all that a search may see."""
-        return training_history(self.timeline(series), self.test_start, self.inputs_until)
+        return training_history(series, self.timeline(series), self.test_start, self.inputs_until)
 
 
-def training_history(whole: Timeline, test_start: int, inputs_until: int | None) -> Timeline:
-    """Return the timeline before the test, without any input that owes its value to the test."""
+def training_history(
+    series: Series, whole: Timeline, test_start: int, inputs_until: int | None
+) -> Timeline:
+    """Return the timeline before the test, without any value that owes something to the test."""
     history = whole.for_training(test_start)
+    if series.about.options.remove_spikes:  # a spike is judged by the loads after it too
+        for name in ("load", *history.roles.named("load hours")):
+            history.columns[name][-SPIKE_REACH:] = np.nan
+        history.filled[-SPIKE_REACH:] = False
     if inputs_until is not None:
         for name in history.roles.named(*WEATHER, "weather hours", "input", "forecast"):
             history.columns[name][inputs_until:] = np.nan

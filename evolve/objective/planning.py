@@ -42,14 +42,15 @@ def history_before_the_test(spec: Spec, series: Series) -> Timeline:
     """Return the history that a search may see, with its loads as they were measured."""
     whole = Timeline.from_series(series, _schedule(spec.forecast, series.step))
     start = folds.test_start(whole, spec.forecast)
-    return training_history(whole, start, _first_leaking_input(series, start))
+    return training_history(series, whole, start, _first_leaking_input(series, start))
 
 
 def _first_leaking_input(series: Series, test_start: int) -> int | None:
     """Return where a run of interpolated inputs begins that reaches the test, if there is one."""
-    step, first = series.about.source_step or series.step, series.times[test_start]
-    while any(step.after(first, -1) in times for times in series.interpolated):
-        first = step.after(first, -1)
+    first = series.times[test_start]
+    for step in (series.step, series.about.source_step or series.step):
+        while any(step.after(first, -1) in times for times in series.interpolated):
+            first = step.after(first, -1)
     at = max(int(series.times.searchsorted(first, "right")) - 1, 0)
     return at if at < test_start else None
 
@@ -64,7 +65,7 @@ def make_plan(spec: Spec, series: Series, events: Sequence[Event] = ()) -> tuple
     whole = Timeline.from_series(series, schedule).adjusted_for(events)
     start = folds.test_start(whole, forecast)
     inputs_until = _first_leaking_input(series, start)
-    history = training_history(whole, start, inputs_until)
+    history = training_history(series, whole, start, inputs_until)
     folds.require_history(history, int(np.isfinite(history.measured).sum()))
     if np.nanmin(history.load) == np.nanmax(history.load):
         raise InputError(f"The load in {series.about.name} never changes. Check --target.")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from evolve.anomalies import guard
+from evolve.anomalies.screened import Screened
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
 from evolve.online import daily_forecasts, imputation, screening
 from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.learning import Deployment, Learning
 from evolve.online.prediction import Prediction
-from evolve.online.screening import Screened, Start
+from evolve.online.screening import Start
 from nets.arrays import Flags, Floats, Integers
 
 NEGATIVE_DAYS = 28

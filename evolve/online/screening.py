@@ -7,16 +7,14 @@ load.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from evolve.anomalies import guard, history
-from evolve.anomalies.detector import UNCERTAIN_FACTOR, AnomalyDetector, Level, Segment, SegmentKind
+from evolve.anomalies import guard
+from evolve.anomalies.detector import UNCERTAIN_FACTOR, AnomalyDetector, Level
+from evolve.anomalies.screened import Screened
 from evolve.data.series import bad_values
-from evolve.data.series.events import Event, EventKind
 from evolve.features.timeline import THROWN_OUT, Timeline, take, within
 from evolve.forecast.engine import issue
 from evolve.online import daily_forecasts, imputation
@@ -34,73 +32,6 @@ class Start(NamedTuple):
     levels: Sequence[Level] = ()
     expected: Floats | None = None
     """These are the stored expected loads from `position` on, as far as they are still valid."""
-
-
-class Adjustments(NamedTuple):
-    """Adjustments are the results of a screening that a later training applies, by position."""
-
-    set_aside: Sequence[int] = ()
-    changes: Sequence[tuple[int, float]] = ()
-    """Each level shift is a position, and the ratio of the load after it to the load before."""
-
-    def events(self, raw: Timeline) -> list[Event]:
-        """Return the adjustments as events in the timeline that was screened."""
-        label, week = raw.schedule.step.label, max(raw.schedule.step.seasons, default=1)
-        flags = np.isin(np.arange(len(raw)), self.set_aside) & np.isfinite(raw.measured)
-        events = [Event(EventKind.SHIFT, label(raw.times[at]), "", by) for at, by in self.changes]
-        for start, stop in zip(*bad_values.runs(flags), strict=True):
-            usual = np.nanmedian(np.append(raw.load[max(0, start - week) : start], raw.load[start]))
-            span = label(raw.times[start]), label(raw.times[stop - 1])
-            events.append(Event(EventKind.BAD, *span, float(raw.load[start] / (usual or 1))))
-        return events
-
-    def with_hindsight(self, raw: Timeline, trust: Sequence[str]) -> list[Event]:
-        """Return the events of a whole history whose latest part was screened day by day.
-
-        A daily screening takes each step of a storm's recovery for a new level. So shifts are
-        judged again with hindsight, but for a single one that is too recent for that.
-        """
-        daily = self.events(raw)
-        if not history.can_be_judged(raw):
-            return daily
-        events = [event for event in daily if event.kind is EventKind.BAD]
-        events += history.find_events(raw.adjusted_for(events), trust)
-        days = history.LASTING_DAYS * raw.schedule.step.per_day
-        recent = [change for change in self.changes if change[0] >= len(raw) - 2 * days]
-        since = raw.schedule.step.label(raw.times[max(0, len(raw) - 2 * days)])[:10]
-        is_known = any(e.kind is EventKind.SHIFT and e.first >= since for e in events)
-        if len(recent) == 1 and recent[0][0] >= len(raw) - days and not is_known:
-            (shift,) = Adjustments(changes=recent).events(raw)
-            earlier = (e for e in events if e.kind is EventKind.BAD or e.last < shift.first[:10])
-            return [*earlier, shift]
-        return events
-
-
-@dataclass(frozen=True, eq=False)
-class Screened:
-    """The result of a screening. Its loads are at the level of training."""
-
-    timeline: Timeline
-    """Forecasts are made from this timeline, in which `filled` marks the imputed loads."""
-    expected: Floats
-    learnable: Floats
-    """These loads counted as normal when their day was learned from. The others are NaN."""
-    level: Floats
-    """The forecast from each origin is multiplied by the level at that position."""
-    late: Integers
-    """This counts the imputed loads just before each origin."""
-    levels: list[Level]
-    segments: list[Segment]
-    open: Segment | None
-
-    def adjustments(self, since: int) -> Adjustments:
-        segments = filter(None, [*self.segments, self.open])
-        aside = (s.rows for s in segments if s.kind in (SegmentKind.BRIEF, SegmentKind.EXTREME))
-        levels = pairwise([Level(0, 1.0), *(level for level in self.levels if level.factor)])
-        return Adjustments(
-            [int(row) for rows in aside for row in rows if row >= since],
-            [(b.start, abs(b.factor / a.factor)) for a, b in levels if b.start >= max(since, 1)],
-        )
 
 
 def screen(model: Deployment, raw: Timeline, start: Start, end: int) -> Screened:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from evolve.anomalies.words import series_warnings
 from evolve.data.series.series import Series
 from evolve.errors import counted, listing
 
@@ -29,7 +30,7 @@ def facts(series: Series) -> dict[str, Any]:
         "weather": about.weather,
         "repairs": [repair.model_dump() for repair in about.repairs],
         "notes": about.notes,
-        "warnings": about.warnings,
+        "warnings": series_warnings(series),
     }
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evolve import examples, storage
 from evolve.anomalies.history import find_events
-from evolve.anomalies.words import describe_events
+from evolve.anomalies.words import describe_events, series_warnings
 from evolve.data.reading import sources
 from evolve.data.reading.sources import Source
 from evolve.data.series.events import EventKind
@@ -123,7 +123,7 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
 def search_warnings(spec: Spec, series: Series, plan: Plan) -> list[str]:
     """Return the warnings about the data and settings, to show before the search starts."""
     about_fitness = [TRAINING_FITNESS] if spec.train.fitness == "training" else []
-    about_data = [*series.about.warnings, *history_warnings(series.about, plan)]
+    about_data = [*series_warnings(series), *history_warnings(series.about, plan)]
     return [*about_data, *about_fitness, *warm_start_warnings(spec, series, plan)]
 
 

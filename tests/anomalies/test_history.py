@@ -53,6 +53,8 @@ def test_what_is_normal_for_a_load_is_no_event(seed):
     hottest = frame["temperature"] == frame["temperature"].max()
     usual = {
         "growth": 1.2 ** (frame.index / 365),
+        "doubling each year": 2 ** (frame.index / 365),
+        "halving each year": 0.5 ** (frame.index / 365),
         "a yearly shutdown": np.where((times.month == 8) & (times.day < 15), 0.4, 1),
         "a pump that runs each summer": np.where(times.month.between(5, 9), 1.6, 1),
         "a record on the hottest day": np.where(hottest, 1.9, 1),
@@ -62,6 +64,13 @@ def test_what_is_normal_for_a_load_is_no_event(seed):
         name: events_in(frame.assign(load=frame["load"] * each)) for name, each in usual.items()
     }
     assert found == {name: [] for name in usual}
+
+
+@pytest.mark.parametrize(("step", "rows", "less"), [("h", 600, 0), ("h", 600, 900), ("MS", 60, 0)])
+def test_a_change_of_unit_is_named_at_any_step_and_sign(step, rows, less):
+    frame = made_up(rows, step)
+    frame["load"] = (frame["load"] - less) * np.where(frame.index < rows // 2, 1, 1000)
+    assert "1,000 times larger, as if its unit" in evolve.check(frame).attrs["warnings"][-1]
 
 
 def test_a_search_lists_its_events_and_scores_the_test_as_measured(search):

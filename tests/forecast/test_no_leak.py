@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from evolve.data.reading import reader
@@ -72,14 +72,19 @@ def test_filled_values_are_never_scored(search):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=60, phases=[Phase.generate])
+@settings(max_examples=80, phases=[Phase.explicit, Phase.generate])
+@example(column="load", fault=1300.0, span=(1, 0), form="peaks", remove_spikes=True)
+@example(column="temperature", fault=np.nan, span=(7, 1), form="peaks", remove_spikes=False)
 @given(
     column=st.sampled_from(["load", "temperature", "price"]),
-    fault=st.sampled_from([np.nan, 0.0, -9999.0]),
-    span=st.tuples(st.integers(1, 4), st.integers(0, 2)),
+    fault=st.sampled_from([np.nan, 0.0, -9999.0, 1300.0, 5000.0]),
+    span=st.tuples(st.integers(1, 8), st.integers(0, 2)),
     form=st.sampled_from(["daily", "peaks", "weather file"]),
+    remove_spikes=st.booleans(),
 )
-def test_no_gap_or_fault_at_the_split_lets_the_test_reach_the_search(column, fault, span, form):
+def test_no_gap_or_fault_at_the_split_lets_the_test_reach_the_search(
+    column, fault, span, form, remove_spikes
+):
     """A search depends only on its settings, its plan and the history that the plan gives it."""
     frame = made_up(24 * 90, "h") if form == "peaks" else made_up(120)
     frame["price"] = np.random.default_rng(0).uniform(20, 60, len(frame))
@@ -87,6 +92,7 @@ def test_no_gap_or_fault_at_the_split_lets_the_test_reach_the_search(column, fau
     altered = frame.copy()
     altered.loc[first:, ["load", "temperature", "price"]] += [300, 10, 50]
     keys = {"data.inputs": "price", "forecast.test_from": "2019-03-12"}
+    keys |= {"data.remove_spikes": remove_spikes}
     spec, seen = override(Spec(), SMALL | keys | {"data.daily_peak": form == "peaks"}), []
     for data in (frame, altered):
         data.loc[first - span[0] : first + span[1] - 1, column] = fault

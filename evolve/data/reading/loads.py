@@ -98,7 +98,6 @@ def read(
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
     findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
     frame = cleaning.handle_spikes(frame, step, data.remove_spikes, findings)
-    meters.warn_if_the_unit_changes(frame["load"], step, findings)
 
     unused = tuple(dict.fromkeys(column for extract in extracts for column in extract.unused))
     table = extracts[0].table

@@ -16,6 +16,8 @@ CODES = (*SENTINELS, -99, -99.9, -99.99, -9999.9, 99, 99.9, 999, 999.9, 9999, 99
 """These numbers may stand for a missing input."""
 SPIKE_JUMPS = 5
 """A spike lies over this many large (90th percentile) changes from its neighbours' median."""
+SPIKE_REACH = 2
+"""This many readings on each side are a load's neighbours."""
 
 
 def runs(flags: Flags) -> tuple[Integers, Integers]:
@@ -84,7 +86,7 @@ def spikes(load: Floats) -> Flags:
     jumps = np.abs(np.diff(load, prepend=np.nan))
     blocks = (block[~np.isnan(block)] for block in np.split(jumps, range(1000, len(load), 1000)))
     usual = np.array([np.quantile(block, 0.9) if len(block) else np.nan for block in blocks])
-    around = pd.Series(load).rolling(5, center=True, min_periods=4).median().to_numpy()
+    around = pd.Series(load).rolling(2 * SPIKE_REACH + 1, 4, center=True).median().to_numpy()
     before = np.maximum(np.arange(len(load)) // 1000 - 1, 0)
     limit = np.maximum(SPIKE_JUMPS * usual[before], 0.15 * np.abs(around))
     return np.asarray(np.abs(load - around) > limit)

@@ -62,10 +62,6 @@ class Kind(Enum):
         "At {time} the step changes from {before:g} to {after:g} minutes, and the level with it. "
         "If each value is the energy of its interval, give --energy to add them up."
     )
-    UNIT_CHANGED = (
-        "From {time} the load is about {factor:,} times {way}, as if its unit had changed. Convert"
-        " one part, or keep one with --start or --end."
-    )
     DAYS_MEAN = (
         "Steps of {step} were averaged over each day. If the model is for daily peaks, give "
         "--daily-peak."

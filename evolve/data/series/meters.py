@@ -1,4 +1,4 @@
-"""Turn cumulative registers and per-interval energy into loads, and notice changes of unit."""
+"""Turn cumulative registers and per-interval energy into loads."""
 
 from itertools import pairwise
 
@@ -90,25 +90,6 @@ def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> 
             if misfit < abs(np.log(expected)) / 2:
                 time = step.label(times[c])
                 findings.warn(Kind.ENERGY, time=time, before=lengths[a], after=lengths[c])
-                return
-
-
-def warn_if_the_unit_changes(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
-    """Warn if the level jumps by a power of ten and stays there."""
-    rows = np.flatnonzero((sizes := np.abs(load.to_numpy())) > 0)
-    logs, week = np.log10(sizes[rows]), max(7 * step.per_day, 3)
-    jumps = np.diff(logs)
-    # A load that often jumps tenfold, as a workshop's does, must jump a thousandfold to count.
-    least = 0.8 if (np.abs(jumps) > 0.8).sum() <= 6 else 2.5
-    for at in (np.flatnonzero(np.abs(jumps) > least)[:50] + 1).tolist():
-        before, after = logs[max(0, at - week) : at], logs[at : at + week]
-        if min(len(before), len(after)) >= 3:
-            shift = np.quantile(after, 0.8) - np.quantile(before, 0.8)
-            is_power_of_ten = round(shift) and abs(shift - round(shift)) < 0.3
-            if is_power_of_ten and abs(shift - jumps[at - 1]) < 0.8:
-                way = "larger" if shift > 0 else "smaller"
-                time, factor = step.label(load.index[rows[at]]), 10 ** abs(round(shift))
-                findings.warn(Kind.UNIT_CHANGED, time=time, factor=factor, way=way)
                 return
 
 
