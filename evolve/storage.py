@@ -73,7 +73,7 @@ def append(path: Path, content: bytes, durable: bool = True) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from error
 
 
-def _inherit_permissions(temporary: Path, target: Path) -> None:
+def _inherit_permissions(temporary: Path, target: Path, mode: int | None = None) -> None:
     """Copy the target's owner and mode, so that a private or shared file stays that way."""
     with suppress(OSError):
         old = target.stat()
@@ -81,7 +81,7 @@ def _inherit_permissions(temporary: Path, target: Path) -> None:
             for owner in (-1, old.st_uid):  # only root may do the second
                 with suppress(OSError):
                     os.chown(temporary, owner, old.st_gid)
-        temporary.chmod(old.st_mode & 0o7777)
+        temporary.chmod(mode or old.st_mode & 0o7777)
 
 
 @contextmanager
@@ -92,8 +92,11 @@ def file_lock(path: Path) -> Iterator[None]:
     if not (target := path.resolve()).is_file():  # there is nothing to lose
         yield
         return
+    # Whoever may change the file must be able to open a lock that another account left behind.
+    lock, mode = target.with_name(f".{target.name}.lock"), target.stat().st_mode & 0o666 | 0o600
     try:
-        with FileLock(target.with_name(f".{target.name}.lock"), timeout=60 * LOCK_TIMEOUT_MINUTES):
+        with FileLock(lock, timeout=60 * LOCK_TIMEOUT_MINUTES, mode=mode):
+            _inherit_permissions(lock, target, mode)
             yield
     except Timeout:
         raise InputError(

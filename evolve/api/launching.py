@@ -17,7 +17,7 @@ from evolve.evaluation import summary
 from evolve.fleet import setup as fleet_setup
 from evolve.ga.folders import lock
 from evolve.ga.progress import Progress
-from evolve.objective.planning import test_time
+from evolve.objective.planning import origins_at, test_time
 from evolve.outlooks import ensembles, results
 from evolve.outlooks import setup as outlook_setup
 from evolve.outlooks import verdict as outlook_verdict
@@ -54,7 +54,11 @@ def _launch_series(launch: Launch) -> Path:
     spec, weather = launch.spec, launch.frames["weather"]
     earlier = {} if launch.like is None else warm_starts_at(launch.like)
     series = reader.read(
-        launch.source, spec.data, weather, until=partial(test_time, spec)
+        launch.source,
+        spec.data,
+        weather,
+        until=partial(test_time, spec),
+        origins=partial(origins_at, spec),
     ).history()
     spec = warm_start.with_warm_starts(spec, warm_start.for_series(earlier, spec.data.target))
     spec, plan = setup.plan_search(spec, series)

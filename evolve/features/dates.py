@@ -100,6 +100,10 @@ class Calendar(Key):
         return _CALENDAR[self.name](times)
 
     @property
+    def is_weekly(self) -> bool:
+        return self.name in ("weekday", *WEEKDAYS)
+
+    @property
     def is_yearly(self) -> bool:
         return self.name in _YEARLY
 
@@ -125,6 +129,8 @@ class Holiday(Brief):
 
     If this is None, the feature covers all of the place's holidays.
     """
+    edition: Literal[1, 2] = 1
+    """This is the data option `calendar`, with which the feature was made."""
     days_back: Annotated[int, Field(ge=-31, le=31)] = 0
 
     @property
@@ -133,7 +139,7 @@ class Holiday(Brief):
 
     def at(self, times: pd.DatetimeIndex) -> Floats:
         dates, days = (
-            calendars.holiday_dates(self.place, self.called, self.on, times),
+            calendars.holiday_dates(self.place, self.edition, self.called, self.on, times),
             times.normalize(),
         )
         flags = (days - pd.Timedelta(days=self.days_back)).isin(dates)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from evolve.data.series.step import Step
+from evolve.data.series.step import DAY, Step
+from evolve.data.weather.issues import Origins
 from evolve.spec.values import Count, Frozen, Natural
 from nets.arrays import Integers
 
@@ -52,6 +53,12 @@ class Schedule(Frozen):
     @property
     def origin_time(self) -> pd.Timedelta:
         return pd.Timedelta(hours=self.origin_hour, minutes=self.origin_minute)
+
+    @property
+    def origins(self) -> Origins:
+        """Return the time of day and the reach of the forecasts, as the reader needs them."""
+        minutes = self.step.minutes or 31 * DAY * self.step.months
+        return Origins(60 * self.origin_hour + self.origin_minute, self.reach * minutes)
 
     def first_origin(self, start: pd.Timestamp) -> int:
         """Return the position of the first daily origin in a series that begins at `start`."""

@@ -40,7 +40,7 @@ def find_gate(history: Timeline) -> Feature | None:
             is_often_flagged = len(zero_when_flagged) >= MIN_DAYS * history.schedule.step.per_day
             if is_often_flagged and zero_when_flagged.mean() >= MIN_ZERO_SHARE:
                 return feature
-    step, weekdays = history.schedule.step, history.times.day_of_week
+    step, weekdays = history.schedule.step, history.weekdays()
     zeros = [is_zero[known & (weekdays == day)] for day in range(7)]
     closed = [
         day for day in range(7) if len(zeros[day]) >= MIN_DAYS * step.per_day and zeros[day].all()

@@ -2,13 +2,15 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from hashlib import sha256
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from evolve.data.series import calendars
 from evolve.data.series.columns import PAST, Roles
 from evolve.data.series.events import Event, EventKind
 from evolve.data.series.series import Series
@@ -38,6 +40,9 @@ class Timeline:
     excluded: Flags
     """These flags mark the steps that nothing may be learned from."""
     weekend: tuple[int, ...]
+    calendar: Literal[1, 2]
+    """This is the edition of the holidays."""
+    working_weekends: tuple[date, ...]
     stored_fits: dict[str, Floats] = field(default_factory=dict)
     """A model stored these regression weights to correct each input's forecasts."""
     fits_are_final: bool = False
@@ -72,7 +77,11 @@ class Timeline:
         names = ["load", *roles, *given.keys() & {THROWN_OUT}]
         columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
-        return cls(schedule, times, columns, roles, filled, within(times, options.exclude), weekend)
+        worked = calendars.working_weekends(options.holidays, options.calendar, times)
+        excluded = within(times, options.exclude)
+        return cls(
+            schedule, times, columns, roles, filled, excluded, weekend, options.calendar, worked
+        )
 
     @classmethod
     def from_series(cls, series: Series, schedule: Schedule) -> "Timeline":
@@ -82,7 +91,7 @@ class Timeline:
     def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
         """Pickle only the data. Cached features are far larger, so workers recompute them."""
         data = (self.times, self.columns, self.roles, self.filled, self.excluded, self.weekend)
-        return Timeline, (self.schedule, *data)
+        return Timeline, (self.schedule, *data, self.calendar, self.working_weekends)
 
     def copy_for_forecasting(self, **changes: Any) -> "Timeline":
         """Return a changed copy that shares this timeline's feature caches.
@@ -145,6 +154,18 @@ class Timeline:
     def measured(self) -> Floats:
         """Return the load with NaN for imputed values, which are never scored or trained on."""
         return np.where(self.filled, np.nan, self.load)
+
+    def weekdays(self, days_back: int = 0) -> Integers:
+        """Return the weekday that each step, or the day so long before it, is treated as."""
+        return np.asarray(self._as_worked(self.times - pd.Timedelta(days=days_back)).day_of_week)
+
+    def _as_worked(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Move the times on a working weekend to a day in the middle of the week."""
+        if not self.working_weekends:
+            return times
+        is_worked = times.normalize().isin(pd.DatetimeIndex(self.working_weekends))
+        midweek = (max(self.weekend, default=6) + 3) % 7
+        return times + pd.to_timedelta(is_worked * (midweek - times.day_of_week), "D")
 
     def anchors(self, steps: Integers) -> Integers:
         """Return the position at which each step's cycle starts."""
@@ -221,6 +242,8 @@ class Timeline:
             return self._working_day(feature)
         if isinstance(feature, Earlier | Contrast):
             return feature.compute(self._shifted_values)
+        if isinstance(feature, Calendar) and feature.is_weekly:
+            return feature.at(self._as_worked(self.times))
         if not isinstance(feature, Window):
             return feature.at(self.times)
         if feature.season:
@@ -244,7 +267,7 @@ class Timeline:
 
     def _working_day(self, feature: WorkingDay) -> Floats:
         def working(days_back: int) -> Floats:
-            flags = 1.0 - np.isin((self.times.day_of_week - days_back) % 7, feature.weekend)
+            flags = 1.0 - np.isin(self.weekdays(days_back), feature.weekend)
             lag = days_back * self.schedule.step.per_day
             for name in feature.holidays:
                 flags = flags * (1 - self.values(Window(source=name, lag=lag)))

@@ -18,6 +18,7 @@ from evolve.fleet.series_status import FleetStatus, SeriesStatus
 from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
 from evolve.online import imputation
+from evolve.spec import DataOptions
 from evolve.stats.measures import headline_error
 
 
@@ -63,6 +64,7 @@ class ForecastJob:
             series.step,
             forecast.context.late > 0,
             Part(error, model.learner.never_negative),
+            options=series.about.options,
         )
         if forecast.is_fallback:
             outcome.status = Status.FALLBACK
@@ -114,10 +116,13 @@ def forecast_all(batch: Batch, job: ForecastJob) -> tuple[dict[str, Outcome], di
             absent[name] = [] if name in fleet.without_model else [message]
     outcomes = {name: outcome for name, outcome in outcomes.items() if name not in absent}
     if fleet.total and not fleet.data.daily_peak:
-        totals.add_up(
-            outcomes, fleet.total, fleet_status, fleet.data.energy or fleet.data.cumulative
-        )
+        totals.add_up(outcomes, fleet.total, fleet_status, usual_options(outcomes).is_energy)
     return outcomes, absent
+
+
+def usual_options(outcomes: dict[str, Outcome]) -> DataOptions:
+    """Return the options of the first series that its own model forecast, to serve for the rest."""
+    return next(filter(None, (outcome.options for outcome in outcomes.values())), DataOptions())
 
 
 def _substitute_forecast(

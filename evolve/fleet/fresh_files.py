@@ -18,6 +18,7 @@ from evolve.fleet.model_file import FleetFile
 from evolve.models import fresh_data
 from evolve.models.model import describe_files
 from evolve.models.model_file import ModelFile
+from evolve.models.origins import When
 from evolve.spec import Data
 from nets.arrays import Floats
 
@@ -42,6 +43,7 @@ class CommonData:
     options: dict[str, Any]
     names: str
     """Error messages refer to the files by this text."""
+    when: When
     features: dict[Hashable, Floats] = field(default_factory=dict)
 
     def series(
@@ -64,7 +66,9 @@ class CommonData:
         if source.is_new:  # the model's rules for zeros and flat runs are another series'
             changes |= {"zeros": selection.zeros, "flat": selection.flat}
         given = self.weather.with_loads(source.tables)
-        expected = replace(fresh_data.expected_layout(model), until=until, idle=source.idle or ())
+        expected = replace(
+            fresh_data.expected_layout(model, self.when), until=until, idle=source.idle or ()
+        )
         if not inputs:
             given, expected = replace(given, weather=[]), replace(expected, roles=Roles())
         series = reader.build_series(given, data.model_copy(update=changes), expected)
@@ -75,7 +79,12 @@ class FleetData:
     """A fleet's fresh data is split into the tables of each series and the data that they share."""
 
     def __init__(
-        self, fleet: FleetFile, source: Source, future: Source | None, options: Mapping[str, Any]
+        self,
+        fleet: FleetFile,
+        source: Source,
+        future: Source | None,
+        options: Mapping[str, Any],
+        when: When,
     ) -> None:
         if refused := {"target", "sum"} & set(options):
             raise InputError(f"This model knows its own series, so leave --{min(refused)} out.")
@@ -91,7 +100,7 @@ class FleetData:
             else sources.open_source(future, future_options, "the future frame")
         )
         names = describe_files(source, future, options)
-        self.common = CommonData(self.split.files.with_loads([]), ahead, named, names)
+        self.common = CommonData(self.split.files.with_loads([]), ahead, named, names, when)
 
     def series_tables(self, name: str) -> SeriesTables:
         tables = self.split.tables([name]).loads if name in self.split.places else []

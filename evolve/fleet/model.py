@@ -68,7 +68,9 @@ class FleetModel(Model):
             quantile_levels(quantiles),
             When.from_options(origin, options.pop("for", for_)),
         )
-        with Batch(self._fleet, FleetData(self._fleet, data, future, options), when, jobs) as batch:
+        with Batch(
+            self._fleet, FleetData(self._fleet, data, future, options, when), when, jobs
+        ) as batch:
             job = forecasting.ForecastJob(
                 levels, by_day.paths_needed(by, paths), self._series_to_plot(plot)
             )
@@ -77,8 +79,10 @@ class FleetModel(Model):
             level = batch.level
             for outcome in outcomes.values():
                 assert outcome.step
+                read_as = outcome.options or forecasting.usual_options(outcomes)
+                outcome.warnings += by_day.unit_warnings(outcome.step, read_as)
                 outcome.table = by_day.summarise_days(
-                    outcome.table, outcome.step, self._fleet.data, level, levels
+                    outcome.table, outcome.step, read_as, level, levels
                 )
         table = forecasting.combine_tables(outcomes)
         if plot is not None:
@@ -107,7 +111,8 @@ class FleetModel(Model):
         **options: Any,
     ) -> pd.DataFrame:
         """Return one template for all series. A long file's has the column that names them."""
-        given, when = FleetData(self._fleet, data, future, options), When.from_options(origin, for_)
+        when = When.from_options(origin, for_)
+        given = FleetData(self._fleet, data, future, options, when)
         with Batch(self._fleet, given, when, jobs=1) as batch:
             results = batch.run_parts(_template)[0]
         tables: dict[str, pd.DataFrame] = {
@@ -161,7 +166,7 @@ class FleetModel(Model):
 def _run_job(
     fleet: FleetFile, job: Job, data: Source, jobs: int | None, options: Mapping[str, Any]
 ) -> FleetModel:
-    with Batch(fleet, FleetData(fleet, data, None, options), When(), jobs) as batch:
+    with Batch(fleet, FleetData(fleet, data, None, options, When()), When(), jobs) as batch:
         change = updating.apply_job(batch, job)
     warn(group_by_series(change.warnings))
     return FleetModel(change.fleet, change.failures)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.fleet.reconciliation import Part
+from evolve.spec import DataOptions
 from nets.arrays import Floats
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ class Outcome:
     late: bool = False
     part: Part = field(default_factory=lambda: Part(0.0, False))
     panel: "Panel | None" = None
+    options: DataOptions | None = None
+    """The series was read with these options, if its own model forecast it."""
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -1,6 +1,7 @@
 """This module reads the files of a fleet and creates a run folder for each series."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -25,7 +26,7 @@ from evolve.fleet.folder import (
 )
 from evolve.fleet.model_file import Total
 from evolve.ga.progress import Progress
-from evolve.objective.planning import test_time
+from evolve.objective.planning import origins_at, test_time
 from evolve.runs import setup, warm_start
 from evolve.runs.folder import Record, initial_files
 from evolve.runs.warm_start import WarmStart
@@ -60,6 +61,10 @@ def read(
     if (parts := splitting.summed_series(split, data)) is not None:
         data = data.model_copy(update={"sum": ()})
     data = data.model_copy(update={"target": splitting.load_column(split, data)})
+    if parts:  # they must be in one unit to add up to their total
+        with suppress(*SERIES_ERRORS):
+            first = reader.build_series(split.tables(parts[:1]), split.options(data, parts[0]))
+            data = data.model_copy(update={"series_unit": first.about.options.series_unit})
     spec, copies = setup.make_rerunnable(spec, frames)
     return Request(spec, split, data, parts, copies, warm_starts)
 
@@ -118,8 +123,10 @@ def _plan_series(weather: Files, task: _PlanningTask) -> _PlannedSeries | str:
     """Read and plan one series. Return the reason if it cannot be searched."""
     name, tables, data, spec = task
     try:
-        until = partial(test_time, spec)
-        series = reader.build_series(weather.with_loads(tables), data, until=until).history()
+        until, origins = partial(test_time, spec), partial(origins_at, spec)
+        series = reader.build_series(
+            weather.with_loads(tables), data, until=until, origins=origins
+        ).history()
         spec, plan = setup.plan_search(spec, series)
         if task.spec.ga.generations is None and spec.quick.enabled:
             spec = override(

@@ -28,7 +28,23 @@ def hours_in_a_step(step: Step, options: DataOptions) -> float:
     """Return the factor that turns a load into energy, or NaN for daily peaks."""
     if options.daily_peak:
         return np.nan
-    return 1.0 if options.energy or options.cumulative else step.minutes / 60
+    return 1.0 if options.is_energy else step.minutes / 60
+
+
+def unit_warnings(step: Step, options: DataOptions) -> list[str]:
+    """Warn if energy rests on a guess that loads are power. By the hour, it does not matter."""
+    if options.series_unit or options.is_energy or options.daily_peak or step.minutes == 60:
+        return []
+    if step.daily:
+        return [
+            "Each row is taken as its day's mean load, so a peak is that of the daily means. If "
+            "the rows are daily peaks, give --daily-peak; if they are energy, --energy."
+        ]
+    return [
+        "The load states no unit, so it was taken as power, and its energy is "
+        f"{step.minutes / 60:.3g} times the sum of the steps. Give --unit to confirm that, or "
+        "--energy if each value is the energy of its step."
+    ]
 
 
 def summarise_days(

@@ -265,7 +265,7 @@ def finding_warnings(
         times = finding.times[(finding.times >= start) & (finding.times < end)]
         if finding.column == "load" and finding.kind not in TAKEN_AS_MISSING:
             times = times[times < loads_until]
-        if (zone := series.about.options.timezone) and not times.is_normalized:
+        if (zone := series.about.options.zone) and not times.is_normalized:
             # It is no fault that the hour in which the clocks change is skipped or doubled.
             times = times[times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").notna()]
         if not len(times) or finding.column not in read or finding.kind in LEFT_OUT:

@@ -215,7 +215,7 @@ def column_names(levels: Sequence[float], paths: int) -> list[str]:
 
 def timed_table(series: Series, wall: pd.DatetimeIndex, columns: dict[str, Floats]) -> pd.DataFrame:
     """Build a table from columns at wall-clock times, in the series' time zone if it has one."""
-    table, zone = pd.DataFrame({"time": wall} | columns), series.about.options.timezone
+    table, zone = pd.DataFrame({"time": wall} | columns), series.about.options.zone
     if zone is None or not series.step.subdaily:
         return table
     # A wall time that happens twice gets both rows, and one that is skipped gets none.

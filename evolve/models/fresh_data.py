@@ -60,11 +60,13 @@ class ForecastContext:
         return self.origin + np.arange(self.timeline.schedule.reach)
 
 
-def read_for(model: ModelFile, source: Source, options: Mapping[str, Any]) -> Series:
+def read_for(
+    model: ModelFile, source: Source, options: Mapping[str, Any], when: origins.When
+) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
     options, weather = sources.split_weather_frames(options)
     series = reader.read(
-        source, with_options(model.options, options), weather, expected_layout(model)
+        source, with_options(model.options, options), weather, expected_layout(model, when)
     )
     return require_model_step(model, series)
 
@@ -75,6 +77,8 @@ def with_options(remembered: DataOptions, options: Mapping[str, Any]) -> Data:
     added = {name: getattr(remembered, name) | getattr(data, name) for name in ("where", "rename")}
     for name in ("exclude", "trust"):
         added[name] = tuple(dict.fromkeys(getattr(remembered, name) + getattr(data, name)))
+    if "weather_clock" in options:  # it is meant for today's files, whatever their service
+        added["overruled_services"] = None
     return data.model_copy(update=added)
 
 
@@ -88,8 +92,19 @@ def require_model_step(model: ModelFile, series: Series) -> Series:
     return series
 
 
-def expected_layout(model: ModelFile) -> ExpectedData:
-    return ExpectedData(model.source_step or model.schedule.step, model.roles)
+def expected_layout(model: ModelFile, when: origins.When) -> ExpectedData:
+    """Return what the model expects of the data for a forecast at this time."""
+    kept, cut = (
+        model.open_days,
+        origins.requested_origin(model.schedule, when, None) if when.cut else None,
+    )
+    loads = np.abs(kept.columns["load"] if kept else model.ranges["load"])
+    return ExpectedData(
+        model.source_step or model.schedule.step,
+        model.roles,
+        origins=model.schedule.origins._replace(replayed=cut),
+        usual_load=float(np.nan_to_num(pd.Series(loads).mean())),
+    )
 
 
 def model_columns(
@@ -146,7 +161,7 @@ def prepare(
         Findings(list(series.about.repairs), row_findings=list(series.row_findings)),
         np.arange(len(clock)),
     )
-    given = {} if future is None else _read_future(model, series, future, clock, findings)
+    given = {} if future is None else _read_future(model, series, future, clock, when, findings)
     columns = model_columns(model, series, clock, given)
     columns[THROWN_OUT][origin:] = np.nan
     _add_future(columns, given, model, end, origin)
@@ -160,7 +175,9 @@ def prepare(
         if role in PAST:
             columns[name][end:] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
-            columns[name] = calendars.public_holidays(model.data.holidays, clock, findings)
+            columns[name] = calendars.public_holidays(
+                model.data.holidays, model.data.calendar, clock, findings
+            )
         elif role == "holiday":
             flags = pd.Series(columns[name]).groupby(clock.normalize()).transform("max").to_numpy()
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
@@ -212,14 +229,14 @@ def _read_future(
     series: Series,
     future: Source | OpenedSource,
     clock: pd.DatetimeIndex,
+    when: origins.When,
     findings: Findings,
 ) -> dict[str, Floats]:
     options = series.about.options
     if model.joined:
         options = options.model_copy(update={"stamps": None})
-    given, columns = reader.read_future(
-        future, series, expected_layout(model), clock, options, findings
-    )
+    expected = expected_layout(model, when)
+    given, columns = reader.read_future(future, series, expected, clock, options, findings)
     ahead = [name for name in model.required if model.roles[name] not in PAST]
     provided = [
         name for name in model.roles if name in given.frame and model.roles[name] not in PAST

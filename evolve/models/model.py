@@ -94,14 +94,17 @@ class Model:
         if plot is not None:
             from evolve.models import plot as plotting
 
-            title = result.context.series.about.options.target or "Load"
+            title = result.context.series.about.load_label
             plotting.write(Path(plot), [plotting.Panel.from_result(title, result, table)])
+        messages = result.warnings
         if by:
             series = result.context.series
+            messages = [*messages, *by_day.unit_warnings(series.step, series.about.options)]
             table = by_day.summarise_days(
                 table, series.step, series.about.options, result.prediction.level, levels
             )
-        return with_warnings(table, result.warnings)
+        table.attrs["unit"] = result.context.series.about.options.series_unit
+        return with_warnings(table, messages)
 
     def features(
         self,
@@ -126,8 +129,8 @@ class Model:
         **options: Any,
     ) -> pd.DataFrame:
         """Return a table of the future inputs, to be filled in and given as `future`."""
-        series = self._read(data, options)
-        return self._forecaster.template(series, future, When.from_options(origin, for_))
+        when = When.from_options(origin, for_)
+        return self._forecaster.template(self._read(data, options, when), future, when)
 
     def refit(self, data: Source, *, jobs: int | None = None, **options: Any) -> "Model":
         """Return the same designs retrained on `data`. The interval and the errors carry over."""
@@ -154,13 +157,13 @@ class Model:
             stored = forecaster.stored.model_dump(mode="json") | {"format": FORMAT}
             storage.write(path, storage.json_text(stored, indent=None))
 
-    def _read(self, data: Source, options: Mapping[str, Any]) -> Series:
-        return fresh_data.read_for(self._forecaster.stored, data, options)
+    def _read(self, data: Source, options: Mapping[str, Any], when: When | None = None) -> Series:
+        return fresh_data.read_for(self._forecaster.stored, data, options, when or When())
 
     def _forecast(
         self, data: Source, future: Source | None, when: When, options: Mapping[str, Any]
     ) -> ForecastResult:
-        series = self._read(data, options)
+        series = self._read(data, options, when)
         return self._forecaster.forecast(
             series, future, when, describe_files(data, future, options)
         )

@@ -36,7 +36,7 @@ from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen, Moment
 from nets import Network
 
-FORMAT = 4
+FORMAT = 5
 
 
 def pack_network(network: Network) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from evolve.data.series.columns import WEATHER
 from evolve.data.series.events import Event
 from evolve.data.series.series import Series
 from evolve.data.series.step import Step
+from evolve.data.weather.issues import Origins
 from evolve.errors import InputError, counted, listing, suggest
 from evolve.features import catalogue, shutdowns, stations
 from evolve.features.dates import Pulse
@@ -36,6 +37,11 @@ def test_time(spec: Spec, series: Series) -> pd.Timestamp:
     """Return the time at which the test period starts."""
     whole = Timeline.from_series(series.history(), _schedule(spec.forecast, series.step))
     return whole.times[folds.test_start(whole, spec.forecast)]
+
+
+def origins_at(spec: Spec, step: Step) -> Origins:
+    """Return when a search forecasts a series of this step."""
+    return _schedule(spec.forecast, step).origins
 
 
 def history_before_the_test(spec: Spec, series: Series) -> Timeline:

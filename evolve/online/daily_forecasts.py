@@ -63,7 +63,7 @@ def forecast(
     inputs = np.stack(columns, axis=-1) if columns else np.empty((*steps.shape, 0))
     actual = np.full(steps.shape, np.nan)
     hours = take(timeline.values(HOUR), steps)
-    weekdays = np.asarray(timeline.times.day_of_week).take(steps, mode="clip")
+    weekdays = timeline.weekdays().take(steps, mode="clip")
     return DailyForecasts(
         origins,
         frozen,

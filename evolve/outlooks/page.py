@@ -57,8 +57,9 @@ def sections(folder: RunFolder) -> list[Section]:
 
 def _fill_outlook(section: Section, folder: RunFolder, year: dict[str, float]) -> None:
     ahead, past, series = folder.table("periods"), folder.table("normalised"), folder.series
-    load = series.about.options.target or "Load"
-    labels = {"peak": f"Monthly peak: {load}", "energy": "Monthly energy"}
+    load = series.about.load_label
+    energy = f"Monthly energy ({unit})" if (unit := series.about.energy_unit) else "Monthly energy"
+    labels = {"peak": f"Monthly peak: {load}", "energy": energy}
     for quantity in ahead["quantity"].unique():
         monthly = (_by_month(table, quantity) for table in (past, ahead))
         caption = f"Each month's {quantity}: the history, and the outlook"

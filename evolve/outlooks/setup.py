@@ -100,7 +100,7 @@ def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
 
 
 def _has_same_data(like: RunFolder, series: Series) -> bool:
-    options = ("exclude", "trust", "holidays", "weekend", "energy", "daily_peak")
+    options = ("exclude", "trust", "holidays", "weekend", "calendar", "energy", "daily_peak")
     same_options = all(
         getattr(like.record.data.options, n) == getattr(series.about.options, n) for n in options
     )

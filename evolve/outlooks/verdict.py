@@ -8,6 +8,7 @@ from evolve.anomalies.guard import MAX_FACTOR
 from evolve.anomalies.words import describe_events
 from evolve.data.series.events import Event, EventKind
 from evolve.errors import counted
+from evolve.models import by_day
 from evolve.runs import setup
 from evolve.runs.folder import RunFolder
 
@@ -98,12 +99,7 @@ def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"With only {counted(count, 'year')} of weather, a peak of one year in ten is a guess. "
             "Give --weather for ten years or more; it needs no loads."
         )
-    options = folder.record.data.options
-    if folder.plan.schedule.step.daily and not (options.daily_peak or options.energy):
-        texts.append(
-            "Each row is taken as its day's mean load, so a peak is that of the daily means. If "
-            "the rows are daily peaks, give --daily-peak; if they are energy, --energy."
-        )
+    texts += by_day.unit_warnings(folder.plan.schedule.step, folder.record.data.options)
     if (lead := folder.spec.outlook.months / 12) > history:
         texts.append(
             f"It looks {lead:.3g} years ahead from only {history:.1f} of history. Its later "

@@ -24,6 +24,8 @@ def facts(series: Series) -> dict[str, Any]:
         "peak_time": load.idxmax(),
         "time": about.time_columns,
         "target": about.options.target,
+        "measure": _measure(series),
+        "unit": about.options.series_unit,
         "inputs": about.inputs,
         "reference": about.options.reference,
         "unused": about.unused,
@@ -47,12 +49,14 @@ def lines(series: Series) -> list[tuple[str, str]]:
     span = f"{label(summary['start'])} to {label(summary['end'])}"
     repairs = [f"{repair['count']:,} {repair['detail']}" for repair in summary["repairs"]]
     peak = round(summary["peak"], 2 if abs(summary["peak"]) > 10 else 6)
+    unit = summary["unit"]
     entries = [
         ("Data", summary["name"]),
         ("Rows", f"{summary['rows']:,} steps of {summary['step']}, {span}{future}"),
         ("Time", listing(summary["time"])),
         ("Load", summary["target"] or _load_without_a_column(series)),
-        ("Peak", f"{peak:,.12g} at {label(summary['peak_time'])}"),
+        ("Measure", _describe_measure(series)),
+        ("Peak", f"{peak:,.12g}{f' {unit}' if unit else ''} at {label(summary['peak_time'])}"),
         ("Inputs", listing(inputs)),
         *(("Weather", text) for text in summary["weather"]),
         ("Reference", summary["reference"]),
@@ -61,6 +65,17 @@ def lines(series: Series) -> list[tuple[str, str]]:
         *(("Note", text) for text in summary["notes"]),
     ]
     return [(name, text) for name, text in entries if text]
+
+
+def _measure(series: Series) -> str:
+    options = series.about.options
+    return "register" if options.cumulative else "energy" if options.energy else "power"
+
+
+def _describe_measure(series: Series) -> str:
+    measure, unit = _measure(series), series.about.load_unit
+    what = "energy, from the differences of a register" if measure == "register" else measure
+    return f"{what}, in {unit}" if unit else f"taken as {what}; --unit would name its unit"
 
 
 def _load_without_a_column(series: Series) -> str:

@@ -20,7 +20,7 @@ def write(path: Path, series: Series) -> None:
     load = frame["load"].mask(frame["filled"])
     temperature_names = series.about.roles.named("temperature")
     unit = series.about.options.weather_units.get("temperature")
-    plotted = {series.about.options.target or "Load": load}
+    plotted = {series.about.load_label: load}
     if temperature_names:
         label = f"Temperature ({unit})" if unit else "Temperature"
         plotted[label] = frame[temperature_names].mean(axis=1)

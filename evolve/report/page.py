@@ -1,6 +1,5 @@
 """This module writes report.html, a single file that works offline, and saves plots in plots/."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -36,7 +35,6 @@ _CAPTIONS = TITLES | {
     "coverage": "Coverage of the ensemble's prediction interval, by month",
     "history": "The load, and how it was split",
 }
-_UNIT = re.compile(r"(?<![a-z])(万?[kMGT]Wh?)(?![a-z])", re.IGNORECASE)
 
 
 def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = None) -> Path:
@@ -75,9 +73,8 @@ def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = Non
 def sections(folder: RunFolder) -> list[Section]:
     """Return the page's sections, whose plots are not drawn yet. That of the data is the last."""
     summary, analysis = folder.summary(), tables.analysis(folder)
-    unit_match = _UNIT.search(folder.record.data.options.target or "")
-    unit = unit_match[1] if unit_match else "load units"
-    load = f"Load ({unit_match[1] if unit_match else 'units of the data'})"
+    about = folder.record.data
+    unit, load = about.options.series_unit or "load units", about.load_label
     search, winner, forecasts, baselines, history = parts = list(map(Section, _SECTIONS))
     _fill_search(search, folder, analysis, unit)
     add_winner(winner, read_history(folder, with_quick_stage=False))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -70,6 +71,15 @@ class DataOptions(Frozen):
     sum: Names = ()
     cumulative: bool = False
     energy: bool = False
+    unit: str | None = None
+    """The files' loads are in this unit, whatever they state."""
+    series_unit: str | None = None
+    """The loads are brought to this unit. By default it is that of the first file."""
+    clock: Literal["local", "standard"] | None = None
+    """This says whether the load's times follow the clocks of `timezone`, or keep its winter time.
+    """
+    calendar: Literal[1, 2] = 1
+    """Edition 2 of the holidays adds de facto days and working weekends, and follows new names."""
     sheet: str | tuple[str, ...] | None = None
     where: Annotated[dict[str, str | tuple[str, ...]], _pairs_parser("COL=VALUE", several=True)] = (
         Field(default_factory=dict)
@@ -99,6 +109,8 @@ class DataOptions(Frozen):
     """This maps each column whose cells state a unit to that unit."""
     weather_clock: str | None = None
     """Weather files that state no time zone are read in this one."""
+    overruled_services: tuple[str, ...] | None = ("the Iowa Mesonet",)
+    """`weather_clock` overrules the usual clock of these services, or of all if this is None."""
     weather_units: dict[str, str] = Field(default_factory=dict)
     """Each kind of weather is converted to this unit. An empty unit means no conversion."""
     in_tenths: tuple[str, ...] = ()
@@ -109,6 +121,29 @@ class DataOptions(Frozen):
     @property
     def sheets(self) -> tuple[str, ...]:
         return as_tuple(self.sheet)
+
+    @property
+    def zone(self) -> str | None:
+        """Return the zone of the load's times, which is an offset if they keep standard time."""
+        if self.timezone is None or self.clock != "standard":
+            return self.timezone
+        year, zone = datetime.now().year, ZoneInfo(self.timezone)
+        seasons = (datetime(year, month, 15, tzinfo=zone) for month in (1, 7))
+        return min(seasons, key=lambda day: day.utcoffset() or timedelta()).isoformat()[-6:]
+
+    @property
+    def is_energy(self) -> bool:
+        """Return whether each load of the series is the energy of its step."""
+        return self.energy or self.cumulative
+
+    @field_validator("unit", "series_unit")
+    @classmethod
+    def _check_unit(cls, unit: str | None) -> str | None:
+        if unit is None:
+            return None
+        if not (found := re.fullmatch(r"(万|thousand |million )?([kmgt]?)w(h?)", unit.lower())):
+            raise ValueError("write a unit of power, such as kW or MW, or of energy, such as kWh")
+        return f"{found[1] or ''}{found[2].upper().replace('K', 'k')}W{found[3]}"
 
     @field_validator("timezone")
     @classmethod
@@ -144,6 +179,10 @@ class DataOptions(Frozen):
 class Data(DataOptions):
     """These settings add the files and the period to read to the options that a model stores."""
 
+    # Stored options that lack these two keys are from before they existed, so their defaults
+    # differ.
+    calendar: Literal[1, 2] = 2
+    overruled_services: tuple[str, ...] | None = None
     source: Files = ()
     weather: Files = ()
     start: Moment | None = None

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 4
+FORMAT = 5
 
 Tables = dict[str, dict[str, Any]]
 
@@ -21,6 +21,7 @@ _ADDED_IN: dict[int, Tables] = {
         | {"trend": False, "half_life": 0},
         "ga": {"screening": False},
     },
+    5: {"data": {"calendar": 1}},
 }
 """The keys that each format added, with the values that leave their features off.
 

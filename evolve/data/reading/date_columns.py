@@ -129,7 +129,7 @@ def _from_serials(texts: list[str]) -> Stamps:
     seconds = (
         np.where(numbers > 1e11, numbers / 1000, numbers) if unix else (numbers - 25569) * 86400
     )
-    times = (np.round(seconds / 60) * 60).astype("datetime64[s]")
+    times = np.round(seconds).astype("datetime64[s]")
     return _from_times(times, np.full(len(times), 0.0 if unix else np.nan))
 
 

@@ -25,6 +25,13 @@ class Layout:
     minute: str | None = None
     wide: tuple[str, ...] = ()
     """In a table with a row for each day, these columns hold the loads of the day's intervals."""
+    other_dates: tuple[str, ...] = ()
+    """These columns hold dates too, and may give the other end of each row's period."""
+
+    @property
+    def last_heading(self) -> str:
+        """Return the heading of the last time column other than the minutes."""
+        return self.columns[-1 if self.minute is None else -2]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -41,6 +48,7 @@ def find_layout(
     dated = [name for name in chosen or free if _holds_dates(table, name, bool(chosen))]
     undated = [name for name in chosen + free if name not in dated]
     stamp = _best_stamp(table, dated, undated, local_first)
+    others = tuple(name for name in dated if name != stamp)
     parts: dict[str, str] = {}
     if stamp is None:
         parts = _date_parts(table, chosen + free)
@@ -55,7 +63,7 @@ def find_layout(
             "Name it with --time, or write dates such as 2014-12-31 18:00."
         )
     if (stamp and _has_times_of_day(table, stamp)) or (parts and "day" not in parts):
-        return Layout(stamp, parts)
+        return Layout(stamp, parts, other_dates=others)
 
     rest = [name for name in chosen + free if name != stamp and name not in parts.values()]
     wide = tuple(name for name in rest if interval_label(name) and table.is_numeric(name))
@@ -65,7 +73,7 @@ def find_layout(
     time_columns = [name for name in undated if _holds_times_of_day(table, name, name in chosen)]
     dates = [stamp] if stamp else list(parts.values())
     if not time_columns or not (time_columns[0] in chosen or _dates_repeat(table, dates)):
-        return Layout(stamp, parts)
+        return Layout(stamp, parts, other_dates=others)
     time_column = min(
         time_columns, key=lambda n: (n not in chosen, "ending" in vocabulary.meanings(n))
     )
@@ -79,13 +87,14 @@ def interval_label(name: str) -> str | None:
     """Return the time or the number in a heading such as 00:30, H7 or Hour 24, or None."""
     if time_text.is_time_of_day(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
         return name
-    numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)?", name)
+    numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)? ?([^\W\d_]*)", name)
     if numbered is None:
         return None
     names_time = len(numbered[1]) <= 2 or vocabulary.says_only(
         numbered[1], "hour", "period", "date"
     )
-    return numbered[2] if names_time else None
+    is_hour = numbered[3] in ("", "h") or vocabulary.says_only(numbered[3], "hour")
+    return numbered[2] if names_time and is_hour else None
 
 
 def is_local(name: str) -> bool:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import option_inference, rows, sources, totals
-from evolve.data.reading.roles import could_be_load
+from evolve.data.reading import load_units, option_inference, rows, sources, totals
+from evolve.data.reading.roles import could_be_load, is_drawn
 from evolve.data.reading.rows import Rows
-from evolve.data.series import bad_values, cleaning, meters, regular
+from evolve.data.series import bad_values, cleaning, meters, regular, standard_time
 from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.step import Step
@@ -43,6 +43,8 @@ class Loads:
     offsets: "pd.Series[float] | None"
     last_reading: pd.Timestamp
     reached: pd.Timestamp | None
+    clock: standard_time.ClockEvidence
+    """This is what the files show of their clock, if that was left open."""
 
 
 def read(
@@ -59,6 +61,8 @@ def read(
     extracts = _extract_rows(tables, data, None if model_step else weather, findings)
     name = listing((extract.table.name for extract in extracts), 3)
     inferred = {key: value for key, value in extracts[0].inferred.items() if value is not None}
+    measure = _in_one_unit(extracts, data, model_step is None, findings)
+    inferred, data = inferred | measure, data.model_copy(update=measure)
     values, roles = _concatenate(extracts)
     kept = _in_requested_period(pd.DatetimeIndex(values.index), data, name)
     values = values[kept]
@@ -79,20 +83,30 @@ def read(
         labels = extracts[0].table.cells[list(extracts[0].unused)]
         regular.check_single_series(values[first], labels, name)
 
+    clock = standard_time.ClockEvidence.LOCAL
+    is_naive = not any(e.timing.converted for e in extracts) and "filled" not in values
+    if data.timezone and data.clock is None and is_naive and not model_step:
+        clock = standard_time.examine(values[first], step, data.timezone)
     if steps := totals.part_steps(values, step):
         step = totals.shared_step(steps)
+    # Registers and parts are brought to whole steps as they are turned into one load.
+    is_raw_energy = data.energy and not data.cumulative and first == "load"
     add_up = partial(totals.add_up_parts, steps=steps, idle=expected.idle if expected else ())
     values, decided = _to_single_load(
         values, step, data, extracts[0].timing.moved, add_up, findings
     )
     inferred |= decided
     values = cleaning.drop_codes(values, roles, findings)
-    frame = regular.regularize(values, step, findings)
+    frame = regular.resample(values, ["load"], step, is_raw_energy, findings)
+    frame = cleaning.drop_lone_temperatures(frame, roles, findings)
     if decided.get("flat", data.flat) == "missing":
         frame = cleaning.drop_stuck(frame, step, findings)
     keeps_hours = model_step and model_step.daily and data.daily_peak
     if model_step and regular.divides(step, model_step) and not keeps_hours:
-        frame = regular.coarsen(frame, step, model_step, data.energy or data.cumulative, findings)
+        frame = regular.coarsen(frame, step, model_step, data.is_energy, findings)
+        if expected and not (data.is_energy or data.series_unit):
+            parts = model_step.minutes // step.minutes
+            load_units.warn_if_summed_up(frame["load"], parts, expected.usual_load, findings)
         step = model_step
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
@@ -119,7 +133,31 @@ def read(
         offsets=clocks.stated_offsets(extracts),
         last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
         reached=reached,
+        clock=clock,
     )
+
+
+def _in_one_unit(
+    extracts: list[Rows], data: Data, may_infer: bool, findings: Findings
+) -> dict[str, Any]:
+    """Bring every column of loads to the series' unit. Return the options that describe it."""
+    columns = [(extract, key) for extract in extracts for key in extract.load_units]
+    stated, decided = [extract.load_units[key] for extract, key in columns], {}
+    first, key = columns[0]
+    if may_infer and not (data.is_energy or totals.LABEL in first.values):
+        unit, heading = units.BY_NAME.get(data.unit or "", stated[0]), first.inferred["target"]
+        if load_units.infer_register(first.values[key], unit, str(heading or key)):
+            findings.warn(Kind.READ_AS_REGISTER)
+            decided["cumulative"] = True
+    found, measure = load_units.decide(stated, data.model_copy(update=decided))
+    wanted = units.BY_NAME.get(measure.get("series_unit", ""))
+    for (extract, key), unit in zip(columns, found, strict=True):
+        if unit and wanted and unit != wanted:
+            load, file = extract.values[key], extract.table.name
+            if data.cumulative and wanted.measures == "power":
+                raise InputError(f"The model's loads are in {wanted.name}, so drop --cumulative.")
+            extract.values[key] = load_units.convert(load, unit, wanted, file, findings)
+    return decided | measure
 
 
 def _reading_times(values: pd.DataFrame, zeros_too: bool = True) -> pd.DatetimeIndex:
@@ -153,7 +191,9 @@ def _warn_of_other_parts(
     if unit is None or (plain and "peak" not in vocabulary.words(target)):
         return
     alike = [n for n in unused if n in table.cells and units.find_symbol(n) == unit]
-    if alike := [n for n in alike if table.is_numeric(n) and could_be_load(table, n)]:
+    if alike := [
+        n for n in alike if table.is_numeric(n) and could_be_load(table, n) and is_drawn(table, n)
+    ]:
         parts = ",".join([target, *alike])
         findings.warn(Kind.OTHER_PARTS, target=target, others=listing(alike), parts=parts)
 
@@ -208,9 +248,7 @@ def _to_single_load(
     if not data.cumulative:
         if not step.months and meters.counts_up(values["load"]):
             findings.warn(Kind.COUNTS_UP)
-        if data.energy:
-            values = values.assign(load=meters.scale_to_step(values["load"], step, findings))
-        else:
+        if not (data.energy or data.series_unit):
             meters.warn_if_energy(values["load"], step, findings)
     return values, decided
 

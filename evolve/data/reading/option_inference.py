@@ -29,6 +29,8 @@ def infer_options(
     decided["units"] = evidence.units | given.units
     decided["weather_units"] = evidence.weather_units | given.weather_units
     decided["in_tenths"] = tuple(dict.fromkeys([*given.in_tenths, *evidence.in_tenths]))
+    if given.overruled_services is None:
+        decided["overruled_services"] = tuple(dict.fromkeys(evidence.overruled_services))
     if given.weekend is None:
         decided["weekend"] = calendars.weekend(given.holidays, until)
     return decided

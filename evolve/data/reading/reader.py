@@ -14,8 +14,10 @@ from evolve.data.series import calendars, cleaning, peaks
 from evolve.data.series.columns import WEATHER, Column, Roles
 from evolve.data.series.findings import Evidence, Findings, Kind
 from evolve.data.series.series import Series, SeriesMetadata
+from evolve.data.series.standard_time import ClockEvidence
 from evolve.data.series.step import DAY, Step
 from evolve.data.weather import clocks, joining, matching, series_inputs
+from evolve.data.weather.issues import Origins
 from evolve.data.weather.joining import Inputs
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError
@@ -23,6 +25,8 @@ from evolve.spec import Data, DataOptions
 
 Until = Callable[[Series], pd.Timestamp]
 """This function returns the time from which a series' data must not affect inferred options."""
+OriginsAt = Callable[[Step], Origins]
+"""This function says when a series of a given step is forecast."""
 
 
 def read(
@@ -31,35 +35,40 @@ def read(
     frame: Source | None = None,
     expected: ExpectedData | None = None,
     until: Until | None = None,
+    origins: OriginsAt | None = None,
 ) -> Series:
     """Open the sources and return their clean series. `frame` is weather given as a frame."""
     data = sources.with_example_options(source, data)
     given = files.open_files(source, data, frame, for_model=expected is not None)
-    return build_series(files.separate_weather(given, data), data, expected, until)
+    return build_series(files.separate_weather(given, data), data, expected, until, origins)
 
 
 def build_series(
-    given: Files, data: Data, expected: ExpectedData | None = None, until: Until | None = None
+    given: Files,
+    data: Data,
+    expected: ExpectedData | None = None,
+    until: Until | None = None,
+    origins: OriginsAt | None = None,
 ) -> Series:
     """Build the clean series from opened files.
 
     A model (`expected`) brings its own options. Otherwise the open options are inferred from a
     first pass, and the series is built again if they would change it.
     """
-    series, evidence = _build_with_options(given, data, expected)
+    series, evidence = _build_with_options(given, data, expected, origins)
     if expected:
         return series
     decided = option_inference.infer_options(series, evidence, data, until and until(series))
     applied = series.about.options
     changed = {name for name, value in decided.items() if getattr(applied, name) != value}
-    if changed - {"weekend", "units", "weather_units", "in_tenths"}:
-        return _build_with_options(given, data.model_copy(update=decided), None)[0]
+    if changed - {"weekend", "units", "weather_units", "in_tenths", "overruled_services"}:
+        return _build_with_options(given, data.model_copy(update=decided), None, origins)[0]
     about = series.about.model_copy(update={"options": applied.model_copy(update=decided)})
     return replace(series, about=about)
 
 
 def _build_with_options(
-    given: Files, data: Data, expected: ExpectedData | None
+    given: Files, data: Data, expected: ExpectedData | None, origins: OriginsAt | None
 ) -> tuple[Series, Evidence]:
     """Build the series in one pass with the options as they stand, and return its evidence too."""
     findings = Findings()
@@ -72,9 +81,14 @@ def _build_with_options(
     if data.daily_peak:
         inputs, step = _daily_peaks(inputs, load_data, data, findings), Step(minutes=DAY)
     unused = load_data.unused
+    clock_option = _decide_clock(load_data, given, data, findings)
+    data, stated = (each.model_copy(update=clock_option) for each in (data, stated))
     if given.weather:
         span = (inputs.frame.index[0], inputs.frame.index[-1])
-        clock = clocks.LoadClock(data.timezone, load_data.offsets, span)
+        when = origins(step) if origins else Origins()
+        if expected:
+            when = expected.origins._replace(loads_end=load_data.step.after(load_data.last_reading))
+        clock = clocks.LoadClock(data.zone, load_data.offsets, span, data.timezone, when)
         units = {"weather_units": findings.evidence.weather_units | data.weather_units}
         joined = series_inputs.cached_weather(
             given, data.model_copy(update=units), clock, (step, load_data.step), expected
@@ -127,6 +141,25 @@ def _build_with_options(
     ), evidence
 
 
+def _decide_clock(load_data: Loads, given: Files, data: Data, findings: Findings) -> dict[str, str]:
+    """Return the option that says that the load keeps standard time, if its files show that."""
+    evidence, zone = load_data.clock, data.timezone
+    if evidence is ClockEvidence.STANDARD:
+        findings.note(f"The load keeps standard time all year, and not the clocks of {zone}.")
+        return {"clock": "standard"}
+    if evidence is ClockEvidence.LOCAL:
+        return {}
+    # Without weather on another clock, the only thing at stake is the offset of a forecast's times.
+    matters = series_inputs.has_own_clock(given, data, load_data.frame.index)
+    is_standard = matters and evidence is ClockEvidence.EVEN_DAYS
+    verdict = "was taken to keep standard time" if is_standard else "may keep standard time"
+    if matters:
+        findings.warn(Kind.STANDARD_TIME, zone=zone, verdict=verdict)
+    else:
+        findings.note(Kind.STANDARD_TIME.value.format(zone=zone, verdict=verdict))
+    return {"clock": "standard"} if is_standard else {}
+
+
 def _reference_among_weather(given: Files, data: Data) -> str | None:
     """Return the heading of the --reference column, if only the files of inputs have it."""
     if not data.reference or any(table.find(data.reference) for table in given.loads):
@@ -149,7 +182,7 @@ def with_all_inputs(
         where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
         options = about.options.model_copy(update={"where": where, "stamps": None})
         load_clock = clocks.LoadClock(
-            data.timezone, series.offsets, (series.times[0], series.times[-1])
+            about.options.zone, series.offsets, (series.times[0], series.times[-1]), data.timezone
         )
         sites = series_inputs.read_sites(given.weather, options, load_clock, None, Findings())
     spans = [piece.index for piece in (*parts, *(site.values for site in sites))]
@@ -182,10 +215,11 @@ def read_future(
     opened = sources.open_tables(source, future_options, findings, "the future frame")
     tables = [sources.rename_columns(table, options.rename) for table in opened]
     near = (series.history().times[-1], clock[-1])
+    when = expected.origins._replace(loads_end=series.step.after(near[0]))
     sites = series_inputs.read_sites(
         tables,
         future_options,
-        clocks.LoadClock(options.timezone, series.offsets, near),
+        clocks.LoadClock(options.zone, series.offsets, near, options.timezone, when),
         expected,
         findings,
     )
@@ -252,7 +286,9 @@ def _finish_frame(
     frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     if data.holidays:
         by_day, times = step.subdaily or step.daily, pd.DatetimeIndex(frame.index)
-        flags = calendars.public_holidays(data.holidays, times, findings if by_day else Findings())
+        flags = calendars.public_holidays(
+            data.holidays, data.calendar, times, findings if by_day else Findings()
+        )
         if by_day:
             name = calendars.column_name(data.holidays)
             frame, roles = frame.assign(**{name: flags}), roles | Roles({name: Column("holiday")})

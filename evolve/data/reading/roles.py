@@ -126,11 +126,30 @@ def could_be_load(table: Table, name: str) -> bool:
     """Return whether a column is not plainly weather, a forecast, a time, a price or a counter."""
     meanings = vocabulary.meanings(name)
     is_input = weather_names.is_weather(name) or default_role(table, name)
-    if is_input or meanings & {"forecast", "other"}:
+    if is_input or meanings & {"forecast", "other"} or _describes_rows(table, name):
         return False
     is_time = meanings & _TIME or vocabulary.fold(name) in SHORT_PARTS
     named = meanings & {"load", "quantity"} or name.startswith("unnamed")
     return not _is_row_counter(table, name) and bool(named or not is_time)
+
+
+def _describes_rows(table: Table, name: str) -> bool:
+    """Return whether a column holds an identifier, a status or a duration, and so no quantity."""
+    meanings = vocabulary.meanings(name)
+    if meanings & {"load", "quantity"}:
+        return "status" in meanings and vocabulary.says_only(name, "load", "quantity", "status")
+    sample = table.sample(name)
+    is_code = (
+        len(sample) > 2 and len(set(sample)) == 1 and sample[0].isdigit() and len(sample[0]) > 5
+    )
+    # A zone's loads may stand under a heading such as "Feeder number 3", but they take many values.
+    is_named = bool(meanings & {"status", "duration", "identifier"})
+    return is_code or (is_named and len(set(sample)) <= max(12, len(sample) / 2))
+
+
+def is_drawn(table: Table, name: str) -> bool:
+    """Return whether a column is energy drawn from the grid, going by its name and its file."""
+    return name in (table.facts.get("loads") or [name]) and not vocabulary.is_export(name)
 
 
 def _load_column(table: Table, names: list[str]) -> str:
@@ -140,6 +159,8 @@ def _load_column(table: Table, names: list[str]) -> str:
         return not vocabulary.meanings(name).isdisjoint(wanted)
 
     numeric = [name for name in names if table.is_numeric(name) and not default_role(table, name)]
+    numeric = [name for name in numeric if not _describes_rows(table, name)]
+    numeric = [name for name in numeric if is_drawn(table, name)] or numeric
     possible = [name for name in numeric if could_be_load(table, name)]
     # A column is taken only if it alone passes a test; two named as load stay ambiguous.
     possible = [name for name in possible if means(name, "load")] or possible

@@ -1,19 +1,32 @@
 """Convert one table to timestamped rows of numbers, which need not be regularly spaced."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import categories, layout, roles, totals, wall_times
+from evolve.data.reading import (
+    categories,
+    interval_starts,
+    layout,
+    load_units,
+    quality,
+    roles,
+    totals,
+    wall_times,
+)
 from evolve.data.reading.date_columns import Span
 from evolve.data.reading.layout import Layout
 from evolve.data.reading.numbers import NumberReader
 from evolve.data.reading.roles import Purposes
 from evolve.data.series.columns import RESERVED, Column, Roles
 from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.intervals import LENGTH
+from evolve.data.tables import vocabulary
 from evolve.data.tables.table import Table
+from evolve.data.tables.units import Unit
 from evolve.data.weather import unit_conversion
 from evolve.spec import DataOptions
 from nets.arrays import Floats
@@ -33,6 +46,8 @@ class Rows:
     """These options were inferred from the table."""
     units: dict[str, str]
     """This describes each weather column's unit, in words for the user."""
+    load_units: dict[Any, Unit | None]
+    """This holds the unit that the table states for each column of loads in `values`."""
 
     @property
     def table(self) -> Table:
@@ -51,20 +66,25 @@ def extract(
     needs_load: bool,
     any_weather: bool = False,
     near: Span | None = None,
+    not_times: Collection[str] = (),
 ) -> Rows:
     """Parse a table's times, loads and inputs. `near` helps to resolve ambiguous dates."""
     table = wall_times.apply_where(table, options, findings)
     time_layout = layout.find_layout(
-        table, options.time, roles.named_columns(table, options), not any_weather
+        table, options.time, {*roles.named_columns(table, options), *not_times}, not any_weather
     )
-    timing = wall_times.read(table, time_layout, options, findings, near, needs_load)
+    timing = wall_times.read(table, time_layout, options, findings, near)
     table = timing.table
     purpose = roles.assign(table, time_layout, options, needs_load, any_weather)
-    stated = timing.offsets[~np.isnan(timing.offsets)]
-    if needs_load and len(stated) and not stated.any():
-        findings.warn(Kind.UTC_DAYS)
     reader = NumberReader(table, options.decimal, findings, known_units=options.units)
     loads = _read_loads(table, time_layout, purpose, reader)
+    loads, row_unit = load_units.apply_unit_column(table, purpose.unused if loads else (), loads)
+    headings = {key: purpose.target if key == "load" else key.name for key in loads}
+    stated = {
+        key: row_unit or load_units.stated_unit(table, name, reader.cell_units)
+        for key, name in headings.items()
+    }
+    timing, lengths = _with_starts(timing, time_layout, loads, purpose, options, findings)
     times = pd.DatetimeIndex(timing.times).as_unit("us")
     inputs, input_roles = _read_inputs(
         table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
@@ -78,7 +98,11 @@ def extract(
     columns = loads | {
         name: np.repeat(values, max(1, len(time_layout.wide))) for name, values in inputs.items()
     }
-    values = pd.DataFrame(columns, index=times)
+    values = pd.DataFrame(columns | lengths, index=times)
+    keys = {name or "load": key for key, name in headings.items()} | {
+        name: name for name in input_roles if name in table.cells
+    }
+    _blank_invalid(values, table, keys, len(loads), unused, findings)
     values, units = unit_conversion.convert_units(
         values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )
@@ -92,7 +116,55 @@ def extract(
         inferred["time"] = time_layout.columns  # a model that names none takes the first
     if roles.ALL in options.inputs:
         inferred["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(timing, values, input_roles, time_layout.columns, unused, inferred, units)
+    return Rows(timing, values, input_roles, time_layout.columns, unused, inferred, units, stated)
+
+
+def _with_starts(
+    timing: wall_times.Timing,
+    time_layout: Layout,
+    loads: dict[Any, Floats],
+    purpose: Purposes,
+    options: DataOptions,
+    findings: Findings,
+) -> tuple[wall_times.Timing, dict[str, Floats]]:
+    """Return the timing of the rows' starts, and for bills a column of their lengths."""
+    if not loads:  # --stamps applies to the load, so advice about the weather's would mislead
+        every = np.ones(len(timing.times), bool)
+        return interval_starts.to_starts(timing, every, options, Findings()), {}
+    if not options.cumulative and (
+        bills := interval_starts.billing_periods(
+            timing, time_layout, purpose.unused, options, findings
+        )
+    ):
+        return replace(bills[0], offsets=timing.offsets * np.nan), {LENGTH: bills[1]}
+    has_load = np.asarray(np.isfinite(list(loads.values())).any(axis=0))
+    timing = interval_starts.to_starts(timing, has_load, options, findings)
+    stated = timing.offsets[~np.isnan(timing.offsets)]
+    if len(stated) and not stated.any():
+        findings.warn(Kind.UTC_DAYS)
+    return timing, {}
+
+
+def _blank_invalid(
+    values: pd.DataFrame,
+    table: Table,
+    keys: dict[str, Any],
+    load_count: int,
+    unused: tuple[str, ...],
+    findings: Findings,
+) -> None:
+    """Blank the values that a status marks. `keys` maps headings to columns, the loads first."""
+    if not (statuses := [name for name in unused if "status" in vocabulary.meanings(name)]):
+        return
+    repeats = len(values) // len(table.cells)
+    columns = {name: values[key].to_numpy()[::repeats] for name, key in keys.items()}
+    marked = quality.marked_invalid(table, columns, list(keys)[:load_count], statuses, findings)
+    for name, (status, rows) in marked.items():
+        key = keys[name]
+        invalid = rows.repeat(repeats) & values[key].notna().to_numpy()
+        label = key if isinstance(key, str) else "load"
+        findings.repair_at(Kind.INVALID, values.index[invalid], label, status=status)
+        values[key] = values[key].mask(invalid)
 
 
 def _read_loads(

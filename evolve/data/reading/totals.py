@@ -129,19 +129,6 @@ def shared_step(steps: dict[Part, Step]) -> Step:
     return Step(minutes=lcm(*(step.minutes for step in steps.values())))
 
 
-def _at_shared_step(
-    values: pd.DataFrame, steps: dict[Part, Step], is_energy: bool, findings: Findings
-) -> pd.DataFrame:
-    shared = shared_step(steps)
-    coarse = values.resample(f"{shared.minutes}min").mean()
-    for part, step in steps.items():
-        if step != shared:
-            fine = regular.regularize(values[part].dropna().to_frame("load"), step, Findings())
-            coarse[part] = regular.coarsen(fine, step, shared, is_energy, Findings())["load"]
-    findings.note(f"The parts have different steps, and were added up at {shared}.")
-    return coarse
-
-
 def add_up_parts(
     values: pd.DataFrame,
     step: Step,
@@ -162,8 +149,10 @@ def add_up_parts(
         is_false = bad_values.load_codes(load) | (load == 0) & ~np.bool(has_zeros)
         loads[part] = np.where(is_false, np.nan, load)
     values = pd.concat([values.drop(columns=names), pd.DataFrame(loads, values.index)], axis=1)
-    if steps and not options.cumulative:
-        values = _at_shared_step(values, steps, options.energy, findings)
+    if steps:
+        findings.note(f"The parts have different steps, and were added up at {step}.")
+    if not options.cumulative:
+        values = regular.resample(values, names, step, options.energy, findings)
     parts = values[names].copy()
     has_any = parts.notna().any(axis=1)
     for name, start, stop in idle:

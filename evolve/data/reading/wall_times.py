@@ -24,7 +24,7 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """A timing holds the start time of each row of a table."""
+    """A timing holds the time of each row of a table."""
 
     table: Table
     """The table is cut down to its rows of data."""
@@ -33,10 +33,12 @@ class Timing:
     order: str | None
     offsets: Floats
     """Offsets are in seconds ahead of UTC. They are NaN if unstated or already applied."""
-    converted: bool
-    """This is true if the times were converted to the time zone in the options."""
     moved: bool
-    """This is true if the file gave each interval's end, number or range, and not its start."""
+    """This is true if the times were moved to their starts, from an end, a number or a range."""
+    are_ends: bool
+    """This is true if the file's own stamps mark the ends of its intervals."""
+    converted: bool = False
+    """This is true if the times were converted to the time zone in the options."""
 
 
 def read(
@@ -45,9 +47,8 @@ def read(
     options: DataOptions,
     findings: Findings,
     near: Span | None,
-    is_load: bool,
 ) -> Timing:
-    """Return each row's start in wall time, skipping the rows that are not data."""
+    """Return each row's stamp as the file has it, skipping the rows that are not data."""
     table = _without_empty_rows(table, layout, findings)
     if layout.stamp is None:
         stamps = date_columns.read_parts(table, layout.parts)
@@ -79,21 +80,14 @@ def read(
     elif layout.time_of_day is not None:
         texts = table.texts(layout.time_of_day)
         times_of_day, numbered = _read_time_cells(texts, days, table, layout, options, findings)
-    # --stamps applies to the load, so advice about a weather file's stamps would mislead.
-    stamp_findings = findings if is_load else Findings()
-    times, offsets, moved = _interval_starts(
-        Stamps(days, times_of_day), numbered, layout, options, stamp_findings
-    )
-    aware = ~np.isnan(offsets)
-    if len(np.unique(times_of_day.seconds)) == 1 and not (
-        len(times) == 1 and times_of_day.seconds.any()
-    ):
-        return Timing(table, times, stamps.order, offsets * np.nan, False, moved)  # whole days
-    if not (options.timezone and aware.any()):
-        return Timing(table, times, stamps.order, offsets, False, moved)
-    utc = pd.DatetimeIndex(times - np.nan_to_num(offsets).astype("timedelta64[s]"), tz="UTC")
-    local = utc.tz_convert(options.timezone).tz_localize(None).to_numpy("datetime64[s]")
-    return Timing(table, np.where(aware, local, times), stamps.order, offsets * np.nan, True, moved)
+    times, offsets = _whole_times(Stamps(days, times_of_day), layout)
+    seconds = times_of_day.seconds
+    if len(np.unique(seconds)) == 1 and not (len(times) == 1 and seconds.any()):
+        offsets = offsets * np.nan  # whole days need no clock
+    shows_ends = (seconds == _DAY).any() or "ending" in vocabulary.meanings(layout.last_heading)
+    are_ends = options.stamps == "end" or (shows_ends and options.stamps is None)
+    moved = bool(numbered or times_of_day.are_intervals)
+    return Timing(table, times, stamps.order, offsets, moved, bool(are_ends))
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
@@ -183,11 +177,11 @@ def _period_starts(
         per_day = 48
     length = _DAY / per_day
     seconds = index * length
-    if options.timezone is not None and not layout.wide:
+    if options.zone is not None and not layout.wide:
         # On a day when the clocks change, periods may count elapsed time from midnight.
         def midnights(days: Times) -> pd.DatetimeIndex:
             first = np.ones(len(days), bool)
-            return pd.DatetimeIndex(days).tz_localize(options.timezone, first, "shift_forward")
+            return pd.DatetimeIndex(days).tz_localize(options.zone, first, "shift_forward")
 
         start = midnights(days)
         real = (midnights(days + np.timedelta64(1, "D")) - start).total_seconds() / length
@@ -207,38 +201,19 @@ def _period_starts(
     return seconds
 
 
-def _interval_starts(
-    stamps: Stamps, numbered: bool, layout: Layout, options: DataOptions, findings: Findings
-) -> tuple[Times, Floats, bool]:
-    """Return each interval's start on the file's own clock, its offset, and `Timing.moved`."""
-    seconds, offsets, are_intervals = stamps.times_of_day
+def _whole_times(stamps: Stamps, layout: Layout) -> tuple[Times, Floats]:
+    """Return the stamps on the file's own clock, and their offsets from UTC."""
+    seconds, offsets, _ = stamps.times_of_day
     times: Times = stamps.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
-    names = layout.columns[-1:] if layout.minute is None else layout.columns[-2:-1]
-    if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(" ".join(names))):
-        written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", names[0], re.IGNORECASE)
+    if (seconds % 60).any():  # seconds are jitter, unless several readings share a minute
+        exact = stamps.days + np.round(seconds).astype("timedelta64[s]")
+        times = exact if len(np.unique(times)) < 0.9 * len(np.unique(exact)) else times
+    heading = layout.last_heading
+    if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(heading)):
+        written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", heading, re.IGNORECASE)
         clock = time_text.parse_time_of_day(f"00:00{written[1] if written else 'Z'}")
         offsets = np.full(len(times), clock.offset if clock else np.nan)
-
-    shows_ends = (seconds == _DAY).any() or "ending" in vocabulary.meanings(names[0])
-    ends = options.stamps == "end" or (shows_ends and options.stamps is None)
-    spacing = np.diff(np.unique(times))
-    step = np.median(spacing) if len(spacing) else np.timedelta64(_DAY, "s")
-    if numbered or are_intervals or step >= np.timedelta64(_DAY, "s"):
-        return times, offsets, bool(numbered or are_intervals)
-    if ends:
-        findings.note("Each stamp marks its interval's end; rows are now labelled by the start.")
-        return times - step, offsets, True
-    first, last = (pd.Timestamp(time) for time in (times.min() - step, times.max()))
-    if (
-        options.stamps is None
-        and not options.cumulative
-        and first == first.normalize() < last == last.normalize()
-    ):
-        findings.note(
-            f"The times run from {first + step:%H:%M} to 00:00, so they seem to mark the ends of "
-            "intervals, but were read as starts. If they are ends, give --stamps end."
-        )
-    return times, offsets, False
+    return times, offsets
 
 
 def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table:

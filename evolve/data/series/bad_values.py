@@ -16,6 +16,8 @@ CODES = (*SENTINELS, -99, -99.9, -99.99, -9999.9, 99, 99.9, 999, 999.9, 9999, 99
 """These numbers may stand for a missing input."""
 SPIKE_JUMPS = 5
 """A spike lies over this many large (90th percentile) changes from its neighbours' median."""
+LEAP_DEGREES, LEAP_CHANGES = 10, 8
+"""No weather leaps by this many degrees, and this many large changes, for one hourly reading."""
 SPIKE_REACH = 2
 """This many readings on each side are a load's neighbours."""
 
@@ -90,6 +92,17 @@ def spikes(load: Floats) -> Flags:
     before = np.maximum(np.arange(len(load)) // 1000 - 1, 0)
     limit = np.maximum(SPIKE_JUMPS * usual[before], 0.15 * np.abs(around))
     return np.asarray(np.abs(load - around) > limit)
+
+
+def lone_leaps(temperatures: Floats) -> Flags:
+    """Flag the readings that are far above, or far below, both the one before and the one after."""
+    changes = np.diff(temperatures, prepend=np.nan, append=np.nan)
+    leaps = np.minimum(np.abs(changes[:-1]), np.abs(changes[1:])) * (changes[:-1] * changes[1:] < 0)
+    if not (leaps > LEAP_DEGREES).any():
+        return np.zeros(len(temperatures), bool)
+    return np.asarray(
+        leaps > max(LEAP_DEGREES, LEAP_CHANGES * np.nanquantile(np.abs(changes), 0.9))
+    )
 
 
 def fill_from_the_past(values: Floats, step: Step, longest: int) -> Floats:

@@ -45,6 +45,17 @@ def drop_codes(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.Dat
     return values
 
 
+def drop_lone_temperatures(values: pd.DataFrame, roles: Roles, findings: Findings) -> pd.DataFrame:
+    """Mark as missing each temperature that leaps away from both its neighbours, and back."""
+    if len(values) < 3 or np.median(np.diff(values.index.to_numpy())) > np.timedelta64(1, "h"):
+        return values
+    for name in roles.named("temperature", "dew point"):
+        if (lone := bad_values.lone_leaps(values[name].to_numpy())).any():
+            findings.repair_at(Kind.LONE_TEMPERATURES, values.index[lone], name)
+            values = values.assign(**{name: values[name].mask(lone)})
+    return values
+
+
 def drop_stuck(frame: pd.DataFrame, step: Step, findings: Findings) -> pd.DataFrame:
     """Mark the readings of a stuck meter as missing."""
     load = frame["load"].to_numpy()

@@ -27,6 +27,8 @@ class Kind(Enum):
     CODES = "[code of|codes such as] {code:g} in {column} taken as missing"
     STUCK = "load[|s] of a meter stuck flat at {value:,.6g} taken as missing"
     STUCK_PART = "load[|s] of a meter stuck flat at one value in {part} taken as missing"
+    INVALID = "value[|s] of {column} marked invalid by {status} taken as missing"
+    LONE_TEMPERATURES = "lone reading[|s] of {column} far from both neighbours taken as missing"
     RESETS = "reset[|s] of the register taken as missing"
     GLITCHES = "stray reading[|s] of the register taken as missing"
     PARTIAL_STEPS = "incomplete step[|s] taken as missing"
@@ -57,6 +59,30 @@ class Kind(Enum):
     COUNTS_UP = (
         "The load only counts up, as a meter's register does. If it is one, give --cumulative to "
         "take its differences."
+    )
+    READ_AS_REGISTER = (
+        "The load only counts up, so it was read as a meter's register, and its differences were "
+        "taken. Give --cumulative to confirm that, or --energy if each value is its own interval's."
+    )
+    FINER_ENERGY = (
+        "Each {parts} rows were averaged into one of the model's steps, which leaves the loads far "
+        "below its own. If each value is the energy of its interval, give --energy to add them up."
+    )
+    PLACEHOLDERS = (
+        "All {count:,} loads whose {status} is {value!r} are zero. If that status means that they "
+        "were not read, give --zeros missing."
+    )
+    BILL_DATES = (
+        "The dates in {heading} are about a month apart but uneven, so each was taken as the end "
+        "of a billing period. Give --stamps end to confirm that, or else --stamps start."
+    )
+    STANDARD_TIME = (
+        "The load has 24 hours on the days when the clocks change in {zone}, so it {verdict}. Give "
+        "--clock standard if it keeps standard time all year, or --clock local if it follows them."
+    )
+    LATE_ISSUES = (
+        "By {heading}, most of {file} was issued after the origins that would need it. The last "
+        "issue of each time was used, which flatters a test: give earlier issues if you have them."
     )
     ENERGY = (
         "At {time} the step changes from {before:g} to {after:g} minutes, and the level with it. "
@@ -118,7 +144,7 @@ class Kind(Enum):
 
 STUCK = (Kind.STUCK, Kind.STUCK_PART)
 _METER_FAULTS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
-TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, *STUCK, *_METER_FAULTS)
+TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, Kind.INVALID, *STUCK, *_METER_FAULTS)
 LEFT_OUT = (Kind.LONG_GAPS, Kind.MISSING_INPUTS)
 _STORED_AS = {
     Kind.STUCK_PART: "stuck",
@@ -180,6 +206,7 @@ class Evidence:
     """This holds the words of each categorical input, with one series for each table."""
     units: dict[str, str] = field(default_factory=dict)
     weather_units: dict[str, str] = field(default_factory=dict)
+    overruled_services: list[str] = field(default_factory=list)
     in_tenths: list[str] = field(default_factory=list)
     interpolated: list[pd.Index] = field(default_factory=list)
     """At these times, an input was interpolated towards a later reading."""
@@ -205,6 +232,7 @@ class Findings:
             self.evidence.words.setdefault(name, []).extend(words)
         self.evidence.units |= others.evidence.units
         self.evidence.weather_units |= others.evidence.weather_units
+        self.evidence.overruled_services += others.evidence.overruled_services
         self.evidence.in_tenths += others.evidence.in_tenths
         self.evidence.interpolated += others.evidence.interpolated
         self.weather += others.weather

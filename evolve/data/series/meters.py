@@ -1,14 +1,15 @@
-"""Turn cumulative registers and per-interval energy into loads."""
+"""Turn a meter's registers into loads, and notice loads that are registers or energy."""
 
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from evolve.data.series import intervals
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.step import Step
 from evolve.errors import InputError
-from nets.arrays import Floats
+from nets.arrays import Flags, Floats
 
 IMPLAUSIBLE_RATIO = 20
 """A register that advances this many times faster than its 90th percentile has been reset."""
@@ -17,24 +18,51 @@ MIN_READINGS = 12
 
 
 def counts_up(readings: "pd.Series[float]") -> bool:
-    """Return whether the readings almost only rise, as those of a cumulative register do."""
-    changes = np.diff(_sorted_readings(readings)[1])
+    """Return whether the readings almost only rise, but for any reset at each midnight."""
+    times, values = _sorted_readings(readings)
+    changes = np.diff(values)[~_daily_resets(times, values)]
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
     return bool(rises >= MIN_READINGS and falls <= 1 + 0.01 * rises)
+
+
+def _daily_resets(times: pd.DatetimeIndex, values: Floats) -> Flags:
+    """Flag the changes at which a counter starts again from zero, if it does so every midnight."""
+    days, falls = times.to_numpy().astype("M8[D]"), values[1:] < values[:-1] / 2
+    spans_midnight = (days[1:] > days[:-1]) | (days[:-1] == times[:-1].to_numpy())
+    count = int(np.sum(days[1:] > days[:-1]))
+    is_daily = 2 <= count < len(times) / 3 and np.sum(falls & spans_midnight) >= 0.8 * count
+    return np.asarray(falls & spans_midnight & is_daily)
+
+
+def _across_midnights(known: "pd.Series[float]") -> tuple["pd.Series[float]", pd.DatetimeIndex]:
+    """Add up a daily counter's days. Also return the times after which its advance is unknown."""
+    times, values = pd.DatetimeIndex(known.index), known.to_numpy()
+    if not (resets := _daily_resets(times, values)).any():
+        return known, times[:0]
+    at_midnight = times == times.normalize()
+    firsts = values[1:][resets & at_midnight[1:]]
+    if len(firsts) > resets.sum() / 2 and np.mean(firsts > 0) > 0.5:
+        # A row at 00:00 that has already counted holds the total up to its interval's end.
+        times += pd.to_timedelta(intervals.row_lengths(times, np.isfinite(values)), "m")
+        at_midnight = times == times.normalize()
+    carried = np.cumsum(np.append(0, resets * values[:-1]))
+    # What was used between a day's last reading and midnight is lost, unless that is very brief.
+    is_lost = (times.ceil("D") - times > pd.Timedelta(minutes=intervals.FINEST_MINUTES / 2))[:-1]
+    return pd.Series(values + carried, times), times[:-1][resets & is_lost & ~at_midnight[:-1]]
 
 
 def differences(
     readings: "pd.Series[float]", index: pd.DatetimeIndex, step: Step, findings: Findings
 ) -> "pd.Series[float]":
     """Return how far a register advanced in each step. A step with a reset or a gap is NaN."""
-    known = readings.dropna().sort_index(kind="stable")
+    known, lost = _across_midnights(readings.dropna().sort_index(kind="stable"))
     if len(known) < 2 or (known.diff() < 0).mean() > 0.2:
         raise InputError(
             "The load column often falls, so it is no register that counts up. Drop --cumulative."
         )
     known = _without_glitches(known, findings)
     times, values = pd.DatetimeIndex(known.index), known.to_numpy()
-    advances, minutes = np.diff(values), _minutes_since(times, index[0])
+    advances, minutes = np.diff(values), intervals.minutes_since(index[0], times)
     lengths = np.diff(minutes)
     rates = advances / np.maximum(lengths, 1)
     max_advance = (
@@ -43,11 +71,11 @@ def differences(
     wrapped = advances + 10 ** np.ceil(np.log10(np.maximum(values[:-1], 1e-9)))
     rolled = (advances < 0) & (wrapped >= 0) & (wrapped <= np.divide(max_advance, 5))
     advances = np.where(rolled, wrapped, advances)
-    reset = ((advances < 0) | (advances > max_advance)) & (lengths > 0)
+    reset = ((advances < 0) | (advances > max_advance) | times[:-1].isin(lost)) & (lengths > 0)
     findings.repair_at(Kind.ROLL_OVERS, times[1:][rolled])
     findings.repair_at(Kind.RESETS, times[:-1][reset])
 
-    edges = _minutes_since(step.times(index[0], len(index) + 1), index[0])
+    edges = intervals.minutes_since(index[0], step.times(index[0], len(index) + 1))
     invalid = reset | (lengths > 1.5 * np.diff(edges).max())
     # The hour that is doubled when the clocks go back has no length, and is not counted.
     total = np.cumsum(np.append(0, np.where(invalid | (lengths == 0), 0, advances)))
@@ -57,28 +85,12 @@ def differences(
     return pd.Series(np.where(valid, loads.round(9), np.nan), index)
 
 
-def scale_to_step(energy: "pd.Series[float]", step: Step, findings: Findings) -> "pd.Series[float]":
-    """Scale each row's energy to a whole step, so that averaging a step's rows gives their sum.
-
-    For example, 5 kWh in a quarter of an hour becomes 20 kWh at an hourly step.
-    """
-    times = pd.DatetimeIndex(energy.index)
-    lengths = _interval_lengths(times)
-    if not step.minutes or np.allclose(lengths, step.minutes):
-        return energy
-    steps = times.floor(f"{step.minutes}min")
-    covered = pd.Series(lengths * energy.notna().to_numpy()).groupby(steps).transform("sum")
-    partial = (covered < 0.99 * step.minutes).to_numpy() & energy.notna().to_numpy()
-    findings.repair_at(Kind.PARTIAL_STEPS, steps[partial].unique())
-    return (energy * step.minutes / lengths).mask(partial)
-
-
 def warn_if_energy(load: "pd.Series[float]", step: Step, findings: Findings) -> None:
     """Warn if the level changes along with the interval, as energy does and power does not."""
     times, known = _sorted_readings(load)
     if not step.subdaily or len(times) < 2 * MIN_READINGS:
         return
-    lengths, sizes = _interval_lengths(times), np.abs(known)
+    lengths, sizes = intervals.row_lengths(times, np.ones(len(times), bool)), np.abs(known)
     edges = np.flatnonzero(np.diff(lengths, prepend=np.nan, append=np.nan) != 0)
     runs = [(a, b) for a, b in pairwise(edges.tolist()) if b - a >= 4]
     for (a, b), (c, d) in pairwise(runs):
@@ -108,17 +120,3 @@ def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Seri
     glitch = lone | blank
     findings.repair_at(Kind.GLITCHES, known.index[glitch])
     return known[~glitch]
-
-
-def _minutes_since(times: pd.DatetimeIndex, first: pd.Timestamp) -> Floats:
-    return np.asarray((times.to_numpy() - first.to_datetime64()) / np.timedelta64(1, "m"))
-
-
-def _interval_lengths(times: pd.DatetimeIndex) -> Floats:
-    """Return each row's interval in minutes. A row before a gap takes the previous interval."""
-    ordered = times.unique().sort_values()
-    gaps = np.diff(_minutes_since(ordered, ordered[0]))
-    gaps = np.append(gaps, gaps[-1:])
-    before, after = np.append(gaps[1:2], gaps[:-1]), np.append(gaps[1:], gaps[-1:])
-    lengths = np.where(gaps > np.maximum(before, after), before, gaps)
-    return np.asarray(lengths[ordered.searchsorted(times)])

@@ -1,17 +1,21 @@
 """Infer the step of timestamped rows, and put them on a regular time index."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import limits
+from evolve.data.series import intervals, limits
 from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.intervals import FINEST_MINUTES
 from evolve.data.series.step import DAY, Step
+from evolve.data.tables import vocabulary
 from evolve.errors import InputError, listing
 from nets.arrays import Flags
 
-FINEST_MINUTES = 5
+_USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360)
+"""Uneven samples are averaged to the first of these that is about as long as their median gap."""
 
 
 def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
@@ -23,6 +27,8 @@ def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
     usual = int(lengths[0])
     if usual >= FINEST_MINUTES and DAY % usual == 0 and (lengths == usual).all():
         return Step(minutes=usual)
+    if intervals.are_uneven(exact := np.diff(intervals.minutes_since(ordered[0], ordered))):
+        return Step(minutes=next(n for n in _USUAL_MINUTES if n >= 0.9 * np.median(exact)))
     gaps = pd.Series(lengths)
     if gaps.median() >= 27 * DAY:
         months = pd.Series(np.diff(ordered.year * 12 + ordered.month))
@@ -117,6 +123,27 @@ def regularize(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataF
     return averaged.reindex(range(len(index))).set_axis(index)
 
 
+def resample(
+    values: pd.DataFrame, loads: list[Any], step: Step, is_energy: bool, findings: Findings
+) -> pd.DataFrame:
+    """Return one row for each step, in which the `loads` count for as long as each lasts."""
+    lengths = values.get(intervals.LENGTH)
+    frame = regularize(values.drop(columns=intervals.LENGTH, errors="ignore"), step, findings)
+    times = pd.DatetimeIndex(values.index)
+    if lengths is None and (not step.subdaily or times.isin(frame.index).all()):
+        finer = (intervals.row_lengths(times, values[n].notna().to_numpy()) for n in loads)
+        # Energy must still be scaled where rows are further apart than a step.
+        if not (is_energy and step.subdaily and any((n > step.minutes).any() for n in finer)):
+            return frame
+    if lengths is not None:  # the last period may reach into a later step
+        end = (times + pd.to_timedelta(lengths.fillna(0).to_numpy(), "m")).max()
+        frame = frame.reindex(step.times(frame.index[0], step.position(frame.index[0], end) + 1))
+    index = pd.DatetimeIndex(frame.index)
+    for name in loads:
+        frame[name] = intervals.to_steps(values[name], lengths, index, step, is_energy, findings)
+    return frame
+
+
 def divides(fine: Step, coarse: Step) -> bool:
     """Return whether a `coarse` step of at most a day is made of several whole `fine` steps."""
     within_a_day = fine.subdaily and (coarse.subdaily or coarse.daily)
@@ -192,9 +219,12 @@ def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: 
             ),
             4,
         )
+        ranked = sorted(choices[column], key=lambda label: vocabulary.is_export(str(label)))
+        has_exports = vocabulary.is_export(str(ranked[-1]))
+        add_up = "" if has_exports else f', or add them up with --sum "{column}"'
         fix = (
-            f'Choose one with --where "{column}={choices[column][0]}", or add them up with --sum '
-            f'"{column}"; the columns that differ: {differ}. '
+            f'Choose one with --where "{column}={ranked[0]}"{add_up}; the columns that differ: '
+            f"{differ}. "
             f'To search them all, give evolve search --each "{column}".'
         )
     raise InputError(f"{name} has several different loads for the same times. {fix}")

@@ -38,6 +38,25 @@ class SeriesMetadata(Frozen):
     """These runs of zeros or stuck readings were taken as missing."""
 
     @property
+    def load_unit(self) -> str | None:
+        """Return the unit of a load, such as "MW" or "kWh per 30 minutes", if it is known."""
+        unit, step = self.options.series_unit, self.source_step or self.step
+        return (
+            f"{unit} per {str(step).removeprefix('1 ')}"
+            if unit and self.options.is_energy
+            else unit
+        )
+
+    @property
+    def energy_unit(self) -> str | None:
+        return self.options.series_unit and self.options.series_unit.removesuffix("h") + "h"
+
+    @property
+    def load_label(self) -> str:
+        """Return what an axis of loads is called."""
+        return f"Load ({self.load_unit})" if self.load_unit else self.options.target or "Load"
+
+    @property
     def inputs(self) -> dict[str, Role]:
         """Return the inputs that a user would recognise, without the internal derived columns."""
         return {

@@ -12,7 +12,15 @@ from pathlib import Path
 from evolve import examples
 from evolve.data.series import limits
 from evolve.data.series.findings import Findings
-from evolve.data.tables import decoding, delimited, frames, json_tables, workbooks
+from evolve.data.tables import (
+    decoding,
+    delimited,
+    frames,
+    green_button,
+    json_tables,
+    nem12,
+    workbooks,
+)
 from evolve.data.tables.table import Table
 from evolve.errors import InputError, require
 from evolve.spec import DataOptions
@@ -83,10 +91,14 @@ def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -
         return workbooks.read(raw, name, options.sheets, findings)
     if raw.startswith(b"PAR1"):
         return [_read_parquet(raw, name)]
+    if green_button.is_green_button(raw):
+        return [green_button.parse(raw, name)]
     _refuse_other_formats(raw, name)
     text = decoding.decode(raw, name, options.encoding, findings)
     if _JSON.match(text):
         return [json_tables.parse(text, name)]
+    if nem12.is_nem12(text):
+        return [nem12.parse(text, name, options.timezone, findings)]
     return [delimited.parse(text, name, findings)]
 
 
@@ -96,7 +108,7 @@ def _refuse_other_formats(raw: bytes, name: str) -> None:
         if re.match(start, head):
             raise InputError(
                 f"{name} is {kind}, which evolve does not read. Give its table as CSV, JSON, "
-                "xlsx or Parquet."
+                "xlsx or Parquet. Of XML, it reads only Green Button."
             )
 
 

@@ -65,6 +65,8 @@ def parse(text: str, name: str, findings: Findings) -> Table:
         : first if header is None else header
     ]
     facts = preambles.parse_facts([*above, *([line] for line in legend)])
+    if header is not None:
+        facts |= preambles.unit_row_facts(cells.columns.tolist(), head[header + 1 : first])
     return Table(name, cells, separator, facts | block.facts)
 
 

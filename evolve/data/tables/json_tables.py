@@ -38,7 +38,7 @@ def parse(text: str, name: str) -> Table:
     limits.enforce(name, cells.shape[1], limits.COLUMNS, "columns")
     names = column_names([str(label) for label in cells.columns], cells.shape[1])
     cells = cells.set_axis(names, axis=1).set_axis(range(1, len(cells) + 1))
-    return Table(name, cells, facts=_clock_facts(tree))
+    return Table(name, cells, facts=_clock_facts(tree) | _unit_facts(tree))
 
 
 def _largest_table(node: Any, depth: int) -> pd.DataFrame:
@@ -116,6 +116,16 @@ def _clock_facts(tree: Any) -> Facts:
         for key in _CLOCK_FACTS
     }
     return {key: values for key, values in facts.items() if values}
+
+
+def _unit_facts(tree: Any) -> Facts:
+    """Collect the units that a document lists apart from its values, as NASA POWER's does."""
+    listed = tree.get("parameters") if isinstance(tree, dict) else None
+    return {
+        f"unit of {name}": (str(about["units"]),)
+        for name, about in (listed.items() if isinstance(listed, dict) else ())
+        if isinstance(about, dict) and "units" in about
+    }
 
 
 def _flatten(record: dict[str, Any], path: str = "", depth: int = 4) -> Iterator[tuple[str, Any]]:

@@ -179,7 +179,16 @@ def find_header(head: Sequence[Sequence[str]]) -> tuple[int | None, int] | None:
             return at, rows[first][0]
     if not above:
         return None, rows[first][0]
-    header = max(above[-4:], key=likelihood)
+    # A row of facts, between its own names and the header, is no part of the table.
+    facts = [
+        k
+        for k in range(first - 1)
+        if value_columns[k]
+        and could_be_header(k + 1)
+        and k - 1 in above
+        and len(rows[k][1]) > len(rows[k + 1][1])
+    ]
+    header = max([k for k in above if k > max(facts, default=-1)][-4:] or above, key=likelihood)
     # A faulty first row is still data, so that its fault is reported and not skipped.
     first = next(k for k in range(header + 1, first + 1) if usual[0] in value_columns[k])
     return rows[header][0], rows[first][0]

@@ -18,7 +18,8 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _BARE_CLOCK = re.compile(
-    rf"(.*\d[-/.]\w+[-/.]\d+)[ T_]+(\d.*)|(\d{{8}})[ T_]?(\d\d(?:\d\d)?)(?:00)?(z)?"
+    rf"(.*\d[-/.]\w+[-/.]\d+)[ T_]+(\d.*)"
+    rf"|(\d{{8}})[ T_]?(\d\d(?:\d\d)?)(?:00)?(?:(z)| ?[a-z]{{2,5}})?"
     rf"|(.*\d{{4}}),? +(\d\d?{_MERIDIEM})",
     re.IGNORECASE,
 )

@@ -21,12 +21,21 @@ class Unit(NamedTuple):
         return (values - self.zero) * (self.size / other.size) + other.zero
 
 
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_MULTIPLES = {"": 1.0, "万": 1e4, "thousand ": 1e3, "million ": 1e6}
+_LOAD_UNITS = [
+    Unit(f"{word}{prefix}{symbol}", measures, multiple * size)
+    for word, multiple in _MULTIPLES.items()
+    for prefix, size in _PREFIXES.items()
+    for symbol, measures in (("W", "power"), ("Wh", "energy"))
+]
+_JOULES = {"J/m²": 1.0, "J/cm²": 1e4, "kJ/m²": 1e3, "MJ/m²": 1e6, "kWh/m²": 3.6e6}
+"""Radiation may be given as its sum over each row, in one of these units."""
+_PERIODS = {10: "in 10 minutes", 60: "an hour", 180: "in 3 hours", 1440: "a day"}
 _TENTHS = r"(0[.,]1|1/10|tenths?( of)?( a)?) ?"
 _DEGREES = r"(deg(ree)?s?|graden|grad)[ _.]?"
 _ALL = (
-    *(Unit(f"{prefix}W", "power", size) for prefix, size in _PREFIXES.items()),
-    *(Unit(f"{prefix}Wh", "energy", size) for prefix, size in _PREFIXES.items()),
+    *_LOAD_UNITS,
     Unit("0.1 °C", "temperature", 0.1, 0, rf"{_TENTHS}(°|{_DEGREES}|c\b)|tenths"),
     Unit(
         "°C",
@@ -53,19 +62,56 @@ _ALL = (
     Unit("tenths", "share", 10.0),
     Unit("0 to 1", "share", 100.0, 0, r"0-1"),
     Unit("W/m²", "radiation", 1.0, 0, r"wh?/m\^?2|w m-2"),
-    Unit("kWh/m² an hour", "radiation", 1000.0),
-    Unit("J/cm² an hour", "radiation", 1e4 / 3600),
-    Unit("J/m² an hour", "radiation", 1 / 3600),
+    *(
+        Unit(f"{name} {period}", "radiation", joules / (60 * minutes))
+        for name, joules in _JOULES.items()
+        for minutes, period in _PERIODS.items()
+    ),
 )
 BY_NAME = {unit.name: unit for unit in _ALL}
 _IN_CELLS = {name.lower(): unit for name, unit in BY_NAME.items() if unit.measures != "share"}
 _STATED = re.compile(r"(?<![a-z])([kmg]?wh?|°[cf]|m/s|km/h|mph|kn)(?![a-z/])", re.IGNORECASE)
+_LOAD_UNIT = re.compile(
+    r"(?P<per>/ ?|per[ _])?(?<![a-z])(?P<prefix>[kmgt]?)w(?P<hours>[ .·-]?h(?:r|ours?)?s?)?"
+    r"(?P<rate>/h)?(?![a-z/])",
+    re.IGNORECASE,
+)
+_SAYS_MULTIPLE = {
+    "万": re.compile("万"),
+    "thousand ": re.compile(r"thousand|(?<![\w.])(1,?|')000s? ?[kmg]w|x ?1,?000", re.IGNORECASE),
+    "million ": re.compile(r"million|\bmio\b", re.IGNORECASE),
+}
 
 
 def find_symbol(text: str) -> Unit | None:
     """Return the unit whose usual symbol, such as kWh or °C, appears in the text."""
     match = _STATED.search(text)
     return _IN_CELLS.get(match[1].lower()) if match else None
+
+
+def find_load_unit(text: str) -> Unit | None:
+    """Return the unit of power or energy that a heading or a cell states, if there is one."""
+    text = re.sub(r"(?<=[a-z]{3})(?=k[W]|[KMG]W)", " ", text)  # as in usageKWh
+    if not (match := _LOAD_UNIT.search(text)) or match["per"]:
+        return None
+    prefix, is_energy = match["prefix"].lower(), bool(match["hours"]) and not match["rate"]
+    is_alone = text.strip() == match[0] or re.search(r"[(\[]w[)\]]|power", text, re.IGNORECASE)
+    if not (prefix or is_energy or is_alone):  # "Zone W" is the west
+        return None
+    multiple = next((word for word, said in _SAYS_MULTIPLE.items() if said.search(text)), "")
+    return _IN_CELLS[f"{multiple}{prefix}w{'h' * is_energy}"]
+
+
+def as_energy(unit: Unit) -> Unit:
+    """Return kWh for kW, and the like."""
+    return BY_NAME[unit.name.removesuffix("h") + "h"]
+
+
+def find_radiation_sum(text: str, minutes: float) -> Unit | None:
+    """Return the unit of radiation that the text names as a sum, for rows this far apart."""
+    plain = re.sub(r"\^?2", "²", text).replace("W-hr", "Wh").replace("MJ/hr", "MJ/m²").lower()
+    name = next((n for n in _JOULES if re.search(rf"(?<![a-z]){n.lower()}", plain)), None)
+    return BY_NAME.get(f"{name} {_PERIODS.get(round(minutes))}") if minutes > 0 else None
 
 
 def find_spelling(text: str, measures: str) -> Unit | None:

@@ -9,7 +9,7 @@ _WORDS = {
         data dato datetimeutc zeit zeitstempel zeitpunkt horodate horodatage tijd aika paivamaara
         mtu interval tid czas cas дата время 日付 年月日 日時 日期 时间 날짜 일시""",
     "hour": """hour hours hr he hourending heure stunde uhrzeit saat jam pukul hora ora uur timme
-        tunti godzina hodina час 時刻 時間 時 小时 시간""",
+        tunti godzina hodina час 時刻 時間 時 小时 시간 시 时 uhr""",
     "minute": "minute minutes menit dakika minuto 分",
     "period": "period periode periodo sp slot block tradingperiod halfhour コマ",
     "year": "year years yr jahr annee an ano anno yil tahun jaar ar vuosi rok год 年 年度",
@@ -18,10 +18,11 @@ _WORDS = {
     "day": "day tag jour dia giorno gun hari dag paiva dzien день 日",
     "calendar": "weekday dow week weekend dayofweek season unnamed index id no dst utcoffset",
     "ending": "ending end ended he hourending bis fin akhir bitis",
-    "load": """load loads demand consumption peak usage beban puncak konsumsi tuketim talep yuk
-        puant last netzlast verbrauch consommation charge demanda consumo carga carico fabbisogno
-        verbruik belasting forbruk forbrug forbrukning kulutus zapotrzebowanie obciazenie zatizeni
-        spotreba totaldemand нагрузка потребление 実績 需要 負荷 负荷 수요 부하""",
+    "load": """load loads demand consumption consumed peak usage beban puncak konsumsi tuketim
+        talep yuk puant last netzlast verbrauch consommation charge demanda consumo carga
+        carico fabbisogno verbruik belasting forbruk forbrug forbrukning kulutus
+        zapotrzebowanie obciazenie zatizeni spotreba totaldemand нагрузка потребление 実績
+        需要 負荷 负荷 수요 부하""",
     "quantity": """mw mwh kw kwh gw gwh twh power energy electricity value y miktari leistung
         puissance daya""",
     "actual": "actual actuals real realised realized observed metered aktual gerceklesen ist 実績",
@@ -36,6 +37,15 @@ _WORDS = {
         helligdag swieto праздник 祝日 休日 节假日 공휴일""",
     "other": """price cost preis prix precio fiyat harga wind solar humidity rain pressure gdp
         population capacity factor dew""",
+    "import": "import imports imported delivered offtake bezug netzbezug soutirage afname",
+    "export": """export exports exported injection injected feedin einspeisung teruglevering
+        injectie""",
+    "identifier": """id number num nr serial account nmi mpan mprn prm pdl pod ean cups esiid icp
+        zip postcode zahlernummer nummer identifiant numero""",
+    "duration": "days duration tage jours dagen",
+    "unit": "unit units uom einheit unite unidad eenheid enhet birim",
+    "status": """status quality qual qc flag validity valid isvalid invalid missing statut
+        qualite""",
     "total": """total totals subtotal sum summe gesamt toplam jumlah totale totaal average avg mean
         max maximum min minimum count итого всего 合計 合计""",
 }
@@ -108,6 +118,11 @@ def _is_compound_part(part: str, word: str, meaning: str) -> bool:
     return (
         (is_distinctive or part in ("date", "period")) and word.endswith(part) and word != "update"
     )
+
+
+def is_export(name: str) -> bool:
+    """Return whether a name is that of energy that a site sends to the grid."""
+    return meanings(name) & {"import", "export"} == {"export"} or "received" in words(name)
 
 
 def says_only(name: str, *allowed: str) -> bool:

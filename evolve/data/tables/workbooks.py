@@ -70,6 +70,9 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
         )
         table_name = name if len(titles) == 1 else f"{name} ({title})"
         facts = preambles.parse_facts(heads[title][: positions[title][0] or 0])
+        if (header := positions[title][0]) is not None:
+            between = heads[title][header + 1 : first]
+            facts |= preambles.unit_row_facts(cells.columns.tolist(), between)
         tables.append(Table(table_name, _format_times_of_day(cells), facts=facts))
     return tables
 

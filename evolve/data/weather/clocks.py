@@ -5,7 +5,7 @@ A clock is a convention for writing times: UTC, a fixed offset, standard time or
 
 import re
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from evolve.data.reading.rows import Rows
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables import vocabulary
 from evolve.data.tables.table import is_number
+from evolve.data.weather.issues import Origins
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError
+from evolve.spec import DataOptions
 from nets.arrays import Floats
 
 HOUR = 3600
@@ -33,6 +35,9 @@ class LoadClock(NamedTuple):
     """Any stated offsets are in seconds ahead of UTC, indexed by the UTC time when each begins."""
     span: tuple[pd.Timestamp, pd.Timestamp]
     """Weather is expected in this period, which resolves dates that can be read in two ways."""
+    place: str | None = None
+    """This is the zone of the place. It differs from `zone` if the load keeps standard time."""
+    origins: Origins = Origins()
 
     def standard_offset(self, year: int) -> float:
         """Return the offset from UTC in winter, in seconds, or NaN if it is unknown."""
@@ -73,11 +78,13 @@ def stated_offsets(parts: list[Rows]) -> "pd.Series[float] | None":
     return offsets[offsets.diff() != 0]
 
 
-def detect_clock(rows: Rows, provider: Provider | None, option: str | None) -> Clock:
+def detect_clock(
+    rows: Rows, provider: Provider | None, options: DataOptions, findings: Findings
+) -> Clock:
     """Return a weather file's clock.
 
-    What the file states comes first, then its provider's convention, then the `option`
-    (--weather-clock). The option overrides a provider that lets its users choose the clock.
+    What the file states comes first, then --weather-clock, then its provider's convention. A model
+    applies that option only to the services that it was given for.
     """
     times = pd.DatetimeIndex(rows.values.index)
     if len(np.unique(times - times.normalize())) == 1 and len(times) > 1:
@@ -88,10 +95,12 @@ def detect_clock(rows: Rows, provider: Provider | None, option: str | None) -> C
         return Clock(name, "as its heading says")
     if name := _clock_in_facts(rows):
         return Clock(name, "as the file says")
-    if provider and provider.clock and not (option and provider.clock_may_vary):
-        return Clock(
-            canonical_name(provider.clock), f"as is usual for {provider.name}", is_stated=False
-        )
+    option, services = options.weather_clock, options.overruled_services
+    if provider and provider.clock:
+        if not option or (services is not None and provider.name not in services):
+            usual = canonical_name(provider.clock)
+            return Clock(usual, f"as is usual for {provider.name}", is_stated=False)
+        findings.evidence.overruled_services.append(provider.name)
     return Clock(canonical_name(option), "as --weather-clock says") if option else UNSTATED
 
 
@@ -131,7 +140,7 @@ def to_load_clock(
 
 def seasonal_offsets(zone: str, year: int) -> Floats:
     """Return a zone's offsets from UTC in January and in July, in seconds."""
-    seasons = (pd.Timestamp(year, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7))
+    seasons = (pd.Timestamp(year=year, month=month, day=15, tz=zone) for month in (1, 7))
     return np.array([(day.utcoffset() or pd.Timedelta(0)).total_seconds() for day in seasons])
 
 
@@ -149,6 +158,8 @@ def _clock_offsets(clock: Clock, times: pd.DatetimeIndex, load: LoadClock) -> Fl
         seconds = 0.0
     elif clock.name[0] in "+-":
         seconds = pd.Timedelta(f"{clock.name}:00").total_seconds()
+    elif clock.name == "local" and clock.is_stated and load.place and load.place != load.zone:
+        return offsets_at(times, load.place)
     elif "/" in clock.name:
         return offsets_at(times, clock.name)
     return np.full(len(times), seconds)

@@ -11,6 +11,7 @@ from evolve.data.series.findings import Findings
 from evolve.data.series.step import Step
 from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.weather_names import Meaning
+from evolve.data.weather.issues import Origins
 from evolve.data.weather.joining import Inputs, merge
 
 
@@ -24,6 +25,9 @@ class ExpectedData:
     until: pd.Timestamp | None = None
     """Loads from this time on are ignored, because the fleet's other series end there."""
     idle: tuple[Idle, ...] = ()
+    origins: Origins = Origins()  # noqa: RUF009, since a named tuple is immutable
+    usual_load: float = 0.0
+    """This is the mean size of the model's latest loads, or 0 if that is unknown."""
 
     @property
     def has_stations(self) -> bool:

@@ -7,8 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from evolve.data.tables import weather_names
+from evolve.data.series.findings import Findings
 from evolve.data.tables.table import Facts, Table
+from nets.arrays import Flags
+
+_ERRONEOUS = ("3", "7")
+"""NOAA gives these quality codes to erroneous values. Those that are only suspect are kept."""
+STATED = "as the file states"
+"""This stands for the unit of a quantity whose heading or cells always give it."""
+CHOSEN = "as the user chose"
+"""This stands for the unit of a temperature that is known only by its size."""
 
 
 def _tenths_decoder(place: int) -> Callable[[str], str]:
@@ -16,7 +24,9 @@ def _tenths_decoder(place: int) -> Callable[[str], str]:
 
     def decode(cell: str) -> str:
         number = "".join(cell.split(",")[place : place + 1])
+        quality = "".join(cell.split(",")[place + 1 : place + 2])
         known = re.fullmatch(r"[-+]?\d+", number) and number.lstrip("+") != "9999"
+        known = known and quality not in _ERRONEOUS
         return str(int(number) / 10) if known else ""
 
     return decode
@@ -32,6 +42,28 @@ def _range_midpoint(cell: str) -> str:
     return re.sub(r"(\d+) to (\d+)", lambda ends: str((int(ends[1]) + int(ends[2])) / 2), cell)
 
 
+def _failed_hourly_checks(table: Table, name: str) -> Flags:
+    codes = table.find(f"{name} quality code")
+    return np.isin(table.texts(codes) if codes else [""], _ERRONEOUS)
+
+
+def _failed_daily_checks(table: Table, name: str) -> Flags:
+    """Flag the values whose second attribute, which names a failed check, is not blank."""
+    cells = table.texts(flags) if (flags := table.find(f"{name} attributes")) else [""]
+    return np.array([bool(re.match(r"[^,]*,\s*[A-Z]", cell)) for cell in cells])
+
+
+def _units(
+    temperature: str, wind: str = "", cloud: str = "", radiation: str = ""
+) -> dict[str, str]:
+    given = {"temperature": temperature, "dew point": temperature, "humidity": "%", "wind": wind}
+    return {
+        role: unit
+        for role, unit in (given | {"cloud": cloud, "radiation": radiation}).items()
+        if unit
+    }
+
+
 @dataclass(frozen=True)
 class Provider:
     """A provider describes how one weather service writes its files."""
@@ -43,13 +75,18 @@ class Provider:
     """The clock is "UTC", or "LST" for local time without daylight saving."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """This maps a plain name to the provider's codes for it. The first one present is read."""
-    units: str = ""
-    """These are the units of temperature, wind, cloud and radiation, separated by bars."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """This gives the published unit of each quantity that the service has, by its role.
+
+    Radiation that is an energy is summed over each row. Humidity is always in percent.
+    """
+    wind_units: Mapping[str, str] = field(default_factory=dict)
+    """Where users choose a system of units, this maps the temperature's unit to the wind's."""
+    invalid: Callable[[Table, str], Flags] | None = None
+    """This function flags the rows of a column that failed the service's quality checks."""
     decoders: Mapping[str, Callable[[str], str]] = field(default_factory=dict)
     ignored: str = ""
     """Columns that match this pattern are dropped: they only look like weather or times."""
-    clock_may_vary: bool = False
-    """This is true if users can choose another clock for a download, and the file hides it."""
     reads_at_end: bool = False
     """This is true if hours count from 1 and each reading is taken at the end of its hour."""
     default_header: str = ""
@@ -60,6 +97,7 @@ class Provider:
     """The wind speed is computed from these eastward and northward components."""
 
 
+_OPEN_WEATHER = {"K": "m/s", "°C": "m/s", "°F": "mph"}
 _NESTED = "data.instant.details."
 PROVIDERS = (
     Provider(
@@ -77,13 +115,13 @@ PROVIDERS = (
             "cloud": "V_N NM",
             "radiation": "FG_LBERG GS_10",
         },
-        "°C|m/s|oktas",
+        _units("°C", "m/s", "oktas", "J/cm²"),
     ),
     Provider(
         "Bright Sky",
         ("timestamp", "source_id", "pressure_msl"),
         columns={"radiation": "solar"},
-        units="°C|km/h|%|kWh/m² an hour",
+        units=_units("°C", "km/h", "%", "kWh/m²"),
         ignored=r"fallback_source_ids\..*",
     ),
     Provider(
@@ -91,8 +129,8 @@ PROVIDERS = (
         ("STATION", "TMP", "WND"),
         "UTC",
         {"temperature": "TMP", "dew_point": "DEW", "wind": "WND"},
-        "°C|m/s",
-        {
+        _units("°C", "m/s"),
+        decoders={
             "temperature": _tenths_decoder(0),
             "dew_point": _tenths_decoder(0),
             "wind": _tenths_decoder(3),
@@ -108,32 +146,76 @@ PROVIDERS = (
             "humidity": "HourlyRelativeHumidity",
             "wind": "HourlyWindSpeed",
         },
+        _units(CHOSEN),
+        {"°F": "mph", "°C": "m/s"},
         decoders=dict.fromkeys(("temperature", "dew_point", "humidity", "wind"), _strip_flag),
         ignored=r"(?!STATION$|NAME$|DATE$)[A-Z].*",
     ),
-    Provider("NOAA's hourly network", ("temperature", "temperature_Quality_Code"), "UTC"),
-    Provider("NOAA's daily network", ("STATION", "TMAX"), columns={"wind": "AWND"}),
+    Provider(
+        "NOAA's hourly network",
+        ("temperature", "temperature_Quality_Code"),
+        "UTC",
+        units=_units("°C", "m/s"),
+        invalid=_failed_hourly_checks,
+    ),
+    Provider(
+        "NOAA's daily network",
+        ("STATION", "TMAX"),
+        columns={"wind": "AWND"},
+        units=_units(CHOSEN),
+        wind_units={"°F": "mph", "°C": "m/s", "0.1 °C": "0.1 m/s"},
+        invalid=_failed_daily_checks,
+    ),
     Provider(
         "the US National Weather Service",
         ("startTime", "temperature", "temperatureUnit"),
         columns={"wind_speed": "windSpeed"},
+        units=_units(STATED, STATED),
         decoders={"wind_speed": _range_midpoint},
     ),
-    Provider("the Iowa Mesonet", ("station", "valid"), "UTC", clock_may_vary=True, missing="M"),
+    Provider(
+        "the Iowa Mesonet", ("station", "valid"), "UTC", units=_units(STATED, STATED), missing="M"
+    ),
+    Provider(
+        "Météo-France",
+        ("numer_sta", "date", "t"),
+        "UTC",
+        {
+            "station": "numer_sta",
+            "temperature": "t",
+            "dew_point": "td",
+            "humidity": "u",
+            "wind": "ff",
+            "cloud": "n",
+        },
+        _units("K", "m/s", "%"),
+        missing="mq",
+    ),
+    Provider(
+        "Visual Crossing",
+        ("datetime", "temp", "feelslike"),
+        units=_units(CHOSEN, cloud="%", radiation="W/m²"),
+        wind_units={"°F": "mph", "°C": "km/h", "K": "m/s"},
+    ),
     Provider(
         "Meteostat",
         ("temp", "rhum"),
         "UTC",
-        units="°C|km/h|oktas",
+        units=_units("°C", "km/h", "oktas"),
         default_header="date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco",
     ),
     Provider(
         "NASA POWER",
         ("T2M",),
-        columns={"dew_point": "T2MDEW", "wind": "WS10M WS2M", "radiation": "ALLSKY_SFC_SW_DWN"},
-        units="°C|m/s",
+        columns={
+            "dew_point": "T2MDEW",
+            "wind": "WS10M WS2M",
+            "cloud": "CLOUD_AMT",
+            "radiation": "ALLSKY_SFC_SW_DWN",
+        },
+        units=_units("°C", "m/s", "%", STATED),
     ),
-    Provider("NSRDB", ("Year", "Minute", "GHI"), units="°C|m/s||W/m²"),
+    Provider("NSRDB", ("Year", "Minute", "GHI"), units=_units("°C", "m/s", radiation="W/m²")),
     Provider(
         "KNMI",
         ("STN", "YYYYMMDD"),
@@ -153,11 +235,13 @@ PROVIDERS = (
             "radiation": "Q",
             "rain": "RH",
         },
-        "0.1 °C|0.1 m/s|oktas|J/cm² an hour",
+        _units("0.1 °C", "0.1 m/s", "oktas", "J/cm²"),
         ignored="RHX|RHXH|DD|DDVEC",
         reads_at_end=True,
     ),
-    Provider("Seklima", ("Navn", "Stasjon"), columns={"name": "Navn"}, units="°C|m/s|oktas"),
+    Provider(
+        "Seklima", ("Navn", "Stasjon"), columns={"name": "Navn"}, units=_units("°C", "m/s", "oktas")
+    ),
     Provider(
         "MET Norway",
         (f"{_NESTED}air_temperature",),
@@ -168,7 +252,7 @@ PROVIDERS = (
             "wind": f"{_NESTED}wind_speed",
             "cloud": f"{_NESTED}cloud_area_fraction",
         },
-        units="°C|m/s|%",
+        units=_units("°C", "m/s", "%"),
         ignored=r"data\..*",
     ),
     Provider(
@@ -176,24 +260,45 @@ PROVIDERS = (
         ("valid_time", "latitude"),
         "UTC",
         {"cloud": "tcc", "radiation": "ssrd"},
-        "K|m/s|0 to 1|J/m² an hour",
+        _units("K", "m/s", "0 to 1", "J/m² an hour"),
         wind_parts=("u10", "v10"),
     ),
-    Provider("PVGIS", ("T2m",), "UTC", {"wind": "WS10m", "radiation": "G(h)"}, "°C|m/s||W/m²"),
-    Provider("Renewables.ninja", ("time", "local_time"), units="||0 to 1"),
-    Provider("OpenWeather", ("dt", "dt_iso"), "UTC", units="||%", ignored="temp_m(in|ax)"),
-    Provider("OpenWeather", ("dt_txt",), "UTC", units="||%", ignored=r"(main\.)?temp_(min|max|kf)"),
+    Provider(
+        "PVGIS",
+        ("T2m",),
+        "UTC",
+        {"wind": "WS10m", "radiation": "G(h)"},
+        _units("°C", "m/s", radiation="W/m²"),
+    ),
+    Provider(
+        "Renewables.ninja", ("time", "local_time"), units=_units("°C", "m/s", "0 to 1", "W/m²")
+    ),
+    Provider(
+        "OpenWeather",
+        ("dt", "dt_iso"),
+        "UTC",
+        units=_units(CHOSEN, cloud="%"),
+        wind_units=_OPEN_WEATHER,
+        ignored="temp_m(in|ax)",
+    ),
+    Provider(
+        "OpenWeather",
+        ("dt_txt",),
+        "UTC",
+        units=_units(CHOSEN, cloud="%"),
+        wind_units=_OPEN_WEATHER,
+        ignored=r"(main\.)?temp_(min|max|kf)",
+    ),
     Provider(
         "EPW",
         (),
-        units="°C|m/s|tenths|W/m²",
+        units=_units("°C", "m/s", "tenths", "W/m²"),
         ignored=r"unnamed \d+",
         reads_at_end=True,
         default_header="year month day hour - - temperature dew_point humidity - - - - radiation "
         "- - - - - - - wind cloud",
     ),
 )
-_ROLES_OF_UNITS = (("temperature", "dew point"), ("wind",), ("cloud",), ("radiation",))
 
 
 def detect_provider(table: Table) -> Provider | None:
@@ -210,7 +315,9 @@ def detect_provider(table: Table) -> Provider | None:
     return next((p for p in PROVIDERS if p.signature and names.issuperset(p.signature)), None)
 
 
-def translate(table: Table, provider: Provider | None, asked: set[str]) -> Table:
+def translate(
+    table: Table, provider: Provider | None, asked: set[str], findings: Findings
+) -> Table:
     """Decode a provider's cells and give its columns plain names, except those `asked` for."""
     if provider is None:
         return table
@@ -220,25 +327,36 @@ def translate(table: Table, provider: Provider | None, asked: set[str]) -> Table
         cells = cells.rename(columns={old: new for old, new in named if new != "-"})
     if provider.missing:
         cells = cells.mask(cells == provider.missing, "")
+    original = dict(table.original)
+    for name in filter(cells.__contains__, table.columns) if provider.invalid else ():
+        if (
+            provider.invalid
+            and (invalid := provider.invalid(table, original.get(name, name))).any()
+        ):
+            cells = cells.assign(**{name: cells[name].mask(invalid)})
+            findings.repair(
+                "invalid",
+                int(invalid.sum()),
+                "value[|s] of {name} that failed a quality check taken as missing",
+                name=name,
+            )
     for plain, codes in provider.columns.items():
         code = next((code for code in codes.split() if code in cells), None)
         if code and plain not in cells:
             if decode := provider.decoders.get(plain):
                 decoded = pd.Series(map(decode, table.texts(code)), cells.index, dtype=object)
                 cells = cells.assign(**{code: decoded})
-            cells = cells if code in asked else cells.rename(columns={code: plain})
+            if code not in asked:
+                cells, original[plain] = cells.rename(columns={code: plain}), code
     if provider.wind_parts and {*provider.wind_parts} <= {*cells}:
         east, north = (pd.to_numeric(cells[name], errors="coerce") for name in provider.wind_parts)
         cells = cells.assign(wind=np.hypot(east, north))
     kept = [n for n in cells if n in asked or not re.fullmatch(provider.ignored, str(n))]
-    return replace(table, cells=cells[kept], facts=_unit_facts(provider, cells) | table.facts)
-
-
-def _unit_facts(provider: Provider, cells: pd.DataFrame) -> Facts:
-    """Return the provider's units as facts. Units per hour do not apply to a daily file."""
-    units = zip(_ROLES_OF_UNITS, provider.units.split("|"), strict=False)
-    facts = {f"unit of {role}": (unit,) for roles, unit in units for role in roles if unit}
-    is_daily = (
-        any(weather_names.extreme_suffix(str(name)) for name in cells) and "hour" not in cells
+    return replace(
+        table, cells=cells[kept], facts=_unit_facts(provider) | table.facts, original=original
     )
-    return {key: unit for key, unit in facts.items() if not (is_daily and "an hour" in unit[0])}
+
+
+def _unit_facts(provider: Provider) -> Facts:
+    facts: Facts = {f"unit of {role}": (unit,) for role, unit in provider.units.items()}
+    return facts | {f"wind beside {key}": (unit,) for key, unit in provider.wind_units.items()}

@@ -19,6 +19,7 @@ from evolve.spec import Data, DataOptions
 CACHE_SIZE = 4
 """The cache of joined weather is emptied when it holds this many entries."""
 _LOAD_ONLY_OPTIONS = {"target", "sum", "parts", "part_habits", "flat", "zeros", "trust", "exclude"}
+_LOAD_ONLY_OPTIONS |= {"unit", "series_unit", "energy", "cumulative"}
 """These options do not affect the weather, so they are left out of the cache key."""
 
 
@@ -33,10 +34,25 @@ def read_sites(
     all_sites = sites.read(
         tables, options, clock, list(expected.roles if expected else ()), findings
     )
+    if not expected:
+        all_sites = sites.join_by_meaning(all_sites)
     if expected and not expected.has_stations:
         sites.require_one_station(all_sites)
         return all_sites
     return sites.label_stations(all_sites, list(expected.roles) if expected else None)
+
+
+def has_own_clock(given: Files, data: Data, times: pd.Index) -> bool:
+    """Return whether any weather file's times have to be converted to the load's clock."""
+    options = _weather_options(given, data).options()
+    clock = clocks.LoadClock(data.timezone, None, (times[0], times[-1]), data.timezone)
+    found = sites.read(given.weather, options, clock, [], Findings())
+    return any(site.clock.name not in ("local", "whole days") for site in found)
+
+
+def _weather_options(given: Files, data: Data) -> Data:
+    where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
+    return data.model_copy(update={"where": where, "stamps": None})
 
 
 class Weather(NamedTuple):
@@ -53,14 +69,19 @@ def cached_weather(
     expected: ExpectedData | None,
 ) -> Weather:
     """Return the weather for a series, reusing that of one with the same span and options."""
-    where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
-    options = data.model_copy(update={"where": where, "stamps": None})
+    options = _weather_options(given, data)
     # Weather columns are always read, so only a model's other inputs make a difference.
     asked = expected and (
         expected.has_stations,
         tuple(name for name in expected.roles if not weather_names.weather_role(name)),
     )
-    key = (clock.span, steps, asked, options.model_dump_json(exclude=_LOAD_ONLY_OPTIONS))
+    key = (
+        clock.span,
+        clock.origins,
+        steps,
+        asked,
+        options.model_dump_json(exclude=_LOAD_ONLY_OPTIONS),
+    )
     if key not in given.joined:
         if len(given.joined) >= CACHE_SIZE:
             given.joined.clear()

@@ -11,11 +11,11 @@ import pandas as pd
 from evolve.data.reading import roles, rows, sources
 from evolve.data.reading.rows import Rows
 from evolve.data.series import cleaning
-from evolve.data.series.columns import Roles
+from evolve.data.series.columns import WEATHER, Roles
 from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
-from evolve.data.weather import clock_checks, clocks, providers
+from evolve.data.weather import clock_checks, clocks, issues, providers
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
 from evolve.spec import DataOptions
@@ -43,6 +43,7 @@ class Site:
     roles: Roles
     unused: tuple[str, ...]
     clock: clocks.Clock
+    service: str | None
     station: str | None = None
     column: str | None = None
     """This column of the file names the station."""
@@ -87,10 +88,11 @@ def read(
     sites = []
     for table in tables:
         provider = providers.detect_provider(table)
-        extract = _extract_rows(table, provider, options, clock, wanted, findings)
+        issued = issues.issue_column(table)
+        extract = _extract_rows(table, provider, options, clock, wanted, issued, findings)
         _refuse_a_typical_year(pd.DatetimeIndex(extract.values.index), table.name)
         file_clock, warning_count = (
-            clocks.detect_clock(extract, provider, options.weather_clock),
+            clocks.detect_clock(extract, provider, options, findings),
             len(findings.warnings),
         )
         values = extract.values.set_axis(clocks.to_load_clock(extract, file_clock, clock, findings))
@@ -101,9 +103,15 @@ def read(
                 "are with --rename OLD=temperature."
             )
         values = cleaning.drop_codes(values, extract.roles, findings)
-        stations = _split_by_station(
-            Site(table.name, values, extract.roles, extract.unused, file_clock), extract.table
-        )
+        if issued:
+            ages = issues.ages(extract, issued, pd.DatetimeIndex(values.index), clock.zone)
+            values = values.assign(**{issues.AGE: ages})
+        unused = tuple(name for name in extract.unused if name != issued)
+        service = provider.name if provider else None
+        whole = Site(table.name, values, extract.roles, unused, file_clock, service)
+        stations = [
+            _tidy(site, issued, clock, findings) for site in _split_by_station(whole, extract.table)
+        ]
         if len(findings.warnings) == warning_count and (
             file_clock.name != "local" or not options.weather_clock
         ):
@@ -114,6 +122,45 @@ def read(
         findings.weather.append(f"{table.name}: {file_clock.words}, {file_clock.why}; {columns}.")
         sites += stations
     return sorted(sites, key=lambda site: site.values.index.min())
+
+
+def _tidy(site: Site, issued: str | None, clock: clocks.LoadClock, findings: Findings) -> Site:
+    """Reduce a station's rows to one issue for each time, and drop its lone temperatures."""
+    values = site.values.sort_index(kind="stable")
+    if issued:
+        values = issues.latest_issues(values, clock.origins, site.file, issued, findings)
+    return replace(site, values=cleaning.drop_lone_temperatures(values, site.roles, findings))
+
+
+def join_by_meaning(sites: list[Site]) -> list[Site]:
+    """Give a file that follows another in time that one's names for the same quantities."""
+    if len({site.file for site in sites}) < len(sites) or any(
+        first.overlaps(second) for first, second in combinations(sites, 2)
+    ):
+        return sites
+    joined: list[Site] = []
+    for site in sites:
+        own, names = _by_quantity(site), dict[str, str]()
+        for earlier in joined:
+            if site.values.index.max() > earlier.values.index.max():
+                theirs = _by_quantity(earlier)
+                names = {own[key]: theirs[key] for key in own.keys() & theirs.keys()} | names
+                # Two services have their own names for one station.
+                if site.service != earlier.service and own.keys() & theirs.keys():
+                    site = replace(site, station=earlier.station)
+        renamed, names = site.roles.renamed({a: b for a, b in names.items() if b not in site.roles})
+        joined.append(replace(site, values=site.values.rename(columns=names), roles=renamed))
+    return joined
+
+
+def _by_quantity(site: Site) -> dict[str, str]:
+    """Map each kind of weather that has just one column to that column."""
+    names = site.roles.named(*WEATHER)
+    kinds = [
+        weather_names.meaning(n, site.roles.columns[n]).quantity.removesuffix("_mean")
+        for n in names
+    ]
+    return {kind: name for kind, name in zip(kinds, names, strict=True) if kinds.count(kind) == 1}
 
 
 def _refuse_a_typical_year(times: pd.DatetimeIndex, file: str) -> None:
@@ -177,6 +224,7 @@ def _extract_rows(
     options: DataOptions,
     clock: clocks.LoadClock,
     wanted: list[str],
+    issued: str | None,
     findings: Findings,
 ) -> Rows:
     """Parse a table's weather columns and any other inputs that were asked for."""
@@ -184,7 +232,7 @@ def _extract_rows(
     asked = roles.named_columns(table, options) | {
         column for name in wanted if (column := table.find(name))
     }
-    table = _with_stated_units(providers.translate(table, provider, asked))
+    table = _with_stated_units(providers.translate(table, provider, asked, findings))
     # Apparent and soil temperatures are left out here, though a load file would use them.
     related = [n for n in table.columns if roles.default_role(table, n) == "temperature"]
     related = [
@@ -213,7 +261,9 @@ def _extract_rows(
     table_options = table_options.model_copy(
         update={"target": None, "sum": (), "inputs": tuple(inputs), "decimal": decimal}
     )
-    extract = rows.extract(table, table_options, findings, needs_load=False, near=clock.span)
+    extract = rows.extract(
+        table, table_options, findings, needs_load=False, near=clock.span, not_times=[issued or ""]
+    )
     if provider and provider.reads_at_end and extract.timing.moved:
         extract = replace(extract, values=extract.values.shift(1, "h"))
     return replace(extract, unused=(*extract.unused, *related))
@@ -260,7 +310,8 @@ def _split_by_station(site: Site, table: Table) -> list[Site]:
 def _has_conflicts(values: pd.DataFrame) -> bool:
     """Return whether many rows give different values for the same time."""
     distinct = values.dropna(how="all").reset_index().drop_duplicates()
-    return bool(distinct.iloc[:, 0].duplicated().mean() > 0.2)
+    keys = distinct.iloc[:, :1].join(distinct.filter([issues.AGE]))
+    return bool(keys.duplicated().mean() > 0.2)
 
 
 def _place_in_name(file: str) -> str:

@@ -1,12 +1,13 @@
 """Convert weather columns to consistent units, and remove physically impossible values."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from evolve.data.series import bad_values
+from evolve.data.series import bad_values, regridding
 from evolve.data.series.columns import WEATHER, Role, Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables import preambles, units, weather_names
@@ -58,7 +59,7 @@ def convert_units(
     only temperatures and columns with a known unit are checked for impossible values there.
     """
     changes, descriptions = {}, {}
-    for name in roles:
+    for name in sorted(roles, key=lambda name: roles[name] != "temperature"):
         measured = roles.measured(name)
         role = roles.get(measured) or weather_names.weather_role(measured)
         if role not in _QUANTITIES:
@@ -70,10 +71,17 @@ def convert_units(
             continue
         heading = table.find(options.forecast_for.get(measured, "")) if name != measured else name
         heading = heading or name
-        unit, why = _detect_unit(heading, role, sample, table, cell_units, options, findings)
+        minutes = regridding.spacing(pd.DatetimeIndex(values.index)) if role == "radiation" else 0
+        unit, why = _detect_unit(
+            heading, role, sample, minutes, table, cell_units, options, findings
+        )
         others = wanted or findings.evidence.weather_units.get(role)
         if not unit and others == _FAHRENHEIT.name and _is_always_cool(values[name], role, sample):
             unit, why = _CELSIUS, _BY_SIZE
+        if role == "temperature":  # its unit shows which system of units the service was asked for
+            system = unit or BY_NAME.get(others or "") or _presumed_unit(role, sample)
+            if system and (wind := table.facts.get(f"wind beside {system.name}")):
+                table = replace(table, facts=table.facts | {"unit of wind": wind})
         descriptions[name] = f"{name} in {unit.name} ({why})" if unit else name
         if unit or is_weather or _QUANTITIES[role].base is _CELSIUS:
             if not unit and (presumed := _presumed_unit(role, sample)):
@@ -129,6 +137,7 @@ def _detect_unit(
     name: str,
     role: Role,
     sample: Floats,
+    minutes: float,
     table: Table,
     cell_units: Mapping[str, str],
     options: DataOptions,
@@ -137,17 +146,21 @@ def _detect_unit(
     """Return a column's unit and the evidence for it, or (None, "").
 
     The first stated unit that fits the values wins. Failing that, a temperature's size may tell.
+    The rows are `minutes` apart, which matters to a sum of radiation.
     """
     measures, original = _QUANTITIES[role].base.measures, table.original.get(name, name)
-    service = table.facts.get(f"unit of {name}", table.facts.get(f"unit of {role}", ("",)))[0]
+    keys = (f"unit of {key}" for key in (name, original, role))
+    service = next((table.facts[key][0] for key in keys if key in table.facts), "")
+
+    def named_in(text: str) -> Unit | None:
+        summed = units.find_radiation_sum(text, minutes) if measures == "radiation" else None
+        return summed or units.find_spelling(text, measures)
+
     claims = {
         "its cells": BY_NAME.get(cell_units.get(name, "")),
-        "its heading": units.find_spelling(name, measures)
-        or units.find_spelling(original, measures),
-        "the file's notes": units.find_spelling(
-            preambles.column_legend(original, table.facts), measures
-        ),
-        "the service's": BY_NAME.get(service) or units.find_spelling(f"({service})", measures),
+        "its heading": named_in(name) or named_in(original),
+        "the file's notes": named_in(preambles.column_legend(original, table.facts)),
+        "the service's": BY_NAME.get(service) or named_in(f"({service})"),
     }
     for why, unit in claims.items():
         if unit and unit.measures == measures and _is_plausible(sample, unit, role).mean() > 0.5:
