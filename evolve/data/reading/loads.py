@@ -12,9 +12,10 @@ import pandas as pd
 from evolve.data.reading import load_units, option_inference, rows, sources, totals
 from evolve.data.reading.roles import could_be_load, is_drawn
 from evolve.data.reading.rows import Rows
-from evolve.data.series import bad_values, cleaning, meters, regular, standard_time
+from evolve.data.series import bad_values, cleaning, intervals, meters, regular, standard_time
 from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.intervals import LENGTH
 from evolve.data.series.step import Step
 from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table
@@ -231,7 +232,7 @@ def _to_single_load(
     names = _load_columns(values)
     if data.cumulative:
         readings = values[names].mask(values[names].isin(bad_values.SENTINELS))
-        values = regular.regularize(values, step, Findings())
+        values = regular.regularize(values.drop(columns=LENGTH, errors="ignore"), step, Findings())
         index = pd.DatetimeIndex(values.index)
         if moved:  # a register is read at the end of such an interval
             readings.index += pd.Timedelta(minutes=step.minutes)
@@ -271,7 +272,15 @@ def _concatenate(extracts: list[Rows]) -> tuple[pd.DataFrame, Roles]:
         roles |= renamed
         is_renamed = any(old != new for old, new in names.items())
         frames.append(extract.values.rename(columns=names) if is_renamed else extract.values)
+    if any(LENGTH in frame for frame in frames):  # then the regular files need theirs too
+        frames = [frame if LENGTH in frame else _with_lengths(frame) for frame in frames]
     return pd.concat(frames), roles
+
+
+def _with_lengths(values: pd.DataFrame) -> pd.DataFrame:
+    times = pd.DatetimeIndex(values.index)
+    lengths = intervals.row_lengths(times, times.isin(_reading_times(values)))
+    return values.assign(**{LENGTH: lengths})
 
 
 def _place(extracts: list[Rows], kept: Flags, row: int) -> str:

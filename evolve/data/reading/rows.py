@@ -127,7 +127,7 @@ def _with_starts(
     options: DataOptions,
     findings: Findings,
 ) -> tuple[wall_times.Timing, dict[str, Floats]]:
-    """Return the timing of the rows' starts, and for bills a column of their lengths."""
+    """Return the timing of the rows' starts, and for uneven rows a column of their lengths."""
     if not loads:  # --stamps applies to the load, so advice about the weather's would mislead
         every = np.ones(len(timing.times), bool)
         return interval_starts.to_starts(timing, every, options, Findings()), {}
@@ -138,11 +138,13 @@ def _with_starts(
     ):
         return replace(bills[0], offsets=timing.offsets * np.nan), {LENGTH: bills[1]}
     has_load = np.asarray(np.isfinite(list(loads.values())).any(axis=0))
+    is_single = len(loads) == 1 and not (purpose.label or options.cumulative)
+    lengths = interval_starts.uneven_lengths(timing, has_load, options.zone) if is_single else None
     timing = interval_starts.to_starts(timing, has_load, options, findings)
     stated = timing.offsets[~np.isnan(timing.offsets)]
     if len(stated) and not stated.any():
         findings.warn(Kind.UTC_DAYS)
-    return timing, {}
+    return timing, {} if lengths is None else {LENGTH: lengths}
 
 
 def _blank_invalid(

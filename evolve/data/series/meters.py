@@ -34,6 +34,19 @@ def _daily_resets(times: pd.DatetimeIndex, values: Floats) -> Flags:
     return np.asarray(falls & spans_midnight & is_daily)
 
 
+def _one_pass(readings: "pd.Series[float]") -> "pd.Series[float]":
+    """Sort the readings. Of the hour that the clocks repeat, keep the first time round.
+
+    The last time in that hour keeps both its readings, so that the jump between them takes no time.
+    """
+    if readings.index.is_unique:
+        return readings.sort_index()
+    first, second = (readings.groupby(level=0).agg(end) for end in ("min", "max"))
+    is_doubled = second > first
+    is_last = is_doubled & ~is_doubled.shift(-1, fill_value=False)
+    return pd.concat([first, second[is_last]]).sort_index(kind="stable")
+
+
 def _across_midnights(known: "pd.Series[float]") -> tuple["pd.Series[float]", pd.DatetimeIndex]:
     """Add up a daily counter's days. Also return the times after which its advance is unknown."""
     times, values = pd.DatetimeIndex(known.index), known.to_numpy()
@@ -55,7 +68,7 @@ def differences(
     readings: "pd.Series[float]", index: pd.DatetimeIndex, step: Step, findings: Findings
 ) -> "pd.Series[float]":
     """Return how far a register advanced in each step. A step with a reset or a gap is NaN."""
-    known, lost = _across_midnights(readings.dropna().sort_index(kind="stable"))
+    known, lost = _across_midnights(_one_pass(readings.dropna()))
     if len(known) < 2 or (known.diff() < 0).mean() > 0.2:
         raise InputError(
             "The load column often falls, so it is no register that counts up. Drop --cumulative."
@@ -76,7 +89,14 @@ def differences(
     findings.repair_at(Kind.RESETS, times[:-1][reset])
 
     edges = intervals.minutes_since(index[0], step.times(index[0], len(index) + 1))
-    invalid = reset | (lengths > 1.5 * np.diff(edges).max())
+    longest = 1.5 * np.diff(edges).max()
+    if intervals.are_uneven(lengths):
+        longest = max(longest, intervals.longest_hold(lengths))
+    # The gap may be the hour that the clocks skip, in which nothing was used.
+    may_be_skipped = (
+        (lengths > 60) & (np.append(np.inf, lengths[:-1]) < 45) & (0 < step.minutes <= 60)
+    )
+    invalid = reset | (lengths > longest) | may_be_skipped
     # The hour that is doubled when the clocks go back has no length, and is not counted.
     total = np.cumsum(np.append(0, np.where(invalid | (lengths == 0), 0, advances)))
     invalid_minutes = np.cumsum(np.append(0, invalid * lengths))

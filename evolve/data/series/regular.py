@@ -184,8 +184,8 @@ def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
         return pd.Timestamp(earliest.year, month, 1)
     if not step.subdaily:
         return earliest.normalize()
-    phases = np.bincount(times.to_numpy().astype("M8[m]").astype(np.int64) % step.minutes)
-    phase = pd.Timedelta(minutes=int(phases.argmax()) if phases.max() > len(times) / 2 else 0)
+    phases = np.bincount(times.to_numpy().astype("M8[s]").astype(np.int64) % (60 * step.minutes))
+    phase = pd.Timedelta(seconds=int(phases.argmax()) if phases.max() > len(times) / 2 else 0)
     return (earliest - phase).floor(f"{step.minutes}min") + phase
 
 

@@ -2,10 +2,13 @@
 
 from importlib.metadata import version
 
+import pandas as pd
 import pytest
+from holidays import country_holidays
 
 import evolve
-from tests.support import made_up
+from evolve.features.dates import Holiday
+from tests.support import BRIEF, made_up
 
 
 def holidays(code, start="2019-01-01", days=365):
@@ -43,3 +46,30 @@ def test_a_region_need_not_be_in_capitals(code):
 
 def test_swedens_sundays_are_no_holidays():
     assert 10 <= len(holidays("SE")[0]) <= 16
+
+
+@pytest.mark.parametrize(("edition", "count"), [(1, 0), (2, 3)])
+def test_de_facto_days_count_from_the_second_edition(edition, count):
+    result = evolve.check(made_up(366, start="2024-01-01"), holidays="SE", calendar=edition)
+    eves = pd.to_datetime(["2024-06-21", "2024-12-24", "2024-12-31"])
+    assert result.set_index("time")["holiday_SE"][eves].sum() == count
+
+
+@pytest.mark.parametrize(
+    ("edition", "days"), [(1, ["2022-06-13"]), (2, ["2022-06-13", "2023-06-12"])]
+)
+def test_a_holiday_is_followed_under_a_new_name(edition, days):
+    times = pd.date_range("2022", "2023-12-31")
+    feature = Holiday(place="AU-VIC", called="Queen's Birthday", on="2016-06-13", edition=edition)
+    assert list(times[feature.at(times) == 1]) == list(pd.to_datetime(days))
+
+
+def test_a_working_weekend_is_forecast_as_a_working_day(search):
+    frame = made_up(1000, start="2022-01-01")
+    china = country_holidays("CN", years=range(2022, 2025))
+    frame["load"] = 700 + 300 * frame["time"].map(china.is_working_day) + frame["temperature"]
+    model = search(frame[frame["time"] < "2024-09"], BRIEF, holidays="CN").pick(jobs=1)
+    saturdays = [
+        model.forecast(frame, origin=day)["forecast"][0] for day in ("2024-09-07", "2024-09-14")
+    ]
+    assert saturdays[1] - saturdays[0] > 200
