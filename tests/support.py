@@ -131,3 +131,19 @@ def onnx_forecast(model, folder, data, **options):
         session = ReferenceEvaluator(graph)
     rows = model.features(data, **options)[names].to_numpy("float32")
     return session.run(None, {"features": rows})[0][:, 0]
+
+
+def with_known_effects(periods, step="D"):
+    """A load, and the share of it that each family of inputs has."""
+    frame, random = made_up(periods, step), np.random.default_rng(1)
+    times = pd.DatetimeIndex(frame["time"])
+    frame["plant"] = 1.0 * (random.random(periods) < 0.3)[(times - times[0]).days]
+    effects = {
+        "calendar": -120.0 * (times.day_of_week >= 5) - 150 * np.cos(np.pi * times.hour / 12),
+        "weather": 20 * np.abs(frame["temperature"].to_numpy() - 15),
+        "recent_load": 0.0,
+        "inputs": 80 * frame["plant"].to_numpy(),
+    }
+    effects = pd.DataFrame(effects, times)
+    loads = 1000 + effects.sum(axis=1).to_numpy() + random.normal(0, 5, periods)
+    return frame.assign(load=loads.round(2)), effects

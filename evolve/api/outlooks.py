@@ -7,6 +7,7 @@ from typing import Any
 from evolve.api import searches
 from evolve.api.run import Run
 from evolve.data.reading.sources import Source
+from evolve.data.tables.vocabulary import month_number
 from evolve.errors import InputError
 from evolve.models.forecaster import quantile_levels
 from evolve.outlooks.setup import DEFAULTS
@@ -20,6 +21,8 @@ def outlook(
     quantiles: Sequence[float] | str = (0.1, 0.5, 0.9),
     growth: float | None = None,
     warming: float = 0.0,
+    year_starts: int | str = 1,
+    paths: int = 0,
     like: Run | str | Path | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -31,8 +34,9 @@ def outlook(
 
     `growth`, in percent a year, replaces the fitted trend, and `warming` is added to every
     temperature. `like` names an earlier outlook, whose designs are used instead of searching.
-    Further keywords are data options. The run's folder holds outlook.csv, periods.csv and
-    normalised.csv.
+    Further keywords are data options. The run's folder holds outlook.csv, periods.csv,
+    normalised.csv and years.csv, whose years start in the month `year_starts`. `paths` asks for
+    that many paths in paths.csv.
     """
     if unsupported := {"horizon", "gap", "issue_at", "test_from"} & set(options):
         raise InputError(f"An outlook has no {min(unsupported)}. Give months instead.")
@@ -41,6 +45,8 @@ def outlook(
         "quantiles": quantile_levels(quantiles),
         "growth": growth,
         "warming": warming,
+        "year_starts": month_number(str(year_starts)) or year_starts,
+        "paths": paths,
     }
     changes = (
         DEFAULTS

@@ -34,6 +34,27 @@ ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that ev
 ModelOut = Annotated[
     Path, typer.Option(metavar="FILE", help="Save the model here, as .json or .onnx.")
 ]
+CsvOut = Annotated[Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")]
+Future = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A file of future inputs, such as a weather forecast."),
+]
+Origin = Annotated[
+    str | None,
+    typer.Option(metavar="DATE", help="Replay a past forecast: ignore loads from this date on."),
+]
+Day = Annotated[
+    str | None,
+    typer.Option(
+        "--for",
+        metavar="DATE",
+        help="Forecast this date, today or tomorrow, even if the loads are late.",
+    ),
+]
+Adjust = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FROM..TO=-400", help="A planned change of the load, or =-5%."),
+]
 
 Options = dict[str, Any]
 
@@ -93,24 +114,9 @@ def pick(
 def forecast(
     model: ModelPath,
     files: DataFiles,
-    future: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A file of future inputs, such as a weather forecast."),
-    ] = None,
-    origin: Annotated[
-        str | None,
-        typer.Option(
-            metavar="DATE", help="Replay a past forecast: ignore loads from this date on."
-        ),
-    ] = None,
-    day: Annotated[
-        str | None,
-        typer.Option(
-            "--for",
-            metavar="DATE",
-            help="Forecast this date, today or tomorrow, even if the loads are late.",
-        ),
-    ] = None,
+    future: Future = None,
+    origin: Origin = None,
+    day: Day = None,
     quantiles: Annotated[
         str | None,
         typer.Option(metavar="0.1,0.9", help="Add a column for each of these quantiles."),
@@ -124,9 +130,15 @@ def forecast(
         Path | None,
         typer.Option(metavar="FILE", help="Plot the forecast in a .png, .svg or .pdf file."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")
+    warming: Annotated[
+        float,
+        typer.Option(metavar="DEGREES", help="Add a what-if with every coming temperature higher."),
+    ] = 0.0,
+    adjust: Adjust = None,
+    above: Annotated[
+        float | None, typer.Option(metavar="LOAD", help="Add the chance of passing this load.")
     ] = None,
+    out: CsvOut = None,
     template: Annotated[
         bool, typer.Option("--template", help="Give a table of the future inputs to fill in.")
     ] = False,
@@ -139,29 +151,42 @@ def forecast(
     options: Options,
 ) -> None:
     """Forecast with a saved model, from recent loads."""
-    from evolve import storage
-
-    if template + features + bool(plot or by or paths) > 1:
-        raise InputError("Give only one of --template, --features, and --plot, --by or --paths.")
+    if template + features + bool(plot or by or paths or warming or above is not None) > 1:
+        raise InputError(
+            "Give only one of --template, --features, and --plot, --by, --paths, --warming or "
+            "--above."
+        )
     loaded = evolve.load_model(model)
     for target in (out, plot):
         refuse_to_overwrite(target, model, future, *files, *options.get("weather", ()))
-    options |= {"future": future, "origin": origin, "for_": day}
+    options |= {"future": future, "origin": origin, "for_": day, "adjust": adjust or ()}
     if template or features:
         table = (loaded.template if template else loaded.features)(files, **options)
     else:
         options |= {"plot": plot, "by": by, "paths": paths, "jobs": jobs}
+        options |= {"warming": warming, "above": above}
         table = loaded.forecast(files, quantiles=quantiles or (), **options)
     if "lower" in table and table["lower"].isna().all():
         print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
+    print_rows(table, out, as_json, is_for_people=not (template or features))
+    exit_if_any_is_doubtful(table)
+
+
+def print_rows(table: "pd.DataFrame", out: Path | None, as_json: bool, is_for_people: bool) -> None:
+    """Write a table to `out`, or print it: as JSON, as CSV, or laid out for a terminal."""
+    from evolve import storage
+
     if out is not None:
         storage.write(out, storage.csv_text(table))
     if as_json:
         print_json(_with_warnings(table))
-    elif out is None and sys.stdout.isatty() and not (template or features):
+    elif out is None and sys.stdout.isatty() and is_for_people:
         print_table(table.astype({"time": str}))
     elif out is None:
         print_csv(table)
+
+
+def exit_if_any_is_doubtful(table: "pd.DataFrame") -> None:
     if "status" in table and "series" in table:
         exit_if_any_failed(set(table["status"]) - {"ok", "borrowed", "new"})
 
@@ -180,6 +205,7 @@ def refit(
     model: ModelPath,
     files: DataFiles,
     out: ModelOut,
+    adjust: Adjust = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
@@ -189,7 +215,7 @@ def refit(
     _require_model_name(out)
     refuse_to_overwrite(out, *files, *options.get("weather", ()))
     _, refitted, messages = _change_model(
-        model, out, lambda old: old.refit(files, jobs=jobs, **options)
+        model, out, lambda old: old.refit(files, jobs=jobs, adjust=adjust or (), **options)
     )
     if as_json:
         info = refitted.info
@@ -212,6 +238,7 @@ def update(
         list[str] | None,
         typer.Option(metavar="SERIES", help="Remove this series from a model of many series."),
     ] = None,
+    adjust: Adjust = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
@@ -222,7 +249,7 @@ def update(
 
     _require_model_name(out)
     refuse_to_overwrite(out, *files, *options.get("weather", ()))
-    options |= {"jobs": jobs, "drop": drop or ()}
+    options |= {"jobs": jobs, "drop": drop or (), "adjust": adjust or ()}
     old, new, messages = _change_model(model, out, lambda old: old.update(files, **options))
     before, after, failures = old.performance, new.performance, _failures(new)
     if as_json:
@@ -238,6 +265,8 @@ def update(
         if after["since_training"]:
             print_table(performance.table(after))
             terminal.say(performance.advice(after))
+        for name, weight in after.get("blend", {}).items():
+            terminal.say(f"{name} has a weight of {weight:.0%} in the blend.")
     exit_if_any_failed(failures)
 
 

@@ -37,6 +37,7 @@ _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "forecast_for": (list[str], "COL=FCOL", "Column FCOL holds past forecasts of column COL."),
     "rename": (list[str], "OLD=NEW", "Give a column another name."),
     "reference": (str, "COL", "The operator's own forecast, to score as a baseline."),
+    "blend": (list[str], "COL", "Someone else's forecast, to be combined with the model's own."),
     "timezone": (str, "ZONE", "The local time zone, such as Europe/London."),
     "clock": (str, "local|standard", "Whether the load's times keep standard time all year."),
     "holidays": (str, "CC", "Public holidays of a country or region: US, AU-VIC."),

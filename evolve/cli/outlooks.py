@@ -31,6 +31,10 @@ def outlook(
     warming: Annotated[
         float, typer.Option(metavar="DEGREES", help="Add this to every temperature.")
     ] = 0.0,
+    year_starts: Annotated[
+        str, typer.Option(metavar="MONTH", help="The first month of a year in years.csv.")
+    ] = "1",
+    paths: Annotated[int, typer.Option(metavar="N", help="Write N paths to paths.csv.")] = 0,
     like: Annotated[
         Path | None,
         typer.Option(metavar="RUN", help="Skip the search: use that outlook's designs."),
@@ -45,6 +49,7 @@ def outlook(
 ) -> None:
     """Forecast peaks and energy for months or years ahead, under past years' weather."""
     options |= {"months": months, "quantiles": quantiles, "growth": growth, "warming": warming}
+    options |= {"year_starts": year_starts, "paths": paths}
     options |= {"like": like, "each": each, "seed": seed, "jobs": jobs}
     run = evolve.outlook(
         files, out=out, settings=parse_settings(settings), progress=True, **options

@@ -175,8 +175,9 @@ def _print_outlook_results(path: Path) -> None:
     from evolve.runs.folder import RunFolder
 
     folder, summary = RunFolder(path), evolve.open_run(path).summary
-    terminal.say()
-    print_table(verdict.years_table(summary), "Each year's peak and energy")
+    for table, title in verdict.year_tables(folder, summary):
+        terminal.say()
+        print_table(table, title)
     terminal.say("\n" + "\n".join(verdict.findings(folder, summary)) + "\n")
     print_table(*verdict.scores_table(summary))
     terminal.say(f"\nReport: {path / 'report.html'}", wrap=False)

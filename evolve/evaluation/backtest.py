@@ -11,18 +11,18 @@ from evolve.anomalies.detector import Thresholds
 from evolve.anomalies.screened import Adjustments, Screened
 from evolve.baselines import naive
 from evolve.data.series.events import EventKind
-from evolve.errors import InputError, counted, inflect
-from evolve.evaluation import calibration
+from evolve.errors import InputError, counted, inflect, listing
+from evolve.evaluation import blend_scores, calibration
 from evolve.evaluation.baseline_forecasts import BASELINES, ModelForecast, in_sample
 from evolve.evaluation.calibration import Calibration
-from evolve.evaluation.entrants import RECOMMENDABLE, BacktestModels
+from evolve.evaluation.entrants import OTHER_COLUMNS, RECOMMENDABLE, BacktestModels
 from evolve.features import weather_forecasts
 from evolve.features.timeline import Timeline
 from evolve.forecast import folds
 from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
-from evolve.online import replay
+from evolve.online import daily_forecasts, replay
 from evolve.online.learning import Deployment
 from evolve.online.prediction import Prediction
 from evolve.online.stored_learning import LearningSetup
@@ -49,6 +49,10 @@ class Backtest:
     """This is the ensemble's pinball loss at each row of the table, averaged over its deciles."""
     adjustments: Adjustments
     """These are the bad readings and level shifts that were detected in the test period."""
+    recommended: str
+    """This names the model to deploy, which held-out errors alone decide."""
+    blend: dict[str, Any] | None
+    """These are the scores of the blend with each of other people's forecasts."""
 
 
 def run(problem: Problem, models: BacktestModels) -> Backtest:
@@ -71,6 +75,7 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
     deployed, fits = {}, weather_forecasts.final_fits(history)
     for name, members in models.members.items():
         _, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
+        learner = learner.model_copy(update={"blend": None})  # each model is scored on its own
         thresholds = Thresholds(*_load_range(history.load), learner.leap or np.inf)
         deployed[name] = Deployment(
             members, learner, interval, len(history), thresholds, fits, True, spec.data.trust
@@ -93,6 +98,15 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
         for name, ranked in designs.items()
     }
     forecasts |= _baseline_forecasts(models, history, timeline, origins)
+    recommended = _recommend(models, calibrations)
+    if timeline.roles.named("blend"):
+        ours = forecasts[recommended].forecasts
+        blends, state = blend_scores.replay(
+            calibrations[recommended].learner, timeline, origins, ours
+        )
+        forecasts["blend"] = ModelForecast(
+            blends, f"{recommended}, blended with {listing(timeline.roles.named('blend'))}"
+        )
     if deployed["ensemble"].learner.first_scores is not None:
         forecasts["frozen"] = ModelForecast(
             replays["ensemble"].frozen, "the ensemble without its daily correction"
@@ -114,7 +128,20 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
         {name: measures(actual, replayed.frozen) for name, replayed in replays.items()},
         pinball[usable.ravel()],
         screened.adjustments(plan.test_start),
+        recommended,
+        blend_scores.scores(timeline, origins, actual, ours, blends, state)
+        if "blend" in forecasts
+        else None,
     )
+
+
+def _recommend(models: BacktestModels, calibrations: dict[str, Calibration]) -> str:
+    errors = {
+        name: calibrations[name].errors for name in RECOMMENDABLE if calibrations[name].errors
+    }
+    if len(models.designs["ensemble"]) < 2 or models.record.settings.space.max_parameters:
+        return "best"
+    return min(errors, key=lambda name: errors[name]["mse"], default="best")
 
 
 def _weather_summary(
@@ -172,6 +199,10 @@ def _baseline_forecasts(
         baselines["reference"] = ModelForecast(
             reference, f"the operator's own: {spec.data.reference}"
         )
+    for name in timeline.roles.named("blend"):  # one with gaps is scored apart, on its own days
+        theirs = daily_forecasts.at_leads(timeline.columns[name], timeline, origins)
+        if np.isfinite(theirs).all() and name not in (*OTHER_COLUMNS, *models.designs, *baselines):
+            baselines[name] = ModelForecast(theirs, "their forecast alone")
     return baselines
 
 

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.anomalies import detector
+from evolve.evaluation import blend_scores
 from evolve.features.feature import Feature, sources
 from evolve.forecast.candidate import Candidate
 from evolve.objective.fitness import Problem
-from evolve.online import bounds, daily_forecasts, error_paths, learning
+from evolve.online import bounds, daily_forecasts, error_paths, intraday, learning
+from evolve.online.blending import Blend
 from evolve.online.correction import SPEEDS
 from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.fixed_bounds import Interval, calibrate
@@ -56,11 +58,13 @@ def calibrate_ensemble(
     timeline, step = problem.timeline, problem.timeline.schedule.step
     adapts = settings.correction or settings.adaptive_bounds
     never_negative = adapts and not (timeline.load < 0).any()
+    blended = len(timeline.roles.named("blend"))
     learner = LearningSetup(
         level=settings.level,
         never_negative=never_negative,
         as_issued=True,
         least_size=daily_forecasts.least_size(timeline) if step.subdaily or step.daily else 0,
+        blend=Blend.fresh(blended, timeline.schedule) if blended else None,
     )
     if not held_out:
         return Calibration({}, None, learner)
@@ -78,6 +82,7 @@ def calibrate_ensemble(
     if has_enough_days:
         jump = detector.jump_threshold(relative[:, : timeline.schedule.cycle].ravel())
         learner = learner.model_copy(update={"leap": jump})
+    corrected = mean[rows]
     if adapts and has_enough_days:
         count = _feature_count(problem, designs) if is_deployable else MAX_FEATURES
         features = _correction_features(problem, designs, count)
@@ -88,11 +93,24 @@ def calibrate_ensemble(
         learner, corrected = _fit_learner(problem, learner, days, settings)
         if settings.correction and len(daily) == len(origins):
             origins, errors = origins[rows], days.actual - corrected
+    if len(rows):
+        learner = _with_covariance_and_blend(problem, learner, rows, corrected)
     level, size = settings.level, problem.plan.recent_level
     interval = calibrate(errors, timeline, origins, size, level, learner.least_size)
     if interval is None:
         learner = learner.model_copy(update={"bounds": None})
     return Calibration(measures(problem.actual, mean), interval, learner)
+
+
+def _with_covariance_and_blend(
+    problem: Problem, learner: LearningSetup, rows: Integers, corrected: Floats
+) -> LearningSetup:
+    """Add what the corrected forecasts at these of the held-out origins show."""
+    timeline, origins = problem.timeline, problem.origins[rows]
+    errors = (problem.actual[rows] - corrected) / daily_forecasts.sizes(timeline, origins, learner)
+    root, days = intraday.covariance_root(errors, origins, timeline.schedule)
+    blend = learner.blend and blend_scores.replay(learner, timeline, origins, corrected)[1]
+    return learner.model_copy(update={"error_root": root, "error_days": days, "blend": blend})
 
 
 def _fit_learner(
@@ -111,7 +129,9 @@ def _fit_learner(
     learner = learner.model_copy(update={"scales": scales})
     corrected = days.frozen
     if settings.correction:
-        undecided = learner.model_copy(update={"first_scores": np.ones(len(SPEEDS) + 1)})
+        undecided = learner.model_copy(
+            update={"first_scores": np.ones(len(SPEEDS) + 1), "blend": None}
+        )
         trial = Learning(undecided, schedule, int(days.origins[0]), trained_until=0)
         corrected = trial.run(days, len(problem.timeline)).forecasts
         scores = np.maximum(np.mean(trial.day_scores, axis=0), 1e-6)

@@ -20,7 +20,17 @@ DesignsByModel = dict[str, list[RankedCandidate]]
 
 RECOMMENDABLE = ("best", "ensemble")
 """The summary recommends one of these models for deployment."""
-_OTHER_COLUMNS = ("origin", "lead", "time", "actual", "lower", "upper", "reference", "frozen")
+OTHER_COLUMNS = (
+    "origin",
+    "lead",
+    "time",
+    "actual",
+    "lower",
+    "upper",
+    "reference",
+    "frozen",
+    "blend",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +76,7 @@ def _choose_designs(search: LoadSearch) -> DesignsByModel:
         chosen["grid"] = grid[:1]
         if spec.grid.ensemble:
             chosen["grid_ensemble"] = picking.choose_ensemble(folder, search.held_out, grid)
-    reserved = {*chosen, "naive", *BASELINES, *_OTHER_COLUMNS}
+    reserved = {*chosen, "naive", *BASELINES, *OTHER_COLUMNS}
     for design in grid if spec.grid.compare else []:
         name = gene_label(design.candidate, spec.grid.compare, spec.space)
         chosen.setdefault(f"grid {name}" if name in reserved else name, [design])

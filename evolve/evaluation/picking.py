@@ -11,7 +11,7 @@ import numpy as np
 from evolve.anomalies.screened import Adjustments
 from evolve.baselines import naive
 from evolve.errors import InputError, counted
-from evolve.evaluation import calibration
+from evolve.evaluation import blend_scores, calibration
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
@@ -160,6 +160,10 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         for name in summary["networks"]
         if _summary_designs(summary, name) == designs
     )
+    learner = validation.learner
+    if learner.blend and (tested := summary.get("deploy")):
+        state = blend_scores.after_the_test(learner, timeline, folder.backtest(), tested)
+        learner = learner.model_copy(update={"blend": state})
     stored = ModelFile(
         data=folder.record.data.options,
         searched_until=folder.searched_until,
@@ -169,11 +173,11 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         validation={k: v if np.isfinite(v) else None for k, v in validation.errors.items()},
         test=next(test_errors, None),
         interval=validation.interval,
-        learner=validation.learner,
+        learner=learner,
         fits_are_final=True,
         set_aside=tuple(set_aside),
         naive_period=naive.best_period(history.timeline),
-        **provenance(full_problem.timeline, members, validation.learner),
+        **provenance(full_problem.timeline, members, learner),
     )
     networks = [trained[design] for design in ranked if design in trained]
     return with_initial_memory(stored, networks, timeline.adjusted_for(set_aside))

@@ -109,7 +109,6 @@ def _findings(
     test["ensemble"]["coverage"] = intervals["coverage"].mean()
     validation = {name: fit.errors for name, fit in result.validation.items() if fit.errors}
     has_ensemble = len(models.designs["ensemble"]) > 1
-    deploy = min(validation, key=lambda name: validation[name]["mse"], default="best")
     not_against_best = ("best", "ensemble", "grid_ensemble", "frozen")
     pairs = [("best", name) for name in names if name not in not_against_best]
     if has_ensemble:
@@ -124,7 +123,7 @@ def _findings(
             "days": len(days),
         },
         "measure": scores.headline_measure(table),
-        "deploy": deploy if has_ensemble and spec.space.max_parameters is None else "best",
+        "deploy": result.recommended,
         "parameters": {
             name: sum(m.parameters for m in each) for name, each in models.members.items()
         },
@@ -132,6 +131,7 @@ def _findings(
         "interval": {"level": spec.forecast.level} | interval,
         "without_correction": result.frozen,
         "weather": result.weather,
+        "blend": result.blend,
         "significance": [scores.comparison(table, *pair, schedule) for pair in pairs],
         "validation": validation,
         "training": {name: f.training for name, f in result.forecasts.items() if f.training},

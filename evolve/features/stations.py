@@ -39,7 +39,7 @@ def quantities(roles: Roles, blended: bool) -> list[Quantity]:
     Columns are taken in order of name, so that their order in the file cannot affect a search.
     """
     alike: dict[tuple[str, Role], list[str]] = defaultdict(list)
-    for name in sorted(roles, key=str.casefold):
+    for name in sorted(roles.keys() - roles.named("blend"), key=lambda n: (n.casefold(), n)):
         measured = meaning(name, roles.columns[name]).quantity if blended else name
         alike[measured, roles[name]].append(name)
     return [

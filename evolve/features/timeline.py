@@ -1,6 +1,6 @@
 """A timeline holds a series as arrays, and computes each feature once."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -19,6 +19,7 @@ from evolve.features.feature import Contrast, Earlier, Feature, sources, window_
 from evolve.features.schedule import Schedule
 from evolve.features.windows import Window
 from evolve.spec import DataOptions
+from evolve.spec.adjustments import Adjustment
 from evolve.spec.values import DAYS, WEEKEND
 from nets.arrays import Flags, Floats, Integers
 
@@ -78,7 +79,7 @@ class Timeline:
         columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
         worked = calendars.working_weekends(options.holidays, options.calendar, times)
-        excluded = within(times, options.exclude)
+        excluded = within(times, [*options.exclude, *(each.period for each in options.adjustments)])
         return cls(
             schedule, times, columns, roles, filled, excluded, weekend, options.calendar, worked
         )
@@ -286,6 +287,19 @@ def within(times: pd.DatetimeIndex, periods: Sequence[str]) -> Flags:
         first, last = period.split("..")
         flags |= (times >= pd.Timestamp(first)) & (times <= pd.Period(last).end_time)
     return flags
+
+
+def factors_and_amounts(
+    planned: Iterable[Adjustment], times: pd.DatetimeIndex
+) -> tuple[Floats, Floats]:
+    """Return what adjustments multiply the load by at each time, and what they then add to it."""
+    factors, amounts = np.ones(len(times)), np.zeros(len(times))
+    for each in planned:
+        if each.is_percent:
+            factors[within(times, [each.period])] *= 1 + each.amount / 100
+        else:
+            amounts[within(times, [each.period])] += each.amount
+    return factors, amounts
 
 
 def take(values: Floats, positions: Integers) -> Floats:

@@ -71,6 +71,7 @@ class Batch(ExitStack):
         self.level = model.learner.level
         self.enter_context(one_thread())
         self._asked = origins.requested_origin(model.schedule, when, model.data.timezone)
+        self._over = model.schedule.step.after(self._asked or pd.Timestamp(0), model.schedule.reach)
 
     def run_parts(self, job: Job) -> tuple[dict[str, TaskResult], FleetStatus]:
         """Run the job for every series but the total, up to where most series' loads end.
@@ -83,9 +84,12 @@ class Batch(ExitStack):
         results = self.run_tasks((self.build_task(name, None) for name in sample), sample)
         for names in (self._names, present):
             now = common_end([result.status.reached for result in results.values()])
+            # Loads after the origin update a forecast, unless it is a replay or is over.
+            goes_on = now and self._asked and not self._when.cut and self._asked < now < self._over
+            until = now if goes_on else self._asked or now
             now = min(filter(None, [now, self._asked]), default=None)
-            if now != self._when.due or names is self._names:
-                self._when, self._until = self._when._replace(due=now), self._asked or now
+            if (now, until) != (self._when.due, self._until) or names is self._names:
+                self._when, self._until = self._when._replace(due=now), until
                 results |= self.run_tasks((self.build_task(name, job) for name in names), names)
         results = {name: results[name] for name in self._names}
         for name in filter(self.fleet.series.__contains__, present):

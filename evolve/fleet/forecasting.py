@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.anomalies.words import describe_departure, describe_unit_factor
+from evolve.data.series.columns import TEMPERATURES
 from evolve.data.series.series import Series
 from evolve.errors import InputError, listing
 from evolve.fleet import fallback, newcomers, totals
@@ -15,6 +16,7 @@ from evolve.fleet.fresh_files import CommonData
 from evolve.fleet.outcome import Outcome, Status
 from evolve.fleet.reconciliation import Part
 from evolve.fleet.series_status import FleetStatus, SeriesStatus
+from evolve.models import explanation
 from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
 from evolve.online import imputation
@@ -30,6 +32,9 @@ class ForecastJob:
     paths: int
     drawn: Sequence[str]
     """These series get a panel in the plot."""
+    warming: float = 0.0
+    explains: bool = False
+    against: str | None = None
 
     def __call__(
         self,
@@ -39,7 +44,11 @@ class ForecastJob:
         when: When,
         result: TaskResult,
     ) -> Outcome:
-        forecast = forecaster.forecast(series, common.future, when, common.names, common.features)
+        reads_temperature = forecaster.stored.roles.named(*TEMPERATURES)
+        warming = self.warming if reads_temperature else 0.0
+        forecast = forecaster.forecast(
+            series, common.future, when, common.names, common.features, warming
+        )
         model = forecaster.stored
         (raw, screened), origin = forecast.state.snapshot, forecast.context.origin
         if change := screened.in_another_unit(origin):
@@ -65,10 +74,17 @@ class ForecastJob:
             forecast.context.late > 0,
             Part(error, model.learner.never_negative),
             options=series.about.options,
+            extras=forecast.extras(),
         )
         if forecast.is_fallback:
             outcome.status = Status.FALLBACK
             outcome.reason = "Its networks' forecast was implausible, so it repeats earlier loads."
+        if self.explains:
+            try:
+                outcome.explanation = explanation.explain(forecast, self.against)
+                result.warnings += outcome.explanation.warnings
+            except InputError as error:  # its forecast is still needed for the total
+                result.warnings.append(str(error))
         if result.name in self.drawn:
             from evolve.models.plot import Panel
 

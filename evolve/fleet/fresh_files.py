@@ -14,12 +14,13 @@ from evolve.data.series.columns import Roles
 from evolve.data.series.series import Series
 from evolve.data.tables.table import Table
 from evolve.errors import InputError
+from evolve.fleet import adjustments
 from evolve.fleet.model_file import FleetFile
 from evolve.models import fresh_data
 from evolve.models.model import describe_files
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
-from evolve.spec import Data
+from evolve.spec import Data, validated
 from nets.arrays import Floats
 
 
@@ -54,11 +55,13 @@ class CommonData:
         inputs: bool = True,
     ) -> Series:
         """Read one series with the options of `model`, which may be another series' model."""
+        fresh_data.require_known_blend(model, self.options)
         selection, data = source.options, fresh_data.with_options(model.options, self.options)
         changes: dict[str, Any] = {
             "where": selection.where,
             "match_case": selection.match_case,
             "sum": selection.sum,
+            "adjust": selection.adjust,
         }
         changes["target"] = selection.target or data.target
         if source.is_new or source.idle is not None:
@@ -88,11 +91,13 @@ class FleetData:
     ) -> None:
         if refused := {"target", "sum"} & set(options):
             raise InputError(f"This model knows its own series, so leave --{min(refused)} out.")
-        self._trained = set(fleet.series)
+        self._fleet, self._trained = fleet, set(fleet.series)
         named, weather = sources.split_weather_frames(options)
-        self._data = data = fresh_data.with_options(fleet.data, named)
+        self.options = data = fresh_data.with_options(fleet.data, named)
         split = splitting.split(files.open_files(source, data, weather, True), data, fleet.each)
         self.split = split.with_known_names(dict.fromkeys(fleet.known))
+        given = validated(Data, {"adjust": named.get("adjust", ())}).adjust
+        adjustments.check(given, fleet, [*fleet.series, *self.split.places])
         future_options = data.model_copy(update={"sheet": None, "encoding": None})
         ahead = (
             None
@@ -104,10 +109,16 @@ class FleetData:
 
     def series_tables(self, name: str) -> SeriesTables:
         tables = self.split.tables([name]).loads if name in self.split.places else []
-        return SeriesTables(
-            tables, self.split.options(self._data, name), is_new=name not in self._trained
-        )
+        options = self._adjusted(self.split.options(self.options, name), name)
+        return SeriesTables(tables, options, is_new=name not in self._trained)
 
     def total_tables(self, parts: Collection[str], idle: tuple[Idle, ...]) -> SeriesTables:
-        options = self.split.total_options(self._data, parts)
+        assert self._fleet.total
+        options = self._adjusted(
+            self.split.total_options(self.options, parts), self._fleet.total.name
+        )
         return SeriesTables(self.split.tables(parts).loads, options, idle)
+
+    def _adjusted(self, options: Data, name: str) -> Data:
+        own = adjustments.for_history(options.adjust, name, self._fleet)
+        return options.model_copy(update={"adjust": own})

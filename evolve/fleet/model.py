@@ -11,14 +11,17 @@ from evolve import storage
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError, counted, group_by_series, listing
-from evolve.fleet import forecasting, updating
+from evolve.fleet import adjustments, forecasting, updating
 from evolve.fleet.batch import Batch, Job
+from evolve.fleet.forecasting import ForecastJob
 from evolve.fleet.fresh_files import CommonData, FleetData
 from evolve.fleet.model_file import FleetFile
-from evolve.models import by_day
+from evolve.fleet.outcome import Outcome
+from evolve.models import by_day, explanation_words, steering
 from evolve.models.forecaster import Forecaster, quantile_levels
 from evolve.models.model import Model, Origin, warn, with_warnings
 from evolve.models.origins import When
+from evolve.models.steering import Steering
 
 _ONE_BY_ONE = "is for one series at a time. Pick from that series' own run folder."
 
@@ -60,43 +63,107 @@ class FleetModel(Model):
         plot: str | Path | None = None,
         by: str | None = None,
         paths: int = 0,
+        warming: float = 0.0,
+        above: float | None = None,
         jobs: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
         """Forecast as `Model.forecast` does, adding the columns `series`, `status` and `reason`."""
-        levels, when = (
-            quantile_levels(quantiles),
-            When.from_options(origin, options.pop("for", for_)),
-        )
-        with Batch(
-            self._fleet, FleetData(self._fleet, data, future, options, when), when, jobs
-        ) as batch:
-            job = forecasting.ForecastJob(
-                levels, by_day.paths_needed(by, paths), self._series_to_plot(plot)
-            )
+        asked = Steering(quantile_levels(quantiles), by, paths, above, warming)
+        when = When.from_options(origin, options.pop("for", for_))
+        given = FleetData(self._fleet, data, future, options, when)
+        with Batch(self._fleet, given, when, jobs) as batch:
+            job = ForecastJob(asked.levels_needed, asked.paths_needed, self._series_to_plot(plot))
             outcomes, messages = forecasting.forecast_all(batch, job)
-        if by:
-            level = batch.level
-            for outcome in outcomes.values():
-                assert outcome.step
-                read_as = outcome.options or forecasting.usual_options(outcomes)
-                outcome.warnings += by_day.unit_warnings(outcome.step, read_as)
-                outcome.table = by_day.summarise_days(
-                    outcome.table, outcome.step, read_as, level, levels
+            warmer = (
+                forecasting.forecast_all(batch, ForecastJob((), 0, (), warming))[0]
+                if warming
+                else {}
+            )
+        self._adjust(outcomes, given)
+        for name, outcome in outcomes.items():
+            assert outcome.step
+            read_as = outcome.options or forecasting.usual_options(outcomes)
+            if name in warmer:
+                outcome.extras["what_if"] = warmer[name].points
+                outcome.warnings += steering.what_if_warnings(
+                    warmer[name].warnings, outcome.warnings
                 )
-        table = forecasting.combine_tables(outcomes)
+            if outcome.panel:
+                steered = steering.steered(outcome.table, outcome.extras)
+                outcome.panel = outcome.panel._replace(forecast=steered)
+            if by:
+                outcome.warnings += by_day.unit_warnings(outcome.step, read_as)
+            outcome.table = asked.finish(
+                outcome.table, outcome.extras, outcome.step, read_as, batch.level
+            )
         if plot is not None:
             from evolve.models import plot as plotting
 
             panels = [outcome.panel for outcome in outcomes.values() if outcome.panel]
             absent = [name for name, outcome in outcomes.items() if not outcome.panel]
             plotting.write(Path(plot), panels, absent)
-        messages |= {
-            n: [*outcome.warnings, *filter(None, [outcome.reason])]
-            for n, outcome in outcomes.items()
-        }
-        table.attrs["warnings_by_series"] = messages
-        return with_warnings(table, group_by_series(messages))
+        table = _table_with_warnings(outcomes, messages)
+        return with_warnings(table, table.attrs["warnings"])
+
+    def explain(
+        self,
+        data: Source,
+        *,
+        against: Origin = None,
+        future: Source | None = None,
+        origin: Origin = None,
+        for_: Origin = None,
+        plot: str | Path | None = None,
+        jobs: int | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Explain each series as `Model.explain` does. The plot is of the total, or the first."""
+        when = When.from_options(origin, options.pop("for", for_))
+        given = FleetData(self._fleet, data, future, options, when)
+        job = ForecastJob(
+            (), 0, (), explains=True, against=None if against is None else str(against)
+        )
+        with Batch(self._fleet, given, when, jobs) as batch:
+            outcomes, messages = forecasting.forecast_all(batch, job)
+        self._adjust(outcomes, given)
+        found = {}
+        for name, outcome in outcomes.items():
+            if outcome.explanation:
+                found[name] = outcome.explanation.for_forecast(
+                    outcome.points, outcome.extras.get("adjustment")
+                )
+        if not found:
+            name, first = next(iter(outcomes.items()))
+            raise InputError(
+                f"No series could be explained. {name}: {[first.reason, *first.warnings][-1]}"
+            )
+        columns = next(iter(found.values())).table.columns
+        for name, outcome in outcomes.items():
+            own = (
+                found[name].table
+                if name in found
+                else steering.steered(outcome.table, outcome.extras)
+            )
+            outcome.table = own.reindex(columns=columns)
+        names = [name for name in self._total_first() if name in found] or list(found)
+        if plot is not None:
+            from evolve.models import explanation_plot
+
+            explanation_plot.write(Path(plot), found[names[0]], names[0])
+        table = _table_with_warnings(outcomes, messages)
+        table.attrs["sentences"] = [
+            f"{n}: {' '.join(explanation_words.describe(found[n]))}" for n in names
+        ]
+        return with_warnings(table, table.attrs["warnings"])
+
+    def _adjust(self, outcomes: dict[str, Outcome], given: FleetData) -> None:
+        if planned := given.options.adjust:
+            for name, amounts in adjustments.for_forecasts(planned, outcomes, self._fleet).items():
+                outcomes[name].extras["adjustment"] = amounts
+                outcomes[name].warnings += steering.adjustment_warnings(
+                    outcomes[name].table, amounts
+                )
 
     def features(self, *_: Any, **__: Any) -> pd.DataFrame:
         raise InputError(f"--features {_ONE_BY_ONE}")
@@ -159,14 +226,30 @@ class FleetModel(Model):
             return []
         from evolve.models.plot import MAX_PANELS
 
+        return self._total_first()[:MAX_PANELS]
+
+    def _total_first(self) -> list[str]:
         total = [self._fleet.total.name] if self._fleet.total else []
-        return list(dict.fromkeys([*total, *self._fleet.series]))[:MAX_PANELS]
+        return list(dict.fromkeys([*total, *self._fleet.series]))
+
+
+def _table_with_warnings(
+    outcomes: dict[str, Outcome], absent: dict[str, list[str]]
+) -> pd.DataFrame:
+    """Combine the series' tables. `absent` holds the warnings of those that have no rows."""
+    table = forecasting.combine_tables(outcomes)
+    own = {n: [*each.warnings, *filter(None, [each.reason])] for n, each in outcomes.items()}
+    table.attrs["warnings_by_series"] = absent | own
+    table.attrs["warnings"] = group_by_series(absent | own)
+    return table
 
 
 def _run_job(
     fleet: FleetFile, job: Job, data: Source, jobs: int | None, options: Mapping[str, Any]
 ) -> FleetModel:
-    with Batch(fleet, FleetData(fleet, data, None, options, When()), When(), jobs) as batch:
+    given = FleetData(fleet, data, None, options, When())
+    remembered = fleet.data.model_copy(update={"adjust": given.options.adjust})
+    with Batch(fleet.model_copy(update={"data": remembered}), given, When(), jobs) as batch:
         change = updating.apply_job(batch, job)
     warn(group_by_series(change.warnings))
     return FleetModel(change.fleet, change.failures)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.fleet.reconciliation import Part
+from evolve.models.explanation import Explanation
 from evolve.spec import DataOptions
 from nets.arrays import Floats
 
@@ -45,6 +46,11 @@ class Outcome:
     panel: "Panel | None" = None
     options: DataOptions | None = None
     """The series was read with these options, if its own model forecast it."""
+    is_part: bool = False
+    """This is true if the series is one of those that add up to the total."""
+    extras: dict[str, Floats] = field(default_factory=dict)
+    """These columns stand beside the table, as `Steering.finish` takes them."""
+    explanation: Explanation | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property

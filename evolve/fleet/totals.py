@@ -42,6 +42,9 @@ def add_up(
     names = [name for name in fleet_status.parts if name not in fleet_status.gone]
     aligned = {n: _align(outcomes.get(n), overall, is_energy) for n in [*names, *total.left_out]}
     parts = {name: part for name in names if (part := aligned[name])}
+    for name, part in aligned.items():
+        if part:
+            outcomes[name].is_part = True
     if lacking := [name for name in names if name not in parts]:
         if overall.status is not Status.FAILED:
             overall.warnings.append(

@@ -48,11 +48,18 @@ def unit_warnings(step: Step, options: DataOptions) -> list[str]:
 
 
 def summarise_days(
-    table: pd.DataFrame, step: Step, options: DataOptions, level: float, levels: Sequence[float]
+    table: pd.DataFrame,
+    step: Step,
+    options: DataOptions,
+    level: float,
+    levels: Sequence[float],
+    extras: Sequence[str] = (),
+    above: float | None = None,
 ) -> pd.DataFrame:
     """Summarise each whole day of a table that has paths.
 
-    `level` is the coverage of the bounds, and `levels` are those of any further quantiles.
+    `level` is the coverage of the bounds, and `levels` are those of any further quantiles. Each
+    of the `extras` names a further column of loads, and `above` is a load that the peak may pass.
     """
     wall, paths = pd.DatetimeIndex(table["time"]).tz_localize(None), table.filter(regex=r"^path\d")
     first, stop = wall[0].ceil("D"), step.after(wall[-1]).floor("D")
@@ -86,5 +93,12 @@ def summarise_days(
             "peak": day_paths.max(axis=0),
         }.items():
             row |= {f"{name}_{end}": np.quantile(values, share) for end, share in shares.items()}
+        for name in extras:
+            loads = table[name].to_numpy()
+            row[f"{name}_energy"] = hours * loads[in_day].sum()
+            if name != "adjustment":  # its peak moves as the forecast's highest step does
+                row[f"{name}_peak"] = row["peak"] + loads[in_day].max() - points.max()
+        if above is not None:
+            row["p_above"] = np.mean(day_paths.max(axis=0) > above) if has_paths else np.nan
         rows.append(row)
     return pd.DataFrame(rows)

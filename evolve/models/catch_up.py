@@ -57,7 +57,9 @@ def replay_until(
     """
     model = build_deployment(stored, members, timeline)
     learning, start = _resume(stored, model, timeline, origin, may_skip=same_periods)
-    if stored.memory is None and not stored.learner.scales:  # it has nothing to catch up with
+    if stored.memory is None and not (
+        stored.learner.scales or stored.learner.blend
+    ):  # it has nothing to catch up with
         learning.next_origin = origin - daily_forecasts.steps_into_day(timeline, origin)
         start = replay.fresh_start(model, timeline, learning)
     snapshot = replay.take_snapshot(model, timeline, start, origin)
@@ -105,7 +107,7 @@ def learn_until(
 
     earlier = deepcopy(learning)
     if count := int(np.sum(origins < first_open + learning.delay)):
-        earlier.run(days.first(count), first_open + learning.delay - 1)
+        earlier.run(days.rows(range(count)), first_open + learning.delay - 1)
     replayed = replay.finish(model, snapshot, days, learning.run(days, stop))
     state = ModelState(model, snapshot, learning, replayed)
     return state, _learned_fields(state, earlier, start, stop) if has_loads.any() else {}

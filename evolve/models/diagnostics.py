@@ -32,6 +32,8 @@ IMPLAUSIBLE = (
     "by a repeat of earlier loads. Check the inputs. If they are right, the model has never seen "
     "such conditions: refit it on a history that has them."
 )
+LEAST_WEIGHT = 0.02
+"""A forecast with less weight than this in a blend is not missed."""
 _DAILY_VALUES = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
@@ -77,9 +79,7 @@ def _describe_missing_data(
     )
 
 
-def forecast_warnings(
-    model: ModelFile, context: ForecastContext, state: ModelState, day_was_named: bool
-) -> list[str]:
+def forecast_warnings(model: ModelFile, context: ForecastContext, state: ModelState) -> list[str]:
     timeline, screened = context.timeline, state.snapshot.screened
     past = np.arange(max(0, context.end - max(1, state.model.look_back(timeline))), context.origin)
     start, loads_until, end = timeline.times[[past[0], context.origin, context.steps[-1] + 1]]
@@ -90,7 +90,6 @@ def forecast_warnings(
         *_general_warnings(context.series),
         *map(str, context.findings.warnings),
         *finding_warnings(model, context.series, findings, start, end, loads_until),
-        *_timing_warnings(model, context, day_was_named),
         *range_checks.forecast_range_warnings(
             model, context, range_checks.without_shifted_loads(screened), past
         ),
@@ -281,31 +280,23 @@ def _general_warnings(series: Series) -> list[str]:
     return list(dict.fromkeys(str(w) for w in series.warnings if w.kind is not Kind.SPIKES_KEPT))
 
 
-def _timing_warnings(
-    model: ModelFile, context: ForecastContext, day_was_named: bool
-) -> Iterator[str]:
-    """Warn if the loads are late, or if the forecast is for a day that has already begun."""
-    timeline, schedule, label = context.timeline, model.schedule, model.schedule.step.label
-    start = timeline.times[context.origin + schedule.gap]
-    if context.late:
-        yield (
-            f"The loads end at {label(timeline.times[context.origin - context.late - 1])}, "
-            f"{schedule.step.span(context.late)} short of the origin. The gap was imputed, "
-            "so the forecast is less sure and its bounds are wider."
-        )
-    fix = "To forecast a later day from these loads, name it with --for DATE."
-    last = context.series.last_reading
-    if not timeline.is_origin(np.array([context.origin]))[0]:
-        yield (
-            f"The forecast starts at {label(start)}, in a day that is under way, but the model "
-            f"was tested from {schedule.origin_hour:02}:00, so its interval is approximate. {fix}"
-        )
-    elif not day_was_named and last is not None and last >= start and not schedule.step.months:
-        yield (
-            f"The forecast is for {start:%Y-%m-%d}, which is under way or over: the file has "
-            f"readings up to {format_time(last, pd.Index([last]))}, but they could not be used. "
-            f"{fix}"
-        )
+def blend_warnings(context: ForecastContext, state: ModelState, count: int) -> Iterator[str]:
+    """Warn of each forecast that has a weight in the blend, but is unusable in the `count`
+    steps.
+    """
+    if (blend := state.learning.blend) is None:
+        return
+    names, steps = (
+        context.timeline.roles.named("blend"),
+        context.origin + state.learning.schedule.leads,
+    )
+    for name, weight in zip(names, blend.weights(), strict=True):
+        lacking = np.isnan(context.timeline.columns[name][steps[:count]])
+        if weight > LEAST_WEIGHT and lacking.any():
+            yield (
+                f"{name} has no value for {_span(context.times[:count][lacking])}, so the blend "
+                "does without it there."
+            )
 
 
 def _span(times: pd.Index) -> str:

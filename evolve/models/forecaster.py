@@ -19,19 +19,21 @@ from evolve.models import (
     diagnostics,
     estimated_hours,
     fresh_data,
+    later_loads,
     refitting,
+    timing_warnings,
     track_record,
 )
 from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
-from evolve.models.origins import When
-from evolve.online import error_paths, replay
+from evolve.models.origins import When, locate_origin
+from evolve.online import daily_forecasts, error_paths, replay
 from evolve.online.prediction import Prediction
 from nets.arrays import Floats
 
 Warn = Callable[[list[str]], None]
-_PERIODS = ("exclude", "trust")
+_PERIODS = ("exclude", "trust", "adjust")
 """These options affect what is learned, so `update` stores them."""
 
 
@@ -45,8 +47,16 @@ class ForecastResult(NamedTuple):
     is_fallback: bool
     """This is true if the networks' forecast was implausible, and earlier loads were repeated."""
 
+    measured: Floats | None = None
+    """These are the loads of any steps that have passed since the origin, and NaN for the rest."""
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """Return the wall times that are forecast."""
+        return self.context.times[: self.prediction.forecasts.shape[1]]
+
     def table(self, levels: Sequence[float], paths: int = 0) -> pd.DataFrame:
-        prediction, times = self.prediction, self.context.times
+        prediction, times = self.prediction, self.times
         columns = [prediction.points, *prediction.bounds(), *prediction.quantiles(levels)]
         if paths:
             if (ranks := self.state.model.learner.error_ranks) is None:
@@ -54,9 +64,19 @@ class ForecastResult(NamedTuple):
                     "This model has no past errors to make paths from: it is from an earlier "
                     "release, or its history was very short. Make it again with evolve pick."
                 )
+            ranks = ranks[:, -len(times) :]
             columns.append(error_paths.draw_paths(prediction, ranks, paths, times[0].toordinal()))
         named = zip(column_names(levels, paths), np.vstack(columns), strict=True)
         return timed_table(self.context.series, times, dict(named))
+
+    def extras(self) -> dict[str, Floats]:
+        """Return the unblended forecast and the measured loads, if any, for the rows of `table`."""
+        own, unblended = self.prediction, self.prediction.unblended
+        points = None if unblended is None else replace(own, forecasts=unblended).points[0]
+        given = {"unblended": points, "measured": self.measured}
+        known = {name: values for name, values in given.items() if values is not None}
+        table = timed_table(self.context.series, self.times, known)
+        return {name: table[name].to_numpy() for name in known}
 
     @property
     def level(self) -> float | None:
@@ -84,7 +104,12 @@ class Forecaster:
     def performance(self) -> dict[str, Any]:
         stored = self.stored
         level = stored.interval.level if stored.interval else stored.learner.level
-        return track_record.summary(stored.record, stored.test or stored.validation, level)
+        summary = track_record.summary(stored.record, stored.test or stored.validation, level)
+        if blend := (stored.memory and stored.memory.blend) or stored.learner.blend:
+            summary["blend"] = dict(
+                zip(stored.roles.named("blend"), blend.weights().tolist(), strict=True)
+            )
+        return summary
 
     def forecast(
         self,
@@ -93,27 +118,41 @@ class Forecaster:
         when: When,
         files: str,
         shared: dict[Hashable, Floats] | None = None,
+        warming: float = 0.0,
     ) -> ForecastResult:
         """Forecast once. `files` names the data in errors; `shared` caches a fleet's features."""
         stored = self._with_options(series)
         context = fresh_data.prepare(stored, series, future, when)
-        same_periods = _same_periods(stored, self.stored)
-        timeline = replace(context.timeline, shared=shared)
-        state = catch_up.replay_until(stored, self.members, timeline, context.origin, same_periods)
-        replayed = state.replayed
-        if context.origin not in replayed.origins:
-            _, replayed = replay.forecast_at(
-                state.model, state.snapshot, state.learning, context.origin
+        tested = context.origin - daily_forecasts.steps_into_day(context.timeline, context.origin)
+        end = _end_of_loads(context, when)
+        is_under_way = tested < end < tested + stored.schedule.reach
+        now = max(end, context.origin) if is_under_way else context.origin
+
+        context = fresh_data.warmed(context, warming, now) if warming else context
+
+        def catch_up_to(context: ForecastContext) -> ModelState:
+            timeline, same = (
+                replace(context.timeline, shared=shared),
+                _same_periods(stored, self.stored),
             )
-        prediction = replayed.prediction.rows(np.array([-1]))
-        if not np.isfinite(prediction.forecasts).all():
+            return catch_up.replay_until(stored, self.members, timeline, context.origin, same)
+
+        state, updated = catch_up_to(context), None
+        if is_under_way and stored.learner.error_root is not None:
+            latest, as_read = state, when._replace(as_tested=False)
+            if end > context.origin:
+                latest = catch_up_to(fresh_data.prepare(stored, series, future, as_read))
+            updated = later_loads.update(state, tested, latest, end)
+        result = _first_result(context, state, updated, context.origin - tested)
+        if not np.isfinite(result.prediction.forecasts).all():
             raise diagnostics.forecast_error(stored, context, state, self.needs, files)
-        messages = diagnostics.forecast_warnings(
-            stored, context, state, day_was_named=bool(when.cut or when.day)
-        )
-        if is_fallback := bool(replayed.is_fallback[-1]):
-            messages.insert(0, diagnostics.IMPLAUSIBLE)
-        return ForecastResult(context, state, prediction, messages, is_fallback)
+        messages = [
+            *[diagnostics.IMPLAUSIBLE] * result.is_fallback,
+            *diagnostics.forecast_warnings(stored, context, state),
+            *timing_warnings.describe(stored, context, when, end * is_under_way, bool(updated)),
+            *diagnostics.blend_warnings(context, state, len(result.times)),
+        ]
+        return result._replace(warnings=messages)
 
     def features(self, result: ForecastResult) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
@@ -125,6 +164,10 @@ class Forecaster:
                 "model and export it again, or forecast from the JSON model."
             )
         days = replay.forecast_at(model, snapshot, learning, origin)[0]
+        if not np.isfinite(days.frozen).all():  # the forecast stops short, but a graph cannot
+            raise diagnostics.forecast_error(
+                self.stored, result.context, result.state, self.needs, "The data"
+            )
         columns = {need.name: days.traced[need][0] for need in self.needs}
         columns |= learning_columns(self.stored, result.context, days, result.prediction)
         return timed_table(result.context.series, result.context.times, columns)
@@ -184,6 +227,37 @@ class Forecaster:
     def _with_options(self, series: Series) -> ModelFile:
         """Return the stored model with the data options that this series was read with."""
         return self.stored.model_copy(update={"data": series.about.options})
+
+
+def _end_of_loads(context: ForecastContext, when: When) -> int:
+    """Return the position after the last load that may be used, even if that is past the origin."""
+    as_read = when._replace(as_tested=False)
+    return context.first_read + locate_origin(context.timeline.schedule, context.series, as_read)[0]
+
+
+def _first_result(
+    context: ForecastContext, state: ModelState, updated: later_loads.Updated | None, passed: int
+) -> ForecastResult:
+    """Return the forecast, without warnings. Its origin is `passed` steps after the tested one."""
+    replayed = state.replayed
+    if context.origin not in replayed.origins:
+        _, replayed = replay.forecast_at(
+            state.model, state.snapshot, state.learning, context.origin
+        )
+    prediction, is_fallback = (
+        replayed.prediction.rows(np.array([-1])),
+        bool(replayed.is_fallback[-1]),
+    )
+    if updated is None or passed >= context.timeline.schedule.horizon:
+        return ForecastResult(context, state, prediction, [], is_fallback)
+    if not passed:
+        return ForecastResult(context, state, updated.prediction, [], False, updated.loads)
+    rest = updated.prediction.from_lead(passed)
+    # Without the inputs for the steps past the tested horizon, the rest of that is the forecast.
+    goes_on = np.isfinite(prediction.forecasts).all() and not is_fallback
+    return ForecastResult(
+        context, state, rest.followed_by(prediction) if goes_on else rest, [], False
+    )
 
 
 def _history_timeline(model: ModelFile, history: Series) -> Timeline:

@@ -1,7 +1,7 @@
 """Fresh data is read, cut at the origin, and joined to its future inputs for one forecast."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -11,16 +11,16 @@ import pandas as pd
 from evolve.data.reading import reader, sources
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series import bad_values, calendars, peaks
-from evolve.data.series.columns import PAST, WEATHER
+from evolve.data.series.columns import PAST, TEMPERATURES, WEATHER
 from evolve.data.series.events import Event
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.series import Series
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
-from evolve.features.timeline import THROWN_OUT, Timeline, take, within
+from evolve.features.timeline import THROWN_OUT, Timeline, factors_and_amounts, take, within
 from evolve.models import estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
-from evolve.spec import Data, DataOptions, validated
+from evolve.spec import Data, DataOptions, adjustments, validated
 from nets.arrays import Flags, Floats, Integers
 
 NIGHT_HOURS = 4
@@ -64,6 +64,7 @@ def read_for(
     model: ModelFile, source: Source, options: Mapping[str, Any], when: origins.When
 ) -> Series:
     """Read data as the model's own was read, with its columns under the model's names."""
+    require_known_blend(model, options)
     options, weather = sources.split_weather_frames(options)
     series = reader.read(
         source, with_options(model.options, options), weather, expected_layout(model, when)
@@ -71,12 +72,27 @@ def read_for(
     return require_model_step(model, series)
 
 
+def require_known_blend(model: ModelFile, options: Mapping[str, Any]) -> None:
+    """Refuse a --blend that the model was not searched with, since it has no weight for it."""
+    asked = validated(Data, {"blend": options.get("blend", ())}).blend
+    if new := [
+        name for name in asked if name not in (*model.data.blend, *model.roles.named("blend"))
+    ]:
+        raise InputError(
+            f"This model has no weight for {listing(new)}. Give --blend to evolve search, and pick "
+            "again. If it is a blended column under another name, give --rename."
+        )
+
+
 def with_options(remembered: DataOptions, options: Mapping[str, Any]) -> Data:
-    """Override the remembered options. `where`, `rename`, `exclude` and `trust` are added to."""
+    """Override the remembered options. Those that list names or periods are added to."""
     data = validated(Data, remembered.model_dump() | dict(options))
     added = {name: getattr(remembered, name) | getattr(data, name) for name in ("where", "rename")}
     for name in ("exclude", "trust"):
         added[name] = tuple(dict.fromkeys(getattr(remembered, name) + getattr(data, name)))
+    added["adjust"] = adjustments.merge(
+        remembered.adjust, data.adjust if "adjust" in options else ()
+    )
     if "weather_clock" in options:  # it is meant for today's files, whatever their service
         added["overruled_services"] = None
     return data.model_copy(update=added)
@@ -119,19 +135,24 @@ def model_columns(
     available |= set(map(model.roles.measured, available))
     if absent := [name for name in model.required if name not in available]:
         lacks_weather = any(model.roles[name] in WEATHER for name in absent)
-        columns = [*series.about.inputs, *series.about.unused]
+        present = [*series.about.inputs, *series.about.unused]
         raise InputError(
             f"{series.about.name} lacks {listing(absent)}, which the model needs"
-            + (f"; its other columns are {listing(columns)}. " if columns else ". ")
+            + (f"; its other columns are {listing(present)}. " if present else ". ")
             + ("Give --weather a file that has it, or " if lacks_weather else "Add it, or ")
             + f'name its column with --rename "OLD={absent[0]}".'
         )
     rows = np.arange(len(clock)) - series.step.position(clock[0], series.times[0])
     arrays = dict(zip(series.frame, series.frame.to_numpy(float).T, strict=True))
-    return {
+    columns = {
         name: take(arrays[name], rows) if name in arrays else np.full(len(clock), np.nan)
         for name in ("load", *model.roles, "filled")
-    } | {THROWN_OUT: series.thrown_out(clock)}
+    }
+    if planned := model.data.adjustments:  # the model sees the load as it would have been
+        factors, amounts = factors_and_amounts(planned, clock)
+        for name in ("load", *model.roles.named("load hours")):
+            columns[name] = (columns[name] - amounts) / np.where(factors > 0, factors, np.nan)
+    return columns | {THROWN_OUT: series.thrown_out(clock)}
 
 
 def prepare(
@@ -182,7 +203,7 @@ def prepare(
             flags = pd.Series(columns[name]).groupby(clock.normalize()).transform("max").to_numpy()
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
             columns[name] = _first_known(columns[name], flags, ordinary)
-        elif role != "unsettled":
+        elif role not in ("unsettled", "blend"):
             columns[name] = _repair_input(name, columns[name], clock, findings)
 
     whole = estimated_hours.fill_hours(columns, clock, model.stand_ins, model.roles)
@@ -193,6 +214,19 @@ def prepare(
     timeline = Timeline.from_columns(whole, clock, model.roles, schedule, model.data)
     timeline = timeline.adjusted_for(_known_events(model, clock[:end]))
     return ForecastContext(series, timeline, origin, origin - end, findings, estimated)
+
+
+def warmed(context: ForecastContext, degrees: float, since: int) -> ForecastContext:
+    """Return the context with every temperature from a position on raised by `degrees`."""
+    timeline, roles = context.timeline, context.timeline.roles
+    names = [
+        n for n in roles if roles[n] != "unsettled" and roles.get(roles.measured(n)) in TEMPERATURES
+    ]
+    if not names:
+        raise InputError("--warming needs a model that reads a temperature. Leave it out.")
+    change = degrees * (np.arange(len(timeline)) >= since)
+    columns = timeline.columns | {name: timeline.columns[name] + change for name in names}
+    return replace(context, timeline=replace(timeline, columns=columns))
 
 
 def _known_events(model: ModelFile, times: pd.DatetimeIndex) -> list[Event]:

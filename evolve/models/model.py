@@ -14,10 +14,11 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import ForecastWarning, InputError, counted, listing
 from evolve.forecast.candidate import Candidate
-from evolve.models import by_day, fresh_data
+from evolve.models import by_day, explanation, explanation_words, fresh_data, steering
 from evolve.models.forecaster import Forecaster, ForecastResult, quantile_levels
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.models.origins import When
+from evolve.models.steering import Steering
 from evolve.stats.measures import headline_error
 
 Origin = str | date | None
@@ -75,6 +76,8 @@ class Model:
         plot: str | Path | None = None,
         by: str | None = None,
         paths: int = 0,
+        warming: float = 0.0,
+        above: float | None = None,
         jobs: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
@@ -84,27 +87,74 @@ class Model:
         from then on, and `for_` names the day to forecast. Without enough held-out errors for an
         interval, the bounds are NaN. Each warning is also in `attrs["warnings"]`. `paths` adds that
         many simulated paths. `by="day"` gives each day's energy and peak instead.
+
+        `warming` adds a `what_if` with every coming temperature that much higher. `above` adds
+        `p_above`, the chance of passing that load. `adjust="FROM..TO=-400"` enters a planned
+        change.
         """
-        levels, when = (
-            quantile_levels(quantiles),
-            When.from_options(origin, options.pop("for", for_)),
+        asked = Steering(quantile_levels(quantiles), by, paths, above, warming)
+        when = When.from_options(origin, options.pop("for", for_))
+        series, files = self._read(data, options, when), describe_files(data, future, options)
+        result, read_as = (
+            self._forecaster.forecast(series, future, when, files),
+            series.about.options,
         )
-        count, result = by_day.paths_needed(by, paths), self._forecast(data, future, when, options)
-        table = result.table(levels, count)
+        table = result.table(asked.levels_needed, asked.paths_needed)
+        extras, messages = result.extras(), result.warnings
+        if warming:
+            warmer = self._forecaster.forecast(series, future, when, files, warming=warming)
+            extras["what_if"] = warmer.table(())["forecast"].to_numpy()
+            messages = [*messages, *steering.what_if_warnings(warmer.warnings, messages)]
+        if planned := read_as.adjustments:
+            extras["adjustment"] = steering.adjustment(planned, table)
+            messages = [*messages, *steering.adjustment_warnings(table, extras["adjustment"])]
         if plot is not None:
             from evolve.models import plot as plotting
 
-            title = result.context.series.about.load_label
-            plotting.write(Path(plot), [plotting.Panel.from_result(title, result, table)])
-        messages = result.warnings
-        if by:
-            series = result.context.series
-            messages = [*messages, *by_day.unit_warnings(series.step, series.about.options)]
-            table = by_day.summarise_days(
-                table, series.step, series.about.options, result.prediction.level, levels
+            panel = plotting.Panel.from_result(
+                series.about.load_label, result, steering.steered(table, extras)
             )
-        table.attrs["unit"] = result.context.series.about.options.series_unit
+            plotting.write(Path(plot), [panel])
+        if by:
+            messages = [*messages, *by_day.unit_warnings(series.step, read_as)]
+        table = asked.finish(table, extras, series.step, read_as, result.prediction.level)
+        table.attrs["unit"] = read_as.series_unit
         return with_warnings(table, messages)
+
+    def explain(
+        self,
+        data: Source,
+        *,
+        against: Origin = None,
+        future: Source | None = None,
+        origin: Origin = None,
+        for_: Origin = None,
+        plot: str | Path | None = None,
+        jobs: int | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Split the difference between a forecast and the load of the day `against` into causes.
+
+        The columns are `time`, `reference`, the effects and `forecast`, which is the sum of the
+        others. By default the reference is the last like day. `attrs["sentences"]` sums it up.
+        """
+        when = When.from_options(origin, options.pop("for", for_))
+        result = self._forecast(data, future, when, options)
+        found, about = (
+            explanation.explain(result, None if against is None else str(against)),
+            result.context.series.about,
+        )
+        if planned := about.options.adjustments:
+            found = found.for_forecast(
+                found.table["forecast"].to_numpy(), steering.adjustment(planned, found.table)
+            )
+        if plot is not None:
+            from evolve.models import explanation_plot
+
+            explanation_plot.write(Path(plot), found, about.load_label)
+        found.table.attrs["sentences"] = explanation_words.describe(found)
+        found.table.attrs["similar_days"] = found.similar.to_dict("records")
+        return with_warnings(found.table, [*result.warnings, *found.warnings])
 
     def features(
         self,
@@ -158,7 +208,12 @@ class Model:
             storage.write(path, storage.json_text(stored, indent=None))
 
     def _read(self, data: Source, options: Mapping[str, Any], when: When | None = None) -> Series:
-        return fresh_data.read_for(self._forecaster.stored, data, options, when or When())
+        series = fresh_data.read_for(self._forecaster.stored, data, options, when or When())
+        if named := [each.series for each in series.about.options.adjustments if each.series]:
+            raise InputError(
+                f"--adjust names {named[0]}, but this model has one series. Drop the name."
+            )
+        return series
 
     def _forecast(
         self, data: Source, future: Source | None, when: When, options: Mapping[str, Any]

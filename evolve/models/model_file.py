@@ -216,7 +216,10 @@ class ModelFile(Frozen):
             raise ValueError("its interval does not match its horizon")
         read = _columns_read(self.members, self.learner)
         memories = (self.memory, self.open_days.memory if self.open_days else None)
-        if not all(has_valid_shapes(self.learner, memory, self.schedule) for memory in memories):
+        blended = len(self.roles.named("blend"))
+        if not all(
+            has_valid_shapes(self.learner, memory, self.schedule, blended) for memory in memories
+        ):
             raise ValueError("what it has learned does not match its horizon and inputs")
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")
@@ -238,6 +241,7 @@ def provenance(
     read |= {
         column for name in from_hours for column in peaks.daily_substitutes(known.columns[name])
     }
+    read |= set(known.named("blend"))
     issued = [name for name in timeline.forecast_inputs if name in read]
     roles = known.only([n for n in known if n in read or known.measured(n) in issued])
     label = timeline.schedule.step.label

@@ -27,6 +27,8 @@ class When(NamedTuple):
     """This is the day to forecast (--for)."""
     due: pd.Timestamp | None = None
     """The loads should end at this time, because those of the fleet's other series do."""
+    as_tested: bool = True
+    """If false, the origin is where the loads end, whatever time the model is issued at."""
 
     @classmethod
     def from_options(cls, cut: str | date | None, day: str | date | None) -> "When":
@@ -45,7 +47,7 @@ def requested_origin(schedule: Schedule, when: When, zone: str | None) -> pd.Tim
 
 def locate_origin(schedule: Schedule, series: Series, when: When) -> tuple[int, int]:
     """Return the position at which the usable loads end, and that of the origin."""
-    cut, day, due = when
+    cut, day, due, _ = when
     step, first = series.step, series.times[0]
     end = origin = len(series.history().frame)
     for finding in series.row_findings:  # a stuck meter's readings still show the current time
@@ -57,6 +59,8 @@ def locate_origin(schedule: Schedule, series: Series, when: When) -> tuple[int, 
         origin = _cut_position(schedule, series, cut, end if due is None else origin)
         end = min(end, origin)
     off_time = (origin - schedule.first_origin(first)) % step.per_day
+    if not when.as_tested:
+        return end, origin
     if day is not None:
         origin = _origin_for(schedule, first, _parse_day(day, series.about.options.timezone))
     elif schedule.next_day and off_time:
@@ -85,7 +89,7 @@ def _end_of_zeros(series: Series, end: int, origin: int) -> int:
 def _parse_day(text: str, zone: str | None) -> pd.Timestamp:
     if (days := _DAYS_FROM_NOW.get(text.strip().lower())) is not None:
         return pd.Timestamp.now(zone).tz_localize(None).normalize() + pd.Timedelta(days=days)
-    return _parse_time(text, "--for").normalize()
+    return parse_time(text, "--for").normalize()
 
 
 def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> int:
@@ -98,7 +102,7 @@ def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> i
 
 
 def _parse_cut(schedule: Schedule, text: str) -> pd.Timestamp:
-    moment = _parse_time(text, "--origin")
+    moment = parse_time(text, "--origin")
     return moment + schedule.origin_time if schedule.step.subdaily and ":" not in text else moment
 
 
@@ -114,7 +118,8 @@ def _cut_position(schedule: Schedule, series: Series, text: str, reached: int) -
     return position
 
 
-def _parse_time(text: str, option: str) -> pd.Timestamp:
+def parse_time(text: str, option: str) -> pd.Timestamp:
+    """Parse the value of an option that names a date or a time."""
     try:
         return pd.Timestamp(validated(Data, {"start": text}).start or "")
     except InputError as error:

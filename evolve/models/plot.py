@@ -69,4 +69,8 @@ def _draw(axes: Axes, panel: Panel) -> None:
         else:
             axes.fill_between(times, *bounds, color=style.SKY, alpha=0.4, lw=0, label=label)
     axes.plot(times, forecast["forecast"], color=style.RED, marker=marker, label="forecast")
+    if "what_if" in forecast:
+        axes.plot(
+            times, forecast["what_if"], "--", color=style.ORANGE, marker=marker, label="what if"
+        )
     axes.margins(x=0.02)

@@ -41,6 +41,7 @@ def refit(old: ModelFile, history: Timeline, events: Sequence[Event] = ()) -> Mo
         changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
         learner = {
             "never_negative": old.learner.never_negative and not (history.load < 0).any(),
+            "blend": (old.memory and old.memory.blend) or old.learner.blend,
             "least_size": old.learner.least_size and daily_forecasts.least_size(timeline),
         }
         new = old.model_copy(update=changes | {"learner": old.learner.model_copy(update=learner)})

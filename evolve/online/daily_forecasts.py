@@ -45,9 +45,11 @@ class DailyForecasts:
     traced: dict[Feature, Floats]
     widening: Floats
     """This single column holds the factor by which late loads widen the bounds."""
+    theirs: Floats
+    """Other people's forecasts, for a blend, lie along a third axis."""
 
-    def first(self, count: int) -> "DailyForecasts":
-        arrays = {name: array[:count] for name, array in vars(self).items() if name != "traced"}
+    def rows(self, rows: Sequence[int]) -> "DailyForecasts":
+        arrays = {name: array[list(rows)] for name, array in vars(self).items() if name != "traced"}
         return DailyForecasts(**arrays, traced={})
 
 
@@ -75,6 +77,7 @@ def forecast(
         weekdays,
         trace.values,
         np.ones_like(size),
+        their_forecasts(timeline, origins),
     )
 
 
@@ -92,6 +95,16 @@ def from_frozen(
 
 def at_leads(values: Floats, timeline: Timeline, origins: Integers) -> Floats:
     return take(values, origins[:, None] + timeline.schedule.leads)
+
+
+def their_forecasts(timeline: Timeline, origins: Integers) -> Floats:
+    """Return the columns that are blended, as origins x horizon x columns."""
+    columns = [
+        at_leads(timeline.columns[n], timeline, origins) for n in timeline.roles.named("blend")
+    ]
+    return (
+        np.stack(columns, -1) if columns else np.empty((len(origins), timeline.schedule.horizon, 0))
+    )
 
 
 def sizes(timeline: Timeline, origins: Integers, learner: LearnerInputs) -> Floats:

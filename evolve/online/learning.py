@@ -4,7 +4,7 @@ The backtest, the daily job and `update` all step through `Learning`, so they ca
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from evolve.anomalies.detector import Thresholds
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, lookback_steps, required_features
-from evolve.online import correction, daily_forecasts
+from evolve.online import blending, correction, daily_forecasts
 from evolve.online.bounds import Widths
 from evolve.online.correction import Filters
 from evolve.online.daily_forecasts import DailyForecasts
@@ -84,6 +84,7 @@ class Learning:
         if learner.scales and learner.first_scores is not None:
             slots, inputs = learner.scales.centres.shape
             self.filters = Filters.fresh(slots, inputs + 1, learner.first_scores)
+        self.blend = learner.blend
         self.day_scores: list[Floats] = []
         self._waiting: dict[int, Issued] = {}
         """This holds the state as it was at each origin whose errors are not learned from yet."""
@@ -111,6 +112,23 @@ class Learning:
 
     def run(self, days: DailyForecasts, end: int) -> Prediction:
         """Return each day's forecast as it would have been issued, and learn up to `end`."""
+        return self._blended(days, self._corrected_days(days, end), end, self.slots)
+
+    def _blended(
+        self, days: DailyForecasts, own: Prediction, end: int, slots: Integers
+    ) -> Prediction:
+        if self.blend is None:
+            return own
+        # Errors on days that the networks were trained on are misleadingly small.
+        is_new = days.origins[:, None] + self.schedule.gap >= self.trained_until
+        actual = np.where(is_new, days.actual, np.nan)
+        forecasts = blending.Forecasts(days.origins, own.forecasts, days.theirs, actual, days.size)
+        blends, widths, self.blend = blending.replay(
+            self.blend, forecasts, self.schedule, end, slots
+        )
+        return replace(own.widened(widths), forecasts=blends, unblended=own.forecasts)
+
+    def _corrected_days(self, days: DailyForecasts, end: int) -> Prediction:
         origins, day = days.origins.tolist(), self.schedule.step.per_day
         if self.learner.scales is None:
             next_origins = [origin + day for origin in origins if origin + self.delay <= end]
@@ -136,6 +154,10 @@ class Learning:
         Its origin is `shift` steps after the daily one, so each step takes the correction and
         bounds of its own time of day.
         """
+        own = self._corrected_once(days, shift)
+        return self._blended(days, own, int(days.origins[0]), self.slots[self.leads_from(shift)])
+
+    def _corrected_once(self, days: DailyForecasts, shift: int) -> Prediction:
         if self.learner.scales is None:
             return Prediction(days.frozen)
         leads, issued = self.leads_from(shift), self._current_state()
@@ -174,10 +196,12 @@ class Learning:
             scores=filters.scores if filters else None,
             widths=self.widths,
             waiting=waiting,
+            blend=self.blend,
         )
 
     def restore(self, memory: Memory) -> None:
         self.widths, filters, day = memory.widths, self.filters, self.schedule.step.per_day
+        self.blend = memory.blend or self.blend
         self._waiting = {self.next_origin + n * day: issued for n, issued in memory.waiting.items()}
         if filters and memory.coefficients is not None and memory.scores is not None:
             filters.coefficients, filters.scores = memory.coefficients, memory.scores

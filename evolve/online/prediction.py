@@ -23,6 +23,8 @@ class Prediction:
     """The shape rises with the level and is zero at 0.5, so quantiles never cross."""
     level: float = 0.9
     floors: Floats | None = None
+    unblended: Floats | None = None
+    """In a blend, these are the model's own forecasts."""
 
     @classmethod
     def between(cls, forecasts: Floats, lower: Floats, upper: Floats, level: float) -> "Prediction":
@@ -53,7 +55,8 @@ class Prediction:
         return self.quantiles([(1 - self.level) / 2, (1 + self.level) / 2])
 
     def scaled(self, factors: Floats) -> "Prediction":
-        return replace(self.widened(factors), forecasts=self.forecasts * factors)
+        own = None if self.unblended is None else self.unblended * factors
+        return replace(self.widened(factors), forecasts=self.forecasts * factors, unblended=own)
 
     def widened(self, factor: Floats) -> "Prediction":
         if self.below is None or self.above is None:
@@ -74,6 +77,22 @@ class Prediction:
             name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
         return replace(self, **{name: values[rows] for name, values in arrays.items()})  # type: ignore[arg-type]
+
+    def from_lead(self, lead: int) -> "Prediction":
+        return replace(self, **{name: values[:, lead:] for name, values in self._by_lead.items()})  # type: ignore[arg-type]
+
+    def followed_by(self, longer: "Prediction") -> "Prediction":
+        """Return a copy that goes on with the further leads of one that starts at the same time."""
+        count, more = self.forecasts.shape[1], longer._by_lead
+        arrays = {n: np.hstack([own, more[n][:, count:]]) for n, own in self._by_lead.items()}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    @property
+    def _by_lead(self) -> dict[str, Floats]:
+        arrays = {
+            name: getattr(self, name) for name in ("forecasts", "below", "above", "unblended")
+        }
+        return {name: values for name, values in arrays.items() if values is not None}
 
     def _floored(self, values: Floats) -> Floats:
         return values if self.floors is None else np.maximum(values, self.floors)

@@ -98,10 +98,12 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
     learnable = np.where(snapshot.raw.excluded | snapshot.raw.filled, np.nan, screened.learnable)
     is_wild = guard.is_implausible(days.frozen, screened.timeline, origins, model.thresholds)
     actual = daily_forecasts.at_leads(learnable, snapshot.raw, origins)
+    level = screened.level[origins, None, None]
     return replace(
         days,
         frozen=np.where(can_forecast[:, None], days.frozen, np.nan),
         actual=np.where(is_wild[:, None], np.nan, actual),  # such errors must teach nothing
+        theirs=days.theirs / np.where(level > 0, level, np.nan),
         widening=imputation.late_widening(late, step)[:, None],
     )
 

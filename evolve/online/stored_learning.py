@@ -7,7 +7,8 @@ from pydantic import Field
 
 from evolve.features.feature import StoredFeature
 from evolve.features.schedule import Schedule
-from evolve.online import daily_forecasts
+from evolve.online import daily_forecasts, intraday
+from evolve.online.blending import Blend
 from evolve.online.bounds import Bounds, Widths
 from evolve.online.correction import SPEEDS
 from evolve.online.daily_forecasts import DailyForecasts
@@ -52,6 +53,12 @@ class LearningSetup(Frozen):
     """This is the anomaly detector's jump threshold, `Thresholds.jump`."""
     error_ranks: Array | None = None
     """Paths are drawn from these ranks of the held-out errors (origins x horizon)."""
+    error_root: Array | None = None
+    """Later loads update a forecast by this root of the held-out errors' covariance."""
+    error_days: Natural = 0
+    """The covariance rests on this many forecasts."""
+    blend: Blend | None = None
+    """A blend starts from this state, which it learned from held-out and test forecasts."""
 
 
 class Issued(NamedTuple):
@@ -74,12 +81,25 @@ class Memory(Frozen):
     widths: Widths
     waiting: dict[Natural, Issued] = Field(default_factory=dict)
     """This holds the state at each origin that awaits its loads, by days after `next_origin`."""
+    blend: Blend | None = None
 
 
-def has_valid_shapes(learner: LearningSetup, memory: Memory | None, schedule: Schedule) -> bool:
+def has_valid_shapes(
+    learner: LearningSetup, memory: Memory | None, schedule: Schedule, blended: int
+) -> bool:
     """Return whether every stored array has the shape that the features and schedule require."""
     if learner.error_ranks is not None and learner.error_ranks.shape[1:] != (schedule.horizon,):
         return False
+    root, days = learner.error_root, learner.error_days
+    if root is not None and (
+        root.shape[1:] != (intraday.row_length(schedule),) or days < intraday.MIN_DAYS
+    ):
+        return False
+    for blend in filter(None, [learner.blend, memory.blend if memory else None]):
+        if [each.shape for each in blend] != [
+            each.shape for each in Blend.fresh(blended, schedule)
+        ]:
+            return False
     if learner.scales is None:
         return learner.first_scores is None and learner.bounds is None
     slots = daily_forecasts.slots(schedule).max() + 1

@@ -25,7 +25,7 @@ def write(folder: RunFolder) -> Path:
     values = {}
     if summary:
         values = {
-            "years": format_table(verdict.years_table(summary)),
+            "years": [format_table(*each) for each in verdict.year_tables(folder, summary)],
             "findings": verdict.findings(folder, summary),
             "caveats": verdict.caveats(folder, summary),
             "test": format_table(*verdict.scores_table(summary)),

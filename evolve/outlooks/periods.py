@@ -1,7 +1,7 @@
-"""This module summarises paths by step, and as the peak and energy of each month and year."""
+"""This module summarises paths by step, and as the peak and energy of each period."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,20 @@ def mean_and_quantiles(values: Floats, levels: Sequence[float]) -> dict[str, Any
     return {"mean": values.mean(axis=0, dtype=float)} | named
 
 
-class PathSummary:
-    """A summary keeps each path's daily peaks and sums, since ten years of full paths are large.
+class Totals(NamedTuple):
+    """These are the figures of one period, with a value for each path."""
 
-    The chunks may run past `stop`, the outlook's end, to complete its last month.
+    peak: Floats
+    peak_time: pd.DatetimeIndex
+    minimum: Floats
+    energy: Floats
+
+
+class PathSummary:
+    """A summary keeps each path's daily extremes and sums, since whole paths are large.
+
+    The chunks may run past `stop`, the outlook's end, to complete its last month. `exported`
+    of the paths are kept whole.
     """
 
     def __init__(
@@ -37,8 +47,9 @@ class PathSummary:
         chunks: Iterable[tuple[pd.DatetimeIndex, Floats]],
         stop: pd.Timestamp,
         levels: Sequence[float],
+        exported: int = 0,
     ) -> None:
-        steps, peaks, sums, peak_times, samples = [], [], [], [], []
+        steps, peaks, minima, sums, peak_times, samples, kept = [], [], [], [], [], [], []
         for times, paths in chunks:
             inside = times < stop
             steps.append(
@@ -47,6 +58,10 @@ class PathSummary:
             samples.append(
                 paths[:40, inside & (times < steps[0]["time"][0] + pd.DateOffset(years=1))]
             )
+            # Neighbouring paths share their weather year, so those that are kept are spread out.
+            chosen = np.random.default_rng(0).permutation(len(paths))[:exported]
+            names = [f"path{n + 1}" for n in range(exported)]
+            kept.append(pd.DataFrame(paths[chosen][:, inside].T, times[inside], names))
             # If the outlook stops within a day, that day is split in two at the stop.
             parts = np.where(
                 inside, times.normalize(), np.maximum(times.normalize(), stop.to_datetime64())
@@ -56,72 +71,45 @@ class PathSummary:
             highest = np.column_stack([day[paths[:, day].argmax(axis=1)] for day in days])
             peaks.append(pd.DataFrame(np.take_along_axis(paths, highest, 1).T, times[starts]))
             peak_times.append(pd.DataFrame(times.to_numpy()[highest].T, times[starts]))
+            minima.append(pd.DataFrame(np.minimum.reduceat(paths, starts, 1).T, times[starts]))
             sums.append(pd.DataFrame(np.add.reduceat(paths, starts, 1, float).T, times[starts]))
         self.steps = pd.concat(steps, ignore_index=True)
-        self.peaks, self.sums, self._peak_times = map(pd.concat, (peaks, sums, peak_times))
-        self._stop, self._levels, self._samples = stop, levels, np.hstack(samples)
+        self.paths = pd.concat(kept).rename_axis("time").reset_index()
+        self._peaks, self._minima, self._sums = map(pd.concat, (peaks, minima, sums))
+        self._peak_times = pd.concat(peak_times)
+        self.stop, self._levels, self._samples = stop, levels, np.hstack(samples)
+
+    @property
+    def days(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._peaks.index)
+
+    def totals(self, series: Series, first: pd.Timestamp, stop: pd.Timestamp) -> Totals:
+        """Return each path's figures for a period. One that has begun counts its loads so far."""
+        inside = (self.days >= first) & (self.days < stop)
+        peaks, loads = self._peaks[inside].to_numpy(), series.frame["load"][first:]
+        peak, minimum = peaks.max(axis=0), self._minima[inside].min().to_numpy()
+        when = self._peak_times[inside].to_numpy()[peaks.argmax(axis=0), np.arange(len(peak))]
+        total = self._sums[inside].sum().to_numpy()
+        if loads.count():
+            when = np.where(peak < loads.max(), loads.index.to_numpy()[loads.argmax()], when)
+            peak, minimum = np.fmax(peak, loads.max()), np.fmin(minimum, loads.min())
+            total = total + loads.mean() * len(loads)
+        if series.about.options.daily_peak:  # the lowest peak is no minimum load
+            minimum = minimum * np.nan
+        return Totals(peak, pd.DatetimeIndex(when), minimum, total * hours_in_a_step(series))
 
     def periods(self, series: Series) -> pd.DataFrame:
-        """Tabulate the peak and energy of each calendar month, and of the whole outlook.
-
-        If the outlook starts within a month, that month includes its actual loads so far.
-        """
-        days, rows = pd.DatetimeIndex(self.peaks.index), []
-        loads = series.frame["load"][days[0].to_period("M").start_time :]
-        months = days.strftime("%Y-%m")
-        spans = {month: months == month for month in months.unique()} | {"whole": days < self._stop}
-        for name, in_period in spans.items():
-            peak, total = (
-                self.peaks[in_period].max().to_numpy(),
-                self.sums[in_period].sum().to_numpy(),
-            )
-            if name == months[0] and len(loads):
-                peak, total = np.fmax(peak, loads.max()), total + loads.mean() * len(loads)
-            for quantity, values in {
-                "peak": peak,
-                "energy": total * hours_in_a_step(series),
-            }.items():
+        """Tabulate the peak and energy of each calendar month, and of the whole outlook."""
+        months = self.days.to_period("M").unique()
+        spans = {str(month): (month.start_time, (month + 1).start_time) for month in months}
+        rows = []
+        for name, span in (spans | {"whole": (self.days[0], self.stop)}).items():
+            totals = self.totals(series, *span)
+            for quantity, values in {"peak": totals.peak, "energy": totals.energy}.items():
                 if np.isfinite(values).all():
-                    rows.append(
-                        {"period": name, "quantity": quantity}
-                        | mean_and_quantiles(values, self._levels)
-                    )
+                    figures = mean_and_quantiles(values, self._levels)
+                    rows.append({"period": name, "quantity": quantity} | figures)
         return pd.DataFrame(rows).astype({"mean": float})
-
-    def years(self, series: Series) -> list[dict[str, Any]]:
-        """Return the peak and energy figures of each twelve months from the outlook's start.
-
-        `one_in_two` and `one_in_ten` are the peaks that have a 50% and a 10% chance of being
-        exceeded. `month` is the peak's likeliest month, and `hour` is its likeliest hour in that
-        month.
-        """
-        days, years = pd.DatetimeIndex(self.peaks.index), list[dict[str, Any]]()
-        while (first := days[0] + pd.DateOffset(years=len(years))) < self._stop:
-            stop = min(first + pd.DateOffset(years=1), self._stop)
-            in_year = (days >= first) & (days < stop)
-            peaks = self.peaks[in_year].to_numpy()
-            when = pd.DatetimeIndex(
-                self._peak_times[in_year].to_numpy()[
-                    peaks.argmax(axis=0), np.arange(peaks.shape[1])
-                ]
-            )
-            month = when.month_name().value_counts(normalize=True)
-            hours = when.hour[when.month_name() == month.index[0]]
-            energy = np.quantile(self.sums[in_year].sum(), STANDARD_LEVELS) * hours_in_a_step(
-                series
-            )
-            years.append(
-                {
-                    "year": _year_label(first, series.step.after(stop, -1)),
-                    "one_in_two": np.quantile(peaks.max(axis=0), 0.5),
-                    "one_in_ten": np.quantile(peaks.max(axis=0), 0.9),
-                    "month": month.index[0],
-                    "month_chance": 100 * month.iloc[0],
-                    "hour": int(np.bincount(hours).argmax()) if series.step.subdaily else None,
-                    **dict(zip(("energy_low", "energy", "energy_high"), energy, strict=True)),
-                }
-            )
-        return years
 
     def duration(self) -> pd.DataFrame:
         """Tabulate the load that is exceeded for each share of the first year's time."""
@@ -129,8 +117,3 @@ class PathSummary:
         return pd.DataFrame(
             {"share": 100 * DURATION_SHARES} | mean_and_quantiles(curves, STANDARD_LEVELS)
         )
-
-
-def _year_label(first: pd.Timestamp, last: pd.Timestamp) -> str:
-    is_calendar_year = first.is_year_start and last.is_year_end and first.year == last.year
-    return str(first.year) if is_calendar_year else f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"

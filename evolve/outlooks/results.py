@@ -15,7 +15,7 @@ from evolve.data.series.series import Series
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
-from evolve.outlooks import backtest, ensembles, paths, periods
+from evolve.outlooks import backtest, ensembles, paths, periods, years
 from evolve.outlooks.fitted import MARGIN_DAYS, FittedEnsemble
 from evolve.outlooks.setup import OUTSIDE, span
 from evolve.outlooks.weather_years import YEAR_DAYS
@@ -143,13 +143,15 @@ def _simulate(task: _Task) -> _JobResult:
     growth = fitted.growth or 0 if settings.growth is None else settings.growth / 100
     last = int(fitted.timeline.times.searchsorted(end))
     chunks = paths.simulate(fitted, last, growth, settings.warming, task.seed)
-    totals = periods.PathSummary(chunks, stop, settings.quantiles)
+    totals = periods.PathSummary(chunks, stop, settings.quantiles, settings.paths)
+    budget = list(years.budget_years(totals, series, settings.year_starts))
     facts = {
         "outlook": {
             "start": series.step.label(start),
             "end": series.step.label(series.step.after(stop, -1)),
         },
-        "years": totals.years(series),
+        "years": [years.figures(year, series) for year in years.rolling_years(totals, series)],
+        "budget_years": [years.figures(year, series) for year in budget],
         "growth": {"found": fitted.growth and 100 * fitted.growth, "used": 100 * growth},
         "weather_years": fitted.weather_years.count if fitted.weather_years else 0,
         "history_years": np.isfinite(fitted.past.load).sum() / fitted.per_day / YEAR_DAYS,
@@ -158,8 +160,9 @@ def _simulate(task: _Task) -> _JobResult:
         "outlook": totals.steps,
         "periods": totals.periods(series),
         "duration": totals.duration(),
+        "years": years.table(budget, settings.quantiles),
     }
-    return facts, tables
+    return facts, tables | ({"paths": totals.paths} if settings.paths else {})
 
 
 def _backtest(task: _Task) -> _JobResult:

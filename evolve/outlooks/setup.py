@@ -100,14 +100,18 @@ def create(request: Request, path: Path, copies: dict[str, str]) -> RunFolder:
 
 
 def _has_same_data(like: RunFolder, series: Series) -> bool:
-    options = ("exclude", "trust", "holidays", "weekend", "calendar", "energy", "daily_peak")
+    options = ("exclude", "trust", "holidays", "weekend", "energy", "daily_peak")
     same_options = all(
         getattr(like.record.data.options, n) == getattr(series.about.options, n) for n in options
     )
     earlier, current = (
         data.frame.set_axis(data.times.as_unit("us")) for data in (like.series, series)
     )
-    return same_options and earlier.equals(current)
+    worked = [
+        calendars.working_weekends(each.holidays, each.calendar, series.times)
+        for each in (like.record.data.options, series.about.options)
+    ]
+    return same_options and worked[0] == worked[1] and earlier.equals(current)
 
 
 def _test_start(history: Series) -> pd.Timestamp:

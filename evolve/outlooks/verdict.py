@@ -1,4 +1,4 @@
-"""This module presents an outlook's summary as plain sentences and two tables."""
+"""This module presents an outlook's summary as plain sentences and tables."""
 
 from typing import Any
 
@@ -20,15 +20,30 @@ _METHODS = {
 }
 
 
-def years_table(summary: dict[str, Any]) -> pd.DataFrame:
-    """Return the table of each year's peak and energy."""
-    rows = pd.DataFrame(summary["years"])
+def year_tables(folder: RunFolder, summary: dict[str, Any]) -> list[tuple[pd.DataFrame, str]]:
+    """Return the tables of the budget's years and of each twelve months, with their titles."""
+    budget, rolling = summary.get("budget_years", []), summary["years"]
+    unit = f" ({folder.record.data.load_unit}; {folder.record.data.energy_unit})" * bool(
+        folder.record.data.load_unit
+    )
+    kind = "calendar" if folder.spec.outlook.year_starts == 1 else "fiscal"
+    tables = (
+        [(_years_table(budget), f"Each {kind} year, with any loads so far{unit}")] if budget else []
+    )
+    if [year["year"] for year in budget] != [year["year"] for year in rolling]:
+        tables.append((_years_table(rolling), f"Each twelve months from the last load{unit}"))
+    return tables
+
+
+def _years_table(years: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = pd.DataFrame(years).reindex(columns=list(dict.fromkeys([*years[0], "minimum"])))
     hours = rows["hour"].map(lambda hour: "" if pd.isna(hour) else f" at {hour:02.0f}:00")
     table = {
         "year": rows["year"],
         "peak, 1 in 2": rows["one_in_two"],
         "peak, 1 in 10": rows["one_in_ten"],
         "likely in": rows["month"] + hours + rows["month_chance"].map(" ({:.0f}%)".format),
+        "minimum": rows["minimum"].astype(float),
         "energy": rows["energy"].astype(float),
         "energy, low 1 in 10": rows["energy_low"].astype(float),
         "energy, high 1 in 10": rows["energy_high"].astype(float),

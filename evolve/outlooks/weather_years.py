@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from evolve.data.series.columns import WEATHER, Role
+from evolve.data.series.columns import TEMPERATURES, WEATHER, Role
 from evolve.features.dates import Calendar
 from evolve.features.feature import Contrast, Feature, sources
 from evolve.features.timeline import Timeline
@@ -25,7 +25,6 @@ SCENARIOS = 100
 """About this many weather scenarios are made from the years and their shifts."""
 MAX_SHIFT_DAYS = 15
 WEATHER_ROLES: tuple[Role, ...] = (*WEATHER, "weather hours")
-_WARMED: tuple[Role, ...] = ("temperature", "dew point", "weather hours")
 
 
 def most_years(per_day: int) -> int:
@@ -84,7 +83,7 @@ class YearRing:
 
 def warmed(past: Timeline, degrees: float) -> Timeline:
     """Return `past` with its temperatures and dew points raised by `degrees`."""
-    changes = {name: past.columns[name] + degrees for name in past.roles.named(*_WARMED)}
+    changes = {name: past.columns[name] + degrees for name in past.roles.named(*TEMPERATURES)}
     return replace(past, columns=past.columns | changes) if degrees else past
 
 

@@ -6,7 +6,12 @@ from evolve.anomalies.words import series_warnings
 from evolve.data.series.series import Series
 from evolve.errors import counted, listing
 
-_ROLE_LABELS = {"holiday": "holidays", "input": "known ahead", "past": "known up to the origin"}
+_ROLE_LABELS = {
+    "blend": "blended",
+    "holiday": "holidays",
+    "input": "known ahead",
+    "past": "known up to the origin",
+}
 
 
 def facts(series: Series) -> dict[str, Any]:

@@ -30,6 +30,7 @@ _MODEL_NAMES = {
     "frozen": "the ensemble without its daily correction",
     "naive": "the naive forecast",
     "reference": "the operator's forecast",
+    "blend": "the blend",
     "arima": "ARIMA",
     "arima_outliers": "ARIMA with outliers",
     "double_log": "the double-log regression",
@@ -77,6 +78,7 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
             f"issued. With the true values, {_MODEL_NAMES[deploy]} would have scored {ideal:.2f}% "
             f"instead of {real:.2f}%, so the forecasts cost {real - ideal:.2f} percentage points."
         )
+    findings += [_describe_blend(summary, *each) for each in (summary.get("blend") or {}).items()]
     if earlier := folder.spec.ga.designs:
         findings.append(f"The search started from {counted(len(earlier), 'earlier design')}.")
     if plan.stations:
@@ -93,6 +95,17 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
         _headline_errors(summary),
         findings,
         _caveats(folder, summary),
+    )
+
+
+def _describe_blend(summary: dict[str, Any], column: str, scores: dict[str, Any]) -> str:
+    if not scores["points"]:
+        return f"{column} has no values in the test, so its blend was not tested."
+    ours, theirs, blend = (scores[key][summary["measure"]] for key in ("ours", "theirs", "blend"))
+    return (
+        f"On the {scores['points']:,} test points that {column} covers, it scored {theirs:.2f}%, "
+        f"{_MODEL_NAMES[summary['deploy']]} {ours:.2f}%, and the blend {blend:.2f}%. Its weight "
+        f"ended at {scores['weight']:.0%}."
     )
 
 
@@ -144,7 +157,11 @@ def _pairs_to_compare(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """
     deploy, tested = summary["deploy"], summary["test"]
     pairs = [(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]
-    pairs += [(deploy, name) for name in tested if name not in summary["networks"]]
+    pairs += [
+        (deploy, name)
+        for name in tested
+        if name not in (*summary["networks"], "blend", *(summary.get("blend") or ()))
+    ]
     compared = {(test["model"], test["against"]) for test in summary["significance"]}
     headline = [(deploy, name) for name in ("grid", "naive")]
     return [

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator
 
 from evolve.errors import suggest
+from evolve.spec.adjustments import Adjustment, Adjustments
 from evolve.spec.values import (
     MAX_ROWS,
     Days,
@@ -64,6 +65,8 @@ class DataOptions(Frozen):
     inputs: Names = ()
     past_inputs: Names = ()
     reference: str | None = None
+    blend: Names = ()
+    """These columns hold other people's forecasts, which are combined with the model's own."""
     timezone: str | None = None
     holidays: str | None = None
     weekend: Days | None = None
@@ -95,6 +98,8 @@ class DataOptions(Frozen):
     exclude: Periods = ()
     trust: PeriodsOrAll = ()
     """A model accepts the readings in these periods, however far they are from its forecasts."""
+    adjust: Adjustments = ()
+    """These planned changes are added to forecasts, and taken out of the loads that follow."""
     remove_spikes: bool = False
     fill: Annotated[Natural, at_most(MAX_ROWS)] | None = None
     """Gaps of up to this many steps are imputed. The default depends on the step."""
@@ -130,6 +135,10 @@ class DataOptions(Frozen):
         year, zone = datetime.now().year, ZoneInfo(self.timezone)
         seasons = (datetime(year, month, 15, tzinfo=zone) for month in (1, 7))
         return min(seasons, key=lambda day: day.utcoffset() or timedelta()).isoformat()[-6:]
+
+    @property
+    def adjustments(self) -> list[Adjustment]:
+        return list(map(Adjustment.parse, self.adjust))
 
     @property
     def is_energy(self) -> bool:

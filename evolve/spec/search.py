@@ -289,6 +289,10 @@ class Outlook(Frozen):
     )
     growth: Annotated[float, Field(gt=-100, le=100)] | None = None
     warming: Annotated[float, Field(ge=-30, le=30)] = 0.0
+    year_starts: Annotated[int, Field(ge=1, le=12)] = 1
+    """A budget's year starts with this month."""
+    paths: Annotated[Natural, at_most(400)] = 0
+    """This many of the paths are written to paths.csv."""
     years: Annotated[int, Field(ge=2), at_most(100)] = 5
     """The search and the training use only this many of the latest years."""
 

@@ -104,7 +104,7 @@ def _parse_moment(value: Any) -> Any:
     return text
 
 
-def _parse_period(value: Any) -> Any:
+def parse_period(value: Any) -> Any:
     first, dots, last = str(value).partition("..")
     ends = [_parse_moment(first), _parse_moment(last if dots else first)]
     if pd.Timestamp(ends[0]) > pd.Period(ends[1]).end_time:
@@ -113,7 +113,7 @@ def _parse_period(value: Any) -> Any:
 
 
 def _parse_period_or_all(value: Any) -> Any:
-    return ALL_TIME if str(value).casefold() == "all" else _parse_period(value)
+    return ALL_TIME if str(value).casefold() == "all" else parse_period(value)
 
 
 def _parse_weekdays(value: Any) -> Any:
@@ -180,7 +180,7 @@ Moment = Annotated[str, BeforeValidator(_parse_moment)]
 """A moment is a year, month, date or time as text, such as "2014-12" or "2014-12-31 09:00"."""
 Seconds = Annotated[float, BeforeValidator(_parse_seconds), Field(gt=0)]
 TimeOfDay = Annotated[str, BeforeValidator(_parse_time_of_day)]
-Periods = Annotated[tuple[Annotated[str, BeforeValidator(_parse_period)], ...], LIST, DISTINCT]
+Periods = Annotated[tuple[Annotated[str, BeforeValidator(parse_period)], ...], LIST, DISTINCT]
 """Each period is the text "FROM..TO", and includes both ends."""
 PeriodsOrAll = Annotated[
     tuple[Annotated[str, BeforeValidator(_parse_period_or_all)], ...], LIST, DISTINCT

@@ -77,7 +77,8 @@ def read(
         pd.DatetimeIndex(values.index), step, lambda row: _place(extracts, kept, row)
     )
     if totals.LABEL in values:
-        values = totals.pivot_parts(values, data.parts if model_step else (), name, data.match_case)
+        known = data.parts if model_step else ()
+        values = totals.pivot_parts(values, known, name, data.match_case, roles.named("blend"))
         inferred["parts"] = tuple(part.name for part in totals.part_keys(values))
     first = _load_columns(values)[0]
     if not values.index.is_unique:

@@ -74,8 +74,12 @@ def _build_with_options(
     findings = Findings()
     findings.add(given.findings)
     stated, reference = data, None if expected else _reference_among_weather(given, data)
+    is_blended = any(
+        table.find(name) == reference for table in given.weather for name in data.blend
+    )
     if reference:  # it is joined as any input is
-        data = data.model_copy(update={"reference": None, "inputs": (*data.inputs, reference)})
+        joined_too = () if is_blended else (reference,)
+        data = data.model_copy(update={"reference": None, "inputs": (*data.inputs, *joined_too)})
     load_data = loads.read(given.loads, data, given.weather, expected, findings)
     inputs, step = Inputs(load_data.frame, load_data.roles, {}), load_data.step
     if data.daily_peak:
@@ -97,8 +101,11 @@ def _build_with_options(
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
     if reference:
         kept = inputs.roles.keys() - {reference, inputs.roles.unsettled.get(reference)}
-        frame = inputs.frame.rename(columns={reference: "reference"})
-        inputs, data = inputs._replace(frame=frame, roles=inputs.roles.only(kept)), stated
+        frame = inputs.frame.assign(reference=inputs.frame[reference])
+        inputs = inputs._replace(
+            frame=frame, roles=inputs.roles if is_blended else inputs.roles.only(kept)
+        )
+        data = stated
     if expected:
         inputs = matching.match_inputs(inputs, expected.roles, findings)
     else:

@@ -44,6 +44,7 @@ class Purposes:
 def named_columns(table: Table, options: DataOptions) -> set[str]:
     """Return the table's columns that the options name."""
     wanted = [options.target, options.reference, *options.inputs, *options.past_inputs]
+    wanted += options.blend
     wanted += [*options.sum, *options.forecast_for, *options.forecast_for.values()]
     columns = (table.find(name) for name in [*wanted, *options.temperature_weights] if name)
     return {name for name in columns if name}
@@ -61,13 +62,16 @@ def assign(
     }
     ahead = [table.column(name, "--inputs") for name in options.inputs if name != ALL]
     past = [table.column(name, "--past-inputs") for name in options.past_inputs]
+    theirs = [table.column(name, "--blend") for name in options.blend]
     pairs = options.forecast_for.items()
     forecasts = {column: name for name, issued in pairs if (column := table.find(issued))}
     ahead = [name for name in ahead if name not in forecasts]
     ahead += [column for name in options.forecast_for if (column := table.find(name))]
+    if both := set(theirs) & {*ahead, *past}:
+        raise InputError(f"{listing(both)} is both an input and in --blend. Keep it in one.")
     if both := set(ahead) & set(past):
         raise InputError(f"{listing(both)} is in both --inputs and --past-inputs. Keep it in one.")
-    claimed = {reference, *ahead, *past, *weights, *forecasts}
+    claimed = {reference, *ahead, *past, *theirs, *weights, *forecasts}
 
     label = totals.label_column(table, options.sum) if needs_load else None
     parts = []
@@ -97,7 +101,9 @@ def assign(
     inputs: dict[str, Role] = {}
     for name in dict.fromkeys(free + ahead + past):
         plain = default_role(table, name)
-        if name in past:
+        if name in theirs:
+            inputs[name] = "blend"
+        elif name in past:
             inputs[name] = "past"
         elif name in ahead:
             inputs[name] = plain or weather_names.weather_role(name) or "input"

@@ -140,6 +140,7 @@ def options_for_table(
     weights = options.temperature_weights
     changes: dict[str, Any] = {
         "inputs": applicable(options.inputs),
+        "blend": applicable(options.blend),
         "past_inputs": applicable(options.past_inputs),
         "where": {name: options.where[name] for name in applicable(options.where)},
     }

@@ -84,9 +84,16 @@ def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...])
 
 
 def pivot_parts(
-    values: pd.DataFrame, known_parts: tuple[str, ...], name: str, match_case: bool
+    values: pd.DataFrame,
+    known_parts: tuple[str, ...],
+    name: str,
+    match_case: bool,
+    forecasts: Sequence[str],
 ) -> pd.DataFrame:
-    """Pivot a long table so that it has a row for each time and a column for each part."""
+    """Pivot a long table so that it has a row for each time and a column for each part.
+
+    Columns of `forecasts` of the load are added up, and other inputs are averaged.
+    """
     codes, texts = pd.factorize(values[LABEL].astype(str))
     spelling = {label_key(text, match_case): text for text in (*texts[::-1], *known_parts)}
     spelled = [spelling[label_key(text, match_case)] or "(blank)" for text in texts]
@@ -103,8 +110,8 @@ def pivot_parts(
     rows = values.drop(columns=LABEL)
     table = rows.groupby(level=0).mean().drop(columns="load")
     by_part = rows.groupby([rows.index, labels]).mean()
-    if "reference" in rows:
-        table["reference"] = by_part["reference"].unstack().sum(axis=1, skipna=False)
+    for column in filter(rows.__contains__, ["reference", *forecasts]):
+        table[column] = by_part[column].unstack().sum(axis=1, skipna=False)
     return pd.concat([table, by_part["load"].unstack().rename(columns=Part)], axis=1)
 
 

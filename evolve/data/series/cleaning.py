@@ -114,7 +114,7 @@ def fill_gaps(
     def report(kind: Kind, rows: Flags) -> None:
         findings.repair_at(kind, frame.index[:end][rows], name)
 
-    for name in ["load", *(name for name in roles if roles[name] != "unsettled")]:
+    for name in ["load", *(name for name in roles if roles[name] not in ("unsettled", "blend"))]:
         values = frame[name].to_numpy(copy=True)
         was_missing = np.isnan(values[:end])
         if roles.get(name) == "holiday":

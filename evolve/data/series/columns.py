@@ -9,9 +9,19 @@ from pydantic import PlainSerializer, PlainValidator
 
 Weather = Literal["temperature", "dew point", "humidity", "wind", "cloud", "radiation"]
 Role = Literal[
-    Weather, "holiday", "input", "past", "forecast", "unsettled", "load hours", "weather hours"
+    Weather,
+    "holiday",
+    "input",
+    "past",
+    "blend",
+    "forecast",
+    "unsettled",
+    "load hours",
+    "weather hours",
 ]
 WEATHER: tuple[Role, ...] = get_args(Weather)
+TEMPERATURES: tuple[Role, ...] = ("temperature", "dew point", "weather hours")
+"""Columns with these roles are in degrees."""
 PAST: tuple[Role, ...] = ("past", "load hours")
 """Columns with these roles are known only up to the origin."""
 FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")

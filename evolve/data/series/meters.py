@@ -44,7 +44,8 @@ def _one_pass(readings: "pd.Series[float]") -> "pd.Series[float]":
     first, second = (readings.groupby(level=0).agg(end) for end in ("min", "max"))
     is_doubled = second > first
     is_last = is_doubled & ~is_doubled.shift(-1, fill_value=False)
-    return pd.concat([first, second[is_last]]).sort_index(kind="stable")
+    kept: pd.Series[float] = pd.concat([first, second[is_last]])
+    return kept.sort_index(kind="stable")
 
 
 def _across_midnights(known: "pd.Series[float]") -> tuple["pd.Series[float]", pd.DatetimeIndex]:

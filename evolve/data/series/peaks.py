@@ -82,6 +82,8 @@ def _daily_summaries(
     """Yield the daily columns that one input turns into."""
     if role == "holiday":
         yield name, Column(role), _by_day(values, "max", 1)
+    elif role == "blend":
+        yield name, Column(role), _by_day(values, "max", step.per_day)
     elif role == "temperature":
         for statistic in EXTREMES:
             yield (

@@ -123,10 +123,10 @@ def _regrid_site(
         # What is known only up to the origin must not depend on a later reading.
         columns[name] = (
             np.where(regridded.between, np.nan, regridded.values)
-            if role == "past"
+            if role in ("past", "blend")
             else regridded.values
         )
-        if role == "past":
+        if role in ("past", "blend"):
             continue
         findings.evidence.interpolated.append(
             index[regridded.between & ~np.isnan(regridded.values)]

@@ -244,6 +244,7 @@ def _extract_rows(
         table.find(name)
         for name in (
             *table_options.past_inputs,
+            *table_options.blend,
             *table_options.temperature_weights,
             *table_options.forecast_for.values(),
         )
@@ -259,7 +260,13 @@ def _extract_rows(
     ]
     decimal = None if table.separator == "," else options.decimal
     table_options = table_options.model_copy(
-        update={"target": None, "sum": (), "inputs": tuple(inputs), "decimal": decimal}
+        update={
+            "target": None,
+            "sum": (),
+            "reference": None,
+            "inputs": tuple(inputs),
+            "decimal": decimal,
+        }
     )
     extract = rows.extract(
         table, table_options, findings, needs_load=False, near=clock.span, not_times=[issued or ""]

@@ -1,0 +1,118 @@
+"""The forecaster steers a forecast: with adjustments, a what-if, and a load that may be passed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series.step import Step
+from evolve.errors import InputError
+from evolve.features.timeline import factors_and_amounts
+from evolve.models import by_day
+from evolve.models.forecaster import column_names
+from evolve.spec import DataOptions
+from evolve.spec.adjustments import Adjustment
+from nets.arrays import Floats
+
+CHANCE_LEVELS = tuple(n / 1000 for n in (1, 2, *range(5, 1000, 10), 998, 999))
+"""The chance of passing a load is read off the forecast's quantiles at these levels."""
+MAX_WARMING = 30
+
+
+@dataclass(frozen=True)
+class Steering:
+    """These are the options of a forecast that decide which columns its table has."""
+
+    levels: Sequence[float] = ()
+    by: str | None = None
+    paths: int = 0
+    above: float | None = None
+    warming: float = 0.0
+
+    def __post_init__(self) -> None:
+        by_day.paths_needed(self.by, self.paths)
+        if self.above is not None and not np.isfinite(self.above):
+            raise InputError(f"--above {self.above}: give a load, as a number.")
+        if not abs(self.warming) <= MAX_WARMING:
+            raise InputError(f"Give --warming from -{MAX_WARMING} to {MAX_WARMING} degrees.")
+
+    @property
+    def levels_needed(self) -> list[float]:
+        """Return the levels of the quantiles from which the table is made."""
+        more = CHANCE_LEVELS if self.above is not None and not self.by else ()
+        return sorted({*self.levels, *more})
+
+    @property
+    def paths_needed(self) -> int:
+        return by_day.paths_needed(self.by, self.paths)
+
+    def finish(
+        self,
+        table: pd.DataFrame,
+        extras: dict[str, Floats],
+        step: Step,
+        options: DataOptions,
+        level: float,
+    ) -> pd.DataFrame:
+        """Return the table that was asked for, from one with the levels and paths needed.
+
+        `extras` may hold the `adjustment`, the `unblended` forecast, the `what_if`, and the loads
+        that are `measured` already.
+        """
+        table, names = steered(table, extras), [name for name in extras if name != "measured"]
+        if self.by:
+            if "measured" in table:  # a day's energy and peak count what has been measured
+                loads = [n for n in table.columns[1:] if n != "adjustment"]
+                table[loads] = table[loads].mask(
+                    table["measured"].notna(), table["measured"], axis=0
+                )
+            return by_day.summarise_days(
+                table, step, options, level, self.levels, names, self.above
+            )
+        shown = table[["time", *column_names(self.levels, self.paths), *names]].copy()
+        return (
+            shown if self.above is None else shown.assign(p_above=_chance_above(table, self.above))
+        )
+
+
+def adjustment(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
+    """Return what the adjustments add to each row of a forecast. Percentages are applied first."""
+    wall, points = pd.DatetimeIndex(table["time"]).tz_localize(None), table["forecast"].to_numpy()
+    factors, amounts = factors_and_amounts(planned, wall)
+    return np.asarray(points * (factors - 1) + amounts)
+
+
+def steered(table: pd.DataFrame, extras: dict[str, Floats]) -> pd.DataFrame:
+    """Return a forecast's table with the adjustment applied, and the other `extras` beside it.
+
+    Its bounds and paths move with it. If the forecast stays at zero or above, so do they.
+    """
+    amounts = extras.get("adjustment", np.zeros(len(table)))
+    numbers = table.iloc[:, 1:].to_numpy(float)
+    moved = numbers + amounts[:, None]
+    moved = np.where((numbers >= 0) & (moved[:, :1] >= 0), moved.clip(min=0), moved)
+    beside = {
+        name: each if name == "adjustment" else each + amounts for name, each in extras.items()
+    }
+    parts = [pd.DataFrame(moved, table.index, table.columns[1:]), pd.DataFrame(beside, table.index)]
+    return pd.concat([table[["time"]], *parts], axis=1)
+
+
+def _chance_above(table: pd.DataFrame, load: float) -> Floats:
+    quantiles = table[[f"q{level:g}" for level in CHANCE_LEVELS]].to_numpy(float)
+    below = [np.interp(load, row, CHANCE_LEVELS, left=0, right=1) for row in quantiles]
+    return np.where(np.isfinite(quantiles).all(axis=1), 1 - np.array(below), np.nan).round(3)
+
+
+def adjustment_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
+    """Warn if the adjustments take a forecast below zero."""
+    points = table["forecast"].to_numpy()
+    if ((points >= 0) & (points + amounts < -1e-9 * points)).any():
+        return ["--adjust takes the forecast below zero. Check that it is in the load's unit."]
+    return []
+
+
+def what_if_warnings(messages: list[str], of_the_base: list[str]) -> list[str]:
+    """Return the warnings that only the what-if has."""
+    return [f"In the what-if: {text}" for text in messages if text not in of_the_base]

@@ -1,0 +1,46 @@
+"""An adjustment is a planned change of the load, such as an outage or a festival."""
+
+import re
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator
+
+from evolve.spec.values import parse_period
+
+_FORM = re.compile(r"(?:(.+)@)?([^@=]+)= *([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?) *(%?)", re.IGNORECASE)
+
+
+class Adjustment(NamedTuple):
+    series: str
+    """Among many series, this names the one that is meant. Otherwise it is empty."""
+    period: str
+    amount: float
+    """This is added to each step's load, or is a percentage of it."""
+    is_percent: bool
+
+    def __str__(self) -> str:
+        name = f"{self.series}@" * bool(self.series)
+        return f"{name}{self.period}={self.amount:+.12g}{'%' * self.is_percent}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Adjustment":
+        if not (match := _FORM.fullmatch(text.strip().replace("−", "-"))):
+            raise ValueError("write it as FROM..TO=-400, or as FROM..TO=-5%")
+        found = cls(match[1] or "", parse_period(match[2]), float(match[3]), bool(match[4]))
+        if found.is_percent and found.amount < -100:
+            raise ValueError("a load cannot fall by more than 100%")
+        return found
+
+
+def _normalised(value: Any) -> tuple[str, ...]:
+    texts = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(str(Adjustment.parse(str(text))) for text in texts))
+
+
+def merge(remembered: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...]:
+    """Return both, except that a new adjustment replaces a remembered one for the same period."""
+    replaced = {Adjustment.parse(text)[:2] for text in given}
+    return (*(text for text in remembered if Adjustment.parse(text)[:2] not in replaced), *given)
+
+
+Adjustments = Annotated[tuple[str, ...], BeforeValidator(_normalised)]
