@@ -10,60 +10,87 @@ from functools import cache
 from math import comb
 
 import numpy as np
+import pandas as pd
 
 from evolve.data.series.columns import WEATHER
+from evolve.features.dates import WorkingDay
 from evolve.features.feature import Contrast, Feature, leaf_windows
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, Trace, issue, required_features
-from nets.arrays import Floats, Integers
+from nets.arrays import Floats
 
 FAMILIES = ("calendar", "weather", "recent_load", "inputs")
+USUAL_WEEKS = 4
+"""What usually differs between two weekdays' recent loads is taken from this many weeks."""
 
 
-def shapley_effects(
-    members: Sequence[Member], timeline: Timeline, origins: Integers
+def split(
+    members: Sequence[Member], timeline: Timeline, origin: int, back: int
 ) -> dict[str, Floats]:
-    """Return each family's effect at each lead, from the first of two origins to the second."""
-    parts = tuple(
-        dict.fromkeys(part for need in required_features(members) for part in _parts(need))
+    """Return each family's effect at each lead, against the forecast from `back` steps earlier."""
+    week = 7 * timeline.schedule.step.per_day
+    is_by_day = timeline.schedule.step.subdaily or timeline.schedule.step.daily
+    weeks = np.arange(1 + USUAL_WEEKS * (is_by_day and back % week > 0))
+    pairs = origin - week * weeks[:, None] - np.array([back, 0])
+    pairs = pairs[pairs[:, 0] >= 0]
+    needs = required_features(members)
+    trace = Trace(tuple(dict.fromkeys(part for need in needs for part in _parts(need))))
+    issue(members, timeline, pairs.ravel(), trace)
+    effects, *earlier = (
+        shapley_values(_coalition_forecasts(members, timeline, trace, 2 * pair))
+        for pair in range(len(pairs))
     )
-    issue(members, timeline, origins, trace := Trace(parts))
-    # Bit n of a coalition's number says whether family n has the forecast day's values.
+    # A Monday's recent loads are a Sunday's, and always low. That is an effect of the calendar.
+    usual = pd.DataFrame([each["recent_load"] for each in earlier]).median()
+    usual_part = usual.reindex(range(timeline.schedule.horizon)).fillna(0).to_numpy(float)
+    moved = {"calendar": usual_part, "recent_load": -usual_part}
+    return {name: values + moved.get(name, 0) for name, values in effects.items()}
+
+
+def shapley_values(forecasts: Floats) -> dict[str, Floats]:
+    """Return each family's value from a row of forecasts for each coalition.
+
+    Bit n of a row's number says whether family n has the forecast day's values in it.
+    """
+    coalitions, values = np.arange(len(forecasts)), {}
+    for bit, name in enumerate(FAMILIES):
+        without = coalitions[coalitions >> bit & 1 == 0]
+        ways = [len(FAMILIES) * comb(len(FAMILIES) - 1, int(each).bit_count()) for each in without]
+        values[name] = (1 / np.array(ways)) @ (forecasts[without | 1 << bit] - forecasts[without])
+    return values
+
+
+def _coalition_forecasts(
+    members: Sequence[Member], timeline: Timeline, trace: Trace, row: int
+) -> Floats:
+    """Forecast with each mix of the features in a row of the trace and in the row after it."""
     coalitions = np.arange(2 ** len(FAMILIES))
 
     @cache
     def values(feature: Feature) -> Floats:
         if isinstance(feature, Contrast):
             return feature.compute(lambda part, _: values(part))
-        day = coalitions >> FAMILIES.index(family(feature, timeline)) & 1
-        return np.asarray(trace.values[feature][day])
+        is_later = coalitions >> FAMILIES.index(_family(feature, timeline)) & 1
+        return np.asarray(trace.values[feature][row + is_later])
 
     unknown = np.full((len(coalitions), timeline.schedule.horizon), np.nan)
-    forecasts = np.mean([member.advance(values, unknown)[0] for member in members], axis=0)
-    effects = {}
-    for bit, name in enumerate(FAMILIES):
-        without = coalitions[coalitions >> bit & 1 == 0]
-        others = len(FAMILIES) - 1
-        weights = [1 / len(FAMILIES) / comb(others, int(each).bit_count()) for each in without]
-        effects[name] = weights @ (forecasts[without | 1 << bit] - forecasts[without])
-    return effects
+    return np.asarray(np.mean([member.advance(values, unknown)[0] for member in members], axis=0))
 
 
-def family(feature: Feature, timeline: Timeline) -> str:
-    """Return the family of a feature that is not a product or a difference of others."""
-    import os
+def _family(feature: Feature, timeline: Timeline) -> str:
+    """Return the family of a feature that is not a product or a difference of others.
 
-    roles = timeline.roles
-    windows = leaf_windows(feature)
-    role = roles.get(windows[0].columns[0], "load hours") if windows else "holiday"
-    if role == "load hours":
+    The weather and the calendar of earlier days count as recent load. A network reads them mainly
+    to take their share out of those days' loads, so apart the two would cancel.
+    """
+    window = next(iter(leaf_windows(feature)), None)
+    if window is None:
+        is_earlier = isinstance(feature, WorkingDay) and feature.days_back > 0
+        return "recent_load" if is_earlier else "calendar"
+    role = timeline.roles.get(window.columns[0], "load hours")
+    is_earlier = window.lag >= (1 if window.anchored else timeline.schedule.step.per_day)
+    if role == "load hours" or (is_earlier and role != "past"):
         return "recent_load"
-    if os.environ.get("PAST"):
-        day = timeline.schedule.step.per_day
-        if (
-            windows and (windows[0].lag >= day or (windows[0].anchored and windows[0].lag > 0))
-        ) or getattr(feature, "days_back", 0) > 0:
-            return "recent_load"
     if role == "holiday":
         return "calendar"
     return "weather" if role in (*WEATHER, "weather hours") else "inputs"

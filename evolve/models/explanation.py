@@ -53,7 +53,7 @@ def explain(result: ForecastResult, against: str | None) -> Explanation:
     back = _steps_back(result, steps, against)
     both = np.array([origin - back, origin])
     with np.errstate(over="ignore", invalid="ignore"):
-        found = effects.shapley_effects(model.members, timeline, both)
+        found = effects.split(model.members, timeline, origin, back)
     days = daily_forecasts.forecast(model.members, model.learner, timeline, both)
     corrected = days.frozen
     if model.learner.scales:
