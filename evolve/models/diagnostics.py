@@ -25,6 +25,7 @@ from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts, imputation
+from evolve.online.prediction import Prediction
 from nets.arrays import Integers
 
 IMPLAUSIBLE = (
@@ -280,22 +281,30 @@ def _general_warnings(series: Series) -> list[str]:
     return list(dict.fromkeys(str(w) for w in series.warnings if w.kind is not Kind.SPIKES_KEPT))
 
 
-def blend_warnings(context: ForecastContext, state: ModelState, count: int) -> Iterator[str]:
-    """Warn of each forecast that has a weight in the blend, but is unusable in the `count`
-    steps.
-    """
-    if (blend := state.learning.blend) is None:
+def blend_warnings(
+    context: ForecastContext, state: ModelState, prediction: Prediction
+) -> Iterator[str]:
+    """Warn of each forecast that has a weight in the blend, but is missing or unusable."""
+    if (blend := state.learning.blend) is None or prediction.unblended is None:
         return
-    names, steps = (
-        context.timeline.roles.named("blend"),
-        context.origin + state.learning.schedule.leads,
+    (raw, screened), origin = state.snapshot, np.array([context.origin])
+    ours = prediction.unblended[0]
+    size = (
+        screened.level[context.origin]
+        * daily_forecasts.sizes(screened.timeline, origin, state.model.learner)[0]
     )
-    for name, weight in zip(names, blend.weights(), strict=True):
-        lacking = np.isnan(context.timeline.columns[name][steps[:count]])
-        if weight > LEAST_WEIGHT and lacking.any():
+    theirs = daily_forecasts.their_forecasts(raw, origin)[0, : len(ours)]
+    leads = state.learning.leads_from(daily_forecasts.steps_into_day(raw, context.origin))
+    gaps = blend.gaps(
+        ours / (size or 1), theirs / (size or 1), state.learning.slots[leads][: len(ours)]
+    )
+    for name, weight, is_lacking in zip(
+        raw.roles.named("blend"), blend.weights(), np.isnan(gaps).T, strict=True
+    ):
+        if weight > LEAST_WEIGHT and is_lacking.any():
             yield (
-                f"{name} has no value for {_span(context.times[:count][lacking])}, so the blend "
-                "does without it there."
+                f"{name} is missing, or is far from the model's own forecast, for "
+                f"{_span(context.times[: len(ours)][is_lacking])}. The blend does without it there."
             )
 
 

@@ -150,7 +150,7 @@ class Forecaster:
             *[diagnostics.IMPLAUSIBLE] * result.is_fallback,
             *diagnostics.forecast_warnings(stored, context, state),
             *timing_warnings.describe(stored, context, when, end * is_under_way, bool(updated)),
-            *diagnostics.blend_warnings(context, state, len(result.times)),
+            *diagnostics.blend_warnings(context, state, result.prediction),
         ]
         return result._replace(warnings=messages)
 
