@@ -178,8 +178,8 @@ def _shift_starts(days: _Days, residuals: Floats) -> list[int]:
         found[_exact_start(residuals, at, jumps[at])] = jumps[at]
 
     def is_seasonal(at: int) -> bool:  # such as a pump's, which runs every summer
-        undone = any(abs(at - other) < 400 and found[at] * found[other] < 0 for other in found)
-        return undone and abs(found[at]) < np.log(EXTREME)
+        mild = [other for other, jump in found.items() if abs(jump) < np.log(EXTREME)]
+        return at in mild and any(abs(at - n) < 400 and found[at] * found[n] < 0 for n in mild)
 
     return sorted(at for at in found if not (days.is_trusted[at] or is_seasonal(at)))
 

@@ -260,6 +260,9 @@ def update(
         if len(table := performance.fleet_table(after)):
             print_table(table)
             terminal.say(performance.fleet_advice(after))
+        for series, own in after["series"].items():
+            for name, weight in own.get("blend", {}).items():
+                terminal.say(f"{series}: {name} has a weight of {weight:.0%} in the blend.")
     else:
         terminal.say(f"Saved {out}: {performance.describe_update(before, after)}", wrap=False)
         if after["since_training"]:
@@ -267,6 +270,8 @@ def update(
             terminal.say(performance.advice(after))
         for name, weight in after.get("blend", {}).items():
             terminal.say(f"{name} has a weight of {weight:.0%} in the blend.")
+    if not as_json and (remembered := new.info["data"].get("adjust")):
+        terminal.say(f"It remembers the adjustments {'; '.join(remembered)}.")
     exit_if_any_failed(failures)
 
 

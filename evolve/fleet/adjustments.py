@@ -16,7 +16,7 @@ def check(texts: Sequence[str], fleet: FleetFile, names: Collection[str]) -> Non
     """Refuse an adjustment that names no known series, unless it can be shared among them."""
     for planned in map(Adjustment.parse, texts):
         if planned.series and planned.series not in names:
-            hint = suggest(planned.series, names)
+            hint = suggest(planned.series, dict.fromkeys(names))
             raise InputError(f"--adjust: there is no series {planned.series}. {hint}")
         if not (planned.series or planned.is_percent or fleet.total):
             raise InputError(

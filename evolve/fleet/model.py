@@ -80,7 +80,7 @@ class FleetModel(Model):
                 if warming
                 else {}
             )
-        self._adjust(outcomes, given)
+        self._adjust(outcomes, given, options.get("adjust"))
         for name, outcome in outcomes.items():
             assert outcome.step
             read_as = outcome.options or forecasting.usual_options(outcomes)
@@ -126,7 +126,7 @@ class FleetModel(Model):
         )
         with Batch(self._fleet, given, when, jobs) as batch:
             outcomes, messages = forecasting.forecast_all(batch, job)
-        self._adjust(outcomes, given)
+        self._adjust(outcomes, given, options.get("adjust"))
         found = {}
         for name, outcome in outcomes.items():
             if outcome.explanation:
@@ -157,13 +157,17 @@ class FleetModel(Model):
         ]
         return with_warnings(table, table.attrs["warnings"])
 
-    def _adjust(self, outcomes: dict[str, Outcome], given: FleetData) -> None:
+    def _adjust(self, outcomes: dict[str, Outcome], given: FleetData, new: object) -> None:
         if planned := given.options.adjust:
+            parsed = given.options.adjustments
             for name, amounts in adjustments.for_forecasts(planned, outcomes, self._fleet).items():
-                outcomes[name].extras["adjustment"] = amounts
-                outcomes[name].warnings += steering.adjustment_warnings(
-                    outcomes[name].table, amounts
-                )
+                outcome, total = outcomes[name], self._fleet.total and self._fleet.total.name
+                own = [each for each in parsed if each.series in ("", name, total)]
+                assert outcome.step
+                outcome.extras["adjustment"] = amounts
+                outcome.extras["scale"] = steering.scale(own, outcome.table)
+                outcome.warnings += steering.adjustment_warnings(outcome.table, amounts)
+                outcome.warnings += steering.period_warnings(own, new, outcome.table, outcome.step)
 
     def features(self, *_: Any, **__: Any) -> pd.DataFrame:
         raise InputError(f"--features {_ONE_BY_ONE}")

@@ -8,6 +8,7 @@ import pandas as pd
 from evolve.errors import InputError
 from evolve.features.dates import WorkingDay
 from evolve.features.timeline import Timeline, take
+from evolve.forecast.engine import issue
 from evolve.models import effects, origins
 from evolve.models.forecaster import ForecastResult, timed_table
 from evolve.online import daily_forecasts
@@ -34,6 +35,8 @@ class Explanation:
     unit: str
     """This is the unit of the load, or is empty."""
     warnings: list[str]
+    within_correction: dict[str, float]
+    """These are the mean effects of the `blend` and of the `update`, which `correction` holds."""
 
     def for_forecast(self, points: Floats, adjustment: Floats | None) -> "Explanation":
         """Return the explanation of this forecast once it has been reconciled and adjusted."""
@@ -85,6 +88,9 @@ def explain(result: ForecastResult, against: str | None) -> Explanation:
         is_imputed.any()
     )
     conditions = _conditions(timeline)
+    shift = np.zeros(count) if result.shift is None else result.shift
+    is_blend = result.prediction.unblended is not None
+    own = result.prediction.without_blend().points[0] if is_blend else points - shift
     return Explanation(
         timed_table(context.series, result.times, columns),
         timeline.times[steps - back],
@@ -94,6 +100,7 @@ def explain(result: ForecastResult, against: str | None) -> Explanation:
         _similar_days(result, conditions.get("temperature")),
         context.series.about.options.series_unit or "",
         warnings,
+        {"blend": float(np.mean(points - own - shift)), "update": float(np.mean(shift))},
     )
 
 
@@ -124,7 +131,10 @@ def _steps_back(result: ForecastResult, steps: Integers, against: str | None) ->
     is_normal = np.isfinite(timeline.measured) & ~timeline.excluded
     is_whole = is_normal[steps - backs[:, None]].all(axis=1)
     is_alike = _is_working(timeline)[steps[0] - backs] == _is_working(timeline)[steps[0]]
-    has_history = steps[0] - backs >= result.state.model.look_back(timeline) + timeline.schedule.gap
+    earlier = np.maximum(context.origin - backs[::-1], 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        forecasts = issue(result.state.model.members, timeline, earlier)[::-1, : len(steps)]
+    has_history = np.isfinite(forecasts).all(axis=1) & (backs <= context.origin)
     return int(
         backs[np.lexsort((backs, backs % period > 0, ~is_alike, ~is_whole, ~has_history))[0]]
     )

@@ -35,6 +35,8 @@ def write(path: Path, explanation: Explanation, title: str) -> None:
             axes.set_ylabel("Temperature")
         _draw_effects(bars, times, table)
         bars.set_ylabel(f"Effect{unit}")
+        for axes in figure.axes:  # this would name the day of the last tick, which is the next
+            axes.xaxis.get_offset_text().set_visible(False)
         style.save(figure, path)
 
 

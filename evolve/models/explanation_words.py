@@ -19,10 +19,13 @@ def describe(explanation: Explanation) -> list[str]:
     load = partial(_load, size=means["forecast"], unit=explanation.unit)
     texts = [_headline(explanation, means["reference"], means["forecast"], load)]
     effects = means[[name for name in (*EFFECTS, "adjustment") if name in means]]
+    effects = pd.concat([effects, pd.Series(explanation.within_correction)])
+    effects["correction"] -= sum(explanation.within_correction.values())
     sizes = effects.abs().sort_values(ascending=False)
+    is_named = (sizes > LEAST_SHARE * sizes.sum()) | ((sizes.index == "update") & (sizes > 0))
     if causes := [
         f"{_cause(str(name), effects[name], explanation)}: {load(effects[name], sign='+')}"
-        for name in sizes.index[sizes > LEAST_SHARE * sizes.sum()]
+        for name in sizes.index[is_named]
     ]:
         texts.append(f"The causes are {'; '.join(causes)}.")
     similar = []
@@ -84,5 +87,7 @@ def _cause(name: str, effect: float, explanation: Explanation) -> str:
         "recent_load": f"{'higher' if effect > 0 else 'lower'} recent loads",
         "correction": "the daily correction",
         "other": "what the model missed on the reference day",
+        "blend": "the blend",
+        "update": "the latest loads",
         "adjustment": "your adjustment",
     }[name]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.words import describe_events
+from evolve.anomalies.words import describe_events, describe_screening
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError
@@ -49,6 +49,8 @@ class ForecastResult(NamedTuple):
 
     measured: Floats | None = None
     """These are the loads of any steps that have passed since the origin, and NaN for the rest."""
+    shift: Floats | None = None
+    """This is how far the loads since the tested origin have moved each step."""
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -71,8 +73,8 @@ class ForecastResult(NamedTuple):
 
     def extras(self) -> dict[str, Floats]:
         """Return the unblended forecast and the measured loads, if any, for the rows of `table`."""
-        own, unblended = self.prediction, self.prediction.unblended
-        points = None if unblended is None else replace(own, forecasts=unblended).points[0]
+        own = self.prediction.without_blend()
+        points = None if own.unblended is None else own.points[0]
         given = {"unblended": points, "measured": self.measured}
         known = {name: values for name, values in given.items() if values is not None}
         table = timed_table(self.context.series, self.times, known)
@@ -137,22 +139,29 @@ class Forecaster:
             )
             return catch_up.replay_until(stored, self.members, timeline, context.origin, same)
 
-        state, updated = catch_up_to(context), None
-        if is_under_way and stored.learner.error_root is not None:
+        can_update = is_under_way and stored.learner.error_root is not None
+        stops_short = can_update and fresh_data.lacks_holidays(context, tested)
+        seen = fresh_data.with_ordinary_days(context, tested) if stops_short else context
+        state, updated, of_today = catch_up_to(seen), None, []
+        if can_update:
             latest, as_read = state, when._replace(as_tested=False)
             if end > context.origin:
                 latest = catch_up_to(fresh_data.prepare(stored, series, future, as_read))
+                of_today = describe_screening(*latest.snapshot, tested, tested)
             updated = later_loads.update(state, tested, latest, end)
-        result = _first_result(context, state, updated, context.origin - tested)
-        if not np.isfinite(result.prediction.forecasts).all():
+        result = _first_result(context, state, updated, context.origin - tested, stops_short)
+        if not np.isfinite(result.prediction.forecasts).all() or (stops_short and not updated):
             raise diagnostics.forecast_error(stored, context, state, self.needs, files)
         messages = [
             *[diagnostics.IMPLAUSIBLE] * result.is_fallback,
             *diagnostics.forecast_warnings(stored, context, state),
+            *of_today,
             *timing_warnings.describe(stored, context, when, end * is_under_way, bool(updated)),
             *diagnostics.blend_warnings(context, state, result.prediction),
         ]
-        return result._replace(warnings=messages)
+        if warming and result.prediction.unblended is not None:
+            return _with_our_response(self.forecast(series, future, when, files), result, messages)
+        return result._replace(warnings=list(dict.fromkeys(messages)))
 
     def features(self, result: ForecastResult) -> pd.DataFrame:
         from evolve.models.onnx_export import learning_columns
@@ -236,7 +245,11 @@ def _end_of_loads(context: ForecastContext, when: When) -> int:
 
 
 def _first_result(
-    context: ForecastContext, state: ModelState, updated: later_loads.Updated | None, passed: int
+    context: ForecastContext,
+    state: ModelState,
+    updated: later_loads.Updated | None,
+    passed: int,
+    stops_short: bool,
 ) -> ForecastResult:
     """Return the forecast, without warnings. Its origin is `passed` steps after the tested one."""
     replayed = state.replayed
@@ -251,12 +264,25 @@ def _first_result(
     if updated is None or passed >= context.timeline.schedule.horizon:
         return ForecastResult(context, state, prediction, [], is_fallback)
     if not passed:
-        return ForecastResult(context, state, updated.prediction, [], False, updated.loads)
+        return ForecastResult(context, state, updated.prediction, [], False, *updated[1:])
     rest = updated.prediction.from_lead(passed)
     # Without the inputs for the steps past the tested horizon, the rest of that is the forecast.
-    goes_on = np.isfinite(prediction.forecasts).all() and not is_fallback
-    return ForecastResult(
-        context, state, rest.followed_by(prediction) if goes_on else rest, [], False
+    goes_on = np.isfinite(prediction.forecasts).all() and not (is_fallback or stops_short)
+    whole = rest.followed_by(prediction) if goes_on else rest
+    shift = np.append(updated.shift[passed:], np.zeros(passed * goes_on))
+    return ForecastResult(context, state, whole, [], False, None, shift)
+
+
+def _with_our_response(
+    base: ForecastResult, warmer: ForecastResult, messages: list[str]
+) -> ForecastResult:
+    """Add our own response to a what-if to the blend, since the others did not forecast it."""
+    blend, ours = base.prediction, warmer.prediction.unblended
+    assert ours is not None and blend.unblended is not None
+    moved = replace(blend, forecasts=blend.forecasts + ours - blend.unblended, unblended=ours)
+    of_the_blend = set(diagnostics.blend_warnings(warmer.context, warmer.state, warmer.prediction))
+    return warmer._replace(
+        prediction=moved, warnings=[text for text in messages if text not in of_the_blend]
     )
 
 

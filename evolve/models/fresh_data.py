@@ -229,6 +229,22 @@ def warmed(context: ForecastContext, degrees: float, since: int) -> ForecastCont
     return replace(context, timeline=replace(timeline, columns=columns))
 
 
+def lacks_holidays(context: ForecastContext, tested: int) -> bool:
+    """Return whether a holiday flag is unknown past the horizon of the origin `tested`."""
+    timeline = context.timeline
+    later = context.steps[context.steps >= tested + timeline.schedule.reach]
+    return any(np.isnan(timeline.columns[n][later]).any() for n in timeline.roles.named("holiday"))
+
+
+def with_ordinary_days(context: ForecastContext, tested: int) -> ForecastContext:
+    """Take unknown days past the horizon of `tested` as ordinary, as its own forecast did."""
+    timeline = context.timeline
+    is_later = np.arange(len(timeline)) >= tested + timeline.schedule.reach
+    flags = {name: timeline.columns[name] for name in timeline.roles.named("holiday")}
+    filled = {name: np.where(is_later & np.isnan(each), 0, each) for name, each in flags.items()}
+    return replace(context, timeline=replace(timeline, columns=timeline.columns | filled))
+
+
 def _known_events(model: ModelFile, times: pd.DatetimeIndex) -> list[Event]:
     """Return what training set aside, if it is over by the last time and not trusted."""
     trusted = within(times, model.data.trust)

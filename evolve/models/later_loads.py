@@ -22,6 +22,7 @@ class Updated(NamedTuple):
     """The steps that have passed keep the forecast that they were issued with."""
     loads: Floats
     """These are the accepted loads of the steps that have passed, and NaN for the others."""
+    shift: Floats
 
 
 def update(at_origin: ModelState, origin: int, latest: ModelState, end: int) -> Updated | None:
@@ -49,5 +50,6 @@ def update(at_origin: ModelState, origin: int, latest: ModelState, end: int) -> 
     )
     # A forecast of exactly zero is that of a site which is shut.
     is_open = (steps[-schedule.horizon :] >= end) & (prediction.forecasts[0] != 0)
-    moved = replace(prediction, forecasts=prediction.forecasts + is_open * shift * size)
-    return Updated(moved.widened(np.where(is_open, width, 1)), loads[-schedule.horizon :])
+    shift = is_open * shift * size
+    moved = replace(prediction, forecasts=prediction.forecasts + shift)
+    return Updated(moved.widened(np.where(is_open, width, 1)), loads[-schedule.horizon :], shift)

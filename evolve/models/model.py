@@ -107,7 +107,12 @@ class Model:
             messages = [*messages, *steering.what_if_warnings(warmer.warnings, messages)]
         if planned := read_as.adjustments:
             extras["adjustment"] = steering.adjustment(planned, table)
-            messages = [*messages, *steering.adjustment_warnings(table, extras["adjustment"])]
+            extras["scale"] = steering.scale(planned, table)
+            messages = [
+                *messages,
+                *steering.adjustment_warnings(table, extras["adjustment"]),
+                *steering.period_warnings(planned, options.get("adjust"), table, series.step),
+            ]
         if plot is not None:
             from evolve.models import plot as plotting
 

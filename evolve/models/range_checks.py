@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from evolve.anomalies.screened import Screened
 from evolve.anomalies.words import describe_unit_factor
@@ -38,7 +37,7 @@ def forecast_range_warnings(
             values[context.steps], parts = future[name], [past, context.steps]
         if name == "load":  # imputed loads have their own warning
             values[timeline.filled] = np.nan
-        if problem := _check_column(model, name, values, timeline.times, parts):
+        if problem := _check_column(model, name, values, timeline, parts):
             yield f"{problem.text} Check its units, and trust the forecast less."
         issued = timeline.issued_forecasts(name)
         if issued is not None and np.isnan(issued[context.steps[-1]]):
@@ -74,7 +73,7 @@ def range_warnings(model: ModelFile, timeline: Timeline, rows: Integers) -> list
 
 def range_problems(model: ModelFile, timeline: Timeline, rows: Integers) -> Iterator[RangeProblem]:
     for name in _checked_columns(model):
-        if problem := _check_column(model, name, timeline.columns[name], timeline.times, [rows]):
+        if problem := _check_column(model, name, timeline.columns[name], timeline, [rows]):
             yield problem
 
 
@@ -84,7 +83,7 @@ def _checked_columns(model: ModelFile) -> list[str]:
 
 
 def _check_column(
-    model: ModelFile, name: str, values: Floats, times: pd.DatetimeIndex, parts: list[Integers]
+    model: ModelFile, name: str, values: Floats, timeline: Timeline, parts: list[Integers]
 ) -> RangeProblem | None:
     low, high = model.ranges[name]
     parts = [rows[np.isfinite(values[rows])] for rows in parts]
@@ -103,7 +102,7 @@ def _check_column(
             unit_messages.append(f"Most of them are {words}.")
     if model.roles.get(name) in ("temperature", "dew point"):
         unit_messages += _scale_warnings(
-            model, name, values, times, [rows for rows in parts if len(rows)]
+            model, name, values, timeline, [rows for rows in parts if len(rows)]
         )
     return (
         RangeProblem(" ".join(messages + unit_messages), bool(unit_messages))
@@ -113,14 +112,16 @@ def _check_column(
 
 
 def _scale_warnings(
-    model: ModelFile, name: str, values: Floats, times: pd.DatetimeIndex, parts: list[Integers]
+    model: ModelFile, name: str, values: Floats, timeline: Timeline, parts: list[Integers]
 ) -> list[str]:
     """Describe temperatures that seem to have switched between Celsius and Fahrenheit.
 
     They are compared with the month's normal, because a winter's day in Fahrenheit lies within a
     year's range in Celsius.
     """
-    low, high = model.ranges[name]
+    (low, high), times = model.ranges[name], timeline.times
+    is_dew = model.roles[name] == "dew point"
+    spell = _temperature_anomaly(model, timeline) if is_dew else np.zeros(len(times))
     by_month = np.array(model.normals.get(name, [None] * 12), float)
     recent = values[parts[0]].mean() if len(parts) > 1 else np.nan
     by_month = np.where(
@@ -131,6 +132,7 @@ def _scale_warnings(
     days = [rows[dates[rows] == day] for rows in parts[1:] for day in np.unique(dates[rows])]
     for rows in [*parts, *days]:
         mean, usual = values[rows].mean(), by_month[months[rows].astype(int) % 12].mean()
+        usual += spell[rows].mean()  # a cold spell takes the dew point down with it
         for scale, before, converted in (
             ("Fahrenheit", "Celsius", (mean - 32) / 1.8),
             ("Celsius", "Fahrenheit", mean * 1.8 + 32),
@@ -148,3 +150,11 @@ def _scale_warnings(
                     f"put (°{scale[0]}) after its heading, and it will be converted."
                 ]
     return []
+
+
+def _temperature_anomaly(model: ModelFile, timeline: Timeline) -> Floats:
+    """Return how far the first temperature is above its month's normal, or 0 if that is unknown."""
+    for name in filter(model.normals.__contains__, model.roles.named("temperature")):
+        normals = np.array(model.normals[name], float)[timeline.times.month - 1]
+        return np.asarray(np.nan_to_num(timeline.columns[name] - normals))
+    return np.zeros(len(timeline))

@@ -1,23 +1,26 @@
 """The forecaster steers a forecast: with adjustments, a what-if, and a load that may be passed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.errors import InputError
-from evolve.features.timeline import factors_and_amounts
+from evolve.features.timeline import factors_and_amounts, within
 from evolve.models import by_day
 from evolve.models.forecaster import column_names
 from evolve.spec import DataOptions
-from evolve.spec.adjustments import Adjustment
+from evolve.spec.adjustments import Adjustment, normalised
 from nets.arrays import Floats
 
 CHANCE_LEVELS = tuple(n / 1000 for n in (1, 2, *range(5, 1000, 10), 998, 999))
 """The chance of passing a load is read off the forecast's quantiles at these levels."""
 MAX_WARMING = 30
+RECENT_DAYS = 60
+"""An adjustment is repeated for as long as the model looks back, which is well under this."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,11 @@ class Steering:
     ) -> pd.DataFrame:
         """Return the table that was asked for, from one with the levels and paths needed.
 
-        `extras` may hold the `adjustment`, the `unblended` forecast, the `what_if`, and the loads
-        that are `measured` already.
+        `extras` may hold the `adjustment`, the `unblended` forecast, the `what_if`, the loads that
+        are `measured` already, and the `scale` by which percentages change the bounds' width.
         """
-        table, names = steered(table, extras), [name for name in extras if name != "measured"]
+        table = steered(table, extras)
+        names = [name for name in extras if name not in ("measured", "scale")]
         if self.by:
             if "measured" in table:  # a day's energy and peak count what has been measured
                 loads = [n for n in table.columns[1:] if n != "adjustment"]
@@ -83,17 +87,29 @@ def adjustment(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
     return np.asarray(points * (factors - 1) + amounts)
 
 
+def scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
+    """Return the factor by which the percentages multiply each row of a forecast."""
+    return factors_and_amounts(planned, pd.DatetimeIndex(table["time"]).tz_localize(None))[0]
+
+
 def steered(table: pd.DataFrame, extras: dict[str, Floats]) -> pd.DataFrame:
     """Return a forecast's table with the adjustment applied, and the other `extras` beside it.
 
     Its bounds and paths move with it. If the forecast stays at zero or above, so do they.
     """
     amounts = extras.get("adjustment", np.zeros(len(table)))
+    factors, points = extras.get("scale", 1.0), table["forecast"].to_numpy(float)
+
+    def adjusted(loads: Floats) -> Floats:
+        return np.asarray(loads + amounts + np.nan_to_num((factors - 1) * (loads - points)))
+
     numbers = table.iloc[:, 1:].to_numpy(float)
-    moved = numbers + amounts[:, None]
+    moved = adjusted(numbers.T).T
     moved = np.where((numbers >= 0) & (moved[:, :1] >= 0), moved.clip(min=0), moved)
     beside = {
-        name: each if name == "adjustment" else each + amounts for name, each in extras.items()
+        name: each if name == "adjustment" else adjusted(each)
+        for name, each in extras.items()
+        if name != "scale"
     }
     parts = [pd.DataFrame(moved, table.index, table.columns[1:]), pd.DataFrame(beside, table.index)]
     return pd.concat([table[["time"]], *parts], axis=1)
@@ -111,6 +127,25 @@ def adjustment_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
     if ((points >= 0) & (points + amounts < -1e-9 * points)).any():
         return ["--adjust takes the forecast below zero. Check that it is in the load's unit."]
     return []
+
+
+def period_warnings(
+    planned: Sequence[Adjustment], given: object, table: pd.DataFrame, step: Step
+) -> Iterator[str]:
+    """Warn of `given` adjustments that cover no step, and of planned ones that overlap."""
+    ahead = pd.DatetimeIndex(table["time"]).tz_localize(None)
+    back = RECENT_DAYS * step.per_day
+    times = pd.DatetimeIndex(step.times(step.after(ahead[0], -back), back).append(ahead))
+    for each in map(Adjustment.parse, normalised(given or ())):
+        if each.amount and not within(times, [each.period]).any():
+            yield f"--adjust {each} covers no step of this forecast or of the weeks before it."
+    for one, other in combinations(planned, 2):
+        both = within(ahead, [one.period]) & within(ahead, [other.period])
+        if both.any() and one.series == other.series and (one.amount or other.amount):
+            yield (
+                f"The adjustments {one} and {other} overlap, and both apply. To cancel one, give "
+                "exactly its period with =0."
+            )
 
 
 def what_if_warnings(messages: list[str], of_the_base: list[str]) -> list[str]:

@@ -48,7 +48,8 @@ def score_days(replayed: Replay, snapshot: Snapshot, trained_until: int, period:
     is_scored = ~(timeline.excluded | screened.timeline.filled)
     actual = take(np.where(is_scored, timeline.measured, np.nan), origins + leads)
     naive = forecast_through_gaps(timeline, replayed.origins, period)[:, first]
-    points, frozen = replayed.prediction.points[:, first], replayed.frozen[:, first]
+    own = replayed.prediction.without_blend()  # the backtest's error and the advice are about ours
+    points, frozen = own.points[:, first], replayed.frozen[:, first]
     lower, upper = (bound[:, first] for bound in replayed.prediction.bounds())
     days = []
     for row in np.flatnonzero(replayed.origins + schedule.gap >= trained_until):

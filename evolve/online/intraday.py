@@ -87,7 +87,12 @@ def update(root: Floats, seen: Floats, days: int, schedule: Schedule) -> Update:
     # A fit leaves less on its own days than on new ones (Akaike's final prediction error).
     left *= (days + len(gram)) / (days - len(gram))
     width = np.sqrt(np.minimum(left / np.maximum(np.sum(targets**2, axis=0), 1e-18), 1))
-    return Update(np.nan_to_num(seen) @ summaries @ coefficients, width)
+    shift, variances = np.nan_to_num(seen) @ summaries @ coefficients, np.sum(root**2, axis=0)
+    # The regression has met no such day. It may be a meter's fault, so the shift is itself in
+    # doubt.
+    if np.nansum(seen**2) > FARTHEST**2 * variances[np.isfinite(seen)].sum():
+        width = np.sqrt(1 + shift**2 / np.maximum(variances[-schedule.horizon :], 1e-18))
+    return Update(shift, width)
 
 
 def _summaries(is_seen: Flags, schedule: Schedule) -> Floats:

@@ -40,6 +40,9 @@ class Prediction:
     def points(self) -> Floats:
         return self._floored(self.forecasts)
 
+    def without_blend(self) -> "Prediction":
+        return self if self.unblended is None else replace(self, forecasts=self.unblended)
+
     def quantiles(self, levels: Sequence[float]) -> list[Floats]:
         """Return an array for each level. They are NaN if there were too few held-out errors."""
         return [self.at(np.full_like(self.forecasts, level)) for level in levels]

@@ -25,14 +25,17 @@ class Adjustment(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Adjustment":
         if not (match := _FORM.fullmatch(text.strip().replace("−", "-"))):
-            raise ValueError("write it as FROM..TO=-400, or as FROM..TO=-5%")
+            raise ValueError(
+                'write it as 2015-01-22=-5%, or as "2015-01-22 08:00..2015-01-22 11:00=-400"'
+            )
         found = cls(match[1] or "", parse_period(match[2]), float(match[3]), bool(match[4]))
         if found.is_percent and found.amount < -100:
             raise ValueError("a load cannot fall by more than 100%")
         return found
 
 
-def _normalised(value: Any) -> tuple[str, ...]:
+def normalised(value: Any) -> tuple[str, ...]:
+    """Return one adjustment or several in their standard form."""
     texts = value if isinstance(value, list | tuple) else [value]
     return tuple(dict.fromkeys(str(Adjustment.parse(str(text))) for text in texts))
 
@@ -43,4 +46,4 @@ def merge(remembered: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...
     return (*(text for text in remembered if Adjustment.parse(text)[:2] not in replaced), *given)
 
 
-Adjustments = Annotated[tuple[str, ...], BeforeValidator(_normalised)]
+Adjustments = Annotated[tuple[str, ...], BeforeValidator(normalised)]

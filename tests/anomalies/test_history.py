@@ -125,3 +125,8 @@ def test_an_outlook_goes_on_from_the_latest_level_and_counts_only_real_weather_y
         assert shifted[name] == pytest.approx(1.25 * plain[name], rel=0.04)
     assert runs[0].summary["weather_years"] == 6
     assert [event["kind"] for event in runs[1].summary["events"]] == ["bad readings", "level shift"]
+
+
+def test_a_change_of_unit_does_not_hide_a_shift_the_other_way():
+    both = scaled(scaled(YEARS, "2020-01-15", "2030", 0.001), "2020-07-01", "2030", 1.25)
+    assert [event.first for event in events_in(both)] == ["2020-01-15", "2020-07-01"]

@@ -1,6 +1,5 @@
 """Forecasting again at 14:00, blends, chances of passing a load, and explanations."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
@@ -10,6 +9,10 @@ import pandas as pd
 
 import evolve
 from evolve.evaluation import blend_scores
+from evolve.models import catch_up
+from evolve.models.forecaster import column_names
+from evolve.models.steering import Steering
+from evolve.online import error_paths, replay
 from evolve.online.stored_learning import LearningSetup
 from evolve.runs.folder import RunFolder
 from tests.benchmarks.common import data_set, interleaved, published, run_parts, seconds
@@ -37,28 +40,24 @@ def before_the_test(run):
 
 
 def job_rows(model, frame, days):
-    """Yield, for each step of some days, the forecasts at midnight and at 14:00, and a chance."""
+    """Yield, for each step of some days, the forecasts at midnight and at 14:00."""
     for number, day in enumerate(days[:-1][::EVERY]):
         rows = frame[frame["time"].between(day - 14 * 24 * HOUR, day + 47 * HOUR)]
         model = model.update(rows[rows["time"] < day]) if number else model
         loads = rows.set_index("time")["load"].mask(rows["filled"].to_numpy() == 1)
-        above = loads[day - 7 * 24 * HOUR : day - HOUR].resample("D").max().median()
-        early = model.forecast(rows, origin=day, above=above)
-        late = model.forecast(rows, origin=day + 14 * HOUR)
-        peak = model.forecast(rows, origin=day, above=above, by="day")["p_above"][0]
-        early, late = (each.set_index(each["time"].dt.tz_localize(None)) for each in (early, late))
-        table = early[["forecast", "p_above"]].join(
-            late[["forecast", "lower", "upper"]], rsuffix=" again"
+        early, late = (
+            model.forecast(rows, origin=day + n * HOUR).set_index("time") for n in (0, 14)
         )
-        yield table.assign(actual=loads, above=above, peak=peak, day=day)
+        yield early[["forecast"]].join(late, rsuffix=" again").assign(actual=loads)
 
 
-def worst_fifth(chances, outcomes):
+def worst_fifth(table):
     """Return the largest gap, in points, between chance and frequency in a fifth of 30 cases."""
-    table = pd.DataFrame({"chance": chances, "happened": outcomes * 1.0})
-    fifths = table.groupby(np.minimum(chances * 5, 4).astype(int))
+    fifths = table.assign(passed=table["margin"] > 0).groupby(
+        (5 * table["chance"]).clip(upper=4) // 1
+    )
     means = fifths.mean()[fifths.size() >= 30]
-    return 100 * (means["chance"] - means["happened"]).abs().max()
+    return 100 * (means["chance"] - means["passed"]).abs().max()
 
 
 def daily_job(scratch):
@@ -72,19 +71,60 @@ def daily_job(scratch):
             means = errors[(table.index.hour >= 14) & (table.index.hour <= last)].mean()
             row[label] = means["forecast again"] / means["forecast"]
         late = table[table.index.hour >= 14]
-        peaks = table.groupby("day")[["peak", "actual", "above"]].max()
-        recent = frame[frame["time"] < days[-1] + 24 * HOUR][-24 * 60 :]
-        calls = {
-            call: partial(getattr(model, call), recent, origin=days[-1])
-            for call in ("forecast", "explain")
-        }
-        took = interleaved({call: partial(seconds, each) for call, each in calls.items()}, rounds=5)
         yield row | {
-            "inside 90%": 100 * late["actual"].between(late["lower"], late["upper"]).mean(),
-            "chance, steps": worst_fifth(table["p_above"], table["actual"] > table["above"]),
-            "chance, peaks": worst_fifth(peaks["peak"], peaks["actual"] > peaks["above"]),
-            "explain's time": took["explain"] / took["forecast"],
+            "inside 90%": 100 * late["actual"].between(late["lower"], late["upper"]).mean()
         }
+
+
+def chances(scratch):
+    """On every day of the test year, for the median of the last week's daily peaks."""
+    for name in SETS:
+        run = searched(name, scratch)
+        folder, (model, _, days) = RunFolder(run.path), before_the_test(run)
+        timeline, stored = folder.plan.timeline(folder.series), model._forecaster.stored
+        deployed = catch_up.build_deployment(stored, model._forecaster.members, timeline)
+        origins, rows = timeline.times.get_indexer(days), {"steps": [], "peaks": []}
+        predictions = replay.backtest(deployed, timeline, origins)[0].prediction
+        for at, origin in enumerate(origins):
+            own, loads = predictions.rows(np.array([at])), timeline.measured[origin : origin + 24]
+            above = np.nanmedian(timeline.load[origin - 168 : origin].reshape(7, 24).max(axis=1))
+            for kind, by in {"steps": None, "peaks": "day"}.items():
+                asked = Steering(by=by, above=above)
+                paths = error_paths.draw_paths(
+                    own, stored.learner.error_ranks, asked.paths_needed, at
+                )
+                numbers = np.vstack(
+                    [own.points, *own.bounds(), *own.quantiles(asked.levels_needed), paths]
+                )
+                table = pd.DataFrame(
+                    numbers.T, columns=column_names(asked.levels_needed, len(paths))
+                )
+                table.insert(0, "time", timeline.times[origin : origin + 24])
+                found = asked.finish(table, {}, stored.schedule.step, stored.data, 0.9)["p_above"]
+                rows[kind].append(
+                    pd.DataFrame(
+                        {"chance": found, "margin": (loads.max() if by else loads) - above}
+                    )
+                )
+        yield {"data": name} | {
+            kind: worst_fifth(pd.concat(each).dropna()) for kind, each in rows.items()
+        }
+
+
+def explain_speed(scratch):
+    """The time of an explanation over that of a forecast, from two months of loads."""
+    model, frame, days = before_the_test(searched("victoria", scratch))
+    recent = frame[frame["time"] < days[60] + 24 * HOUR][-24 * 60 :]
+    model = model.update(recent[:-24])
+    calls = {
+        "forecast": partial(model.forecast, recent, origin=days[60]),
+        "explain": partial(model.explain, recent, origin=days[60]),
+        "against another weekday": partial(
+            model.explain, recent, origin=days[60], against=days[57]
+        ),
+    }
+    took = interleaved({name: partial(seconds, call) for name, call in calls.items()}, rounds=7)
+    yield {name: each / took["forecast"] for name, each in took.items()}
 
 
 def blends(scratch):
@@ -142,5 +182,4 @@ def explanations(scratch):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", UserWarning)
-    run_parts(__doc__, daily_job, blends, explanations)
+    run_parts(__doc__, daily_job, chances, blends, explanations, explain_speed)

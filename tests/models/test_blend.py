@@ -100,3 +100,14 @@ def test_each_series_and_the_total_are_blended(search):
     np.testing.assert_allclose(
         rows["forecast"], [*wide.loc[290, ["a", "b"]], wide.loc[290, ["a", "b"]].sum()], rtol=0.005
     )
+
+
+def test_a_what_if_adds_our_whole_response_and_the_record_is_of_ours_alone(run):
+    model, day = run.pick(jobs=1), DAYS["time"][650]
+    blended, alone = (model.forecast(each, origin=day, warming=8) for each in (DAYS, OWN))
+    assert abs(alone["what_if"][0] - alone["forecast"][0]) > 1
+    assert blended["what_if"][0] - blended["forecast"][0] == pytest.approx(
+        alone["what_if"][0] - alone["forecast"][0]
+    )
+    errors = [model.update(each).performance["since_training"]["error"] for each in (DAYS, OWN)]
+    assert errors[0] == pytest.approx(errors[1])

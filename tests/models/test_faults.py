@@ -265,3 +265,18 @@ def test_bounds_across_a_gap_are_sized_by_the_leads_that_are_forecast(search):
     drift = pd.Series(np.random.default_rng(1).normal(0, 0.2, 1500)).ewm(alpha=0.1).mean()
     test = search(frame.assign(load=frame["load"] * (1 + drift)), BRIEF, gap=6).backtest
     assert 0.83 < test["actual"].between(test["lower"], test["upper"]).mean() < 0.96
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the training range")
+def test_a_cold_spell_is_not_taken_for_a_dew_point_in_celsius(search):
+    frame = made_up(500)
+    frame["temperature"] = 1.8 * frame["temperature"] + 16
+    frame["dew_point"] = frame["temperature"] - 14 + frame.index % 3
+    settings = BRIEF | {"space.always": ["temperature", "dew_point"]}
+    model = search(frame[:365], settings, inputs="dew_point").pick(jobs=1)
+    spell, in_celsius = frame[:368].copy(), frame[:368].copy()
+    spell.loc[365:, ["temperature", "dew_point"]] -= [20, 30]
+    assert model.update(spell).performance["since_training"]
+    in_celsius.loc[365:, "dew_point"] = (frame["dew_point"] - 32) / 1.8
+    with pytest.raises(evolve.InputError, match="seems to be in Celsius"):
+        model.update(in_celsius)

@@ -105,3 +105,30 @@ def test_an_older_model_forecasts_as_before_and_says_how_to_get_this(model, tmp_
     ):
         found = older.forecast(until(day + AT_TWO), for_=day)
     pd.testing.assert_frame_equal(found, model.forecast(HOURS, origin=day))
+
+
+def test_a_fault_in_todays_loads_is_named_and_widens_the_bounds(model):
+    day = DAYS.iloc[3]
+    clean, hour = until(day + AT_TWO), (HOURS["time"] - day) / pd.Timedelta(hours=1)
+    usual = model.forecast(clean, for_=day)["forecast"][14]
+    with pytest.warns(evolve.ForecastWarning, match="set aside"):
+        model.forecast(clean.assign(load=clean["load"] * np.where(hour == 13, 3, 1)), for_=day)
+    with pytest.warns(evolve.ForecastWarning, match="below what the model expected"):
+        found = model.forecast(
+            clean.assign(load=clean["load"] * np.where(hour >= 6, 0.6, 1)), for_=day
+        )
+    assert found["upper"][14] > 0.9 * usual
+
+
+def test_an_explanation_names_the_latest_loads(model):
+    day = DAYS.iloc[3]
+    assert "the latest loads" in model.explain(until(day + AT_TWO), for_=day).attrs["sentences"][1]
+
+
+def test_inputs_up_to_midnight_do_for_a_model_that_reads_tomorrows_holiday(search):
+    flagged = HOURS.assign(holiday=1 * (HOURS["time"].dt.day == 9))
+    settings = SMALL | BRIEF | {"space.always": ["holiday_around"]}
+    model, day = search(flagged[: 24 * 200], settings).pick(jobs=1), DAYS.iloc[3]
+    today = flagged.assign(load=until(day + AT_TWO)["load"])[HOURS["time"] < DAYS.iloc[4]]
+    found, whole = model.forecast(today), model.forecast(today, for_=day)
+    np.testing.assert_allclose(found["forecast"], whole["forecast"][14:])

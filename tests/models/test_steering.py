@@ -33,10 +33,17 @@ def test_adjustments_move_the_forecast_and_its_bounds(model, tmp_path):
     adjust = ["--adjust", f"{DAY} 08:00..{DAY} 11:00=-400", "--adjust", f"{DAY}=+5%"]
     printed = cli("forecast", "model.json", "load.csv", "--origin", DAY, *adjust, cwd=tmp_path)
     found, base = pd.read_csv(io.StringIO(printed.stdout)), model.forecast(HOURS, origin=DAY)
-    amounts = 0.05 * base["forecast"] - 400 * base.index.isin(range(8, 12))
-    np.testing.assert_allclose(found["adjustment"], amounts)
+    is_out = base.index.isin(range(8, 12))
+    np.testing.assert_allclose(found["adjustment"], 0.05 * base["forecast"] - 400 * is_out)
     for name in ("forecast", "lower", "upper"):
-        np.testing.assert_allclose(found[name], base[name] + amounts)
+        np.testing.assert_allclose(found[name], 1.05 * base[name] - 400 * is_out)
+
+
+def test_an_adjustment_that_covers_nothing_or_overlaps_another_is_named(model):
+    with pytest.warns(evolve.ForecastWarning, match="covers no step"):
+        model.forecast(HOURS, origin=DAY, adjust="2018-06-10=-400")
+    with pytest.warns(evolve.ForecastWarning, match="overlap, and both apply"):
+        model.forecast(HOURS, origin=DAY, adjust=[f"{DAY}=-4", f"{DAY}..{NEXT}=-4"])
 
 
 @pytest.mark.parametrize(("change", "factor", "amount"), [("-100", 1, -100), ("-10%", 0.9, 0)])

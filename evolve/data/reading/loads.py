@@ -248,8 +248,11 @@ def _to_single_load(
     decided |= option_inference.infer_load_options(evidence.loads["load"], step, data)
     values = cleaning.drop_false_zeros(values, step, data.model_copy(update=decided), findings)
     if not data.cumulative:
-        if not step.months and meters.counts_up(values["load"]):
+        are_bills = step.months and LENGTH in values
+        if (are_bills or not step.months) and meters.counts_up(values["load"]):
             findings.warn(Kind.COUNTS_UP)
+        if are_bills and not (data.energy or data.series_unit):
+            findings.warn(Kind.BILL_UNIT)
         if not (data.energy or data.series_unit):
             meters.warn_if_energy(values["load"], step, findings)
     return values, decided

@@ -142,12 +142,13 @@ def could_be_load(table: Table, name: str) -> bool:
 def _describes_rows(table: Table, name: str) -> bool:
     """Return whether a column holds an identifier, a status or a duration, and so no quantity."""
     meanings = vocabulary.meanings(name)
-    if meanings & {"load", "quantity"}:
+    if meanings & {"load", "quantity"} and not vocabulary.says_only(
+        name, "load", "quantity", "identifier"
+    ):
         return "status" in meanings and vocabulary.says_only(name, "load", "quantity", "status")
     sample = table.sample(name)
-    is_code = (
-        len(sample) > 2 and len(set(sample)) == 1 and sample[0].isdigit() and len(sample[0]) > 5
-    )
+    is_constant = len(sample) > 2 and len(set(sample)) == 1 and not meanings & {"load", "quantity"}
+    is_code = is_constant and sample[0].isdigit() and len(sample[0]) > 5
     # A zone's loads may stand under a heading such as "Feeder number 3", but they take many values.
     is_named = bool(meanings & {"status", "duration", "identifier"})
     return is_code or (is_named and len(set(sample)) <= max(12, len(sample) / 2))

@@ -10,8 +10,9 @@ import pandas as pd
 from evolve.data.reading import date_columns
 from evolve.data.reading.date_columns import Span, Stamps, Times, TimesOfDay
 from evolve.data.reading.layout import Layout, interval_label
+from evolve.data.series import intervals
 from evolve.data.series.findings import Findings, Kind
-from evolve.data.tables import time_text, vocabulary
+from evolve.data.tables import time_text, units, vocabulary
 from evolve.data.tables.table import Table, is_number, label_key
 from evolve.errors import InputError, suggest
 from evolve.spec import DataOptions
@@ -205,9 +206,12 @@ def _whole_times(stamps: Stamps, layout: Layout) -> tuple[Times, Floats]:
     """Return the stamps on the file's own clock, and their offsets from UTC."""
     seconds, offsets, _ = stamps.times_of_day
     times: Times = stamps.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
-    if (seconds % 60).any():  # seconds are jitter, unless several readings share a minute
+    if (seconds % 60).any():  # seconds are jitter, unless the rows are a logger's
         exact = stamps.days + np.round(seconds).astype("timedelta64[s]")
-        times = exact if len(np.unique(times)) < 0.9 * len(np.unique(exact)) else times
+        gaps = np.diff(np.unique(times)) / np.timedelta64(1, "m")
+        is_fine = len(gaps) and np.median(gaps) < intervals.FINEST_MINUTES
+        are_shared = len(gaps) + 1 < 0.9 * len(np.unique(exact))
+        times = exact if is_fine or are_shared or intervals.are_uneven(gaps) else times
     heading = layout.last_heading
     if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(heading)):
         written = re.search(r"(?:utc|gmt) ?([-+]\d\d?(?::\d\d)?)", heading, re.IGNORECASE)
@@ -231,6 +235,10 @@ def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table
                     raise InputError(f"{problem} {suggest(value, filter(None, values))}")
                 findings.warn(Kind.NO_SUCH_ROWS, file=table.name, column=name, value=value)
         cells = table.cells[matches[codes]]
-        table = replace(table, cells=cells.drop(columns=name) if len(kept) == 1 else cells)
+        if len(kept) == 1:
+            cells, found = cells.drop(columns=name), map(units.find_load_unit, filter(None, values))
+            if "unit" in vocabulary.meanings(name) or all(found):
+                table = replace(table, facts=table.facts | {"unit": (values[np.argmax(matches)],)})
+        table = replace(table, cells=cells)
         findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")
     return table

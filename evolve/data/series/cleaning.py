@@ -72,7 +72,9 @@ def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd
     """Keep the rows from the first load to the last row that has a load or an input."""
     known = np.flatnonzero(~np.isnan(frame["load"].to_numpy()))
     if len(known) < 2:
-        raise InputError(f"{name} has too little history: fewer than two loads. Check --target.")
+        is_flat = any(finding.kind is Kind.STUCK for finding in findings.row_findings)
+        fix = "The others are flat, as if the meter were stuck. " * is_flat + "Check --target."
+        raise InputError(f"{name} has too little history: fewer than two loads. {fix}")
     inputs = [name for name, role in roles.items() if role != "unsettled"]
     is_empty = np.isnan([frame[name].to_numpy() for name in ["load", *inputs]]).all(axis=0)
     last = np.flatnonzero(~is_empty)[-1]

@@ -76,6 +76,10 @@ class Kind(Enum):
         "The dates in {heading} are about a month apart but uneven, so each was taken as the end "
         "of a billing period. Give --stamps end to confirm that, or else --stamps start."
     )
+    BILL_UNIT = (
+        "The bills state no unit, so they were averaged, as power is. If each is the energy of its "
+        "period, give --energy or --unit kWh."
+    )
     STANDARD_TIME = (
         "The load has 24 hours on the days when the clocks change in {zone}, so it {verdict}. Give "
         "--clock standard if it keeps standard time all year, or --clock local if it follows them."
@@ -206,6 +210,8 @@ class Evidence:
     """This holds the words of each categorical input, with one series for each table."""
     units: dict[str, str] = field(default_factory=dict)
     weather_units: dict[str, str] = field(default_factory=dict)
+    first_temperatures: dict[str, "pd.Series[float]"] = field(default_factory=dict)
+    """This holds the first column that was read of each kind of temperature, in Celsius."""
     overruled_services: list[str] = field(default_factory=list)
     in_tenths: list[str] = field(default_factory=list)
     interpolated: list[pd.Index] = field(default_factory=list)

@@ -13,6 +13,8 @@ from nets.arrays import Flags, Floats
 
 IMPLAUSIBLE_RATIO = 20
 """A register that advances this many times faster than its 90th percentile has been reset."""
+CATCH_UP = 2
+"""A register had stalled if it then advances this many times as far as its 99th percentile."""
 MIN_READINGS = 12
 """Fewer readings than this are too few to tell what kind of meter gave them."""
 
@@ -134,10 +136,16 @@ def _sorted_readings(readings: "pd.Series[float]") -> tuple[pd.DatetimeIndex, Fl
 
 
 def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Series[float]":
-    """Drop the readings that dip or jump and then return to the running count."""
+    """Drop the readings that dip, jump or stall, and then return to the running count."""
     before, after = known.shift(1), known.shift(-1)
     lone = (before <= after) & ((known < before) | (known > after))
     blank = (known <= 0) & (known.cummax() > 0) & (known.where(known > 0).bfill() >= known.cummax())
-    glitch = lone | blank
+    advances = known.diff()
+    is_still = advances == 0
+    ends_a_stall = is_still.shift(fill_value=False) & ~is_still
+    # An idle site's register stands still too, but has nothing to catch up afterwards.
+    catches_up = advances > CATCH_UP * advances[~ends_a_stall].quantile(0.99)
+    stalled = is_still & (catches_up.astype(float).mask(is_still).bfill() > 0)
+    glitch = lone | blank | (stalled & (is_still.mean() < 0.2))
     findings.repair_at(Kind.GLITCHES, known.index[glitch])
-    return known[~glitch]
+    return known.mask(glitch).dropna()

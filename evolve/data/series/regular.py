@@ -116,9 +116,7 @@ def regularize(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataF
     findings.repair_at(Kind.DOUBLES, times[doubled])
     if step.subdaily:
         between = int((index[positions] != times).sum())
-        findings.repair(
-            "off the clock", between, "row[|s] averaged into steps of {step}", step=step
-        )
+        findings.repair("off the clock", between, "row[|s] merged into steps of {step}", step=step)
     averaged = values.groupby(positions).mean()
     return averaged.reindex(range(len(index))).set_axis(index)
 

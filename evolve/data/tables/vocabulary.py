@@ -41,7 +41,7 @@ _WORDS = {
     "export": """export exports exported injection injected feedin einspeisung teruglevering
         injectie""",
     "identifier": """id number num nr serial account nmi mpan mprn prm pdl pod ean cups esiid icp
-        zip postcode zahlernummer nummer identifiant numero""",
+        zip postcode zahlernummer nummer identifiant numero point""",
     "duration": "days duration tage jours dagen",
     "unit": "unit units uom einheit unite unidad eenheid enhet birim",
     "status": """status quality qual qc flag validity valid isvalid invalid missing statut

@@ -64,7 +64,7 @@ class Clock(NamedTuple):
 UNSTATED = Clock("local", "as nothing says otherwise", is_stated=False)
 _WHOLE_DAYS, _STATED_OFFSETS = (
     Clock("whole days", "which need no clock"),
-    Clock("offsets", "as its times say"),
+    Clock("offsets", "as its times or their heading say"),
 )
 
 

@@ -19,6 +19,9 @@ from nets.arrays import Flags, Floats
 
 RARE = 0.05
 """Up to this share of a column's values may be outliers, without changing how it is read."""
+NEAR_WEEKS, SAME_SEASON = 4, 12
+"""Temperatures within NEAR_WEEKS of each other in the year seldom differ by SAME_SEASON °C, while
+a mix-up of Celsius and Fahrenheit is worth more than that in all but arctic cold."""
 _CELSIUS, _FAHRENHEIT, _KELVIN, _TENTHS = (BY_NAME[name] for name in ("°C", "°F", "K", "0.1 °C"))
 _PREFERRED_UNIT = {_KELVIN: _CELSIUS, _TENTHS: _CELSIUS, BY_NAME["0.1 m/s"]: BY_NAME["m/s"]}
 """If the first file is in one of these units, all files are converted to its replacement."""
@@ -78,6 +81,9 @@ def convert_units(
         others = wanted or findings.evidence.weather_units.get(role)
         if not unit and others == _FAHRENHEIT.name and _is_always_cool(values[name], role, sample):
             unit, why = _CELSIUS, _BY_SIZE
+        kind = weather_names.meaning(name, roles.columns[name]).quantity
+        if not unit and (first := findings.evidence.first_temperatures.get(kind)) is not None:
+            unit, why = _unit_by_season(values[name], first, others), _BY_SIZE
         if role == "temperature":  # its unit shows which system of units the service was asked for
             system = unit or BY_NAME.get(others or "") or _presumed_unit(role, sample)
             if system and (wind := table.facts.get(f"wind beside {system.name}")):
@@ -103,6 +109,9 @@ def convert_units(
                 )
             elif not is_weather:
                 findings.note(f"{table.name} has {descriptions[name]}.")
+        if wanted and _QUANTITIES[role].base is _CELSIUS:
+            celsius = pd.Series(BY_NAME[wanted].into(_CELSIUS, column), values.index)
+            findings.evidence.first_temperatures.setdefault(kind, celsius)
         if column is not values[name].to_numpy():
             changes[name] = column
     return values.assign(**changes) if changes else values, descriptions
@@ -190,6 +199,35 @@ def _presumed_unit(role: Role, sample: Floats) -> Unit | None:
     if quantity.base is not _CELSIUS or (high := np.quantile(sample, 0.98)) > quantity.in_any_unit:
         return None
     return _FAHRENHEIT if high > quantity.high - 7 else _CELSIUS
+
+
+def _by_week(column: "pd.Series[float]") -> "pd.Series[float]":
+    """Return the median for each week of the year."""
+    sample = column.dropna().iloc[:: 1 + len(column) // 5000]
+    return sample.groupby(pd.DatetimeIndex(sample.index).dayofyear // 7).median()
+
+
+def _unit_by_season(
+    column: "pd.Series[float]", first: "pd.Series[float]", others: str | None
+) -> Unit | None:
+    """Return the other scale than that of `others`, if only that fits the `first` in the season.
+
+    A column for the same period may be of another place, so it is not judged.
+    """
+    other = {_CELSIUS.name: _FAHRENHEIT, _FAHRENHEIT.name: _CELSIUS}.get(others or "")
+    is_shared = (column.index >= first.index.min()) & (column.index <= first.index.max())
+    if not others or other is None or is_shared.mean() > 0.5 or first.isna().all():
+        return None
+    known, own = _by_week(first), _by_week(column)
+    apart = np.abs((own.index.to_numpy()[:, None] - known.index.to_numpy() + 26) % 53 - 26)
+    if not (is_near := apart.min(axis=1) <= NEAR_WEEKS).any():
+        return None
+    usual = known.to_numpy()[apart.argmin(axis=1)]
+    as_they_are, converted = (
+        abs(np.median((unit.into(_CELSIUS, own.to_numpy()) - usual)[is_near]))
+        for unit in (BY_NAME[others], other)
+    )
+    return other if converted < SAME_SEASON < as_they_are else None
 
 
 def _is_always_cool(column: "pd.Series[float]", role: Role, sample: Floats) -> bool:

@@ -226,3 +226,49 @@ def test_a_forecast_in_standard_time_has_24_hours_when_the_clocks_change(search)
     model = search(frame[: 24 * 60], BRIEF, timezone=ZONE, clock="standard").pick(jobs=1)
     times = model.forecast(frame, origin="2023-03-26")["time"]
     assert (len(times), str(times.iloc[-1])) == (24, "2023-03-26 23:00:00+01:00")
+
+
+BILL_DAYS = pd.Timestamp("2020-02-16") + pd.to_timedelta(np.cumsum([0, *[31, 28, 33] * 6]), "D")
+BILLS = 100.0 * np.diff(BILL_DAYS).astype("m8[D]").astype(int) * (1 + np.arange(18) % 4)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        {"Period": BILL_DAYS[:-1].strftime("%m/%d/%Y - ") + BILL_DAYS[1:].strftime("%m/%d/%Y")},
+        {"Bill date": BILL_DAYS[1:].shift(10, "D"), "From": BILL_DAYS[:-1], "To": BILL_DAYS[1:]},
+    ],
+)
+def test_a_bills_own_period_counts_wherever_it_is_written(tmp_path, dates):
+    found = check_content(tmp_path, pd.DataFrame(dates | {"kWh": BILLS}))
+    assert found["load"][0] == pytest.approx(17 * 100 + 14 * 200)  # March
+
+
+@pytest.mark.parametrize(
+    ("loads", "fix"), [({"kWh": BILLS.cumsum()}, "--cumulative"), ({"Usage": BILLS}, "--energy")]
+)
+def test_bills_that_count_up_or_have_no_unit_name_the_fix(loads, fix):
+    assert fix in messages(evolve.check(pd.DataFrame({"Read date": BILL_DAYS[1:]} | loads)))
+
+
+def test_a_loggers_seconds_count():
+    seconds = np.cumsum(np.random.default_rng(0).integers(40, 80, 3000))
+    times = pd.Timestamp("2023-01-02") + pd.to_timedelta(seconds, "s")
+    register = pd.DataFrame({"time": times, "kWh": seconds / 300 + (seconds / 30_000) ** 2})
+    found = evolve.check(register, cumulative=True)
+    middles = (found["time"] - pd.Timestamp("2023-01-02")).dt.total_seconds() + 150
+    np.testing.assert_allclose(found["load"], 1 + 600 * middles / 30_000**2, rtol=1e-4)
+
+
+def test_a_stalled_register_makes_no_peak():
+    readings = LOAD.cumsum()
+    readings[60:64] = readings[59]
+    found = evolve.check(pd.DataFrame({"time": TIME, "kWh": readings}), cumulative=True)
+    assert found["load"].max() < 1.1 * LOAD.max()
+
+
+def test_a_column_of_several_quantities_is_refused_and_where_keeps_the_unit():
+    mixed = pd.DataFrame({"time": TIME, "value": LOAD, "unit": ["kW"] * 68 + ["kWh"] * 100})
+    with pytest.raises(evolve.InputError, match='--where "unit=kW"'):
+        evolve.check(mixed)
+    assert evolve.check(mixed, where={"unit": "kWh"}).attrs["unit"] == "kWh"

@@ -109,7 +109,7 @@ def test_zone_letters_on_a_stamp(tmp_path):
     ("status", "good", "bad"),
     [
         ("kWh status", "valid", "invalid"),
-        ("Quality", "Estimated", "NOT_YET_READ"),
+        ("Quality", "Estimated (missing read)", "NOT_YET_READ"),
         ("Reading flag", "no error", "Missing"),
         ("is_valid", "true", "false"),
     ],
@@ -129,7 +129,14 @@ def test_an_unknown_status_whose_loads_are_all_zero_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "others", [{"Meter Number": 601}, {"Site": "0600001"}, {"Export kWh": LOAD / 9}, {"Days": 1}]
+    "others",
+    [
+        {"Meter Number": 601},
+        {"Site": "0600001"},
+        {"Export kWh": LOAD / 9},
+        {"Days": 1},
+        {"Usage point": 1},
+    ],
 )
 def test_an_identifier_or_an_export_is_not_taken_for_the_load(tmp_path, others):
     result = check_content(tmp_path, pd.DataFrame({"time": TIME} | others | {"Main kWh": LOAD}))

@@ -154,3 +154,13 @@ def test_a_named_clock_overrules_only_the_service_that_it_was_given_for(search):
     dwd = pd.DataFrame({"STATIONS_ID": 1, "MESS_DATUM": in_utc, "TT_TU": heat, "RF_TU": 60})
     for weather in (local, dwd):
         np.testing.assert_allclose(model.template(load[:-24], weather=weather)["temp"], heat[-24:])
+
+
+def test_a_cold_file_that_continues_another_is_judged_by_the_season(tmp_path):
+    days = made_up(400).assign(temperature=lambda frame: frame["temperature"] / 5)
+    first, later = days[:370], days[370:].assign(temperature=days["temperature"] * 1.8 + 32)
+    first[["time", "temperature"]].to_csv(tmp_path / "2019.csv", index=False)
+    later[["time", "temperature"]].to_csv(tmp_path / "2020.csv", index=False)
+    found = evolve.check(days[["time", "load"]], weather=sorted(tmp_path.glob("*.csv")))
+    np.testing.assert_allclose(found["temperature"], days["temperature"], atol=1e-6)
+    assert "Fahrenheit" in found.attrs["warnings"][0]
