@@ -17,7 +17,7 @@ from evolve.features.dates import WorkingDay
 from evolve.features.feature import Contrast, Feature, leaf_windows
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, Trace, issue, required_features
-from nets.arrays import Floats
+from nets.arrays import Floats, Integers
 
 FAMILIES = ("calendar", "weather", "recent_load", "inputs")
 USUAL_WEEKS = 4
@@ -36,12 +36,18 @@ def split(
     needs = required_features(members)
     trace = Trace(tuple(dict.fromkeys(part for need in needs for part in _parts(need))))
     issue(members, timeline, pairs.ravel(), trace)
-    effects, *earlier = (
-        shapley_values(_coalition_forecasts(members, timeline, trace, 2 * pair))
-        for pair in range(len(pairs))
+    count, bit = 2 ** len(FAMILIES), 1 << FAMILIES.index("recent_load")
+    # For the earlier weeks it is enough to let the recent load go first, and to let it go last.
+    coalitions = np.append(
+        np.arange(count), [0, bit, count - 1 - bit, count - 1] * (len(pairs) - 1)
     )
+    pair = np.repeat(np.arange(len(pairs)), [count, *[4] * (len(pairs) - 1)])
+    forecasts = _coalition_forecasts(members, timeline, trace, coalitions.astype(int), 2 * pair)
+    effects, earlier = shapley_values(forecasts[:count]), forecasts[count:]
     # A Monday's recent loads are a Sunday's, and always low. That is an effect of the calendar.
-    usual = pd.DataFrame([each["recent_load"] for each in earlier]).median()
+    usual = pd.DataFrame(
+        (earlier[1::4] - earlier[::4] + earlier[3::4] - earlier[2::4]) / 2
+    ).median()
     usual_part = usual.reindex(range(timeline.schedule.horizon)).fillna(0).to_numpy(float)
     moved = {"calendar": usual_part, "recent_load": -usual_part}
     return {name: values + moved.get(name, 0) for name, values in effects.items()}
@@ -61,17 +67,20 @@ def shapley_values(forecasts: Floats) -> dict[str, Floats]:
 
 
 def _coalition_forecasts(
-    members: Sequence[Member], timeline: Timeline, trace: Trace, row: int
+    members: Sequence[Member],
+    timeline: Timeline,
+    trace: Trace,
+    coalitions: Integers,
+    rows: Integers,
 ) -> Floats:
-    """Forecast with each mix of the features in a row of the trace and in the row after it."""
-    coalitions = np.arange(2 ** len(FAMILIES))
+    """Forecast with each coalition's mix of its row of the trace and the row after that."""
 
     @cache
     def values(feature: Feature) -> Floats:
         if isinstance(feature, Contrast):
             return feature.compute(lambda part, _: values(part))
         is_later = coalitions >> FAMILIES.index(_family(feature, timeline)) & 1
-        return np.asarray(trace.values[feature][row + is_later])
+        return np.asarray(trace.values[feature][rows + is_later])
 
     unknown = np.full((len(coalitions), timeline.schedule.horizon), np.nan)
     return np.asarray(np.mean([member.advance(values, unknown)[0] for member in members], axis=0))

@@ -131,13 +131,20 @@ def _steps_back(result: ForecastResult, steps: Integers, against: str | None) ->
     is_normal = np.isfinite(timeline.measured) & ~timeline.excluded
     is_whole = is_normal[steps - backs[:, None]].all(axis=1)
     is_alike = _is_working(timeline)[steps[0] - backs] == _is_working(timeline)[steps[0]]
-    earlier = np.maximum(context.origin - backs[::-1], 0)
-    with np.errstate(over="ignore", invalid="ignore"):
-        forecasts = issue(result.state.model.members, timeline, earlier)[::-1, : len(steps)]
-    has_history = np.isfinite(forecasts).all(axis=1) & (backs <= context.origin)
-    return int(
-        backs[np.lexsort((backs, backs % period > 0, ~is_alike, ~is_whole, ~has_history))[0]]
+    backs, model = (
+        backs[np.lexsort((backs, backs % period > 0, ~is_alike, ~is_whole))],
+        result.state.model,
     )
+
+    def can_be_forecast(back: int) -> bool:
+        if (origin := context.origin - back) >= model.look_back(timeline):
+            return True
+        with np.errstate(over="ignore", invalid="ignore"):  # a long average may do with fewer loads
+            return origin >= 0 and bool(
+                np.isfinite(issue(model.members, timeline, np.array([origin]))).all()
+            )
+
+    return int(next(filter(can_be_forecast, backs), backs[0]))
 
 
 def _is_working(timeline: Timeline) -> Floats:

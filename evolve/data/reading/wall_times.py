@@ -208,9 +208,9 @@ def _whole_times(stamps: Stamps, layout: Layout) -> tuple[Times, Floats]:
     times: Times = stamps.days + (np.round(seconds / 60) * 60).astype("timedelta64[s]")
     if (seconds % 60).any():  # seconds are jitter, unless the rows are a logger's
         exact = stamps.days + np.round(seconds).astype("timedelta64[s]")
-        gaps = np.diff(np.unique(times)) / np.timedelta64(1, "m")
+        gaps = np.diff(intervals.distinct(times)) / np.timedelta64(1, "m")
         is_fine = len(gaps) and np.median(gaps) < intervals.FINEST_MINUTES
-        are_shared = len(gaps) + 1 < 0.9 * len(np.unique(exact))
+        are_shared = len(gaps) + 1 < 0.9 * len(intervals.distinct(exact))
         times = exact if is_fine or are_shared or intervals.are_uneven(gaps) else times
     heading = layout.last_heading
     if np.isnan(offsets).all() and {"utc", "gmt"} & set(vocabulary.words(heading)):
