@@ -92,6 +92,7 @@ def find_symbol(text: str) -> Unit | None:
 def find_load_unit(text: str) -> Unit | None:
     """Return the unit of power or energy that a heading or a cell states, if there is one."""
     text = re.sub(r"(?<=[a-z]{3})(?=k[W]|[KMG]W)", " ", text)  # as in usageKWh
+    text = re.sub(r"(?<![^\W_])([kKMG])[ _](?=[Ww][Hh]?(?![^\W_]))", r"\1", text)  # as in K Wh
     if not (match := _LOAD_UNIT.search(text)) or match["per"]:
         return None
     prefix, is_energy = match["prefix"].lower(), bool(match["hours"]) and not match["rate"]

@@ -75,6 +75,7 @@ def test_one_load_in_any_form(measure, spacing, stamps, clock, start, newest_fir
         ("Actual Total Load [MW] - BZN|FI", "MW"),
         ("load_today_kwh", "kWh"),
         ("usageKWh", "kWh"),
+        ("usage_k_wh", "kWh"),
         ("demand_twh", "TWh"),
         ("Power W", "W"),
         ("Load (MWh/h)", "MW"),
