@@ -184,9 +184,10 @@ class Forecaster:
     def template(
         self, series: Series, future: Source | OpenedSource | None, when: When
     ) -> pd.DataFrame:
-        table = fresh_data.future_inputs(
-            fresh_data.prepare(self._with_options(series), series, future, when)
-        )
+        context = fresh_data.prepare(self._with_options(series), series, future, when)
+        table = fresh_data.future_inputs(context)
+        for name in self.stored.roles.named("blend"):
+            table[name] = context.timeline.columns[name][context.steps]
         if fresh_data.stamps_ends(self.stored, series):
             table.index += pd.Timedelta(minutes=series.step.minutes)
         return table.reset_index()

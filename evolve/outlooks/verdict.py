@@ -31,7 +31,9 @@ def year_tables(folder: RunFolder, summary: dict[str, Any]) -> list[tuple[pd.Dat
         [(_years_table(budget), f"Each {kind} year, with any loads so far{unit}")] if budget else []
     )
     if [year["year"] for year in budget] != [year["year"] for year in rolling]:
-        tables.append((_years_table(rolling), f"Each twelve months from the last load{unit}"))
+        rest = ", and the months left over" * bool(folder.spec.outlook.months % 12)
+        title = f"Each twelve months from the last load{rest}{unit}"
+        tables.append((_years_table(rolling), title))
     return tables
 
 

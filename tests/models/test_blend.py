@@ -109,5 +109,6 @@ def test_a_what_if_adds_our_whole_response_and_the_record_is_of_ours_alone(run):
     assert blended["what_if"][0] - blended["forecast"][0] == pytest.approx(
         alone["what_if"][0] - alone["forecast"][0]
     )
+    assert "vendor" in model.template(DAYS, origin=day)
     errors = [model.update(each).performance["since_training"]["error"] for each in (DAYS, OWN)]
     assert errors[0] == pytest.approx(errors[1])
