@@ -50,3 +50,5 @@ def _is_packed(value: Any) -> bool:
 
 Array = Annotated[Floats, PlainValidator(_unpack_finite), PlainSerializer(_pack)]
 ArrayWithGaps = Annotated[Floats, PlainValidator(_unpack), PlainSerializer(_pack)]
+AS_ARRAYS = PlainSerializer(lambda arrays: list(map(_pack, arrays)))
+"""This stores a named tuple of arrays. Older versions of pydantic do not look inside one."""

@@ -1,6 +1,6 @@
 """A model file stores how the model learns each day, and what it has learned so far."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from evolve.online.blending import Blend
 from evolve.online.bounds import Bounds, Widths
 from evolve.online.correction import SPEEDS
 from evolve.online.daily_forecasts import DailyForecasts
-from evolve.online.stored_arrays import Array
+from evolve.online.stored_arrays import AS_ARRAYS, Array
 from evolve.spec.values import Frozen, Moment, Natural
 from nets.arrays import Floats, Integers
 
@@ -57,7 +57,7 @@ class LearningSetup(Frozen):
     """Later loads update a forecast by this root of the held-out errors' covariance."""
     error_days: Natural = 0
     """The covariance rests on this many forecasts."""
-    blend: Blend | None = None
+    blend: Annotated[Blend, AS_ARRAYS] | None = None
     """A blend starts from this state, which it learned from held-out and test forecasts."""
 
 
@@ -81,7 +81,7 @@ class Memory(Frozen):
     widths: Widths
     waiting: dict[Natural, Issued] = Field(default_factory=dict)
     """This holds the state at each origin that awaits its loads, by days after `next_origin`."""
-    blend: Blend | None = None
+    blend: Annotated[Blend, AS_ARRAYS] | None = None
 
 
 def has_valid_shapes(
