@@ -81,11 +81,14 @@ class FleetModel(Model):
                 else {}
             )
         self._adjust(outcomes, given, options.get("adjust"))
+        self._adjust(warmer, given, options.get("adjust"))
         for name, outcome in outcomes.items():
             assert outcome.step
             read_as = outcome.options or forecasting.usual_options(outcomes)
             if name in warmer:
-                outcome.extras["what_if"] = warmer[name].points
+                outcome.extras["what_if"] = warmer[name].points + warmer[name].extras.get(
+                    "adjustment", 0
+                )
                 outcome.warnings += steering.what_if_warnings(
                     warmer[name].warnings, outcome.warnings
                 )

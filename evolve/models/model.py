@@ -103,7 +103,10 @@ class Model:
         extras, messages = result.extras(), result.warnings
         if warming:
             warmer = self._forecaster.forecast(series, future, when, files, warming=warming)
-            extras["what_if"] = warmer.table(())["forecast"].to_numpy()
+            rows = warmer.table(())
+            extras["what_if"] = rows["forecast"].to_numpy() + steering.adjustment(
+                read_as.adjustments, rows
+            )
             messages = [*messages, *steering.what_if_warnings(warmer.warnings, messages)]
         if planned := read_as.adjustments:
             extras["adjustment"] = steering.adjustment(planned, table)

@@ -95,7 +95,8 @@ def scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
 def steered(table: pd.DataFrame, extras: dict[str, Floats]) -> pd.DataFrame:
     """Return a forecast's table with the adjustment applied, and the other `extras` beside it.
 
-    Its bounds and paths move with it. If the forecast stays at zero or above, so do they.
+    Its bounds and paths move with it. If the forecast stays at zero or above, so do they. A
+    `what_if` must have been adjusted already.
     """
     amounts = extras.get("adjustment", np.zeros(len(table)))
     factors, points = extras.get("scale", 1.0), table["forecast"].to_numpy(float)
@@ -107,7 +108,7 @@ def steered(table: pd.DataFrame, extras: dict[str, Floats]) -> pd.DataFrame:
     moved = adjusted(numbers.T).T
     moved = np.where((numbers >= 0) & (moved[:, :1] >= 0), moved.clip(min=0), moved)
     beside = {
-        name: each if name == "adjustment" else adjusted(each)
+        name: each if name in ("adjustment", "what_if") else adjusted(each)
         for name, each in extras.items()
         if name != "scale"
     }
