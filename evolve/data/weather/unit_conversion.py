@@ -204,7 +204,7 @@ def _presumed_unit(role: Role, sample: Floats) -> Unit | None:
 def _by_week(column: "pd.Series[float]") -> "pd.Series[float]":
     """Return the median for each week of the year."""
     sample = column.dropna().iloc[:: 1 + len(column) // 5000]
-    return sample.groupby(pd.DatetimeIndex(sample.index).dayofyear // 7).median()
+    return sample.groupby(pd.DatetimeIndex(sample.index).day_of_year // 7).median()
 
 
 def _unit_by_season(
