@@ -167,10 +167,9 @@ class FleetModel(Model):
                 outcome, total = outcomes[name], self._fleet.total and self._fleet.total.name
                 own = [each for each in parsed if each.series in ("", name, total)]
                 assert outcome.step
-                outcome.extras["adjustment"] = amounts
-                outcome.extras["scale"] = steering.scale(own, outcome.table)
-                outcome.warnings += steering.adjustment_warnings(outcome.table, amounts)
-                outcome.warnings += steering.period_warnings(own, new, outcome.table, outcome.step)
+                extras, doubts = steering.enter(own, amounts, new, outcome.table, outcome.step)
+                outcome.extras |= extras
+                outcome.warnings += doubts
 
     def features(self, *_: Any, **__: Any) -> pd.DataFrame:
         raise InputError(f"--features {_ONE_BY_ONE}")

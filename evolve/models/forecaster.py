@@ -126,17 +126,16 @@ class Forecaster:
         stored = self._with_options(series)
         context = fresh_data.prepare(stored, series, future, when)
         tested = context.origin - daily_forecasts.steps_into_day(context.timeline, context.origin)
-        end = _end_of_loads(context, when)
+        as_read = when._replace(as_tested=False)  # the loads may go on past the origin
+        end = context.first_read + locate_origin(stored.schedule, series, as_read)[0]
         is_under_way = tested < end < tested + stored.schedule.reach
         now = max(end, context.origin) if is_under_way else context.origin
 
         context = fresh_data.warmed(context, warming, now) if warming else context
+        same = _same_periods(stored, self.stored)
 
         def catch_up_to(context: ForecastContext) -> ModelState:
-            timeline, same = (
-                replace(context.timeline, shared=shared),
-                _same_periods(stored, self.stored),
-            )
+            timeline = replace(context.timeline, shared=shared)
             return catch_up.replay_until(stored, self.members, timeline, context.origin, same)
 
         can_update = is_under_way and stored.learner.error_root is not None
@@ -144,7 +143,7 @@ class Forecaster:
         seen = fresh_data.with_ordinary_days(context, tested) if stops_short else context
         state, updated, of_today = catch_up_to(seen), None, []
         if can_update:
-            latest, as_read = state, when._replace(as_tested=False)
+            latest = state
             if end > context.origin:
                 latest = catch_up_to(fresh_data.prepare(stored, series, future, as_read))
                 of_today = describe_screening(*latest.snapshot, tested, tested)
@@ -237,12 +236,6 @@ class Forecaster:
     def _with_options(self, series: Series) -> ModelFile:
         """Return the stored model with the data options that this series was read with."""
         return self.stored.model_copy(update={"data": series.about.options})
-
-
-def _end_of_loads(context: ForecastContext, when: When) -> int:
-    """Return the position after the last load that may be used, even if that is past the origin."""
-    as_read = when._replace(as_tested=False)
-    return context.first_read + locate_origin(context.timeline.schedule, context.series, as_read)[0]
 
 
 def _first_result(

@@ -109,13 +109,11 @@ class Model:
             )
             messages = [*messages, *steering.what_if_warnings(warmer.warnings, messages)]
         if planned := read_as.adjustments:
-            extras["adjustment"] = steering.adjustment(planned, table)
-            extras["scale"] = steering.scale(planned, table)
-            messages = [
-                *messages,
-                *steering.adjustment_warnings(table, extras["adjustment"]),
-                *steering.period_warnings(planned, options.get("adjust"), table, series.step),
-            ]
+            amounts = steering.adjustment(planned, table)
+            more, doubts = steering.enter(
+                planned, amounts, options.get("adjust"), table, series.step
+            )
+            extras, messages = extras | more, [*messages, *doubts]
         if plot is not None:
             from evolve.models import plot as plotting
 

@@ -87,7 +87,7 @@ def adjustment(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
     return np.asarray(points * (factors - 1) + amounts)
 
 
-def scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
+def _scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
     """Return the factor by which the percentages multiply each row of a forecast."""
     return factors_and_amounts(planned, pd.DatetimeIndex(table["time"]).tz_localize(None))[0]
 
@@ -122,7 +122,7 @@ def _chance_above(table: pd.DataFrame, load: float) -> Floats:
     return np.where(np.isfinite(quantiles).all(axis=1), 1 - np.array(below), np.nan).round(3)
 
 
-def adjustment_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
+def _sign_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
     """Warn if the adjustments take a forecast below zero."""
     points = table["forecast"].to_numpy()
     if ((points >= 0) & (points + amounts < -1e-9 * points)).any():
@@ -130,7 +130,18 @@ def adjustment_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
     return []
 
 
-def period_warnings(
+def enter(
+    planned: Sequence[Adjustment], amounts: Floats, given: object, table: pd.DataFrame, step: Step
+) -> tuple[dict[str, Floats], list[str]]:
+    """Return the extras and the warnings of the adjustments that add `amounts` to a forecast.
+
+    `given` is this call's own --adjust, without what the model remembers.
+    """
+    messages = [*_sign_warnings(table, amounts), *_period_warnings(planned, given, table, step)]
+    return {"adjustment": amounts, "scale": _scale(planned, table)}, messages
+
+
+def _period_warnings(
     planned: Sequence[Adjustment], given: object, table: pd.DataFrame, step: Step
 ) -> Iterator[str]:
     """Warn of `given` adjustments that cover no step, and of planned ones that overlap."""

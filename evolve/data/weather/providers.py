@@ -328,7 +328,7 @@ def translate(
     if provider.missing:
         cells = cells.mask(cells == provider.missing, "")
     original = dict(table.original)
-    for name in filter(cells.__contains__, table.columns) if provider.invalid else ():
+    for name in filter(cells.__contains__, table.columns):
         if (
             provider.invalid
             and (invalid := provider.invalid(table, original.get(name, name))).any()
