@@ -67,7 +67,8 @@ def test_a_member_is_chosen_followed_to_its_parent_and_sorted(daily_run, tmp_pat
         chosen(page) == run.population.query("stage == 'quick'").set_index("id")["fitness"].idxmax()
     )
     page.set_viewport_size({"width": 375, "height": 700})
-    page.wait_for_function("document.documentElement.scrollWidth <= 375")
+    # wait_for_function would poll with eval, which the page's security policy forbids.
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 375, **PATIENCE)
     assert [url for url in page.requests if not url.startswith("data:")] == [mailed.as_uri()]
     assert page.errors == []
 
