@@ -1,6 +1,7 @@
 """This package decides which loads, and which forecasts, cannot be right.
 
-Anomalies are of the kinds in `EventKind`. `detector` finds them in fresh readings, against a
-model's forecasts, and `screened` holds its results. `history` finds them with hindsight, before
-there is a model. `words` describes them all. `guard` judges the forecasts themselves.
+`detector` finds anomalies, of the kinds in `EventKind`, by comparing readings with what was
+expected. Each morning a model says what is expected, and `screened` holds the results. For a whole
+`history`, the regression in `residuals` says it. `words` describes the anomalies, and `guard`
+judges the forecasts themselves.
 """

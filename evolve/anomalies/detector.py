@@ -1,4 +1,4 @@
-"""The anomaly detector compares fresh readings with the loads that the model expected.
+"""The anomaly detector compares readings with the loads that were expected.
 
 A real load departs from its forecast gradually, even in a heat wave, a holiday or a lockdown. A
 reading is therefore anomalous if its error jumps away from the previous error, or if it is extreme:
@@ -6,7 +6,7 @@ several times outside the range of training. It starts a segment, which runs unt
 return to normal.
 
 - A brief segment is set aside, and so is an extreme reading.
-- A longer segment is accepted as it was read.
+- A longer segment is a passing event. It is real, so forecasts take it as it was read.
 - A lasting segment is a level shift. The readings from its start are divided by its factor, so that
   the networks see the level that they were trained on, and their forecasts are multiplied by it.
 """
@@ -87,6 +87,7 @@ class AnomalyDetector:
         thresholds: Thresholds,
         levels: list[Level],
         start: int,
+        lasting_days: int = LASTING_DAYS,
     ) -> None:
         self.readings, self.levels, self.settled = readings, levels, start
         self.expected, self.tolerance = (
@@ -111,8 +112,8 @@ class AnomalyDetector:
         self._after_gap = np.zeros(len(readings), bool)
         self._after_gap[self._known[1:]] = np.diff(self._known) > step.short_gap + 1
         self._brief = step.short_gap if step.subdaily else 1
-        self._lasting = max(LASTING_DAYS * step.per_day, LASTING_STEPS)
-        self._longest = EXTREME_LASTING_DAYS * step.per_day
+        self._lasting = max(lasting_days * step.per_day, LASTING_STEPS)
+        self._longest = max(lasting_days, EXTREME_LASTING_DAYS) * step.per_day
 
     @property
     def level(self) -> float:
@@ -200,7 +201,9 @@ class AnomalyDetector:
         self._settle(rows, kept)
         if kind is EventKind.BAD:
             self.segments.append(segment)
-        elif not kept.all():
+            return
+        self.segments.append(segment._replace(kind=EventKind.PASSING))
+        if not kept.all():
             self.segments.append(
                 Segment(rows[~kept], EventKind.BAD, self._factor(rows[~kept]), True)
             )

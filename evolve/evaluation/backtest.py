@@ -216,7 +216,7 @@ def _screening_notes(screened: Screened, timeline: Timeline, start: int) -> Iter
         timeline.schedule.step.label,
         [s for s in screened.segments if s.rows[0] >= start],
     )
-    aside = [row for s in segments if s.kind is not EventKind.SHIFT for row in s.rows]
+    aside = [row for s in segments if s.kind is EventKind.BAD for row in s.rows]
     if aside := [row for row in aside if np.isfinite(timeline.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (

@@ -57,6 +57,9 @@ def test_what_is_normal_for_a_load_is_no_event(seed):
         "halving each year": 0.5 ** (frame.index / 365),
         "a yearly shutdown": np.where((times.month == 8) & (times.day < 15), 0.4, 1),
         "a pump that runs each summer": np.where(times.month.between(5, 9), 1.6, 1),
+        "doubling smoothly within one year": 2 ** np.clip(frame.index / 365 - 1, 0, 1),
+        "two low months": np.where(frame["time"].between("2020-04-01", "2020-05-31"), 0.6, 1),
+        "a lockdown that fades": np.interp(frame.index, [440, 441, 560], [1, 0.75, 1]),
         "a record on the hottest day": np.where(hottest, 1.9, 1),
         "an erratic plant": np.where(np.random.default_rng(seed).random(len(frame)) < 0.1, 0.3, 1),
     }
@@ -130,3 +133,18 @@ def test_an_outlook_goes_on_from_the_latest_level_and_counts_only_real_weather_y
 def test_a_change_of_unit_does_not_hide_a_shift_the_other_way():
     both = scaled(scaled(YEARS, "2020-01-15", "2030", 0.001), "2020-07-01", "2030", 1.25)
     assert [event.first for event in events_in(both)] == ["2020-01-15", "2020-07-01"]
+
+
+def test_months_in_another_unit_are_two_shifts_that_cancel():
+    first, second = events_in(scaled(YEARS, "2020-04-01", "2020-05-31", 1000))
+    assert (first.first, second.first) == ("2020-04-01", "2020-06-01")
+    assert first.factor * second.factor == pytest.approx(1, rel=0.04)
+
+
+@pytest.mark.parametrize("gap", [("2019-01-01", "2019-03-20"), ("2020-05-20", "2020-06-30")])
+def test_a_shift_is_found_beside_a_long_gap(gap):
+    frame = scaled(scaled(YEARS, "2020-07-01", "2030", 1.4), *gap, np.nan)
+    (event,) = events_in(frame)
+    assert event.kind is EventKind.SHIFT
+    assert "2020-05-20" <= event.first <= "2020-07-01"
+    assert event.factor == pytest.approx(1.4, rel=0.04)
