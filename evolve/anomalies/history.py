@@ -46,7 +46,7 @@ def find_events(timeline: Timeline, trust: Sequence[str]) -> list[Event]:
     changes, levelled = _level_changes(days), days.values.copy()
     shifts = [change for change in changes if change.kind is EventKind.SHIFT]
     for shift in shifts:
-        levelled[days.dates >= shift.first] -= np.log(shift.factor)
+        levelled[days.dates >= pd.Timestamp(shift.first)] -= np.log(shift.factor)
     events = shifts + _passing_events(days, levelled)
     # A storm in the last weeks also looks like the start of a shift.
     is_explained = any(event.last >= days.label(-LASTING_DAYS) for event in events)

@@ -15,7 +15,7 @@ from evolve.spec import Data
 from tests.benchmarks.common import SETS, data_set, parser, show
 
 ASIDE, SHIFT = (EventKind.BAD, EventKind.PASSING), (EventKind.SHIFT,)
-# Each change has the kinds that count as finding it, and its factors by the day. The last one stays.
+# A change has the kinds that count as finding it, and its daily factors. The last factor stays.
 CHANGES = {
     "nothing": ((), [1]),
     "a storm down to 0.3": (ASIDE, [0.3, 0.35, 0.45, 0.6, 0.7, 0.8, 0.9, 1]),
