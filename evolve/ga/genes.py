@@ -83,3 +83,8 @@ class Encoding:
 
 def bit_string(bits: Bits) -> str:
     return "".join(str(int(bit)) for bit in bits)
+
+
+def label(value: Any) -> str:
+    """Return a gene's value as short text."""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

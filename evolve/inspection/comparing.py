@@ -1,10 +1,10 @@
 """How runs differ in their settings, and how much the runs that differ only in seed vary."""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from evolve.runs.folder import RunFolder
@@ -45,15 +45,14 @@ def tuning_results(folders: Sequence[TuningFolder]) -> pd.DataFrame:
     """Return a row for each run of `tune`, with its best trial so far."""
     rows = []
     for folder in folders:
-        trials = folder.trials()
-        best = next((each.trial for each in results.ranking(trials)), None)
+        summary = results.summary(folder)
         rows.append(
             {
                 "run": str(folder.path),
-                "trials": len(trials),
-                "failed": sum(not each.aims for each in trials),
-                "value": best.values[0] if best else math.nan,
-                "best": results.describe(results.parameters_of(best)) if best else "",
+                "trials": summary["trials"],
+                "failed": summary["failed"],
+                "value": np.array(summary["value"], float).flat[0],
+                "best": results.describe(summary["best"] or {}),
             }
         )
     return pd.DataFrame(rows)

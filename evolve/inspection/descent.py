@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from evolve.inspection.history import History, Member, label
+from evolve.ga.genes import label
+from evolve.inspection.history import History, Member
 
 UNUSED = "unused"
 """This stands for the value of a gene that has no effect on a candidate."""

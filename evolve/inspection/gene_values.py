@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import InputError, suggest
+from evolve.ga.genes import label
 from evolve.inspection.descent import UNUSED
-from evolve.inspection.history import History, Member, are_numbers, distinct_values, label
+from evolve.inspection.history import History, Member, are_numbers, distinct_values
 from nets.arrays import Floats
 
 MAX_VALUES, BANDS = 12, 8

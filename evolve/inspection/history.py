@@ -178,11 +178,6 @@ def build_members(
     }
 
 
-def label(value: Any) -> str:
-    """Return a gene's value as short text."""
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
 def are_numbers(values: Iterable[Any]) -> bool:
     return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
 

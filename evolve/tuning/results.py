@@ -8,6 +8,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.ga import pareto
+from evolve.ga.genes import label
 from evolve.tuning.evaluator import ScoredTrial, Trial
 from evolve.tuning.folder import TuningFolder
 from evolve.tuning.parameters import restored
@@ -55,8 +56,9 @@ def trial_table(folder: TuningFolder) -> pd.DataFrame:
 
 def leaderboard(folder: TuningFolder, count: int, only_front: bool) -> pd.DataFrame:
     trials = folder.trials()
-    ranks = {each.trial.id: rank for rank, each in enumerate(ranking(trials), 1)}
-    best = front(trials) if only_front else ranking(trials)[:count]
+    ranked = ranking(trials)
+    ranks = {each.trial.id: rank for rank, each in enumerate(ranked, 1)}
+    best = front(ranked) if only_front else ranked[:count]
     table = _table(folder, best, trials, {})
     ((name, column),) = _own_columns(folder, {"rank": [ranks[e.trial.id] for e in best]}).items()
     table.insert(0, name, column)
@@ -85,10 +87,7 @@ def plain_value(trial: Trial) -> float | tuple[float, ...]:
 
 def describe(parameters: Mapping[str, Any]) -> str:
     """Return a short text, such as "layers=2, rate=0.003162"."""
-    return ", ".join(
-        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in parameters.items()
-    )
+    return ", ".join(f"{name}={label(value)}" for name, value in parameters.items())
 
 
 def _table(

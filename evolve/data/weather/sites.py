@@ -15,7 +15,7 @@ from evolve.data.series.columns import WEATHER, Roles
 from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
-from evolve.data.weather import clock_checks, clocks, issues, providers
+from evolve.data.weather import clock_checks, clocks, issues, translating
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
 from evolve.spec import DataOptions
@@ -67,7 +67,7 @@ def is_weather_table(table: Table, options: DataOptions) -> bool:
     if any("load" in vocabulary.meanings(name) for name in table.columns):
         return False
     if "time_standard" in table.facts or (
-        (provider := providers.detect_provider(table)) and provider.clock
+        (provider := translating.detect_provider(table)) and provider.clock
     ):
         return not any("quantity" in vocabulary.meanings(name) for name in table.columns)
     if not any(weather_names.weather_role(name) for name in table.columns):
@@ -87,7 +87,7 @@ def read(
     """Read the tables into sites, earliest first. `wanted` names further columns to read."""
     sites = []
     for table in tables:
-        provider = providers.detect_provider(table)
+        provider = translating.detect_provider(table)
         issued = issues.issue_column(table)
         extract = _extract_rows(table, provider, options, clock, wanted, issued, findings)
         _refuse_a_typical_year(pd.DatetimeIndex(extract.values.index), table.name)
@@ -232,7 +232,7 @@ def _extract_rows(
     asked = roles.named_columns(table, options) | {
         column for name in wanted if (column := table.find(name))
     }
-    table = _with_stated_units(providers.translate(table, provider, asked, findings))
+    table = _with_stated_units(translating.translate(table, provider, asked, findings))
     # Apparent and soil temperatures are left out here, though a load file would use them.
     related = [n for n in table.columns if roles.default_role(table, n) == "temperature"]
     related = [

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from evolve.ga.genes import label
 from evolve.inspection.descent import UNUSED, fitter_parent
 from evolve.inspection.gene_values import MAX_VALUES
 from evolve.inspection.history import (
@@ -16,7 +17,6 @@ from evolve.inspection.history import (
     History,
     are_numbers,
     distinct_values,
-    label,
 )
 from evolve.inspection.importance import stage_importances
 
