@@ -17,7 +17,7 @@ from evolve.anomalies.residuals import DailyResiduals, daily_residuals, robust_s
 from evolve.data.series.events import Event, EventKind
 from evolve.data.series.series import Series
 from evolve.data.series.step import DAY, Step
-from evolve.features.timeline import Timeline, within
+from evolve.features.timeline import Timeline
 from nets.arrays import Floats
 
 LASTING_DAYS = 28
@@ -26,8 +26,8 @@ MIN_SHIFT, MIN_DIP, MIN_RISE = np.log(1.12), -np.log(0.7), np.log(1.7)
 """A rise must be the largest, since a heat wave can add half to a load that has no weather."""
 SHIFT_SPREADS, EVENT_SPREADS = 3.0, 8.0
 """A shift, and an event's worst day, must also exceed this many standard deviations."""
-MAX_EVENT_SHARE = 0.05
-"""If more of the days than this look like events, the load is erratic by nature and has none."""
+MAX_EVENTS_A_YEAR = 8
+"""A load that seems to have more events than this is erratic by nature, and has none."""
 
 
 def can_be_judged(timeline: Timeline) -> bool:
@@ -165,21 +165,21 @@ def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
     is_excused = np.where(departures > 0, days.in_extreme_weather, days.near_holiday)
     least = np.maximum(np.where(departures > 0, MIN_RISE, MIN_DIP), EVENT_SPREADS * spread)
     is_far = np.abs(departures) > np.where(is_excused, np.maximum(least, np.log(EXTREME)), least)
+    far = [s for s in filter(None, [*detector.segments, detector.open]) if is_far[s.rows].any()]
+    if len(far) > MAX_EVENTS_A_YEAR * max(len(departures) / 365, 0.5):
+        return []
     events = []
-    for segment in filter(None, [*detector.segments, detector.open]):
+    for segment in far:
         rows = segment.rows
-        worst = rows[np.argmax(np.abs(departures[rows]))]
-        if is_far[rows].any() and not _recurs(departures, worst):
+        if not _recurs(departures, worst := rows[np.argmax(np.abs(departures[rows]))]):
             kind = EventKind.BAD if departures[worst] > 0 else EventKind.PASSING
             kind = EventKind.UNDECIDED if segment is detector.open and len(rows) > 1 else kind
             span = days.label(rows[0]), days.label(rows[-1])
             events.append(Event(kind, *span, float(np.exp(departures[worst]))))
-    flagged = within(days.dates, [event.period for event in events])
-    return events if flagged.sum() <= max(MAX_EVENT_SHARE * len(flagged), 14) else []
+    return events
 
 
 def _recurs(sizes: Floats, at: int) -> bool:
-    """Return whether another year has at least half the size, within three weeks of the date."""
-    apart = np.abs(np.arange(len(sizes)) - at)
-    same_season = np.abs((apart + 182) % 365.25 - 182) <= 21
-    return bool((sizes[same_season & (apart > 182)] / sizes[at] > 0.5).any())
+    """Return whether the year before or after has half the size, within three weeks of the date."""
+    is_a_year_away = np.abs(np.abs(np.arange(len(sizes)) - at) - 365) <= 21
+    return bool((sizes[is_a_year_away] / sizes[at] > 0.5).any())

@@ -13,6 +13,8 @@ from evolve.errors import counted, inflect
 from evolve.features.timeline import THROWN_OUT, Timeline
 
 MAX_LISTED = 5
+FAR_LEVEL = 1.8
+"""A level this far from training's may be power read as energy, which is out by 2 or more."""
 
 
 def series_warnings(series: Series) -> tuple[str, ...]:
@@ -140,6 +142,17 @@ def _level_warnings(raw: Timeline, screened: Screened, recent_start: int) -> Ite
         else:
             change = describe_factor(factor)
             yield f"{since} has been {change} what it was, and the forecast follows it."
+
+
+def describe_far_level(screened: Screened, learned: int, recent_start: int) -> Iterator[str]:
+    """Describe a large shift that is no longer recent, unless it is among the `learned` first."""
+    for start, level in screened.levels[learned:][-1:]:
+        is_far = level > 0 and not (1 / FAR_LEVEL < level < FAR_LEVEL or power_of_ten(level))
+        if is_far and start < recent_start:
+            yield (
+                f"The load is {describe_factor(level)} that of training, and the forecast follows "
+                "it. If that is real, run update. If it is in another unit, give --unit."
+            )
 
 
 def _label(raw: Timeline, row: int) -> str:

@@ -21,6 +21,10 @@ def read(path: Path) -> ModelFile | FleetFile:
     """Read and validate a model file, and return its stored form."""
     if path.suffix.lower() == ".onnx":
         raise InputError(f"{path} is for an ONNX runtime. Here, use a model saved as .json.")
+    if path.is_dir():
+        raise InputError(
+            f"{path} is a folder. If it is a run, make a model with evolve pick first."
+        )
     stored = storage.check_versioned(
         read_by_lines(path) or storage.read_json(path, "model file"), path, "model file", FORMAT
     )

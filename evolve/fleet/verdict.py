@@ -34,9 +34,10 @@ def findings(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
                 f"on {wins} of {len(pairs)} series."
             )
     if errors := summary.total:
-        helped = "helped" if errors["reconciled"] < errors["direct"] else "did not help"
+        helped = errors["reconciled"] < min(errors["direct"], errors["sum_of_parts"])
         sentences.append(
-            f"Reconciling {helped} the total: {errors['reconciled']:.2f}%, against "
+            f"Reconciling {'helped' if helped else 'did not help'} the total: "
+            f"{errors['reconciled']:.2f}%, against "
             f"{errors['direct']:.2f}% when it is forecast directly and "
             f"{errors['sum_of_parts']:.2f}% for the sum of the parts."
         )

@@ -14,7 +14,7 @@ from evolve.data.series.findings import (
     Finding,
     Findings,
     Kind,
-    format_time,
+    format_span,
 )
 from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
@@ -25,7 +25,6 @@ from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts, imputation
-from evolve.online.prediction import Prediction
 from nets.arrays import Integers
 
 IMPLAUSIBLE = (
@@ -33,8 +32,6 @@ IMPLAUSIBLE = (
     "by a repeat of earlier loads. Check the inputs. If they are right, the model has never seen "
     "such conditions: refit it on a history that has them."
 )
-LEAST_WEIGHT = 0.02
-"""A forecast with less weight than this in a blend is not missed."""
 _DAILY_VALUES = {"load hours": "peaks", "weather hours": "temperatures"}
 
 
@@ -59,7 +56,7 @@ def _describe_missing_data(
     back = state.model.look_back(timeline)
     missing = fresh_data.future_inputs(context).isna()
     if wanted := [column for column in missing if missing[column].any()]:
-        spans = [f"{column} for {_span(missing.index[missing[column]])}" for column in wanted]
+        spans = [f"{column} for {format_span(missing.index[missing[column]])}" for column in wanted]
         return (
             f"{name} lacks future inputs: {'; '.join(spans)}. Add rows for them after the last "
             "load, or give --future FILE (--template prints one to fill in). If the loads are "
@@ -88,6 +85,7 @@ def forecast_warnings(model: ModelFile, context: ForecastContext, state: ModelSt
     findings = [*context.findings.row_findings, *_imputation_findings(context, screened.timeline)]
     messages = [
         *words.describe_screening(timeline, screened, past[0], context.origin - week),
+        *words.describe_far_level(screened, len(model.levels), context.origin - week),
         *_general_warnings(context.series),
         *map(str, context.findings.warnings),
         *finding_warnings(model, context.series, findings, start, end, loads_until),
@@ -271,43 +269,11 @@ def finding_warnings(
         if not len(times) or finding.column not in read or finding.kind in LEFT_OUT:
             continue
         if len(times) > 1:
-            yield f"{len(times):,} {finding}: {_span(times)}."
+            yield f"{len(times):,} {finding}: {format_span(times)}."
         else:
-            yield f"{str(finding)[0].upper()}{str(finding)[1:]}: {_span(times)}."
+            yield f"{str(finding)[0].upper()}{str(finding)[1:]}: {format_span(times)}."
 
 
 def _general_warnings(series: Series) -> list[str]:
     """Return the reader's warnings, but for that of spikes, which the detector judges better."""
     return list(dict.fromkeys(str(w) for w in series.warnings if w.kind is not Kind.SPIKES_KEPT))
-
-
-def blend_warnings(
-    context: ForecastContext, state: ModelState, prediction: Prediction
-) -> Iterator[str]:
-    """Warn of each forecast that has a weight in the blend, but is missing or unusable."""
-    if (blend := state.learning.blend) is None or prediction.unblended is None:
-        return
-    (raw, screened), origin = state.snapshot, np.array([context.origin])
-    ours = prediction.unblended[0]
-    size = (
-        screened.level[context.origin]
-        * daily_forecasts.sizes(screened.timeline, origin, state.model.learner)[0]
-    )
-    theirs = daily_forecasts.their_forecasts(raw, origin)[0, : len(ours)]
-    leads = state.learning.leads_from(daily_forecasts.steps_into_day(raw, context.origin))
-    gaps = blend.gaps(
-        ours / (size or 1), theirs / (size or 1), state.learning.slots[leads][: len(ours)]
-    )
-    for name, weight, is_lacking in zip(
-        raw.roles.named("blend"), blend.weights(), np.isnan(gaps).T, strict=True
-    ):
-        if weight > LEAST_WEIGHT and is_lacking.any():
-            yield (
-                f"{name} is missing, or is far from the model's own forecast, for "
-                f"{_span(context.times[: len(ours)][is_lacking])}. The blend does without it there."
-            )
-
-
-def _span(times: pd.Index) -> str:
-    first, last = format_time(times.min(), times), format_time(times.max(), times)
-    return first if first == last else f"{first} to {last}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 from evolve.features.dates import WorkingDay
-from evolve.features.timeline import Timeline, take
+from evolve.features.timeline import Timeline, factors_and_amounts, take
 from evolve.forecast.engine import issue
 from evolve.models import effects, origins
 from evolve.models.forecaster import ForecastResult, timed_table
@@ -43,7 +43,9 @@ class Explanation:
         table = self.table.assign(forecast=points)
         table["correction"] += points - self.table["forecast"]
         if adjustment is not None:
-            table.insert(len(table.columns) - 1, "adjustment", adjustment)
+            if "adjustment" not in table:  # another of a fleet's series may have one
+                table.insert(len(table.columns) - 1, "adjustment", 0.0)
+            table["adjustment"] += adjustment
             table["forecast"] += adjustment
         return replace(self, table=table)
 
@@ -72,11 +74,13 @@ def explain(result: ForecastResult, against: str | None) -> Explanation:
     change = (level * days.frozen[1] - before * days.frozen[0])[:count]
     columns["recent_load"] += change - sum(columns[name] for name in effects.FAMILIES)
     other, points = before * corrected[0, :count] - reference, result.prediction.points[0]
-    columns |= {
-        "correction": points - reference - change - other,
-        "other": other,
-        "forecast": points,
-    }
+    columns |= {"correction": points - reference - change - other, "other": other}
+    if planned := context.series.about.options.adjustments:
+        # The model sees the reference day without its adjustments, but the meter did not.
+        factors, amounts = factors_and_amounts(planned, timeline.times[steps - back])
+        measured = reference * factors + amounts
+        columns |= {"reference": measured, "adjustment": reference - measured}
+    columns["forecast"] = points
     label = timeline.schedule.step.label(timeline.times[steps[0] - back])[:10]
     if not np.isfinite(list(columns.values())).all():
         raise InputError(
@@ -118,7 +122,8 @@ def _steps_back(result: ForecastResult, steps: Integers, against: str | None) ->
                 for n in (steps[0], least + -least % step.per_day)
             )
             raise InputError(
-                f"--against {against}: choose a day with loads, from {first} to {last}."
+                f"--against {against}: choose a day from {first} to {last}. The reference needs "
+                f"loads for {step.span(len(steps))}, which is as long as the forecast."
             )
         return back
     period = max(step.seasons, default=1)

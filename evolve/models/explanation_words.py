@@ -45,10 +45,11 @@ def _headline(
     )
     way = "above" if forecast >= reference else "below"
     is_one_day = explanation.times[0].date() == explanation.times[-1].date()
+    if not is_one_day:
+        now, then = f"{now} to {explanation.times[-1].date()}", f"as long a period from {then}"
     return (
-        f"The forecast {'for' if is_one_day else 'from'} {now} "
-        f"{'averages' if len(explanation.times) > 1 else 'is'} {load(forecast)}, which is {gap} "
-        f"{way} the {load(reference)} {'of' if is_one_day else 'from'} {then}."
+        f"The forecast for {now} {'averages' if len(explanation.times) > 1 else 'is'} "
+        f"{load(forecast)}, which is {gap} {way} the {load(reference)} of {then}."
     )
 
 
@@ -89,5 +90,5 @@ def _cause(name: str, effect: float, explanation: Explanation) -> str:
         "other": "what the model missed on the reference day",
         "blend": "the blend",
         "update": "the latest loads",
-        "adjustment": "your adjustment",
+        "adjustment": "your adjustments",
     }[name]

@@ -15,6 +15,7 @@ from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
 from evolve.models import (
+    blend_checks,
     catch_up,
     diagnostics,
     estimated_hours,
@@ -156,10 +157,10 @@ class Forecaster:
             *diagnostics.forecast_warnings(stored, context, state),
             *of_today,
             *timing_warnings.describe(stored, context, when, end * is_under_way, bool(updated)),
-            *diagnostics.blend_warnings(context, state, result.prediction),
+            *blend_checks.blend_warnings(context, state, result.prediction),
         ]
-        if warming and result.prediction.unblended is not None:
-            return _with_our_response(self.forecast(series, future, when, files), result, messages)
+        if warming and (result.prediction.unblended is not None or result.measured is not None):
+            return _as_what_if(self.forecast(series, future, when, files), result, messages)
         return result._replace(warnings=list(dict.fromkeys(messages)))
 
     def features(self, result: ForecastResult) -> pd.DataFrame:
@@ -267,14 +268,25 @@ def _first_result(
     return ForecastResult(context, state, whole, [], False, None, shift)
 
 
-def _with_our_response(
+def _as_what_if(
     base: ForecastResult, warmer: ForecastResult, messages: list[str]
 ) -> ForecastResult:
-    """Add our own response to a what-if to the blend, since the others did not forecast it."""
-    blend, ours = base.prediction, warmer.prediction.unblended
-    assert ours is not None and blend.unblended is not None
-    moved = replace(blend, forecasts=blend.forecasts + ours - blend.unblended, unblended=ours)
-    of_the_blend = set(diagnostics.blend_warnings(warmer.context, warmer.state, warmer.prediction))
+    """Add our own response to a warming to the base forecast, in the steps that are still to come.
+
+    The others in a blend did not forecast the what-if, so they must not pull it back.
+    """
+    before, after = (
+        each.prediction.forecasts
+        if each.prediction.unblended is None
+        else each.prediction.unblended
+        for each in (base, warmer)
+    )
+    is_ahead = True if base.measured is None else np.isnan(base.measured)
+    response = is_ahead * (after - before)
+    moved = replace(base.prediction, forecasts=base.prediction.forecasts + response)
+    if moved.unblended is not None:
+        moved = replace(moved, unblended=moved.unblended + response)
+    of_the_blend = set(blend_checks.blend_warnings(warmer.context, warmer.state, warmer.prediction))
     return warmer._replace(
         prediction=moved, warnings=[text for text in messages if text not in of_the_blend]
     )

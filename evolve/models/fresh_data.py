@@ -203,7 +203,9 @@ def prepare(
             flags = pd.Series(columns[name]).groupby(clock.normalize()).transform("max").to_numpy()
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
             columns[name] = _first_known(columns[name], flags, ordinary)
-        elif role not in ("unsettled", "blend"):
+        elif role == "blend":  # their forecast may allow for an outage too, which would count twice
+            columns[name][within(clock, [each.period for each in model.data.adjustments])] = np.nan
+        elif role != "unsettled":
             columns[name] = _repair_input(name, columns[name], clock, findings)
 
     whole = estimated_hours.fill_hours(columns, clock, model.stand_ins, model.roles)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,9 @@ class Steering:
 
     def __post_init__(self) -> None:
         by_day.paths_needed(self.by, self.paths)
-        if self.above is not None and not np.isfinite(self.above):
+        if self.above is not None and not (
+            isinstance(self.above, Real) and np.isfinite(self.above)
+        ):
             raise InputError(f"--above {self.above}: give a load, as a number.")
         if not abs(self.warming) <= MAX_WARMING:
             raise InputError(f"Give --warming from -{MAX_WARMING} to {MAX_WARMING} degrees.")

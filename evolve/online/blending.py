@@ -47,9 +47,7 @@ class Blend(NamedTuple):
         return np.asarray(self.products / np.maximum(self.days, 1e-9))
 
     def weights(self, is_given: Flags | None = None) -> Floats:
-        """Return the weight of each of their forecasts, when just those that are given take
-        part.
-        """
+        """Return the weight of each of their forecasts, when only those given take part."""
         from scipy.optimize import nnls
 
         days, weights = np.diag(self.days)[:-1], np.zeros(len(self.days) - 1)
@@ -61,9 +59,7 @@ class Blend(NamedTuple):
         return np.asarray(weights / max(weights.sum(), 1))
 
     def gaps(self, ours: Floats, theirs: Floats, slots: Integers) -> Floats:
-        """Return how far theirs are from ours (steps x forecasts), or NaN where they are
-        unusable.
-        """
+        """Return how far theirs are from ours (steps x forecasts), or NaN if unusable."""
         gaps = theirs - (self.misses / (self.miss_days + 1))[slots] - ours[:, None]
         usual = np.where(np.diag(self.days) > PRIOR_DAYS, np.sqrt(np.diag(self._means)), np.inf)
         limit = np.clip(USUAL_GAPS * usual[:-1], NEAREST, FARTHEST)

@@ -46,9 +46,7 @@ def row_length(schedule: Schedule) -> int:
 
 
 def join_days(values: Floats, origins: Integers, schedule: Schedule) -> Floats:
-    """Put before each origin's values the first day of each earlier forecast, or NaN if it
-    lacks.
-    """
+    """Put the first day of each earlier forecast, or NaN, before each origin's values."""
     day, pieces = schedule.step.per_day, []
     for back in range(earlier_days(schedule), 0, -1):
         rows = origins.searchsorted(origins - back * day)
@@ -83,15 +81,20 @@ def update(root: Floats, seen: Floats, days: int, schedule: Schedule) -> Update:
     gram, targets = regressors.T @ regressors, root[:, -schedule.horizon :]
     gram += np.diag(RIDGE * np.diag(gram) + 1e-18)
     coefficients = np.linalg.solve(gram, regressors.T @ targets)
-    left = np.sum((targets - regressors @ coefficients) ** 2, axis=0)
+    variances, count = np.maximum(np.sum(root**2, axis=0), 1e-18), len(gram)
+    left = (
+        np.sum((targets - regressors @ coefficients) ** 2, axis=0) / variances[-schedule.horizon :]
+    )
+    # A step's fit is shrunk by the share of it that chance alone would give (James and Stein).
+    kept = np.maximum(1 - count / (days - count) * left / np.maximum(1 - left, 1e-9), 0)
+    # Higher loads since the origin are never a reason to lower a forecast.
+    kept *= (summaries @ coefficients)[-schedule.reach :].sum(axis=0) > 0
+    shift = kept * (np.nan_to_num(seen) @ summaries @ coefficients)
     # A fit leaves less on its own days than on new ones (Akaike's final prediction error).
-    left *= (days + len(gram)) / (days - len(gram))
-    width = np.sqrt(np.minimum(left / np.maximum(np.sum(targets**2, axis=0), 1e-18), 1))
-    shift, variances = np.nan_to_num(seen) @ summaries @ coefficients, np.sum(root**2, axis=0)
-    # The regression has met no such day. It may be a meter's fault, so the shift is itself in
-    # doubt.
+    width = np.sqrt(np.where(kept > 0, np.minimum(left * (days + count) / (days - count), 1), 1))
+    # A day unlike any that the regression has met may be a meter's fault, which casts doubt on it.
     if np.nansum(seen**2) > FARTHEST**2 * variances[np.isfinite(seen)].sum():
-        width = np.sqrt(1 + shift**2 / np.maximum(variances[-schedule.horizon :], 1e-18))
+        width = np.sqrt(1 + shift**2 / variances[-schedule.horizon :])
     return Update(shift, width)
 
 

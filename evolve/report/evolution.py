@@ -42,9 +42,11 @@ def describe_quick_stage(
     for title, rows in (common | parts).items():
         useful = rows["input"][rows["kept"] & (rows["cost"] > MIN_USEFUL_COST)]
         dropped = rows["input"][~rows["input"].isin(used)]
+        reliance = "no single group matters much to the best designs"
+        if len(useful):
+            reliance = f"the best designs rely most on {listing(useful, 4)}"
         if len(rows):
             yield (
-                f"Among {title}, the best designs rely most on "
-                f"{listing(useful, 4) or 'no group in particular'}. "
+                f"Among {title}, {reliance}. "
                 f"The recommended designs dropped {listing(dropped[::-1], 4) or 'none'}."
             )

@@ -75,7 +75,7 @@ def turned_off(stated: Spec, spec: Spec, plan: Plan) -> Iterator[str]:
         yield f"--effort {spec.train.effort} turns off the grid."
     fixed = [key for key in defaults.BY_EFFORT if attrgetter(key)(stated) is not None]
     if fixed and spec.train.effort != "normal":
-        yield f"--effort does not change the keys that are stated: {listing(fixed)}."
+        yield f"Your own values overrule --effort for {listing(fixed)}."
     if plan.unhelpful:
         yield describe_unhelpful(plan)
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 from evolve.spec.values import parse_period
 
 _FORM = re.compile(r"(?:(.+)@)?([^@=]+)= *([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?) *(%?)", re.IGNORECASE)
+_ENDS_WITH_A_TIME = re.compile(r"^([\d-]+)[ T](\d\d?:\d\d) *\.\. *(\d\d?:\d\d)$")
 
 
 class Adjustment(NamedTuple):
@@ -26,9 +27,11 @@ class Adjustment(NamedTuple):
     def parse(cls, text: str) -> "Adjustment":
         if not (match := _FORM.fullmatch(text.strip().replace("−", "-"))):
             raise ValueError(
-                'write it as 2015-01-22=-5%, or as "2015-01-22 08:00..2015-01-22 11:00=-400"'
+                'write it as 2015-01-22=-5%, or as "2015-01-22 08:00..11:00=-400". The amount is '
+                "a plain number, with no commas and no unit"
             )
-        found = cls(match[1] or "", parse_period(match[2]), float(match[3]), bool(match[4]))
+        period = _ENDS_WITH_A_TIME.sub(r"\1 \2..\1 \3", match[2].strip())
+        found = cls(match[1] or "", parse_period(period), float(match[3]), bool(match[4]))
         if found.is_percent and found.amount < -100:
             raise ValueError("a load cannot fall by more than 100%")
         return found

@@ -148,3 +148,8 @@ def test_a_shift_is_found_beside_a_long_gap(gap):
     assert event.kind is EventKind.SHIFT
     assert "2020-05-20" <= event.first <= "2020-07-01"
     assert event.factor == pytest.approx(1.4, rel=0.04)
+
+
+def test_two_storms_in_one_season_are_no_custom_if_a_year_lies_between():
+    stormy = scaled(scaled(YEARS, "2019-08-28", "2019-08-31", 0.4), "2021-09-01", "2021-09-04", 0.4)
+    assert [event.first for event in events_in(stormy)] == ["2019-08-28", "2021-09-01"]

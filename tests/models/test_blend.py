@@ -81,6 +81,20 @@ def test_the_daily_job_blends_keeps_its_weights_and_does_without(run, tmp_path):
         assert alone["forecast"][0] == alone["unblended"][0] == right["unblended"][0]
 
 
+def test_an_outage_that_the_vendor_knows_of_counts_once(run):
+    model, day = run.pick(jobs=1), DAYS["time"][660]
+    knowing = DAYS.assign(vendor=DAYS["vendor"] - 50 * (DAYS.index == 660))
+    with pytest.warns(evolve.ForecastWarning, match="may already allow for your adjustment"):
+        found = model.forecast(knowing, origin=day, adjust=f"{day.date()}=-50")
+    ours = model.forecast(DAYS, origin=day)["unblended"][0]
+    assert found["forecast"][0] == pytest.approx(ours - 50)
+
+
+def test_a_misspelt_column_is_looked_for_in_every_file():
+    with pytest.raises(evolve.InputError, match="Did you mean vendor"):
+        evolve.check(OWN, weather=VENDOR, blend="vendors")
+
+
 def test_a_model_has_no_weight_for_a_new_column(daily_run, daily_file, tmp_path):
     daily_run.pick(jobs=1).save(tmp_path / "model.json")
     refused = cli("forecast", tmp_path / "model.json", daily_file, "--blend", "temperature", code=2)

@@ -58,6 +58,15 @@ def test_the_reference_is_the_last_like_day_that_has_its_loads(model):
     assert found["reference"][0] == FRAME["load"][676]
 
 
+def test_a_reference_day_with_an_outage_keeps_its_measured_load(model):
+    data, day = FRAME.rename(columns={"load": "load (MW)"}), FRAME["time"][683].date()
+    data.loc[683, "load (MW)"] -= 100
+    found = model.explain(data, origin=FRAME["time"][690], against=day, adjust=f"{day}=-100")
+    row = found.iloc[0]
+    assert (row["reference"], row["adjustment"]) == pytest.approx((data["load (MW)"][683], 100))
+    assert row["reference":"adjustment"].sum() == pytest.approx(row["forecast"])
+
+
 @pytest.mark.parametrize("against", ["2020-11-21", "2018-01-01", "soon"])
 def test_a_reference_without_loads_is_refused(model, against):
     with pytest.raises(evolve.InputError, match="--against"):
@@ -74,7 +83,7 @@ def test_the_command_says_the_causes_in_their_units(model, tmp_path):
     (row,) = json.loads(done.stdout)
     said = re.search(r"6.0 degrees colder: (\S+) MW", done.stderr)[1]
     assert float(said) == pytest.approx(row["weather"], abs=0.5)
-    assert "your adjustment: -40" in done.stderr
+    assert "your adjustments: -40" in done.stderr
     assert "The most similar past days are 20" in done.stderr
     assert (tmp_path / "why.png").read_bytes().startswith(b"\x89PNG")
 

@@ -132,3 +132,20 @@ def test_inputs_up_to_midnight_do_for_a_model_that_reads_tomorrows_holiday(searc
     today = flagged.assign(load=until(day + AT_TWO)["load"])[HOURS["time"] < DAYS.iloc[4]]
     found, whole = model.forecast(today), model.forecast(today, for_=day)
     np.testing.assert_allclose(found["forecast"], whole["forecast"][14:])
+
+
+def test_chance_in_a_few_days_errors_seldom_moves_a_forecast_and_never_the_wrong_way():
+    schedule = Schedule(step=Step(minutes=60), horizon=24)
+    seen, shifts = np.where(np.arange(24) < 14, 1.0, np.nan), []
+    for seed in range(20):
+        errors = np.random.default_rng(seed).normal(size=(40, 24))
+        root, days = intraday.covariance_root(errors, 24 * np.arange(40), schedule)
+        shifts += list(intraday.update(root, seen, days, schedule).shift[14:])
+    assert min(shifts) == 0
+    assert np.mean(shifts) < 0.1
+
+
+def test_a_what_if_leaves_the_hours_that_have_passed(model):
+    day = DAYS.iloc[3]
+    found = model.forecast(until(day + AT_TWO), for_=day, warming=2)
+    assert list(found["what_if"] != found["forecast"]) == [False] * 14 + [True] * 10

@@ -30,7 +30,7 @@ def test_a_what_if_is_the_forecast_under_warmer_weather(model):
 def test_adjustments_move_the_forecast_and_its_bounds(model, tmp_path):
     model.save(tmp_path / "model.json")
     HOURS.to_csv(tmp_path / "load.csv", index=False)
-    adjust = ["--adjust", f"{DAY} 08:00..{DAY} 11:00=-400", "--adjust", f"{DAY}=+5%"]
+    adjust = ["--adjust", f"{DAY} 08:00..11:00=-400", "--adjust", f"{DAY}=+5%"]
     printed = cli("forecast", "model.json", "load.csv", "--origin", DAY, *adjust, cwd=tmp_path)
     found, base = pd.read_csv(io.StringIO(printed.stdout)), model.forecast(HOURS, origin=DAY)
     is_out = base.index.isin(range(8, 12))
@@ -126,3 +126,14 @@ def test_a_fleet_is_updated_by_later_loads_and_explained(fleet, tmp_path):
     np.testing.assert_allclose(by_series(rows, "forecast"), midnight)
     np.testing.assert_allclose(rows.loc[:, "reference":"other"].sum(axis=1), rows["forecast"])
     assert rows.attrs["sentences"][0].startswith("total: The forecast for Monday")
+
+
+def test_a_load_to_pass_must_be_a_number(model):
+    with pytest.raises(evolve.InputError, match="--above 1,200"):
+        model.forecast(HOURS, origin=DAY, above="1,200")
+
+
+def test_a_file_at_several_times_the_level_of_training_is_named(model):
+    with pytest.warns(evolve.ForecastWarning, match="about 4 times that of training"):
+        longer = made_up(24 * 200, "h")
+        model.forecast(longer.assign(load=4 * longer["load"]), origin="2019-07-18")

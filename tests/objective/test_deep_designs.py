@@ -132,7 +132,7 @@ def test_a_search_says_its_space_its_budget_what_is_off_and_what_it_never_tried(
         "Effort quick: 1 generation of 3",
         "space.trainer turns off the weights of inputs",
         "--effort quick turns off the grid",
-        "--effort does not change the keys that are stated: ga.population",
+        "Your own values overrule --effort for ga.population",
     ):
         assert text in done.stderr
     run = evolve.open_run(next((tmp_path / "results").iterdir()))

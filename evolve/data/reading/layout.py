@@ -85,6 +85,7 @@ def find_layout(
 
 def interval_label(name: str) -> str | None:
     """Return the time or the number in a heading such as 00:30, H7 or Hour 24, or None."""
+    name = re.sub(r"(?i)[ _]+[(\[]?([kmg]?wh|[kmg]w|uhr)[)\]]?$", "", name)
     if time_text.is_time_of_day(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
         return name
     numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)? ?([^\W\d_]*)", name)

@@ -17,9 +17,9 @@ from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.intervals import LENGTH
 from evolve.data.series.step import Step
-from evolve.data.tables import units, vocabulary, weather_names
+from evolve.data.tables import nem12, units, vocabulary, weather_names
 from evolve.data.tables.table import Table
-from evolve.data.weather import clocks
+from evolve.data.weather import clock_checks, clocks
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
 from evolve.spec import Data
@@ -67,7 +67,7 @@ def read(
     values, roles = _concatenate(extracts)
     kept = _in_requested_period(pd.DatetimeIndex(values.index), data, name)
     values = values[kept]
-    step = regular.infer_step(_reading_times(values), name)
+    step = regular.infer_step(_reading_times(values), name, are_held=LENGTH in values)
     last = regular.last_connected_time(_reading_times(values, data.zeros != "missing"), step)
     reached = last and step.after(last, not data.cumulative)
     if until is not None:
@@ -89,6 +89,8 @@ def read(
     is_naive = not any(e.timing.converted for e in extracts) and "filled" not in values
     if data.timezone and data.clock is None and is_naive and not model_step:
         clock = standard_time.examine(values[first], step, data.timezone)
+        if clock is not standard_time.ClockEvidence.STANDARD:
+            clock_checks.warn_of_other_zone(extracts[0], data.timezone, findings)
     if steps := totals.part_steps(values, step):
         step = totals.shared_step(steps)
     # Registers and parts are brought to whole steps as they are turned into one load.
@@ -124,6 +126,8 @@ def read(
         findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
     if not (data.target or data.sum):
         _warn_of_other_parts(table, str(inferred.get("target", "")), unused, findings)
+    if data.cumulative and not model_step:
+        load_units.warn_of_a_multiplier(table, unused, findings)
     return Loads(
         name=listing((Path(extract.table.name).name for extract in extracts), 3),
         frame=frame,
@@ -212,7 +216,7 @@ def _extract_rows(
             needs_load=True,
             any_weather=weather is None,
         )
-        for table in tables
+        for table in nem12.without_superseded(tables)
     ]
     return sorted(extracts, key=lambda extract: extract.values.index.min())
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import files, loads, option_inference, sources
+from evolve.data.reading import files, load_units, loads, option_inference, sources
 from evolve.data.reading.files import Files
 from evolve.data.reading.loads import Loads
 from evolve.data.reading.sources import OpenedSource, Source
@@ -99,6 +99,11 @@ def _build_with_options(
         )
         findings.add(joined.findings)
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
+    options = data.model_copy(update=load_data.inferred)
+    theirs = [reference or "reference", *inputs.roles.named("blend")]
+    inputs = inputs._replace(
+        frame=load_units.convert_forecasts(inputs.frame, theirs, step, options, findings)
+    )
     if reference:
         kept = inputs.roles.keys() - {reference, inputs.roles.unsettled.get(reference)}
         frame = inputs.frame.assign(reference=inputs.frame[reference])
@@ -234,6 +239,10 @@ def read_future(
         for file in {site.file for site in sites if site.clock is clocks.UNSTATED}:
             findings.warn(Kind.OTHER_CLOCK, file=file, clock=trained_clock)
     given = joining.join_sites(sites, clock, series.step, expected.step, findings)
+    theirs = given.roles.named("blend")
+    given = given._replace(
+        frame=load_units.convert_forecasts(given.frame, theirs, series.step, options, findings)
+    )
     columns = [name for table in tables for name in table.columns]
     return matching.match_inputs(given, expected.roles, findings), columns
 

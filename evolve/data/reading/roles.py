@@ -150,7 +150,7 @@ def _describes_rows(table: Table, name: str) -> bool:
     is_constant = len(sample) > 2 and len(set(sample)) == 1 and not meanings & {"load", "quantity"}
     is_code = is_constant and sample[0].isdigit() and len(sample[0]) > 5
     # A zone's loads may stand under a heading such as "Feeder number 3", but they take many values.
-    is_named = bool(meanings & {"status", "duration", "identifier"})
+    is_named = bool(meanings & {"status", "duration", "identifier", "multiplier"})
     return is_code or (is_named and len(set(sample)) <= max(12, len(sample) / 2))
 
 
@@ -190,8 +190,8 @@ def _load_column(table: Table, names: list[str]) -> str:
         parts = _pattern_for([name for name in possible if name != whole], table.columns)
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
-            f'Choose one with --target "{whole or possible[0]}", or add up '
-            f'{"the others" if whole else "them all"} with --sum "{parts}". '
+            f'Choose one with --target "{whole or possible[0]}", or add '
+            f'{"the others" if whole else "them all"} up with --sum "{parts}". '
             f'To search each, give evolve search --each "{parts}".'
         )
     raise InputError(

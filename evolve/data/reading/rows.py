@@ -22,7 +22,7 @@ from evolve.data.reading.layout import Layout
 from evolve.data.reading.numbers import NumberReader
 from evolve.data.reading.roles import Purposes
 from evolve.data.series.columns import RESERVED, Column, Roles
-from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.findings import Findings, Kind, StatedMeasure
 from evolve.data.series.intervals import LENGTH
 from evolve.data.tables import vocabulary
 from evolve.data.tables.table import Table
@@ -80,15 +80,24 @@ def extract(
     loads = _read_loads(table, time_layout, purpose, reader)
     loads, row_unit = load_units.apply_unit_column(table, purpose.unused if loads else (), loads)
     headings = {key: purpose.target if key == "load" else key.name for key in loads}
+    first_hour = next(iter(time_layout.wide), None)
     stated = {
-        key: row_unit or load_units.stated_unit(table, name, reader.cell_units)
+        key: row_unit or load_units.stated_unit(table, name or first_hour, reader.cell_units)
         for key, name in headings.items()
     }
-    timing, lengths = _with_starts(timing, time_layout, loads, purpose, options, findings)
+    load_unit = next(iter(stated.values()), None)
+    is_energy = options.energy or bool(load_unit and load_unit.measures == "energy")
+    timing, lengths = _with_starts(
+        timing, time_layout, loads, is_energy, purpose, options, findings
+    )
     times = pd.DatetimeIndex(timing.times).as_unit("us")
     inputs, input_roles = _read_inputs(
         table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
     )
+    for name in filter(inputs.__contains__, ["reference", *input_roles.named("input", "blend")]):
+        heading = purpose.reference if name == "reference" else name
+        unit = load_units.stated_unit(table, heading, reader.cell_units) or load_unit
+        findings.evidence.stated_measures[name] = StatedMeasure(unit and unit.name, times)
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
         inputs["filled"] = reader.flags("filled")
@@ -123,6 +132,7 @@ def _with_starts(
     timing: wall_times.Timing,
     time_layout: Layout,
     loads: dict[Any, Floats],
+    is_energy: bool,
     purpose: Purposes,
     options: DataOptions,
     findings: Findings,
@@ -138,9 +148,13 @@ def _with_starts(
     ):
         return replace(bills[0], offsets=timing.offsets * np.nan), {LENGTH: bills[1]}
     has_load = np.asarray(np.isfinite(list(loads.values())).any(axis=0))
-    is_single = len(loads) == 1 and not (purpose.label or options.cumulative)
-    lengths = interval_starts.uneven_lengths(timing, has_load, options.zone) if is_single else None
+    lengths = None
+    if len(loads) == 1 and not (purpose.label or options.cumulative):
+        (load,) = loads.values()
+        lengths = interval_starts.uneven_lengths(timing, load, is_energy, options.zone)
     timing = interval_starts.to_starts(timing, has_load, options, findings)
+    if not options.stamps and interval_starts.is_read_at_the_end(time_layout, purpose.target or ""):
+        timing = replace(timing, moved=True)
     stated = timing.offsets[~np.isnan(timing.offsets)]
     if len(stated) and not stated.any():
         findings.warn(Kind.UTC_DAYS)

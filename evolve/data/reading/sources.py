@@ -137,6 +137,10 @@ def options_for_table(
         elsewhere = {n for n in names if weather is None or any(w.find(n) for w in weather)}
         return tuple(name for name in names if table.find(name) or name not in elsewhere)
 
+    for name in options.blend if weather else ():
+        if not any(each.find(name) for each in (table, *(weather or ()))):
+            known = [column for each in (table, *(weather or ())) for column in each.columns]
+            raise InputError(f"No file has a column {name!r} for --blend. {suggest(name, known)}")
     weights = options.temperature_weights
     changes: dict[str, Any] = {
         "inputs": applicable(options.inputs),

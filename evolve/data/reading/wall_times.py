@@ -81,6 +81,8 @@ def read(
     elif layout.time_of_day is not None:
         texts = table.texts(layout.time_of_day)
         times_of_day, numbered = _read_time_cells(texts, days, table, layout, options, findings)
+    if _ends_days_at_midnight(days, times_of_day.seconds):
+        times_of_day.seconds[times_of_day.seconds == 0] = _DAY
     times, offsets = _whole_times(Stamps(days, times_of_day), layout)
     seconds = times_of_day.seconds
     if len(np.unique(seconds)) == 1 and not (len(times) == 1 and seconds.any()):
@@ -89,6 +91,14 @@ def read(
     are_ends = options.stamps == "end" or (shows_ends and options.stamps is None)
     moved = bool(numbered or times_of_day.are_intervals)
     return Timing(table, times, stamps.order, offsets, moved, bool(are_ends))
+
+
+def _ends_days_at_midnight(days: Times, seconds: Floats) -> bool:
+    """Return whether a date's rows run from 01:00 or so round to 00:00, which then means 24:00."""
+    firsts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+    lasts = np.append(firsts[1:], len(days)) - 1
+    wraps = (seconds[firsts] > 0) & (seconds[firsts] <= 3600) & (seconds[lasts] == 0)
+    return bool(np.mean(wraps & (seconds[lasts - 1] >= _DAY - 3600) & (lasts > firsts)) > 0.8)
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:

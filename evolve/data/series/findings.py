@@ -92,6 +92,20 @@ class Kind(Enum):
         "At {time} the step changes from {before:g} to {after:g} minutes, and the level with it. "
         "If each value is the energy of its interval, give --energy to add them up."
     )
+    LONG_ROWS = (
+        "From {time}, {count:,} rows each hold the energy of far more than a step of {step}, so "
+        "they were left out. To use them, add the other rows up to the same length."
+    )
+    OTHER_ZONE = (
+        "{file} says that its times are in {stated}, but they were read on the clocks of {zone}, "
+        "which showed {shown}. If that is right, give --clock local. For standard time all year, "
+        'give --clock standard. For another zone, add its offset, as in --rename "{heading}=time '
+        '(UTC-5)".'
+    )
+    MULTIPLIER = (
+        "The column {heading} was not applied. If the loads do not include it yet, multiply them "
+        "by it in the file."
+    )
     DAYS_MEAN = (
         "Steps of {step} were averaged over each day. If the model is for daily peaks, give "
         "--daily-peak."
@@ -192,6 +206,13 @@ class ThrownOutRun(NamedTuple):
     value: float
 
 
+class StatedMeasure(NamedTuple):
+    """A column that may hold someone else's forecasts has this unit, in rows at these times."""
+
+    unit: str | None
+    times: pd.DatetimeIndex
+
+
 _NO_ROWS = pd.DataFrame()
 
 
@@ -212,6 +233,7 @@ class Evidence:
     weather_units: dict[str, str] = field(default_factory=dict)
     first_temperatures: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     """This holds the first column that was read of each kind of temperature, in Celsius."""
+    stated_measures: dict[str, StatedMeasure] = field(default_factory=dict)
     overruled_services: list[str] = field(default_factory=list)
     in_tenths: list[str] = field(default_factory=list)
     interpolated: list[pd.Index] = field(default_factory=list)
@@ -238,6 +260,7 @@ class Findings:
             self.evidence.words.setdefault(name, []).extend(words)
         self.evidence.units |= others.evidence.units
         self.evidence.weather_units |= others.evidence.weather_units
+        self.evidence.stated_measures |= others.evidence.stated_measures
         self.evidence.overruled_services += others.evidence.overruled_services
         self.evidence.in_tenths += others.evidence.in_tenths
         self.evidence.interpolated += others.evidence.interpolated
@@ -295,3 +318,9 @@ class Findings:
 def format_time(time: pd.Timestamp, among: pd.Index) -> str:
     """Format a time for a message, as a bare date if all the times `among` are at midnight."""
     return time.isoformat(" ", "minutes")[: 10 if pd.DatetimeIndex(among).is_normalized else 16]
+
+
+def format_span(times: pd.Index) -> str:
+    """Format the first and the last of these times for a message."""
+    first, last = format_time(times.min(), times), format_time(times.max(), times)
+    return first if first == last else f"{first} to {last}"

@@ -18,8 +18,11 @@ _USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360)
 """Uneven samples are averaged to the first of these that is about as long as their median gap."""
 
 
-def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
-    """Return the usual step between the times. Raise InputError if it does not fit the calendar."""
+def infer_step(times: pd.DatetimeIndex, name: str, are_held: bool = False) -> Step:
+    """Return the usual step between the times. Raise InputError if it does not fit the calendar.
+
+    Samples that `are_held` until the next one get the step of the scan that they were taken on.
+    """
     ordered = times.unique().sort_values()
     if len(ordered) < 2:
         raise InputError(f"{name} has too little history: loads at fewer than two times. Add rows.")
@@ -29,6 +32,8 @@ def infer_step(times: pd.DatetimeIndex, name: str) -> Step:
         return Step(minutes=usual)
     if intervals.are_uneven(exact := np.diff(intervals.minutes_since(ordered[0], ordered))):
         return Step(minutes=next(n for n in _USUAL_MINUTES if n >= 0.9 * np.median(exact)))
+    if are_held and np.median(lengths) <= 60 and (scan := np.gcd.reduce(lengths)) in _USUAL_MINUTES:
+        return Step(minutes=int(scan))
     gaps = pd.Series(lengths)
     if gaps.median() >= 27 * DAY:
         months = pd.Series(np.diff(ordered.year * 12 + ordered.month))

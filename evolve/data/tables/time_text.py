@@ -95,7 +95,7 @@ def parse_time_of_day(text: str, alone: bool = False) -> TimeOfDay | None:
 @lru_cache(maxsize=4096)
 def parse_date(text: str) -> Date | None:
     """Parse a date, or return None. A bare year, quarter or month stands for its first day."""
-    text = re.split(r" [-–] (?=\d+[-./])| to ", text)[0].strip(" ,T_'\xa0")
+    text = re.split(r" [-–] (?=\d+[-./]|.+\d{4}$)| to ", text)[0].strip(" ,T_'\xa0")
     if len(text) > 40 or re.search(r"\d,\d|^[-+]", text):
         return None
     if re.fullmatch(r"(1[89]|2[01])\d\d((0[1-9]|1[0-2])(\d\d)?)?(\.0)?", text):

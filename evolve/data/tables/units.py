@@ -73,9 +73,18 @@ _IN_CELLS = {name.lower(): unit for name, unit in BY_NAME.items() if unit.measur
 _STATED = re.compile(r"(?<![a-z])([kmg]?wh?|°[cf]|m/s|km/h|mph|kn)(?![a-z/])", re.IGNORECASE)
 _LOAD_UNIT = re.compile(
     r"(?P<per>/ ?|per[ _])?(?<![a-z])(?P<prefix>[kmgt]?)w(?P<hours>[ .·-]?h(?:r|ours?)?s?)?"
-    r"(?P<rate>/h)?(?![a-z/])",
+    r"(?:(?P<rate>/h)|/(?:hh|\d+ ?min))?(?![a-z/])",
     re.IGNORECASE,
 )
+_SYMBOLS = {
+    "kilowatt": "kW",
+    "megawatt": "MW",
+    "gigawatt": "GW",
+    "квт": "kW",
+    "мвт": "MW",
+    "ч": "h",
+}
+_SPELLED_OUT = re.compile(r"(kilo|mega|giga)watt|[км]вт|(?<=вт)ч|(?<=вт[ .·-])ч", re.IGNORECASE)
 _SAYS_MULTIPLE = {
     "万": re.compile("万"),
     "thousand ": re.compile(r"thousand|(?<![\w.])(1,?|')000s? ?[kmg]w|x ?1,?000", re.IGNORECASE),
@@ -91,7 +100,8 @@ def find_symbol(text: str) -> Unit | None:
 
 def find_load_unit(text: str) -> Unit | None:
     """Return the unit of power or energy that a heading or a cell states, if there is one."""
-    text = re.sub(r"(?<=[a-z]{3})(?=k[W]|[KMG]W)", " ", text)  # as in usageKWh
+    text = re.sub(r"(?<=[a-z]{3})(?=kW|[KMG][Ww])", " ", text)  # as in usageKWh
+    text = _SPELLED_OUT.sub(lambda word: _SYMBOLS[word[0].lower()], text)
     text = re.sub(r"(?<![^\W_])([kKMG])[ _](?=[Ww][Hh]?(?![^\W_]))", r"\1", text)  # as in K Wh
     if not (match := _LOAD_UNIT.search(text)) or match["per"]:
         return None

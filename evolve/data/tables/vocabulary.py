@@ -24,7 +24,7 @@ _WORDS = {
         zapotrzebowanie obciazenie zatizeni spotreba totaldemand нагрузка потребление 実績
         需要 負荷 负荷 수요 부하""",
     "quantity": """mw mwh kw kwh gw gwh twh power energy electricity value y miktari leistung
-        puissance daya""",
+        puissance daya kilowatt megawatt""",
     "actual": "actual actuals real realised realized observed metered aktual gerceklesen ist 実績",
     "forecast": """forecast forecasts forecasted fcst fc predicted prediction dayahead ahead planned
         plan scheduled projected expected prognose prognoza prognos prevision previsione previsao
@@ -42,6 +42,7 @@ _WORDS = {
         injectie""",
     "identifier": """id number num nr serial account nmi mpan mprn prm pdl pod ean cups esiid icp
         zip postcode zahlernummer nummer identifiant numero point""",
+    "multiplier": "multiplier wandlerfaktor",
     "duration": "days duration tage jours dagen",
     "unit": "unit units uom einheit unite unidad eenheid enhet birim",
     "status": """status quality qual qc flag validity valid isvalid invalid missing statut

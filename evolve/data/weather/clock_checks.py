@@ -1,4 +1,4 @@
-"""Check a weather file's clock against the hour at which its temperature or sunshine peaks."""
+"""Check the clock that a file was read on, against its zone's letters or its weather's peaks."""
 
 import re
 from importlib.resources import files
@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.data.reading.rows import Rows
 from evolve.data.series.columns import Role, Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.weather import clocks
 from evolve.data.weather.clocks import HOUR, Clock, LoadClock
+from evolve.errors import listing
 
 MIN_DAYS = 14
 """The hour of the daily peak is estimated only from at least this many days."""
 SEASON_DAYS = 45
 """A separate estimate for winter or summer needs this many days."""
+_ZONE_LETTERS = re.compile(r"\b(UTC|GMT|BST|[AECMP][SD]T|[CEW]ES?T|A[ECW][SD]T|NZ[SD]T)\b")
 
 
 class _Peak(NamedTuple):
@@ -30,6 +33,25 @@ _PEAKS: dict[Role, _Peak] = {
     "radiation": _Peak("sunniest", 12.2, 1.5),
     "temperature": _Peak("warmest", 14.5, 1.3),
 }
+
+
+def warn_of_other_zone(rows: Rows, zone: str, findings: Findings) -> None:
+    """Warn if a load file names a zone, such as EST, that `zone` never shows at its times.
+
+    The letters are not obeyed, since people write EST for a clock that changes too.
+    """
+    table, heading = rows.table, rows.time_columns[-1]
+    texts = [heading, *table.facts.get("clock", ()), *table.sample(heading)]
+    if not (stated := set(_ZONE_LETTERS.findall(" ".join(texts).replace("UTC", "GMT")))):
+        return
+    days = pd.DatetimeIndex(rows.values.index).normalize().unique()
+    shown = {
+        name.replace("UTC", "GMT")
+        for name in days.tz_localize("UTC").tz_convert(zone).strftime("%Z")
+    }
+    if stated.isdisjoint(shown):
+        names = {"stated": listing(sorted(stated)), "shown": listing(sorted(shown))}
+        findings.warn(Kind.OTHER_ZONE, file=table.name, zone=zone, heading=heading, **names)
 
 
 def warn_if_shifted(
