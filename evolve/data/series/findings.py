@@ -99,8 +99,8 @@ class Kind(Enum):
     OTHER_ZONE = (
         "{file} says that its times are in {stated}, but they were read on the clocks of {zone}, "
         "which showed {shown}. If that is right, give --clock local. For standard time all year, "
-        'give --clock standard. For another zone, add its offset, as in --rename "{heading}=time '
-        '(UTC-5)".'
+        "give --clock standard. Otherwise give the file's own --timezone, or put its offset in the "
+        'heading, as in --rename "{heading}=time (UTC-5)".'
     )
     MULTIPLIER = (
         "The column {heading} was not applied. If the loads do not include it yet, multiply them "
