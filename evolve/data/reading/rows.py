@@ -94,10 +94,6 @@ def extract(
     inputs, input_roles = _read_inputs(
         table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
     )
-    for name in filter(inputs.__contains__, ["reference", *input_roles.named("input", "blend")]):
-        heading = purpose.reference if name == "reference" else name
-        unit = load_units.stated_unit(table, heading, reader.cell_units) or load_unit
-        findings.evidence.stated_measures[name] = StatedMeasure(unit and unit.name, times)
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
         inputs["filled"] = reader.flags("filled")
@@ -112,6 +108,12 @@ def extract(
         name: name for name in input_roles if name in table.cells
     }
     _blank_invalid(values, table, keys, len(loads), unused, findings)
+    theirs = {name: name for name in input_roles.named("input", "blend")}
+    for key, heading in (theirs | {"reference": purpose.reference}).items():
+        if heading:
+            unit = load_units.stated_unit(table, heading, reader.cell_units) or load_unit
+            given = times[values[key].notna().to_numpy()]
+            findings.evidence.stated_measures[key] = StatedMeasure(unit and unit.name, given)
     values, units = unit_conversion.convert_units(
         values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )

@@ -84,7 +84,7 @@ _SYMBOLS = {
     "мвт": "MW",
     "ч": "h",
 }
-_SPELLED_OUT = re.compile(r"(kilo|mega|giga)watt|[км]вт|(?<=вт)ч|(?<=вт[ .·-])ч", re.IGNORECASE)
+_SPELLED_OUT = re.compile(r"(kilo|mega|giga)watts?|[км]вт|(?<=вт)ч|(?<=вт[ .·-])ч", re.IGNORECASE)
 _SAYS_MULTIPLE = {
     "万": re.compile("万"),
     "thousand ": re.compile(r"thousand|(?<![\w.])(1,?|')000s? ?[kmg]w|x ?1,?000", re.IGNORECASE),
@@ -101,7 +101,7 @@ def find_symbol(text: str) -> Unit | None:
 def find_load_unit(text: str) -> Unit | None:
     """Return the unit of power or energy that a heading or a cell states, if there is one."""
     text = re.sub(r"(?<=[a-z]{3})(?=kW|[KMG][Ww])", " ", text)  # as in usageKWh
-    text = _SPELLED_OUT.sub(lambda word: _SYMBOLS[word[0].lower()], text)
+    text = _SPELLED_OUT.sub(lambda word: _SYMBOLS.get(word[0].lower().rstrip("s"), ""), text)
     text = re.sub(r"(?<![^\W_])([kKMG])[ _](?=[Ww][Hh]?(?![^\W_]))", r"\1", text)  # as in K Wh
     if not (match := _LOAD_UNIT.search(text)) or match["per"]:
         return None

@@ -87,6 +87,7 @@ def test_a_later_nem12_download_replaces_an_estimate(tmp_path):
         ("theirs", QUARTERS),
         ("theirs (MWh)", QUARTERS / 1000),
         ("theirs (kW)", QUARTERS * 4),
+        ("theirs", QUARTERS.resample("h").sum().reindex(QUARTERS.index)),
         ("theirs (Wh)", 1000 * QUARTERS.resample("h").sum()),
     ],
 )

@@ -83,6 +83,7 @@ def test_one_load_in_any_form(measure, spacing, stamps, clock, start, newest_fir
         ("Sales, thousand MWh", "thousand MWh"),
         ("energy(kWh/hh)", "kWh"),
         ("kilowatt-hours", "kWh"),
+        ("Demand in megawatts", "MW"),
         ("Потребление, кВт·ч", "kWh"),
         ("Zone W", None),
         ("EUR/MWh", None),
