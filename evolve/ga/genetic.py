@@ -51,14 +51,13 @@ class GeneticAlgorithm(Generic[Candidate]):
 
     def ask(self) -> list[Proposal[Candidate]]:
         space, size = self._space, self._settings.population
-        with operators.using_generator(self._generator):
-            if not self._population:
-                first = first_generation(space, size, random.random, self._initial)
-                self._children = [Chromosome(bits, birth) for bits, birth in first]
-            elif self._settings.screening:
-                self._children = self._screened_children()
-            else:
-                self._children = self._breed(size)
+        if not self._population:
+            first = first_generation(space, size, self._generator.random, self._initial)
+            self._children = [Chromosome(bits, birth) for bits, birth in first]
+        else:
+            with operators.using_generator(self._generator):
+                screens = self._settings.screening
+                self._children = self._screened_children() if screens else self._breed(size)
         return [propose(space, child, child.birth) for child in self._children]
 
     def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:

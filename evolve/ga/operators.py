@@ -1,6 +1,6 @@
 """Selection, crossover, mutation and elitism, built from DEAP's operators.
 
-DEAP draws from Python's global random generator, so call these within `using_generator`.
+Call these within `using_generator`, which says where their random numbers come from.
 """
 
 import math
@@ -20,6 +20,8 @@ from evolve.ga.method import Aims, Birth
 Fitnesses = NDArray[np.float64]
 FAILED = -math.inf
 """The fitness of a member that could not be scored."""
+_DRAWS, _DRAWS_LOCK = random.Random(), threading.Lock()
+_DEAP_MODULES = (tools.selection, tools.crossover, tools.mutation)
 
 
 class Fitness(base.Fitness):  # type: ignore[misc]
@@ -108,7 +110,7 @@ def _set_shares(population: Sequence[Chromosome], shares: Iterable[float]) -> No
 def cross(children: Sequence[Chromosome], kind: str, chance: float, encoding: Encoding) -> None:
     """Pair the children in order, and with this chance swap bits within each pair."""
     for first, second in zip(children[::2], children[1::2], strict=False):
-        if len(first) > 1 and random.random() < chance:
+        if len(first) > 1 and _DRAWS.random() < chance:
             CROSSOVERS[kind](first, second, encoding)
             parents = first.birth.parents + second.birth.parents
             first.birth.parents, second.birth.parents = parents, parents[::-1]
@@ -165,17 +167,20 @@ def keep_distinct_elite(
     return [*distinct.values(), *duplicates][:size]
 
 
-_GLOBAL_GENERATOR = threading.Lock()
-
-
 @contextmanager
 def using_generator(generator: random.Random) -> Iterator[None]:
-    """Make the global random functions draw from `generator`, then restore the caller's state."""
-    with _GLOBAL_GENERATOR:
-        callers_state = random.getstate()
-        random.setstate(generator.getstate())
+    """Make the operators draw from `generator`.
+
+    DEAP takes no generator, and calls the module `random`. Seeding that would not do, since other
+    threads draw from it too, as a Dask worker's timers do. So DEAP gets a stand-in for the module.
+    """
+    with _DRAWS_LOCK:
+        _DRAWS.setstate(generator.getstate())
+        for module in _DEAP_MODULES:
+            module.random = _DRAWS
         try:
             yield
         finally:
-            generator.setstate(random.getstate())
-            random.setstate(callers_state)
+            generator.setstate(_DRAWS.getstate())
+            for module in _DEAP_MODULES:
+                module.random = random

@@ -3,6 +3,7 @@
 import random
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -84,6 +85,20 @@ def test_the_seed_alone_decides_and_the_callers_generator_is_left_alone():
     assert random.getstate() == state
     random.seed(6)
     assert evolve_bits(BitSpace(16), 3) == first != evolve_bits(BitSpace(16), 3, seed=1)
+
+
+def test_another_thread_that_draws_random_numbers_changes_nothing():
+    alone, is_done = evolve_bits(BitSpace(2000), 10), threading.Event()
+
+    def keep_drawing():
+        while not is_done.wait(0.0001):
+            random.random()
+
+    threading.Thread(target=keep_drawing).start()
+    try:
+        assert evolve_bits(BitSpace(2000), 10) == alone
+    finally:
+        is_done.set()
 
 
 def test_islands_evolve_as_they_would_alone():
