@@ -86,7 +86,7 @@ def _detector(log_ratios: Floats, step: Step, jump: float, lasting_days: int) ->
 def _screen_weeks(weeks: Floats) -> AnomalyDetector:
     """Run the detector over weekly residuals. A shift must last three weeks there."""
     levels = pd.Series(weeks).ffill().rolling(5, 1).median().shift(1).bfill().to_numpy()
-    jump = max(MIN_SHIFT, SHIFT_SPREADS * robust_spread(np.diff(weeks)))
+    jump = max(MIN_SHIFT, SHIFT_SPREADS * robust_spread(np.diff(weeks[np.isfinite(weeks)])))
     detector = _detector(weeks, Step(7 * DAY), jump, lasting_days=0)
     for week in range(len(weeks)):
         # The level of the last settled weeks follows growth, and any shift that has been found.

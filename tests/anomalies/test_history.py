@@ -153,3 +153,10 @@ def test_a_shift_is_found_beside_a_long_gap(gap):
 def test_two_storms_in_one_season_are_no_custom_if_a_year_lies_between():
     stormy = scaled(scaled(YEARS, "2019-08-28", "2019-08-31", 0.4), "2021-09-01", "2021-09-04", 0.4)
     assert [event.first for event in events_in(stormy)] == ["2019-08-28", "2021-09-01"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_shift_is_found_though_every_other_week_is_missing():
+    frame = scaled(YEARS[:700], "2020-03-03", "2030", 2)
+    (event,) = events_in(frame.assign(load=frame["load"].where(frame.index // 7 % 2 == 1)))
+    assert event.factor == pytest.approx(2, rel=0.1)
