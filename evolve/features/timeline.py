@@ -79,7 +79,7 @@ class Timeline:
         columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
         worked = calendars.working_weekends(options.holidays, options.calendar, times)
-        excluded = within(times, [*options.exclude, *(each.period for each in options.adjustments)])
+        excluded = within(times, [*options.exclude, *options.adjusted_periods])
         return cls(
             schedule, times, columns, roles, filled, excluded, weekend, options.calendar, worked
         )

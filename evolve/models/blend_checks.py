@@ -33,7 +33,7 @@ def blend_warnings(
         ours / (size or 1), theirs / (size or 1), state.learning.slots[leads][: len(ours)]
     )
     times = context.times[: len(ours)]
-    is_adjusted = within(times, [each.period for each in context.series.about.options.adjustments])
+    is_adjusted = within(times, context.series.about.options.adjusted_periods)
     for at, (name, weight) in enumerate(
         zip(raw.roles.named("blend"), blend.weights(), strict=True)
     ):

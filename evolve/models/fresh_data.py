@@ -204,7 +204,7 @@ def prepare(
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)
             columns[name] = _first_known(columns[name], flags, ordinary)
         elif role == "blend":  # their forecast may allow for an outage too, which would count twice
-            columns[name][within(clock, [each.period for each in model.data.adjustments])] = np.nan
+            columns[name][within(clock, model.data.adjusted_periods)] = np.nan
         elif role != "unsettled":
             columns[name] = _repair_input(name, columns[name], clock, findings)
 

@@ -141,6 +141,10 @@ class DataOptions(Frozen):
         return list(map(Adjustment.parse, self.adjust))
 
     @property
+    def adjusted_periods(self) -> list[str]:
+        return [each.period for each in self.adjustments]
+
+    @property
     def is_energy(self) -> bool:
         """Return whether each load of the series is the energy of its step."""
         return self.energy or self.cumulative

@@ -9,6 +9,7 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from evolve.data.reading import reader
+from evolve.errors import InputError
 from evolve.objective import planning
 from evolve.runs.setup import plan_search
 from evolve.spec import Spec, override
@@ -104,3 +105,33 @@ def test_no_gap_or_fault_at_the_split_lets_the_test_reach_the_search(
         seen.append((filled_in, plan, pd.DataFrame(history.columns).assign(filled=history.filled)))
     assert seen[0][:2] == seen[1][:2]
     pd.testing.assert_frame_equal(seen[0][2], seen[1][2], check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def hourly_model(hourly_run):
+    return hourly_run.pick(jobs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=25, phases=[Phase.generate], derandomize=True, deadline=None)
+@given(
+    column=st.sampled_from(["load", "temperature"]),
+    fault=st.sampled_from([np.nan, 0.0, -9999.0, 1300.0, 5000.0]),
+    span=st.tuples(st.integers(1, 8), st.integers(0, 2)),
+    day=st.integers(160, 175),
+)
+def test_no_gap_or_fault_at_an_origin_lets_later_loads_reach_its_forecast(
+    hourly_model, column, fault, span, day
+):
+    frame, origin = made_up(24 * 180, "h"), 24 * day
+    frame.loc[origin - span[0] : origin + span[1] - 1, column] = fault
+    altered = frame.assign(load=frame["load"] + 300 * (frame.index >= origin))
+
+    def outcome(data):
+        try:
+            return hourly_model.forecast(data, origin=frame["time"][origin]).to_dict("list")
+        except InputError as error:  # the fault may take away the coming weather
+            return str(error)
+
+    assert outcome(altered) == outcome(frame)
