@@ -1,7 +1,7 @@
 """Read tables of loads into one regularly spaced frame, whose gaps are not yet filled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -66,8 +66,11 @@ def read(
     inferred, data = inferred | measure, data.model_copy(update=measure)
     values, roles = _concatenate(extracts)
     kept = _in_requested_period(pd.DatetimeIndex(values.index), data, name)
+    step = first_step = regular.infer_step(_reading_times(values[kept]), name, LENGTH in values)
+    if theirs := [*roles.named("blend"), *["reference"] * ("reference" in values)]:
+        converted = [_with_converted_forecasts(each, step, data, findings) for each in extracts]
+        values = _concatenate(converted)[0]
     values = values[kept]
-    step = regular.infer_step(_reading_times(values), name, are_held=LENGTH in values)
     last = regular.last_connected_time(_reading_times(values, data.zeros != "missing"), step)
     reached = last and step.after(last, not data.cumulative)
     if until is not None:
@@ -112,6 +115,8 @@ def read(
             parts = model_step.minutes // step.minutes
             load_units.warn_if_summed_up(frame["load"], parts, expected.usual_load, findings)
         step = model_step
+    if data.is_energy and step != first_step and step.minutes:
+        frame[theirs] *= step.minutes / first_step.minutes
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
     findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
@@ -164,6 +169,13 @@ def _in_one_unit(
                 raise InputError(f"The model's loads are in {wanted.name}, so drop --cumulative.")
             extract.values[key] = load_units.convert(load, unit, wanted, file, findings)
     return decided | measure
+
+
+def _with_converted_forecasts(extract: Rows, step: Step, data: Data, findings: Findings) -> Rows:
+    theirs = ("reference", *extract.roles.named("blend"))
+    stated = {name: unit for name, unit in extract.input_units.items() if name in theirs}
+    values = load_units.convert_forecasts(extract.values, stated, step, data, findings)
+    return replace(extract, values=values)
 
 
 def _reading_times(values: pd.DataFrame, zeros_too: bool = True) -> pd.DatetimeIndex:

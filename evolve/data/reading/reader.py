@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import files, load_units, loads, option_inference, sources
+from evolve.data.reading import files, loads, option_inference, sources
 from evolve.data.reading.files import Files
 from evolve.data.reading.loads import Loads
 from evolve.data.reading.sources import OpenedSource, Source
@@ -20,6 +20,7 @@ from evolve.data.weather import clocks, joining, matching, series_inputs
 from evolve.data.weather.issues import Origins
 from evolve.data.weather.joining import Inputs
 from evolve.data.weather.matching import ExpectedData
+from evolve.data.weather.series_inputs import UNIT_OPTIONS
 from evolve.errors import InputError
 from evolve.spec import Data, DataOptions
 
@@ -94,16 +95,11 @@ def _build_with_options(
             when = expected.origins._replace(loads_end=load_data.step.after(load_data.last_reading))
         clock = clocks.LoadClock(data.zone, load_data.offsets, span, data.timezone, when)
         units = {"weather_units": findings.evidence.weather_units | data.weather_units}
-        joined = series_inputs.cached_weather(
-            given, data.model_copy(update=units), clock, (step, load_data.step), expected
-        )
+        of_the_load = {k: v for k, v in load_data.inferred.items() if k in UNIT_OPTIONS}
+        options, steps = data.model_copy(update=units | of_the_load), (step, load_data.step)
+        joined = series_inputs.cached_weather(given, options, clock, steps, expected, reference)
         findings.add(joined.findings)
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
-    options = data.model_copy(update=load_data.inferred)
-    theirs = [reference or "reference", *inputs.roles.named("blend")]
-    inputs = inputs._replace(
-        frame=load_units.convert_forecasts(inputs.frame, theirs, step, options, findings)
-    )
     if reference:
         kept = inputs.roles.keys() - {reference, inputs.roles.unsettled.get(reference)}
         frame = inputs.frame.assign(reference=inputs.frame[reference])
@@ -238,11 +234,12 @@ def read_future(
     if (trained_clock := options.weather_clock) and clocks.canonical_name(trained_clock) != "local":
         for file in {site.file for site in sites if site.clock is clocks.UNSTATED}:
             findings.warn(Kind.OTHER_CLOCK, file=file, clock=trained_clock)
+    finer = series.about.source_step if options.daily_peak else None
+    sites = [
+        series_inputs.with_converted_forecasts(site, finer or series.step, options, findings, None)
+        for site in sites
+    ]
     given = joining.join_sites(sites, clock, series.step, expected.step, findings)
-    theirs = given.roles.named("blend")
-    given = given._replace(
-        frame=load_units.convert_forecasts(given.frame, theirs, series.step, options, findings)
-    )
     columns = [name for table in tables for name in table.columns]
     return matching.match_inputs(given, expected.roles, findings), columns
 

@@ -22,7 +22,7 @@ from evolve.data.reading.layout import Layout
 from evolve.data.reading.numbers import NumberReader
 from evolve.data.reading.roles import Purposes
 from evolve.data.series.columns import RESERVED, Column, Roles
-from evolve.data.series.findings import Findings, Kind, StatedMeasure
+from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.intervals import LENGTH
 from evolve.data.tables import vocabulary
 from evolve.data.tables.table import Table
@@ -48,6 +48,8 @@ class Rows:
     """This describes each weather column's unit, in words for the user."""
     load_units: dict[Any, Unit | None]
     """This holds the unit that the table states for each column of loads in `values`."""
+    input_units: dict[str, Unit | None]
+    """This does the same for each column that may hold someone else's forecast of the load."""
 
     @property
     def table(self) -> Table:
@@ -109,11 +111,11 @@ def extract(
     }
     _blank_invalid(values, table, keys, len(loads), unused, findings)
     theirs = {name: name for name in input_roles.named("input", "blend")}
-    for key, heading in (theirs | {"reference": purpose.reference}).items():
-        if heading:
-            unit = load_units.stated_unit(table, heading, reader.cell_units) or load_unit
-            given = times[values[key].notna().to_numpy()]
-            findings.evidence.stated_measures[key] = StatedMeasure(unit and unit.name, given)
+    input_units = {
+        key: load_units.stated_unit(table, heading, reader.cell_units) or load_unit
+        for key, heading in (theirs | {"reference": purpose.reference}).items()
+        if heading
+    }
     values, units = unit_conversion.convert_units(
         values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )
@@ -127,7 +129,17 @@ def extract(
         inferred["time"] = time_layout.columns  # a model that names none takes the first
     if roles.ALL in options.inputs:
         inferred["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(timing, values, input_roles, time_layout.columns, unused, inferred, units, stated)
+    return Rows(
+        timing,
+        values,
+        input_roles,
+        time_layout.columns,
+        unused,
+        inferred,
+        units,
+        stated,
+        input_units,
+    )
 
 
 def _with_starts(

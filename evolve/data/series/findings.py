@@ -206,13 +206,6 @@ class ThrownOutRun(NamedTuple):
     value: float
 
 
-class StatedMeasure(NamedTuple):
-    """A column that may hold someone else's forecasts has this unit, in rows at these times."""
-
-    unit: str | None
-    times: pd.DatetimeIndex
-
-
 _NO_ROWS = pd.DataFrame()
 
 
@@ -233,7 +226,6 @@ class Evidence:
     weather_units: dict[str, str] = field(default_factory=dict)
     first_temperatures: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     """This holds the first column that was read of each kind of temperature, in Celsius."""
-    stated_measures: dict[str, StatedMeasure] = field(default_factory=dict)
     overruled_services: list[str] = field(default_factory=list)
     in_tenths: list[str] = field(default_factory=list)
     interpolated: list[pd.Index] = field(default_factory=list)
@@ -260,7 +252,6 @@ class Findings:
             self.evidence.words.setdefault(name, []).extend(words)
         self.evidence.units |= others.evidence.units
         self.evidence.weather_units |= others.evidence.weather_units
-        self.evidence.stated_measures |= others.evidence.stated_measures
         self.evidence.overruled_services += others.evidence.overruled_services
         self.evidence.in_tenths += others.evidence.in_tenths
         self.evidence.interpolated += others.evidence.interpolated

@@ -1,9 +1,11 @@
 """Prepare the weather files' inputs for one series, on that series' time index."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
+from evolve.data.reading import load_units
 from evolve.data.reading.files import Files
 from evolve.data.series import cleaning
 from evolve.data.series.findings import Findings
@@ -19,8 +21,9 @@ from evolve.spec import Data, DataOptions
 CACHE_SIZE = 4
 """The cache of joined weather is emptied when it holds this many entries."""
 _LOAD_ONLY_OPTIONS = {"target", "sum", "parts", "part_habits", "flat", "zeros", "trust", "exclude"}
-_LOAD_ONLY_OPTIONS |= {"unit", "series_unit", "energy", "cumulative"}
 """These options do not affect the weather, so they are left out of the cache key."""
+UNIT_OPTIONS = {"unit", "series_unit", "energy", "cumulative"}
+"""These affect only other people's forecasts of the load."""
 
 
 def read_sites(
@@ -40,6 +43,16 @@ def read_sites(
         sites.require_one_station(all_sites)
         return all_sites
     return sites.label_stations(all_sites, list(expected.roles) if expected else None)
+
+
+def with_converted_forecasts(
+    site: sites.Site, step: Step, options: DataOptions, findings: Findings, reference: str | None
+) -> sites.Site:
+    """Return a site whose forecasts of the load, for a blend or a `reference`, match the load."""
+    theirs = {reference, *site.roles.named("blend")} & site.roles.keys()
+    stated = {name: unit for name, unit in site.input_units.items() if name in theirs}
+    values = load_units.convert_forecasts(site.values, stated, step, options, findings)
+    return replace(site, values=values)
 
 
 def has_own_clock(given: Files, data: Data, times: pd.Index) -> bool:
@@ -67,6 +80,7 @@ def cached_weather(
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: ExpectedData | None,
+    reference: str | None,
 ) -> Weather:
     """Return the weather for a series, reusing that of one with the same span and options."""
     options = _weather_options(given, data)
@@ -75,17 +89,20 @@ def cached_weather(
         expected.has_stations,
         tuple(name for name in expected.roles if not weather_names.weather_role(name)),
     )
+    left_out = _LOAD_ONLY_OPTIONS | (set() if reference or data.blend else UNIT_OPTIONS)
     key = (
         clock.span,
         clock.origins,
         steps,
         asked,
-        options.model_dump_json(exclude=_LOAD_ONLY_OPTIONS),
+        options.model_dump_json(exclude=left_out),
     )
     if key not in given.joined:
         if len(given.joined) >= CACHE_SIZE:
             given.joined.clear()
-        given.joined[key] = _build_weather(given.weather, options, clock, steps, expected)
+        given.joined[key] = _build_weather(
+            given.weather, options, clock, steps, expected, reference
+        )
     weather: Weather = given.joined[key]
     return weather
 
@@ -96,10 +113,14 @@ def _build_weather(
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: ExpectedData | None,
+    reference: str | None,
 ) -> Weather:
     """Read and join the weather. `steps` are the series' step and its step before daily peaks."""
     findings, (step, finer), (first, last) = Findings(), steps, clock.span
-    sites = read_sites(tables, data.options(), clock, expected, findings)
+    sites = [
+        with_converted_forecasts(site, finer, data, findings, reference)
+        for site in read_sites(tables, data.options(), clock, expected, findings)
+    ]
     times = joining.extended_index(clock.span, sites, step)
     if data.end is not None:
         times = times[times <= pd.Period(data.end).end_time]

@@ -15,6 +15,7 @@ from evolve.data.series.columns import WEATHER, Roles
 from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
+from evolve.data.tables.units import Unit
 from evolve.data.weather import clock_checks, clocks, issues, translating
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
@@ -44,6 +45,8 @@ class Site:
     unused: tuple[str, ...]
     clock: clocks.Clock
     service: str | None
+    input_units: dict[str, Unit | None]
+    """This is as in `Rows`."""
     station: str | None = None
     column: str | None = None
     """This column of the file names the station."""
@@ -108,7 +111,9 @@ def read(
             values = values.assign(**{issues.AGE: ages})
         unused = tuple(name for name in extract.unused if name != issued)
         service = provider.name if provider else None
-        whole = Site(table.name, values, extract.roles, unused, file_clock, service)
+        whole = Site(
+            table.name, values, extract.roles, unused, file_clock, service, extract.input_units
+        )
         stations = [
             _tidy(site, issued, clock, findings) for site in _split_by_station(whole, extract.table)
         ]

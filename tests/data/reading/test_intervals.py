@@ -99,6 +99,25 @@ def test_another_forecast_is_brought_to_the_loads_unit_and_step(heading, theirs,
     np.testing.assert_allclose(result[column][: len(hours)], hours)
 
 
+@pytest.mark.parametrize("later_unit", ["kWh", "MWh", "kW"])
+@pytest.mark.parametrize("is_beside_the_load", [True, False])
+@pytest.mark.parametrize("option", ["reference", "blend"])
+def test_another_forecast_may_change_its_unit_and_step_part_way(
+    tmp_path, later_unit, is_beside_the_load, option
+):
+    hours, factor = QUARTERS.resample("h").sum(), {"kWh": 1, "MWh": 0.001, "kW": 4}[later_unit]
+    parts = ("kWh", hours[:240]), (later_unit, factor * QUARTERS[960:])
+    files = [tmp_path / "earlier.csv", tmp_path / "later.csv"]
+    for file, (unit, part) in zip(files, parts, strict=True):
+        frame = table(part, "load", theirs=0.5 * part.to_numpy())
+        frame = frame if is_beside_the_load else frame.drop(columns="load")
+        file.write_text(f"Unit: {unit}\n\n{frame.to_csv(index=False)}", newline="")
+    loads, weather = (files, ()) if is_beside_the_load else (table(hours), files)
+    result = evolve.check(loads, weather=weather, **{option: "theirs"})
+    column = "reference" if option == "reference" else "theirs"
+    np.testing.assert_allclose(result[column][: len(hours)], 0.5 * hours)
+
+
 @pytest.mark.parametrize(
     ("above", "heading", "letters"),
     [("", "time", " EST"), ("", "Time (EST)", ""), ("Time zone,UTC\n\n", "time", "")],
