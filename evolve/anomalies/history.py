@@ -28,6 +28,18 @@ SHIFT_SPREADS, EVENT_SPREADS = 3.0, 8.0
 """A shift, and an event's worst day, must also exceed this many standard deviations."""
 MAX_EVENTS_A_YEAR = 8
 """A load that seems to have more events than this is erratic by nature, and has none."""
+UNDECIDED_MARGIN = 1.5
+"""A change in the last weeks must be this many times a shift's size, since it has less proof."""
+LEVEL_WEEKS = 5
+"""A week is compared with the median of this many before it, which two odd weeks cannot move."""
+LEFT_OF_A_SHIFT = 0.6
+"""This share of a shift remains three to five months on, by when a lockdown has mostly faded."""
+SEASON_DAYS = 400
+"""A jump that is undone within a year and a bit is seasonal, as a summer's pumps are."""
+ANNIVERSARY_DAYS = 21
+"""A yearly custom, such as a works' summer break, moves by up to this many days."""
+ALIKE = 0.5
+"""Two departures are alike if the smaller is over this share of the larger."""
 
 
 def can_be_judged(timeline: Timeline) -> bool:
@@ -85,7 +97,7 @@ def _detector(log_ratios: Floats, step: Step, jump: float, lasting_days: int) ->
 
 def _screen_weeks(weeks: Floats) -> AnomalyDetector:
     """Run the detector over weekly residuals. A shift must last three weeks there."""
-    levels = pd.Series(weeks).ffill().rolling(5, 1).median().shift(1).bfill().to_numpy()
+    levels = pd.Series(weeks).ffill().rolling(LEVEL_WEEKS, 1).median().shift(1).bfill().to_numpy()
     jump = max(MIN_SHIFT, SHIFT_SPREADS * robust_spread(np.diff(weeks[np.isfinite(weeks)])))
     detector = _detector(weeks, Step(7 * DAY), jump, lasting_days=0)
     for week in range(len(weeks)):
@@ -116,7 +128,7 @@ def _level_changes(days: DailyResiduals) -> list[Event]:
     ]
     if detector.open and not (days.is_trusted[-1] or days.near_holiday[-7:].any()):
         at = first_day(detector.open)
-        if abs(jumps[at]) > 1.5 * least:  # a week or two is less proof than a month
+        if abs(jumps[at]) > UNDECIDED_MARGIN * least:
             span = days.label(at), days.label(-1)
             events.append(Event(EventKind.UNDECIDED, *span, float(np.exp(jumps[at]))))
     return events
@@ -140,16 +152,16 @@ def _exact_start(residuals: Floats, near: int, factor: float) -> int:
 def _lasts(residuals: Floats, at: int, jumps: dict[int, float]) -> bool:
     """Return whether a jump is a lasting one, given all the large `jumps` by their first days.
 
-    A lockdown has mostly faded three to five months on, and a summer's pumps are switched off
-    within 400 days. An extreme jump always counts, since nothing can be learned across it.
+    An extreme jump always counts, since nothing can be learned across it.
     """
     if abs(jump := jumps[at]) > np.log(EXTREME):
         return True
-    if any(abs(at - day) < 400 and -2 < size / jump < -0.5 for day, size in jumps.items()):
+    nearby = (size for day, size in jumps.items() if abs(at - day) < SEASON_DAYS)
+    if any(ALIKE < -size / jump < 1 / ALIKE for size in nearby):
         return False
     before, after = (pd.Series(part).dropna() for part in np.split(residuals, [at]))
     months_on = after[: 5 * LASTING_DAYS][-3 * LASTING_DAYS :].median()
-    return bool((months_on - before[-3 * LASTING_DAYS :].median()) / jump > 0.6)
+    return bool((months_on - before[-3 * LASTING_DAYS :].median()) / jump > LEFT_OF_A_SHIFT)
 
 
 def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
@@ -180,6 +192,6 @@ def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
 
 
 def _recurs(sizes: Floats, at: int) -> bool:
-    """Return whether the year before or after has half the size, within three weeks of the date."""
-    is_a_year_away = np.abs(np.abs(np.arange(len(sizes)) - at) - 365) <= 21
-    return bool((sizes[is_a_year_away] / sizes[at] > 0.5).any())
+    """Return whether the year before or after has a like or larger departure near the date."""
+    is_a_year_away = np.abs(np.abs(np.arange(len(sizes)) - at) - 365) <= ANNIVERSARY_DAYS
+    return bool((sizes[is_a_year_away] / sizes[at] > ALIKE).any())
