@@ -40,12 +40,15 @@ def outlook(
     """
     if unsupported := {"horizon", "gap", "issue_at", "test_from"} & set(options):
         raise InputError(f"An outlook has no {min(unsupported)}. Give months instead.")
+    first_month = month_number(str(year_starts)) or year_starts
+    if str(first_month).lstrip("0") not in map(str, range(1, 13)):
+        raise InputError(f"--year-starts {year_starts}: give a month's name, or 1 to 12.")
     outlook_settings = {
         "months": months,
         "quantiles": quantile_levels(quantiles),
         "growth": growth,
         "warming": warming,
-        "year_starts": month_number(str(year_starts)) or year_starts,
+        "year_starts": first_month,
         "paths": paths,
     }
     changes = (

@@ -43,6 +43,8 @@ class FleetSummary:
     """This is the number of series whose search the time limit cut short."""
     with_weather: list[str]
     """Weather caveats come from these series: the first, and any tested on weather forecasts."""
+    blends: dict[str, tuple[float, float]]
+    """For each series that has a blend, this holds the error of ours alone and of the blend."""
 
     @property
     def errors(self) -> "pd.Series[float]":
@@ -62,7 +64,7 @@ class FleetSummary:
 def summarise_fleet(fleet: FleetFolder) -> FleetSummary:
     """Collect the results of every series, including those that failed or are unfinished."""
     ensembles: dict[str, list[Candidate]] = {}
-    rows, held_out_rmse, cut_short, with_weather = {}, {}, 0, []
+    rows, held_out_rmse, cut_short, with_weather, blends = {}, {}, 0, [], {}
     for name, entry in fleet.entries.items():
         summary = fleet.summary(name)
         rows[name] = _row(entry, summary)
@@ -71,6 +73,11 @@ def summarise_fleet(fleet: FleetFolder) -> FleetSummary:
             with_weather += [name] if summary.get("weather") or not ensembles else []
             ensembles[name] = [Candidate(**design) for design in summary["networks"]["ensemble"]]
             held_out_rmse[name] = summary["validation"].get("ensemble", {}).get("rmse", 0.0)
+            if "blend" in (test := summary["test"]):
+                ours, blend = (
+                    test[key][summary["measure"]] for key in (summary["deploy"], "blend")
+                )
+                blends[name] = ours, blend
     total, errors = fleet.record.total, None
     if total and {total.name, *total.parts} <= set(ensembles) and not fleet.record.data.daily_peak:
         errors, reconciled = _reconciliation_errors(
@@ -83,7 +90,7 @@ def summarise_fleet(fleet: FleetFolder) -> FleetSummary:
     worst = table["mape"].fillna(table["wmape"]).fillna(np.inf)
     order = worst.sort_values(ascending=False, kind="stable").index
     return FleetSummary(
-        table.loc[order].reset_index(drop=True), ensembles, errors, cut_short, with_weather
+        table.loc[order].reset_index(drop=True), ensembles, errors, cut_short, with_weather, blends
     )
 
 

@@ -1,5 +1,6 @@
 """This module states what a fleet search found, in plain words and one table."""
 
+import numpy as np
 import pandas as pd
 
 from evolve.errors import counted, listing
@@ -33,6 +34,12 @@ def findings(fleet: FleetFolder, summary: FleetSummary) -> list[str]:
                 f"The ensemble beat {words} (mean error {pairs[name].mean():.2f}%) "
                 f"on {wins} of {len(pairs)} series."
             )
+    if blends := [summary.blends[name] for name in finished["series"] if name in summary.blends]:
+        ours, blend = np.mean(blends, axis=0)
+        sentences.append(
+            f"Blended with the other forecasts, the mean error is {blend:.2f}%, against "
+            f"{ours:.2f}% for ours alone."
+        )
     if errors := summary.total:
         helped = errors["reconciled"] < min(errors["direct"], errors["sum_of_parts"])
         sentences.append(

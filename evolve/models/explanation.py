@@ -114,7 +114,7 @@ def _steps_back(result: ForecastResult, steps: Integers, against: str | None) ->
     step, start = timeline.schedule.step, timeline.times[steps[0]]
     least = int(steps[-1]) + 1 - context.end  # the reference must be over
     if against is not None:
-        day = origins.parse_time(against, "--against").normalize()
+        day = origins.parse_day(against, context.series.about.options.timezone, "--against")
         back = -step.position(start.normalize(), day)
         if not least <= back <= steps[0]:
             first, last = (

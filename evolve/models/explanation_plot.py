@@ -20,14 +20,14 @@ _LABELS = {
 def write(path: Path, explanation: Explanation, title: str) -> None:
     table, unit = explanation.table, f" ({explanation.unit})" * bool(explanation.unit)
     times = pd.DatetimeIndex(table["time"]).tz_localize(None)
-    names = [f"{each[0]:%Y-%m-%d}" for each in (explanation.reference_times, explanation.times)]
+    names = [_period(each) for each in (explanation.reference_times, explanation.times)]
     temperature = explanation.conditions.get("temperature")
     with style.styled():
         rows = 2 + (temperature is not None)
         figure = Figure(figsize=(9.6, 2.5 * rows), layout="constrained")
         loads, *others, bars = figure.subplots(rows)
         both = table[["reference", "forecast"]].to_numpy().T
-        _draw_days(loads, times, both, [f"actual on {names[0]}", f"forecast for {names[1]}"])
+        _draw_days(loads, times, both, [f"actual, {names[0]}", f"forecast, {names[1]}"])
         loads.set_ylabel(title[:30])
         for axes in others:
             assert temperature is not None
@@ -38,6 +38,10 @@ def write(path: Path, explanation: Explanation, title: str) -> None:
         for axes in figure.axes:  # this would name the day of the last tick, which is the next
             axes.xaxis.get_offset_text().set_visible(False)
         style.save(figure, path)
+
+
+def _period(times: pd.DatetimeIndex) -> str:
+    return " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (times[0], times[-1])))
 
 
 def _draw_days(axes: Axes, times: pd.DatetimeIndex, both: np.ndarray, labels: list[str]) -> None:

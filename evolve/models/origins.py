@@ -15,7 +15,7 @@ from evolve.features.schedule import Schedule
 from evolve.online import imputation
 from evolve.spec import Data, validated
 
-_DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}
+_DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
 class When(NamedTuple):
@@ -41,7 +41,7 @@ def requested_origin(schedule: Schedule, when: When, zone: str | None) -> pd.Tim
         return _parse_cut(schedule, when.cut)
     if when.day is None:
         return None
-    day = _parse_day(when.day, zone)
+    day = parse_day(when.day, zone)
     return schedule.step.after(day, _origin_for(schedule, day, day))
 
 
@@ -62,7 +62,7 @@ def locate_origin(schedule: Schedule, series: Series, when: When) -> tuple[int, 
     if not when.as_tested:
         return end, origin
     if day is not None:
-        origin = _origin_for(schedule, first, _parse_day(day, series.about.options.timezone))
+        origin = _origin_for(schedule, first, parse_day(day, series.about.options.timezone))
     elif schedule.next_day and off_time:
         today = step.after(first, origin - 1).normalize()
         origin = _origin_for(schedule, first, today + pd.Timedelta(days=1))
@@ -86,10 +86,11 @@ def _end_of_zeros(series: Series, end: int, origin: int) -> int:
     return end + int(zeros[-1]) + 1 if is_off else end
 
 
-def _parse_day(text: str, zone: str | None) -> pd.Timestamp:
+def parse_day(text: str, zone: str | None, option: str = "--for") -> pd.Timestamp:
+    """Parse an option's date, which may be a word such as today, by the clock in this zone."""
     if (days := _DAYS_FROM_NOW.get(text.strip().lower())) is not None:
         return pd.Timestamp.now(zone).tz_localize(None).normalize() + pd.Timedelta(days=days)
-    return parse_time(text, "--for").normalize()
+    return _parse_time(text, option).normalize()
 
 
 def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> int:
@@ -102,7 +103,7 @@ def _origin_for(schedule: Schedule, first: pd.Timestamp, day: pd.Timestamp) -> i
 
 
 def _parse_cut(schedule: Schedule, text: str) -> pd.Timestamp:
-    moment = parse_time(text, "--origin")
+    moment = _parse_time(text, "--origin")
     return moment + schedule.origin_time if schedule.step.subdaily and ":" not in text else moment
 
 
@@ -118,7 +119,7 @@ def _cut_position(schedule: Schedule, series: Series, text: str, reached: int) -
     return position
 
 
-def parse_time(text: str, option: str) -> pd.Timestamp:
+def _parse_time(text: str, option: str) -> pd.Timestamp:
     """Parse the value of an option that names a date or a time."""
     try:
         return pd.Timestamp(validated(Data, {"start": text}).start or "")

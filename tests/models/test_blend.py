@@ -110,6 +110,9 @@ def test_each_series_and_the_total_are_blended(search):
         long[long["time"] < wide["time"][280]], BRIEF, each="zone", sum="zone", blend="vendor"
     )
     assert all(each.summary["blend"]["vendor"]["weight"] > 0.8 for each in run.runs.values())
+    mean = np.mean([run.runs[name].summary["test"]["blend"]["mape"] for name in "ab"])
+    page = (run.path / "report.html").read_text(encoding="utf-8")
+    assert f"Blended with the other forecasts, the mean error is {mean:.2f}%" in page
     rows = run.pick(jobs=1).forecast(long, origin=wide["time"][290], jobs=1)
     np.testing.assert_allclose(
         rows["forecast"], [*wide.loc[290, ["a", "b"]], wide.loc[290, ["a", "b"]].sum()], rtol=0.005

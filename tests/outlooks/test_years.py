@@ -31,3 +31,9 @@ def test_a_year_that_has_begun_counts_its_loads_so_far(tmp_path, month, labels):
     assert years["q0.1"][labels[0], "peak"] == 1600
     page = run.report().read_text()
     assert page.index(f">{labels[0]}<") < page.index(">2022-02-16 to 2023")
+
+
+@pytest.mark.parametrize("month", [0, 13, "spring"])
+def test_a_year_must_start_with_a_month(tmp_path, month):
+    with pytest.raises(evolve.InputError, match="give a month's name, or 1 to 12"):
+        evolve.outlook(made_up(800), out=tmp_path / "outlook", year_starts=month)
