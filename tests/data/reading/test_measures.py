@@ -98,7 +98,7 @@ def test_the_unit_of_a_heading(text, unit):
 def test_the_unit_may_stand_in_a_column_a_row_or_an_option(tmp_path):
     by_row = WEEK.assign(load=LOAD * np.where(WEEK.index < 50, 1, 1000), UOM="Wh")
     by_row.loc[:49, "UOM"] = "KWH"
-    text = WEEK[["time", "load"]].to_csv(index=False).replace("load\n", "load\n,kWh\n")
+    text = "time,load\n,kWh\n" + WEEK[["time", "load"]].to_csv(index=False, header=False)
     for result in (
         check_content(tmp_path, by_row),
         check_content(tmp_path, text),
