@@ -150,6 +150,15 @@ class FleetStatus:
                 found[name] = FalsePart.OTHER_UNIT
         return found
 
+    def unit_factor(self, name: str) -> float:
+        """Return the power of 1,000 that brings a new series nearest to the size of a usual part.
+
+        The factor is 1,000 for a feeder of 800,000 kW among feeders of 500 to 2,000 MW.
+        """
+        own, *others = (self.series[each].loads.abs().mean() for each in [name, *self.parts])
+        usual = np.median([size for size in others if size > 0] or [own])
+        return float(1000 ** round(np.log10(own / usual) / 3))
+
     @property
     def has_shrunk(self) -> bool:
         """Return whether a part was switched out so recently that it is in the total's lags."""

@@ -67,9 +67,17 @@ def add_up(
         if own is not None and not fleet_status.has_shrunk:
             _require_agreement(overall, own, summed)
     for name, why in fleet_status.false_parts.items():
-        overall.warnings.append(f"It leaves out {name}, which {why.value}.")
+        message = f"It leaves out {name}, which {why.value}."
         if why is FalsePart.OTHER_UNIT:
-            _lower_status(overall, Status.CHANGING, overall.warnings[-1])
+            part, factor = (
+                _align(outcomes.get(name), overall, is_energy),
+                fleet_status.unit_factor(name),
+            )
+            if part and factor > 1 and overall.status is not Status.FAILED:
+                overall.move_to(overall.points + part.points / factor)
+                message = f"It includes 1/{factor:,.0f} of {name}, which {why.value}."
+            _lower_status(overall, Status.CHANGING, message)
+        overall.warnings.append(message)
     for status in (Status.FAILED, Status.FALLBACK, Status.CHANGING, Status.NEW, Status.BORROWED):
         if doubtful := [n for n in names if n in outcomes and outcomes[n].status is status]:
             reason = f"It includes {listing(doubtful)}, whose status is {status.value}."

@@ -10,7 +10,7 @@ from evolve.fleet import newcomers
 from evolve.fleet.batch import Batch, Job, TaskResult, stored_levels
 from evolve.fleet.fresh_files import CommonData
 from evolve.fleet.model_file import FleetFile, Stored, pack_model
-from evolve.fleet.series_status import FleetStatus
+from evolve.fleet.series_status import FalsePart, FleetStatus
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import Span
 from evolve.models.origins import When
@@ -71,10 +71,15 @@ def apply_job(batch: Batch, job: Job) -> Change:
         for n, status in fleet_status.series.items()
         if status.first and n not in (*modelled, *fleet_status.gone)
     ]
+    # With a model these would no longer be new, and the total would leave them out in silence.
+    outsized = [n for n in new if fleet_status.false_parts.get(n) is FalsePart.OTHER_UNIT]
     if job is refit:
-        results |= _train_newcomers(batch, new, fleet_status)
+        results |= _train_newcomers(batch, [n for n in new if n not in outsized], fleet_status)
     for name in new:
-        if results[name].value:
+        if name in outsized:
+            fix = "Correct its unit or, if its size is real, search again."
+            results[name].warnings.append(f"It {FalsePart.OTHER_UNIT.value}. {fix}")
+        elif results[name].value:
             results[name].warnings.append("It now has a model of its own.")
         elif name not in fleet.newcomers or job is refit:
             results[name].warnings.append(

@@ -223,6 +223,16 @@ def test_a_total_is_right_or_else_not_ok(model, form, column):
     total = model.forecast(in_form(frame[-24 * 35 :], form), weather=WEATHER).query(
         "series == 'total'"
     )
-    truth = today.sum(axis=1) + 0.8 * today["101"] * (column == "beside a failed meter")
+    truth = today.sum(axis=1) + 0.8 * today["101"] * (column != "a total")
     assert total["forecast"].mean() == pytest.approx(truth.mean(), rel=0.05)
     assert (total["status"].iloc[0] == "ok") == (column == "a total")
+
+
+def test_a_feeder_in_another_unit_still_marks_the_total_after_a_refit(model, form):
+    frame = ALL[: 24 * TODAY].copy()
+    frame["105"] = (800 * frame["101"])[24 * 20 :]
+    with pytest.warns(UserWarning, match="105.*Correct its unit"):
+        refitted = model.refit(in_form(frame, form), weather=WEATHER)
+    rows = refitted.forecast(in_form(frame, form), weather=WEATHER).query("series == 'total'")
+    assert rows["status"].iloc[0] == "changing"
+    assert "1/1,000 of 105" in rows["reason"].iloc[0]
