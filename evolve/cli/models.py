@@ -131,9 +131,9 @@ def forecast(
         typer.Option(metavar="FILE", help="Plot the forecast in a .png, .svg or .pdf file."),
     ] = None,
     warming: Annotated[
-        float,
+        float | None,
         typer.Option(metavar="DEGREES", help="Add a what-if with every coming temperature higher."),
-    ] = 0.0,
+    ] = None,
     adjust: Adjust = None,
     above: Annotated[
         float | None, typer.Option(metavar="LOAD", help="Add the chance of passing this load.")
@@ -151,7 +151,7 @@ def forecast(
     options: Options,
 ) -> None:
     """Forecast with a saved model, from recent loads."""
-    if template + features + bool(plot or by or paths or warming or above is not None) > 1:
+    if template + features + bool(plot or by or paths or (warming, above) != (None, None)) > 1:
         raise InputError(
             "Give only one of --template, --features, and --plot, --by, --paths, --warming or "
             "--above."

@@ -63,7 +63,7 @@ class FleetModel(Model):
         plot: str | Path | None = None,
         by: str | None = None,
         paths: int = 0,
-        warming: float = 0.0,
+        warming: float | None = None,
         above: float | None = None,
         jobs: int | None = None,
         **options: Any,
@@ -77,7 +77,7 @@ class FleetModel(Model):
             outcomes, messages = forecasting.forecast_all(batch, job)
             warmer = (
                 forecasting.forecast_all(batch, ForecastJob((), 0, (), warming))[0]
-                if warming
+                if warming is not None
                 else {}
             )
         self._adjust(outcomes, given, options.get("adjust"))

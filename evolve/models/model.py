@@ -76,7 +76,7 @@ class Model:
         plot: str | Path | None = None,
         by: str | None = None,
         paths: int = 0,
-        warming: float = 0.0,
+        warming: float | None = None,
         above: float | None = None,
         jobs: int | None = None,
         **options: Any,
@@ -101,7 +101,7 @@ class Model:
         )
         table = result.table(asked.levels_needed, asked.paths_needed)
         extras, messages = result.extras(), result.warnings
-        if warming:
+        if warming is not None:
             warmer = self._forecaster.forecast(series, future, when, files, warming=warming)
             rows = warmer.table(())
             extras["what_if"] = rows["forecast"].to_numpy() + steering.adjustment(

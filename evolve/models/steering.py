@@ -32,7 +32,7 @@ class Steering:
     by: str | None = None
     paths: int = 0
     above: float | None = None
-    warming: float = 0.0
+    warming: float | None = None
 
     def __post_init__(self) -> None:
         by_day.paths_needed(self.by, self.paths)
@@ -40,7 +40,7 @@ class Steering:
             isinstance(self.above, Real) and np.isfinite(self.above)
         ):
             raise InputError(f"--above {self.above}: give a load, as a number.")
-        if not abs(self.warming) <= MAX_WARMING:
+        if not abs(self.warming or 0) <= MAX_WARMING:
             raise InputError(f"Give --warming from -{MAX_WARMING} to {MAX_WARMING} degrees.")
 
     @property

@@ -23,6 +23,8 @@ def test_a_what_if_is_the_forecast_under_warmer_weather(model):
     warmer = HOURS.assign(temperature=HOURS["temperature"] + 3 * (HOURS["time"] >= DAY))
     np.testing.assert_allclose(found["what_if"], model.forecast(warmer, origin=DAY)["forecast"])
     pd.testing.assert_frame_equal(found.drop(columns="what_if"), model.forecast(HOURS, origin=DAY))
+    unchanged = model.forecast(HOURS, origin=DAY, warming=0)
+    np.testing.assert_allclose(unchanged["what_if"], unchanged["forecast"])
     by_day = model.forecast(HOURS, origin=DAY, warming=3, by="day")
     assert by_day["what_if_energy"][0] == pytest.approx(found["what_if"].sum())
 
