@@ -7,8 +7,11 @@ from functools import lru_cache
 from evolve.data.tables import time_text, vocabulary
 from evolve.data.tables.table import Table, is_number
 from evolve.errors import InputError, listing
+from evolve.spec import DataOptions
 
 _PARTS = ("year", "quarter", "month", "day")
+_BEFORE_AN_INTERVAL = ("hour", "period", "date", "ending", "quantity")
+"""Words of these meanings may stand before an interval's time or number in a heading."""
 SHORT_PARTS = {"yyyy": "year", "mo": "month", "mm": "month", "dy": "day", "dd": "day", "doy": "day"}
 
 
@@ -40,10 +43,10 @@ class Layout:
 
 
 def find_layout(
-    table: Table, given: tuple[str, ...], taken: set[str], local_first: bool = True
+    table: Table, options: DataOptions, taken: set[str], local_first: bool = True
 ) -> Layout:
-    """Detect the time columns. `given` are named by --time, and `taken` have another purpose."""
-    chosen = [table.column(name, "--time") for name in given]
+    """Detect the time columns, unless --time names them. `taken` columns have another purpose."""
+    chosen = [table.column(name, "--time") for name in options.time]
     free = [name for name in table.columns if name not in taken and name not in chosen]
     dated = [name for name in chosen or free if _holds_dates(table, name, bool(chosen))]
     undated = [name for name in chosen + free if name not in dated]
@@ -67,7 +70,7 @@ def find_layout(
 
     rest = [name for name in chosen + free if name != stamp and name not in parts.values()]
     wide = tuple(name for name in rest if interval_label(name) and table.is_numeric(name))
-    if len(wide) >= 23:
+    if len(wide) >= 23 and not _names_loads(table, options):
         return Layout(stamp, parts, wide=wide)
     undated = [name for name in rest if name not in dated]
     time_columns = [name for name in undated if _holds_times_of_day(table, name, name in chosen)]
@@ -84,18 +87,27 @@ def find_layout(
 
 
 def interval_label(name: str) -> str | None:
-    """Return the time or the number in a heading such as 00:30, H7 or Hour 24, or None."""
+    """Return the time or the number in a heading such as 00:30, H7 or kWh_24, or None."""
     name = re.sub(r"(?i)[ _]+[(\[]?([kmg]?wh|[kmg]w|uhr)[)\]]?$", "", name)
-    if time_text.is_time_of_day(name) and not re.fullmatch(r"he? ?\d+", name, re.IGNORECASE):
-        return name
-    numbered = re.fullmatch(r"([^\W\d_]*)[ _.]?(\d{1,3})(?:\.00)? ?([^\W\d_]*)", name)
-    if numbered is None:
+    words, label = re.split(r"(?=\d|$)", name, maxsplit=1)
+    is_initials = re.fullmatch(r"[^\W_]{0,2}[ _.]?", words)
+    if not (is_initials or vocabulary.says_only(words, *_BEFORE_AN_INTERVAL)):
         return None
-    names_time = len(numbered[1]) <= 2 or vocabulary.says_only(
-        numbered[1], "hour", "period", "date"
-    )
-    is_hour = numbered[3] in ("", "h") or vocabulary.says_only(numbered[3], "hour")
-    return numbered[2] if names_time and is_hour else None
+    if time_text.is_time_of_day(label):
+        return label
+    if clock := re.fullmatch(r"([01]\d|2[0-4])([0-5][05])", label):
+        return f"{clock[1]}:{clock[2]}"
+    numbered = re.fullmatch(r"(\d{1,3})(?:\.00)? ?([^\W\d_]*)", label)
+    if numbered and (numbered[2] == "h" or vocabulary.says_only(numbered[2], "hour")):
+        return numbered[1]
+    return None
+
+
+def _names_loads(table: Table, options: DataOptions) -> bool:
+    """Return whether --target or --sum names columns of loads, as for meters kWh_1 to kWh_30."""
+    numbered = filter(interval_label, table.columns)
+    is_summed = any(vocabulary.matches(part, name) for name in numbered for part in options.sum)
+    return is_summed or bool(options.target and table.find(options.target))
 
 
 def is_local(name: str) -> bool:

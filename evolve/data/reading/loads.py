@@ -164,10 +164,10 @@ def _in_one_unit(
     wanted = units.BY_NAME.get(measure.get("series_unit", ""))
     for (extract, key), unit in zip(columns, found, strict=True):
         if unit and wanted and unit != wanted:
-            load, file = extract.values[key], extract.table.name
+            values, file = extract.values, extract.table.name
             if data.cumulative and wanted.measures == "power":
                 raise InputError(f"The model's loads are in {wanted.name}, so drop --cumulative.")
-            extract.values[key] = load_units.convert(load, unit, wanted, file, findings)
+            values[key] = load_units.convert(values, key, unit, wanted, file, findings)
     return decided | measure
 
 

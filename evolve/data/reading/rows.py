@@ -73,14 +73,18 @@ def extract(
     """Parse a table's times, loads and inputs. `near` helps to resolve ambiguous dates."""
     table = wall_times.apply_where(table, options, findings)
     time_layout = layout.find_layout(
-        table, options.time, {*roles.named_columns(table, options), *not_times}, not any_weather
+        table, options, {*roles.named_columns(table, options), *not_times}, not any_weather
     )
-    timing = wall_times.read(table, time_layout, options, findings, near)
+    timing = wall_times.read(table, time_layout, options, findings, near, needs_load)
     table = timing.table
     purpose = roles.assign(table, time_layout, options, needs_load, any_weather)
     reader = NumberReader(table, options.decimal, findings, known_units=options.units)
     loads = _read_loads(table, time_layout, purpose, reader)
-    loads, row_unit = load_units.apply_unit_column(table, purpose.unused if loads else (), loads)
+    described = _described_by_unit_column(table, purpose, bool(loads))
+    factors, row_unit = load_units.read_unit_column(
+        table, purpose.unused if loads or described else ()
+    )
+    loads = {key: load * factors.repeat(len(load) // len(factors)) for key, load in loads.items()}
     headings = {key: purpose.target if key == "load" else key.name for key in loads}
     first_hour = next(iter(time_layout.wide), None)
     stated = {
@@ -96,6 +100,13 @@ def extract(
     inputs, input_roles = _read_inputs(
         table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
     )
+    own_units = {
+        key: load_units.stated_unit(table, heading, reader.cell_units)
+        for key, heading in _possible_forecasts(input_roles, purpose).items()
+    }
+    for key in described & own_units.keys():
+        if own_units[key] is None:
+            inputs[key], own_units[key] = inputs[key] * factors, row_unit
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
         inputs["filled"] = reader.flags("filled")
@@ -110,12 +121,7 @@ def extract(
         name: name for name in input_roles if name in table.cells
     }
     _blank_invalid(values, table, keys, len(loads), unused, findings)
-    theirs = {name: name for name in input_roles.named("input", "blend")}
-    input_units = {
-        key: load_units.stated_unit(table, heading, reader.cell_units) or load_unit
-        for key, heading in (theirs | {"reference": purpose.reference}).items()
-        if heading
-    }
+    input_units = {key: unit or load_unit for key, unit in own_units.items()}
     values, units = unit_conversion.convert_units(
         values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )
@@ -140,6 +146,22 @@ def extract(
         stated,
         input_units,
     )
+
+
+def _possible_forecasts(input_roles: Roles, purpose: Purposes) -> dict[str, str]:
+    """Return the columns that may hold someone else's forecast of the load, with their headings."""
+    headings = {name: name for name in input_roles.named("input", "blend")}
+    return headings | ({"reference": purpose.reference} if purpose.reference else {})
+
+
+def _described_by_unit_column(table: Table, purpose: Purposes, has_loads: bool) -> set[str]:
+    """Return the columns, besides the loads, that a column of units would apply to."""
+    forecasts = {name for name, role in purpose.inputs.items() if role == "blend"}
+    if has_loads:
+        return {*forecasts, "reference"}
+    # A reference in a file of its own is read as an input.
+    others = {n for n, role in purpose.inputs.items() if role == "input" and table.is_numeric(n)}
+    return forecasts or (others if len(others) == 1 else set())
 
 
 def _with_starts(

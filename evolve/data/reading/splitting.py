@@ -179,7 +179,7 @@ def load_column(split: Split, data: Data) -> str | None:
     options = sources.options_for_table(tables[0], data).model_copy(
         update={"sum": (split.label,), "reference": data.reference}
     )
-    time_layout = layout.find_layout(tables[0], data.time, roles.named_columns(tables[0], options))
+    time_layout = layout.find_layout(tables[0], options, roles.named_columns(tables[0], options))
     target = roles.assign(
         tables[0], time_layout, options, needs_load=True, any_weather=False
     ).target
@@ -242,7 +242,7 @@ def _series_columns(table: Table, data: Data, what: tuple[str, ...], given: File
     if matched:
         narrow = [n for n in table.columns if n not in matched or n in table.columns[:8]]
         taken |= set(
-            layout.find_layout(replace(table, cells=table.cells[narrow]), data.time, set()).columns
+            layout.find_layout(replace(table, cells=table.cells[narrow]), data, set()).columns
         )
     matched = [name for name in matched if name not in taken]
     if "*" in patterns:

@@ -48,6 +48,7 @@ def read(
     options: DataOptions,
     findings: Findings,
     near: Span | None,
+    has_loads: bool,
 ) -> Timing:
     """Return each row's stamp as the file has it, skipping the rows that are not data."""
     table = _without_empty_rows(table, layout, findings)
@@ -83,11 +84,16 @@ def read(
         times_of_day, numbered = _read_time_cells(texts, days, table, layout, options, findings)
     if _ends_days_at_midnight(days, times_of_day.seconds):
         times_of_day.seconds[times_of_day.seconds == 0] = _DAY
+    # Weather that is stamped 00:59 was observed then, and is no interval.
+    may_be_ends = has_loads and options.inclusive_ends and options.stamps != "start"
+    shortfalls = _shortfalls_of_ends(times_of_day.seconds) if may_be_ends else np.zeros(1)
+    times_of_day.seconds[:] += shortfalls
     times, offsets = _whole_times(Stamps(days, times_of_day), layout)
     seconds = times_of_day.seconds
     if len(np.unique(seconds)) == 1 and not (len(times) == 1 and seconds.any()):
         offsets = offsets * np.nan  # whole days need no clock
-    shows_ends = (seconds == _DAY).any() or "ending" in vocabulary.meanings(layout.last_heading)
+    shows_ends = shortfalls.any() or (seconds == _DAY).any()
+    shows_ends |= "ending" in vocabulary.meanings(layout.last_heading)
     are_ends = options.stamps == "end" or (shows_ends and options.stamps is None)
     moved = bool(numbered or times_of_day.are_intervals)
     return Timing(table, times, stamps.order, offsets, moved, bool(are_ends))
@@ -99,6 +105,22 @@ def _ends_days_at_midnight(days: Times, seconds: Floats) -> bool:
     lasts = np.append(firsts[1:], len(days)) - 1
     wraps = (seconds[firsts] > 0) & (seconds[firsts] <= 3600) & (seconds[lasts] == 0)
     return bool(np.mean(wraps & (seconds[lasts - 1] >= _DAY - 3600) & (lasts > firsts)) > 0.8)
+
+
+def _shortfalls_of_ends(seconds: Floats) -> Floats:
+    """Return the seconds by which each stamp falls short of the end of its interval.
+
+    Some exports stamp each hour with its last minute or second, as 00:59 or 00:59:59. Others stamp
+    its end, but write 23:59 for midnight. Any other stamps get zeros.
+    """
+    times_of_day = pd.unique(seconds)
+    step = np.median(np.diff(np.sort(times_of_day))) if len(times_of_day) > 2 else 0
+    for short in (1, 60) if step >= 60 * intervals.FINEST_MINUTES else ():
+        is_short = (times_of_day + short) % step == 0
+        is_whole = (times_of_day % step == 0) & (times_of_day > 0)
+        if is_short.all() or (is_whole | (times_of_day == _DAY - short)).all():
+            return np.asarray(-seconds % step)
+    return np.zeros(len(seconds))
 
 
 def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evolve.errors import counted
-from nets.arrays import Integers
+from nets.arrays import Floats, Integers
 
 DAY = 24 * 60
 """A day has this many minutes."""
@@ -78,6 +78,15 @@ class Step:
         if not self.months:
             return (time - first) // timedelta(minutes=self.minutes)
         return int(self.positions(first, pd.DatetimeIndex([time]))[0])
+
+    def lengths(self, times: pd.DatetimeIndex) -> Floats:
+        """Return the minutes in the step that each time falls in. Years start in January."""
+        if not self.months:
+            return np.full(len(times), float(self.minutes))
+        months = times.to_numpy().astype("M8[M]")
+        first = months - months.astype(int) % self.months
+        days = (first + self.months).astype("M8[D]") - first.astype("M8[D]")
+        return np.asarray(days / np.timedelta64(1, "m"))
 
     def label(self, time: pd.Timestamp) -> str:
         """Format a time only as precisely as the step needs: 2014, 2014-12 or 2014-12-31."""

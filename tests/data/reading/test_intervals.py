@@ -1,5 +1,7 @@
 """Rows keep their values whatever their neighbours, stamps and headings look like."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,12 +54,48 @@ def test_a_meter_that_loses_many_rows_is_no_historian():
         lambda hour: f"{(hour + 1) % 12 or 12}:00 {'AM' if (hour + 1) % 24 < 12 else 'PM'}",
         lambda hour: f"Hour {hour + 1} (kWh)",
         lambda hour: f"{hour}-{hour + 1} Uhr",
+        lambda hour: f"kWh_{hour + 1:02}",
+        lambda hour: f"kWh {hour:02}:00",
+        lambda hour: f"{hour + 1:02}00",
+        lambda hour: f"Hour Ending {hour + 1}",
     ],
 )
 def test_a_days_columns_end_with_its_last_hour(heading):
     wide = pd.DataFrame(HOURS.to_numpy().reshape(-1, 24), columns=map(heading, range(24)))
     found = measured(evolve.check(wide.assign(date=HOURS.index[::24].date)))
     assert found.to_dict() == HOURS.to_dict()
+
+
+def test_numbered_columns_are_meters_if_an_option_names_them():
+    days = pd.DataFrame(HOURS.to_numpy().reshape(-1, 24), columns=[f"kWh_{n}" for n in range(24)])
+    frame = days.assign(date=HOURS.index[::24])
+    np.testing.assert_allclose(evolve.check(frame, target="kWh_3")["load"], days["kWh_3"])
+    np.testing.assert_allclose(evolve.check(frame, sum="kWh_*")["load"], days.sum(axis=1))
+    assert len(evolve.check(frame, each="kWh_*")) == 24
+
+
+@pytest.mark.parametrize("loads", [HOURS, QUARTERS])
+@pytest.mark.parametrize("short_by", ["1s", "1min"])
+@pytest.mark.parametrize("only_at_midnight", [True, False])
+def test_an_intervals_last_minute_or_second_marks_its_end(loads, short_by, only_at_midnight):
+    ends = loads.index + (loads.index[1] - loads.index[0])
+    is_whole = only_at_midnight & (ends != ends.normalize())
+    stamped = loads.set_axis(ends.where(is_whole, ends - pd.Timedelta(short_by)))
+    assert measured(evolve.check(table(stamped))).to_dict() == loads.to_dict()
+
+
+def test_other_stamps_near_the_hour_are_no_ends():
+    minute, days = pd.Timedelta(minutes=1), HOURS.resample("D").sum()
+    late_days = table(days.set_axis(days.index + 1439 * minute))
+    assert measured(evolve.check(late_days)).to_dict() == days.to_dict()
+    late = table(HOURS.set_axis(HOURS.index + 59 * minute))
+    for option in ({"stamps": "start"}, {"inclusive_ends": False}):
+        assert evolve.check(late, **option)["time"][0] == late["time"][0]
+    heat = np.sin(np.arange(len(HOURS)) / 4) * 5 + 10
+    weather = pd.DataFrame({"time": HOURS.index - minute / 60, "temperature": heat})
+    joined = evolve.check(table(HOURS), weather=weather)["temperature"]
+    on_the_hour = evolve.check(table(HOURS), weather=weather.assign(time=HOURS.index))
+    np.testing.assert_allclose(joined, on_the_hour["temperature"])
 
 
 def test_a_midnight_that_keeps_the_old_date_ends_that_day():
@@ -97,6 +135,34 @@ def test_another_forecast_is_brought_to_the_loads_unit_and_step(heading, theirs,
     result = evolve.check(table(hours), weather=table(theirs, heading), **{option: heading})
     column = "reference" if option == "reference" else heading
     np.testing.assert_allclose(result[column][: len(hours)], hours)
+
+
+@pytest.mark.parametrize("is_beside_the_load", [True, False])
+@pytest.mark.parametrize("option", ["reference", "blend"])
+def test_a_column_of_units_applies_to_another_forecast(is_beside_the_load, option):
+    is_large = np.arange(len(HOURS)) >= 100
+    loads = HOURS / np.where(is_large, 1000, 1)
+    frame = table(loads, "load", theirs=loads.to_numpy() / 2, unit=np.where(is_large, "MWh", "kWh"))
+    files = (frame, ()) if is_beside_the_load else (table(HOURS), frame.drop(columns="load"))
+    result = evolve.check(files[0], weather=files[1], **{option: "theirs"})
+    np.testing.assert_allclose(
+        result["reference" if option == "reference" else "theirs"], HOURS / 2
+    )
+
+
+@pytest.mark.parametrize("frequency", ["MS", "ME", "QS", "YS"])
+def test_power_and_energy_are_converted_by_the_length_of_each_month(frequency):
+    days = pd.Series(24.0, pd.date_range("2001", "2020-12-31"))
+    hours = days.resample(frequency).sum()
+    power = hours * 0 + 100 + np.sin(np.arange(len(hours)))
+    energy, half = power * hours, len(hours) // 2
+    both = [table(energy[:half], "load (MWh)"), table(power[half:], "load (MW)")]
+    np.testing.assert_allclose(evolve.check(both)["load"], energy)
+    for ours, theirs in permutations([(energy, "MWh"), (power, "MW")]):
+        frame = table(ours[0], f"load ({ours[1]})", **{theirs[1]: theirs[0].to_numpy() / 2})
+        np.testing.assert_allclose(
+            evolve.check(frame, reference=theirs[1])["reference"], ours[0] / 2
+        )
 
 
 @pytest.mark.parametrize("later_unit", ["kWh", "MWh", "kW"])
