@@ -90,8 +90,8 @@ class DataOptions(Frozen):
     rename: Annotated[dict[str, str], _pairs_parser("OLD=NEW")] = Field(default_factory=dict)
     forecast_for: Annotated[dict[str, str], _pairs_parser("COL=FCOL")] = Field(default_factory=dict)
     stamps: Literal["start", "end"] | None = None
-    inclusive_ends: bool = False
-    """If true, loads stamped 00:59, 01:59 and so on are those of the hours that end there."""
+    time_rules: Literal[1, 2] = 1
+    """Edition 2 of the rules for reading times recognises more stamps as ends or as UTC."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -197,7 +197,7 @@ class Data(DataOptions):
     # Stored options that lack these three keys are from before they existed, so their defaults
     # differ.
     calendar: Literal[1, 2] = 2
-    inclusive_ends: bool = True
+    time_rules: Literal[1, 2] = 2
     overruled_services: tuple[str, ...] | None = None
     source: Files = ()
     weather: Files = ()

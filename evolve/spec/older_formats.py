@@ -21,7 +21,7 @@ _ADDED_IN: dict[int, Tables] = {
         | {"trend": False, "half_life": 0},
         "ga": {"screening": False},
     },
-    5: {"data": {"calendar": 1, "inclusive_ends": False}},
+    5: {"data": {"calendar": 1, "time_rules": 1}},
 }
 """The keys that each format added, with the values that leave their features off.
 

@@ -12,6 +12,11 @@ from evolve.spec import DataOptions
 _PARTS = ("year", "quarter", "month", "day")
 _BEFORE_AN_INTERVAL = ("hour", "period", "date", "ending", "quantity")
 """Words of these meanings may stand before an interval's time or number in a heading."""
+ISSUED = re.compile(
+    r"\b(publish|publication|issue|created|vintage|init|run\b|as ?of\b|reference time|generated"
+    r"|evaluated|updated|revis|modified)"
+)
+"""A column with such a name says when a row was written, not which time it describes."""
 SHORT_PARTS = {"yyyy": "year", "mo": "month", "mm": "month", "dy": "day", "dd": "day", "doy": "day"}
 
 
@@ -50,7 +55,7 @@ def find_layout(
     free = [name for name in table.columns if name not in taken and name not in chosen]
     dated = [name for name in chosen or free if _holds_dates(table, name, bool(chosen))]
     undated = [name for name in chosen + free if name not in dated]
-    stamp = _best_stamp(table, dated, undated, local_first)
+    stamp = _best_stamp(table, dated, undated, local_first, options)
     others = tuple(name for name in dated if name != stamp)
     parts: dict[str, str] = {}
     if stamp is None:
@@ -144,7 +149,9 @@ def is_serial(text: str) -> bool:
     return re.fullmatch(r"[1-7]\d{4}([.,]\d+)?|\d{9}|1\d{9}(\d{3})?", text) is not None
 
 
-def _best_stamp(table: Table, dated: list[str], others: list[str], local_first: bool) -> str | None:
+def _best_stamp(
+    table: Table, dated: list[str], others: list[str], local_first: bool, options: DataOptions
+) -> str | None:
     """Choose among date columns. Prefer fine to coarse, local to UTC, and a start to an end."""
     if len(dated) < 2:
         return next(iter(dated), None)
@@ -157,9 +164,14 @@ def _best_stamp(table: Table, dated: list[str], others: list[str], local_first: 
         meanings = vocabulary.meanings(name)
         ending = "ending" in meanings or "endtime" in vocabulary.fold(name)
         is_sun_time = vocabulary.fold(name).startswith(("sunrise", "sunset"))
+        is_issue = bool(ISSUED.search(" ".join(vocabulary.words(name))))
+        # Given the zone, UTC is exact where a date and an hour's number are not.
+        is_exact = timed and bool(options.timezone)
         return (
             coarse,
             is_sun_time,
+            is_issue and options.time_rules > 1,
+            not is_exact and options.time_rules > 1,
             not (timed or hour_apart),
             utc,
             not timed,

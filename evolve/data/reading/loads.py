@@ -131,6 +131,9 @@ def read(
         findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
     if not (data.target or data.sum):
         _warn_of_other_parts(table, str(inferred.get("target", "")), unused, findings)
+        _warn_of_energy_beside_a_peak(
+            table, str(inferred.get("target", "")), unused, step, findings
+        )
     if data.cumulative and not model_step:
         load_units.warn_of_a_multiplier(table, unused, findings)
     return Loads(
@@ -172,9 +175,7 @@ def _in_one_unit(
 
 
 def _with_converted_forecasts(extract: Rows, step: Step, data: Data, findings: Findings) -> Rows:
-    theirs = ("reference", *extract.roles.named("blend"))
-    stated = {name: unit for name, unit in extract.input_units.items() if name in theirs}
-    values = load_units.convert_forecasts(extract.values, stated, step, data, findings)
+    values = load_units.convert_forecasts(extract.values, extract.input_units, step, data, findings)
     return replace(extract, values=values)
 
 
@@ -214,6 +215,19 @@ def _warn_of_other_parts(
     ]:
         parts = ",".join([target, *alike])
         findings.warn(Kind.OTHER_PARTS, target=target, others=listing(alike), parts=parts)
+
+
+def _warn_of_energy_beside_a_peak(
+    table: Table, target: str, unused: tuple[str, ...], step: Step, findings: Findings
+) -> None:
+    """Warn if the load is a peak, as a bill's demand is, while the energy stands unused."""
+    unit = units.find_load_unit(target)
+    is_peak = step.months or {"peak", "max", "maximum"} & set(vocabulary.words(target))
+    for name in unused if is_peak and unit and unit.measures == "power" else ():
+        other = units.find_load_unit(name)
+        if other and other.measures == "energy" and could_be_load(table, name):
+            findings.warn(Kind.PEAK_OR_ENERGY, target=target, other=name)
+            return
 
 
 def _extract_rows(

@@ -10,7 +10,7 @@ from evolve.data.reading import files, loads, option_inference, sources
 from evolve.data.reading.files import Files
 from evolve.data.reading.loads import Loads
 from evolve.data.reading.sources import OpenedSource, Source
-from evolve.data.series import calendars, cleaning, peaks
+from evolve.data.series import calendars, cleaning, intervals, peaks
 from evolve.data.series.columns import WEATHER, Column, Roles
 from evolve.data.series.findings import Evidence, Findings, Kind
 from evolve.data.series.series import Series, SeriesMetadata
@@ -78,9 +78,9 @@ def _build_with_options(
     is_blended = any(
         table.find(name) == reference for table in given.weather for name in data.blend
     )
-    if reference:  # it is joined as any input is
+    if reference:  # it is joined as a forecast to blend is
         joined_too = () if is_blended else (reference,)
-        data = data.model_copy(update={"reference": None, "inputs": (*data.inputs, *joined_too)})
+        data = data.model_copy(update={"reference": None, "blend": (*data.blend, *joined_too)})
     load_data = loads.read(given.loads, data, given.weather, expected, findings)
     inputs, step = Inputs(load_data.frame, load_data.roles, {}), load_data.step
     if data.daily_peak:
@@ -97,11 +97,11 @@ def _build_with_options(
         units = {"weather_units": findings.evidence.weather_units | data.weather_units}
         of_the_load = {k: v for k, v in load_data.inferred.items() if k in UNIT_OPTIONS}
         options, steps = data.model_copy(update=units | of_the_load), (step, load_data.step)
-        joined = series_inputs.cached_weather(given, options, clock, steps, expected, reference)
+        joined = series_inputs.cached_weather(given, options, clock, steps, expected)
         findings.add(joined.findings)
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
     if reference:
-        kept = inputs.roles.keys() - {reference, inputs.roles.unsettled.get(reference)}
+        kept = inputs.roles.keys() - {reference}
         frame = inputs.frame.assign(reference=inputs.frame[reference])
         inputs = inputs._replace(
             frame=frame, roles=inputs.roles if is_blended else inputs.roles.only(kept)
@@ -114,7 +114,7 @@ def _build_with_options(
         unused += dropped
     if given.weather:
         inputs = joining.fill_from_neighbours(inputs, findings)
-    table, roles = _finish_frame(inputs, step, data, findings)
+    table, roles = _finish_frame(_with_held_forecasts(inputs, step), step, data, findings)
 
     about = SeriesMetadata(
         name=load_data.name,
@@ -236,12 +236,20 @@ def read_future(
             findings.warn(Kind.OTHER_CLOCK, file=file, clock=trained_clock)
     finer = series.about.source_step if options.daily_peak else None
     sites = [
-        series_inputs.with_converted_forecasts(site, finer or series.step, options, findings, None)
+        series_inputs.with_converted_forecasts(site, finer or series.step, options, findings)
         for site in sites
     ]
     given = joining.join_sites(sites, clock, series.step, expected.step, findings)
+    given = _with_held_forecasts(given, series.step)
     columns = [name for table in tables for name in table.columns]
     return matching.match_inputs(given, expected.roles, findings), columns
+
+
+def _with_held_forecasts(inputs: Inputs, step: Step) -> Inputs:
+    """Let other people's forecasts cover every step, if they come at a longer one."""
+    theirs = filter(inputs.frame.__contains__, ["reference", *inputs.roles.named("blend")])
+    held = {name: intervals.hold(inputs.frame[name], step) for name in theirs}
+    return inputs._replace(frame=inputs.frame.assign(**held)) if held else inputs
 
 
 def _daily_peaks(inputs: Inputs, load_data: Loads, data: Data, findings: Findings) -> Inputs:

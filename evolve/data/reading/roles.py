@@ -1,5 +1,6 @@
 """Decide which column is the load, and what the other columns are for."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
@@ -12,7 +13,7 @@ from evolve.data.reading.layout import SHORT_PARTS, Layout
 from evolve.data.reading.numbers import NumberReader
 from evolve.data.series.columns import Role
 from evolve.data.series.findings import Findings
-from evolve.data.tables import vocabulary, weather_names
+from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table
 from evolve.errors import InputError, listing
 from evolve.spec import DataOptions
@@ -20,6 +21,8 @@ from evolve.spec import DataOptions
 ALL = "*"
 """In --inputs, this stands for every numeric column that has no other purpose."""
 _TIME = {"date", "hour", "minute", "period", "year", "quarter", "month", "day", "calendar"}
+_OTHER_UNIT = re.compile(r"(?i)%|[(\[]k?[av][)\]]|(?<![a-z])([km]?var?h?|amps?|pf)(?![a-z])")
+"""These mark a share, a current, a voltage, a power factor, or reactive or apparent power."""
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,8 @@ def _load_column(table: Table, names: list[str]) -> str:
     numeric = [name for name in numeric if not _describes_rows(table, name)]
     numeric = [name for name in numeric if is_drawn(table, name)] or numeric
     possible = [name for name in numeric if could_be_load(table, name)]
+    if any(map(units.find_load_unit, possible)):
+        possible = [n for n in possible if units.find_load_unit(n) or not _OTHER_UNIT.search(n)]
     # A column is taken only if it alone passes a test; two named as load stay ambiguous.
     possible = [name for name in possible if means(name, "load")] or possible
     for test in (
@@ -188,11 +193,14 @@ def _load_column(table: Table, names: list[str]) -> str:
         choices = [name for name in numeric if not means(name, "forecast")]
         whole = _total_among(table, possible)
         parts = _pattern_for([name for name in possible if name != whole], table.columns)
+        together = (
+            f', or add {"the others" if whole else "them all"} up with --sum "{parts}". '
+            f'To search each, give evolve search --each "{parts}"'
+        )
+        measures = {unit.measures for unit in map(units.find_load_unit, possible) if unit}
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
-            f'Choose one with --target "{whole or possible[0]}", or add '
-            f'{"the others" if whole else "them all"} up with --sum "{parts}". '
-            f'To search each, give evolve search --each "{parts}".'
+            f'Choose one with --target "{whole or possible[0]}"{together * (len(measures) < 2)}.'
         )
     raise InputError(
         f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "

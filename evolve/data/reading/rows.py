@@ -12,12 +12,13 @@ from evolve.data.reading import (
     interval_starts,
     layout,
     load_units,
+    numbered_periods,
     quality,
     roles,
     totals,
     wall_times,
 )
-from evolve.data.reading.date_columns import Span
+from evolve.data.reading.date_columns import Span, Times
 from evolve.data.reading.layout import Layout
 from evolve.data.reading.numbers import NumberReader
 from evolve.data.reading.roles import Purposes
@@ -29,7 +30,7 @@ from evolve.data.tables.table import Table
 from evolve.data.tables.units import Unit
 from evolve.data.weather import unit_conversion
 from evolve.spec import DataOptions
-from nets.arrays import Floats
+from nets.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Rows:
     load_units: dict[Any, Unit | None]
     """This holds the unit that the table states for each column of loads in `values`."""
     input_units: dict[str, Unit | None]
-    """This does the same for each column that may hold someone else's forecast of the load."""
+    """This does the same for each column that holds someone else's forecast of the load."""
 
     @property
     def table(self) -> Table:
@@ -80,9 +81,10 @@ def extract(
     purpose = roles.assign(table, time_layout, options, needs_load, any_weather)
     reader = NumberReader(table, options.decimal, findings, known_units=options.units)
     loads = _read_loads(table, time_layout, purpose, reader)
-    described = _described_by_unit_column(table, purpose, bool(loads))
+    theirs = {name: name for name, role in purpose.inputs.items() if role == "blend"}
+    theirs |= {"reference": purpose.reference} if purpose.reference else {}
     factors, row_unit = load_units.read_unit_column(
-        table, purpose.unused if loads or described else ()
+        table, purpose.unused if loads or theirs else ()
     )
     loads = {key: load * factors.repeat(len(load) // len(factors)) for key, load in loads.items()}
     headings = {key: purpose.target if key == "load" else key.name for key in loads}
@@ -100,13 +102,11 @@ def extract(
     inputs, input_roles = _read_inputs(
         table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
     )
-    own_units = {
-        key: load_units.stated_unit(table, heading, reader.cell_units)
-        for key, heading in _possible_forecasts(input_roles, purpose).items()
-    }
-    for key in described & own_units.keys():
-        if own_units[key] is None:
-            inputs[key], own_units[key] = inputs[key] * factors, row_unit
+    input_units = {}
+    for key in theirs.keys() & inputs.keys():
+        own = load_units.stated_unit(table, theirs[key], reader.cell_units)
+        inputs[key] = inputs[key] if own else inputs[key] * factors
+        input_units[key] = own or row_unit or load_unit
     unused = purpose.unused
     if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
         inputs["filled"] = reader.flags("filled")
@@ -121,7 +121,6 @@ def extract(
         name: name for name in input_roles if name in table.cells
     }
     _blank_invalid(values, table, keys, len(loads), unused, findings)
-    input_units = {key: unit or load_unit for key, unit in own_units.items()}
     values, units = unit_conversion.convert_units(
         values, input_roles, table, reader.cell_units, options, findings, not needs_load
     )
@@ -148,22 +147,6 @@ def extract(
     )
 
 
-def _possible_forecasts(input_roles: Roles, purpose: Purposes) -> dict[str, str]:
-    """Return the columns that may hold someone else's forecast of the load, with their headings."""
-    headings = {name: name for name in input_roles.named("input", "blend")}
-    return headings | ({"reference": purpose.reference} if purpose.reference else {})
-
-
-def _described_by_unit_column(table: Table, purpose: Purposes, has_loads: bool) -> set[str]:
-    """Return the columns, besides the loads, that a column of units would apply to."""
-    forecasts = {name for name, role in purpose.inputs.items() if role == "blend"}
-    if has_loads:
-        return {*forecasts, "reference"}
-    # A reference in a file of its own is read as an input.
-    others = {n for n, role in purpose.inputs.items() if role == "input" and table.is_numeric(n)}
-    return forecasts or (others if len(others) == 1 else set())
-
-
 def _with_starts(
     timing: wall_times.Timing,
     time_layout: Layout,
@@ -182,7 +165,17 @@ def _with_starts(
             timing, time_layout, purpose.unused, options, findings
         )
     ):
-        return replace(bills[0], offsets=timing.offsets * np.nan), {LENGTH: bills[1]}
+        is_cancelled = _cancelled(bills[0].times, next(iter(loads.values())))
+        return replace(bills[0], offsets=timing.offsets * np.nan), {
+            LENGTH: bills[1] * ~is_cancelled
+        }
+    if options.zone is None and (columns := len(time_layout.wide)) in (25, 50, 100):
+        if np.isfinite(loads["load"][columns - 1 :: columns]).any():
+            findings.warn(Kind.SPARE_COLUMN, heading=time_layout.wide[-1])
+    elif timing.other_times is not None:
+        total = pd.DataFrame(loads).sum(axis=1, min_count=1).to_numpy()
+        best = numbered_periods.best_fitting(timing.times, timing.other_times, total)
+        timing = replace(timing, times=best)
     has_load = np.asarray(np.isfinite(list(loads.values())).any(axis=0))
     lengths = None
     if len(loads) == 1 and not (purpose.label or options.cumulative):
@@ -195,6 +188,14 @@ def _with_starts(
     if len(stated) and not stated.any():
         findings.warn(Kind.UTC_DAYS)
     return timing, {} if lengths is None else {LENGTH: lengths}
+
+
+def _cancelled(starts: Times, amounts: Floats) -> Flags:
+    """Flag each pair of a bill and the credit of the same amount that cancels it."""
+    bills = pd.DataFrame({"start": starts, "amount": amounts})
+    turns = bills.groupby(["start", "amount"]).cumcount()
+    own, opposite = (pd.MultiIndex.from_arrays([starts, n * amounts, turns]) for n in (1, -1))
+    return np.asarray(own.isin(opposite) & (amounts != 0))
 
 
 def _blank_invalid(

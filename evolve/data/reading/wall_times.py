@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import date_columns
+from evolve.data.reading import date_columns, numbered_periods
 from evolve.data.reading.date_columns import Span, Stamps, Times, TimesOfDay
 from evolve.data.reading.layout import Layout, interval_label
+from evolve.data.reading.numbered_periods import DAY_SECONDS
 from evolve.data.series import intervals
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables import time_text, units, vocabulary
@@ -19,8 +20,10 @@ from evolve.spec import DataOptions
 from evolve.spec.data import as_tuple
 from nets.arrays import Flags, Floats
 
-_DAY = 86400
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_NUMBER = re.compile(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)[*x]?", re.IGNORECASE)
+"""An hour's number may have a star or an X, which marks the hour that the clocks repeat."""
+_HEADING_OF_ENDS = re.compile(r"\b(to$|until|ende\b|eind|slut|hasta)")
+_LINE_OF_ENDS = re.compile(r"(interval|hour)[ -]ending\b(?!\W*\d)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class Timing:
     """This is true if the times were moved to their starts, from an end, a number or a range."""
     are_ends: bool
     """This is true if the file's own stamps mark the ends of its intervals."""
+    other_times: Times | None = None
+    """Numbered periods may instead start at these times, on the days when the clocks change."""
     converted: bool = False
     """This is true if the times were converted to the time zone in the options."""
 
@@ -65,7 +70,11 @@ def read(
             days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
         codes, values = date_columns.factorize(texts)
         readable = [
-            bool(text) and (is_number(text) or time_text.is_time_of_day(text)) for text in values
+            bool(
+                text
+                and (is_number(text) or _NUMBER.fullmatch(text) or time_text.is_time_of_day(text))
+            )
+            for text in values
         ]
         keep = ~np.isnat(days) & np.array(readable)[codes]
     _check_untimed_rows(table, layout, keep, findings)
@@ -74,29 +83,50 @@ def read(
         seconds=times_of_day.seconds[keep], offsets=times_of_day.offsets[keep]
     )
 
-    numbered = False
+    numbered, moves = False, np.zeros_like(times_of_day.seconds)
     if layout.wide:
-        labels = [interval_label(name) or "" for name in layout.wide] * len(days)
+        texts = [interval_label(name) or "" for name in layout.wide] * len(days)
         days = np.repeat(days, len(layout.wide))
-        times_of_day, numbered = _read_time_cells(labels, days, table, layout, options, findings)
     elif layout.time_of_day is not None:
         texts = table.texts(layout.time_of_day)
-        times_of_day, numbered = _read_time_cells(texts, days, table, layout, options, findings)
+    if layout.wide or layout.time_of_day is not None:
+        times_of_day, numbered, moves = _read_time_cells(
+            texts, days, table, layout, options, findings
+        )
     if _ends_days_at_midnight(days, times_of_day.seconds):
-        times_of_day.seconds[times_of_day.seconds == 0] = _DAY
+        times_of_day.seconds[times_of_day.seconds == 0] = DAY_SECONDS
     # Weather that is stamped 00:59 was observed then, and is no interval.
-    may_be_ends = has_loads and options.inclusive_ends and options.stamps != "start"
+    may_be_ends = has_loads and options.time_rules > 1 and options.stamps != "start"
     shortfalls = _shortfalls_of_ends(times_of_day.seconds) if may_be_ends else np.zeros(1)
     times_of_day.seconds[:] += shortfalls
     times, offsets = _whole_times(Stamps(days, times_of_day), layout)
     seconds = times_of_day.seconds
+    if options.time_rules > 1 and np.isnan(offsets).all() and _says_utc(table, has_loads):
+        offsets = np.zeros(len(times))
     if len(np.unique(seconds)) == 1 and not (len(times) == 1 and seconds.any()):
         offsets = offsets * np.nan  # whole days need no clock
-    shows_ends = shortfalls.any() or (seconds == _DAY).any()
+    shows_ends = shortfalls.any() or (seconds == DAY_SECONDS).any()
     shows_ends |= "ending" in vocabulary.meanings(layout.last_heading)
+    shows_ends |= may_be_ends and _says_ends(table, layout)
     are_ends = options.stamps == "end" or (shows_ends and options.stamps is None)
     moved = bool(numbered or times_of_day.are_intervals)
-    return Timing(table, times, stamps.order, offsets, moved, bool(are_ends))
+    has_other = options.time_rules > 1 and moves.any()
+    other_times = times + moves.astype("timedelta64[s]") if has_other else None
+    return Timing(table, times, stamps.order, offsets, moved, bool(are_ends), other_times)
+
+
+def _says_ends(table: Table, layout: Layout) -> bool:
+    """Return whether a heading such as "To", or a line above the header, calls the stamps ends."""
+    heading = " ".join(vocabulary.words(layout.last_heading))
+    lines = table.facts.get("lines", ())
+    return bool(_HEADING_OF_ENDS.search(heading) or any(map(_LINE_OF_ENDS.search, lines)))
+
+
+def _says_utc(table: Table, has_loads: bool) -> bool:
+    """Return whether a column of time zones, or a line above a load's header, names UTC."""
+    zones = (name for name in table.columns if re.search(r"time.?zone|^tz$", name, re.IGNORECASE))
+    stated = [table.sample(name) for name in zones] + [table.facts.get("clock", ())] * has_loads
+    return any(set(texts) == {"UTC"} for texts in stated)
 
 
 def _ends_days_at_midnight(days: Times, seconds: Floats) -> bool:
@@ -104,7 +134,9 @@ def _ends_days_at_midnight(days: Times, seconds: Floats) -> bool:
     firsts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
     lasts = np.append(firsts[1:], len(days)) - 1
     wraps = (seconds[firsts] > 0) & (seconds[firsts] <= 3600) & (seconds[lasts] == 0)
-    return bool(np.mean(wraps & (seconds[lasts - 1] >= _DAY - 3600) & (lasts > firsts)) > 0.8)
+    return bool(
+        np.mean(wraps & (seconds[lasts - 1] >= DAY_SECONDS - 3600) & (lasts > firsts)) > 0.8
+    )
 
 
 def _shortfalls_of_ends(seconds: Floats) -> Floats:
@@ -118,7 +150,7 @@ def _shortfalls_of_ends(seconds: Floats) -> Floats:
     for short in (1, 60) if step >= 60 * intervals.FINEST_MINUTES else ():
         is_short = (times_of_day + short) % step == 0
         is_whole = (times_of_day % step == 0) & (times_of_day > 0)
-        if is_short.all() or (is_whole | (times_of_day == _DAY - short)).all():
+        if is_short.all() or (is_whole | (times_of_day == DAY_SECONDS - short)).all():
             return np.asarray(-seconds % step)
     return np.zeros(len(seconds))
 
@@ -144,7 +176,8 @@ def _check_untimed_rows(table: Table, layout: Layout, keep: Flags, findings: Fin
     for row, texts, time in zip(np.flatnonzero(~keep), cells, stamped, strict=True):
         written = " ".join(time).strip()
         total = any("total" in vocabulary.meanings(text) for text in (*time, texts[0]))
-        note = (row > last and not re.match(r"\d", written)) or texts[0].startswith("#")
+        is_words = re.match(r"\D|$|\d+ (lines|rows|records)\b", written)
+        note = (row > last and is_words) or texts[0].startswith("#")
         if not (total or note or table.find(time[0]) == layout.columns[0]):
             fault = f"{written!r} is not a date or time" if written else "the time is missing"
             raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
@@ -160,24 +193,34 @@ def _read_time_cells(
     layout: Layout,
     options: DataOptions,
     findings: Findings,
-) -> tuple[TimesOfDay, bool]:
-    """Parse a column of times of day. Also return whether they are periods counted from 1."""
+) -> tuple[TimesOfDay, bool, Floats]:
+    """Parse a column of times of day.
+
+    Also return whether they are periods counted from 1, and the seconds by which each would move
+    under the other numbering of `numbered_periods`.
+    """
     codes, values = date_columns.factorize(texts)
-    bare = [
-        re.fullmatch(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)\*?", v, re.I) for v in values
-    ]
+    bare = map(_NUMBER.fullmatch, values)
     numbers = np.array([float(m[1].replace(",", ".")) if m else np.nan for m in bare])[codes]
     times = TimesOfDay(np.zeros(len(texts)), np.full(len(texts), np.nan))
-    numbered = False
+    numbered, moves = False, np.zeros_like(times.seconds)
     if np.isnan(numbers).any() or all(re.fullmatch(r"\d\d?\.[0-5][05]", v) for v in values):
         times = date_columns.read_times_of_day(texts, alone=True)
     elif np.median(numbers) > 300:  # 0030, 1300
         times = date_columns.read_times_of_day([text.zfill(4) for text in texts], alone=True)
     elif (numbers % 1).any():  # fractions of a day, or of an hour
-        times.seconds[:] = numbers * (_DAY if numbers.max() <= 1 else 3600)
+        times.seconds[:] = numbers * (DAY_SECONDS if numbers.max() <= 1 else 3600)
     else:
         numbered = numbers.min() >= 1 and not _lacks_only_midnight(numbers, layout)
-        times.seconds[:] = _period_starts(numbers - numbered, days, table, layout, options)
+        starts = numbered_periods.period_starts(numbers - numbered, days, layout, options.zone)
+        if (beyond := starts.usual >= DAY_SECONDS).any():
+            row = int(np.argmax(beyond))
+            fix = "Correct it." if options.zone else "If the clocks changed, give --timezone ZONE."
+            raise InputError(
+                f"{table.place(row)}: {layout.time_of_day} is {texts[row]}, but a day has "
+                f"{starts.per_day} of them. {fix}"
+            )
+        times.seconds[:], moves = starts.usual, starts.other - starts.usual
         if numbered:
             findings.note("Hours or periods count from 1, so the first starts at midnight.")
     if layout.minute is not None:
@@ -186,7 +229,7 @@ def _read_time_cells(
         row = int(np.argmax(np.isnan(times.seconds)))
         place = table.name if layout.wide else table.place(row)
         raise InputError(f"{place}: {texts[row]!r} is not a time of day. Correct it.")
-    return times, bool(numbered)
+    return times, bool(numbered), moves
 
 
 def _lacks_only_midnight(numbers: Floats, layout: Layout) -> bool:
@@ -197,41 +240,6 @@ def _lacks_only_midnight(numbers: Floats, layout: Layout) -> bool:
     return numbers.max() < 24 and not {"ending", "period"} & vocabulary.meanings(
         layout.time_of_day or ""
     )
-
-
-def _period_starts(
-    index: Floats, days: Times, table: Table, layout: Layout, options: DataOptions
-) -> Floats:
-    """Return the wall-clock seconds since midnight at which periods, counted from 0, start."""
-    counts = pd.Series(index).groupby(days).transform("max").to_numpy() + 1
-    usual = float(np.quantile(counts, 0.6))
-    per_day = next((n for n in _PERIODS_A_DAY if usual <= n + n // 24), _PERIODS_A_DAY[-1])
-    if usual < 23 and "period" in vocabulary.meanings(layout.time_of_day or ""):
-        per_day = 48
-    length = _DAY / per_day
-    seconds = index * length
-    if options.zone is not None and not layout.wide:
-        # On a day when the clocks change, periods may count elapsed time from midnight.
-        def midnights(days: Times) -> pd.DatetimeIndex:
-            first = np.ones(len(days), bool)
-            return pd.DatetimeIndex(days).tz_localize(options.zone, first, "shift_forward")
-
-        start = midnights(days)
-        real = (midnights(days + np.timedelta64(1, "D")) - start).total_seconds() / length
-        elapsed = (start + pd.to_timedelta(seconds, unit="s")).tz_localize(None)
-        wall = (elapsed - pd.DatetimeIndex(days)).total_seconds().to_numpy()
-        seconds = np.where((counts == real) | (counts != per_day), wall, seconds)
-    beyond = seconds >= _DAY
-    if layout.wide:
-        return np.where(beyond, seconds - _DAY + 3600, seconds)  # a spare column for the extra hour
-    if beyond.any():
-        row = int(np.argmax(beyond))
-        fix = "Correct it." if options.timezone else "If the clocks changed, give --timezone ZONE."
-        raise InputError(
-            f"{table.place(row)}: {layout.time_of_day} is "
-            f"{table.texts(str(layout.time_of_day))[row]}, but a day has {per_day} of them. {fix}"
-        )
-    return seconds
 
 
 def _whole_times(stamps: Stamps, layout: Layout) -> tuple[Times, Floats]:

@@ -102,8 +102,12 @@ class Kind(Enum):
         "give --clock standard. Otherwise give the file's own --timezone, or put its offset in the "
         'heading, as in --rename "{heading}=time (UTC-5)".'
     )
+    SPARE_COLUMN = (
+        "{heading} was taken for the hour that the clocks repeat. Give --timezone, so that the "
+        "hours of the days when they change can be checked."
+    )
     MULTIPLIER = (
-        "The column {heading} was not applied. If the loads do not include it yet, multiply them "
+        "{heading} was not applied. If the loads do not include it yet, multiply them "
         "by it in the file."
     )
     DAYS_MEAN = (
@@ -113,6 +117,10 @@ class Kind(Enum):
     OTHER_PARTS = (
         "{target} was taken as the whole load, without {others}. If they are its parts, give --sum"
         ' "{parts}"; if not, --target "{target}".'
+    )
+    PEAK_OR_ENERGY = (
+        '{target} was taken as the load. Confirm that with --target "{target}", or give --target '
+        '"{other}" to forecast the energy.'
     )
     COUNTED_TWICE = (
         "{part} equals the other parts together, so --sum counts everything twice. Leave it out, "

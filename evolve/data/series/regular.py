@@ -225,8 +225,12 @@ def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: 
         ranked = sorted(choices[column], key=lambda label: vocabulary.is_export(str(label)))
         has_exports = vocabulary.is_export(str(ranked[-1]))
         add_up = "" if has_exports else f', or add them up with --sum "{column}"'
+        # Day and night tariffs take turns, so one of them alone would leave most times empty.
+        imports = [label for label in ranked if not vocabulary.is_export(str(label))]
+        take_turns = has_exports and at_a_time < len(ranked) - 0.5
+        where = " ".join(f'--where "{column}={n}"' for n in (take_turns and imports) or ranked[:1])
         fix = (
-            f'Choose one with --where "{column}={ranked[0]}"{add_up}; the columns that differ: '
+            f"Choose one with {where}{add_up}; the columns that differ: "
             f"{differ}. "
             f'To search them all, give evolve search --each "{column}".'
         )

@@ -41,7 +41,7 @@ _WORDS = {
     "export": """export exports exported injection injected feedin einspeisung teruglevering
         injectie""",
     "identifier": """id number num nr serial account nmi mpan mprn prm pdl pod ean cups esiid icp
-        zip postcode zahlernummer nummer identifiant numero point""",
+        zip postcode zahlernummer nummer identifiant numero point type""",
     "multiplier": "multiplier wandlerfaktor",
     "duration": "days duration tage jours dagen",
     "unit": "unit units uom einheit unite unidad eenheid enhet birim",
@@ -123,7 +123,8 @@ def _is_compound_part(part: str, word: str, meaning: str) -> bool:
 
 def is_export(name: str) -> bool:
     """Return whether a name is that of energy that a site sends to the grid."""
-    return meanings(name) & {"import", "export"} == {"export"} or "received" in words(name)
+    is_named = re.search(r"\b(received|feed in|surplus)", " ".join(words(name)))
+    return meanings(name) & {"import", "export"} == {"export"} or bool(is_named)
 
 
 def says_only(name: str, *allowed: str) -> bool:

@@ -46,11 +46,10 @@ def read_sites(
 
 
 def with_converted_forecasts(
-    site: sites.Site, step: Step, options: DataOptions, findings: Findings, reference: str | None
+    site: sites.Site, step: Step, options: DataOptions, findings: Findings
 ) -> sites.Site:
-    """Return a site whose forecasts of the load, for a blend or a `reference`, match the load."""
-    theirs = {reference, *site.roles.named("blend")} & site.roles.keys()
-    stated = {name: unit for name, unit in site.input_units.items() if name in theirs}
+    """Return a site whose forecasts of the load are in the load's unit."""
+    stated = {name: unit for name, unit in site.input_units.items() if name in site.roles}
     values = load_units.convert_forecasts(site.values, stated, step, options, findings)
     return replace(site, values=values)
 
@@ -80,7 +79,6 @@ def cached_weather(
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: ExpectedData | None,
-    reference: str | None,
 ) -> Weather:
     """Return the weather for a series, reusing that of one with the same span and options."""
     options = _weather_options(given, data)
@@ -89,7 +87,7 @@ def cached_weather(
         expected.has_stations,
         tuple(name for name in expected.roles if not weather_names.weather_role(name)),
     )
-    left_out = _LOAD_ONLY_OPTIONS | (set() if reference or data.blend else UNIT_OPTIONS)
+    left_out = _LOAD_ONLY_OPTIONS | (set() if data.blend else UNIT_OPTIONS)
     key = (
         clock.span,
         clock.origins,
@@ -100,9 +98,7 @@ def cached_weather(
     if key not in given.joined:
         if len(given.joined) >= CACHE_SIZE:
             given.joined.clear()
-        given.joined[key] = _build_weather(
-            given.weather, options, clock, steps, expected, reference
-        )
+        given.joined[key] = _build_weather(given.weather, options, clock, steps, expected)
     weather: Weather = given.joined[key]
     return weather
 
@@ -113,12 +109,11 @@ def _build_weather(
     clock: clocks.LoadClock,
     steps: tuple[Step, Step],
     expected: ExpectedData | None,
-    reference: str | None,
 ) -> Weather:
     """Read and join the weather. `steps` are the series' step and its step before daily peaks."""
     findings, (step, finer), (first, last) = Findings(), steps, clock.span
     sites = [
-        with_converted_forecasts(site, finer, data, findings, reference)
+        with_converted_forecasts(site, finer, data, findings)
         for site in read_sites(tables, data.options(), clock, expected, findings)
     ]
     times = joining.extended_index(clock.span, sites, step)

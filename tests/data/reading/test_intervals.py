@@ -89,7 +89,7 @@ def test_other_stamps_near_the_hour_are_no_ends():
     late_days = table(days.set_axis(days.index + 1439 * minute))
     assert measured(evolve.check(late_days)).to_dict() == days.to_dict()
     late = table(HOURS.set_axis(HOURS.index + 59 * minute))
-    for option in ({"stamps": "start"}, {"inclusive_ends": False}):
+    for option in ({"stamps": "start"}, {"time_rules": 1}):
         assert evolve.check(late, **option)["time"][0] == late["time"][0]
     heat = np.sin(np.arange(len(HOURS)) / 4) * 5 + 10
     weather = pd.DataFrame({"time": HOURS.index - minute / 60, "temperature": heat})
@@ -186,7 +186,7 @@ def test_another_forecast_may_change_its_unit_and_step_part_way(
 
 @pytest.mark.parametrize(
     ("above", "heading", "letters"),
-    [("", "time", " EST"), ("", "Time (EST)", ""), ("Time zone,UTC\n\n", "time", "")],
+    [("", "time", " EST"), ("", "Time (EST)", ""), ("Time zone,EST\n\n", "time", "")],
 )
 def test_a_zone_that_the_clocks_never_showed_is_named(tmp_path, above, heading, letters):
     june = pd.date_range("2023-06-01", periods=len(HOURS), freq="h")
