@@ -14,7 +14,7 @@ import pandas as pd
 from evolve.data.series.findings import Kind
 from evolve.data.series.series import Series
 from evolve.errors import SERIES_ERRORS, InputError, counted, failure_message, listing
-from evolve.fleet import fallback
+from evolve.fleet import adjustments, fallback
 from evolve.fleet.fresh_files import CommonData, FleetData, SeriesTables
 from evolve.fleet.model_file import FleetFile, Stored, parse_model
 from evolve.fleet.series_status import FleetStatus, SeriesStatus, common_end
@@ -90,6 +90,7 @@ class Batch(ExitStack):
             now = min(filter(None, [now, self._asked]), default=None)
             if (now, until) != (self._when.due, self._until) or names is self._names:
                 self._when, self._until = self._when._replace(due=now), until
+                self._share_out_adjustments(present)
                 results |= self.run_tasks((self.build_task(name, job) for name in names), names)
         results = {name: results[name] for name in self._names}
         for name in filter(self.fleet.series.__contains__, present):
@@ -152,6 +153,13 @@ class Batch(ExitStack):
         ):
             results |= chunk_results
         return results
+
+    def _share_out_adjustments(self, names: list[str]) -> None:
+        """Read all the loads first, if what an adjustment did to one series depends on others."""
+        if adjustments.needs_shares(planned := self._data.options.adjust, self.fleet):
+            results = self.run_tasks((self.build_task(name, None) for name in names), names)
+            statuses = {name: result.status for name, result in results.items()}
+            self._data.shares = adjustments.past_shares(planned, statuses, self.fleet)
 
     def _has_workers(self) -> bool:
         from evolve.workers import pool

@@ -92,6 +92,8 @@ class FleetData:
         if refused := {"target", "sum"} & set(options):
             raise InputError(f"This model knows its own series, so leave --{min(refused)} out.")
         self._fleet, self._trained = fleet, set(fleet.series)
+        self.shares = pd.DataFrame()
+        """A batch sets this to `adjustments.past_shares`, if those are needed."""
         named, weather = sources.split_weather_frames(options)
         self.options = data = fresh_data.with_options(fleet.data, named)
         split = splitting.split(files.open_files(source, data, weather, True), data, fleet.each)
@@ -120,5 +122,5 @@ class FleetData:
         return SeriesTables(self.split.tables(parts).loads, options, idle)
 
     def _adjusted(self, options: Data, name: str) -> Data:
-        own = adjustments.for_history(options.adjust, name, self._fleet)
+        own = adjustments.for_history(options.adjust, name, self._fleet, self.shares)
         return options.model_copy(update={"adjust": own})

@@ -122,8 +122,8 @@ def _steps_back(result: ForecastResult, steps: Integers, against: str | None) ->
                 for n in (steps[0], least + -least % step.per_day)
             )
             raise InputError(
-                f"--against {against}: choose a day from {first} to {last}. The reference needs "
-                f"loads for {step.span(len(steps))}, which is as long as the forecast."
+                f"--against {day:%Y-%m-%d}: choose a day from {first} to {last}. The reference "
+                f"needs loads for {step.span(len(steps))}, which is as long as the forecast."
             )
         return back
     period = max(step.seasons, default=1)

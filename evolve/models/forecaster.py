@@ -197,7 +197,7 @@ class Forecaster:
         whole = _history_timeline(old, series)
         diagnostics.require_one_unit(old, series, whole)
         events = refitting.history_events(old, self.members, whole)
-        warn(diagnostics.history_warnings(old, series, whole.for_training()))
+        warn(diagnostics.history_warnings(old, series, whole.adjusted_for(events).for_training()))
         warn(describe_events(events))
         return refitting.refit(old, whole, events)
 

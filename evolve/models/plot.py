@@ -38,6 +38,9 @@ class Panel(NamedTuple):
         past = pd.DataFrame(loads, timeline.times)[
             max(0, context.origin - shown) : context.origin
         ].copy()
+        if result.measured is not None:
+            later = pd.Series(result.measured, result.times).dropna()
+            past = pd.concat([past, pd.DataFrame(dict.fromkeys(loads, later))])
         return cls(title, past, forecast, result.level)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from nets.arrays import Floats
 class _Task(NamedTuple):
     fitted: FittedEnsemble
     measured: Floats
-    """These are the loads as they were read, whatever was set aside or rescaled for training."""
+    """These are the loads as they were read, but with those of a week earlier for bad readings."""
     series: Series
     settings: Outlook
     seed: int
@@ -48,10 +49,14 @@ def write_results(
     temperatures = [
         n for n in fitted.timeline.roles.named("temperature") if n in stations or not stations
     ]
+    bad = [event for event in (*folder.plan.events, *later) if event.kind is EventKind.BAD]
+    real = measured.adjusted_for(bad).load
     task = _Task(
         fitted,
-        measured.load,
-        folder.series,
+        real,
+        replace(
+            folder.series, frame=folder.series.frame.assign(load=pd.Series(real, measured.times))
+        ),
         folder.spec.outlook,
         folder.spec.train.seed,
         temperatures,

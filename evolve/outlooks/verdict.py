@@ -100,6 +100,8 @@ def caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
         Event(**each | {"kind": EventKind(each["kind"])}) for each in summary.get("events", ())
     ]
     texts += describe_events(events)
+    if any(event.kind is EventKind.BAD for event in events):
+        texts.append("In the peaks and energy so far, the week before stands in for bad readings.")
     peak, highest = summary["years"][0]["one_in_ten"], folder.series.frame["load"].abs().max()
     if peak > MAX_FACTOR * highest:
         texts.append(

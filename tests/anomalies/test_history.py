@@ -104,8 +104,9 @@ def test_a_refit_takes_a_storms_recovery_for_no_new_level(search):
     stormy = frame.assign(
         load=frame["load"] * np.where(days < 0, 1, np.clip(0.45 + 0.08 * days, 0, 1))
     )
-    with pytest.warns(evolve.ForecastWarning, match="a storm or an outage"):
+    with pytest.warns(evolve.ForecastWarning, match="a storm or an outage") as caught:
         refitted = model.refit(stormy[: 24 * 190])
+    assert not any(str(each.message).startswith("load reaches") for each in caught)
     forecast = refitted.forecast(stormy, origin=stormy["time"][24 * 191])["forecast"]
     assert np.abs(forecast.to_numpy() / frame["load"][24 * 191 : 24 * 192] - 1).mean() < 0.04
 

@@ -139,3 +139,28 @@ def test_a_file_at_several_times_the_level_of_training_is_named(model):
     with pytest.warns(evolve.ForecastWarning, match="about 4 times that of training"):
         longer = made_up(24 * 200, "h")
         model.forecast(longer.assign(load=4 * longer["load"]), origin="2019-07-18")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("adjust", "outage"),
+    [
+        (f"{MONDAY}=-300", lambda loads: loads.sub(300 * loads.div(loads.sum(axis=1), axis=0))),
+        (f"b@{MONDAY}=-20%", lambda loads: loads * [1, 0.8]),
+        (f"b@{MONDAY}=-100", lambda loads: loads - [0, 100]),
+        (f"{MONDAY}=-20%", lambda loads: loads * 0.8),
+    ],
+)
+def test_a_fleet_forecasts_the_day_after_a_declared_outage_as_if_there_was_none(
+    fleet, adjust, outage
+):
+    data, tuesday = ZONES.copy(), "2019-03-12"
+    rows = data["time"].dt.normalize() == MONDAY
+    data.loc[rows, ["a", "b"]] = outage(data.loc[rows, ["a", "b"]])
+    # An adjusted day is not learned from, so the comparison leaves it out too.
+    wanted = fleet.forecast(ZONES, origin=tuesday, adjust=f"{MONDAY}=0%", jobs=1)
+    found = fleet.forecast(data, origin=tuesday, adjust=adjust, jobs=1)
+    np.testing.assert_allclose(found["forecast"], wanted["forecast"], rtol=0.002)
+    told = fleet.update(data[data["time"] < tuesday], adjust=adjust, jobs=1)
+    remembered = told.forecast(data, origin=tuesday, jobs=1)
+    np.testing.assert_allclose(remembered["forecast"], found["forecast"], rtol=1e-4)

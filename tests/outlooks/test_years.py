@@ -33,6 +33,19 @@ def test_a_year_that_has_begun_counts_its_loads_so_far(tmp_path, month, labels):
     assert page.index(f">{labels[0]}<") < page.index(">2022-02-16 to 2023")
 
 
+@pytest.mark.slow
+def test_bad_readings_are_not_the_peak_so_far(tmp_path):
+    loads = made_up(3 * 365 + 100)
+    doubled = loads.assign(
+        load=loads["load"] * (1 + loads["time"].between("2022-02-08", "2022-02-09"))
+    )
+    with pytest.warns(UserWarning, match="stands in for bad readings"):
+        run = evolve.outlook(doubled, out=tmp_path / "run", jobs=1, settings=SMALL | BRIEF)
+    peak = pd.read_csv(run.path / "years.csv").set_index("quantity")["mean"]["peak"]
+    past = pd.read_csv(run.path / "normalised.csv").query("quantity == 'peak'")["actual"].max()
+    assert max(peak, past) < 1.1 * loads["load"].max()
+
+
 @pytest.mark.parametrize("month", [0, 13, "spring"])
 def test_a_year_must_start_with_a_month(tmp_path, month):
     with pytest.raises(evolve.InputError, match="give a month's name, or 1 to 12"):
