@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from evolve import style
 from evolve.errors import listing
+from evolve.features.timeline import factors_and_amounts
 from evolve.models.forecaster import ForecastResult
 
 MAX_PANELS = 24
@@ -41,7 +42,10 @@ class Panel(NamedTuple):
         if result.measured is not None:
             later = pd.Series(result.measured, result.times).dropna()
             past = pd.concat([past, pd.DataFrame(dict.fromkeys(loads, later))])
-        return cls(title, past, forecast, result.level)
+        # The model sees the loads without their adjustments, but the meter did not.
+        planned = context.series.about.options.adjustments
+        factors, amounts = factors_and_amounts(planned, pd.DatetimeIndex(past.index))
+        return cls(title, past.mul(factors, axis=0).add(amounts, axis=0), forecast, result.level)
 
 
 def write(path: Path, panels: Sequence[Panel], absent: Sequence[str] = ()) -> None:

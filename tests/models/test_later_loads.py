@@ -149,3 +149,13 @@ def test_a_what_if_leaves_the_hours_that_have_passed(model):
     day = DAYS.iloc[3]
     found = model.forecast(until(day + AT_TWO), for_=day, warming=2)
     assert list(found["what_if"] != found["forecast"]) == [False] * 14 + [True] * 10
+
+
+def test_the_plot_shows_todays_loads_as_they_were_measured(model, monkeypatch):
+    day, panels = DAYS.iloc[0], []
+    monkeypatch.setattr("evolve.models.plot.write", lambda _, drawn: panels.extend(drawn))
+    adjust = f"{day:%Y-%m-%d} 03:00..05:00=-10"
+    model.forecast(until(day + AT_TWO), for_=day, adjust=adjust, plot="unused.png")
+    np.testing.assert_allclose(
+        panels[0].past["actual"][-20:], until(day + AT_TWO)["load"].dropna()[-20:]
+    )

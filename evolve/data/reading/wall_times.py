@@ -9,7 +9,7 @@ import pandas as pd
 
 from evolve.data.reading import date_columns, numbered_periods
 from evolve.data.reading.date_columns import Span, Stamps, Times, TimesOfDay
-from evolve.data.reading.layout import Layout, interval_label
+from evolve.data.reading.layout import Layout, interval_label, is_local
 from evolve.data.reading.numbered_periods import DAY_SECONDS
 from evolve.data.series import intervals
 from evolve.data.series.findings import Findings, Kind
@@ -22,6 +22,7 @@ from nets.arrays import Flags, Floats
 
 _NUMBER = re.compile(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)[*x]?", re.IGNORECASE)
 """An hour's number may have a star or an X, which marks the hour that the clocks repeat."""
+NAMES_A_START = re.compile(r"start|begin|\b(from|von|debut)\b")
 _HEADING_OF_ENDS = re.compile(r"\b(to$|until|ende\b|eind|slut|hasta)")
 _LINE_OF_ENDS = re.compile(r"(interval|hour)[ -]ending\b(?!\W*\d)", re.IGNORECASE)
 
@@ -69,13 +70,7 @@ def read(
             blank = np.array([not text for text in table.texts(layout.stamp)])
             days = np.where(blank, pd.Series(days).ffill().to_numpy(), days)
         codes, values = date_columns.factorize(texts)
-        readable = [
-            bool(
-                text
-                and (is_number(text) or _NUMBER.fullmatch(text) or time_text.is_time_of_day(text))
-            )
-            for text in values
-        ]
+        readable = [bool(text) and (is_number(text) or _is_hour_or_time(text)) for text in values]
         keep = ~np.isnat(days) & np.array(readable)[codes]
     _check_untimed_rows(table, layout, keep, findings)
     table, days = table.keep(keep), days[keep]
@@ -101,7 +96,8 @@ def read(
     times_of_day.seconds[:] += shortfalls
     times, offsets = _whole_times(Stamps(days, times_of_day), layout)
     seconds = times_of_day.seconds
-    if options.time_rules > 1 and np.isnan(offsets).all() and _says_utc(table, has_loads):
+    is_unstated = np.isnan(offsets).all() and not is_local(layout.last_heading)
+    if options.time_rules > 1 and is_unstated and _says_utc(table, has_loads):
         offsets = np.zeros(len(times))
     if len(np.unique(seconds)) == 1 and not (len(times) == 1 and seconds.any()):
         offsets = offsets * np.nan  # whole days need no clock
@@ -115,10 +111,14 @@ def read(
     return Timing(table, times, stamps.order, offsets, moved, bool(are_ends), other_times)
 
 
+def _is_hour_or_time(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) or time_text.is_time_of_day(text)
+
+
 def _says_ends(table: Table, layout: Layout) -> bool:
     """Return whether a heading such as "To", or a line above the header, calls the stamps ends."""
     heading = " ".join(vocabulary.words(layout.last_heading))
-    lines = table.facts.get("lines", ())
+    lines = () if NAMES_A_START.search(heading) else table.facts.get("lines", ())
     return bool(_HEADING_OF_ENDS.search(heading) or any(map(_LINE_OF_ENDS.search, lines)))
 
 

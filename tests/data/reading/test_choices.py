@@ -36,6 +36,7 @@ def test_the_time_when_a_row_was_written_is_not_its_time(heading):
         ("", "To", True),
         ("", "Eindtijd", True),
         ("Timestamps: interval ending\n\n", "time", True),
+        ("Totals by hour ending\n\n", "Start", False),
         ("Report up to hour ending 14\n\n", "time", False),
         ("", "time to the minute", False),
     ],
