@@ -126,7 +126,10 @@ def _says_utc(table: Table, has_loads: bool) -> bool:
     """Return whether a column of time zones, or a line above a load's header, names UTC."""
     zones = (name for name in table.columns if re.search(r"time.?zone|^tz$", name, re.IGNORECASE))
     stated = [table.sample(name) for name in zones] + [table.facts.get("clock", ())] * has_loads
-    return any(set(texts) == {"UTC"} for texts in stated)
+    return any(
+        np.mean([vocabulary.fold(text).strip(".") == "utc" for text in texts]) > 0.9
+        for texts in filter(None, stated)
+    )
 
 
 def _ends_days_at_midnight(days: Times, seconds: Floats) -> bool:

@@ -50,7 +50,7 @@ def test_words_that_call_the_stamps_ends(tmp_path, above, heading, are_ends):
 @pytest.mark.parametrize("place", ["above", "column"])
 def test_utc_is_obeyed_wherever_it_is_stated(tmp_path, place):
     loads = working_days("2023-06-01")
-    frame = table(loads.tz_convert(None), **({"Time zone": "UTC"} if place == "column" else {}))
+    frame = table(loads.tz_convert(None), **({"Time zone": "utc"} if place == "column" else {}))
     content = "Time zone: UTC\n\n" * (place == "above") + frame.to_csv(index=False)
     found = check_content(tmp_path, content, timezone=ZONE)
     assert measured(found).to_dict() == loads.tz_localize(None).to_dict()
