@@ -109,7 +109,7 @@ def parse_period(value: Any) -> Any:
     ends = [_parse_moment(first), _parse_moment(last if dots else first)]
     if pd.Timestamp(ends[0]) > pd.Period(ends[1]).end_time:
         raise ValueError(
-            "write it as FROM..TO, with the earlier first. Past midnight, give both dates"
+            "write it as FROM..TO, with the earlier date first. Past midnight, give both dates"
         )
     return "..".join(ends)
 
