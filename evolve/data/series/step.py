@@ -84,8 +84,9 @@ class Step:
         if not self.months:
             return np.full(len(times), float(self.minutes))
         months = times.to_numpy().astype("M8[M]")
-        first = months - months.astype(int) % self.months
-        days = (first + self.months).astype("M8[D]") - first.astype("M8[D]")
+        first = months - (months.astype(int) % self.months).astype("m8[M]")
+        following = first + np.timedelta64(self.months, "M")
+        days = following.astype("M8[D]") - first.astype("M8[D]")
         return np.asarray(days / np.timedelta64(1, "m"))
 
     def label(self, time: pd.Timestamp) -> str:
