@@ -37,7 +37,10 @@ def test_a_saved_model_forecasts_the_same_in_a_new_process(daily_run, daily_file
     assert daily_run.pick(5).info["test"] is None
 
 
-@pytest.mark.parametrize("kind", ["feedforward", "elman", "jordan", "error-feedback"])
+@pytest.mark.parametrize(
+    "kind",
+    ["feedforward", pytest.param("elman", marks=pytest.mark.slow), "jordan", "error-feedback"],
+)
 def test_deployment_and_the_backtest_agree(search, kind):
     frame = HOURLY[: 24 * 50]
     run = search(frame, BRIEF | {"space.kind": kind, "ga.population": 3}, horizon=30, gap=3)

@@ -13,7 +13,8 @@ LOADS.loc[LOADS["time"] == "2022-01-20", "load"] = 1600
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    ("month", "labels"), [("1", ["2022", "2023"]), ("july", ["2021/22", "2022/23"])]
+    ("month", "labels"),
+    [pytest.param("1", ["2022", "2023"], marks=pytest.mark.slow), ("july", ["2021/22", "2022/23"])],
 )
 def test_a_year_that_has_begun_counts_its_loads_so_far(tmp_path, month, labels):
     options = {"months": 24, "paths": 400, "year_starts": month, "unit": "MW", "trust": "all"}
