@@ -119,3 +119,32 @@ def test_the_page_follows_a_running_search_and_keeps_its_selection(tmp_path, bro
     assert chosen(page) == 6
     assert all(url.startswith((tmp_path.as_uri(), "data:")) for url in page.requests)
     assert page.errors == []
+
+
+def test_the_page_shows_a_trial_before_its_generation_ends(tmp_path, browser_page):
+    permits, started = threading.Semaphore(1), queue.Queue()
+
+    def wait_for_permit(parameters):
+        started.put(True)
+        permits.acquire(timeout=120)
+        return bowl(parameters)
+
+    options = {"jobs": 1, "out": tmp_path, "population": 4}
+    search = threading.Thread(target=evolve.tune, args=(wait_for_permit, SPACE, 4), kwargs=options)
+    search.start()
+    for _ in range(2):  # the first trial is recorded once the second has begun
+        started.get(timeout=60)
+    with subprocess.Popen(
+        [*COMMAND, "explore", tmp_path, "--follow"], stdout=subprocess.PIPE
+    ) as follower:
+        try:
+            follower.stdout.readline()
+            browser_page.goto((tmp_path / "explorer.html").as_uri())
+            for members in (2, 3):
+                permits.release()
+                expect(browser_page.locator("#status")).to_contain_text(
+                    f"{members} members in 1 generation.", **PATIENCE
+                )
+        finally:
+            permits.release(4)
+            search.join()

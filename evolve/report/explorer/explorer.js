@@ -55,7 +55,8 @@ const explorer = (() => {
   function show(newContent) {
     content = newContent;
     byId = unpack();
-    const counts = `${figure(byId.size)} members in ${figure(content.generations.length)} generation${content.generations.length === 1 ? "" : "s"}.`;
+    const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+    const counts = `${counted(byId.size, "member")} in ${counted(content.generations.length, "generation")}.`;
     document.getElementById("status").textContent = [counts, content.isLive && "Following the search.", content.note].filter(Boolean).join(" ");
     document.querySelector("main").hidden = !byId.size;
     if (!byId.size) return;

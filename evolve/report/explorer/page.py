@@ -5,6 +5,7 @@ So a live page keeps loading a tiny script that holds a version, and loads the c
 that changes.
 """
 
+import hashlib
 import json
 import time
 from collections.abc import Callable
@@ -15,7 +16,6 @@ from pathlib import Path
 from markupsafe import Markup
 
 from evolve import storage
-from evolve.ga import ancestry
 from evolve.ga.folders import has_writer
 from evolve.inspection.history import History
 from evolve.report.explorer.content import page_content
@@ -78,15 +78,15 @@ def follow(read_history: Callable[[], History], announce: Callable[[Path], None]
 
 
 def _recorded_size(folder: Path) -> int:
-    path = folder / ancestry.FILE_NAME
-    return path.stat().st_size if path.exists() else 0
+    """Return the bytes in the ancestry and the journals. The page shows what is in any of them."""
+    return sum(path.stat().st_size for path in folder.glob("*.jsonl"))
 
 
 def _publish(history: History, is_live: bool) -> None:
-    storage.write(
-        history.path / CONTENT_NAME, f"explorer.show({_content_text(history, is_live)});\n"
-    )
-    storage.write(history.path / VERSION_NAME, f'explorer.noteVersion("{time.time_ns()}");\n')
+    script = f"explorer.show({_content_text(history, is_live)});\n"
+    version = hashlib.sha256(script.encode()).hexdigest()  # so that only a change redraws the page
+    storage.write(history.path / CONTENT_NAME, script)
+    storage.write(history.path / VERSION_NAME, f'explorer.noteVersion("{version}");\n')
 
 
 def _content_text(history: History, is_live: bool) -> str:
