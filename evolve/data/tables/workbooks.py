@@ -30,7 +30,7 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
         _refuse_far_cells(raw, name)
         sheets = {}
         for title in _select_sheets(book.sheet_names, wanted, name):
-            sheet = book.get_sheet_by_name(title)
+            sheet = book.get_sheet_by_name(title, load_merged_cells=False)
             limits.enforce(name, (sheet.end or (0, 0))[1] + 1, limits.COLUMNS, "columns")
             sheets[title] = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
