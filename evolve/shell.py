@@ -1,14 +1,15 @@
-"""This module formats commands that are printed for the user to copy."""
+"""Every command and option that is printed for the user to copy is quoted here."""
 
 import re
 import shlex
 import sys
+from functools import cache
 from pathlib import Path
 
 
-def command(*arguments: str | Path) -> str:
+def command(*arguments: object) -> str:
     """Return an `evolve` command line with its arguments quoted."""
-    return " ".join(["evolve", *(quoted(str(argument)) for argument in arguments)])
+    return " ".join(["evolve", *map(quoted, arguments)])
 
 
 def display_path(path: Path) -> str:
@@ -16,18 +17,28 @@ def display_path(path: Path) -> str:
     return path.name if path.is_absolute() else str(path)
 
 
-def quoted(text: str) -> str:
-    """Quote one argument for the platform's shell.
-
-    Windows gets double quotes, since cmd.exe keeps single ones as part of a name.
-    """
-    if sys.platform != "win32":
+def quoted(argument: object) -> str:
+    """Quote one argument, so that the user's shell passes it on as it is."""
+    text, shell = str(argument), _users_shell()
+    if shell not in ("cmd", "powershell", "pwsh"):
         return shlex.quote(text)
     if re.fullmatch(r"[\w./\\:+-]+", text):
         return text
-    # Backslashes are special only before a quote.
-    return (
-        '"'
-        + re.sub(r'(\\*)("|$)', lambda end: 2 * end[1] + "\\" * len(end[2]) + end[2], text)
-        + '"'
-    )
+    if shell != "cmd":  # PowerShell takes curly quotes for straight ones
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"
+    # cmd.exe expands %NAME% even between quotes, and knows no backslash before a quote. The
+    # program halves the backslashes that come before a quote.
+    parts = (re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", part) for part in text.split("%"))
+    return "^%".join(f'"{part}"' if part else "" for part in parts).replace("\n", " ") or '""'
+
+
+@cache
+def _users_shell() -> str:
+    if sys.platform != "win32":
+        return "sh"
+    import shellingham
+
+    try:
+        return str(shellingham.detect_shell()[0])
+    except OSError:  # no shell started this, as under Task Scheduler
+        return "cmd"

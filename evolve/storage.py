@@ -1,5 +1,6 @@
 """This module writes files atomically, and reads CSV and versioned JSON files."""
 
+import csv
 import gc
 import json
 import math
@@ -30,7 +31,7 @@ _CLUTTER = re.compile(
 _PANDAS = tuple(int(number) for number in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 """Older parsers may be out in the last bit, and a resumed search would then go another way."""
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
 
 
 def is_clutter(path: str | Path) -> bool:
@@ -130,7 +131,10 @@ def csv_text(table: pd.DataFrame) -> str:
         column = safe[name]
         if pd.api.types.is_string_dtype(column) or column.dtype == object:
             safe[name] = column.map(escape_formula)
-    return safe.to_csv(index=False, lineterminator="\n")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # the writer leaves it bare, and a reader would end the row there
+        return safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text
 
 
 def read_csv(

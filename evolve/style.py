@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from evolve import storage
+from evolve import outputs
 from evolve.errors import InputError
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -114,4 +114,4 @@ def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"--plot {path}: end the name in one of {', '.join(FORMATS)}.")
     figure.savefig(buffer := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
-    storage.write(path, buffer.getvalue())
+    outputs.save(path, buffer.getvalue())

@@ -6,6 +6,7 @@ from evolve import storage
 from evolve.errors import InputError
 from evolve.fleet.model import FleetModel
 from evolve.fleet.model_file import FleetFile, read_by_lines
+from evolve.models import saving
 from evolve.models.model import Model
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.spec import validated
@@ -14,7 +15,9 @@ from evolve.spec import validated
 def load_model(path: str | Path) -> Model:
     """Open a model that `Model.save` wrote as JSON."""
     stored = read(Path(path))
-    return FleetModel(stored) if isinstance(stored, FleetFile) else Model(stored)
+    model = FleetModel(stored) if isinstance(stored, FleetFile) else Model(stored)
+    model._parents = (saving.stamp(Path(path)),)
+    return model
 
 
 def read(path: Path) -> ModelFile | FleetFile:

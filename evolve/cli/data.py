@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import evolve
-from evolve.cli.options import AsJson, DataFiles, refuse_to_overwrite, with_data_options
-from evolve.cli.printing import exit_if_any_failed, print_json, print_table
+from evolve.cli.options import AsJson, DataFiles, with_data_options
+from evolve.cli.printing import exit_if_any_failed, print_json, print_table, save_csv
 from evolve.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,14 +33,11 @@ def check(
     options: dict[str, Any],
 ) -> None:
     """Show how data files are read and repaired, without searching them."""
-    from evolve import storage
     from evolve.anomalies.words import series_warnings
     from evolve.data.reading import reader
     from evolve.report import data, terminal
     from evolve.spec import Data, validated
 
-    for target in (out, plot):
-        refuse_to_overwrite(target, *files, *options.get("weather", ()))
     if each:
         if out:
             raise InputError("--out is for one series. Leave --each out, and choose that one.")
@@ -52,9 +49,9 @@ def check(
 
         data_plot.write(plot, series)
     if out is not None:
-        storage.write(out, storage.csv_text(series.table()))
+        save_csv(series.table(), out, files, options)
     if as_json:
-        print(storage.json_text(data.facts(series)), end="")
+        print_json(data.facts(series))
     else:
         terminal.print_labelled(data.lines(series))
     for warning in series_warnings(series):

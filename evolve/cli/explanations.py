@@ -17,7 +17,8 @@ from evolve.cli.models import (
     exit_if_any_is_doubtful,
     print_rows,
 )
-from evolve.cli.options import AsJson, DataFiles, Jobs, refuse_to_overwrite, with_data_options
+from evolve.cli.options import AsJson, DataFiles, Jobs, with_data_options
+from evolve.cli.printing import save_csv
 
 
 @with_data_options
@@ -46,10 +47,10 @@ def explain(
     from evolve.report import terminal
 
     loaded = evolve.load_model(model)
-    for target in (out, plot):
-        refuse_to_overwrite(target, model, future, *files, *options.get("weather", ()))
     options |= {"future": future, "origin": origin, "for_": day, "adjust": adjust or ()}
     table = loaded.explain(files, against=against, plot=plot, jobs=jobs, **options)
+    if out is not None:
+        save_csv(table, out, files, options)
     # A pipe gets the rows alone, so that a script can read them.
     is_piped = as_json or (out is None and not sys.stdout.isatty())
     for sentence in table.attrs["sentences"]:

@@ -15,7 +15,6 @@ from evolve.cli.options import (
     DataFiles,
     Jobs,
     RunPath,
-    refuse_to_overwrite,
     with_data_options,
 )
 from evolve.cli.printing import (
@@ -24,6 +23,7 @@ from evolve.cli.printing import (
     print_json,
     print_next_command,
     print_table,
+    save_csv,
 )
 from evolve.errors import InputError, counted, group_by_series
 
@@ -55,11 +55,11 @@ Adjust = Annotated[
     list[str] | None,
     typer.Option(metavar="FROM..TO=-400", help="A planned change of the load, or =-5%."),
 ]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a model that has learned since it was picked.")
+]
 
 Options = dict[str, Any]
-
-_RECORDS = ("run.json", "each.json", "summary.json", "finalists.json")
-"""A model must not be saved over these files of its run."""
 
 
 def pick(
@@ -75,11 +75,13 @@ def pick(
         typer.Option(metavar="N", help="Pick the best that has at most N weights and biases."),
     ] = None,
     out: ModelOut = Path("model.json"),
+    force: Force = False,
     jobs: Jobs = None,
 ) -> None:
     """Retrain a design or the ensemble on all the data, and save it as one model file."""
     from evolve import storage
     from evolve.fleet.folder import FleetFolder
+    from evolve.models import saving
     from evolve.report import terminal, verdict
     from evolve.runs.folder import RunFolder
     from evolve.spec import RunKind
@@ -88,7 +90,7 @@ def pick(
         raise InputError("Give --rank or --ensemble, not both.")
     source_run, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
     _require_model_name(out)
-    refuse_to_overwrite(out, *(path for name in _RECORDS for path in run.glob(name)))
+    saving.check(out, force)
     if source_run.kind is RunKind.FLEET:
         if as_onnx:
             raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
@@ -103,7 +105,7 @@ def pick(
     for text in group_by_series(left_out):
         terminal.warn(text)
     with storage.file_lock(out):
-        model.save(out)
+        model.save(out, force=force)
     _say_saved(model, out)
     if not as_onnx:
         print_next_command(verdict.forecast_command(folder, str(out)))
@@ -157,8 +159,6 @@ def forecast(
             "--above."
         )
     loaded = evolve.load_model(model)
-    for target in (out, plot):
-        refuse_to_overwrite(target, model, future, *files, *options.get("weather", ()))
     options |= {"future": future, "origin": origin, "for_": day, "adjust": adjust or ()}
     if template or features:
         table = (loaded.template if template else loaded.features)(files, **options)
@@ -168,16 +168,14 @@ def forecast(
         table = loaded.forecast(files, quantiles=quantiles or (), **options)
     if "lower" in table and table["lower"].isna().all():
         print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
+    if out is not None:
+        save_csv(table, out, files, options)
     print_rows(table, out, as_json, is_for_people=not (template or features))
     exit_if_any_is_doubtful(table)
 
 
 def print_rows(table: "pd.DataFrame", out: Path | None, as_json: bool, is_for_people: bool) -> None:
-    """Write a table to `out`, or print it: as JSON, as CSV, or laid out for a terminal."""
-    from evolve import storage
-
-    if out is not None:
-        storage.write(out, storage.csv_text(table))
+    """Print a table as JSON or, unless it was saved as `out`, as CSV or for a terminal."""
     if as_json:
         print_json(_with_warnings(table))
     elif out is None and sys.stdout.isatty() and is_for_people:
@@ -205,6 +203,7 @@ def refit(
     model: ModelPath,
     files: DataFiles,
     out: ModelOut,
+    force: Force = False,
     adjust: Adjust = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
@@ -213,9 +212,8 @@ def refit(
 ) -> None:
     """Train a saved model's design on newer data, without a new search."""
     _require_model_name(out)
-    refuse_to_overwrite(out, *files, *options.get("weather", ()))
     _, refitted, messages = _change_model(
-        model, out, lambda old: old.refit(files, jobs=jobs, adjust=adjust or (), **options)
+        model, out, force, lambda old: old.refit(files, jobs=jobs, adjust=adjust or (), **options)
     )
     if as_json:
         info = refitted.info
@@ -234,6 +232,7 @@ def update(
     model: ModelPath,
     files: DataFiles,
     out: ModelOut,
+    force: Force = False,
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="SERIES", help="Remove this series from a model of many series."),
@@ -248,9 +247,8 @@ def update(
     from evolve.report import performance, terminal
 
     _require_model_name(out)
-    refuse_to_overwrite(out, *files, *options.get("weather", ()))
     options |= {"jobs": jobs, "drop": drop or (), "adjust": adjust or ()}
-    old, new, messages = _change_model(model, out, lambda old: old.update(files, **options))
+    old, new, messages = _change_model(model, out, force, lambda old: old.update(files, **options))
     before, after, failures = old.performance, new.performance, _failures(new)
     if as_json:
         failed = {"failures": failures} if "series" in after else {}
@@ -276,7 +274,7 @@ def update(
 
 
 def _change_model(
-    path: Path, out: Path, change: Callable[["evolve.Model"], "evolve.Model"]
+    path: Path, out: Path, force: bool, change: Callable[["evolve.Model"], "evolve.Model"]
 ) -> tuple["evolve.Model", "evolve.Model", list[str]]:
     """Load a model, change it and save it. Return the old model, the new one and the warnings.
 
@@ -287,7 +285,7 @@ def _change_model(
     with storage.file_lock(out), _collect_warnings() as messages:
         old = evolve.load_model(path)
         new = change(old)
-        new.save(out)
+        new.save(out, force=force)
     return old, new, messages
 
 

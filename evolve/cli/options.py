@@ -83,14 +83,3 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def refuse_to_overwrite(out: Path | None, *inputs: str | Path | None) -> None:
-    """Raise an InputError if `out` is one of the input files, which may be given as globs."""
-    from evolve.data.tables.containers import paths
-    from evolve.errors import InputError
-
-    if out is not None and out.is_file():
-        for name, path in paths([str(source) for source in inputs if source]):
-            if path.samefile(out):
-                raise InputError(f"--out would overwrite the input {name}. Choose another name.")

@@ -20,10 +20,23 @@ def print_json(value: Any) -> None:
 
 def print_csv(table: "pd.DataFrame") -> None:
     """Print a table as CSV in UTF-8. On Windows, a pipe's own code page lacks most letters."""
+    from evolve.report import terminal
     from evolve.storage import csv_text
 
+    if sys.stdout.isatty():
+        terminal.say(csv_text(table).removesuffix("\n"), wrap=False)
+        return
     sys.stdout.flush()
     sys.stdout.buffer.write(csv_text(table).encode())
+
+
+def save_csv(table: "pd.DataFrame", out: Path, files: list[str], options: dict[str, Any]) -> None:
+    """Save a table that was made from these files, and from those that the options name."""
+    from evolve import outputs, storage
+    from evolve.data.tables.containers import paths
+
+    inputs = filter(None, [*files, options.get("future"), *options.get("weather", ())])
+    outputs.save(out, storage.csv_text(table).encode(), [path for _, path in paths([*inputs])])
 
 
 def print_table(table: "pd.DataFrame", title: str = "") -> None:

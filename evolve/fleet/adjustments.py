@@ -12,6 +12,7 @@ from evolve.fleet.model_file import FleetFile
 from evolve.fleet.outcome import Outcome
 from evolve.fleet.series_status import SeriesStatus
 from evolve.models import steering
+from evolve.shell import quoted
 from evolve.spec.adjustments import Adjustment
 from nets.arrays import Floats
 
@@ -23,9 +24,8 @@ def check(texts: Sequence[str], fleet: FleetFile, names: Collection[str]) -> Non
             hint = suggest(planned.series, dict.fromkeys(names))
             raise InputError(f"--adjust: there is no series {planned.series}. {hint}")
         if not (planned.series or planned.is_percent or fleet.total):
-            raise InputError(
-                f'--adjust {planned} must name its series, as in "{next(iter(names))}@{planned}".'
-            )
+            example = quoted(f"{next(iter(names))}@{planned}")
+            raise InputError(f"--adjust {planned} must name its series, as in {example}.")
 
 
 def for_history(

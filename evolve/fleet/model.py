@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from evolve import storage
 from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import InputError, counted, group_by_series, listing
@@ -203,19 +202,20 @@ class FleetModel(Model):
         return long.reset_index(level=0).reset_index(drop=True)
 
     def refit(self, data: Source, *, jobs: int | None = None, **options: Any) -> "FleetModel":
-        return _run_job(self._fleet, updating.refit, data, jobs, options)
+        return self._succeeded_by(_run_job(self._fleet, updating.refit, data, jobs, options))
 
     def update(
         self, data: Source, *, jobs: int | None = None, drop: Sequence[str] = (), **options: Any
     ) -> "FleetModel":
         """Update every series, after removing those that `drop` names."""
         fleet = updating.drop_series(self._fleet, [drop] if isinstance(drop, str) else drop)
-        return _run_job(fleet, updating.update, data, jobs, options)
+        return self._succeeded_by(_run_job(fleet, updating.update, data, jobs, options))
 
-    def save(self, path: str | Path) -> None:
-        if Path(path).suffix.lower() == ".onnx":
-            raise InputError(f"ONNX {_ONE_BY_ONE}")
-        storage.write(Path(path), self._fleet.text())
+    def _json(self) -> bytes:
+        return self._fleet.text()
+
+    def _graph(self) -> bytes:
+        raise InputError(f"ONNX {_ONE_BY_ONE}")
 
     def _per_series(
         self, fact: Callable[[Forecaster], dict[str, Any]]

@@ -20,6 +20,7 @@ from evolve.errors import InputError, listing
 from evolve.features.timeline import THROWN_OUT, Timeline, factors_and_amounts, take, within
 from evolve.models import estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
+from evolve.shell import quoted
 from evolve.spec import Data, DataOptions, adjustments, validated
 from nets.arrays import Flags, Floats, Integers
 
@@ -140,7 +141,7 @@ def model_columns(
             f"{series.about.name} lacks {listing(absent)}, which the model needs"
             + (f"; its other columns are {listing(present)}. " if present else ". ")
             + ("Give --weather a file that has it, or " if lacks_weather else "Add it, or ")
-            + f'name its column with --rename "OLD={absent[0]}".'
+            + f"name its column with --rename {quoted(f'OLD={absent[0]}')}."
         )
     rows = np.arange(len(clock)) - series.step.position(clock[0], series.times[0])
     arrays = dict(zip(series.frame, series.frame.to_numpy(float).T, strict=True))
@@ -300,7 +301,8 @@ def _read_future(
         name = listing(sources.names(future), 3) or "The future frame"
         raise InputError(
             f"{name} has no column that is clearly {listing(lacking)}, which the model needs. Its "
-            f'columns are {listing(columns, 20)}. Name it with --rename "OLD={lacking[0]}".'
+            f"columns are {listing(columns, 20)}. Name it with "
+            f"--rename {quoted(f'OLD={lacking[0]}')}."
         )
     return {n: given.frame[n].to_numpy(float) for n in provided if model.roles[n] != "unsettled"}
 

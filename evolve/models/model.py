@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.series import Series
 from evolve.errors import ForecastWarning, InputError, counted, listing
 from evolve.forecast.candidate import Candidate
-from evolve.models import by_day, explanation, explanation_words, fresh_data, steering
+from evolve.models import by_day, explanation, explanation_words, fresh_data, saving, steering
 from evolve.models.forecaster import Forecaster, ForecastResult, quantile_levels
 from evolve.models.model_file import FORMAT, ModelFile
 from evolve.models.origins import When
@@ -22,6 +22,7 @@ from evolve.models.steering import Steering
 from evolve.stats.measures import headline_error
 
 Origin = str | date | None
+_Successor = TypeVar("_Successor", bound="Model")
 
 
 class Model:
@@ -31,6 +32,9 @@ class Model:
     Further keywords are data options, and replace the ones that the model remembers. `jobs` limits
     the number of processes, and only a model of many series uses it.
     """
+
+    _parents: tuple[saving.Stamp, ...] = ()
+    """These are the stamps of the files that this model goes on from, and so may replace."""
 
     def __init__(self, stored: ModelFile) -> None:
         self._forecaster = Forecaster(stored)
@@ -190,7 +194,7 @@ class Model:
 
     def refit(self, data: Source, *, jobs: int | None = None, **options: Any) -> "Model":
         """Return the same designs retrained on `data`. The interval and the errors carry over."""
-        return Model(self._forecaster.refit(self._read(data, options), warn))
+        return self._succeeded_by(Model(self._forecaster.refit(self._read(data, options), warn)))
 
     def update(
         self, data: Source, *, jobs: int | None = None, drop: Sequence[str] = (), **options: Any
@@ -198,20 +202,32 @@ class Model:
         """Return a model that has learned from the new loads, and recorded its `performance`."""
         if drop:
             raise InputError("--drop is for a model of many series. Leave it out.")
-        return Model(self._forecaster.update(self._read(data, options), warn))
+        return self._succeeded_by(Model(self._forecaster.update(self._read(data, options), warn)))
 
-    def save(self, path: str | Path) -> None:
-        """Write JSON, or an ONNX graph if the name ends in .onnx."""
-        path, forecaster = Path(path), self._forecaster
-        if path.suffix.lower() == ".onnx":
-            from evolve.models.onnx_export import graph_bytes
+    def save(self, path: str | Path, *, force: bool = False) -> None:
+        """Write JSON, or an ONNX graph if the name ends in .onnx.
 
-            storage.write(
-                path, graph_bytes(forecaster.members, forecaster.needs, forecaster.stored)
-            )
-        else:
-            stored = forecaster.stored.model_dump(mode="json") | {"format": FORMAT}
-            storage.write(path, storage.json_text(stored, indent=None))
+        Another model that has learned since it was picked is replaced only with `force`.
+        """
+        path = Path(path)
+        content = self._graph() if path.suffix.lower() == ".onnx" else self._json()
+        saving.check(path, force, content, self._parents)
+        storage.write(path, content)
+        self._parents = (*self._parents, saving.stamp(path))
+
+    def _json(self) -> bytes:
+        stored = self._forecaster.stored.model_dump(mode="json") | {"format": FORMAT}
+        return storage.json_text(stored, indent=None).encode()
+
+    def _graph(self) -> bytes:
+        from evolve.models.onnx_export import graph_bytes
+
+        forecaster = self._forecaster
+        return graph_bytes(forecaster.members, forecaster.needs, forecaster.stored)
+
+    def _succeeded_by(self, successor: _Successor) -> _Successor:
+        successor._parents = self._parents
+        return successor
 
     def _read(self, data: Source, options: Mapping[str, Any], when: When | None = None) -> Series:
         series = fresh_data.read_for(self._forecaster.stored, data, options, when or When())

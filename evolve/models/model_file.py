@@ -164,6 +164,7 @@ class ModelFile(Frozen):
     """Each level shift is a start time, and the load's ratio from then on to that in training."""
     set_aside: tuple[Event, ...] = ()
     """Training left these out. So does a forecast, if its files still hold them."""
+    is_refitted: bool = False
     naive_period: Count | None = None
     record: tuple[Day, ...] = ()
     """The track record holds the errors of each forecast that `update` has seen since training."""

@@ -32,7 +32,7 @@ def say(text: str = "", style: str = "", stderr: bool = False, wrap: bool = True
 
 
 def warn(text: str) -> None:
-    say(f"Warning: {text}", "yellow", stderr=True)
+    say(f"Warning: {text}", "yellow", stderr=True, wrap=False)  # it may name an option to copy
 
 
 def print_labelled(lines: list[tuple[str, str]], stderr: bool = False) -> None:

@@ -22,6 +22,7 @@ from evolve.data.tables.table import Table
 from evolve.data.weather import clock_checks, clocks
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
+from evolve.shell import quoted
 from evolve.spec import Data
 from nets.arrays import Flags
 
@@ -128,7 +129,8 @@ def read(
         name for name in unused if weather_names.weather_role(name) and name in table.cells
     ]
     if hinted := list(filter(table.is_numeric, weather_columns)):
-        findings.note(f'To use the weather in this file too, give --inputs "{",".join(hinted)}".')
+        inputs = quoted(",".join(hinted))
+        findings.note(f"To use the weather in this file too, give --inputs {inputs}.")
     if not (data.target or data.sum):
         _warn_of_other_parts(table, str(inferred.get("target", "")), unused, findings)
         _warn_of_energy_beside_a_peak(
@@ -214,7 +216,9 @@ def _warn_of_other_parts(
         n for n in alike if table.is_numeric(n) and could_be_load(table, n) and is_drawn(table, n)
     ]:
         parts = ",".join([target, *alike])
-        findings.warn(Kind.OTHER_PARTS, target=target, others=listing(alike), parts=parts)
+        findings.warn(
+            Kind.OTHER_PARTS, target=quoted(target), others=listing(alike), parts=quoted(parts)
+        )
 
 
 def _warn_of_energy_beside_a_peak(
@@ -226,7 +230,7 @@ def _warn_of_energy_beside_a_peak(
     for name in unused if is_peak and unit and unit.measures == "power" else ():
         other = units.find_load_unit(name)
         if other and other.measures == "energy" and could_be_load(table, name):
-            findings.warn(Kind.PEAK_OR_ENERGY, target=target, other=name)
+            findings.warn(Kind.PEAK_OR_ENERGY, target=quoted(target), other=quoted(name))
             return
 
 

@@ -16,6 +16,7 @@ from evolve.data.series.findings import Findings
 from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table
 from evolve.errors import InputError, listing
+from evolve.shell import quoted
 from evolve.spec import DataOptions
 
 ALL = "*"
@@ -194,13 +195,14 @@ def _load_column(table: Table, names: list[str]) -> str:
         whole = _total_among(table, possible)
         parts = _pattern_for([name for name in possible if name != whole], table.columns)
         together = (
-            f', or add {"the others" if whole else "them all"} up with --sum "{parts}". '
-            f'To search each, give evolve search --each "{parts}"'
+            f", or add {'the others' if whole else 'them all'} up with --sum {quoted(parts)}. "
+            f"To search each, give evolve search --each {quoted(parts)}"
         )
         measures = {unit.measures for unit in map(units.find_load_unit, possible) if unit}
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
-            f'Choose one with --target "{whole or possible[0]}"{together * (len(measures) < 2)}.'
+            f"Choose one with --target {quoted(whole or possible[0])}"
+            f"{together if len(measures) < 2 else ''}."
         )
     raise InputError(
         f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "

@@ -100,7 +100,7 @@ class Kind(Enum):
         "{file} says that its times are in {stated}, but they were read on the clocks of {zone}, "
         "which showed {shown}. If that is right, give --clock local. For standard time all year, "
         "give --clock standard. Otherwise give the file's own --timezone, or put its offset in the "
-        'heading, as in --rename "{heading}=time (UTC-5)".'
+        "heading, as in --rename {rename}."
     )
     SPARE_COLUMN = (
         "{heading} was taken for the hour that the clocks repeat. Give --timezone, so that the "
@@ -116,11 +116,11 @@ class Kind(Enum):
     )
     OTHER_PARTS = (
         "{target} was taken as the whole load, without {others}. If they are its parts, give --sum"
-        ' "{parts}"; if not, --target "{target}".'
+        " {parts}; if not, --target {target}."
     )
     PEAK_OR_ENERGY = (
-        '{target} was taken as the load. Confirm that with --target "{target}", or give --target '
-        '"{other}" to forecast the energy.'
+        "{target} was taken as the load. Confirm that with --target {target}, or give --target "
+        "{other} to forecast the energy."
     )
     COUNTED_TWICE = (
         "{part} equals the other parts together, so --sum counts everything twice. Leave it out, "

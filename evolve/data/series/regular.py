@@ -12,6 +12,7 @@ from evolve.data.series.intervals import FINEST_MINUTES
 from evolve.data.series.step import DAY, Step
 from evolve.data.tables import vocabulary
 from evolve.errors import InputError, listing
+from evolve.shell import quoted
 from nets.arrays import Flags
 
 _USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360)
@@ -224,14 +225,15 @@ def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: 
         )
         ranked = sorted(choices[column], key=lambda label: vocabulary.is_export(str(label)))
         has_exports = vocabulary.is_export(str(ranked[-1]))
-        add_up = "" if has_exports else f', or add them up with --sum "{column}"'
+        add_up = "" if has_exports else f", or add them up with --sum {quoted(column)}"
         # Day and night tariffs take turns, so one of them alone would leave most times empty.
         imports = [label for label in ranked if not vocabulary.is_export(str(label))]
         take_turns = has_exports and at_a_time < len(ranked) - 0.5
-        where = " ".join(f'--where "{column}={n}"' for n in (take_turns and imports) or ranked[:1])
+        wanted = (take_turns and imports) or ranked[:1]
+        where = " ".join("--where " + quoted(f"{column}={label}") for label in wanted)
         fix = (
             f"Choose one with {where}{add_up}; the columns that differ: "
             f"{differ}. "
-            f'To search them all, give evolve search --each "{column}".'
+            f"To search them all, give evolve search --each {quoted(column)}."
         )
     raise InputError(f"{name} has several different loads for the same times. {fix}")

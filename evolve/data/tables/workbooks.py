@@ -13,6 +13,7 @@ from evolve.data.series.findings import Findings
 from evolve.data.tables import preambles, time_text, vocabulary
 from evolve.data.tables.table import HEAD_ROWS, Table, cell_text, column_names, find_header
 from evolve.errors import InputError, listing, suggest
+from evolve.shell import quoted
 
 Sheet = list[list[Any]]
 BEFORE_ANY_LOAD = 1930
@@ -48,7 +49,7 @@ def read(raw: bytes, name: str, wanted: tuple[str, ...], findings: Findings) -> 
     if len(long) > 1 and not wanted:
         raise InputError(
             f"{name} has data on several sheets: {listing(long)}. Choose one with --sheet "
-            f'"{long[0]}", or join them in time with --sheet "*".'
+            f'{quoted(long[0])}, or join them in time with --sheet "*".'
         )
     headers = {t: [] if at is None else heads[t][at] for t, (at, _) in positions.items()}
     titles = [

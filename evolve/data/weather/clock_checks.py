@@ -13,6 +13,7 @@ from evolve.data.series.findings import Findings, Kind
 from evolve.data.weather import clocks
 from evolve.data.weather.clocks import HOUR, Clock, LoadClock
 from evolve.errors import listing
+from evolve.shell import quoted
 
 MIN_DAYS = 14
 """The hour of the daily peak is estimated only from at least this many days."""
@@ -51,7 +52,8 @@ def warn_of_other_zone(rows: Rows, zone: str, findings: Findings) -> None:
     }
     if stated.isdisjoint(shown):
         names = {"stated": listing(sorted(stated)), "shown": listing(sorted(shown))}
-        findings.warn(Kind.OTHER_ZONE, file=table.name, zone=zone, heading=heading, **names)
+        rename = quoted(f"{heading}=time (UTC-5)")
+        findings.warn(Kind.OTHER_ZONE, file=table.name, zone=zone, rename=rename, **names)
 
 
 def warn_if_shifted(

@@ -19,6 +19,7 @@ from evolve.data.tables.units import Unit
 from evolve.data.weather import clock_checks, clocks, issues, translating
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
+from evolve.shell import quoted
 from evolve.spec import DataOptions
 
 _STATION_COLUMNS = (
@@ -213,7 +214,7 @@ def require_one_station(sites: list[Site]) -> None:
         if len(stations) > 1:
             raise InputError(
                 f"{site.file} has several stations ({listing(stations, 6)}), but the model was "
-                f'trained on one. Choose it with --where "{site.column}={stations[0]}".'
+                f"trained on one. Choose it with --where {quoted(f'{site.column}={stations[0]}')}."
             )
     for first, second in combinations(sites, 2):
         if len({first.station, second.station} - {None}) > 1 and first.overlaps(second):
