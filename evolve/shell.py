@@ -6,6 +6,8 @@ import sys
 from functools import cache
 from pathlib import Path
 
+_WINDOWS_SHELLS = ("cmd", "powershell", "pwsh")
+
 
 def command(*arguments: object) -> str:
     """Return an `evolve` command line with its arguments quoted."""
@@ -20,16 +22,18 @@ def display_path(path: Path) -> str:
 def quoted(argument: object) -> str:
     """Quote one argument, so that the user's shell passes it on as it is."""
     text, shell = str(argument), _users_shell()
-    if shell not in ("cmd", "powershell", "pwsh"):
-        return shlex.quote(text)
-    if re.fullmatch(r"[\w./\\:+-]+", text):
+    if re.fullmatch(r"[\w./:+-]+" if shell not in _WINDOWS_SHELLS else r"[\w./\\:+-]+", text):
         return text
+    if re.fullmatch(r"[\w ./:+,=@*()[\]{}&'-]*", text):  # every shell reads this alike
+        return f'"{text}"'
+    if shell not in _WINDOWS_SHELLS:
+        return shlex.quote(text)
     if shell != "cmd":  # PowerShell takes curly quotes for straight ones
         return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"
     # cmd.exe expands %NAME% even between quotes, and knows no backslash before a quote. The
     # program halves the backslashes that come before a quote.
     parts = (re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", part) for part in text.split("%"))
-    return "^%".join(f'"{part}"' if part else "" for part in parts).replace("\n", " ") or '""'
+    return "^%".join(f'"{part}"' if part else "" for part in parts).replace("\n", " ")
 
 
 @cache

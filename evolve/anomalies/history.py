@@ -1,41 +1,44 @@
-"""This module runs the anomaly detector over a whole history, before there is a model.
+"""This module finds the events in a whole history, before there is a model.
 
-The detector is given what a plain regression leaves of each day's mean load: by the week to find
-level shifts, and then by the day to find bad readings and passing events. Hindsight drops what is
-only a custom of the season. No network is involved, so baselines can rely on the result too.
+It works on what a plain regression leaves of each day's mean load. Level shifts are the ramps of
+its `trend` that are large, quick and lasting. Bad and passing days lie far from the weeks around
+them. Hindsight drops what is only a custom of the season. No network is involved, so baselines can
+rely on the result too.
 
 The thresholds are wide, so that real peaks stay. The benchmark `events` measures them.
 """
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.detector import EXTREME, AnomalyDetector, Segment, Thresholds, power_of_ten
+from evolve.anomalies import trend
+from evolve.anomalies.detector import (
+    AnomalyDetector,
+    Thresholds,
+    jump_threshold,
+    power_of_ten,
+)
+from evolve.anomalies.levels import EXTREME, is_break
 from evolve.anomalies.residuals import DailyResiduals, daily_residuals, robust_spread
-from evolve.data.series.events import Event, EventKind
+from evolve.data.series import bad_values
+from evolve.data.series.events import Event, EventKind, to_latest_level
 from evolve.data.series.series import Series
-from evolve.data.series.step import DAY, Step
-from evolve.features.timeline import Timeline
+from evolve.features.timeline import Timeline, take, within
 from nets.arrays import Floats
 
 LASTING_DAYS = 28
-"""A passing event is shorter than this, and a level is the median of this many days."""
-MIN_SHIFT, MIN_DIP, MIN_RISE = np.log(1.12), -np.log(0.7), np.log(1.7)
-"""A rise must be the largest, since a heat wave can add half to a load that has no weather."""
-SHIFT_SPREADS, EVENT_SPREADS = 3.0, 8.0
-"""A shift, and an event's worst day, must also exceed this many standard deviations."""
+"""A passing event is shorter than this, and a shift takes no longer to come about."""
+UNDECIDED_DAYS = 21
+"""A change in a history's last days may yet pass."""
+MIN_DIP, MIN_RISE = -np.log(0.7), np.log(1.7)
+"""A rise must be the larger, since a heat wave can add half to a load that has no weather."""
+EVENT_SPREADS = 8.0
+"""An event's worst day must also exceed this many standard deviations."""
 MAX_EVENTS_A_YEAR = 8
 """A load that seems to have more events than this is erratic by nature, and has none."""
-UNDECIDED_MARGIN = 1.5
-"""A change in the last weeks must be this many times a shift's size, since it has less proof."""
-LEVEL_WEEKS = 5
-"""A week is compared with the median of this many before it, which two odd weeks cannot move."""
-LEFT_OF_A_SHIFT = 0.6
-"""This share of a shift remains three to five months on, by when a lockdown has mostly faded."""
-SEASON_DAYS = 400
-"""A jump that is undone within a year and a bit is seasonal, as a summer's pumps are."""
 ANNIVERSARY_DAYS = 21
 """A yearly custom, such as a works' summer break, moves by up to this many days."""
 ALIKE = 0.5
@@ -51,19 +54,36 @@ def can_be_judged(timeline: Timeline) -> bool:
     )
 
 
-def find_events(timeline: Timeline, trust: Sequence[str]) -> list[Event]:
-    """Return a history's events in order of time. Nothing in a period to `trust` is one."""
-    if not can_be_judged(timeline) or (days := daily_residuals(timeline, trust)) is None:
+def find_events(timeline: Timeline, trust: Sequence[str], for_outlook: bool = False) -> list[Event]:
+    """Return a history's events in order of time. Nothing in a period to `trust` is one.
+
+    An outlook has no lags to follow the level by, so it also gets the slow changes and the growth.
+    """
+    if not can_be_judged(timeline):
         return []
-    changes, levelled = _level_changes(days), days.values.copy()
+    # One reading can set an outlook's peak, whereas training suffers only from a gross one.
+    spikes = [e for e in _spikes(timeline, trust) if for_outlook or not is_break(1, e.factor)]
+    if (days := daily_residuals(timeline.adjusted_for(spikes), trust)) is None:
+        return spikes
+    changes = _level_changes(days)
     shifts = [change for change in changes if change.kind is EventKind.SHIFT]
-    for shift in shifts:
-        levelled[days.dates >= pd.Timestamp(shift.first)] -= np.log(shift.factor)
-    events = shifts + _passing_events(days, levelled)
+    passing = _passing_events(days, days.values + np.log(to_latest_level(shifts, days.dates)))
     # A storm in the last weeks also looks like the start of a shift.
-    is_explained = any(event.last >= days.label(-LASTING_DAYS) for event in events)
-    undecided = [change for change in changes if change not in shifts and not is_explained]
-    return sorted(events + undecided, key=lambda event: event.first)
+    unwanted = {EventKind.UNDECIDED for event in passing if event.last >= days.label(-LASTING_DAYS)}
+    unwanted |= set() if for_outlook else {EventKind.DRIFT, EventKind.GROWTH}
+    events = [*spikes, *passing, *(change for change in changes if change.kind not in unwanted)]
+    return sorted(events, key=lambda event: event.first)
+
+
+def yearly_growth(events: Sequence[Event]) -> float:
+    """Return the growth at the end of a history, as a fraction."""
+    year = pd.Timedelta(days=365.25)
+    rates = (
+        np.log(factor) * year / (pd.Timestamp(last) - pd.Timestamp(first))
+        for kind, first, last, factor in events
+        if kind is EventKind.GROWTH
+    )
+    return float(np.expm1(sum(rates)))
 
 
 def find_unit_change(series: Series) -> Event | None:
@@ -85,83 +105,84 @@ def find_unit_change(series: Series) -> Event | None:
     return None
 
 
-def _detector(log_ratios: Floats, step: Step, jump: float, lasting_days: int) -> AnomalyDetector:
-    """Return a detector for the ratios of loads to their usual level, which should all be 1."""
-    ratios, unflagged = np.exp(log_ratios), np.zeros(len(log_ratios), bool)
+def _spikes(timeline: Timeline, trust: Sequence[str]) -> list[Event]:
+    """Screen single readings as the daily job does, with the days around them for a forecast."""
+    step, times, loads = timeline.schedule.step, timeline.times, timeline.measured
+    if not step.subdaily:
+        return []
+    steps, day = np.arange(len(loads)), step.per_day
+    size = pd.Series(loads).rolling(day + 1, 1, center=True).median().to_numpy()
+    shapes = loads / np.where(size > 0, size, np.nan)
+    others = [take(shapes, steps + weeks * 7 * day) for weeks in (-2, -1, 1, 2)]
+    expected = size * pd.DataFrame(np.transpose(others)).median(axis=1).to_numpy()
+    jump = jump_threshold(shapes - expected / np.where(size > 0, size, np.nan)) or np.inf
     detector = AnomalyDetector(
-        ratios, unflagged, unflagged, step, Thresholds(0, 1, jump), [], 0, lasting_days
+        loads, within(times, trust), loads < 0, step, Thresholds(0, np.inf, jump)
     )
-    detector.expected[:], detector.tolerance[:] = 1, jump
-    return detector
-
-
-def _screen_weeks(weeks: Floats) -> AnomalyDetector:
-    """Run the detector over weekly residuals. A shift must last three weeks there."""
-    levels = pd.Series(weeks).ffill().rolling(LEVEL_WEEKS, 1).median().shift(1).bfill().to_numpy()
-    jump = max(MIN_SHIFT, SHIFT_SPREADS * robust_spread(np.diff(weeks[np.isfinite(weeks)])))
-    detector = _detector(weeks, Step(7 * DAY), jump, lasting_days=0)
-    for week in range(len(weeks)):
-        # The level of the last settled weeks follows growth, and any shift that has been found.
-        first = detector.settled
-        detector.readings[first:] = np.exp(weeks[first:] - levels[first])
-        detector.run_until(week + 1)
-        detector.levels.clear()
-    return detector
+    detector.expected[:], detector.tolerance[:] = expected, np.nan_to_num(jump * size, nan=np.inf)
+    detector.run_until(len(loads))
+    return [
+        Event(kind, step.label(times[rows[0]]), step.label(times[rows[-1]]), factor)
+        for rows, kind, factor, _ in filter(None, [*detector.set_aside, detector.open])
+        if kind is EventKind.BAD
+    ]
 
 
 def _level_changes(days: DailyResiduals) -> list[Event]:
-    """Return the level shifts, and any change at the end that is too recent to be called one."""
+    """Return the ramps of the history's trend as events, without those that do not last."""
     residuals, skipped = days.values, len(days.values) % 7  # so that the last week is whole
     weeks = pd.DataFrame(residuals[skipped:].reshape(-1, 7)).median(axis=1).to_numpy()
-    detector, jumps = _screen_weeks(weeks), _jumps(residuals)
-    least = max(MIN_SHIFT, SHIFT_SPREADS * days.spread)
-
-    def first_day(segment: Segment) -> int:
-        return _exact_start(residuals, skipped + 7 * int(segment.rows[0]), segment.factor)
-
-    starts = [first_day(each) for each in detector.segments if each.kind is EventKind.SHIFT]
-    sizes = {at: jumps[at] for at in starts if abs(jumps[at]) > least and not _recurs(jumps, at)}
-    events = [
-        Event(EventKind.SHIFT, days.label(at), "", float(np.exp(size)))
-        for at, size in sizes.items()
-        if at >= LASTING_DAYS and not days.is_trusted[at] and _lasts(residuals, at, sizes)
-    ]
-    if detector.open and not (days.is_trusted[-1] or days.near_holiday[-7:].any()):
-        at = first_day(detector.open)
-        if abs(jumps[at]) > UNDECIDED_MARGIN * least:
-            span = days.label(at), days.label(-1)
-            events.append(Event(EventKind.UNDECIDED, *span, float(np.exp(jumps[at]))))
+    if np.isfinite(weeks).sum() < 6:
+        return []
+    ramps, events = trend.fit(weeks), []
+    for week, length, size, is_growth in ramps:
+        first, last = skipped + 7 * week, skipped + 7 * (week + length) - 1
+        is_quick = 7 * length <= LASTING_DAYS and not is_growth
+        if is_quick:
+            first = _exact_start(residuals, (first + last) // 2 - 3, size)
+        elif last >= len(residuals):  # only what has come about so far is known
+            size *= (len(residuals) - first) / (last + 1 - first)
+        span = days.label(first), "" if is_quick else days.label(min(last, len(residuals) - 1))
+        is_large = abs(size) > trend.MIN_SIZE and first >= LASTING_DAYS
+        if is_growth:
+            kind = EventKind.GROWTH
+        elif days.is_trusted[first] or _passes(week, [r for r in ramps if not r.is_growth]):
+            continue
+        elif len(residuals) - first <= UNDECIDED_DAYS:
+            if not is_large or days.near_holiday[-7:].any():
+                continue
+            kind, span = EventKind.UNDECIDED, (span[0], days.label(-1))
+        else:
+            kind = EventKind.SHIFT if is_quick and is_large else EventKind.DRIFT
+        events.append(Event(kind, *span, float(np.exp(size))))
     return events
 
 
-def _jumps(residuals: Floats) -> Floats:
-    """Return the level from each day on, less the level before that day."""
-    before = pd.Series(residuals).dropna().rolling(LASTING_DAYS, 1).median().shift(1)
-    after = pd.Series(residuals).dropna()[::-1].rolling(LASTING_DAYS, 1).median()
-    return (after - before).reindex(range(len(residuals))).bfill().fillna(0).to_numpy()
-
-
-def _exact_start(residuals: Floats, near: int, factor: float) -> int:
+def _exact_start(residuals: Floats, near: int, size: float) -> int:
     """Return the day that best parts the days at the old level from those at the new."""
     first = max(0, near - LASTING_DAYS)
-    middle = pd.Series(residuals[:near]).dropna()[-LASTING_DAYS:].median() + np.log(factor) / 2
-    is_new = np.sign((residuals[first : near + LASTING_DAYS] - middle) * np.log(factor))
+    before = pd.Series(residuals[: max(near - 7, 7)]).dropna()[-LASTING_DAYS:].median()
+    is_new = np.clip((residuals[first : near + LASTING_DAYS] - before) / size, 0, 1) - 0.5
     return first + 1 + int(np.argmin(np.nancumsum(is_new)[:-1]))
 
 
-def _lasts(residuals: Floats, at: int, jumps: dict[int, float]) -> bool:
-    """Return whether a jump is a lasting one, given all the large `jumps` by their first days.
+def _passes(week: int, ramps: Sequence[trend.Ramp]) -> bool:
+    """Return whether the ramp from this week is undone within about a year, or comes every year.
 
-    An extreme jump always counts, since nothing can be learned across it.
+    An extreme one always counts, since nothing can be learned across it.
     """
-    if abs(jump := jumps[at]) > np.log(EXTREME):
-        return True
-    nearby = (size for day, size in jumps.items() if abs(at - day) < SEASON_DAYS)
-    if any(ALIKE < -size / jump < 1 / ALIKE for size in nearby):
+    at = [ramp.first for ramp in ramps].index(week)
+    if abs(ramps[at].size) > np.log(EXTREME):
         return False
-    before, after = (pd.Series(part).dropna() for part in np.split(residuals, [at]))
-    months_on = after[: 5 * LASTING_DAYS][-3 * LASTING_DAYS :].median()
-    return bool((months_on - before[-3 * LASTING_DAYS :].median()) / jump > LEFT_OF_A_SHIFT)
+    usual = [ramp for ramp in ramps if abs(ramp.size) <= np.log(EXTREME)]
+    for first, last in combinations(usual, 2):
+        sizes = [ramp.size for ramp in usual if first <= ramp <= last]
+        is_near = first <= ramps[at] <= last and last.first - first.first <= 57
+        if is_near and abs(sum(sizes)) < ALIKE * min(abs(first.size), abs(last.size)):
+            return True
+    by_day = np.zeros(7 * ramps[-1].first + 1)
+    by_day[[7 * ramp.first for ramp in ramps]] = [ramp.size for ramp in ramps]
+    return _recurs(by_day, 7 * week)
 
 
 def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
@@ -169,23 +190,22 @@ def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
     level = pd.Series(residuals).rolling(2 * LASTING_DAYS + 1, 1, center=True).median()
     departures = np.where(days.is_trusted, np.nan, residuals - level)
     spread = robust_spread((residuals - level).to_numpy())
-    # The detector is far more alert than the limits below, so that it finds a recovery's end.
-    jump = max(MIN_SHIFT, EVENT_SPREADS * spread) / 2
-    detector = _detector(departures, Step(DAY), jump, LASTING_DAYS)
-    detector.run_until(len(departures))
-
     is_excused = np.where(departures > 0, days.in_extreme_weather, days.near_holiday)
     least = np.maximum(np.where(departures > 0, MIN_RISE, MIN_DIP), EVENT_SPREADS * spread)
     is_far = np.abs(departures) > np.where(is_excused, np.maximum(least, np.log(EXTREME)), least)
-    far = [s for s in filter(None, [*detector.segments, detector.open]) if is_far[s.rows].any()]
+    # A run takes in much smaller departures too, so that it covers a storm's recovery.
+    known, far = np.flatnonzero(np.isfinite(departures)), []
+    for sign in (-1, 1):
+        is_off = sign * departures[known] > max(trend.MIN_SIZE, EVENT_SPREADS * spread / 3)
+        runs = (known[start:stop] for start, stop in zip(*bad_values.runs(is_off), strict=True))
+        far += [rows for rows in runs if is_far[rows].any() and len(rows) < LASTING_DAYS]
     if len(far) > MAX_EVENTS_A_YEAR * max(len(departures) / 365, 0.5):
         return []
     events = []
-    for segment in far:
-        rows = segment.rows
+    for rows in far:
         if not _recurs(departures, worst := rows[np.argmax(np.abs(departures[rows]))]):
             kind = EventKind.BAD if departures[worst] > 0 else EventKind.PASSING
-            kind = EventKind.UNDECIDED if segment is detector.open and len(rows) > 1 else kind
+            kind = EventKind.UNDECIDED if rows[-1] == known[-1] and len(rows) > 1 else kind
             span = days.label(rows[0]), days.label(rows[-1])
             events.append(Event(kind, *span, float(np.exp(departures[worst]))))
     return events

@@ -22,8 +22,6 @@ class DailyResiduals(NamedTuple):
     dates: pd.DatetimeIndex
     values: Floats
     """A residual is the log of a day's mean load, less the effects of its calendar and inputs."""
-    spread: float
-    """This is the standard deviation of a day's residual around its level."""
     is_trusted: Flags
     near_holiday: Flags
     in_extreme_weather: Flags
@@ -53,17 +51,18 @@ def daily_residuals(timeline: Timeline, trust: Sequence[str]) -> DailyResiduals 
     columns += [daily(timeline.columns[name]) for name in roles.named("input")]
     # A day without its inputs cannot be judged, so an input with many gaps is not used.
     known = [each.to_numpy(float) for each in columns if each.notna().mean() > 0.8]
-    x, y = np.column_stack([*_calendar(dates), *known]), np.log(load.where(load > 0).to_numpy())
+    x = np.column_stack(
+        [np.eye(7)[dates.day_of_week], *seasons(np.arange(len(dates)) / 365.25), *known]
+    )
+    y = np.log(load.where(load > 0).to_numpy())
     x_changes, y_changes = x[LAG_DAYS:] - x[:-LAG_DAYS], y[LAG_DAYS:] - y[:-LAG_DAYS]
     rows = np.isfinite(y_changes + x_changes.sum(axis=1))
     if rows.sum() < 4 * LAG_DAYS:
         return None
-    effects, spread = _robust_fit(x_changes[rows], y_changes[rows])
+    effects = _robust_fit(x_changes[rows], y_changes[rows])
     is_trusted = np.asarray(daily(1.0 * within(timeline.times, trust)) > 0)
     near_holiday = np.asarray(holiday.rolling(7, 1, center=True).max() > 0)
-    return DailyResiduals(
-        dates, y - x @ effects, spread / np.sqrt(2), is_trusted, near_holiday, is_extreme
-    )
+    return DailyResiduals(dates, y - x @ effects, is_trusted, near_holiday, is_extreme)
 
 
 def robust_spread(errors: Floats) -> float:
@@ -71,18 +70,17 @@ def robust_spread(errors: Floats) -> float:
     return max(1.48 * float(np.nanmedian(np.abs(errors))), 0.005)
 
 
-def _calendar(dates: pd.DatetimeIndex) -> Iterator[Floats]:
-    yield from (1.0 * (dates.day_of_week == day) for day in range(7))
-    years = np.arange(len(dates)) / 365.25
-    if years[-1] > 1.5:  # or else the seasons cannot be told from a shift
-        yield from (wave(2 * np.pi * k * years) for k in (1, 2) for wave in (np.sin, np.cos))
+def seasons(years: Floats) -> Iterator[Floats]:
+    """Yield the year's waves, unless the time is too short to tell them from a shift."""
+    if years[-1] > 1.5:
+        yield from (wave(2 * np.pi * k * years) for k in (1, 2, 3) for wave in (np.sin, np.cos))
 
 
-def _robust_fit(x: Floats, y: Floats) -> tuple[Floats, float]:
-    """Return least-squares weights and their errors' spread, with outliers weighed down."""
+def _robust_fit(x: Floats, y: Floats) -> Floats:
+    """Return least-squares weights, with outliers weighed down."""
     errors = y
     for _ in range(6):
         weights = 1 / np.hypot(1, errors / (2 * robust_spread(errors)))
         effects = np.linalg.lstsq(x * weights[:, None], y * weights, rcond=1e-6)[0]
         errors = y - x @ effects
-    return effects, robust_spread(errors)
+    return np.asarray(effects)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from evolve.anomalies import history
-from evolve.anomalies.detector import SAME_LEVEL, Level, Segment, power_of_ten
+from evolve.anomalies.detector import Segment, power_of_ten
+from evolve.anomalies.levels import DAYS, Level, is_break
 from evolve.data.series import bad_values
 from evolve.data.series.events import Event, EventKind
 from evolve.features.timeline import Timeline
@@ -36,23 +36,23 @@ class Adjustments(NamedTuple):
     def with_hindsight(self, raw: Timeline, trust: Sequence[str]) -> list[Event]:
         """Return the events of a whole history whose latest part was screened day by day.
 
-        A daily screening takes each step of a storm's recovery for a new level. So shifts are
-        judged again with hindsight, but for a single one that is too recent for that.
+        Hindsight is the better judge of levels, so they are judged again if that is possible.
         """
         daily = self.events(raw)
         if not history.can_be_judged(raw):
             return daily
         events = [event for event in daily if event.kind is EventKind.BAD]
-        events += history.find_events(raw.adjusted_for(events), trust)
-        days = history.LASTING_DAYS * raw.schedule.step.per_day
-        recent = [change for change in self.changes if change[0] >= len(raw) - 2 * days]
-        since = raw.schedule.step.label(raw.times[max(0, len(raw) - 2 * days)])[:10]
-        is_known = any(e.kind is EventKind.SHIFT and e.first >= since for e in events)
-        if len(recent) == 1 and recent[0][0] >= len(raw) - days and not is_known:
-            (shift,) = Adjustments(changes=recent).events(raw)
-            earlier = (e for e in events if e.kind is EventKind.BAD or e.last < shift.first[:10])
-            return [*earlier, shift]
-        return events
+        return events + history.find_events(raw.adjusted_for(events), trust)
+
+
+class Expected(NamedTuple):
+    """This is what was expected at each step, on the morning of its day."""
+
+    loads: Floats
+    units: Floats
+    """Each load is at the level of training, and was to be multiplied by its unit."""
+    doubts: Floats
+    """Each is the factor by which unknown or unseen weather widened the bounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,20 +61,30 @@ class Screened:
 
     timeline: Timeline
     """Forecasts are made from this timeline, in which `filled` marks the imputed loads."""
-    expected: Floats
+    expected: Expected
     learnable: Floats
     """These loads counted as normal when their day was learned from. The others are NaN."""
     level: Floats
     """The forecast from each origin is multiplied by the level at that position."""
     late: Integers
     """This counts the imputed loads just before each origin."""
-    levels: list[Level]
-    segments: list[Segment]
+    levels_at: dict[int, list[Level]]
+    """This holds the levels as they were judged at each origin."""
+    settled: list[Segment]
+    """These readings were set aside for good."""
     open: Segment | None
 
     @property
+    def levels(self) -> list[Level]:
+        return self.levels_before(len(self.level))
+
+    def levels_before(self, origin: int) -> list[Level]:
+        known = self.levels_at
+        return known[max((at for at in known if at < origin), default=min(known))]
+
+    @property
     def set_aside(self) -> list[Segment]:
-        return [s for s in filter(None, [*self.segments, self.open]) if s.kind is EventKind.BAD]
+        return [s for s in filter(None, [*self.settled, self.open]) if s.kind is EventKind.BAD]
 
     def in_another_unit(self, end: int) -> Segment | None:
         """Return the readings before `end` as a shift, if the last of them are in another unit."""
@@ -85,23 +95,22 @@ class Screened:
         lasts = segment and len(segment.rows) > day and power_of_ten(segment.factor)
         return segment if lasts else None
 
-    def unfollowed_shift(self, end: int, usual_error: float) -> Segment | None:
-        """Return the last readings before `end`, if they have left a forecast's level behind."""
-        step = self.timeline.schedule.step
-        if self.open and (len(self.open.rows) > 1 or not step.subdaily):
-            return self.open
-        rows = np.arange(max(0, end - step.per_day), end)
-        loads, expected = self.timeline.load[rows], self.expected[rows]
-        miss = np.nansum(loads - expected) / (np.nansum(np.abs(expected)) or np.inf)
-        # A day's mean errs less than its hours do. Among many series, a false alarm must be rare.
-        least = max(SAME_LEVEL, (3 if step.subdaily else 4) * usual_error)
-        has_moved = self.level[end] and abs(miss) > least
-        return Segment(rows, EventKind.UNDECIDED, 1 + miss) if has_moved else None
+    @property
+    def departure(self) -> Segment | None:
+        """Return the last readings, if they have left the forecast's level behind."""
+        is_lone = self.open and len(self.open.rows) == 1 and self.timeline.schedule.step.subdaily
+        return None if is_lone else self.open
 
     def adjustments(self, since: int) -> Adjustments:
-        aside = (segment.rows for segment in self.set_aside)
-        levels = pairwise([Level(0, 1.0), *(level for level in self.levels if level.factor)])
-        return Adjustments(
-            [int(row) for rows in aside for row in rows if row >= since],
-            [(b.start, abs(b.factor / a.factor)) for a, b in levels if b.start >= max(since, 1)],
-        )
+        """Return the readings that were set aside from `since` on, and the shifts that lasted."""
+        aside = [int(row) for segment in self.set_aside for row in segment.rows if row >= since]
+        weeks, end = DAYS * self.timeline.schedule.step.per_day, max(self.levels_at)
+        levels = [Level(0, 1.0), *(level for level in self.levels if level.factor)]
+        starts = [*(level.start for level in levels[2:]), end]
+        changes, before = [], 1.0
+        for (start, factor), stop in zip(levels[1:], starts, strict=False):
+            if stop - start > weeks or not is_break(before, factor):
+                if start >= max(since, 1) and factor != before:
+                    changes.append((start, abs(factor / before)))
+                before = factor
+        return Adjustments(aside, changes)

@@ -136,12 +136,12 @@ def _level_warnings(raw: Timeline, screened: Screened, recent_start: int) -> Ite
             "unit: convert the loads, or refit."
         )
     elif start >= recent_start:
-        factor = next((s.factor for s in reversed(screened.segments) if s.rows[0] == start), level)
-        if len(screened.levels) > 1 and (words := describe_unit_factor(screened.levels[-2].factor)):
+        before = [1.0, *(each.factor for each in screened.levels)][-2]
+        if words := describe_unit_factor(before):
             yield f"{since} is back in the unit of training. Before that it was {words}."
         else:
-            change = describe_factor(factor)
-            yield f"{since} has been {change} what it was, and the forecast follows it."
+            change = f"{describe_factor(level / before)} what it was" if before else "on again"
+            yield f"{since} has been {change}, and the forecast follows it."
 
 
 def describe_far_level(screened: Screened, learned: int, recent_start: int) -> Iterator[str]:

@@ -10,7 +10,6 @@ import pandas as pd
 from evolve.anomalies.detector import Thresholds
 from evolve.anomalies.screened import Adjustments, Screened
 from evolve.baselines import naive
-from evolve.data.series.events import EventKind
 from evolve.errors import InputError, counted, inflect, listing
 from evolve.evaluation import blend_scores, calibration
 from evolve.evaluation.baseline_forecasts import BASELINES, ModelForecast, in_sample
@@ -22,11 +21,11 @@ from evolve.forecast import folds
 from evolve.forecast.engine import issue
 from evolve.objective.fitness import Problem
 from evolve.objective.ranking import RankedCandidate
-from evolve.online import daily_forecasts, replay
+from evolve.online import daily_forecasts, replay, screening
 from evolve.online.learning import Deployment
 from evolve.online.prediction import Prediction
 from evolve.online.stored_learning import LearningSetup
-from evolve.stats.measures import measures, pinball_loss
+from evolve.stats.measures import headline_error, measures, pinball_loss
 from nets.arrays import Flags, Floats, Integers
 
 DECILES = tuple(n / 10 for n in range(1, 10))
@@ -74,17 +73,26 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
     }
     deployed, fits = {}, weather_forecasts.final_fits(history)
     for name, members in models.members.items():
-        _, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
+        errors, interval, learner = calibrations.get(name, Calibration({}, None, LearningSetup()))
         learner = learner.model_copy(update={"blend": None})  # each model is scored on its own
         thresholds = Thresholds(*_load_range(history.load), learner.leap or np.inf)
         deployed[name] = Deployment(
-            members, learner, interval, len(history), thresholds, fits, True, spec.data.trust
+            members,
+            learner,
+            interval,
+            len(history),
+            thresholds,
+            fits,
+            True,
+            spec.data.trust,
+            screening.persistence(members, history),
+            headline_error(errors),
         )
     replays = {}
     for name, model in deployed.items():
-        replays[name], screening = replay.backtest(model, timeline, origins)
+        replays[name], found = replay.backtest(model, timeline, origins)
         if name == "ensemble":
-            screened = screening
+            screened = found
     notes += _screening_notes(screened, timeline, plan.test_start)
     notes += [
         f"The networks of {name} gave an implausible forecast from {counted(len(wild), 'origin')}, "
@@ -212,23 +220,18 @@ def _load_range(load: Floats) -> tuple[float, float]:
 
 def _screening_notes(screened: Screened, timeline: Timeline, start: int) -> Iterator[str]:
     """Yield notes on the readings set aside, and the level shifts found, from `start` on."""
-    label, segments = (
-        timeline.schedule.step.label,
-        [s for s in screened.segments if s.rows[0] >= start],
-    )
-    aside = [row for s in segments if s.kind is EventKind.BAD for row in s.rows]
+    label, (aside, changes) = timeline.schedule.step.label, screened.adjustments(start)
     if aside := [row for row in aside if np.isfinite(timeline.measured[row])]:
         words = "test [reading was|readings were] set aside as the daily job would"
         yield (
             f"{len(aside):,} {inflect(words, len(aside))}, first at "
             f"{label(timeline.times[aside[0]])}. They are scored all the same."
         )
-    for segment in segments:
-        if segment.kind is EventKind.SHIFT:
-            yield (
-                f"From {label(timeline.times[segment.rows[0]])} the load is {segment.factor:.3g} "
-                "times what it was, and the forecasts follow it."
-            )
+    for row, factor in changes:
+        yield (
+            f"From {label(timeline.times[row])} the load is {factor:.3g} times what it was, and "
+            "the forecasts follow it."
+        )
 
 
 def _keep_comparable(

@@ -12,6 +12,7 @@ from evolve.anomalies.screened import Adjustments
 from evolve.baselines import naive
 from evolve.errors import InputError, counted
 from evolve.evaluation import blend_scores, calibration
+from evolve.features.timeline import Timeline
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
@@ -137,7 +138,7 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
     screened = Adjustments(**(folder.last_summary() or {}).get("screening", {}))
     events = screened.with_hindsight(timeline, folder.spec.data.trust)
     adjusted = timeline.adjusted_for(events)
-    set_aside = [event for event in (*folder.plan.events, *events) if event.is_set_aside]
+    events = [*folder.plan.events, *events]
     full_problem = Problem(adjusted.for_training(), folder.plan, folder.spec.train)
     with pool.workers_for(full_problem) as workers:
         trained = retrain_designs(full_problem, workers, ranked, Progress())
@@ -175,12 +176,13 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         interval=validation.interval,
         learner=learner,
         fits_are_final=True,
-        set_aside=tuple(set_aside),
+        set_aside=tuple(event for event in events if event.is_set_aside),
         naive_period=naive.best_period(history.timeline),
         **provenance(full_problem.timeline, members, learner),
     )
     networks = [trained[design] for design in ranked if design in trained]
-    return with_initial_memory(stored, networks, timeline.adjusted_for(set_aside))
+    raw = Timeline.from_series(folder.series, folder.plan.schedule)
+    return with_initial_memory(stored, networks, raw, events)
 
 
 def pick_warnings(folder: RunFolder, stored: ModelFile) -> list[str]:

@@ -1,6 +1,6 @@
 """The standard groups of each input column, which follow from the column's role."""
 
-from evolve.data.series.columns import FROM_HOURS, WEATHER
+from evolve.data.series.columns import COMPANIONS, FROM_HOURS, WEATHER
 from evolve.features import weather_groups
 from evolve.features.groups import Context, Group, NamedGroups
 from evolve.features.stations import Quantity
@@ -10,7 +10,7 @@ def each_column(context: Context) -> NamedGroups:
     day, is_subdaily = context.day, context.schedule.step.subdaily
     for quantity in context.quantities:
         name, role, window = quantity.name, quantity.role, quantity.window
-        if role in (*FROM_HOURS, "forecast", "unsettled"):
+        if role in (*FROM_HOURS, *COMPANIONS):
             continue
         if role == "past":
             yield name, _latest_known(context, quantity)

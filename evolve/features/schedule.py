@@ -58,7 +58,8 @@ class Schedule(Frozen):
     def origins(self) -> Origins:
         """Return the time of day and the reach of the forecasts, as the reader needs them."""
         minutes = self.step.minutes or 31 * DAY * self.step.months
-        return Origins(60 * self.origin_hour + self.origin_minute, self.reach * minutes)
+        minute = 60 * self.origin_hour + self.origin_minute
+        return Origins(minute, self.reach * minutes, self.gap * minutes)
 
     def first_origin(self, start: pd.Timestamp) -> int:
         """Return the position of the first daily origin in a series that begins at `start`."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from evolve.data.series import calendars
 from evolve.data.series.columns import PAST, Roles
-from evolve.data.series.events import Event, EventKind
+from evolve.data.series.events import Event, to_latest_level
 from evolve.data.series.series import Series
 from evolve.features.dates import Calendar, WorkingDay
 from evolve.features.feature import Contrast, Earlier, Feature, sources, window_columns
@@ -24,7 +24,9 @@ from evolve.spec.values import DAYS, WEEKEND
 from nets.arrays import Flags, Floats, Integers
 
 THROWN_OUT = "load (thrown out)"
-"""This column keeps the readings that were treated as missing because they were zero or stuck."""
+"""This column keeps the readings that were treated as missing as zeros, stuck or spikes."""
+GUESSED = "weather (guessed)"
+"""This column holds the share of the temperatures that usual values stand in for."""
 MAX_CACHED_BYTES = 100 * 2**20
 """This limits the cache of station blends, which can number hundreds, and the shared cache."""
 
@@ -75,7 +77,7 @@ class Timeline:
         schedule: Schedule,
         options: DataOptions,
     ) -> "Timeline":
-        names = ["load", *roles, *given.keys() & {THROWN_OUT}]
+        names = ["load", *roles, *sorted(given.keys() & {THROWN_OUT, GUESSED})]
         columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
         worked = calendars.working_weekends(options.holidays, options.calendar, times)
@@ -135,10 +137,8 @@ class Timeline:
         if not events:
             return self
         rows = np.flatnonzero(within(self.times, [e.period for e in events if e.is_set_aside]))
-        factors, week = np.ones(len(self)), max(self.schedule.step.seasons, default=1)
-        for event in events:
-            if event.kind is EventKind.SHIFT:
-                factors[: self.times.searchsorted(pd.Timestamp(event.first))] *= event.factor
+        factors = to_latest_level(events, self.times)
+        week = max(self.schedule.step.seasons, default=1)
         columns, filled = dict(self.columns), self.filled.copy()
         filled[rows] = True
         for name in ("load", *self.roles.named("load hours")):

@@ -31,9 +31,9 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
     """
     positions = origins[:, None] + np.arange(-back, ahead)
     values = take(timeline.columns[name], positions)
-    if (issued := timeline.issued_forecasts(name)) is None:
+    if timeline.issued_forecasts(name) is None:
         return values
-    issued = take(issued, positions)
+    issued = _issued_by(timeline, name, origins, np.arange(-back, ahead))
     issued[:, back:] += _corrections(timeline, name, origins, ahead)
     if timeline.roles[name] in NEVER_NEGATIVE:
         issued = np.maximum(issued, 0)
@@ -42,6 +42,19 @@ def as_known(timeline: Timeline, name: str, origins: Integers, back: int, ahead:
     open_gap = np.logical_and.accumulate(unsettled[:, ::-1], axis=1)[:, ::-1]
     unknown = np.hstack([open_gap, np.ones((len(origins), ahead), bool)])
     return np.where(unknown & np.isfinite(issued), issued, values)
+
+
+def _issued_by(timeline: Timeline, name: str, origins: Integers, leads: Integers) -> Floats:
+    """Return the latest forecasts that were out at each origin, as origins x leads."""
+    roles, positions = timeline.roles, origins[:, None] + leads
+    issued = take(timeline.columns[roles.forecasts[name]], positions)
+    for heading in reversed(roles.named("newer forecast")):
+        _, source, hours = roles.columns[heading]
+        if source == name and hours:
+            newer = take(timeline.columns[heading], positions)
+            is_out = leads * timeline.schedule.step.minutes < 60 * hours[1]
+            issued = np.where(is_out & np.isfinite(newer), newer, issued)
+    return issued
 
 
 def were_issued(timeline: Timeline, origins: Integers) -> Flags:
@@ -95,19 +108,20 @@ def _correction_weights(timeline: Timeline, name: str, phase: int) -> Floats:
 def _regression_data(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats]:
     """Return the regression's terms and the forecast's error, for each day and lead."""
     day, leads = timeline.schedule.step.per_day, np.arange(timeline.schedule.reach)
-    issued = timeline.columns[timeline.roles.forecasts[name]]
     unsettled = _is_unsettled(timeline, name, np.arange(len(timeline)))
-    errors = np.where(unsettled, np.nan, timeline.columns[name] - issued)
-    origins = np.arange(phase, len(timeline), day)[:, None]
-    last_day = np.nan_to_num(take(errors, origins + np.arange(-day, 0)))
+    origins, steps = np.arange(phase, len(timeline), day), np.append(np.arange(-day, 0), leads)
+    issued = _issued_by(timeline, name, origins, steps)
+    measured = np.where(unsettled, np.nan, timeline.columns[name])
+    errors = take(measured, origins[:, None] + steps) - issued
+    last_day = np.nan_to_num(errors[:, :day])
     columns = [
         np.ones(1),
-        np.nan_to_num(take(issued, origins + leads)),
+        np.nan_to_num(issued[:, day:]),
         last_day[:, -1:],
         last_day[:, leads % day],
         last_day.mean(axis=1, keepdims=True),
     ]
-    return np.stack(np.broadcast_arrays(*columns), axis=-1), take(errors, origins + leads)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1), errors[:, day:]
 
 
 def _rolling_fits(timeline: Timeline, name: str, phase: int, days: int) -> tuple[Floats, Flags]:

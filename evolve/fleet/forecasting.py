@@ -21,7 +21,6 @@ from evolve.models.forecaster import Forecaster, column_names
 from evolve.models.origins import When
 from evolve.online import imputation
 from evolve.spec import DataOptions
-from evolve.stats.measures import headline_error
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,7 @@ class ForecastJob:
             )
         result.status.levels, result.warnings = levels, result.warnings + forecast.warnings
 
-        usual = np.nan_to_num(headline_error(model.validation) / 100)
-        moved = screened.unfollowed_shift(origin, usual)
+        moved = screened.departure
         error = (model.validation.get("rmse") or 0.0) * screened.level[origin]
         outcome = Outcome(
             Status.CHANGING if moved else Status.OK,
@@ -75,6 +73,7 @@ class ForecastJob:
             Part(error, model.learner.never_negative),
             options=series.about.options,
             extras=forecast.extras(),
+            widths=forecast.state.learning.widths,
         )
         if forecast.is_fallback:
             outcome.status = Status.FALLBACK

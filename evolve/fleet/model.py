@@ -97,7 +97,7 @@ class FleetModel(Model):
             if by:
                 outcome.warnings += by_day.unit_warnings(outcome.step, read_as)
             outcome.table = asked.finish(
-                outcome.table, outcome.extras, outcome.step, read_as, batch.level
+                outcome.table, outcome.extras, outcome.step, read_as, batch.level, outcome.widths
             )
         if plot is not None:
             from evolve.models import plot as plotting

@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.data.series.step import Step
-from evolve.features.feature import is_yearly
 from evolve.fleet.series_status import SeriesStatus
-from evolve.models.model_file import ModelFile
 from nets.arrays import Floats
 
 DAYS = 28
@@ -77,10 +74,3 @@ def ratios(
     weights = FADE**days_back * np.where(alike, 1, OTHER_DAY_WEIGHT) * np.isfinite(daily)
     total = weights.sum(axis=0)
     return np.asarray(np.nansum(weights * daily, axis=0) / np.where(total > 0, total, np.nan))
-
-
-def steps_needed(model: ModelFile, step: Step) -> int:
-    """Return how many steps of history a newcomer needs to be trained on this model's designs."""
-    if any(is_yearly(feature) for member in model.members for feature in member.features):
-        return step.per_year
-    return min(model.span.rows // 2, step.per_year)

@@ -9,6 +9,7 @@ import pandas as pd
 from evolve.data.series.step import Step
 from evolve.fleet.reconciliation import Part
 from evolve.models.explanation import Explanation
+from evolve.online.bounds import Widths
 from evolve.spec import DataOptions
 from nets.arrays import Floats
 
@@ -50,6 +51,7 @@ class Outcome:
     """This is true if the series is one of those that add up to the total."""
     extras: dict[str, Floats] = field(default_factory=dict)
     """These columns stand beside the table, as `Steering.finish` takes them."""
+    widths: Widths = field(default_factory=Widths)
     explanation: Explanation | None = None
     warnings: list[str] = field(default_factory=list)
 

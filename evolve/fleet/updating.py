@@ -39,7 +39,7 @@ def refit(
 
 
 def _train_like(like: Forecaster, series: Series, *_: object) -> Stored:
-    return pack_model(like.train_for(series))
+    return pack_model(like.refit(series, lambda _: None).model_copy(update={"test": None}))
 
 
 def apply_job(batch: Batch, job: Job) -> Change:
@@ -83,7 +83,7 @@ def apply_job(batch: Batch, job: Job) -> Change:
             results[name].warnings.append("It now has a model of its own.")
         elif name not in fleet.newcomers or job is refit:
             results[name].warnings.append(
-                "It is new, and gets a model at a refit once it has enough history."
+                "It is new, and gets a model at a refit once it has four weeks of loads."
             )
     for result in modelled.values():
         step, end = result.status.step, result.status.end
@@ -102,7 +102,7 @@ def apply_job(batch: Batch, job: Job) -> Change:
 def _train_newcomers(
     batch: Batch, names: list[str], fleet_status: FleetStatus
 ) -> dict[str, TaskResult]:
-    """Train each new series that has enough history on the designs of the most similar series."""
+    """Refit the model of the most similar series to each new one that has enough history."""
     fleet, donors = batch.fleet, {}
     trained = {
         n: other for n, other in fleet_status.series.items() if n in fleet.series and other.first
@@ -113,7 +113,7 @@ def _train_newcomers(
         alike = [like.name for like in newcomers.similar_series(status, trained)]
         like = next(iter(alike or [n for n in trained if trained[n].step == status.step]), None)
         steps = status.step.position(status.first, status.end)
-        if like and steps >= newcomers.steps_needed(fleet.model(like), status.step):
+        if like and steps >= newcomers.DAYS * status.step.per_day:
             donors[name] = like
     return batch.run_tasks(
         (batch.build_task(n, _train_like, like) for n, like in donors.items()), [*donors]

@@ -7,7 +7,7 @@ years, which call `Member.advance` directly.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, partial, reduce
 from operator import itemgetter
 
 import numpy as np
@@ -96,6 +96,8 @@ class Trace:
     """This holds the `extra` features and, for a single origin, the members' features too."""
     spread: Floats = field(default_factory=lambda: np.empty(0))
     """The spread is the standard deviation of the members' forecasts."""
+    excess: Floats = field(default_factory=lambda: np.empty(0))
+    """This is the largest `Recipe.excess` among the members."""
 
 
 def issue(
@@ -112,14 +114,15 @@ def issue(
     back = lookback_steps(members, timeline, filter(timeline.depends_on_origin, needs))
     count = 1 + len(origins) * (back + timeline.schedule.reach * len(needs)) // MAX_CELLS
     # A single origin keeps all its features. Many origins keep only those that were asked for.
-    kept = [] if trace is None else needs if len(origins) == 1 else trace.extra
+    kept = None if trace is None else needs if len(origins) == 1 else trace.extra
     batches = [
         _issue_batch(members, needs, timeline, batch, back, kept)
         for batch in np.array_split(origins, min(count, len(origins)))
     ]
-    forecasts, spread, *values = (_concatenate(parts, 0) for parts in zip(*batches, strict=True))
+    forecasts, *details = (_concatenate(parts, 0) for parts in zip(*batches, strict=True))
     if trace is not None:
-        trace.values, trace.spread = dict(zip(kept, values, strict=True)), spread
+        trace.spread, trace.excess, *values = details
+        trace.values = dict(zip(kept or (), values, strict=True))
     return forecasts
 
 
@@ -151,9 +154,9 @@ def _issue_batch(
     timeline: Timeline,
     origins: Integers,
     back: int,
-    kept: Sequence[Feature],
+    kept: Sequence[Feature] | None,
 ) -> list[Floats]:
-    """Return the mean forecast, the members' spread, and the values of the `kept` features.
+    """Return the mean forecast and, unless `kept` is None, the arrays of a `Trace`.
 
     Steps are forecast in runs, and each run's forecasts serve as loads for the runs after it.
     """
@@ -207,8 +210,14 @@ def _issue_batch(
             forecasts.append(forecast)
         if start >= back:
             load[:, steps] = np.mean(forecasts, axis=0)
+            traced.append([load[:, steps]])
+        if start >= back and kept is not None:
             spread = np.std(forecasts, axis=0)
-            traced.append([load[:, steps], spread, *(values[need] for need in kept)])
+            excesses = (
+                member.recipe.excess(values.__getitem__, timeline.roles) for member in members
+            )
+            excess = reduce(np.maximum, excesses, np.zeros_like(spread))
+            traced[-1] += [spread, excess, *(values[need] for need in kept)]
         start = stop
     return [_concatenate(parts)[:, -schedule.horizon :] for parts in zip(*traced, strict=True)]
 

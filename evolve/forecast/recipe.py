@@ -1,15 +1,16 @@
 """A recipe turns a series into the inputs and the targets of a design's networks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.columns import WEATHER, Roles
 from evolve.errors import InputError
 from evolve.features.dates import Calendar, Trend
-from evolve.features.feature import Feature, in_load_units
+from evolve.features.feature import Feature, in_load_units, window_columns
 from evolve.features.timeline import Timeline
 from evolve.features.windows import Window
 from evolve.forecast.links import Link
@@ -59,6 +60,33 @@ class Recipe:
     link: Link | None = None
     """This says how a deep network builds on the blocks' networks, if there is one."""
 
+    limits: tuple[tuple[int, float, float], ...] = ()
+    """Each weather feature's index comes with its lowest and highest value in training.
+
+    It is held within those. Beyond them a load levels off, where a straight line would go on.
+    """
+
+    def limited_to(self, parts: Sequence[Examples], roles: Roles) -> "Recipe":
+        """Return the recipe with its weather held within the range of these examples."""
+        low = np.min([part.x.min(axis=0, initial=np.inf) for part in parts], axis=0).tolist()
+        high = np.max([part.x.max(axis=0, initial=-np.inf) for part in parts], axis=0).tolist()
+        weather = set(roles.named(*WEATHER, "weather hours"))
+        held = [at for at, each in enumerate(self.features) if weather & window_columns(each)]
+        return replace(self, limits=tuple((at, low[at], high[at]) for at in held))
+
+    def excess(self, values: Callable[[Feature], Floats], roles: Roles) -> Floats | float:
+        """Return how far the temperatures go beyond their limits, as a share of their range."""
+        degrees: Floats | float = 0.0
+        widest = 1.0
+        for at, low, high in self.limits:
+            feature = self.features[at]
+            is_plain = isinstance(feature, Window) and not feature.season
+            if is_plain and roles[min(window_columns(feature))] in ("temperature", "weather hours"):
+                column = values(feature)
+                degrees = np.fmax(degrees, np.maximum(low - column, column - high))
+                widest = max(widest, high - low)
+        return degrees / widest
+
     def trained_until(self, time: pd.Timestamp) -> "Recipe":
         """Return the recipe with its trend, if it has one, held still from this time on."""
         held = Trend(until=time.isoformat(" ", "seconds"))
@@ -81,6 +109,8 @@ class Recipe:
         for index, feature in enumerate(self.features):
             column = values(feature)
             columns[index] = self.encode(column, divisor) if in_load_units(feature) else column
+        for index, low, high in self.limits:
+            np.clip(columns[index], low, high, out=columns[index])
         return np.moveaxis(columns, 0, -1), divisor
 
     def encode(self, loads: Floats, divisor: Floats) -> Floats:

@@ -48,8 +48,9 @@ def train(
     A full-batch trainer stops early on the `held_out` rows. AdamW always runs its whole cycle.
     """
     recipe = recipe.trained_until(timeline.times[rows[-1]])
-    training = _Training(candidate, recipe, timeline, limits, precision, seed)
     parts = recipe.by_block(timeline, rows)
+    recipe = recipe.limited_to(parts, timeline.roles)
+    training = _Training(candidate, recipe, timeline, limits, precision, seed)
     if candidate.linking:
         return training.linked(parts)
     parts = _fill_empty_blocks(parts)

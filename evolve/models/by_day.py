@@ -8,6 +8,7 @@ import pandas as pd
 
 from evolve.data.series.step import Step
 from evolve.errors import InputError
+from evolve.online.bounds import Widths, day_figures
 from evolve.spec import DataOptions
 
 MAX_PATHS = 10_000
@@ -52,14 +53,16 @@ def summarise_days(
     step: Step,
     options: DataOptions,
     level: float,
+    widths: Widths,
     levels: Sequence[float],
     extras: Sequence[str] = (),
     above: float | None = None,
 ) -> pd.DataFrame:
     """Summarise each whole day of a table that has paths.
 
-    `level` is the coverage of the bounds, and `levels` are those of any further quantiles. Each
-    of the `extras` names a further column of loads, and `above` is a load that the peak may pass.
+    `level` is the coverage of the bounds, which have learned their `widths`, and `levels` are those
+    of any further quantiles. Each of the `extras` names a further column of loads, and `above` is a
+    load that the peak may pass.
     """
     wall, paths = pd.DatetimeIndex(table["time"]).tz_localize(None), table.filter(regex=r"^path\d")
     first, stop = wall[0].ceil("D"), step.after(wall[-1]).floor("D")
@@ -75,7 +78,6 @@ def summarise_days(
             f"--by day needs whole days, but the forecast runs from {step.label(wall[0])} to "
             f"{step.label(wall[-1])}. Name a day with --for, or search with a longer --horizon."
         )
-    hours = hours_in_a_step(step, options)
     shares = {"lower": (1 - level) / 2, "upper": (1 + level) / 2} | {f"q{n:g}": n for n in levels}
     rows = []
     for day in pd.date_range(first, stop, inclusive="left"):
@@ -83,15 +85,17 @@ def summarise_days(
         points, day_paths = table["forecast"].to_numpy()[in_day], paths.to_numpy(float)[in_day]
         has_paths = np.isfinite(day_paths).all()
         highest = np.bincount(day_paths.argmax(axis=0)).argmax() if has_paths else points.argmax()
-        row: dict[str, Any] = {"time": day, "energy": hours * points.sum()}
+        row: dict[str, Any] = {"time": day, "energy": points.sum()}
         row["peak"] = np.fmax(points.max(), np.median(day_paths.max(axis=0)))
         row["peak_time"] = (
             table["time"][in_day].iloc[highest] if np.isfinite(row["peak"]) else pd.NaT
         )
-        for name, values in {
-            "energy": hours * day_paths.sum(axis=0),
-            "peak": day_paths.max(axis=0),
-        }.items():
+        sums, peaks = day_figures(day_paths.T, widths.day)
+        if "measured" in table:  # no peak is lower than a load that has come already
+            peaks = np.fmax(peaks, table["measured"][in_day].max())
+        hours = hours_in_a_step(step, options) * (1 if step.subdaily else _length(day, options))
+        row["energy"] *= hours
+        for name, values in {"energy": hours * sums, "peak": peaks}.items():
             row |= {f"{name}_{end}": np.quantile(values, share) for end, share in shares.items()}
         for name in extras:
             loads = table[name].to_numpy()
@@ -99,6 +103,15 @@ def summarise_days(
             if name != "adjustment":  # its peak moves as the forecast's highest step does
                 row[f"{name}_peak"] = row["peak"] + loads[in_day].max() - points.max()
         if above is not None:
-            row["p_above"] = np.mean(day_paths.max(axis=0) > above) if has_paths else np.nan
+            row["p_above"] = np.mean(peaks > above) if has_paths else np.nan
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _length(day: pd.Timestamp, options: DataOptions) -> float:
+    """Return the day's length in days of 24 hours. A day's energy has that in it already."""
+    if options.is_energy or options.zone is None:
+        return 1.0
+    midnights = pd.date_range(day, periods=2)
+    start, stop = midnights.tz_localize(options.zone, np.ones(2, bool), "shift_forward")
+    return (stop - start) / pd.Timedelta(days=1)

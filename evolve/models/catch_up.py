@@ -3,21 +3,27 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from evolve.anomalies.detector import Level
+from evolve.anomalies import levels
+from evolve.anomalies.levels import Level
+from evolve.anomalies.screened import Expected
+from evolve.data.series.events import Event, EventKind
 from evolve.features.timeline import THROWN_OUT, Timeline
 from evolve.forecast.engine import Member
 from evolve.models import open_days
 from evolve.models.model_file import ModelFile
 from evolve.models.open_days import OpenDays
-from evolve.online import daily_forecasts, imputation, replay
+from evolve.online import daily_forecasts, imputation, replay, screening
 from evolve.online.daily_forecasts import position
-from evolve.online.learning import Deployment, Learning
+from evolve.online.learning import Deployment, Learning, dated
 from evolve.online.replay import Replay, Snapshot
 from evolve.online.screening import Start
+from evolve.online.stored_learning import StoredLevels
+from evolve.stats.measures import headline_error
 
 
 class ModelState(NamedTuple):
@@ -41,6 +47,8 @@ def build_deployment(
         weather_fits={name: np.array(fit) for name, fit in stored.weather_fits.items()},
         fits_are_final=stored.fits_are_final,
         trust=stored.data.trust,
+        persistence=stored.persistence or screening.persistence(members, timeline),
+        usual_error=headline_error(stored.validation),
     )
 
 
@@ -61,7 +69,7 @@ def replay_until(
         stored.learner.scales or stored.learner.blend
     ):  # it has nothing to catch up with
         learning.next_origin = origin - daily_forecasts.steps_into_day(timeline, origin)
-        start = replay.fresh_start(model, timeline, learning)
+        start = replay.fresh_start(model, timeline, learning, origin)
     snapshot = replay.take_snapshot(model, timeline, start, origin)
     return ModelState(model, snapshot, learning, replay.catch_up(model, snapshot, learning, origin))
 
@@ -119,32 +127,38 @@ def _learned_fields(
     """Return the model file's new fields. `earlier` is the state from before the open days."""
     timeline, screened = state.snapshot
     step, week = timeline.schedule.step, imputation.max_gap(timeline.schedule.step)
-    first = earlier.next_origin - state.model.look_back(timeline) - week
-    for level in reversed(screened.levels):  # detecting a shift again takes the days before it
-        if first <= level.start < first + week:
-            first = level.start - week
-    rows = slice(max(first, start.position, 0), stop)
+    back = max(state.model.look_back(timeline) + week, 2 * levels.DAYS * step.per_day)
+    rows = slice(max(earlier.next_origin - back, start.position, 0), stop)
+    expected, units, doubts = (values[rows] for values in screened.expected)
     kept = OpenDays(
-        memory=earlier.memory(timeline),
+        memory=earlier.memory(timeline, screened),
         start=step.label(timeline.times[rows.start]),
         columns=open_days.slice_columns(timeline, rows),
-        expected=screened.expected[rows],
+        expected=expected,
+        units=units if screened.levels or (units != 1).any() else None,
+        doubts=doubts if (doubts != 1).any() else None,
     )
-    levels = [
-        (step.label(step.after(timeline.times[0], row)), factor) for row, factor in screened.levels
-    ]
-    return {"memory": state.learning.memory(timeline), "open_days": kept, "levels": tuple(levels)}
+    memory = state.learning.memory(timeline, screened)
+    return {"memory": memory, "open_days": kept, "levels": dated(screened.levels, timeline)}
 
 
 def with_initial_memory(
-    stored: ModelFile, members: Sequence[Member], timeline: Timeline
+    stored: ModelFile, members: Sequence[Member], raw: Timeline, events: Sequence[Event]
 ) -> ModelFile:
-    """Return a model that was just trained on this timeline, with its initial memory."""
+    """Return a model that was just trained on a history, with its initial memory.
+
+    Training brought the loads before each shift among the `events` to the latest level. They are
+    recorded as levels, since the daily files will hold them as they were.
+    """
+    timeline = raw.adjusted_for([event for event in events if event.is_set_aside])
+    shifts = sorted(event for event in events if event.kind is EventKind.SHIFT)
+    starts = [0, *(position(raw, shift.first) for shift in shifts)] if shifts else []
+    known = [Level(at, 1 / prod(s.factor for s in shifts[n:])) for n, at in enumerate(starts)]
     end = len(timeline)
     if timeline.schedule.next_day:  # the daily job does not look past the time of issue
         end -= daily_forecasts.steps_into_day(timeline, end)
     blank = stored.model_copy(
-        update={"memory": None, "open_days": None, "levels": (), "record": ()}
+        update={"memory": None, "open_days": None, "levels": dated(known, raw), "record": ()}
     )
     columns = {
         n: c for n, c in timeline.columns.items() if n in ("load", THROWN_OUT, *stored.roles)
@@ -161,18 +175,31 @@ def _resume(
     Unless `may_skip` is true, the open days are replayed even if their data is unchanged.
     """
     kept, schedule = stored.open_days, timeline.schedule
-    levels = [Level(position(timeline, time), factor) for time, factor in stored.levels]
     first = position(timeline, kept.start) if kept else 0
+
+    def levels_before(end: int, known: StoredLevels | None = None) -> list[Level]:
+        listed = stored.levels if known is None else known
+        every = (Level(position(timeline, time), factor) for time, factor in listed)
+        return [level for level in every if level.start < end]
+
     holds = kept is None or (may_skip and kept.matches(timeline, first))
     for memory in filter(None, [stored.memory if holds else None, kept.memory if kept else None]):
         learning = Learning.from_memory(model, timeline, memory)
         if learning.known_until > origin:
             continue
+        resumed = learning.next_origin
+        known = levels_before(resumed, memory.levels)
         if kept is None:
-            return learning, replay.fresh_start(model, timeline, learning)
-        valid = None if memory is stored.memory else learning.next_origin + schedule.lead_in - first
-        earlier = [level for level in levels if level.start < first]
-        return learning, Start(first, earlier, kept.expected[:valid])
+            return learning, Start(resumed - model.look_back(timeline), resumed, known)
+        count = len(kept.expected)
+        units = levels.factors([each for each in known if each.factor], first + count)[first:]
+        arrays = (
+            kept.expected,
+            units if kept.units is None else kept.units,
+            np.ones(count) if kept.doubts is None else kept.doubts,
+        )
+        valid = None if memory is stored.memory else resumed + schedule.lead_in - first
+        return learning, Start(first, resumed, known, Expected(*(each[:valid] for each in arrays)))
     learning = Learning.from_scratch(model, timeline, origin)
-    start = replay.fresh_start(model, timeline, learning)
-    return learning, start._replace(levels=[n for n in levels if n.start < start.position])
+    start = replay.fresh_start(model, timeline, learning, origin)
+    return learning, start._replace(levels=levels_before(start.levels_from))

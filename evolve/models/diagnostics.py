@@ -20,12 +20,12 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
 from evolve.features.feature import Feature, sources
 from evolve.features.timeline import Timeline
-from evolve.models import fresh_data, frozen_weather, range_checks, shifted_clock
+from evolve.models import fresh_data, range_checks, shifted_clock
 from evolve.models.catch_up import ModelState
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts, imputation
-from nets.arrays import Integers
+from nets.arrays import Floats, Integers
 
 IMPLAUSIBLE = (
     "The networks' forecast was far outside anything that this load has done, so it was replaced "
@@ -77,7 +77,9 @@ def _describe_missing_data(
     )
 
 
-def forecast_warnings(model: ModelFile, context: ForecastContext, state: ModelState) -> list[str]:
+def forecast_warnings(
+    model: ModelFile, context: ForecastContext, state: ModelState, excess: Floats
+) -> list[str]:
     timeline, screened = context.timeline, state.snapshot.screened
     past = np.arange(max(0, context.end - max(1, state.model.look_back(timeline))), context.origin)
     start, loads_until, end = timeline.times[[past[0], context.origin, context.steps[-1] + 1]]
@@ -94,7 +96,7 @@ def forecast_warnings(model: ModelFile, context: ForecastContext, state: ModelSt
         ),
         *range_checks.unseen_input_warnings(model, context),
         *shifted_clock.clock_warnings(model, timeline, context.end),
-        *frozen_weather.flat_weather_warnings(timeline, model.flat_steps, context.origin),
+        *_unseen_weather_warnings(context, excess),
         *_short_history_warnings(model, context, context.origin),
         *_missed_day_warnings(model, context, state),
     ]
@@ -121,17 +123,23 @@ def forecast_warnings(model: ModelFile, context: ForecastContext, state: ModelSt
 def history_warnings(model: ModelFile, series: Series, timeline: Timeline) -> list[str]:
     """Return the warnings about a whole history that is to be trained on."""
     end = series.step.after(series.times[-1])
-    messages = list(finding_warnings(model, series, series.row_findings, series.times[0], end, end))
-    if len(timeline) < model.span.rows / 2:
-        messages.append(
-            f"A refit trains on this history alone: {series.step.span(len(timeline))}, where the "
-            f"model had {series.step.span(model.span.rows)}. Give the whole history, old and new."
-        )
     return [
         *words.series_warnings(series),
-        *messages,
-        *range_checks.range_warnings(model, timeline, np.arange(len(timeline))),
+        *finding_warnings(model, series, series.row_findings, series.times[0], end, end),
+        *range_checks.range_warnings(
+            model, range_checks.without_loads(timeline), np.arange(len(timeline))
+        ),
     ]
+
+
+def describe_rescaling(old: ModelFile, new: ModelFile, history: Timeline) -> str:
+    span = history.schedule.step.span
+    return (
+        f"This history has {span(len(history))}, where the networks were trained on "
+        f"{span(old.span.rows)}. They were therefore kept, and rescaled to its loads by a factor "
+        f"of {new.thresholds.size / old.thresholds.size:.3g}. To train them again, give the whole "
+        "history, old and new."
+    )
 
 
 def update_warnings(model: ModelFile, context: ForecastContext, state: ModelState) -> list[str]:
@@ -153,6 +161,15 @@ def update_warnings(model: ModelFile, context: ForecastContext, state: ModelStat
         *_short_history_warnings(model, context, int(rows[0])),
         *_missed_day_warnings(model, context, state),
     ]
+
+
+def _unseen_weather_warnings(context: ForecastContext, excess: Floats) -> Iterator[str]:
+    if len(beyond := context.times[excess > daily_forecasts.SLIGHTLY_BEYOND]):
+        yield (
+            f"For {format_span(beyond)}, the temperature, or its mean over some hours or days, is "
+            "beyond anything that the model was trained on. The forecast is that for the nearest "
+            "weather that it knows, and its bounds are wider."
+        )
 
 
 def _first_unlearned(model: ModelFile, context: ForecastContext, state: ModelState) -> int:

@@ -21,6 +21,11 @@ class HoursEstimate(Frozen):
     columns: dict[str, float]
     calendar: dict[str, float]
 
+    def scaled(self, factor: float) -> "HoursEstimate":
+        """Return the estimate of a load from daily loads, all of them `factor` times as large."""
+        calendar = {name: factor * weight for name, weight in self.calendar.items()}
+        return self.model_copy(update={"calendar": calendar})
+
     def estimate(
         self, columns: Mapping[str, Floats], times: pd.DatetimeIndex, names: Mapping[str, str]
     ) -> Floats:

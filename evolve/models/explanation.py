@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from evolve.data.series.columns import WEATHER
 from evolve.errors import InputError
 from evolve.features.dates import WorkingDay
 from evolve.features.timeline import Timeline, factors_and_amounts, take
@@ -28,7 +29,9 @@ class Explanation:
     reference_times: pd.DatetimeIndex
     times: pd.DatetimeIndex
     conditions: dict[str, Floats]
-    """This holds the temperature and the other inputs, with a row for the reference and the day."""
+    """This holds the weather and the other inputs, with a row for the reference and the day."""
+    spreads: dict[str, float]
+    """This is how much each kind of weather usually varies."""
     day_types: tuple[str, str]
     similar: pd.DataFrame
     """These past days are the most like the forecast's, with their temperature and their load."""
@@ -100,6 +103,7 @@ def explain(result: ForecastResult, against: str | None) -> Explanation:
         timeline.times[steps - back],
         result.times,
         {name: values[[steps - back, steps]] for name, values in conditions.items()},
+        {role: float(np.nanstd(conditions[role])) for role in WEATHER if role in conditions},
         (_day_type(timeline, steps[0] - back), _day_type(timeline, steps[0])),
         _similar_days(result, conditions.get("temperature")),
         context.series.about.options.series_unit or "",
@@ -169,10 +173,11 @@ def _day_type(timeline: Timeline, step: int) -> str:
 
 
 def _conditions(timeline: Timeline) -> dict[str, Floats]:
-    """Return the mean of the temperatures, and each other input that is known ahead."""
+    """Return the mean of each kind of weather, and each other input that is known ahead."""
     conditions = {name: timeline.columns[name] for name in timeline.roles.named("input")}
-    if names := timeline.roles.named("temperature"):
-        conditions["temperature"] = np.mean([timeline.columns[name] for name in names], axis=0)
+    for role in WEATHER:
+        if names := timeline.roles.named(role):
+            conditions[role] = np.mean([timeline.columns[name] for name in names], axis=0)
     return conditions
 
 

@@ -68,10 +68,10 @@ def _cause(name: str, effect: float, explanation: Explanation) -> str:
     changes = {
         key: float(np.mean(both[1] - both[0])) for key, both in explanation.conditions.items()
     }
-    warmer = changes.pop("temperature", np.nan)
+    weather = {role: changes.pop(role) for role in explanation.spreads}
     before, now = explanation.day_types
-    if name == "weather" and np.isfinite(warmer):
-        return f"{abs(warmer):.1f} degrees {'warmer' if warmer >= 0 else 'colder'}"
+    if name == "weather":
+        return _weather_that_moved(weather, explanation.spreads)
     if name == "calendar":
         return (
             f"a {now} instead of a {before}"
@@ -83,7 +83,6 @@ def _cause(name: str, effect: float, explanation: Explanation) -> str:
             (f"{key} {'up' if by > 0 else 'down'} {abs(by):,.4g}" for key, by in moved.items()), 3
         )
     return {
-        "weather": "the weather",
         "inputs": "other inputs",
         "recent_load": f"{'higher' if effect > 0 else 'lower'} recent loads",
         "correction": "the daily correction",
@@ -92,3 +91,17 @@ def _cause(name: str, effect: float, explanation: Explanation) -> str:
         "update": "the latest loads",
         "adjustment": "your adjustments",
     }[name]
+
+
+def _weather_that_moved(changes: dict[str, float], spreads: dict[str, float]) -> str:
+    """Name the kinds of weather whose means moved most, measured by how much they usually vary."""
+    moves = {role: abs(by) / (spreads[role] or np.inf) for role, by in changes.items()}
+    least = max(0.05, max(moves.values(), default=0) / 3)
+    texts = [
+        f"{abs(by):.1f} degrees {'warmer' if by > 0 else 'colder'}"
+        if role == "temperature"
+        else f"{role} {'up' if by > 0 else 'down'} {abs(by):,.3g}"
+        for role, by in changes.items()
+        if moves[role] >= least
+    ]
+    return listing(texts) or "the course of the weather"

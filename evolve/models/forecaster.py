@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.anomalies.history import find_events
 from evolve.anomalies.words import describe_events, describe_screening
 from evolve.data.reading.sources import OpenedSource, Source
 from evolve.data.series.series import Series
@@ -47,7 +48,8 @@ class ForecastResult(NamedTuple):
     warnings: list[str]
     is_fallback: bool
     """This is true if the networks' forecast was implausible, and earlier loads were repeated."""
-
+    excess: Floats
+    """This is how far the weather at each lead lies beyond that of training."""
     measured: Floats | None = None
     """These are the loads of any steps that have passed since the origin, and NaN for the rest."""
     shift: Floats | None = None
@@ -154,7 +156,7 @@ class Forecaster:
             raise diagnostics.forecast_error(stored, context, state, self.needs, files)
         messages = [
             *[diagnostics.IMPLAUSIBLE] * result.is_fallback,
-            *diagnostics.forecast_warnings(stored, context, state),
+            *diagnostics.forecast_warnings(stored, context, state, result.excess),
             *of_today,
             *timing_warnings.describe(stored, context, when, end * is_under_way, bool(updated)),
             *blend_checks.blend_warnings(context, state, result.prediction),
@@ -167,7 +169,7 @@ class Forecaster:
         from evolve.models.onnx_export import learning_columns
 
         (model, snapshot, learning, _), origin = result.state, result.context.origin
-        if snapshot.screened.level[origin] != 1:
+        if snapshot.screened.level[origin] != 1 and model.learner.first_scores is None:
             raise InputError(
                 "The load has changed its level, which an exported graph cannot follow. Refit the "
                 "model and export it again, or forecast from the JSON model."
@@ -193,20 +195,18 @@ class Forecaster:
         return table.reset_index()
 
     def refit(self, series: Series, warn: Warn) -> ModelFile:
+        """Return the model for these loads, which may be those of another series."""
         old, series = self._with_options(series), series.history()
         whole = _history_timeline(old, series)
         diagnostics.require_one_unit(old, series, whole)
-        events = refitting.history_events(old, self.members, whole)
-        warn(diagnostics.history_warnings(old, series, whole.adjusted_for(events).for_training()))
-        warn(describe_events(events))
-        return refitting.refit(old, whole, events)
-
-    def train_for(self, series: Series) -> ModelFile:
-        """Return these designs, trained on another series."""
-        current = self._with_options(series)
-        return refitting.refit_for_another_series(
-            current, _history_timeline(current, series.history())
-        )
+        if refitting.is_too_short(old, whole):
+            new = refitting.rescale(old, whole, events := find_events(whole, old.data.trust))
+            warn([diagnostics.describe_rescaling(old, new, whole)])
+        else:
+            events = refitting.history_events(old, self.members, whole)
+            new = refitting.retrain(old, whole, events)
+        warn([*diagnostics.history_warnings(old, series, whole), *describe_events(events)])
+        return refitting.with_scaled_errors(old, new)
 
     def update(self, series: Series, warn: Warn, due: pd.Timestamp | None = None) -> ModelFile:
         """Return the model after learning from `series`. `due` is where a fleet's loads end."""
@@ -256,16 +256,17 @@ def _first_result(
         replayed.prediction.rows(np.array([-1])),
         bool(replayed.is_fallback[-1]),
     )
+    excess = replayed.excess[-1]
     if updated is None or passed >= context.timeline.schedule.horizon:
-        return ForecastResult(context, state, prediction, [], is_fallback)
+        return ForecastResult(context, state, prediction, [], is_fallback, excess)
     if not passed:
-        return ForecastResult(context, state, updated.prediction, [], False, *updated[1:])
+        return ForecastResult(context, state, updated.prediction, [], False, excess, *updated[1:])
     rest = updated.prediction.from_lead(passed)
     # Without the inputs for the steps past the tested horizon, the rest of that is the forecast.
     goes_on = np.isfinite(prediction.forecasts).all() and not (is_fallback or stops_short)
     whole = rest.followed_by(prediction) if goes_on else rest
     shift = np.append(updated.shift[passed:], np.zeros(passed * goes_on))
-    return ForecastResult(context, state, whole, [], False, None, shift)
+    return ForecastResult(context, state, whole, [], False, excess, None, shift)
 
 
 def _as_what_if(

@@ -18,7 +18,7 @@ from evolve.data.series.series import Series
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
 from evolve.features.timeline import THROWN_OUT, Timeline, factors_and_amounts, take, within
-from evolve.models import estimated_hours, open_days, origins
+from evolve.models import broken_weather, estimated_hours, open_days, origins
 from evolve.models.model_file import ModelFile
 from evolve.shell import quoted
 from evolve.spec import Data, DataOptions, adjustments, validated
@@ -118,7 +118,7 @@ def expected_layout(model: ModelFile, when: origins.When) -> ExpectedData:
     loads = np.abs(kept.columns["load"] if kept else model.ranges["load"])
     return ExpectedData(
         model.source_step or model.schedule.step,
-        model.roles,
+        model.roles.only(model.roles.keys() - model.roles.named("newer forecast")),
         origins=model.schedule.origins._replace(replayed=cut),
         usual_load=float(np.nan_to_num(pd.Series(loads).mean())),
     )
@@ -206,9 +206,12 @@ def prepare(
             columns[name] = _first_known(columns[name], flags, ordinary)
         elif role == "blend":  # their forecast may allow for an outage too, which would count twice
             columns[name][within(clock, model.data.adjusted_periods)] = np.nan
+        elif role == "newer forecast":  # from the origin on, no issue is newer than the main one
+            columns[name][origin:] = np.nan
         elif role != "unsettled":
             columns[name] = _repair_input(name, columns[name], clock, findings)
 
+    columns = broken_weather.mend(columns, clock, model, findings)
     whole = estimated_hours.fill_hours(columns, clock, model.stand_ins, model.roles)
     needed = slice(end - 1, origin + schedule.reach)
     estimated = tuple(

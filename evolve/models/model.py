@@ -127,7 +127,14 @@ class Model:
             plotting.write(Path(plot), [panel])
         if by:
             messages = [*messages, *by_day.unit_warnings(series.step, read_as)]
-        table = asked.finish(table, extras, series.step, read_as, result.prediction.level)
+        table = asked.finish(
+            table,
+            extras,
+            series.step,
+            read_as,
+            result.prediction.level,
+            result.state.learning.widths,
+        )
         table.attrs["unit"] = read_as.series_unit
         return with_warnings(table, messages)
 

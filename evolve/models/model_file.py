@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from evolve import storage
 from evolve.anomalies.detector import Thresholds
-from evolve.data.series import calendars, peaks
-from evolve.data.series.columns import FROM_HOURS, WEATHER, StoredRoles
+from evolve.data.series import bad_values, calendars, peaks
+from evolve.data.series.columns import FROM_HOURS, TEMPERATURES, WEATHER, StoredRoles
 from evolve.data.series.events import Event
 from evolve.data.series.step import Step
 from evolve.data.weather import unit_conversion
@@ -24,19 +24,19 @@ from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.forecast.links import LINKS
 from evolve.forecast.recipe import Recipe
-from evolve.models import estimated_hours, frozen_weather
+from evolve.models import estimated_hours
 from evolve.models.estimated_hours import HoursEstimate
 from evolve.models.open_days import OpenDays
 from evolve.models.track_record import Day
-from evolve.online import stored_arrays
+from evolve.online import screening, stored_arrays
 from evolve.online.fixed_bounds import Interval
-from evolve.online.stored_learning import LearningSetup, Memory, has_valid_shapes
+from evolve.online.stored_learning import LearningSetup, Memory, StoredLevels, has_valid_shapes
 from evolve.spec import DataOptions
 from evolve.spec.search import Precision
-from evolve.spec.values import Count, Frozen, Moment
+from evolve.spec.values import Count, Frozen, Natural
 from nets import Network
 
-FORMAT = 5
+FORMAT = 6
 
 
 def pack_network(network: Network) -> dict[str, Any]:
@@ -59,6 +59,7 @@ class StoredMember(Frozen):
     """Each feature has the weight of its input group. The tuple is empty if there are none."""
     peaks: tuple[str, ...] = ()
     gate: Feature | None = None
+    limits: tuple[tuple[Natural, float, float], ...] = ()
     epochs: Count
     goal: float
     precision: Precision
@@ -78,16 +79,20 @@ class StoredMember(Frozen):
             "weights": member.recipe.weights,
             "peaks": member.recipe.peaks,
             "gate": member.recipe.gate,
+            "limits": member.recipe.limits,
             "networks": tuple(map(pack_network, member.networks)),
             "deep": member.deep and pack_network(member.deep),
         }
 
+    def with_networks_of(self, member: Member) -> "StoredMember":
+        kept = {name: getattr(self, name) for name in StoredMember.model_fields}
+        return StoredMember(**kept | self.trained_fields(member))
+
     @property
     def recipe(self) -> Recipe:
         form = (self.divisor, self.log_floor, self.candidate.blocks)
-        return Recipe(
-            self.features, *form, self.weights, self.peaks, self.gate, self.candidate.linking
-        )
+        link = self.candidate.linking
+        return Recipe(self.features, *form, self.weights, self.peaks, self.gate, link, self.limits)
 
     @cached_property
     def member(self) -> Member:
@@ -110,6 +115,7 @@ class StoredMember(Frozen):
         weighed = len(self.weights) in (0, inputs := len(self.features))
         count = len(self.peaks) or self.candidate.blocks
         block, deep = self.candidate.shapes(inputs)
+        weighed &= all(at < inputs for at, *_ in self.limits)
         if not weighed or shapes != [block] * count + ([deep] if deep else []):
             raise ValueError("the network does not match its design and inputs")
         if (self.candidate.load == "log") != (self.log_floor is not None):
@@ -160,8 +166,9 @@ class ModelFile(Frozen):
     learner: LearningSetup = Field(default_factory=LearningSetup)
     memory: Memory | None = None
     open_days: OpenDays | None = None
-    levels: tuple[tuple[Moment, float], ...] = ()
-    """Each level shift is a start time, and the load's ratio from then on to that in training."""
+    levels: StoredLevels = ()
+    persistence: float | None = None
+    """This is `Deployment.persistence`. If it is not stored, it is measured each time."""
     set_aside: tuple[Event, ...] = ()
     """Training left these out. So does a forecast, if its files still hold them."""
     is_refitted: bool = False
@@ -233,6 +240,12 @@ def _columns_read(members: Sequence[StoredMember], learner: LearningSetup) -> se
     return peaks | {name for feature in features for name in sources(feature)}
 
 
+def _longest_flat(values: "pd.Series[float]") -> int:
+    """Return the longest run of equal values in steps, ignoring rare ones that may be faults."""
+    starts, stops = bad_values.runs((values.diff() == 0).to_numpy())
+    return int(np.quantile(np.append(stops - starts + 1, np.ones(100)), 0.995, method="lower"))
+
+
 def provenance(
     timeline: Timeline, members: Sequence[StoredMember], learner: LearningSetup
 ) -> dict[str, Any]:
@@ -264,12 +277,11 @@ def provenance(
         },
         "normals": {
             name: [None if np.isnan(mean) else mean for mean in by_month[name]]
-            for name in roles.named("temperature", "dew point")
+            for name in roles.named(*TEMPERATURES)
         },
         "weather_fits": {name: fit.tolist() for name, fit in fits.items() if name in issued},
-        "flat_steps": {
-            name: frozen_weather.longest_flat(table[name]) for name in roles.named(*WEATHER)
-        },
+        "flat_steps": {name: _longest_flat(table[name]) for name in roles.named(*WEATHER)},
         "stand_ins": {name: estimated_hours.fit(name, timeline) for name in from_hours},
         "members": tuple(members),
+        "persistence": screening.persistence([each.member for each in members], timeline),
     }

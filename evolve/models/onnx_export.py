@@ -171,6 +171,11 @@ def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str
     if recipe.divisor:
         loads = graph.add("Div", loads, columns(recipe.divisor))
     x = graph.add("Where", [in_load_units(f) for f in recipe.features], loads, x)
+    if recipe.limits:
+        limits = np.tile([[-1e38], [1e38]], len(recipe.features))
+        for at, *span in recipe.limits:
+            limits[:, at] = span
+        x = graph.add("Min", graph.add("Max", x, limits[0]), limits[1])
     outputs = [_output(graph, network, x) for network in member.networks]
     forecast = outputs[0]
     if recipe.peaks:

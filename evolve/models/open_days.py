@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from evolve.data.series.columns import Roles
 from evolve.data.series.step import Step
-from evolve.features.timeline import THROWN_OUT, Timeline
+from evolve.features.timeline import GUESSED, THROWN_OUT, Timeline
 from evolve.online.stored_arrays import ArrayWithGaps
 from evolve.online.stored_learning import Memory
 from evolve.spec.values import Frozen, Moment
@@ -29,10 +29,14 @@ class OpenDays(Frozen):
     columns: dict[str, ArrayWithGaps]
     """The loads and inputs are stored as read, from as far back as the open days' inputs reach."""
     expected: ArrayWithGaps
+    units: ArrayWithGaps | None = None
+    doubts: ArrayWithGaps | None = None
+    """`expected`, `units` and `doubts` are the arrays of `Expected`."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        shapes = {array.shape for array in (*self.columns.values(), self.expected)}
+        arrays = (*self.columns.values(), self.expected, self.units, self.doubts)
+        shapes = {array.shape for array in arrays if array is not None}
         if shapes != {(self.expected.size,)} or not {"load", "filled"} <= set(self.columns):
             raise ValueError("its recent loads are malformed")
         return self
@@ -70,6 +74,8 @@ def merge_columns(
     is_earlier = np.logical_and.accumulate(was_stuck | (steps < read.start))
     is_fresh = ~is_earlier & ((steps < read.stop) | ~np.isnan(fresh[THROWN_OUT]))
     load_columns = {"load", "filled", THROWN_OUT, *roles.named("load hours")}
+    if GUESSED in kept:  # where the weather is given again, it is judged again
+        fresh = fresh | {GUESSED: np.where(steps >= read.start, 0, np.nan)}
     return {
         name: np.where(is_fresh if name in load_columns else ~np.isnan(values), values, kept[name])
         for name, values in fresh.items()

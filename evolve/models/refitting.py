@@ -1,4 +1,4 @@
-"""A refit trains a model's designs again on a new history."""
+"""A refit trains a model's designs again on a new history, or rescales them to a short one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,9 @@ import numpy as np
 
 from evolve.data.series.events import Event
 from evolve.errors import InputError
+from evolve.features.feature import Contrast, Feature, in_load_units
 from evolve.features.timeline import Timeline
-from evolve.forecast.engine import Member
+from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
 from evolve.forecast.training import train
@@ -18,49 +19,77 @@ from evolve.online import daily_forecasts, replay
 from evolve.online.learning import WARM_DAYS
 from evolve.online.screening import Start
 from evolve.workers.threads import one_thread
-from nets import DivergenceError
+from nets import DivergenceError, Network
+from nets.arrays import Floats
+from nets.scaling import Scaling
 from nets.stopping import Limits
+
+RESCALING_DAYS = 28
+"""The networks are rescaled to the mean level of so many of the latest days."""
+
+
+def is_too_short(old: ModelFile, history: Timeline) -> bool:
+    """Return whether the networks would lose by training on this history: it lacks seasons."""
+    step = history.schedule.step
+    loads = np.isfinite(history.load).sum()
+    return bool((step.subdaily or step.daily) and loads < min(old.span.rows / 2, step.per_year))
 
 
 def history_events(old: ModelFile, members: Sequence[Member], history: Timeline) -> list[Event]:
     """Return a history's events. The old model screens the loads that came after its training."""
     model = catch_up.build_deployment(old, members, history)
     since = max(0, min(model.trained_until, len(history)))
-    start = Start(since - WARM_DAYS * history.schedule.step.per_day)
+    start = Start(since - WARM_DAYS * history.schedule.step.per_day, since)
     screened = replay.take_snapshot(model, history, start, len(history)).screened
     return screened.adjustments(since).with_hindsight(history, old.data.trust)
 
 
-def refit(old: ModelFile, history: Timeline, events: Sequence[Event] = ()) -> ModelFile:
-    history = history.adjusted_for(events)
-    timeline = history.for_training()
+def retrain(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> ModelFile:
+    timeline = raw.adjusted_for(events).for_training()
     with one_thread():
         members = [_retrain(member, timeline) for member in old.members]
         changes = provenance(timeline, members, old.learner)
         changes["set_aside"] = tuple(event for event in events if event.is_set_aside)
         changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
-        learner = {
-            "never_negative": old.learner.never_negative and not (history.load < 0).any(),
-            "blend": (old.memory and old.memory.blend) or old.learner.blend,
-            "least_size": old.learner.least_size and daily_forecasts.least_size(timeline),
-        }
-        new = old.model_copy(update=changes | {"learner": old.learner.model_copy(update=learner)})
-        return catch_up.with_initial_memory(new, [member.member for member in members], history)
+        least_size = old.learner.least_size and daily_forecasts.least_size(timeline)
+        new = _refitted(old.model_copy(update=changes), raw, least_size)
+        return catch_up.with_initial_memory(new, [each.member for each in members], raw, events)
 
 
-def refit_for_another_series(old: ModelFile, history: Timeline) -> ModelFile:
-    """Train the designs on another series, and scale their held-out errors to its size."""
-    new = refit(old, history)
-    ratio = max(map(abs, new.ranges["load"])) / max(map(abs, old.ranges["load"]))
-    factors = {"mae": ratio, "rmse": ratio, "mse": ratio**2}
-    errors = {
-        name: value and value * factors.get(name, 1) for name, value in old.validation.items()
+def rescale(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> ModelFile:
+    """Return the same networks at the size of these loads. The daily correction learns the rest."""
+    factor = _factor([each.member for each in old.members], raw.adjusted_for(events), old)
+    members = tuple(_rescaled(each, factor) for each in old.members)
+    sized = {"load", *old.roles.named("load hours")}
+    ranges = {name: tuple(factor * end for end in old.ranges[name]) for name in sized}
+    changes = {"members": members, "ranges": old.ranges | ranges, "set_aside": ()}
+    changes["stand_ins"] = {
+        name: each.scaled(factor) if name in sized else each for name, each in old.stand_ins.items()
     }
-    return new.model_copy(update={"validation": errors, "test": None})
+    new = _refitted(old.model_copy(update=changes), raw, factor * old.learner.least_size)
+    return catch_up.with_initial_memory(new, [each.member for each in members], raw, events)
+
+
+def with_scaled_errors(old: ModelFile, new: ModelFile) -> ModelFile:
+    """Return a refitted model whose stored errors are in the size of its new loads."""
+    ratio = new.thresholds.size / old.thresholds.size
+    factors = {"mae": ratio, "rmse": ratio, "mse": ratio**2}
+    errors = {key: value and value * factors.get(key, 1) for key, value in old.validation.items()}
+    return new.model_copy(update={"validation": errors})
+
+
+def _refitted(model: ModelFile, raw: Timeline, least_size: float) -> ModelFile:
+    changes = {
+        "never_negative": model.learner.never_negative and not (raw.load < 0).any(),
+        "blend": (model.memory and model.memory.blend) or model.learner.blend,
+        "least_size": least_size,
+    }
+    learner = model.learner.model_copy(update=changes)
+    return model.model_copy(update={"learner": learner, "is_refitted": True})
 
 
 def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
-    recipe, rows = member.recipe, np.arange(len(timeline))
+    recipe, rows = replace(member.recipe, limits=()), np.arange(len(timeline))
     if recipe.log_floor is not None:
         recipe = replace(recipe, log_floor=log_floor(timeline))
     require_history(timeline, len(recipe.examples(timeline, rows).rows), "Give the whole history.")
@@ -71,5 +100,77 @@ def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
         )
     except DivergenceError as error:
         raise InputError(f"On this data, {error} or run a new search.") from error
-    kept = {name: getattr(member, name) for name in StoredMember.model_fields}
-    return StoredMember(**kept | StoredMember.trained_fields(trained))
+    return member.with_networks_of(trained)
+
+
+def _factor(members: Sequence[Member], history: Timeline, old: ModelFile) -> float:
+    """Return the factor by which the loads must be divided for the networks to have no bias."""
+    day, names = history.schedule.step.per_day, ("load", *history.roles.named("load hours"))
+    history = replace(history.for_training(), schedule=history.schedule.one_cycle())
+    origins = daily_forecasts.daily_origins(history, 0, len(history) - history.schedule.reach)
+    actual = daily_forecasts.at_leads(history.measured, history, origins)
+
+    def log_bias(log_factor: float) -> float:
+        scaled = {name: history.columns[name] / np.exp(log_factor) for name in names}
+        with np.errstate(over="ignore", invalid="ignore"):
+            ours = issue(
+                members, history.copy_for_forecasting(columns=history.columns | scaled), origins
+            )
+        rows = np.flatnonzero(np.isfinite(ours + actual).all(axis=1))[-RESCALING_DAYS:]
+        if len(rows) < 3:
+            raise InputError(
+                f"There is too little history: {history.schedule.step.span(len(history))}. To "
+                "rescale the model to new loads, give two weeks of them or more, with their inputs."
+            )
+        ratios = np.abs(actual[rows]).sum(axis=1) / np.maximum(
+            np.abs(ours[rows]).sum(axis=1), 1e-300
+        )
+        return float(np.log(np.median(ratios) or 1) - log_factor)
+
+    usual = old.learner.least_size * 2 or np.mean(np.abs(old.ranges["load"]))
+    start = log_factor = float(np.log(np.nanmean(np.abs(history.load[-7 * day :])) / usual))
+    # The lags make up for much of a wrong factor, so a bias shows only a share of it. Where they
+    # make up for nearly all, the bias says little, and the loads are kept near the usual size.
+    missed = old.persistence or 0.4
+    for _ in range(3):
+        pull = missed * log_bias(log_factor) - 0.005 * (log_factor - start)
+        log_factor += pull / (missed**2 + 0.005)
+    return float(np.exp(log_factor))
+
+
+def _rescaled(stored: StoredMember, factor: float) -> StoredMember:
+    """Return the member that forecasts `factor` times as much from `factor` times the loads."""
+    member, recipe = stored.member, stored.recipe
+    is_log = recipe.log_floor is not None
+    # A network sees a load as `gain` * what it was + `shift`, as does a linked network its input.
+    gain, shift = (1.0 if is_log or recipe.divisor else factor), is_log * np.log(factor)
+    changes = [
+        (gain, shift) if in_load_units(each) else (factor if _is_a_difference(each) else 1.0, 0.0)
+        for each in recipe.features
+    ]
+    gains, shifts = np.transpose([*changes, (gain, shift)])
+
+    def converted(network: Network, output_shift: float) -> Network:
+        count = network.shape.inputs
+        return replace(
+            network,
+            input_scaling=_undoing(network.input_scaling, gains[:count], shifts[:count]),
+            target_scaling=_undoing(network.target_scaling, gain, output_shift),
+        )
+
+    networks = tuple(converted(network, shift) for network in member.networks)
+    deep = member.deep and recipe.link and converted(member.deep, (1 - recipe.link.offset) * shift)
+    recipe = replace(recipe, log_floor=recipe.log_floor and factor * recipe.log_floor)
+    return stored.with_networks_of(Member(recipe, networks, deep))
+
+
+def _undoing(scaling: Scaling, gain: Floats | float, shift: Floats | float) -> Scaling:
+    """Return the scaling that gives for `gain * x + shift` what this one gives for x."""
+    return Scaling(scaling.gain / gain, scaling.shift - scaling.gain * shift / gain)
+
+
+def _is_a_difference(feature: Feature) -> bool:
+    """Return whether a feature is made from loads, and is neither encoded nor divided by one."""
+    if not isinstance(feature, Contrast) or feature.over:
+        return False
+    return in_load_units(feature.of) or _is_a_difference(feature.of)

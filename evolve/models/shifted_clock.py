@@ -23,7 +23,9 @@ def clock_warnings(model: ModelFile, raw: Timeline, end: int) -> Iterator[str]:
     first = daily_forecasts.position(raw, kept.start)
     usual = _daily_profile(kept.columns["load"], first, day)
     recent = _daily_profile(raw.load[end - DAYS * day : end], end - DAYS * day, day)
-    if hours := hours_later(recent, usual):
+    # A load of the other sign looks like one that is half a day late.
+    sign = np.sign(np.nansum(raw.load[end - DAYS * day : end]) * np.nansum(kept.columns["load"]))
+    if sign > 0 and (hours := hours_later(recent, usual)):
         yield (
             f"The load's day runs about {abs(hours)} hours {'later' if hours > 0 else 'earlier'} "
             "than it did, and the forecast goes along with it. If the loads are now on another "

@@ -13,6 +13,7 @@ from evolve.errors import InputError
 from evolve.features.timeline import factors_and_amounts, within
 from evolve.models import by_day
 from evolve.models.forecaster import column_names
+from evolve.online.bounds import Widths
 from evolve.spec import DataOptions
 from evolve.spec.adjustments import Adjustment, normalised
 from nets.arrays import Floats
@@ -60,6 +61,7 @@ class Steering:
         step: Step,
         options: DataOptions,
         level: float,
+        widths: Widths,
     ) -> pd.DataFrame:
         """Return the table that was asked for, from one with the levels and paths needed.
 
@@ -75,7 +77,7 @@ class Steering:
                     table["measured"].notna(), table["measured"], axis=0
                 )
             return by_day.summarise_days(
-                table, step, options, level, self.levels, names, self.above
+                table, step, options, level, widths, self.levels, names, self.above
             )
         shown = table[["time", *column_names(self.levels, self.paths), *names]].copy()
         return (

@@ -7,6 +7,7 @@ from the day's conditions. `quantile` is that of the held-out errors, once they 
 same way. `recent` and `side` (`below` or `above`) are the `Widths`, which are learned each day.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -34,6 +35,8 @@ STEP = 0.1
 
 Doubling it lifts the worst month's coverage by under a point, and costs 1% of the Winkler score.
 """
+DAY_STEP = 0.15
+"""A day's energy and peak give one miss or none a day, so their factors take larger steps."""
 
 
 class Widths(NamedTuple):
@@ -44,6 +47,27 @@ class Widths(NamedTuple):
     below: float = 0.0
     above: float = 0.0
     """`below` and `above` are the logs of the factors on the lower and the upper bound."""
+    day: tuple[float, ...] = (0.0,) * 4
+    """These are the same for a day's energy, and then for its peak, on top of what paths give."""
+
+
+def day_figures(paths: Floats, logs: Sequence[float]) -> Floats:
+    """Return the sums and the peaks of paths (paths x steps), spread out by `Widths.day`."""
+    figures = np.array([paths.sum(axis=1), paths.max(axis=1)])
+    middles, factors = np.median(figures, axis=1)[:, None], np.exp(logs).reshape(2, 2)
+    below, above = factors[:, :1], factors[:, 1:]
+    return np.asarray(middles + (figures - middles) * np.where(figures < middles, below, above))
+
+
+def update_day(
+    widths: Widths, paths: Floats, actual: Floats, issued: Widths, level: float
+) -> Widths:
+    """Return the widths after seeing whether a day's energy and peak lay within their bounds."""
+    low, high = np.quantile(day_figures(paths, issued.day), [(1 - level) / 2, (1 + level) / 2], 1)
+    truth = np.array([actual.sum(), actual.max()])
+    misses = np.column_stack([truth < low, truth > high]).ravel()
+    moved = np.array(widths.day) + DAY_STEP * (misses - (1 - level) / 2)
+    return widths._replace(day=tuple(np.clip(moved, -MAX_LOG_FACTOR, MAX_LOG_FACTOR).tolist()))
 
 
 class Bounds(Frozen):
@@ -85,7 +109,8 @@ class Bounds(Frozen):
         misses = np.array([np.mean(errors < low), np.mean(errors > high)])
         moved = np.array([widths.below, widths.above]) + STEP * (misses - (1 - level) / 2)
         recent = _update_recent(widths.recent, errors)
-        return Widths(recent, *np.clip(moved, -MAX_LOG_FACTOR, MAX_LOG_FACTOR).tolist())
+        below, above = np.clip(moved, -MAX_LOG_FACTOR, MAX_LOG_FACTOR).tolist()
+        return Widths(recent, below, above, widths.day)
 
     def at(self, levels: Floats) -> Floats:
         """Return the scaled errors' quantiles. Beyond LEVELS, the tails are exponential."""

@@ -9,12 +9,17 @@ import pandas as pd
 
 from evolve.features.feature import Feature, in_load_units
 from evolve.features.schedule import Schedule
-from evolve.features.timeline import Timeline, take
+from evolve.features.timeline import GUESSED, Timeline, take
 from evolve.features.windows import Window
 from evolve.forecast.engine import Member, Trace, issue
 from evolve.forecast.folds import probe
 from evolve.forecast.recipe import HOUR, Recipe
 from nets.arrays import Floats, Integers
+
+SLIGHTLY_BEYOND, WIDENING_BEYOND = 0.02, 10
+"""A temperature that passes its range in training by 12% of that range doubles the bounds."""
+WIDENING_IF_GUESSED = 2
+"""Without the weather, a forecast errs about as much as last week's load: three times as much."""
 
 
 class LearnerInputs(Protocol):
@@ -35,6 +40,7 @@ class DailyForecasts:
     """The frozen forecasts are the networks' own, before the daily correction."""
     spread: Floats
     """The spread is the standard deviation of the members' forecasts."""
+    excess: Floats
     inputs: Floats
     """The correction's inputs lie along a third axis. Loads among them are divided by `size`."""
     size: Floats
@@ -44,7 +50,7 @@ class DailyForecasts:
     weekdays: Integers
     traced: dict[Feature, Floats]
     widening: Floats
-    """This single column holds the factor by which late loads widen the bounds."""
+    """Late loads, and unknown or unseen weather, widen the bounds by this factor."""
     theirs: Floats
     """Other people's forecasts, for a blend, lie along a third axis."""
 
@@ -70,15 +76,24 @@ def forecast(
         origins,
         frozen,
         trace.spread,
+        trace.excess,
         inputs,
         size,
         actual,
         hours,
         weekdays,
         trace.values,
-        np.ones_like(size),
+        weather_widening(trace, timeline, origins),
         their_forecasts(timeline, origins),
     )
+
+
+def weather_widening(trace: Trace, timeline: Timeline, origins: Integers) -> Floats:
+    """Return the factor on the bounds for weather that is unseen, or that had to be guessed."""
+    factors = 1 + WIDENING_BEYOND * np.maximum(trace.excess - SLIGHTLY_BEYOND, 0)
+    if (guessed := timeline.columns.get(GUESSED)) is not None:
+        factors *= 1 + WIDENING_IF_GUESSED * np.nan_to_num(at_leads(guessed, timeline, origins))
+    return np.asarray(factors)
 
 
 def from_frozen(

@@ -5,21 +5,24 @@ The backtest, the daily job and `update` all step through `Learning`, so they ca
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from evolve.anomalies.detector import Thresholds
+from evolve.anomalies.levels import Level
+from evolve.anomalies.screened import Screened
 from evolve.features.schedule import Schedule
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, lookback_steps, required_features
 from evolve.online import blending, correction, daily_forecasts
-from evolve.online.bounds import Widths
+from evolve.online.bounds import Widths, update_day
 from evolve.online.correction import Filters
 from evolve.online.daily_forecasts import DailyForecasts
 from evolve.online.fixed_bounds import Interval
 from evolve.online.prediction import Prediction
-from evolve.online.stored_learning import Issued, LearningSetup, Memory
+from evolve.online.stored_learning import Issued, LearningSetup, Memory, StoredLevels
 from nets.arrays import Flags, Floats, Integers
 
 WARM_DAYS = 90
@@ -41,6 +44,10 @@ class Deployment:
     fits_are_final: bool
     trust: tuple[str, ...]
     """Readings in these periods are never treated as anomalies."""
+    persistence: float
+    """The networks go on missing this share of a change of level."""
+    usual_error: float
+    """This is the held-out error in percent, or NaN if it is unknown."""
 
     def look_back(self, timeline: Timeline) -> int:
         return lookback_steps(
@@ -180,7 +187,7 @@ class Learning:
         leads = np.arange(horizon) + (shift if horizon >= day else 0)
         return np.where(leads < horizon, leads, leads - day)
 
-    def memory(self, timeline: Timeline) -> Memory:
+    def memory(self, timeline: Timeline, screened: Screened) -> Memory:
         """Return the current state in the form that a model file stores."""
         step, filters = self.schedule.step, self.filters
         # With a delay of a day or less, the state at issue is the current one and is not stored.
@@ -197,6 +204,7 @@ class Learning:
             widths=self.widths,
             waiting=waiting,
             blend=self.blend,
+            levels=dated(screened.levels_before(self.next_origin), timeline),
         )
 
     def restore(self, memory: Memory) -> None:
@@ -207,6 +215,11 @@ class Learning:
             filters.coefficients, filters.scores = memory.coefficients, memory.scores
             filters.covariances[..., _upper_triangle(filters)] = memory.triangles
             filters.covariances.mT[..., _upper_triangle(filters)] = memory.triangles
+
+    @cached_property
+    def _scaled_paths(self) -> Floats | None:
+        bounds, ranks = self.learner.bounds, self.learner.error_ranks
+        return bounds.at(ranks[:, : self.leads]) if bounds and ranks is not None else None
 
     def _current_state(self) -> Issued:
         if self.filters is None:
@@ -234,10 +247,16 @@ class Learning:
         # Errors on days that the networks were trained on are misleadingly small.
         is_new = origin + self.schedule.gap >= self.trained_until and known.any()
         if is_new and (bounds := self.learner.bounds) and prepared.sizes is not None:
-            residuals = ((errors - prepared.correction(row, issued)) / prepared.sizes[row])[known]
+            forecast = days.frozen[row] + prepared.correction(row, issued)
+            residuals = ((days.actual[row] - forecast) / prepared.sizes[row])[known]
             self.widths = bounds.update_widths(
                 self.widths, residuals, issued.widths, self.learner.level
             )
+            if known.sum() == day > 1 and (scaled := self._scaled_paths) is not None:
+                sides = np.where(scaled < 0, *self._side_factors(issued))
+                paths = forecast[:day] + scaled * sides * prepared.sizes[row, :day]
+                actual, level = days.actual[row, :day], self.learner.level
+                self.widths = update_day(self.widths, paths, actual, issued.widths, level)
         if self.filters:
             self.filters.fade(1 + (origin - self.next_origin) // day)
             inside = self.slots[known] == np.arange(self.slots.max() + 1)[:, None]
@@ -250,6 +269,11 @@ class Learning:
                 self.filters.update_scores(scores)
                 self.day_scores.append(scores)
         self.next_origin = origin + day
+
+
+def dated(levels: Sequence[Level], timeline: Timeline) -> StoredLevels:
+    step = timeline.schedule.step
+    return tuple((step.label(step.after(timeline.times[0], at)), factor) for at, factor in levels)
 
 
 def _prepare(

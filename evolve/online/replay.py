@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies import guard
+from evolve.anomalies import guard, history
 from evolve.anomalies.screened import Screened
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
@@ -36,6 +36,7 @@ class Replay(NamedTuple):
     prediction: Prediction
     is_fallback: Flags
     """These flags mark the origins whose forecast was implausible, and repeats earlier loads."""
+    excess: Floats
 
     def rows(self, rows: Integers) -> "Replay":
         return Replay(
@@ -43,12 +44,18 @@ class Replay(NamedTuple):
             self.frozen[rows],
             self.prediction.rows(rows),
             self.is_fallback[rows],
+            self.excess[rows],
         )
 
 
-def fresh_start(model: Deployment, timeline: Timeline, learning: Learning) -> Start:
-    """Return where screening must start when no earlier screening is stored."""
-    return Start(learning.next_origin - model.look_back(timeline))
+def fresh_start(model: Deployment, timeline: Timeline, learning: Learning, origin: int) -> Start:
+    """Return where screening must start when no earlier screening is stored.
+
+    Training has left any break in its last weeks undecided, so those weeks are judged too.
+    """
+    undecided = history.UNDECIDED_DAYS * timeline.schedule.step.per_day
+    levels_from = min(model.trained_until, origin) - undecided
+    return Start(learning.next_origin - model.look_back(timeline), levels_from)
 
 
 def take_snapshot(model: Deployment, raw: Timeline, start: Start, end: int) -> Snapshot:
@@ -62,7 +69,8 @@ def take_snapshot(model: Deployment, raw: Timeline, start: Start, end: int) -> S
 def backtest(model: Deployment, timeline: Timeline, origins: Integers) -> tuple[Replay, Screened]:
     """Replay the daily job from scratch. Return its forecasts at `origins` and its screening."""
     learning, end = Learning.from_scratch(model, timeline, int(origins[0])), int(origins[-1])
-    snapshot = take_snapshot(model, timeline, fresh_start(model, timeline, learning), end)
+    start = fresh_start(model, timeline, learning, int(origins[0]))
+    snapshot = take_snapshot(model, timeline, start, end)
     replayed = catch_up(model, snapshot, learning, end)
     return replayed.rows(np.searchsorted(replayed.origins, origins)), snapshot.screened
 
@@ -72,7 +80,7 @@ def catch_up(model: Deployment, snapshot: Snapshot, learning: Learning, end: int
     origins = daily_forecasts.daily_origins(snapshot.raw, learning.next_origin, end)
     if not len(origins):
         nothing = np.empty((0, snapshot.raw.schedule.horizon))
-        return Replay(origins, nothing, Prediction(nothing), np.zeros(0, bool))
+        return Replay(origins, nothing, Prediction(nothing), np.zeros(0, bool), nothing)
     days = frozen_forecasts(model, snapshot, origins)
     return finish(model, snapshot, days, learning.run(days, end))
 
@@ -95,7 +103,8 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
         snapshot.raw, required_features(model.members), origins
     )
     can_forecast &= late <= imputation.max_gap(step)
-    learnable = np.where(snapshot.raw.excluded | snapshot.raw.filled, np.nan, screened.learnable)
+    is_a_filled_peak = snapshot.raw.filled & bool(snapshot.raw.roles.named("load hours"))
+    learnable = np.where(snapshot.raw.excluded | is_a_filled_peak, np.nan, screened.learnable)
     is_wild = guard.is_implausible(days.frozen, screened.timeline, origins, model.thresholds)
     actual = daily_forecasts.at_leads(learnable, snapshot.raw, origins)
     level = screened.level[origins, None, None]
@@ -104,7 +113,7 @@ def frozen_forecasts(model: Deployment, snapshot: Snapshot, origins: Integers) -
         frozen=np.where(can_forecast[:, None], days.frozen, np.nan),
         actual=np.where(is_wild[:, None], np.nan, actual),  # such errors must teach nothing
         theirs=days.theirs / np.where(level > 0, level, np.nan),
-        widening=imputation.late_widening(late, step)[:, None],
+        widening=days.widening * imputation.late_widening(late, step)[:, None],
     )
 
 
@@ -137,7 +146,7 @@ def finish(
         floors = np.where((recent < 0).any(axis=1), -np.inf, 0.0)
         prediction = replace(prediction, floors=floors[:, None])
     level = snapshot.screened.level[origins, None]
-    return Replay(origins, level * frozen, prediction.scaled(level), is_fallback)
+    return Replay(origins, level * frozen, prediction.scaled(level), is_fallback, days.excess)
 
 
 def _repeat_earlier_loads(

@@ -18,6 +18,8 @@ from nets.arrays import Floats, Integers
 
 FARTHEST = 5
 """The correction's inputs are clipped at this many standard deviations."""
+StoredLevels = tuple[tuple[Moment, float], ...]
+"""Each level is a start time, and the load's ratio from then on to that in training."""
 
 
 class Scales(Frozen):
@@ -82,6 +84,8 @@ class Memory(Frozen):
     waiting: dict[Natural, Issued] = Field(default_factory=dict)
     """This holds the state at each origin that awaits its loads, by days after `next_origin`."""
     blend: Annotated[Blend, AS_ARRAYS] | None = None
+    levels: StoredLevels | None = None
+    """These are the levels as they were judged on the day before `next_origin`."""
 
 
 def has_valid_shapes(

@@ -38,7 +38,7 @@ def run(
         "last_year": take(timeline.load, rows - back * (1 + (rows - fitted.start) // back))[None],
     }
     scored: dict[str, list[pd.DataFrame]] = {}
-    for times, simulated in paths.simulate(fitted, stop, fitted.growth or 0, 0, seed):
+    for times, simulated in paths.simulate(fitted, stop, fitted.growth, 0, seed):
         at = timeline.times[rows].get_indexer(times)
         sliced = {name: loads[:, at] for name, loads in baselines.items() if loads is not None}
         for name, loads in ({"outlook": simulated} | sliced).items():

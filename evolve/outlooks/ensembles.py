@@ -11,6 +11,7 @@ from evolve import storage
 from evolve.anomalies.history import find_events
 from evolve.data.series.events import Event
 from evolve.evaluation import picking
+from evolve.features.timeline import Timeline
 from evolve.forecast.candidate import Candidate
 from evolve.forecast.engine import Member
 from evolve.ga.progress import Progress
@@ -58,23 +59,28 @@ def build_ensemble(search: LoadSearch) -> Ensemble:
     stored = storage.read_versioned(path, "stored ensemble", FORMAT) if path.exists() else {}
     if [Candidate(**each) for each in stored.get("team", ())] == [d.candidate for d in ranked]:
         before, final = (_unpack_members(folder, ranked, packed) for packed in stored["members"])
-        return Ensemble(ranked, held_out, before, list(final.values()))
+        is_level = stored["format"] >= 6  # earlier ones were trained with the growth left in
+        return Ensemble(ranked, held_out, before, list(final.values()) if is_level else [])
     trained = picking.retrain_designs(problem, search.workers, ranked, search.progress)
     return Ensemble(ranked, held_out, trained, [])
 
 
-def later_events(folder: RunFolder) -> list[Event]:
-    """Return the events that only the whole history shows, test period included."""
-    return find_events(folder.plan.timeline(folder.series), folder.spec.data.trust)
+def all_events(folder: RunFolder) -> list[Event]:
+    """Return the events that the whole history shows, test period included."""
+    return find_events(_as_measured(folder), folder.spec.data.trust, for_outlook=True)
+
+
+def _as_measured(folder: RunFolder) -> Timeline:
+    return Timeline.from_series(folder.series, folder.plan.schedule)
 
 
 def train_on_all_data(
-    folder: RunFolder, ensemble: Ensemble, pool: Pool, progress: Progress
+    folder: RunFolder, ensemble: Ensemble, events: list[Event], pool: Pool, progress: Progress
 ) -> list[Member]:
     """Return the members trained on all the data. Train and store them if that is not yet done."""
     if ensemble.final:
         return ensemble.final
-    timeline = folder.plan.timeline(folder.series).adjusted_for(later_events(folder)).for_training()
+    timeline = _as_measured(folder).adjusted_for(events).for_training()
     with pool.workers_for(problem := Problem(timeline, folder.plan, folder.spec.train)) as workers:
         final = picking.retrain_designs(problem, workers, ensemble.ranked, progress)
     members = [

@@ -12,7 +12,7 @@ from evolve.features.catalogue import TREND
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member
 from evolve.outlooks import weather_years
-from evolve.outlooks.weather_years import WEATHER_ROLES, YEAR_DAYS, YearRing
+from evolve.outlooks.weather_years import WEATHER_ROLES, YearRing
 from evolve.stats.measures import percentages_make_sense
 from nets.arrays import Flags, Floats, Integers
 
@@ -31,6 +31,8 @@ class FittedEnsemble:
     """This is the position of the first simulated step. No load or weather is read from it on."""
     held_out: Floats
     """Each position before `start` has a forecast by networks not trained on it, or NaN."""
+    growth: float = 0.0
+    """This is the yearly growth of the level at `start`, as a fraction."""
 
     @property
     def per_day(self) -> int:
@@ -63,19 +65,6 @@ class FittedEnsemble:
         """Return the held-out errors, scaled by `size` and centred, and the years they cover."""
         errors = (self.past.measured - self.held_out) / self.size(self.held_out)
         return errors - np.nanmean(errors), self._years(np.isfinite(errors))
-
-    @cached_property
-    def growth(self) -> float | None:
-        """Return the yearly growth as a fraction, or None if there is no trend input.
-
-        The last year is modelled twice, with the trend at its latest value and at its value a year
-        earlier. The growth is the relative difference between the two totals.
-        """
-        if TREND not in self.timeline.roles:
-            return None
-        rows = np.arange(self.start - round(YEAR_DAYS) * self.per_day, self.start)
-        now, before = (np.nansum(self.under_actual_weather(rows, back)) for back in (0, 1))
-        return float((now - before) / np.nansum(self.size(self.under_actual_weather(rows, 1))))
 
     def _calendar(self, rows: Integers, years_back: float = 0) -> tuple[Timeline, Integers]:
         """Return a timeline around `rows` with a constant trend, and their positions in it.

@@ -1,7 +1,6 @@
 """After an outlook's search, its ensemble is tested and then run on the weather years."""
 
 import hashlib
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from evolve import storage
+from evolve.anomalies.history import yearly_growth
 from evolve.data.series import calendars
-from evolve.data.series.events import Event, EventKind
+from evolve.data.series.events import Event, EventKind, to_latest_level
 from evolve.data.series.findings import Findings
 from evolve.data.series.series import Series
 from evolve.features.timeline import Timeline
@@ -42,14 +42,14 @@ def write_results(
 ) -> None:
     """Simulate the outlook, test it, and write its tables and summary.json."""
     designs = ensemble.designs
-    measured, later = _build_timeline(folder), ensembles.later_events(folder)
-    final = ensembles.train_on_all_data(folder, ensemble, pool, progress)
-    tested, fitted = _fitted_ensembles(folder, measured, later, ensemble, final)
+    measured, events = _build_timeline(folder), ensembles.all_events(folder)
+    final = ensembles.train_on_all_data(folder, ensemble, events, pool, progress)
+    tested, fitted = _fitted_ensembles(folder, measured, events, ensemble, final)
     stations = [name for station in folder.plan.shortlist for name in folder.plan.stations[station]]
     temperatures = [
         n for n in fitted.timeline.roles.named("temperature") if n in stations or not stations
     ]
-    bad = [event for event in (*folder.plan.events, *later) if event.kind is EventKind.BAD]
+    bad = [event for event in events if event.kind is EventKind.BAD]
     real = measured.adjusted_for(bad).load
     task = _Task(
         fitted,
@@ -81,37 +81,48 @@ def write_results(
     reusable = ("format", "past_sha256", "test", "test_period")
     storage.write(path, storage.json_text({key: results[key] for key in reusable}))
     results |= {"versions": storage.versions(), "settings": folder.extendable_settings()}
-    events = [event._asdict() for event in (*folder.plan.events, *later)]
-    summary = results | {"networks": {"ensemble": designs}, "events": events}
+    summary = results | {
+        "networks": {"ensemble": designs},
+        "events": [each._asdict() for each in events],
+    }
     storage.write(folder.path / "summary.json", storage.json_text(summary))
 
 
 def _fitted_ensembles(
     folder: RunFolder,
     measured: Timeline,
-    later: list[Event],
+    events: list[Event],
     ensemble: ensembles.Ensemble,
     final: list[Member],
 ) -> tuple[FittedEnsemble, FittedEnsemble]:
     """Return the ensemble as trained before the test period, and as trained on all the data.
 
     The first one's errors in the test period are added to the held-out errors of the second. Only
-    the second is adjusted for the `later` events, which the first could not know of.
+    the second is adjusted for the `events` of the whole history, which the first could not know of.
     """
     timeline, before = measured.adjusted_for(folder.plan.events), ensemble.before_the_test
     first = int(timeline.times.searchsorted(folder.series.times[0]))
     test_start, start = first + folder.plan.test_start, first + len(folder.series.times)
     held_out = np.full(start, np.nan)
     held_out[first:test_start] = ensemble.held_out
-    tested = FittedEnsemble(before, timeline, test_start, held_out[:test_start].copy())
+    tested = FittedEnsemble(
+        before,
+        timeline,
+        test_start,
+        held_out[:test_start].copy(),
+        yearly_growth(folder.plan.events),
+    )
     # Hold the trend where these networks' training ended.
     years_back = (start - test_start) / tested.per_day / YEAR_DAYS
     rows = np.arange(test_start, start)
     held_out[rows] = FittedEnsemble(before, timeline, start, held_out).under_actual_weather(
         rows, years_back
     )
-    level = math.prod(event.factor for event in later if event.kind is EventKind.SHIFT)
-    return tested, FittedEnsemble(final, timeline.adjusted_for(later), start, level * held_out)
+    times = measured.times[:start]
+    level = to_latest_level(events, times) / to_latest_level(folder.plan.events, times)
+    level[test_start:] = level[test_start - 1]
+    latest = measured.adjusted_for(events)
+    return tested, FittedEnsemble(final, latest, start, level * held_out, yearly_growth(events))
 
 
 def _build_timeline(folder: RunFolder) -> Timeline:
@@ -145,7 +156,7 @@ def _simulate(task: _Task) -> _JobResult:
     """Simulate the paths of the coming months, and summarise them."""
     fitted, series, settings = task.fitted, task.series, task.settings
     start, stop, end = span(series, settings)
-    growth = fitted.growth or 0 if settings.growth is None else settings.growth / 100
+    growth = fitted.growth if settings.growth is None else settings.growth / 100
     last = int(fitted.timeline.times.searchsorted(end))
     chunks = paths.simulate(fitted, last, growth, settings.warming, task.seed)
     totals = periods.PathSummary(chunks, stop, settings.quantiles, settings.paths)
@@ -157,7 +168,7 @@ def _simulate(task: _Task) -> _JobResult:
         },
         "years": [years.figures(year, series) for year in years.rolling_years(totals, series)],
         "budget_years": [years.figures(year, series) for year in budget],
-        "growth": {"found": fitted.growth and 100 * fitted.growth, "used": 100 * growth},
+        "growth": {"found": 100 * fitted.growth, "used": 100 * growth},
         "weather_years": fitted.weather_years.count if fitted.weather_years else 0,
         "history_years": np.isfinite(fitted.past.load).sum() / fitted.per_day / YEAR_DAYS,
     }

@@ -9,7 +9,7 @@ from evolve.models.track_record import FEWEST
 
 _ADVICE = {
     "keep": "No refit or new search is due.",
-    "refit": "A refit is due: evolve refit MODEL DATA --out FILE",
+    "refit": "A refit is due: evolve refit MODEL WHOLE_HISTORY --out FILE",
     "search": "A new search is due: evolve search DATA",
 }
 

@@ -212,6 +212,14 @@ def _caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     caveats = history_warnings(about, folder.plan)
     caveats += warm_start_warnings(spec, folder.series, folder.plan)
     caveats += weather_caveats(folder, summary)
+    if (
+        about.step.subdaily or about.step.daily
+    ) and folder.plan.test_start < about.step.per_year / 2:
+        caveats.append(
+            f"The search saw only {about.step.span(folder.plan.test_start)}, so its networks know "
+            "no other season. A model of a similar load with a longer history usually does better, "
+            "once it is rescaled: evolve refit OTHER.json DATA --out model.json"
+        )
     if summary["measure"] != "mape":
         caveats.append(
             "The load comes near or below zero, where MAPE means nothing. WMAPE, the total "

@@ -32,7 +32,7 @@ from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
 from evolve.tuning.folder import is_tuning
 
-FORMAT = 5
+FORMAT = 6
 FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",

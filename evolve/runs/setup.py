@@ -22,7 +22,7 @@ from evolve.objective.fitness import Problem
 from evolve.objective.plan import Plan
 from evolve.objective.planning import history_before_the_test, make_plan
 from evolve.runs.folder import EXTENDABLE, RunFolder
-from evolve.spec import Spec, load, override
+from evolve.spec import RunKind, Spec, load, override
 from evolve.workers.threads import one_thread
 
 TRAINING_FITNESS = (
@@ -109,7 +109,8 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     Settings that would fail later are refused here, before a run folder exists.
     """
     with one_thread():
-        events = find_events(history_before_the_test(spec, series), spec.data.trust)
+        history = history_before_the_test(spec, series)
+        events = find_events(history, spec.data.trust, for_outlook=spec.kind is RunKind.OUTLOOK)
         spec, plan = make_plan(
             spec, series, [e for e in events if e.kind is not EventKind.UNDECIDED]
         )

@@ -121,7 +121,7 @@ def read(
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
     findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
-    frame = cleaning.handle_spikes(frame, step, data.remove_spikes, findings)
+    frame = cleaning.handle_spikes(frame, step, data, findings)
 
     unused = tuple(dict.fromkeys(column for extract in extracts for column in extract.unused))
     table = extracts[0].table

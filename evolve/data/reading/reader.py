@@ -85,7 +85,7 @@ def _build_with_options(
     inputs, step = Inputs(load_data.frame, load_data.roles, {}), load_data.step
     if data.daily_peak:
         inputs, step = _daily_peaks(inputs, load_data, data, findings), Step(minutes=DAY)
-    unused = load_data.unused
+    unused, newer = load_data.unused, {}
     clock_option = _decide_clock(load_data, given, data, findings)
     data, stated = (each.model_copy(update=clock_option) for each in (data, stated))
     if given.weather:
@@ -98,6 +98,8 @@ def _build_with_options(
         of_the_load = {k: v for k, v in load_data.inferred.items() if k in UNIT_OPTIONS}
         options, steps = data.model_copy(update=units | of_the_load), (step, load_data.step)
         joined = series_inputs.cached_weather(given, options, clock, steps, expected)
+        if joined.findings.evidence.has_issues:
+            newer = series_inputs.newer_issues(given, options, clock, steps, expected)
         findings.add(joined.findings)
         inputs, unused = series_inputs.add_weather(inputs, joined.inputs), unused + joined.unused
     if reference:
@@ -115,6 +117,9 @@ def _build_with_options(
     if given.weather:
         inputs = joining.fill_from_neighbours(inputs, findings)
     table, roles = _finish_frame(_with_held_forecasts(inputs, step), step, data, findings)
+    for column, values in newer.items():
+        if column.source in roles.forecasts:
+            table[column.heading], roles = values, roles | Roles({column.heading: column})
 
     about = SeriesMetadata(
         name=load_data.name,

@@ -79,17 +79,19 @@ def stuck_runs(load: Floats, step: Step) -> Flags:
     return np.asarray(flags)
 
 
-def spikes(load: Floats) -> Flags:
+def spikes(load: Floats, is_last: Flags) -> Flags:
     """Flag the loads that lie far from the median of the five loads around them.
 
     The limit is the larger of 15% of that median and SPIKE_JUMPS times the 90th percentile of the
-    changes in the previous block of 1,000 steps. The first block uses its own changes.
+    changes in the block of steps before. Where `is_last`, the five loads end with the one judged.
     """
     jumps = np.abs(np.diff(load, prepend=np.nan))
-    blocks = (block[~np.isnan(block)] for block in np.split(jumps, range(1000, len(load), 1000)))
+    edges = [125, 250, 500, *range(1000, len(load), 1000)]
+    blocks = (block[~np.isnan(block)] for block in np.split(jumps, edges))
     usual = np.array([np.quantile(block, 0.9) if len(block) else np.nan for block in blocks])
-    around = pd.Series(load).rolling(2 * SPIKE_REACH + 1, 4, center=True).median().to_numpy()
-    before = np.maximum(np.arange(len(load)) // 1000 - 1, 0)
+    before = np.maximum(np.searchsorted(edges, np.arange(len(load)), "right") - 1, 0)
+    earlier = pd.Series(load).rolling(2 * SPIKE_REACH + 1, 4).median()
+    around = np.where(is_last, earlier, earlier.shift(-SPIKE_REACH))
     limit = np.maximum(SPIKE_JUMPS * usual[before], 0.15 * np.abs(around))
     return np.asarray(np.abs(load - around) > limit)
 

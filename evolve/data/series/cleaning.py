@@ -84,15 +84,20 @@ def trim(frame: pd.DataFrame, roles: Roles, name: str, findings: Findings) -> pd
 
 
 def handle_spikes(
-    frame: pd.DataFrame, step: Step, remove: bool, findings: Findings
+    frame: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
 ) -> pd.DataFrame:
-    """Mark spikes as missing if `remove` is set, and otherwise warn of them."""
-    is_spike = bad_values.spikes(frame["load"].to_numpy())
+    """Mark spikes as missing if that is asked for, and otherwise warn of them."""
+    load, times = frame["load"].to_numpy(), pd.DatetimeIndex(frame.index)
+    is_last = np.zeros(len(load), bool)
+    if options.daily_peak and step.subdaily:  # a day's peak must owe nothing to the next day
+        is_last = np.asarray(times.day != np.roll(times.day, -bad_values.SPIKE_REACH))
+    is_spike = bad_values.spikes(load, is_last)
     if not is_spike.any():
         return frame
     largest = frame["load"][is_spike].abs().nlargest(3).index
     shown = listing(f"{frame['load'][time]:,.6g} at {step.label(time)}" for time in largest)
-    if remove:
+    if options.remove_spikes:
+        findings.throw_out(frame.index, is_spike, load, step)
         findings.repair(
             "spikes", is_spike.sum(), "spike[|s] removed[:|, such as] {shown}", shown=shown
         )

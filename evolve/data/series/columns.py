@@ -15,6 +15,7 @@ Role = Literal[
     "past",
     "blend",
     "forecast",
+    "newer forecast",
     "unsettled",
     "load hours",
     "weather hours",
@@ -26,11 +27,13 @@ PAST: tuple[Role, ...] = ("past", "load hours")
 """Columns with these roles are known only up to the origin."""
 FROM_HOURS: tuple[Role, ...] = ("load hours", "weather hours")
 """Columns with these roles are derived: each summarises some hours of a day for a daily model."""
-COMPANIONS: tuple[Role, ...] = ("forecast", "unsettled")
+COMPANIONS: tuple[Role, ...] = ("forecast", "newer forecast", "unsettled")
 """A companion column belongs to a measured column.
 
-A "forecast" column holds its forecasts as they were issued. An "unsettled" column flags the values
-that were filled in, and so may depend on later readings.
+A "forecast" column holds its forecasts as they were issued for the first origin that forecasts each
+time. In a horizon of several days, a "newer forecast" holds those for the later origins that have
+the time within its `hours`. An "unsettled" column flags the values that were filled in, and so may
+depend on later readings.
 """
 EXTREMES = ("max", "min", "mean")
 """A daily series keeps these statistics of each day's temperatures."""
@@ -51,12 +54,15 @@ class Column(NamedTuple):
     def heading(self) -> str:
         """Return a derived column's name, such as "temp (forecast)" or "load@06-12"."""
         if self.role in COMPANIONS:
-            return f"{self.source} ({self.role})"
+            within = f", {self.hours[1]} h" if self.hours else ""
+            return f"{self.source} ({self.role}{within})"
         return f"{self.source}@" + ("{:02}-{:02}".format(*self.hours) if self.hours else "mean")
 
     @classmethod
     def from_heading(cls, heading: str, role: Role) -> "Column":
         """Rebuild a column from its heading and role, which are all that files store."""
+        if role == "newer forecast" and (made := re.fullmatch(r"(.*) \(.*, (\d+) h\)", heading)):
+            return cls(role, made[1], (0, int(made[2])))
         if role in COMPANIONS:
             return cls(role, heading.removesuffix(f" ({role})"))
         if role in FROM_HOURS and (made := re.fullmatch(r"(.*)@(?:(\d+)-(\d+)|mean)", heading)):

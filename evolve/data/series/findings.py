@@ -43,6 +43,11 @@ class Kind(Enum):
     FILLED_INPUTS = "missing value[|s] of {column} filled"
     INTERPOLATED = "missing value[|s] of {column} interpolated"
     NEIGHBOURS = "missing value[|s] of {column} taken from other stations"
+    OTHER_SCALE = "values of {column} converted between Celsius and Fahrenheit (see --trust)"
+    BROKEN_WEATHER = (
+        "values of {column} from a broken feed replaced by the usual ones, which makes the forecast"
+        " much less sure (see --trust)"
+    )
     IMPUTED_INPUTS = "missing value[|s] of {column} imputed"
     MISSING_INPUTS = "missing value[|s] of {column} left out"
     HELD = "values of {column} held past the end of {file}"
@@ -238,6 +243,8 @@ class Evidence:
     in_tenths: list[str] = field(default_factory=list)
     interpolated: list[pd.Index] = field(default_factory=list)
     """At these times, an input was interpolated towards a later reading."""
+    has_issues: bool = False
+    """This is true if a file of weather has several issues for a time."""
 
 
 @dataclass
@@ -263,6 +270,7 @@ class Findings:
         self.evidence.overruled_services += others.evidence.overruled_services
         self.evidence.in_tenths += others.evidence.in_tenths
         self.evidence.interpolated += others.evidence.interpolated
+        self.evidence.has_issues |= others.evidence.has_issues
         self.weather += others.weather
         self.repairs += others.repairs
         self.warnings += others.warnings

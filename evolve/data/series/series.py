@@ -62,7 +62,8 @@ class SeriesMetadata(Frozen):
         return {
             name: role
             for name, role in self.roles.items()
-            if role != "unsettled" and self.roles.get(self.roles.measured(name)) not in FROM_HOURS
+            if role not in ("unsettled", "newer forecast")
+            and self.roles.get(self.roles.measured(name)) not in FROM_HOURS
         }
 
 

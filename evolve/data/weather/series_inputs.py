@@ -8,8 +8,9 @@ import pandas as pd
 from evolve.data.reading import load_units
 from evolve.data.reading.files import Files
 from evolve.data.series import cleaning
+from evolve.data.series.columns import Column
 from evolve.data.series.findings import Findings
-from evolve.data.series.step import Step
+from evolve.data.series.step import DAY, Step
 from evolve.data.tables import weather_names
 from evolve.data.tables.table import Table
 from evolve.data.weather import clocks, joining, sites
@@ -101,6 +102,23 @@ def cached_weather(
         given.joined[key] = _build_weather(given.weather, options, clock, steps, expected)
     weather: Weather = given.joined[key]
     return weather
+
+
+def newer_issues(
+    given: Files,
+    data: Data,
+    clock: clocks.LoadClock,
+    steps: tuple[Step, Step],
+    expected: ExpectedData | None,
+) -> dict[Column, "pd.Series[float]"]:
+    """Return the forecasts as they would be read for each horizon that is whole days shorter."""
+    origins, columns = clock.origins, {}
+    for reach in range(origins.gap + DAY, origins.reach, DAY):
+        nearer = clock._replace(origins=origins._replace(reach=reach))
+        inputs = cached_weather(given, data, nearer, steps, expected).inputs
+        for name, issued in inputs.roles.forecasts.items():
+            columns[Column("newer forecast", name, (0, reach // 60))] = inputs.frame[issued]
+    return columns
 
 
 def _build_weather(
