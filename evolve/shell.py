@@ -11,7 +11,7 @@ _WINDOWS_SHELLS = ("cmd", "powershell", "pwsh")
 
 def command(*arguments: object) -> str:
     """Return an `evolve` command line with its arguments quoted."""
-    return " ".join(["evolve", *map(quoted, arguments)])
+    return " ".join(["evolve", *(quoted(each, if_needed=True) for each in arguments)])
 
 
 def display_path(path: Path) -> str:
@@ -19,12 +19,14 @@ def display_path(path: Path) -> str:
     return path.name if path.is_absolute() else str(path)
 
 
-def quoted(argument: object) -> str:
+def quoted(argument: object, if_needed: bool = False) -> str:
     """Quote one argument, so that the user's shell passes it on as it is."""
     text, shell = str(argument), _users_shell()
-    if re.fullmatch(r"[\w./:+-]+" if shell not in _WINDOWS_SHELLS else r"[\w./\\:+-]+", text):
+    plain = r"[\w./\\:+-]+" if shell in _WINDOWS_SHELLS else r"[\w./:+-]+"
+    if if_needed and re.fullmatch(plain, text):
         return text
-    if re.fullmatch(r"[\w ./:+,=@*()[\]{}&'-]*", text):  # every shell reads this alike
+    special = '$`"\\!“”„%' if shell == "cmd" else '$`"\\!“”„'
+    if text.isprintable() and set(special).isdisjoint(text):
         return f'"{text}"'
     if shell not in _WINDOWS_SHELLS:
         return shlex.quote(text)

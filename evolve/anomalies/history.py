@@ -140,9 +140,7 @@ def _level_changes(days: DailyResiduals) -> list[Event]:
         is_quick = 7 * length <= LASTING_DAYS and not is_growth
         if is_quick:
             first = _exact_start(residuals, (first + last) // 2 - 3, size)
-        elif last >= len(residuals):  # only what has come about so far is known
-            size *= (len(residuals) - first) / (last + 1 - first)
-        span = days.label(first), "" if is_quick else days.label(min(last, len(residuals) - 1))
+        span = days.label(first), "" if is_quick else days.label(last)
         is_large = abs(size) > trend.MIN_SIZE and first >= LASTING_DAYS
         if is_growth:
             kind = EventKind.GROWTH
@@ -199,6 +197,10 @@ def _passing_events(days: DailyResiduals, residuals: Floats) -> list[Event]:
         is_off = sign * departures[known] > max(trend.MIN_SIZE, EVENT_SPREADS * spread / 3)
         runs = (known[start:stop] for start, stop in zip(*bad_values.runs(is_off), strict=True))
         far += [rows for rows in runs if is_far[rows].any() and len(rows) < LASTING_DAYS]
+    # A new load's first days lie below the weeks after them, but have left no course.
+    far = [
+        rows for rows in far if rows[0] > known[0] or not is_break(1, np.exp(departures[rows[0]]))
+    ]
     if len(far) > MAX_EVENTS_A_YEAR * max(len(departures) / 365, 0.5):
         return []
     events = []

@@ -8,7 +8,7 @@ it, and only `persistence` * b is missed each day:
 
 A break's evidence is the log of the likelihood ratio for that pattern. The errors are taken to have
 long tails, so that no single day can prove a break. For DAYS a break stays open: it is fitted again
-each morning, and dropped unless its evidence keeps growing.
+each morning, and dropped if its evidence fades.
 """
 
 from collections.abc import Sequence
@@ -19,13 +19,14 @@ import numpy as np
 from evolve.anomalies.residuals import robust_spread
 from nets.arrays import Floats, Integers
 
-MIN_SHIFT = 0.11
-"""A smaller change of the level's log is no break. The daily correction learns it."""
+MIN_SHIFT, MIN_BIAS = 0.11, 0.02
+"""A smaller change, or one that the lags leave less of, is left to the daily correction."""
 EXTREME = 3
 """A change by this factor is a matter of units or faults, which the readings show at once."""
 DAYS = 14
-FIRST_EVIDENCE, DAILY_EVIDENCE = 6.0, 0.3
-"""A break that is n days old is followed if its evidence passes FIRST + n * DAILY."""
+EVIDENCE, DAILY_EVIDENCE, EARLY_EVIDENCE = 5.5, 0.5, 10
+"""A break is taken up once its evidence passes EVIDENCE plus DAILY_EVIDENCE for each of its days,
+since a spell of odd weather gathers some too. In its first two days it needs EARLY_EVIDENCE."""
 SUDDEN = 0.95
 """This share of all breaks is taken to come from one step to the next."""
 _SIZES = np.outer([-1, 1], np.arange(MIN_SHIFT, np.log(EXTREME), 0.005)).reshape(-1, 1)
@@ -99,7 +100,7 @@ def revise(levels: Sequence[Level], errors: RecentErrors) -> tuple[list[Level], 
         kept.remove(old)
         first = (old.start - errors.start) // day
         near = range(max(first - 1, DAYS), min(first + 2, 2 * DAYS - 1))
-        if again := _best_break(errors, closed + kept, near):
+        if again := _best_break(errors, closed + kept, near, is_new=False):
             kept.append(again)
 
     # One day cannot tell a break from a bad day, and a single row is less than a day's worth.
@@ -109,12 +110,14 @@ def revise(levels: Sequence[Level], errors: RecentErrors) -> tuple[list[Level], 
     for _, start, size in sorted(kept, key=lambda each: each.start):
         earlier = [1.0, *(level.factor for level in settled)]
         factor = earlier[-1] * float(np.exp(size))
-        is_back = (old for old in earlier if abs(old - factor) < MIN_SHIFT / 2 * abs(factor))
+        is_back = (old for old in earlier[:-1] if abs(old / factor - 1) < MIN_SHIFT)
         settled.append(Level(start, next(is_back, factor)))
     return settled, _best_break(errors, closed + kept, range(youngest + 1, 2 * DAYS))
 
 
-def _best_break(errors: RecentErrors, others: Sequence[Break], days: range) -> Break | None:
+def _best_break(
+    errors: RecentErrors, others: Sequence[Break], days: range, is_new: bool = True
+) -> Break | None:
     """Return the best further break on one of these days, if there is evidence enough for any."""
     logs, taken = errors.without(others), {each.start for each in others}
     means = _mean(logs, errors.weights)
@@ -123,10 +126,14 @@ def _best_break(errors: RecentErrors, others: Sequence[Break], days: range) -> B
         for day in days
         if errors.weights[day].any() and np.abs(logs[day]).max() > MIN_SHIFT / 2
         for candidate in _breaks_on(day, errors, logs, means)
-        if candidate.evidence > FIRST_EVIDENCE + DAILY_EVIDENCE * (len(logs) - day)
+        if candidate.evidence > (_needed(len(logs) - day) if is_new else EVIDENCE)
         and candidate.start not in taken
     ]
     return max(found, default=None)
+
+
+def _needed(age: int) -> float:
+    return EARLY_EVIDENCE if age <= 2 else EVIDENCE + DAILY_EVIDENCE * age
 
 
 def _breaks_on(day: int, errors: RecentErrors, logs: Floats, means: Floats) -> list[Break]:
@@ -148,6 +155,7 @@ def _breaks_on(day: int, errors: RecentErrors, logs: Floats, means: Floats) -> l
         if logs.shape[1] > 1:
             usual = np.hypot(robust_spread(jumps), robust_spread(jumps[:-1, step]))
             evidence += _evidence_of_jump(jumps[-1, step], usual)
+        evidence[np.abs(_SIZES[:, 0]) * errors.persistence < MIN_BIAS] = -np.inf
         best = evidence.argmax()
         breaks.append(Break(evidence[best], start, _SIZES[best, 0]))
     return breaks

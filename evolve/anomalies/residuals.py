@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evolve.features.catalogue import TREND
 from evolve.features.timeline import Timeline, within
 from nets.arrays import Flags, Floats
 
@@ -48,7 +49,7 @@ def daily_residuals(timeline: Timeline, trust: Sequence[str]) -> DailyResiduals 
         knots = heat.quantile([0, 0.1, 0.3, 0.5, 0.7, 0.9])
         for each in (heat, heat.shift(1).fillna(heat)):
             columns += [(each - knot).clip(lower=0) for knot in knots]
-    columns += [daily(timeline.columns[name]) for name in roles.named("input")]
+    columns += [daily(timeline.columns[name]) for name in roles.named("input") if name != TREND]
     # A day without its inputs cannot be judged, so an input with many gaps is not used.
     known = [each.to_numpy(float) for each in columns if each.notna().mean() > 0.8]
     x = np.column_stack(

@@ -40,7 +40,7 @@ class Ramp(NamedTuple):
 def fit(weeks: Floats) -> list[Ramp]:
     """Return the ramps of these weekly logs, in order. The first is the slope of the whole."""
     count, known = len(weeks), np.flatnonzero(np.isfinite(weeks))
-    shapes = [(first, length) for length in LENGTHS for first in range(1, count)]
+    shapes = [(first, length) for length in LENGTHS for first in range(1, count + 1 - length)]
     # Growth cannot be told from a ramp that is still under way until it has lasted a year.
     bends = [(first, count - first) for first in range(26, count - 52, 4)]
     firsts, lengths = np.array([(0, count), *bends, *shapes]).T

@@ -36,7 +36,8 @@ def describe_events(events: Sequence[Event]) -> list[str]:
     """Return a warning for each shift, and for the latest few of the other events."""
     aside = [event for event in events if event.is_set_aside]
     unlisted = aside[:-MAX_LISTED]
-    texts = [_describe(event) for event in events if event not in unlisted]
+    told = [event for event in events if event.kind is not EventKind.GROWTH]
+    texts = [_describe(event) for event in told if event not in unlisted]
     if unlisted:
         texts.append(
             f"{counted(len(unlisted), 'earlier period')} had to be left out too, the first from "
@@ -47,10 +48,10 @@ def describe_events(events: Sequence[Event]) -> list[str]:
 
 def _describe(event: Event) -> str:
     size = describe_factor(event.factor)
-    if event.kind is EventKind.SHIFT:
+    if event.kind in (EventKind.SHIFT, EventKind.DRIFT):
         return (
-            f"From {event.first} the load is {size} what it was, so the earlier loads were "
-            "brought to its level. --trust all leaves them as they are."
+            f"From {event.last or event.first} the load is {size} what it was, so the earlier "
+            "loads were brought to its level. --trust all leaves them as they are."
         )
     period = "..".join(dict.fromkeys([event.first[:10], event.last[:10]]))
     if event.kind is EventKind.UNDECIDED:

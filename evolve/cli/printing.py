@@ -51,7 +51,7 @@ def print_next_command(command: str) -> None:
     from evolve.shell import quoted
 
     if shutil.which("evolve") is None and Path(sys.argv[0]).stem == "evolve":
-        command = quoted(sys.argv[0]) + command.removeprefix("evolve")
+        command = quoted(sys.argv[0], if_needed=True) + command.removeprefix("evolve")
     terminal.say(f"Next: {command}", "bold", wrap=False)
 
 

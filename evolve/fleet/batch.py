@@ -22,7 +22,7 @@ from evolve.models import origins
 from evolve.models.forecaster import Forecaster
 from evolve.models.model_file import ModelFile
 from evolve.models.origins import When
-from evolve.shell import quoted
+from evolve.shell import command
 from evolve.workers.threads import one_thread
 
 SAMPLE = 3
@@ -179,7 +179,7 @@ class Batch(ExitStack):
 
 
 def _missing_loads_message(names: list[str]) -> str:
-    fix = f"Add them, or give evolve update --drop {quoted(names[0])}."
+    fix = f"Add them, or give {command('update', '--drop', names[0])}."
     return f"The data has no loads for {listing(names)}. {fix}"
 
 

@@ -13,7 +13,7 @@ from evolve.data.reading import splitting
 from evolve.data.reading.totals import Idle
 from evolve.data.series.step import Step
 from evolve.fleet.model_file import FleetFile
-from evolve.shell import quoted
+from evolve.shell import command
 from evolve.spec.values import DAYS, WEEKEND
 
 GONE = pd.Timedelta(weeks=3)
@@ -110,7 +110,7 @@ class FleetStatus:
             return []
         return [
             f"It has had no load since {status.reached or status.end:%Y-%m-%d}, so it counts as "
-            f"gone, and is left out. To be rid of this, give evolve update --drop {quoted(name)}."
+            f"gone, and is left out. To be rid of this, give {command('update', '--drop', name)}."
         ]
 
     @property

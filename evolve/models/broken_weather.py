@@ -52,7 +52,8 @@ def mend(
                 is_broken |= is_absurd
             is_given = np.isfinite(given) & ~trusted
             if (is_broken := is_broken & is_given).any():
-                values = _usual(np.where(is_broken, np.nan, values), normal, step.per_day)
+                usual = _usual(np.where(is_broken, np.nan, values), normal, step.per_day)
+                values = np.where(np.isnan(usual), values, usual)
             is_converted = is_given & ~is_broken & (values != given)
             findings.flag_rows(Kind.OTHER_SCALE, times[is_converted], name)
             findings.flag_rows(Kind.BROKEN_WEATHER, times[is_broken], name)

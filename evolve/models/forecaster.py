@@ -15,6 +15,7 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import required_features
+from evolve.forecast.rescaling import grows_with_load
 from evolve.models import (
     blend_checks,
     catch_up,
@@ -166,20 +167,24 @@ class Forecaster:
         return result._replace(warnings=list(dict.fromkeys(messages)))
 
     def features(self, result: ForecastResult) -> pd.DataFrame:
-        from evolve.models.onnx_export import learning_columns
+        from evolve.models.onnx_export import exported_level, learning_columns
 
         (model, snapshot, learning, _), origin = result.state, result.context.origin
-        if snapshot.screened.level[origin] != 1 and model.learner.first_scores is None:
+        level = exported_level(self.stored)
+        if snapshot.screened.level[origin] != level and model.learner.first_scores is None:
             raise InputError(
-                "The load has changed its level, which an exported graph cannot follow. Refit the "
-                "model and export it again, or forecast from the JSON model."
+                "The load has changed its level since this model was saved. Update the model and "
+                "export it again, or forecast from the JSON model."
             )
         days = replay.forecast_at(model, snapshot, learning, origin)[0]
         if not np.isfinite(days.frozen).all():  # the forecast stops short, but a graph cannot
             raise diagnostics.forecast_error(
                 self.stored, result.context, result.state, self.needs, "The data"
             )
-        columns = {need.name: days.traced[need][0] for need in self.needs}
+        columns = {
+            need.name: days.traced[need][0] * (level if grows_with_load(need) else 1)
+            for need in self.needs
+        }
         columns |= learning_columns(self.stored, result.context, days, result.prediction)
         return timed_table(result.context.series, result.context.times, columns)
 

@@ -12,6 +12,7 @@ from evolve.features.feature import Feature, in_load_units
 from evolve.forecast.engine import Member
 from evolve.forecast.links import DEEP_SHARE
 from evolve.forecast.recipe import EDGE_HOURS, HOUR
+from evolve.forecast.rescaling import rescaled
 from evolve.models.fresh_data import ForecastContext
 from evolve.models.model_file import ModelFile
 from evolve.online import daily_forecasts
@@ -68,7 +69,7 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
                 "this export cannot hold. Save it as .json, or pick a feedforward network."
             )
     onnx = require("onnx", "onnx", "ONNX export")
-    helper, graph = onnx.helper, _Graph(onnx)
+    helper, graph, level = onnx.helper, _Graph(onnx), exported_level(stored)
     names = [need.name for need in needs] + _learning_names(stored)
 
     def columns(*wanted: Feature | str) -> str:
@@ -77,7 +78,9 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
         ]
         return graph.add("Gather", "features", places, axis=1)
 
-    forecast = graph.add("Mean", *(_forecast(graph, member, columns) for member in members))
+    forecast = graph.add(
+        "Mean", *(_forecast(graph, rescaled(each, level), columns) for each in members)
+    )
     if SLOT in names:
         correction = graph.add(
             "Add", _correction(graph, stored, forecast, columns), columns(CATCH_UP)
@@ -102,23 +105,28 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
     return bytes(model.SerializeToString())
 
 
+def exported_level(stored: ModelFile) -> float:
+    """Return the latest level that the model has stored. Its graph is rescaled to that."""
+    return next((abs(factor) for _, factor in reversed(stored.levels) if factor), 1.0)
+
+
 def learning_columns(
     stored: ModelFile, context: ForecastContext, days: DailyForecasts, prediction: Prediction
 ) -> dict[str, Floats]:
     """Return the columns that the graph takes besides the networks' inputs.
 
-    `catch_up` is the part of the correction that has been learned since the model was stored.
+    `catch_up` is what the correction and the level have added since the model was stored.
     """
     names, count = _learning_names(stored), stored.schedule.horizon
     columns: dict[str, Floats] = {}
     if SLOT in names:
-        exported = _stored_learning(stored)
+        exported, level = _stored_learning(stored), exported_level(stored)
         leads = exported.leads_from(
             daily_forecasts.steps_into_day(context.timeline, context.origin)
         )
         columns[SLOT] = exported.slots[leads].astype(float)
-        columns[SIZE] = np.full(count, days.size[0, 0])
-        columns[CATCH_UP] = (prediction.forecasts - exported.corrected(days, leads))[0]
+        columns[SIZE] = np.full(count, level * days.size[0, 0])
+        columns[CATCH_UP] = (prediction.forecasts - level * exported.corrected(days, leads))[0]
     if FLOOR in names and prediction.floors is not None:
         columns[FLOOR] = np.full(count, max(prediction.floors[0, 0], -1e30))
     return columns

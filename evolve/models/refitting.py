@@ -7,11 +7,11 @@ import numpy as np
 
 from evolve.data.series.events import Event
 from evolve.errors import InputError
-from evolve.features.feature import Contrast, Feature, in_load_units
 from evolve.features.timeline import Timeline
 from evolve.forecast.engine import Member, issue
 from evolve.forecast.folds import require_history
 from evolve.forecast.recipe import log_floor
+from evolve.forecast.rescaling import rescaled
 from evolve.forecast.training import train
 from evolve.models import catch_up
 from evolve.models.model_file import ModelFile, StoredMember, provenance
@@ -19,9 +19,7 @@ from evolve.online import daily_forecasts, replay
 from evolve.online.learning import WARM_DAYS
 from evolve.online.screening import Start
 from evolve.workers.threads import one_thread
-from nets import DivergenceError, Network
-from nets.arrays import Floats
-from nets.scaling import Scaling
+from nets import DivergenceError
 from nets.stopping import Limits
 
 RESCALING_DAYS = 28
@@ -59,7 +57,7 @@ def retrain(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> Mode
 def rescale(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> ModelFile:
     """Return the same networks at the size of these loads. The daily correction learns the rest."""
     factor = _factor([each.member for each in old.members], raw.adjusted_for(events), old)
-    members = tuple(_rescaled(each, factor) for each in old.members)
+    members = tuple(each.with_networks_of(rescaled(each.member, factor)) for each in old.members)
     sized = {"load", *old.roles.named("load hours")}
     ranges = {name: tuple(factor * end for end in old.ranges[name]) for name in sized}
     changes = {"members": members, "ranges": old.ranges | ranges, "set_aside": ()}
@@ -136,41 +134,3 @@ def _factor(members: Sequence[Member], history: Timeline, old: ModelFile) -> flo
         pull = missed * log_bias(log_factor) - 0.005 * (log_factor - start)
         log_factor += pull / (missed**2 + 0.005)
     return float(np.exp(log_factor))
-
-
-def _rescaled(stored: StoredMember, factor: float) -> StoredMember:
-    """Return the member that forecasts `factor` times as much from `factor` times the loads."""
-    member, recipe = stored.member, stored.recipe
-    is_log = recipe.log_floor is not None
-    # A network sees a load as `gain` * what it was + `shift`, as does a linked network its input.
-    gain, shift = (1.0 if is_log or recipe.divisor else factor), is_log * np.log(factor)
-    changes = [
-        (gain, shift) if in_load_units(each) else (factor if _is_a_difference(each) else 1.0, 0.0)
-        for each in recipe.features
-    ]
-    gains, shifts = np.transpose([*changes, (gain, shift)])
-
-    def converted(network: Network, output_shift: float) -> Network:
-        count = network.shape.inputs
-        return replace(
-            network,
-            input_scaling=_undoing(network.input_scaling, gains[:count], shifts[:count]),
-            target_scaling=_undoing(network.target_scaling, gain, output_shift),
-        )
-
-    networks = tuple(converted(network, shift) for network in member.networks)
-    deep = member.deep and recipe.link and converted(member.deep, (1 - recipe.link.offset) * shift)
-    recipe = replace(recipe, log_floor=recipe.log_floor and factor * recipe.log_floor)
-    return stored.with_networks_of(Member(recipe, networks, deep))
-
-
-def _undoing(scaling: Scaling, gain: Floats | float, shift: Floats | float) -> Scaling:
-    """Return the scaling that gives for `gain * x + shift` what this one gives for x."""
-    return Scaling(scaling.gain / gain, scaling.shift - scaling.gain * shift / gain)
-
-
-def _is_a_difference(feature: Feature) -> bool:
-    """Return whether a feature is made from loads, and is neither encoded nor divided by one."""
-    if not isinstance(feature, Contrast) or feature.over:
-        return False
-    return in_load_units(feature.of) or _is_a_difference(feature.of)

@@ -311,6 +311,6 @@ def _near_holidays(timeline: Timeline) -> Flags:
     day, steps = timeline.schedule.step.per_day, np.arange(len(timeline))
     flags = np.zeros(len(timeline), bool)
     for name in timeline.roles.named("holiday"):
-        for shift in (0, day):
+        for shift in (-day, 0, day):
             flags |= take(timeline.columns[name], steps - shift) > 0
     return flags

@@ -1,12 +1,13 @@
 """This module tests an outlook on the last year of loads, and weather-normalises past months."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evolve.features.timeline import take
+from evolve.features.timeline import Timeline, take
 from evolve.outlooks import paths, vanilla
 from evolve.outlooks.fitted import FittedEnsemble
 from evolve.stats.measures import headline_error, measures, pinball_loss
@@ -23,18 +24,19 @@ MAX_NORMAL_YEARS = 12
 
 
 def run(
-    fitted: FittedEnsemble, stop: int, temperatures: Sequence[str], seed: int
+    fitted: FittedEnsemble, timeline: Timeline, stop: int, temperatures: Sequence[str], seed: int
 ) -> tuple[dict[str, dict[str, float]], pd.DataFrame]:
     """Forecast from `fitted.start` to `stop` with the outlook and its baselines.
 
     Return each method's scores, on the steps that all of them cover, and a table of the forecasts.
-    `fitted` must not have been trained on this period.
+    `fitted` must not have been trained on this period. The baselines read `timeline`, which has
+    its growth left in.
     """
-    rows, timeline = np.arange(fitted.start, stop), fitted.timeline
+    rows = np.arange(fitted.start, stop)
     actual = np.where(timeline.excluded, np.nan, timeline.measured)[rows]
     back = LAST_YEAR_DAYS * fitted.per_day
     baselines = {
-        "vanilla": vanilla.scenario_loads(fitted, rows, temperatures),
+        "vanilla": vanilla.scenario_loads(replace(fitted, timeline=timeline), rows, temperatures),
         "last_year": take(timeline.load, rows - back * (1 + (rows - fitted.start) // back))[None],
     }
     scored: dict[str, list[pd.DataFrame]] = {}

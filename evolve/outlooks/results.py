@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,9 +68,11 @@ def write_results(
     path, past = folder.path / "looking-back.json", np.array(list(fitted.past.columns.values()))
     digest = hashlib.sha256(np.nan_to_num(past).tobytes() + repr(designs).encode()).hexdigest()
     results = storage.read_versioned(path, "test", FORMAT) if path.exists() else {}
-    jobs = [(_simulate, task)]
+    jobs: list[tuple[Any, _Task]] = [(_simulate, task)]
     if results.get("past_sha256") != digest:
-        jobs += [(_backtest, task._replace(fitted=tested)), (_normalise, task)]
+        slow = (EventKind.DRIFT, EventKind.GROWTH)
+        as_grown = measured.adjusted_for([e for e in folder.plan.events if e.kind not in slow])
+        jobs += [(partial(_backtest, as_grown), task._replace(fitted=tested)), (_normalise, task)]
     progress.phase("Running the weather years", len(jobs))
     with pool.workers_for(None) as workers:
         for _, (facts, tables) in workers.map(_run_job, jobs):
@@ -181,10 +184,10 @@ def _simulate(task: _Task) -> _JobResult:
     return facts, tables | ({"paths": totals.paths} if settings.paths else {})
 
 
-def _backtest(task: _Task) -> _JobResult:
-    timeline, label = task.fitted.timeline, task.series.step.label
+def _backtest(timeline: Timeline, task: _Task) -> _JobResult:
+    label = task.series.step.label
     stop = int(timeline.times.searchsorted(task.series.times[-1])) + 1
-    scores, table = backtest.run(task.fitted, stop, task.temperatures, task.seed)
+    scores, table = backtest.run(task.fitted, timeline, stop, task.temperatures, task.seed)
     period = {"start": label(table["time"].iloc[0]), "end": label(table["time"].iloc[-1])}
     return {"test": scores, "test_period": period}, {"backtest": table}
 

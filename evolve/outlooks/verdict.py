@@ -70,9 +70,11 @@ def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     """Return sentences on the growth, the weather years and how the baselines compare."""
     settings, trend, scores = folder.spec.outlook, summary["growth"]["found"], summary["test"]
     growth = "The history is too short to show a trend"
-    if trend is not None:
+    if trend is not None:  # older outlooks may have none
         direction = "grown" if trend >= 0 else "fallen"
-        growth = f"The load has {direction} by {abs(trend):.1f}% a year, its inputs aside"
+        growth = (
+            f"The load has {direction} by {abs(trend):.1f}% a year, its inputs and shifts aside"
+        )
     if settings.growth is not None:
         growth += f"; this outlook takes {settings.growth:+g}% a year instead."
     else:

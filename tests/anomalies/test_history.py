@@ -52,6 +52,7 @@ def test_what_is_normal_for_a_load_is_no_event(seed):
     times = frame["time"].dt
     hottest = frame["temperature"] == frame["temperature"].max()
     usual = {
+        "a straight line from nothing": 0.05 + frame.index / 365,
         "growth": 1.2 ** (frame.index / 365),
         "doubling each year": 2 ** (frame.index / 365),
         "halving each year": 0.5 ** (frame.index / 365),
@@ -161,3 +162,15 @@ def test_a_shift_is_found_though_every_other_week_is_missing():
     frame = scaled(YEARS[:700], "2020-03-03", "2030", 2)
     (event,) = events_in(frame.assign(load=frame["load"].where(frame.index // 7 % 2 == 1)))
     assert event.factor == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("factor", "for_outlook", "count"), [(2, True, 1), (2, False, 0), (5, False, 1)]
+)
+def test_one_bad_hour_is_found(factor, for_outlook, count):
+    frame = made_up(24 * 100, "h")
+    frame.loc[1000, "load"] *= factor
+    series = reader.read(frame, Data())
+    timeline = Timeline.from_series(series, Schedule(step=series.step, horizon=1))
+    bad = [e.first for e in find_events(timeline, [], for_outlook) if e.kind is EventKind.BAD]
+    assert bad == ["2019-02-11 16:00"] * count

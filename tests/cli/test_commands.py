@@ -106,10 +106,10 @@ def test_check_writes_a_clean_file_that_reads_back_the_same(tmp_path):
 
 def test_a_daily_job(daily_run, daily_file, tmp_path):
     cli("pick", daily_run.path, "--ensemble", "--jobs", 1, "--out", "model.json", cwd=tmp_path)
-    (tmp_path / "out.csv").write_text("yesterday's")
+    (tmp_path / "out.csv").write_text(yesterdays := "time,forecast,lower,upper\n")
     refused = cli("forecast", "model.json", daily_file, "--out", "out.csv", cwd=tmp_path, code=2)
     assert "temperature for 2020-05-15" in refused.stderr
-    assert (tmp_path / "out.csv").read_text() == "yesterday's"
+    assert (tmp_path / "out.csv").read_text() == yesterdays
 
     template = cli("forecast", "model.json", daily_file, "--template", cwd=tmp_path).stdout
     assert template == "time,temperature\n2020-05-15,\n"

@@ -5,24 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
-import types
 from pathlib import Path
 
 import pytest
 
 import evolve
-from evolve import shell
 from tests.support import COMMAND, SMALL, cli, flags, made_up, outcomes
-
-
-@pytest.mark.parametrize(
-    "text", [r"C:\Users\me\run", r"C:\My runs\Load [2024]", "C:\\My runs\\", "it's", 'a "b"']
-)
-def test_a_printed_command_is_quoted_as_windows_reads_it(monkeypatch, text):
-    monkeypatch.setattr(shell, "sys", types.SimpleNamespace(platform="win32"))
-    assert shell.quoted(text).strip('"') == subprocess.list2cmdline([text]).strip('"')
-    assert shell.quoted(text).startswith('"') == (text != r"C:\Users\me\run")
-    assert shell.command("resume", "R&D") == 'evolve resume "R&D"'
 
 
 def test_patterns_reach_the_command_unexpanded(daily_run, tmp_path):

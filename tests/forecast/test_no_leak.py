@@ -13,7 +13,7 @@ from evolve.errors import InputError
 from evolve.objective import planning
 from evolve.runs.setup import plan_search
 from evolve.spec import Spec, override
-from tests.support import SMALL, WIDE, made_up, outcomes
+from tests.support import BRIEF, SMALL, WIDE, made_up, outcomes
 
 RECURRENT = {
     "space.kind": ["error-feedback", "elman"],
@@ -135,3 +135,16 @@ def test_no_gap_or_fault_at_an_origin_lets_later_loads_reach_its_forecast(
             return str(error)
 
     assert outcome(altered) == outcome(frame)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("hour", "daily_peak"), [(23, False), (22, False), (23, True)])
+def test_removing_spikes_sees_nothing_past_an_origin(search, hour, daily_peak):
+    frame, found = made_up(24 * 70, "h"), []
+    for last in (f"2019-03-04 {hour}:00", "2019-03-05 05:00"):
+        is_high = frame["time"].between("2019-03-05", last) | (frame.index == 24 * 62 + hour)
+        spiked = frame.assign(load=frame["load"] * 1.6**is_high)
+        run = search(spiked, BRIEF, remove_spikes=True, daily_peak=daily_peak)
+        found.append(run.backtest.set_index("origin").loc[["2019-03-05"], "ensemble"].to_numpy())
+    assert len(found[0])
+    np.testing.assert_allclose(*found, rtol=1e-9)

@@ -80,7 +80,7 @@ def test_the_option_that_a_warning_names_overrules_it(model):
     assert not np.allclose(trusted["forecast"], aside["forecast"])
 
 
-@pytest.mark.parametrize("factor", [0.5, 1.7])
+@pytest.mark.parametrize("factor", [0.5, 0.75, 1.3, 1.7])
 def test_a_change_that_lasts_is_followed(model, clean, factor):
     moved = changed(24 * (TODAY - 3), 24 * 9, lambda load: load * factor)
     table = model.forecast(fresh_rows(moved, TODAY))
@@ -95,7 +95,9 @@ def test_a_load_that_leaves_its_forecast_by_degrees_is_believed(model):
 
 def test_frozen_weather_and_flagged_numbers_are_named(model, clean):
     frozen = changed(24 * (TODAY - 4), 24 * 5, lambda _: 21.5, "temperature")
-    assert "temperature stays at 21.5" in warning_text(model.forecast(fresh_rows(frozen, TODAY)))
+    assert "120 values of temperature from a broken" in warning_text(
+        model.forecast(fresh_rows(frozen, TODAY))
+    )
     texts = fresh_rows(ALL, TODAY).astype({"load": object})
     table = model.forecast(changed(24 * 34, 5, lambda load: load.map("{} E".format), frame=texts))
     assert "5 " in warning_text(table)
@@ -107,17 +109,9 @@ def test_loads_on_another_clock_are_named(model, clean):
     assert "hours later" not in warning_text(clean)
     shifted = fresh_rows(ALL.assign(load=ALL["load"].shift(4)), TODAY)
     assert "about 4 hours later" in warning_text(model.forecast(shifted))
-
-
-def test_only_tomorrow_in_the_other_scale_is_named_and_the_advice_mends_it(search):
-    warm = ALL.assign(temperature=ALL["temperature"] * 1.8 + 42)
-    model = search(warm[: 24 * 60], BRIEF, issue_at="09:00").pick(jobs=1)
-    history = warm[: 24 * 71].assign(load=warm["load"][: 24 * 70 + 9])
-    future = warm[["time", "temperature"]][24 * 71 : 24 * 72]
-    celsius = future.assign(temperature=(future["temperature"] - 32) / 1.8)
-    assert "(°C) after its heading" in warning_text(model.forecast(history, future=celsius))
-    mended = celsius.rename(columns={"temperature": "temperature (°C)"})
-    pd.testing.assert_frame_equal(*(model.forecast(history, future=f) for f in (mended, future)))
+    negated = fresh_rows(changed(24 * (TODAY - 10), 240, lambda load: -load), TODAY)
+    assert "other sign" in warning_text(table := model.forecast(negated))
+    assert "clock" not in warning_text(table)
 
 
 def test_restated_loads_leave_no_trace(model):
@@ -265,18 +259,3 @@ def test_bounds_across_a_gap_are_sized_by_the_leads_that_are_forecast(search):
     drift = pd.Series(np.random.default_rng(1).normal(0, 0.2, 1500)).ewm(alpha=0.1).mean()
     test = search(frame.assign(load=frame["load"] * (1 + drift)), BRIEF, gap=6).backtest
     assert 0.83 < test["actual"].between(test["lower"], test["upper"]).mean() < 0.96
-
-
-@pytest.mark.filterwarnings("ignore:.*outside the training range")
-def test_a_cold_spell_is_not_taken_for_a_dew_point_in_celsius(search):
-    frame = made_up(500)
-    frame["temperature"] = 1.8 * frame["temperature"] + 16
-    frame["dew_point"] = frame["temperature"] - 14 + frame.index % 3
-    settings = BRIEF | {"space.always": ["temperature", "dew_point"]}
-    model = search(frame[:365], settings, inputs="dew_point").pick(jobs=1)
-    spell, in_celsius = frame[:368].copy(), frame[:368].copy()
-    spell.loc[365:, ["temperature", "dew_point"]] -= [20, 30]
-    assert model.update(spell).performance["since_training"]
-    in_celsius.loc[365:, "dew_point"] = (frame["dew_point"] - 32) / 1.8
-    with pytest.raises(evolve.InputError, match="seems to be in Celsius"):
-        model.update(in_celsius)

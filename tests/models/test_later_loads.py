@@ -108,7 +108,7 @@ def test_an_older_model_forecasts_as_before_and_says_how_to_get_this(model, tmp_
 
 
 def test_a_fault_in_todays_loads_is_named_and_widens_the_bounds(model):
-    day = DAYS.iloc[3]
+    day = DAYS.iloc[0]
     clean, hour = until(day + AT_TWO), (HOURS["time"] - day) / pd.Timedelta(hours=1)
     usual = model.forecast(clean, for_=day)["forecast"][14]
     with pytest.warns(evolve.ForecastWarning, match="set aside"):

@@ -9,6 +9,8 @@ import pytest
 import evolve
 from evolve.data.series.step import Step
 from evolve.models.by_day import summarise_days
+from evolve.online import bounds
+from evolve.online.bounds import Widths
 from evolve.spec import DataOptions
 from tests.support import BRIEF, ROOT, SMALL, cli, made_up, many_series
 
@@ -87,5 +89,27 @@ def test_a_model_of_an_earlier_format_says_how_to_get_paths():
 def test_a_day_whose_midnight_is_skipped_is_a_whole_day():
     times = pd.date_range("2022-03-27 01:00", periods=23, freq="h", tz="Asia/Beirut")
     table = pd.DataFrame({"time": times, "forecast": 2.0, "path1": 2.0})
-    days = summarise_days(table, Step(minutes=60), DataOptions(), 0.9, ())
+    days = summarise_days(table, Step(minutes=60), DataOptions(), 0.9, Widths(), ())
     assert list(days["energy"]) == [46]
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"), [("2022-03-27", 23), ("2022-10-30", 25), ("2022-05-01", 24)]
+)
+def test_a_daily_mean_load_is_multiplied_by_the_days_real_hours(day, hours):
+    table = pd.DataFrame({"time": [pd.Timestamp(day)], "forecast": 2.0, "path1": 2.0})
+    options = DataOptions(timezone="Europe/Berlin")
+    (row,) = summarise_days(table, Step(minutes=1440), options, 0.9, Widths(), ()).itertuples()
+    assert (row.energy, row.energy_upper) == (2 * hours, 2 * hours)
+
+
+def test_the_bounds_of_a_day_learn_from_their_own_misses():
+    """The paths' errors are independent, whereas the true ones last all day."""
+    random, widths, held = np.random.default_rng(0), Widths(), []
+    paths = 100 + random.normal(size=(250, 24))
+    for _ in range(1500):
+        actual = 100 + 0.4 * random.normal() + 0.9 * random.normal(size=24)
+        low, high = np.quantile(bounds.day_figures(paths, widths.day), [0.05, 0.95], axis=1)
+        held.append((low <= (truth := [actual.sum(), actual.max()])) & (truth <= high))
+        widths = bounds.update_day(widths, paths, actual, widths, 0.9)
+    np.testing.assert_allclose(np.mean(held[300:], axis=0), 0.9, atol=0.015)

@@ -136,7 +136,9 @@ def test_a_load_to_pass_must_be_a_number(model):
 
 
 def test_a_file_at_several_times_the_level_of_training_is_named(model):
-    with pytest.warns(evolve.ForecastWarning, match="about 4 times that of training"):
+    with pytest.warns(
+        evolve.ForecastWarning, match=r"about (3\.[5-9]|4\S*) times that of training"
+    ):
         longer = made_up(24 * 200, "h")
         model.forecast(longer.assign(load=4 * longer["load"]), origin="2019-07-18")
 

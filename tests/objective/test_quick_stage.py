@@ -138,7 +138,8 @@ def test_a_daily_peak_by_hours_is_the_highest_of_the_parts(search, tmp_path):
     x = np.column_stack([rows["temperature"].resample("D").max(), np.ones(300)])
     parts = rows["load"].groupby([rows.index.date, np.digitize(rows.index.hour, [6, 12, 16, 20])])
     fits = np.linalg.lstsq(x[:240], parts.max().unstack()[:240])[0]
-    np.testing.assert_allclose(run.backtest["best"], (x[240:] @ fits).max(axis=1), rtol=1e-3)
+    held = np.clip(x[240:], x[:240].min(axis=0), x[:240].max(axis=0))
+    np.testing.assert_allclose(run.backtest["best"], (held @ fits).max(axis=1), rtol=1e-3)
     model = run.pick()
     forecast = model.forecast(frame, origin="2019-10-01")["forecast"]
     np.testing.assert_allclose(
