@@ -1,7 +1,6 @@
 """This package decides which loads, and which forecasts, cannot be right.
 
-`detector` finds anomalies, of the kinds in `EventKind`, by comparing readings with what was
-expected. Each morning a model says what is expected, and `screened` holds the results. For a whole
-`history`, the regression in `residuals` says it. `words` describes the anomalies, and `guard`
-judges the forecasts themselves.
+The `detector` judges single readings. The level is piecewise linear: `levels` finds its breaks each
+morning from a model's errors, and `trend` finds them in a whole `history`, from the `residuals` of
+a regression. `words` describes the findings, and `guard` judges the forecasts themselves.
 """

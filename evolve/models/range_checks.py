@@ -9,6 +9,7 @@ from evolve.anomalies.screened import Screened
 from evolve.anomalies.words import describe_unit_factor
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.findings import format_time
+from evolve.errors import InputError
 from evolve.features.timeline import Timeline
 from evolve.models import fresh_data
 from evolve.models.fresh_data import ForecastContext
@@ -36,6 +37,8 @@ def forecast_range_warnings(
         if name == "load":  # imputed loads have their own warning
             values[timeline.filled] = np.nan
         if problem := _check_column(model, name, values[rows]):
+            if problem.other_unit and name != "load":  # a load's unit is followed as a level is
+                raise InputError(f"{problem.text} Give it in the unit of training, or refit.")
             yield f"{problem.text} Check its units, and trust the forecast less."
         issued = timeline.issued_forecasts(name)
         if issued is not None and np.isnan(issued[context.steps[-1]]):

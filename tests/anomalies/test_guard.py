@@ -118,3 +118,9 @@ def test_compare_refuses_runs_that_forecast_different_things(search):
         evolve.compare(run, search(DAYS, BRIEF, horizon=2))
     with pytest.raises(evolve.InputError, match="different loads"):
         evolve.compare(run, search(DAYS.assign(load=2 * DAYS["load"]), BRIEF))
+
+
+def test_an_input_that_is_wholly_in_another_unit_is_refused(priced):
+    frame, model = priced
+    with pytest.raises(evolve.InputError, match=r"price .* 1,000 times too large"):
+        model.forecast(frame.assign(price=1000 * frame["price"]), origin=frame["time"].iloc[-1])

@@ -4,12 +4,9 @@ import os
 import sys
 from unittest.mock import patch
 
-import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.models import by_day, catch_up
-from evolve.online import error_paths, replay
 from evolve.runs.folder import RunFolder
 from evolve.stats.measures import pinball_loss
 from tests.benchmarks.common import data_set, measured, published, run_parts
@@ -69,28 +66,29 @@ def days(scratch):
             run = evolve.search(
                 source, out=scratch / name, settings={"grid.enabled": False}, **options
             )
-        folder = RunFolder(run.path)
-        timeline, series = folder.plan.timeline(folder.series), folder.series
-        model = run.pick(ensemble=True).refit(series.table()[: folder.plan.test_start])._forecaster
-        deployed = catch_up.build_deployment(model.stored, model.members, timeline)
-        origins, rows = np.arange(folder.plan.test_start, len(timeline) - 23, 24), []
-        predictions = replay.backtest(deployed, timeline, origins)[0].prediction
-        for at, origin in enumerate(origins):
-            own, loads = predictions.rows(np.array([at])), timeline.measured[origin : origin + 24]
-            paths = error_paths.draw_paths(own, model.stored.learner.error_ranks, 250, at)
-            columns = {"time": timeline.times[origin : origin + 24], "forecast": own.points[0]}
-            table = pd.DataFrame(columns | {f"path{n}": path for n, path in enumerate(paths)})
-            day = by_day.summarise_days(table, series.step, series.about.options, 0.9, ()).iloc[0]
-            lower, upper = own.bounds()
-            rows += [
-                {
-                    "energy inside": day.energy_lower <= loads.sum() <= day.energy_upper,
-                    "peak inside": day.peak_lower <= loads.max() <= day.peak_upper,
-                    "width over the hours'": (day.energy_upper - day.energy_lower)
-                    / (upper - lower).sum(),
-                }
-            ] * bool(np.isfinite(loads + own.points).all())
-        yield {"data": name} | (100 * pd.DataFrame(rows).mean()).to_dict()
+        table = days_of_the_test(run)
+        highest = table.nlargest(10, "actual peak")["peak inside"].sum()
+        inside = 100 * table.drop(columns="actual peak").mean()
+        yield {"data": name} | inside.to_dict() | {"of the ten highest peaks": highest}
+
+
+def days_of_the_test(run):
+    frame, rows = RunFolder(run.path).series.table(), []
+    frame["load"] = frame["load"].mask(frame.pop("filled") == 1)
+    start = run.backtest["origin"].min()
+    model = run.pick(ensemble=True).refit(frame[frame["time"] < start], target="load")
+    for number, (origin, tested) in enumerate(run.backtest.groupby("origin")):
+        recent = frame[(frame["time"] - origin).dt.days.between(-14, 1)]
+        day = model.forecast(recent, origin=origin, by="day", target="load").iloc[0]
+        if (loads := tested["actual"]).count() == 24:
+            inside = {
+                "energy inside": day.energy_lower <= loads.sum() <= day.energy_upper,
+                "peak inside": day.peak_lower <= loads.max() <= day.peak_upper,
+            }
+            rows.append(inside | {"actual peak": loads.max()})
+        if number % 7 == 6:
+            model = model.update(recent[recent["time"] < origin], target="load")
+    return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":
