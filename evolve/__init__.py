@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from evolve.api.searches import resume, search
     from evolve.api.tuning import tune
     from evolve.errors import ForecastWarning, InputError
-    from evolve.models.model import Model
+    from evolve.load.model.model import Model
     from evolve.tuning.estimator import GeneticSearchCV
     from evolve.tuning.parameters import Range
 
@@ -47,7 +47,7 @@ _HOMES = {
     "api.searches": ("resume", "search"),
     "api.tuning": ("tune",),
     "errors": ("ForecastWarning", "InputError"),
-    "models.model": ("Model",),
+    "load.model.model": ("Model",),
     "tuning.estimator": ("GeneticSearchCV",),
     "tuning.parameters": ("Range",),
 }

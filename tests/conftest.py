@@ -6,12 +6,12 @@ import hypothesis
 import pytest
 
 import evolve
-from evolve.report import page
+from evolve.load.evaluation import page
 from tests.support import SMALL, made_up
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
-collect_ignore = [] if os.name == "posix" else ["runs/test_crashes.py"]
+collect_ignore = [] if os.name == "posix" else ["api/test_crashes.py"]
 
 
 @pytest.fixture(scope="session", autouse=True)

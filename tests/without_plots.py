@@ -1,7 +1,7 @@
 """The command line, for a test that needs a process of its own but not the plots."""
 
 from evolve.cli import main
-from evolve.report import page
+from evolve.load.evaluation import page
 
 if __name__ == "__main__":
     write = page.write

@@ -9,7 +9,7 @@ import pandas as pd
 from evolve.data.reading import reader, sources
 from evolve.data.reading.sources import Source
 from evolve.errors import InputError
-from evolve.report import data
+from evolve.load.evaluation import data
 from evolve.spec import Data, Spec, override, validated
 
 
@@ -29,7 +29,7 @@ def check(
     if each and plot:
         raise InputError("--plot is for one series. Leave --each out, and choose that one.")
     if each:
-        from evolve.fleet import checking, setup
+        from evolve.load.fleet import checking, setup
 
         spec = override(Spec(data=validated(Data, options)), {"each.series": each})
         request = setup.read(spec, source, {"weather": weather}, {})
@@ -37,7 +37,7 @@ def check(
         return table
     series = reader.read(source, validated(Data, options), weather)
     if plot:
-        from evolve.report import data_plot
+        from evolve.load.evaluation import data_plot
 
         data_plot.write(Path(plot), series)
     table = series.table()

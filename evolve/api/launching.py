@@ -6,27 +6,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from evolve.anomalies.words import series_warnings
 from evolve.api import feedback
 from evolve.api.opening import warm_starts_at
 from evolve.api.run import Run, finished_run
 from evolve.data.reading import reader
 from evolve.data.reading.sources import Source
 from evolve.errors import InputError
-from evolve.evaluation import summary
-from evolve.fleet import setup as fleet_setup
 from evolve.ga.folders import lock
 from evolve.ga.progress import Progress
-from evolve.objective.planning import origins_at, test_time
-from evolve.outlooks import ensembles, results
-from evolve.outlooks import setup as outlook_setup
-from evolve.outlooks import verdict as outlook_verdict
-from evolve.report import data as data_report
-from evolve.report import search_space, terminal, verdict
-from evolve.runs import setup, warm_start
-from evolve.runs.budget import Budget
-from evolve.runs.folder import RunFolder
-from evolve.runs.search import open_search
+from evolve.load.evaluation import data as data_report
+from evolve.load.evaluation import search_space, summary, verdict
+from evolve.load.fleet import setup as fleet_setup
+from evolve.load.online.anomalies.words import series_warnings
+from evolve.load.outlook import ensembles, results
+from evolve.load.outlook import setup as outlook_setup
+from evolve.load.outlook import verdict as outlook_verdict
+from evolve.load.search import setup, warm_start
+from evolve.load.search.budget import Budget
+from evolve.load.search.folder import RunFolder
+from evolve.load.search.planning import origins_at, test_time
+from evolve.load.search.stages import open_search
+from evolve.report import terminal
 from evolve.spec import RunKind, Spec
 from evolve.workers import pool
 from evolve.workers.pool import Pool
@@ -77,7 +77,7 @@ def _launch_series(launch: Launch) -> Path:
 
 
 def _launch_fleet(launch: Launch) -> Path:
-    from evolve.fleet import searching  # imported late, because it loads matplotlib
+    from evolve.load.fleet import searching  # imported late, because it loads matplotlib
 
     earlier = {} if launch.like is None else warm_starts_at(launch.like)
     request = fleet_setup.read(launch.spec, launch.source, launch.frames, earlier)

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from evolve import storage
 from evolve.errors import InputError
-from evolve.fleet.model import FleetModel
-from evolve.fleet.model_file import FleetFile, read_by_lines
-from evolve.models import saving
-from evolve.models.model import Model
-from evolve.models.model_file import FORMAT, ModelFile
+from evolve.load.fleet.model import FleetModel
+from evolve.load.fleet.model_file import FleetFile, read_by_lines
+from evolve.load.model import saving
+from evolve.load.model.model import Model
+from evolve.load.model.model_file import FORMAT, ModelFile
 from evolve.spec import validated
 
 

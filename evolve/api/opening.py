@@ -5,14 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from evolve.api import loading
+from evolve.api import comparing, loading
 from evolve.api.run import Run, finished_run, open_folder
 from evolve.errors import InputError, listing
-from evolve.fleet.folder import FleetFolder
-from evolve.fleet.model_file import FleetFile
-from evolve.inspection import comparing
-from evolve.runs.folder import RunFolder, is_fleet, run_kind
-from evolve.runs.warm_start import WarmStart, from_model, from_run
+from evolve.load.fleet.folder import FleetFolder
+from evolve.load.fleet.model_file import FleetFile
+from evolve.load.search.folder import RunFolder, is_fleet, run_kind
+from evolve.load.search.warm_start import WarmStart, from_model, from_run
 from evolve.spec import RunKind
 from evolve.tuning.folder import TuningFolder
 
@@ -58,7 +57,7 @@ def _compare_tunings(paths: Sequence[Path]) -> pd.DataFrame:
 
 
 def _compare_load_searches(paths: Sequence[Path]) -> pd.DataFrame:
-    from evolve.evaluation.comparing import compare as compare_backtests
+    from evolve.load.evaluation.comparing import compare as compare_backtests
 
     folders = list(map(finished_run, paths))
     settings = {str(folder.path): comparing.load_settings(folder) for folder in folders}

@@ -9,8 +9,8 @@ from evolve.api.run import Run
 from evolve.data.reading.sources import Source
 from evolve.data.tables.vocabulary import month_number
 from evolve.errors import InputError
-from evolve.models.forecaster import quantile_levels
-from evolve.outlooks.setup import DEFAULTS
+from evolve.load.model.forecaster import quantile_levels
+from evolve.load.outlook.setup import DEFAULTS
 
 
 def outlook(

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from evolve import notebook
 from evolve.api import run_facts
 from evolve.errors import ForecastWarning, InputError
-from evolve.fleet.folder import FleetFolder
-from evolve.fleet.summary import summarise_fleet
 from evolve.ga import ancestry
-from evolve.inspection import gene_values, load_history, tuning_history
-from evolve.inspection import tables as inspection_tables
-from evolve.inspection.history import NO_ANCESTRY, History
-from evolve.models.model import Model
-from evolve.report import tables
-from evolve.runs.folder import RunFolder, run_kind
+from evolve.load.fleet.folder import FleetFolder
+from evolve.load.fleet.summary import summarise_fleet
+from evolve.load.model.model import Model
+from evolve.load.search import history as load_history
+from evolve.load.search.folder import RunFolder, run_kind
+from evolve.report import gene_values, notebook, tables
+from evolve.report import member_tables as inspection_tables
+from evolve.report.history import NO_ANCESTRY, History
 from evolve.shell import command
 from evolve.spec import RunKind
+from evolve.tuning import history as tuning_history
 from evolve.tuning import results
 from evolve.tuning.folder import TuningFolder
 from evolve.tuning.space import ParameterSpace
@@ -140,7 +140,7 @@ class Run:
 
     def grid_by(self, *axes: str) -> pd.DataFrame:
         """Return the least, mean and greatest error of the grid's trials, grouped by some genes."""
-        from evolve.evaluation.search_tables import by_axes
+        from evolve.load.evaluation.search_tables import by_axes
 
         folder = RunFolder(self.path)
         return by_axes(folder.trials(), list(dict.fromkeys(axes or ["hidden"])), folder.spec)
@@ -158,12 +158,12 @@ class Run:
         With `max_parameters`, it is the fittest design or the best ensemble of at most that size.
         For many series, the one model holds that choice for each of them.
         """
-        from evolve.evaluation import picking
+        from evolve.load.evaluation import picking
         from evolve.workers import pool
 
         choice = picking.Choice(rank, ensemble, max_parameters)
         if self.kind is RunKind.FLEET:
-            from evolve.fleet.picking import build_fleet_model
+            from evolve.load.fleet.picking import build_fleet_model
 
             with pool.start_pool(jobs) as shared:
                 return build_fleet_model(FleetFolder(self.path), choice, shared)
@@ -179,9 +179,10 @@ class Run:
 
         For many series this writes the overview. Each of the `runs` draws its own plots.
         """
-        from evolve.fleet import page as fleet_page
-        from evolve.outlooks import page as outlook_page
-        from evolve.report import page, tuning_page
+        from evolve.load.evaluation import page
+        from evolve.load.fleet import page as fleet_page
+        from evolve.load.outlook import page as outlook_page
+        from evolve.tuning import page as tuning_page
 
         match self.kind:
             case RunKind.SERIES:
@@ -195,8 +196,10 @@ class Run:
 
     def plot(self, name: str) -> "Figure":
         """Return one of the report's plots by the name of its file in plots/, such as "descent"."""
-        from evolve.outlooks import page as outlook_page
-        from evolve.report import page, sections, tuning_page
+        from evolve.load.evaluation import page
+        from evolve.load.outlook import page as outlook_page
+        from evolve.report import sections
+        from evolve.tuning import page as tuning_page
 
         if isinstance(folder := open_folder(self.path), TuningFolder):
             return sections.draw_one(tuning_page.sections(folder), name)
@@ -218,7 +221,7 @@ def read_history(path: Path, shown_as: str | None = None) -> History:
 
 def grouped_trials(path: Path, genes: list[str]) -> dict[str, pd.DataFrame]:
     """Return the errors of the grid's trials and of the search's own, grouped by some genes."""
-    from evolve.evaluation.search_tables import by_axes, has_grid
+    from evolve.load.evaluation.search_tables import by_axes, has_grid
 
     folder, genes = open_folder(path), list(dict.fromkeys(genes))
     history = read_history(path)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from evolve.errors import counted, listing
-from evolve.fleet import verdict as fleet_verdict
-from evolve.fleet.folder import FleetFolder
-from evolve.fleet.summary import summarise_fleet
-from evolve.outlooks import verdict as outlook_verdict
-from evolve.report import verdict
-from evolve.runs.folder import RunFolder
+from evolve.load.evaluation import verdict
+from evolve.load.fleet import verdict as fleet_verdict
+from evolve.load.fleet.folder import FleetFolder
+from evolve.load.fleet.summary import summarise_fleet
+from evolve.load.outlook import verdict as outlook_verdict
+from evolve.load.search.folder import RunFolder
 from evolve.spec import RunKind
 from evolve.tuning import results
 from evolve.tuning.folder import TuningFolder

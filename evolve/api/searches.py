@@ -10,11 +10,11 @@ from evolve.api.launching import LAUNCHERS, Launch, finish
 from evolve.api.run import Run
 from evolve.data.reading import sources
 from evolve.data.reading.sources import Source
-from evolve.fleet.folder import FleetFolder
 from evolve.ga.folders import lock
-from evolve.objective.methods import method_names
-from evolve.runs import setup
-from evolve.runs.folder import RunFolder, require_unused, run_kind
+from evolve.load.fleet.folder import FleetFolder
+from evolve.load.search import setup
+from evolve.load.search.folder import RunFolder, require_unused, run_kind
+from evolve.load.search.methods import method_names
 from evolve.spec import RunKind, override
 from evolve.workers import pool
 
@@ -90,7 +90,7 @@ def resume(
     """Finish a stopped run, or extend a finished one with `{"ga.generations": 40}`."""
     started, path = time.time(), _path(run)
     if run_kind(path) is RunKind.FLEET:
-        from evolve.fleet import searching as fleet_searching
+        from evolve.load.fleet import searching as fleet_searching
 
         with lock(path), feedback.resumable(path):
             fleet = FleetFolder(path)

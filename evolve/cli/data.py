@@ -33,9 +33,10 @@ def check(
     options: dict[str, Any],
 ) -> None:
     """Show how data files are read and repaired, without searching them."""
-    from evolve.anomalies.words import series_warnings
     from evolve.data.reading import reader
-    from evolve.report import data, terminal
+    from evolve.load.evaluation import data
+    from evolve.load.online.anomalies.words import series_warnings
+    from evolve.report import terminal
     from evolve.spec import Data, validated
 
     if each:
@@ -45,7 +46,7 @@ def check(
         return
     series = reader.read(files, validated(Data, options))
     if plot is not None:
-        from evolve.report import data_plot
+        from evolve.load.evaluation import data_plot
 
         data_plot.write(plot, series)
     if out is not None:

@@ -71,9 +71,9 @@ def _print_log(run: Path, follow: bool, as_json: bool) -> None:
 
 def _print_members(run: Path, generation: int, as_json: bool) -> None:
     from evolve.api.run import read_history
-    from evolve.inspection.history import NO_ANCESTRY
-    from evolve.inspection.tables import generation_records
     from evolve.report import members, terminal
+    from evolve.report.history import NO_ANCESTRY
+    from evolve.report.member_tables import generation_records
 
     history = read_history(run)
     if not history.has_ancestry:
@@ -97,10 +97,10 @@ def show(
 ) -> None:
     """Print one candidate: its genes, its network, its scores and its line of descent."""
     from evolve.api.run import read_history
-    from evolve.inspection.descent import line_of_descent
-    from evolve.inspection.history import NO_ANCESTRY
-    from evolve.inspection.tables import descent_records, member_record
     from evolve.report import members, terminal
+    from evolve.report.descent import line_of_descent
+    from evolve.report.history import NO_ANCESTRY
+    from evolve.report.member_tables import descent_records, member_record
 
     history = read_history(run)
     member = history.member(member_id)

@@ -80,10 +80,11 @@ def pick(
 ) -> None:
     """Retrain a design or the ensemble on all the data, and save it as one model file."""
     from evolve import storage
-    from evolve.fleet.folder import FleetFolder
-    from evolve.models import saving
-    from evolve.report import terminal, verdict
-    from evolve.runs.folder import RunFolder
+    from evolve.load.evaluation import verdict
+    from evolve.load.fleet.folder import FleetFolder
+    from evolve.load.model import saving
+    from evolve.load.search.folder import RunFolder
+    from evolve.report import terminal
     from evolve.spec import RunKind
 
     if ensemble and rank is not None:
@@ -244,7 +245,8 @@ def update(
     options: Options,
 ) -> None:
     """Let a model learn from new loads, and report how its forecasts have done."""
-    from evolve.report import performance, terminal
+    from evolve.load.evaluation import performance
+    from evolve.report import terminal
 
     _require_model_name(out)
     options |= {"jobs": jobs, "drop": drop or (), "adjust": adjust or ()}
@@ -290,7 +292,7 @@ def _change_model(
 
 
 def _failures(model: "evolve.Model") -> dict[str, str]:
-    from evolve.fleet.model import FleetModel
+    from evolve.load.fleet.model import FleetModel
 
     return model.failures if isinstance(model, FleetModel) else {}
 

@@ -31,8 +31,8 @@ def top(
     as_json: AsJson = False,
 ) -> None:
     """List the best designs by fitness, finalists first, or the best trials of tune."""
+    from evolve.load.search.folder import RunFolder
     from evolve.report import tables, terminal
-    from evolve.runs.folder import RunFolder
     from evolve.spec import RunKind
 
     opened = evolve.open_run(run)

@@ -143,9 +143,9 @@ def print_results(path: Path, as_json: bool) -> None:
 
 def _print_fleet_results(path: Path, as_json: bool) -> None:
     from evolve.errors import group_by_series
-    from evolve.fleet import verdict as fleet_verdict
-    from evolve.fleet.folder import FleetFolder
-    from evolve.fleet.summary import summarise_fleet
+    from evolve.load.fleet import verdict as fleet_verdict
+    from evolve.load.fleet.folder import FleetFolder
+    from evolve.load.fleet.summary import summarise_fleet
     from evolve.report import terminal
     from evolve.shell import command
 
@@ -170,9 +170,9 @@ def _print_fleet_results(path: Path, as_json: bool) -> None:
 
 
 def _print_outlook_results(path: Path) -> None:
-    from evolve.outlooks import verdict
+    from evolve.load.outlook import verdict
+    from evolve.load.search.folder import RunFolder
     from evolve.report import terminal
-    from evolve.runs.folder import RunFolder
 
     folder, summary = RunFolder(path), evolve.open_run(path).summary
     for table, title in verdict.year_tables(folder, summary):
@@ -184,8 +184,9 @@ def _print_outlook_results(path: Path) -> None:
 
 
 def _print_series_results(path: Path) -> None:
-    from evolve.report import tables, terminal, verdict
-    from evolve.runs.folder import RunFolder
+    from evolve.load.evaluation import verdict
+    from evolve.load.search.folder import RunFolder
+    from evolve.report import tables, terminal
 
     folder = RunFolder(path)
     summary, spec = evolve.open_run(path).summary, folder.spec

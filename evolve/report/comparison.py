@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from evolve.api.comparing import SEEDS
 from evolve.errors import listing
-from evolve.inspection.comparing import SEEDS
 from evolve.report.tables import FormattedTable, format_exactly, format_table
 
 MAX_SETTING_WIDTH = 60

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from evolve import style
 from evolve.errors import InputError
-from evolve.inspection.descent import line_of_descent
-from evolve.inspection.history import History, Member, NetworkSketch
+from evolve.report.descent import line_of_descent
+from evolve.report.history import History, Member, NetworkSketch
 from evolve.report.stage_words import STAGE_WORDS
 
 MAX_DRAWN_NEURONS = 7

@@ -9,8 +9,8 @@ import pandas as pd
 from evolve.errors import counted, listing
 from evolve.ga.genes import label
 from evolve.ga.method import Origin
-from evolve.inspection import descent
-from evolve.inspection.history import History, Member, NetworkSketch
+from evolve.report import descent
+from evolve.report.history import History, Member, NetworkSketch
 from evolve.report.tables import FormattedTable, format_exactly, format_table
 
 ORIGIN_WORDS = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from evolve.features.families import Family, describe_groups
-from evolve.inspection.load_history import member_ids
-from evolve.objective.front import pareto_front
-from evolve.objective.ranking import RankedCandidate, search_ranking
-from evolve.runs.folder import RunFolder
+from evolve.load.features.families import Family, describe_groups
+from evolve.load.search.folder import RunFolder
+from evolve.load.search.front import pareto_front
+from evolve.load.search.history import member_ids
+from evolve.load.search.ranking import RankedCandidate, search_ranking
 
 STORED_TITLES = {
     "errors": "Test errors",

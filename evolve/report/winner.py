@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from evolve.inspection.descent import operator_table
-from evolve.inspection.history import History
-from evolve.inspection.importance import stage_importances
-from evolve.report import member_plots, members, search_plots
+from evolve.load.evaluation import search_plots
+from evolve.report import member_plots, members
+from evolve.report.descent import operator_table
+from evolve.report.history import History
+from evolve.report.importance import stage_importances
 from evolve.report.sections import Section
 from evolve.report.tables import TITLES, format_table
 

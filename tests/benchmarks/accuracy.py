@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.evaluation import calibration
-from evolve.evaluation.picking import choose_ensemble, held_out_forecasts
-from evolve.objective.ensemble import HeldOutForecasts
-from evolve.report.verdict import coverage_by_month
-from evolve.runs.folder import RunFolder
-from evolve.stats.measures import headline_error, winkler_score
+from evolve.load.evaluation import calibration
+from evolve.load.evaluation.picking import choose_ensemble, held_out_forecasts
+from evolve.load.evaluation.verdict import coverage_by_month
+from evolve.load.forecast.measures import headline_error, winkler_score
+from evolve.load.search.ensemble import HeldOutForecasts
+from evolve.load.search.folder import RunFolder
 from evolve.workers.pool import start_pool
 from tests.benchmarks.common import SETS, data_set, parser, show
 

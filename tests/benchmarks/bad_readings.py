@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.models import catch_up
-from evolve.online import replay
-from evolve.runs.folder import RunFolder
+from evolve.load.model import catch_up
+from evolve.load.online import replay
+from evolve.load.search.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 
 SCREENING_WARNING = re.compile("set aside|what the model expected|^Since |frozen")

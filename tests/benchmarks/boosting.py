@@ -5,9 +5,9 @@ from itertools import product
 import lightgbm
 import numpy as np
 
-from evolve.forecast.recipe import Recipe
-from evolve.runs.folder import RunFolder
-from evolve.stats.measures import headline_error, measures
+from evolve.load.forecast.measures import headline_error, measures
+from evolve.load.forecast.recipe import Recipe
+from evolve.load.search.folder import RunFolder
 
 
 def lightgbm_error(run, objectives=("l2", "l1"), sizes=(7, 31), bins=255):

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evolve.anomalies.history import find_events
 from evolve.data.reading import reader
 from evolve.data.series.events import EventKind
-from evolve.features.schedule import Schedule
-from evolve.features.timeline import Timeline
+from evolve.load.features.schedule import Schedule
+from evolve.load.features.timeline import Timeline
+from evolve.load.online.anomalies.history import find_events
 from evolve.spec import Data
 from tests.benchmarks.common import SETS, data_set, parser, show
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.evaluation import blend_scores
-from evolve.models import catch_up
-from evolve.models.forecaster import column_names
-from evolve.models.steering import Steering
-from evolve.online import error_paths, replay
-from evolve.online.stored_learning import LearningSetup
-from evolve.runs.folder import RunFolder
+from evolve.load.evaluation import blend_scores
+from evolve.load.model import catch_up
+from evolve.load.model.forecaster import column_names
+from evolve.load.model.steering import Steering
+from evolve.load.online import error_paths, replay
+from evolve.load.online.stored_learning import LearningSetup
+from evolve.load.search.folder import RunFolder
 from tests.benchmarks.common import data_set, interleaved, published, run_parts, seconds
 from tests.support import with_known_effects
 

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 import evolve
-from evolve.stats.measures import headline_error
+from evolve.load.forecast.measures import headline_error
 from tests.benchmarks.boosting import lightgbm_error
 from tests.benchmarks.common import interleaved, last_release, measured, published, run_parts
 from tests.support import BRIEF, flags, many_series

@@ -7,8 +7,8 @@ from unittest.mock import patch
 import pandas as pd
 
 import evolve
-from evolve.runs.folder import RunFolder
-from evolve.stats.measures import pinball_loss
+from evolve.load.forecast.measures import pinball_loss
+from evolve.load.search.folder import RunFolder
 from tests.benchmarks.common import data_set, measured, published, run_parts
 
 PERCENTILES = [n / 100 for n in range(1, 100)]

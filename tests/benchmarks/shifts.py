@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import evolve
-from evolve.runs.folder import RunFolder
+from evolve.load.search.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 
 FACTORS = (0.7, 0.85, 1.15, 1.4)

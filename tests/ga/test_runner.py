@@ -11,8 +11,8 @@ import pytest
 from evolve.ga.generation_log import diversity, read_table
 from evolve.ga.grid import GridSearch
 from evolve.ga.stopping import GenerationLimit, Stall, StopReason
+from tests.api.processes import alive, wait_until
 from tests.ga.toy import run_stages, toy_stage
-from tests.runs.processes import alive, wait_until
 from tests.support import ROOT
 
 

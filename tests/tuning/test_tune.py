@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import evolve
-from tests.runs.processes import alive, wait_until
+from tests.api.processes import alive, wait_until
 from tests.support import ROOT, cli
 from tests.tuning.objectives import SPACE, bowl, gated, outcomes
 

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from evolve.ga.genes import label
-from evolve.inspection.descent import UNUSED, fitter_parent
-from evolve.inspection.gene_values import MAX_VALUES
-from evolve.inspection.history import (
+from evolve.report.descent import UNUSED, fitter_parent
+from evolve.report.gene_values import MAX_VALUES
+from evolve.report.history import (
     NO_ANCESTRY,
     Details,
     History,
     are_numbers,
     distinct_values,
 )
-from evolve.inspection.importance import stage_importances
+from evolve.report.importance import stage_importances
 
 MAX_AXES = 10
 """The parallel coordinates and the table have at most this many of the most important genes."""

@@ -7,7 +7,7 @@ import pytest
 from holidays import country_holidays
 
 import evolve
-from evolve.features.dates import Holiday
+from evolve.load.features.dates import Holiday
 from tests.support import BRIEF, made_up
 
 

@@ -1,0 +1,1 @@
+"""Everything that knows of electricity load, from a clean series to a deployed model."""

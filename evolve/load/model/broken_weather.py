@@ -1,0 +1,134 @@
+"""Weather from a broken feed is mended before a model reads it.
+
+Real weather is continuous. A feed that changes its scale, or falls to zero, shows as a leap. If a
+conversion between Celsius and Fahrenheit closes the leap, the values after it are converted. Other
+values that no weather explains, and those of a frozen feed, give way to the usual ones.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from evolve.data.series import bad_values
+from evolve.data.series.columns import TEMPERATURES, WEATHER
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.series.step import Step
+from evolve.load.features.timeline import GUESSED, within
+from evolve.load.model.model_file import ModelFile
+from nets.arrays import Flags, Floats
+
+FAR_CELSIUS = 14
+"""A temperature this far from the month's normal, or from the day before, needs explaining."""
+USUAL_DAYS, DAILY_FADE = 14, 0.6
+"""The usual weather is the mean of so many days, plus a fading share of the last one's excess."""
+
+
+def mend(
+    columns: dict[str, Floats], times: pd.DatetimeIndex, model: ModelFile, findings: Findings
+) -> dict[str, Floats]:
+    """Return the columns with their weather mended, and with the column GUESSED if need be."""
+    roles, step = model.roles, model.schedule.step
+    if not (step.subdaily or step.daily):
+        return columns
+    columns, trusted, guesses = dict(columns), within(times, model.data.trust), []
+    temperatures = roles.named("temperature", "weather hours")
+    are_all_zero = np.sum([columns[name] == 0 for name in temperatures], axis=0) >= max(
+        len(temperatures), 3
+    )
+    # The temperatures go first, since a cold spell takes the dew point down with it.
+    for name in dict.fromkeys([*temperatures, *roles.named(*WEATHER)]):
+        normal, guessed = _normal(model, name, times), np.zeros(len(times), bool)
+        spell = columns[temperatures[0]] if temperatures and roles[name] == "dew point" else None
+        for own in filter(None, [name, roles.forecasts.get(name)]):
+            given = columns[own]
+            values = np.where(np.isnan(given), columns[name], given)
+            is_broken = _is_frozen(values, model, name) | (are_all_zero & step.daily)
+            if roles[name] in TEMPERATURES:
+                in_fahrenheit = model.options.weather_units.get("temperature") == "°F"
+                if spell is not None:
+                    normal = normal + np.nan_to_num(spell - _normal(model, temperatures[0], times))
+                values, is_absurd = _on_one_scale(values, normal, in_fahrenheit, step)
+                is_broken |= is_absurd
+            is_given = np.isfinite(given) & ~trusted
+            if (is_broken := is_broken & is_given).any():
+                usual = _usual(np.where(is_broken, np.nan, values), normal, step.per_day)
+                values = np.where(np.isnan(usual), values, usual)
+            is_converted = is_given & ~is_broken & (values != given)
+            findings.flag_rows(Kind.OTHER_SCALE, times[is_converted], name)
+            findings.flag_rows(Kind.BROKEN_WEATHER, times[is_broken], name)
+            columns[own], guessed = np.where(is_given, values, given), guessed | is_broken
+        guesses += [guessed] if name in temperatures else []
+    if np.any(guesses):
+        columns[GUESSED] = np.fmax(columns.get(GUESSED, 0), np.mean(guesses, axis=0))
+    return columns
+
+
+def _normal(model: ModelFile, name: str, times: pd.DatetimeIndex) -> Floats:
+    """Return the normal for each date, or NaN in a month that training did not have."""
+    by_month = np.array(model.normals.get(name, [None] * 12), float)
+    is_known = np.isfinite(by_month)
+    if not is_known.any():
+        return np.full(len(times), np.nan)
+    middles = 30.44 * (np.arange(12) + 0.5)
+    normal = np.interp(times.day_of_year, middles[is_known], by_month[is_known], period=365.25)
+    return np.where(is_known[times.month - 1], normal, np.nan)
+
+
+def _is_frozen(values: Floats, model: ModelFile, name: str) -> Flags:
+    """Flag each run of equal values that lasts a day, and twice as long as any in training."""
+    day, flags = model.schedule.step.per_day, np.zeros(len(values), bool)
+    least = max(day, 5, 2 * model.flat_steps.get(name, 1.5 * day) + 1)
+    starts, stops = bad_values.runs(values[1:] == values[:-1])
+    is_long = stops + 1 - starts >= least
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        # A sky may stay clear or overcast, and the air saturated, for days.
+        at_limit = model.roles[name] in ("cloud", "humidity") and values[start] in (0, 1, 8, 100)
+        flags[start : stop + 1] = not at_limit
+    return flags
+
+
+def _on_one_scale(
+    values: Floats, normal: Floats, in_fahrenheit: bool, step: Step
+) -> tuple[Floats, Flags]:
+    """Convert the stretches that are in the other scale, and flag those that are absurd."""
+    values, is_absurd = values.copy(), np.zeros(len(values), bool)
+    other = 1.8 * values + 32 if in_fahrenheit else (values - 32) / 1.8
+    degree = 1.8 if in_fahrenheit else 1.0
+    far = degree * FAR_CELSIUS
+    leap = degree * bad_values.LEAP_DEGREES if step.subdaily else far
+    known = np.flatnonzero(np.isfinite(values))
+    moves = np.abs(np.diff(values[known]) - np.nan_to_num(np.diff(normal[known])))
+    edges = [0, *np.flatnonzero(moves > leap) + 1, len(known)] if len(known) else []
+    for start, stop in pairwise(edges):
+        rows, before = known[start:stop], known[start - 1]
+        as_given, converted = (np.mean(each[rows] - normal[rows]) for each in (values, other))
+        is_far = abs(as_given) > far or (np.isnan(as_given) and start > 0)
+        follows_on = start and rows[0] - before <= max(step.short_gap, 1) and not is_absurd[before]
+        if follows_on:
+            expected = values[before] + np.nan_to_num(normal[rows[0]] - normal[before])
+            as_given, converted = values[rows[0]] - expected, other[rows[0]] - expected
+        if abs(as_given) > (leap if follows_on else far):
+            is_zeros = not values[rows].any()
+            if abs(converted) < abs(as_given) / 3 and not is_zeros:
+                values[rows] = other[rows]
+            else:
+                is_absurd[rows] = is_far and (is_zeros or (follows_on and step.subdaily))
+    return values, is_absurd
+
+
+def _usual(values: Floats, normal: Floats, day: int) -> Floats:
+    """Fill each gap with the usual values for its dates, from the days before it."""
+    values = values.copy()
+    for start, stop in zip(*bad_values.runs(np.isnan(values)), strict=True):
+        rows = np.arange(start, stop)
+        earlier = np.arange(max(0, start - USUAL_DAYS * day), start)
+        recent = pd.Series(values[earlier], earlier % day)
+        profile = recent.groupby(level=0).mean().reindex(rows % day).to_numpy()
+        season = np.nan_to_num(normal[rows] - pd.Series(normal[earlier]).mean())
+        excess = (recent.iloc[-day:].mean() - recent.mean()) * DAILY_FADE ** (
+            1 + (rows - start) // day
+        )
+        usual = profile + season + excess
+        values[rows] = np.where(np.isnan(usual), normal[rows], usual)
+    return values

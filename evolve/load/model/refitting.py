@@ -1,0 +1,136 @@
+"""A refit trains a model's designs again on a new history, or rescales them to a short one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from evolve.data.series.events import Event
+from evolve.errors import InputError
+from evolve.load.features.timeline import Timeline
+from evolve.load.forecast.engine import Member, issue
+from evolve.load.forecast.folds import require_history
+from evolve.load.forecast.recipe import log_floor
+from evolve.load.forecast.rescaling import rescaled
+from evolve.load.forecast.training import train
+from evolve.load.model import catch_up
+from evolve.load.model.model_file import ModelFile, StoredMember, provenance
+from evolve.load.online import daily_forecasts, replay
+from evolve.load.online.learning import WARM_DAYS
+from evolve.load.online.screening import Start
+from evolve.workers.threads import one_thread
+from nets import DivergenceError
+from nets.stopping import Limits
+
+RESCALING_DAYS = 28
+"""The networks are rescaled to the mean level of so many of the latest days."""
+
+
+def is_too_short(old: ModelFile, history: Timeline) -> bool:
+    """Return whether the networks would lose by training on this history: it lacks seasons."""
+    step = history.schedule.step
+    loads = np.isfinite(history.load).sum()
+    return bool((step.subdaily or step.daily) and loads < min(old.span.rows / 2, step.per_year))
+
+
+def history_events(old: ModelFile, members: Sequence[Member], history: Timeline) -> list[Event]:
+    """Return a history's events. The old model screens the loads that came after its training."""
+    model = catch_up.build_deployment(old, members, history)
+    since = max(0, min(model.trained_until, len(history)))
+    start = Start(since - WARM_DAYS * history.schedule.step.per_day, since)
+    screened = replay.take_snapshot(model, history, start, len(history)).screened
+    return screened.adjustments(since).with_hindsight(history, old.data.trust)
+
+
+def retrain(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> ModelFile:
+    timeline = raw.adjusted_for(events).for_training()
+    with one_thread():
+        members = [_retrain(member, timeline) for member in old.members]
+        changes = provenance(timeline, members, old.learner)
+        changes["set_aside"] = tuple(event for event in events if event.is_set_aside)
+        changes["weather_fits"] = old.weather_fits | changes["weather_fits"]
+        least_size = old.learner.least_size and daily_forecasts.least_size(timeline)
+        new = _refitted(old.model_copy(update=changes), raw, least_size)
+        return catch_up.with_initial_memory(new, [each.member for each in members], raw, events)
+
+
+def rescale(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> ModelFile:
+    """Return the same networks at the size of these loads. The daily correction learns the rest."""
+    factor = _factor([each.member for each in old.members], raw.adjusted_for(events), old)
+    members = tuple(each.with_networks_of(rescaled(each.member, factor)) for each in old.members)
+    sized = {"load", *old.roles.named("load hours")}
+    ranges = {name: tuple(factor * end for end in old.ranges[name]) for name in sized}
+    changes = {"members": members, "ranges": old.ranges | ranges, "set_aside": ()}
+    changes["stand_ins"] = {
+        name: each.scaled(factor) if name in sized else each for name, each in old.stand_ins.items()
+    }
+    new = _refitted(old.model_copy(update=changes), raw, factor * old.learner.least_size)
+    return catch_up.with_initial_memory(new, [each.member for each in members], raw, events)
+
+
+def with_scaled_errors(old: ModelFile, new: ModelFile) -> ModelFile:
+    """Return a refitted model whose stored errors are in the size of its new loads."""
+    ratio = new.thresholds.size / old.thresholds.size
+    factors = {"mae": ratio, "rmse": ratio, "mse": ratio**2}
+    errors = {key: value and value * factors.get(key, 1) for key, value in old.validation.items()}
+    return new.model_copy(update={"validation": errors})
+
+
+def _refitted(model: ModelFile, raw: Timeline, least_size: float) -> ModelFile:
+    changes = {
+        "never_negative": model.learner.never_negative and not (raw.load < 0).any(),
+        "blend": (model.memory and model.memory.blend) or model.learner.blend,
+        "least_size": least_size,
+    }
+    learner = model.learner.model_copy(update=changes)
+    return model.model_copy(update={"learner": learner, "is_refitted": True})
+
+
+def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
+    recipe, rows = replace(member.recipe, limits=()), np.arange(len(timeline))
+    if recipe.log_floor is not None:
+        recipe = replace(recipe, log_floor=log_floor(timeline))
+    require_history(timeline, len(recipe.examples(timeline, rows).rows), "Give the whole history.")
+    limits = Limits(member.epochs, member.goal)
+    try:
+        trained = train(
+            member.candidate, recipe, timeline, rows, limits, member.precision, member.seed
+        )
+    except DivergenceError as error:
+        raise InputError(f"On this data, {error} or run a new search.") from error
+    return member.with_networks_of(trained)
+
+
+def _factor(members: Sequence[Member], history: Timeline, old: ModelFile) -> float:
+    """Return the factor by which the loads must be divided for the networks to have no bias."""
+    day, names = history.schedule.step.per_day, ("load", *history.roles.named("load hours"))
+    history = replace(history.for_training(), schedule=history.schedule.one_cycle())
+    origins = daily_forecasts.daily_origins(history, 0, len(history) - history.schedule.reach)
+    actual = daily_forecasts.at_leads(history.measured, history, origins)
+
+    def log_bias(log_factor: float) -> float:
+        scaled = {name: history.columns[name] / np.exp(log_factor) for name in names}
+        with np.errstate(over="ignore", invalid="ignore"):
+            ours = issue(
+                members, history.copy_for_forecasting(columns=history.columns | scaled), origins
+            )
+        rows = np.flatnonzero(np.isfinite(ours + actual).all(axis=1))[-RESCALING_DAYS:]
+        if len(rows) < 3:
+            raise InputError(
+                f"There is too little history: {history.schedule.step.span(len(history))}. To "
+                "rescale the model to new loads, give two weeks of them or more, with their inputs."
+            )
+        ratios = np.abs(actual[rows]).sum(axis=1) / np.maximum(
+            np.abs(ours[rows]).sum(axis=1), 1e-300
+        )
+        return float(np.log(np.median(ratios) or 1) - log_factor)
+
+    usual = old.learner.least_size * 2 or np.mean(np.abs(old.ranges["load"]))
+    start = log_factor = float(np.log(np.nanmean(np.abs(history.load[-7 * day :])) / usual))
+    # The lags make up for much of a wrong factor, so a bias shows only a share of it. Where they
+    # make up for nearly all, the bias says little, and the loads are kept near the usual size.
+    missed = old.persistence or 0.4
+    for _ in range(3):
+        pull = missed * log_bias(log_factor) - 0.005 * (log_factor - start)
+        log_factor += pull / (missed**2 + 0.005)
+    return float(np.exp(log_factor))

@@ -1,1 +1,0 @@
-"""This package sets up and runs a load search, and stores it in a run folder."""

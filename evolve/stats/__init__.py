@@ -1,1 +1,0 @@
-"""This package computes error measures and statistical tests on plain arrays."""
