@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from evolve.api.data import check
     from evolve.api.loading import load_model
-    from evolve.api.opening import compare, open_run
-    from evolve.api.outlooks import outlook
-    from evolve.api.run import Run
-    from evolve.api.searches import resume, search
+    from evolve.api.runs import compare, open_run
+    from evolve.api.searches import outlook, resume, search
     from evolve.api.tuning import tune
     from evolve.errors import ForecastWarning, InputError
     from evolve.load.model.model import Model
+    from evolve.report.run import Run
     from evolve.tuning.estimator import GeneticSearchCV
     from evolve.tuning.parameters import Range
 
@@ -41,13 +40,12 @@ if find_spec("sklearn"):  # `import *` must work without the extra
 _HOMES = {
     "api.data": ("check",),
     "api.loading": ("load_model",),
-    "api.opening": ("compare", "open_run"),
-    "api.outlooks": ("outlook",),
-    "api.run": ("Run",),
-    "api.searches": ("resume", "search"),
+    "api.runs": ("compare", "open_run"),
+    "api.searches": ("outlook", "resume", "search"),
     "api.tuning": ("tune",),
     "errors": ("ForecastWarning", "InputError"),
     "load.model.model": ("Model",),
+    "report.run": ("Run",),
     "tuning.estimator": ("GeneticSearchCV",),
     "tuning.parameters": ("Range",),
 }

@@ -1,13 +1,13 @@
 import os
-from functools import partial
 from pathlib import Path
 
 import hypothesis
 import pytest
 
 import evolve
-from evolve.load.evaluation import page
+from evolve.report.document import Document
 from tests.support import SMALL, made_up
+from tests.without_plots import WRITE_PAGE, write_page_without_plots
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -18,13 +18,13 @@ collect_ignore = [] if os.name == "posix" else ["api/test_crashes.py"]
 def _without_plots():
     """Drawing them takes longer than a small search. Ask for `plots` to have them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(page, "write", partial(page.write, with_plots=False))
+        patch.setattr(Document, "write_page", write_page_without_plots)
         yield
 
 
 @pytest.fixture
 def plots(monkeypatch):
-    monkeypatch.setattr(page, "write", page.write.func)
+    monkeypatch.setattr(Document, "write_page", WRITE_PAGE)
 
 
 @pytest.fixture(scope="session")

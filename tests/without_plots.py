@@ -1,9 +1,15 @@
 """The command line, for a test that needs a process of its own but not the plots."""
 
 from evolve.cli import main
-from evolve.load.evaluation import page
+from evolve.report.document import Document
+
+WRITE_PAGE = Document.write_page
+
+
+def write_page_without_plots(document, folder, with_plots=True):
+    return WRITE_PAGE(document, folder, with_plots=False)
+
 
 if __name__ == "__main__":
-    write = page.write
-    page.write = lambda folder, **options: write(folder, **options | {"with_plots": False})
+    Document.write_page = write_page_without_plots
     main()

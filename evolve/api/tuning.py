@@ -9,14 +9,15 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from evolve.api import feedback
-from evolve.api.run import Run
 from evolve.errors import InputError
 from evolve.ga.folders import lock, new_folder
+from evolve.report.display import showing
+from evolve.report.run import Run
 from evolve.spec.values import Seconds
 from evolve.tuning import methods, setup
 from evolve.tuning.evaluator import Problem
 from evolve.tuning.folder import TuningFolder
+from evolve.tuning.run import TuningRun
 from evolve.tuning.search import run_search
 from evolve.tuning.space import ParameterSpace
 from evolve.workers import pool
@@ -41,12 +42,25 @@ def tune(
 ) -> Run:
     """Search for the parameters that give `objective` its best value, and return the run.
 
-    `space` maps each parameter's name to a list of choices or a `Range`. `objective` takes a dict
-    with a value for each, and returns a number, or a tuple of them for a Pareto front. `direction`
-    is "minimize" or "maximize", or one of those for each number. `method` is "ga", "random" or
-    "grid". `callback` gets a dict about each generation, and stops the search by returning True.
+    Args:
+        objective: Takes a dict with a value for each parameter, and returns a number, or a tuple
+            of them for a Pareto front. An exception fails only that trial.
+        space: Maps each parameter's name to a list of choices or a `Range`.
+        trials: How many times to call the objective.
+        direction: "minimize" or "maximize", or one of those for each number.
+        method: "ga", "random" or "grid".
+        seed: The same seed gives the same trials, on any number of workers.
+        jobs: The number of worker processes. The default is one for each core.
+        out: The run's folder. Calling again with it resumes the search, or extends it.
+        population: The trials in each generation. The default grows with `trials`.
+        time_limit: No trial starts after this many seconds, or after a time such as "5m".
+        callback: Gets a dict about each generation, and stops the search by returning True.
+        scheduler: The address of a Dask cluster to run the trials on.
+        progress: Show the progress on the terminal.
 
-    Calling it again with the same `out` resumes the search, or extends it to more `trials`.
+    Example:
+        >>> space = {"layers": [1, 2, 3], "rate": evolve.Range(1e-4, 0.1, log=True)}
+        >>> evolve.tune(lambda p: abs(p["rate"] - 0.003) + 1 / p["layers"], space, 40).best
     """
     deadline = None if time_limit is None else time.time() + _seconds(time_limit)
     request = setup.Request(objective, space, trials, direction, method, seed, population)
@@ -61,14 +75,12 @@ def tune(
             folder, encoded = setup.open_folder(request, path)
             with (
                 shared.workers_for(Problem(objective, encoded)) as workers,
-                feedback.progress_display(progress) as display,
+                showing(progress) as display,
             ):
                 run_search(folder, encoded, workers, display, int(trials), deadline, callback)
     for message in _warnings(folder, encoded, trials):
         warnings.warn(message, stacklevel=2)
-    run = Run(path)
-    run._space = encoded
-    return run
+    return TuningRun(path, encoded)
 
 
 def _seconds(time_limit: float | str) -> float:

@@ -17,7 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
-from evolve.cli import data, explanations, members, models, outlooks, runs, searches, streams
+from evolve.cli import data, members, models, runs, searches, streams
 from evolve.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -92,10 +92,10 @@ for _command in (
     runs.report,
     models.pick,
     models.forecast,
-    explanations.explain,
+    models.explain,
     models.update,
     models.refit,
-    outlooks.outlook,
+    searches.outlook,
     data.check,
 ):
     app.command()(_with_error_messages(_command))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import evolve
-from evolve.cli.options import AsJson, DataFiles, with_data_options
+from evolve.cli.options import AsJson, DataFiles, with_options
 from evolve.cli.printing import exit_if_any_failed, print_json, print_table, save_csv
 from evolve.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@with_data_options
+@with_options({})
 def check(
     files: DataFiles,
     out: Annotated[

@@ -1,11 +1,13 @@
 """This module defines the commands that look inside a search: log, show and explore."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import evolve
 from evolve.cli import streams
 from evolve.cli.options import AsJson, RunPath
 from evolve.cli.printing import print_json
@@ -25,32 +27,29 @@ def log(
     as_json: AsJson = False,
 ) -> None:
     """Print the generation log, with the reason why each stage stopped."""
-    from evolve.api.run import open_folder
-
     if generation is not None and follow:
         raise InputError("Give --generation or --follow, not both.")
     if generation is not None:
         _print_members(run, generation, as_json)
     elif as_json and not follow:
-        print_json(open_folder(run).generations())
+        print_json(evolve.open_run(run).generations)
     else:
         _print_log(run, follow, as_json)
 
 
 def _print_log(run: Path, follow: bool, as_json: bool) -> None:
-    from evolve.api.run import open_folder
     from evolve.ga.folders import has_writer
     from evolve.report import terminal
     from evolve.report.log_lines import LogPrinter
     from evolve.storage import json_text
 
-    folder, printer = open_folder(run), LogPrinter(stderr=as_json)
+    opened, printer = evolve.open_run(run), LogPrinter(stderr=as_json)
     printed: list[dict[str, Any]] = []
     idle = 0
     while True:
         # A run that has only just appeared may not hold its lock yet, so look twice.
         idle = idle + 1 if follow and not has_writer(run) else 0
-        for at, record in enumerate(folder.generations().to_dict("records")):
+        for at, record in enumerate(opened.generations.to_dict("records")):
             row = {str(key): value for key, value in record.items()}
             if at < len(printed):
                 if row["stop_reason"] and not printed[at]["stop_reason"]:  # stopped since then
@@ -70,22 +69,15 @@ def _print_log(run: Path, follow: bool, as_json: bool) -> None:
 
 
 def _print_members(run: Path, generation: int, as_json: bool) -> None:
-    from evolve.api.run import read_history
     from evolve.report import members, terminal
-    from evolve.report.history import NO_ANCESTRY
-    from evolve.report.member_tables import generation_records
+    from evolve.report.members import generation_records
 
-    history = read_history(run)
-    if not history.has_ancestry:
-        terminal.say(f"{NO_ANCESTRY} Only its new networks are known.", "dim", stderr=True)
+    history = evolve.open_run(run).history()
     records = generation_records(history, generation)
     if as_json:
         print_json(records)
-        return
-    for at, table in enumerate(members.generation_tables(history, records) if records else ()):
-        if at:
-            terminal.say()
-        terminal.table(table)
+    elif records:
+        terminal.tables(members.generation_tables(history, records))
 
 
 def show(
@@ -96,13 +88,11 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Print one candidate: its genes, its network, its scores and its line of descent."""
-    from evolve.api.run import read_history
     from evolve.report import members, terminal
     from evolve.report.descent import line_of_descent
-    from evolve.report.history import NO_ANCESTRY
-    from evolve.report.member_tables import descent_records, member_record
+    from evolve.report.members import descent_records, member_record
 
-    history = read_history(run)
+    history = evolve.open_run(run).history()
     member = history.member(member_id)
     if as_json:
         more = {"notes": dict(member.details.notes), "pick": member.details.pick}
@@ -116,8 +106,6 @@ def show(
             terminal.table(members.descent_table(history, member))
         if member.details.pick:
             terminal.say(f"\nTo use it: {member.details.pick}", wrap=False)
-    if not history.has_ancestry:
-        terminal.say(NO_ANCESTRY, "dim", stderr=True)
 
 
 def explore(
@@ -127,7 +115,6 @@ def explore(
     ] = False,
 ) -> None:
     """Write explorer.html, an offline page of every member of the search, and print its path."""
-    from evolve.api.run import read_history
     from evolve.report import terminal
     from evolve.report.explorer import page
     from evolve.shell import display_path
@@ -137,7 +124,8 @@ def explore(
         if follow:
             terminal.say("Open it in a browser. It keeps up until the search ends.", stderr=True)
 
+    read_history = partial(evolve.open_run(run).history, display_path(run))
     if follow:
-        page.follow(lambda: read_history(run, display_path(run)), announce)
+        page.follow(read_history, announce)
     else:
-        announce(page.write(read_history(run, display_path(run))))
+        announce(page.write(read_history()))

@@ -1,11 +1,11 @@
-"""This module defines `evolve pick`, `forecast`, `update` and `refit`."""
+"""This module defines `evolve pick`, `forecast`, `explain`, `update` and `refit`."""
 
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,8 +14,10 @@ from evolve.cli.options import (
     AsJson,
     DataFiles,
     Jobs,
+    Options,
     RunPath,
-    with_data_options,
+    Table,
+    with_options,
 )
 from evolve.cli.printing import (
     exit_if_any_failed,
@@ -25,7 +27,7 @@ from evolve.cli.printing import (
     print_table,
     save_csv,
 )
-from evolve.errors import InputError, counted, group_by_series
+from evolve.errors import InputError, group_by_series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,31 +37,28 @@ ModelOut = Annotated[
     Path, typer.Option(metavar="FILE", help="Save the model here, as .json or .onnx.")
 ]
 CsvOut = Annotated[Path | None, typer.Option(metavar="FILE", help="Write CSV to this file.")]
-Future = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="A file of future inputs, such as a weather forecast."),
-]
-Origin = Annotated[
-    str | None,
-    typer.Option(metavar="DATE", help="Replay a past forecast: ignore loads from this date on."),
-]
-Day = Annotated[
-    str | None,
-    typer.Option(
-        "--for",
-        metavar="DATE",
-        help="Forecast this date, today or tomorrow, even if the loads are late.",
-    ),
-]
-Adjust = Annotated[
-    list[str] | None,
-    typer.Option(metavar="FROM..TO=-400", help="A planned change of the load, or =-5%."),
-]
 Force = Annotated[
     bool, typer.Option("--force", help="Replace a model that has learned since it was picked.")
 ]
-
-Options = dict[str, Any]
+_ADJUST: Table = {"adjust": (list[str], "FROM..TO=-400", "A planned change of the load, or =-5%.")}
+_WHEN: Table = _ADJUST | {
+    "future": (str, "FILE", "A file of future inputs, such as a weather forecast."),
+    "origin": (str, "DATE", "Replay a past forecast: ignore loads from this date on."),
+    "for_": (str, "DATE", "Forecast this date, today or tomorrow, even if the loads are late."),
+}
+_STEERING: Table = {
+    "quantiles": (str, "0.1,0.9", "Add a column for each of these quantiles."),
+    "by": (str, "day", "Give each day's energy and peak, with bounds."),
+    "paths": (int, "N", "Add N simulated paths of the load."),
+    "plot": (Path, "FILE", "Plot the forecast in a .png, .svg or .pdf file."),
+    "warming": (float, "DEGREES", "Add a what-if with every coming temperature higher."),
+    "above": (float, "LOAD", "Add the chance of passing this load."),
+}
+_EXPLAINING: Table = {
+    "against": (str, "DATE", "The reference day. Default: the last like day."),
+    "plot": (Path, "FILE", "Plot both days and the effects: .png, .svg or .pdf."),
+}
+_DROP: Table = {"drop": (list[str], "SERIES", "Remove this series from a model of many series.")}
 
 
 def pick(
@@ -80,67 +79,34 @@ def pick(
 ) -> None:
     """Retrain a design or the ensemble on all the data, and save it as one model file."""
     from evolve import storage
-    from evolve.load.evaluation import verdict
-    from evolve.load.fleet.folder import FleetFolder
     from evolve.load.model import saving
-    from evolve.load.search.folder import RunFolder
     from evolve.report import terminal
-    from evolve.spec import RunKind
 
     if ensemble and rank is not None:
         raise InputError("Give --rank or --ensemble, not both.")
     source_run, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
     _require_model_name(out)
     saving.check(out, force)
-    if source_run.kind is RunKind.FLEET:
-        if as_onnx:
-            raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
-        fleet = FleetFolder(run)
-        folder = fleet.run(fleet.searchable[0])
-    else:
-        folder = RunFolder(run)
+    if as_onnx and source_run.kind == "fleet":  # refused now, and not after all the training
+        raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
     model = source_run.pick(
         1 if rank is None else rank, ensemble=ensemble, jobs=jobs, max_parameters=max_parameters
     )
-    left_out = {name: [f"It is left out. {why}"] for name, why in _failures(model).items()}
+    left_out = {name: [f"It is left out. {why}"] for name, why in model.failures.items()}
     for text in group_by_series(left_out):
         terminal.warn(text)
     with storage.file_lock(out):
         model.save(out, force=force)
-    _say_saved(model, out)
+    terminal.say(f"Saved {out}: {model.describe()}.", wrap=False)
     if not as_onnx:
-        print_next_command(verdict.forecast_command(folder, str(out)))
-    exit_if_any_failed(_failures(model))
+        print_next_command(source_run.forecast_command(str(out)))
+    exit_if_any_failed(model.failures)
 
 
-@with_data_options
+@with_options(_WHEN | _STEERING)
 def forecast(
     model: ModelPath,
     files: DataFiles,
-    future: Future = None,
-    origin: Origin = None,
-    day: Day = None,
-    quantiles: Annotated[
-        str | None,
-        typer.Option(metavar="0.1,0.9", help="Add a column for each of these quantiles."),
-    ] = None,
-    by: Annotated[
-        str | None,
-        typer.Option(metavar="day", help="Give each day's energy and peak, with bounds."),
-    ] = None,
-    paths: Annotated[int, typer.Option(metavar="N", help="Add N simulated paths of the load.")] = 0,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Plot the forecast in a .png, .svg or .pdf file."),
-    ] = None,
-    warming: Annotated[
-        float | None,
-        typer.Option(metavar="DEGREES", help="Add a what-if with every coming temperature higher."),
-    ] = None,
-    adjust: Adjust = None,
-    above: Annotated[
-        float | None, typer.Option(metavar="LOAD", help="Add the chance of passing this load.")
-    ] = None,
     out: CsvOut = None,
     template: Annotated[
         bool, typer.Option("--template", help="Give a table of the future inputs to fill in.")
@@ -154,28 +120,51 @@ def forecast(
     options: Options,
 ) -> None:
     """Forecast with a saved model, from recent loads."""
-    if template + features + bool(plot or by or paths or (warming, above) != (None, None)) > 1:
+    if template + features + any(name in options for name in _STEERING) > 1:
         raise InputError(
-            "Give only one of --template, --features, and --plot, --by, --paths, --warming or "
-            "--above."
+            "Give only one of --template, --features, and --plot, --by, --paths, --quantiles, "
+            "--warming or --above."
         )
     loaded = evolve.load_model(model)
-    options |= {"future": future, "origin": origin, "for_": day, "adjust": adjust or ()}
     if template or features:
         table = (loaded.template if template else loaded.features)(files, **options)
     else:
-        options |= {"plot": plot, "by": by, "paths": paths, "jobs": jobs}
-        options |= {"warming": warming, "above": above}
-        table = loaded.forecast(files, quantiles=quantiles or (), **options)
+        table = loaded.forecast(files, jobs=jobs, **options)
     if "lower" in table and table["lower"].isna().all():
         print("This model has no interval: it had too few held-out errors.", file=sys.stderr)
     if out is not None:
         save_csv(table, out, files, options)
-    print_rows(table, out, as_json, is_for_people=not (template or features))
-    exit_if_any_is_doubtful(table)
+    _print_rows(table, out, as_json, is_for_people=not (template or features))
+    _exit_if_any_is_doubtful(table)
 
 
-def print_rows(table: "pd.DataFrame", out: Path | None, as_json: bool, is_for_people: bool) -> None:
+@with_options(_WHEN | _EXPLAINING)
+def explain(
+    model: ModelPath,
+    files: DataFiles,
+    out: CsvOut = None,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+    *,
+    options: Options,
+) -> None:
+    """Say why a forecast differs from an earlier day's load."""
+    from evolve.report import terminal
+
+    table = evolve.load_model(model).explain(files, jobs=jobs, **options)
+    if out is not None:
+        save_csv(table, out, files, options)
+    # A pipe gets the rows alone, so that a script can read them.
+    is_piped = as_json or (out is None and not sys.stdout.isatty())
+    for sentence in table.attrs["sentences"]:
+        terminal.say(sentence, stderr=is_piped)
+    _print_rows(table, out, as_json, is_for_people=True)
+    _exit_if_any_is_doubtful(table)
+
+
+def _print_rows(
+    table: "pd.DataFrame", out: Path | None, as_json: bool, is_for_people: bool
+) -> None:
     """Print a table as JSON or, unless it was saved as `out`, as CSV or for a terminal."""
     if as_json:
         print_json(_with_warnings(table))
@@ -185,7 +174,7 @@ def print_rows(table: "pd.DataFrame", out: Path | None, as_json: bool, is_for_pe
         print_csv(table)
 
 
-def exit_if_any_is_doubtful(table: "pd.DataFrame") -> None:
+def _exit_if_any_is_doubtful(table: "pd.DataFrame") -> None:
     if "status" in table and "series" in table:
         exit_if_any_failed(set(table["status"]) - {"ok", "borrowed", "new"})
 
@@ -199,80 +188,65 @@ def _with_warnings(table: "pd.DataFrame") -> "pd.DataFrame":
     return table.assign(warnings=[messages] * len(table))
 
 
-@with_data_options
+@with_options(_ADJUST)
 def refit(
     model: ModelPath,
     files: DataFiles,
     out: ModelOut,
     force: Force = False,
-    adjust: Adjust = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
     options: Options,
 ) -> None:
     """Train a saved model's design on newer data, without a new search."""
-    _require_model_name(out)
+    from evolve.report import terminal
+
     _, refitted, messages = _change_model(
-        model, out, force, lambda old: old.refit(files, jobs=jobs, adjust=adjust or (), **options)
+        model, out, force, lambda old: old.refit(files, jobs=jobs, **options)
     )
     if as_json:
         info = refitted.info
         spans = {name: {"span": series["span"]} for name, series in info.get("series", {}).items()}
         facts = (
-            {"series": spans, "failures": _failures(refitted)} if spans else {"span": info["span"]}
+            {"series": spans, "failures": refitted.failures} if spans else {"span": info["span"]}
         )
         print_json({"model": str(out)} | facts | {"warnings": messages})
     else:
-        _say_saved(refitted, out)
-    exit_if_any_failed(_failures(refitted))
+        terminal.say(f"Saved {out}: {refitted.describe()}.", wrap=False)
+    exit_if_any_failed(refitted.failures)
 
 
-@with_data_options
+@with_options(_ADJUST | _DROP)
 def update(
     model: ModelPath,
     files: DataFiles,
     out: ModelOut,
     force: Force = False,
-    drop: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SERIES", help="Remove this series from a model of many series."),
-    ] = None,
-    adjust: Adjust = None,
     jobs: Jobs = None,
     as_json: AsJson = False,
     *,
     options: Options,
 ) -> None:
     """Let a model learn from new loads, and report how its forecasts have done."""
-    from evolve.load.evaluation import performance
+    from evolve.load.model import performance
     from evolve.report import terminal
 
-    _require_model_name(out)
-    options |= {"jobs": jobs, "drop": drop or (), "adjust": adjust or ()}
+    options |= {"jobs": jobs}
     old, new, messages = _change_model(model, out, force, lambda old: old.update(files, **options))
-    before, after, failures = old.performance, new.performance, _failures(new)
     if as_json:
-        failed = {"failures": failures} if "series" in after else {}
-        print_json({"model": str(out)} | after | failed | {"warnings": messages})
-    elif "series" in after:
-        terminal.say(f"Saved {out}: {performance.describe_fleet_update(before, after)}", wrap=False)
-        if len(table := performance.fleet_table(after)):
-            print_table(table)
-            terminal.say(performance.fleet_advice(after))
-        for series, own in after["series"].items():
-            for name, weight in own.get("blend", {}).items():
-                terminal.say(f"{series}: {name} has a weight of {weight:.0%} in the blend.")
+        facts = {"failures": new.failures, "warnings": messages}
+        print_json({"model": str(out)} | new.performance | facts)
     else:
+        before, after = ({n: f.performance for n, f in each.files().items()} for each in (old, new))
         terminal.say(f"Saved {out}: {performance.describe_update(before, after)}", wrap=False)
-        if after["since_training"]:
-            print_table(performance.table(after))
-            terminal.say(performance.advice(after))
-        for name, weight in after.get("blend", {}).items():
-            terminal.say(f"{name} has a weight of {weight:.0%} in the blend.")
-    if not as_json and (remembered := new.info["data"].get("adjust")):
-        terminal.say(f"It remembers the adjustments {'; '.join(remembered)}.")
-    exit_if_any_failed(failures)
+        if len(table := performance.table(after)):
+            print_table(table)
+        for sentence in performance.advice(after):
+            terminal.say(sentence)
+        if remembered := new.info["data"].get("adjust"):
+            terminal.say(f"It remembers the adjustments {'; '.join(remembered)}.")
+    exit_if_any_failed(new.failures)
 
 
 def _change_model(
@@ -284,17 +258,12 @@ def _change_model(
     """
     from evolve import storage
 
+    _require_model_name(out)
     with storage.file_lock(out), _collect_warnings() as messages:
         old = evolve.load_model(path)
         new = change(old)
         new.save(out, force=force)
     return old, new, messages
-
-
-def _failures(model: "evolve.Model") -> dict[str, str]:
-    from evolve.load.fleet.model import FleetModel
-
-    return model.failures if isinstance(model, FleetModel) else {}
 
 
 @contextmanager
@@ -316,17 +285,3 @@ def _collect_warnings() -> Iterator[list[str]]:
 def _require_model_name(out: Path) -> None:
     if out.suffix.lower() not in (".json", ".onnx"):
         raise InputError(f"--out {out}: a model is saved as .json or .onnx. Choose such a name.")
-
-
-def _say_saved(model: "evolve.Model", out: Path) -> None:
-    from evolve.report import terminal
-
-    info = model.info
-    infos = list(info["series"].values()) if "series" in info else [info]
-    designs = counted(sum(len(series["networks"]) for series in infos), "design")
-    designs += f" with {sum(series.get('parameters', 0) for series in infos):,} parameters"
-    if "series" in info:
-        designs += f" for {len(infos):,} series"
-    start = min(series["span"]["start"] for series in infos)
-    end = max(series["span"]["end"] for series in infos)
-    terminal.say(f"Saved {out}: {designs}, trained on {start} to {end}.", wrap=False)

@@ -27,7 +27,11 @@ Settings = Annotated[
     ),
 ]
 
-_DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+Table = dict[str, tuple[Any, str | None, str]]
+"""Each option has a type, a placeholder for its value, and a help text."""
+Options = dict[str, Any]
+
+_DATA_OPTIONS: Table = {
     "target": (str, "COL", "The column of loads."),
     "time": (str, "COL", "The column of times, or several with commas between."),
     "inputs": (str, "COL,COL", "Columns known ahead, such as weather forecasts."),
@@ -61,25 +65,36 @@ _DATA_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "fill": (int, "N", "The longest gap that is filled, in steps."),
     "remove_spikes": (bool, None, "Treat implausible spikes as missing."),
 }
-"""Each data option has a type, a placeholder for its value, and a help text."""
 
 
-def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the data options; those that the user set arrive as its `options`."""
+def with_options(own: Table) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options and the data options, named as the API's keywords are.
 
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _DATA_OPTIONS}
-        used = {name: value for name, value in given.items() if value or type(value) is int}
-        command(**arguments, options=used)
+    Those that the user has set arrive as its `options`.
+    """
+    every = own | _DATA_OPTIONS
 
-    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    for name, (kind, metavar, text) in _DATA_OPTIONS.items():
-        flag = "--" + name.replace("_", "-")
-        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Data options")
-        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in every}
+            used = {
+                name: each for name, each in given.items() if each or type(each) in (int, float)
+            }
+            command(**arguments, options=used)
+
+        *parameters, _ = inspect.signature(command).parameters.values()
+        for name, (kind, metavar, text) in every.items():
+            flag = "--" + name.strip("_").replace("_", "-")
+            panel = "Data options" if name in _DATA_OPTIONS else None
+            option = typer.Option(
+                flag, metavar=metavar, help=text, rich_help_panel=panel, hidden=not text
+            )
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

@@ -8,7 +8,7 @@ import typer
 
 import evolve
 from evolve.cli.options import AsJson, RunPath
-from evolve.cli.printing import print_json, print_table
+from evolve.cli.printing import print_json
 from evolve.errors import InputError, suggest
 from evolve.shell import command
 
@@ -31,26 +31,15 @@ def top(
     as_json: AsJson = False,
 ) -> None:
     """List the best designs by fitness, finalists first, or the best trials of tune."""
-    from evolve.load.search.folder import RunFolder
-    from evolve.report import tables, terminal
-    from evolve.spec import RunKind
+    from evolve.report import terminal
 
     opened = evolve.open_run(run)
-    board = opened.top(count, pareto=pareto)
     if as_json:
-        print_json(board)
-    elif opened.kind is RunKind.TUNING:
-        terminal.table(tables.tuning_leaderboard(board, pareto))
-    elif board.empty:
-        terminal.say("No network has been scored yet.")
+        print_json(opened.top(count, pareto=pareto))
+    elif tables := opened.top_tables(count, pareto):
+        terminal.tables(tables)
     else:
-        brief = tables.brief_leaderboard(board, RunFolder(run).families)
-        training = [name for name in tables.TRAINING_GENES if name in brief]
-        lists = [name for name in ("stations", "inputs") if name in brief]
-        title = tables.FRONT_TITLE if pareto else tables.LEADERBOARD_TITLE
-        print_table(brief.drop(columns=[*lists, *training]), title)
-        terminal.say()
-        print_table(brief[["rank", *training, *lists]])
+        terminal.say("No network has been scored yet.")
 
 
 def analyse(
@@ -68,14 +57,11 @@ def analyse(
     as_json: AsJson = False,
 ) -> None:
     """Print a run's analysis: errors, significance, which genes mattered, and more."""
-    from evolve.api.run import grouped_trials
     from evolve.report import terminal
-    from evolve.report.tables import TITLES, format_exactly
-    from evolve.spec import RunKind
 
     opened = evolve.open_run(run)
     genes = [name.strip() for name in by.split(",")] if by else []
-    available = grouped_trials(run, genes) if genes else opened.analysis
+    available = opened.grouped(list(dict.fromkeys(genes))) if genes else opened.analysis
     for name in names or ():
         if name not in available:
             why = "Leave --by out, or the table's name." if by else WHY_MISSING.get(name)
@@ -85,13 +71,11 @@ def analyse(
         print_json(chosen)
         return
     for name, table in chosen.items():
-        is_printed = names or by or len(table) <= MAX_ROWS_PRINTED
-        if is_printed and "median" in table and opened.kind is RunKind.TUNING:
-            terminal.table(format_exactly(table, TITLES[name]))
-        elif is_printed:
-            print_table(table, TITLES[name])
+        formatted = opened.formatted(name, table)
+        if names or by or len(table) <= MAX_ROWS_PRINTED:
+            terminal.table(formatted)
         else:
-            terminal.say(TITLES[name], "bold")
+            terminal.say(formatted.title, "bold")
             terminal.say(f"{len(table)} rows: {command('analyse', run, name)}", wrap=False)
         terminal.say()
 
@@ -109,11 +93,8 @@ def compare(
     table = evolve.compare(*(path for run in runs for path in _expand_glob(run)), plot=plot)
     if as_json:
         print_json(table)
-        return
-    for at, formatted in enumerate(comparison.tables(table)):
-        if at:
-            terminal.say()
-        terminal.table(formatted)
+    else:
+        terminal.tables(comparison.tables(table))
 
 
 def _expand_glob(run: Path) -> list[Path]:
@@ -130,10 +111,8 @@ def report(
 ) -> None:
     """Write report.html and its plots again. The run need not be finished."""
     from evolve.report import terminal
-    from evolve.spec import RunKind
 
     opened = evolve.open_run(run)
-    if plots and opened.kind is RunKind.FLEET:
-        for series_run in opened.runs.values():
-            series_run.report()
+    for series_run in getattr(opened, "runs", {}).values() if plots else ():
+        series_run.report()
     terminal.say(str(opened.report()), wrap=False)

@@ -1,7 +1,8 @@
 """The record of every member of every generation, and of how it was made: population.jsonl."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -126,6 +127,19 @@ def read_ancestry(folder: Path) -> list[GenerationRecord]:
             f"{path} is damaged. Restore it from a copy, or delete it to read the run without its "
             "ancestry."
         ) from error
+
+
+def of_unknown_origin(stage: str, results: Iterable[tuple[int, Scored]]) -> list[GenerationRecord]:
+    """Return the generations of results, each given with its id, whose ancestry is not recorded."""
+    newcomers = defaultdict(list)
+    for member_id, result in results:
+        fitness = result.fitness if result.aims else None
+        member = Newcomer(member_id, 1, Origin.UNKNOWN, (), "", (), fitness, result.reference)
+        newcomers[result.generation or 0].append(member)
+    return [
+        GenerationRecord(generation=number, stage=stage, newcomers=tuple(members), survivors=())
+        for number, members in newcomers.items()
+    ]
 
 
 def with_genes(

@@ -21,9 +21,11 @@ class Runner:
     and the cache, which is filled from the journals, answers for those that were scored.
     """
 
-    def __init__(self, workers: Workers[Any], log: GenerationLog, progress: Progress) -> None:
+    def __init__(
+        self, workers: Workers[Any], log: GenerationLog | None, progress: Progress
+    ) -> None:
         self._workers, self._log, self._progress = workers, log, progress
-        self._caches: dict[Path, dict[Hashable, Any]] = {}
+        self._caches: dict[Path | None, dict[Hashable, Any]] = {}
 
     def run(self, stages: Iterable[Stage[Any, Any]]) -> list[tuple[str, StopReason]]:
         """Run the stages in turn, and return the name of each with the reason why it stopped.
@@ -35,15 +37,16 @@ class Runner:
     def cache(self, evaluator: Evaluator[Candidate, Result]) -> dict[Hashable, Result]:
         """Return every result in the evaluator's journal, by key."""
         journal = evaluator.journal
-        if journal.path not in self._caches:
-            results = (pair for line in journal.read() for pair in evaluator.results(line))
-            self._caches[journal.path] = dict(results)
-        return self._caches[journal.path]
+        if (path := journal.path if journal else None) not in self._caches:
+            lines = journal.read() if journal else ()
+            self._caches[path] = dict(pair for line in lines for pair in evaluator.results(line))
+        return self._caches[path]
 
     def _run_stage(self, stage: Stage[Candidate, Result]) -> StopReason:
         self._progress.phase(stage.title, stage.generations)
         method, key = stage.method, stage.evaluator.key
-        first_number = len(self._log) + 1 if stage.describe else 1
+        log = self._log if stage.describe else None
+        first_number = len(log or ()) + 1
         so_far: dict[Hashable, Result] = {}
         rows: list[Row] = []
         budget_left = stage.budget or sys.maxsize
@@ -61,8 +64,8 @@ class Runner:
             elif scored and not rows:  # with nothing else to show, log a part of a generation
                 population, reason = [proposal for proposal, _ in scored], StopReason.TIME_LIMIT
             else:
-                if rows and stage.describe:
-                    self._log.mark_stopped(StopReason.TIME_LIMIT)
+                if rows and log is not None:
+                    log.mark_stopped(StopReason.TIME_LIMIT)
                 return StopReason.TIME_LIMIT
 
             results = [so_far[key(member)] for member in population]
@@ -77,10 +80,10 @@ class Runner:
                 reason = StopReason.EXHAUSTED
             if reason is None and not budget_left:
                 reason = StopReason.TRIAL_LIMIT
-            if stage.describe:
-                self._log.ancestry.add(stage, number, scored, population)
+            if log is not None:
+                log.ancestry.add(stage, number, scored, population)
                 seconds = time.perf_counter() - started
-                self._progress.generation(self._log.add(rows[-1], gene_shares, seconds, reason))
+                self._progress.generation(log.add(rows[-1], gene_shares, seconds, reason))
         return reason
 
     def _evaluate(
@@ -93,7 +96,8 @@ class Runner:
         """Return the proposals' results by key, scoring new ones as far as there is time."""
         evaluator, cache = stage.evaluator, self.cache(stage.evaluator)
         distinct: dict[Hashable, tuple[Proposal[Candidate], int]] = {}
-        for member_id, proposal in enumerate(proposals, self._log.ancestry.next_id):
+        first_id = 1 if self._log is None else self._log.ancestry.next_id
+        for member_id, proposal in enumerate(proposals, first_id):
             distinct.setdefault(evaluator.key(proposal), (proposal, member_id))
         new = [pair for key, pair in distinct.items() if key not in cache]
         if not new:
@@ -102,7 +106,8 @@ class Runner:
         waiting, ids = zip(*new, strict=True)
         batch = Batch(waiting, ids, generation, self._workers, stage.deadline, earlier, cache)
         for line in evaluator.evaluate(batch):
-            evaluator.journal.append(line)
+            if evaluator.journal:
+                evaluator.journal.append(line)
             finished = dict(evaluator.results(line))
             cache |= finished
             self._progress.advance(len(finished) / len(new))

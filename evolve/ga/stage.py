@@ -54,8 +54,8 @@ class Evaluator(Protocol[Candidate, Result]):
     """Scores candidates for one objective, and says how their results are stored."""
 
     @property
-    def journal(self) -> Journal[Any]:
-        """The journal of its results. Evaluators with the same journal share a cache."""
+    def journal(self) -> Journal[Any] | None:
+        """The journal of its results, if they are kept. Evaluators that share one share a cache."""
 
     def key(self, proposal: Proposal[Candidate]) -> Hashable:
         """Return the proposal's key in the cache. Proposals with equal keys are scored once."""

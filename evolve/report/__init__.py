@@ -1,4 +1,1 @@
-"""This package presents a run as tables, plots, a verdict and an HTML page.
-
-It only reads the run, and computes no new results.
-"""
+"""Any run as people see it: its table of members, its document, its plots and the explorer."""

@@ -1,13 +1,17 @@
-"""This module turns the frame that `evolve.compare` returns into tables to read."""
+"""How runs differ in their settings, and how much those that differ only in seed vary."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
-from evolve.api.comparing import SEEDS
 from evolve.errors import listing
 from evolve.report.tables import FormattedTable, format_exactly, format_table
 
+Settings = Mapping[str, Any]
+SEEDS = ("train.seed", "seed")
+"""The name of the seed among the settings of a load search, and among those of `tune`."""
 MAX_SETTING_WIDTH = 60
 _TEST_TITLE = "Test errors, each with a Diebold-Mariano test against the lowest RMSE"
 _RESULTS = {
@@ -17,6 +21,40 @@ _RESULTS = {
     "value": ("The best trial of each run", ["run", "trials", "failed", "value", "best"]),
 }
 """The title and the columns of the first table, by the measure that the runs are compared on."""
+
+
+def with_settings(
+    table: pd.DataFrame, settings: Mapping[str, Settings], measure: str
+) -> pd.DataFrame:
+    """Add a column for each setting that differs, and the spread of the `measure` over seeds.
+
+    `settings` holds each run's by its name in the column `run`. The result's attrs name the
+    `measure` and the added `settings`.
+    """
+    keys = dict.fromkeys(key for each in settings.values() for key in each)
+    texts = pd.DataFrame(
+        [{key: _text(each.get(key)) for key in keys} for each in settings.values()], list(settings)
+    )
+    differing = [key for key in keys if texts[key].nunique() > 1]
+    table = table.join(texts[differing], on="run")
+    seed = next(name for name in SEEDS if name in keys)
+    alike = [key for key in (*differing, "model") if key != seed and key in table]
+    group = table.groupby(alike, sort=False).ngroup() if alike else pd.Series(0, table.index)
+    # Two runs with one seed are the same run, and would make the spread look small.
+    once = table.assign(group=group, own_seed=table["run"].map(texts[seed]))
+    spread = once.drop_duplicates(["group", "own_seed"]).groupby("group")[measure]
+    spread_table = spread.agg(seeds="count", seed_mean="mean", seed_sd="std")
+    table = table.assign(**{name: group.map(spread_table[name]) for name in spread_table})
+    for key in differing:  # numbers and switches go back to being what they were
+        values = {run: each.get(key) for run, each in settings.items()}
+        if all(isinstance(value, int | float) for value in values.values()):
+            table[key] = table["run"].map(values)
+    table.attrs = {"measure": measure, "settings": differing}
+    return table
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def tables(compared: pd.DataFrame) -> Iterator[FormattedTable]:

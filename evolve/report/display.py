@@ -1,10 +1,40 @@
-"""This module shows a running search: a live bar on a terminal, or plain lines in a pipe."""
+"""What the user is told while a search runs: its progress, its warnings and how to resume it."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 from rich import progress
 
 from evolve.ga.progress import Progress
 from evolve.ga.stopping import Row
 from evolve.report import log_lines, terminal
+from evolve.shell import command
+from evolve.workers.backend import WorkersLostError
+
+
+@contextmanager
+def resumable(path: Path) -> Iterator[None]:
+    """Add the command that resumes the run to any interruption, file error or loss of workers."""
+    try:
+        yield
+    except (KeyboardInterrupt, OSError, WorkersLostError) as error:
+        error.add_note(f"Nothing is lost. To go on: {command('resume', path)}")
+        raise
+
+
+def showing(show: bool) -> AbstractContextManager[Progress]:
+    return Display() if show else nullcontext(Progress())
+
+
+def warn(messages: Iterable[str], show: bool) -> None:
+    """Print each message on the terminal, or else raise it as a Python warning."""
+    for message in messages:
+        if show:
+            terminal.warn(message)
+        else:
+            warnings.warn(message, stacklevel=4)
 
 
 class Display(Progress):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from evolve.errors import InputError, suggest
 from evolve.ga.genes import label
 from evolve.report.descent import UNUSED
 from evolve.report.history import History, Member, are_numbers, distinct_values
-from nets.arrays import Floats
 
 MAX_VALUES, BANDS = 12, 8
 """A number with more values than the first is cut into as many equal bands as the second."""
@@ -53,7 +53,7 @@ def grouped_table(history: History, genes: Sequence[str]) -> pd.DataFrame:
     return pd.concat([values, errors.rename(columns=clashes)], axis=1)
 
 
-def scale_positions(history: History, gene: str, values: Sequence[float]) -> Floats:
+def scale_positions(history: History, gene: str, values: Sequence[float]) -> NDArray[np.float64]:
     """Return where each of a gene's rising values lies on its scale, from 0 to 1."""
     places = np.array(values, float)
     if gene in history.terms.log_genes and places[0] > 0:

@@ -11,8 +11,6 @@ from evolve.ga.ancestry import GenerationRecord, Newcomer, mutated_genes, with_g
 from evolve.ga.method import Origin
 from evolve.shell import command
 
-NO_ANCESTRY = "This run has no ancestry, since it was made before evolve recorded any."
-
 
 class Layer(NamedTuple):
     neurons: int
@@ -103,7 +101,6 @@ class History:
     terms: Terms
     generations: Sequence[GenerationRecord]
     members: Mapping[int, Member]
-    has_ancestry: bool = True
 
     @property
     def stages(self) -> list[str]:

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from evolve.report.gene_values import MAX_VALUES, scale_positions
 from evolve.report.history import History, Member, are_numbers, distinct_values
-from nets.arrays import Flags, Floats
+
+Floats = NDArray[np.float64]
 
 MIN_TRIALS, MAX_TRIALS = 8, 5000
 """Fewer trials say nothing. Of more, the earliest are fitted, since those are spread the widest."""
@@ -126,7 +128,7 @@ def _waves(places: Floats, count: int) -> Floats:
     return np.column_stack([2 * places, 2 * np.cos(np.pi * places[:, None] * k) / k**1.5])
 
 
-def _without_outliers(errors: Floats, is_first: Flags) -> Floats:
+def _without_outliers(errors: Floats, is_first: NDArray[np.bool]) -> Floats:
     """Return the errors from 0 to 1, capped so that one training that blew up explains nothing."""
     above = errors / 2 - errors.min() / 2  # halved, so that no difference overflows
     poor = max(np.quantile(above[is_first], 0.75, method="lower"), np.quantile(above, 0.9))

@@ -1,4 +1,4 @@
-"""This module words a search's members for the terminal and the report."""
+"""A search's members as plain data, and in words for the terminal and the report."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -25,6 +25,51 @@ GENES_PER_TABLE = 8
 """More columns of genes than this would not fit on a screen."""
 
 
+def generation_records(history: History, number: int) -> list[dict[str, Any]]:
+    """Return a generation's members as plain data, the fittest first."""
+    generation, records = history.generation(number), []
+    for member_id in (*generation.elites, *(new.id for new in generation.newcomers)):
+        if member := history.members.get(member_id):
+            record = member_record(member) | {"generation": number}
+            if member.generation < number:
+                record |= {
+                    "origin": Origin.ELITE.value,
+                    "parents": [],
+                    "crossed": False,
+                    "mutated": [],
+                }
+            survived = member_id in generation.survivors if generation.survivors else None
+            records.append(record | {"survived": survived})
+    return sorted(records, key=lambda r: math.inf if r["fitness"] is None else -r["fitness"])
+
+
+def member_record(member: Member) -> dict[str, Any]:
+    details = member.details
+    return {
+        "id": member.id,
+        "generation": member.generation,
+        "stage": member.stage,
+        "island": member.island,
+        "origin": member.origin.value,
+        "parents": list(member.parents),
+        "crossed": member.crossed,
+        "mutated": list(member.mutated),
+        "fitness": member.fitness,
+        "rank": details.rank,
+        "scores": dict(details.scores),
+        "description": details.description,
+        "genes": dict(details.genes),
+    }
+
+
+def descent_records(steps: Sequence[descent.Step]) -> list[dict[str, Any]]:
+    return [
+        member_record(step.member)
+        | {"changes": [change._asdict() for change in step.changes], "gain": step.gain}
+        for step in steps
+    ]
+
+
 def generation_tables(
     history: History, records: Sequence[Mapping[str, Any]]
 ) -> list[FormattedTable]:
@@ -43,8 +88,7 @@ def generation_tables(
         | {"mutated": _gene_names(history, record["mutated"])}
         for record in records
     )
-    unused = ["island"] * (made["island"].nunique() == 1)
-    unused += [] if history.has_ancestry else ["origin", "parents", "survived", "mutated"]
+    unused = ["island"] if made["island"].nunique() == 1 else []
     title = f"{terms.stage_titles[stage]}, generation {records[0]['generation']}, the fittest first"
     formatted = format_table if terms.gain_is_relative else format_exactly
     tables = [formatted(made.drop(columns=unused), title)]

@@ -1,6 +1,7 @@
 """These functions print results to standard output, and warnings to standard error."""
 
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -42,7 +43,7 @@ def print_labelled(lines: list[tuple[str, str]], stderr: bool = False) -> None:
         console(stderr).print(line, soft_wrap=True)
 
 
-def table(formatted: "FormattedTable") -> None:
+def table(formatted: "FormattedTable", most_rows: int | None = None) -> None:
     if formatted.title:
         say(formatted.title, "bold")
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -57,6 +58,15 @@ def table(formatted: "FormattedTable") -> None:
             overflow="fold",
             min_width=max(map(len, words), default=1),
         )
-    for row in formatted.rows:
+    for row in formatted.rows[:most_rows]:
         grid.add_row(*(Text(escape_controls(cell)) for cell in row))
     console().print(grid, crop=False)
+    if more := len(formatted.rows) - grid.row_count:
+        say(f"The report has {more:,} more.", "dim")
+
+
+def tables(several: Iterable["FormattedTable"]) -> None:
+    for at, formatted in enumerate(several):
+        if at:
+            say()
+        table(formatted)

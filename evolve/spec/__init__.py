@@ -2,7 +2,7 @@
 
 from evolve.spec.data import Data, DataOptions
 from evolve.spec.files import load, override, parse_assignment, toml_text, validated
-from evolve.spec.search import GA, Arima, Forecast, Grid, RunKind, Season, Space, Spec, Train
+from evolve.spec.search import GA, Arima, Forecast, Grid, Season, Space, Spec, Train
 
 __all__ = [
     "GA",
@@ -11,7 +11,6 @@ __all__ = [
     "DataOptions",
     "Forecast",
     "Grid",
-    "RunKind",
     "Season",
     "Space",
     "Spec",

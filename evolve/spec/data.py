@@ -81,8 +81,6 @@ class DataOptions(Frozen):
     clock: Literal["local", "standard"] | None = None
     """This says whether the load's times follow the clocks of `timezone`, or keep its winter time.
     """
-    calendar: Literal[1, 2] = 1
-    """Edition 2 of the holidays adds de facto days and working weekends, and follows new names."""
     sheet: str | tuple[str, ...] | None = None
     where: Annotated[dict[str, str | tuple[str, ...]], _pairs_parser("COL=VALUE", several=True)] = (
         Field(default_factory=dict)
@@ -194,9 +192,8 @@ class DataOptions(Frozen):
 class Data(DataOptions):
     """These settings add the files and the period to read to the options that a model stores."""
 
-    # Stored options that lack these three keys are from before they existed, so their defaults
+    # Stored options that lack these two keys are from before they existed, so their defaults
     # differ.
-    calendar: Literal[1, 2] = 2
     time_rules: Literal[1, 2] = 2
     overruled_services: tuple[str, ...] | None = None
     source: Files = ()

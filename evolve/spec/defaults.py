@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from evolve.spec.search import RunKind, Space, Spec
+from evolve.spec.search import Space, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 BLOCKS_BESIDE_DEEP = (4, 8, 12, 24)
@@ -131,7 +131,7 @@ def _network_defaults(
         blocks = [n for n in blocks if n in BLOCKS_BESIDE_DEEP] or blocks[-1:]
     defaults["space.blocks"] = blocks if _trains_quickly(space, trainers) else 1
     defaults["space.load"] = _load_choices(history)
-    if spec.kind is RunKind.OUTLOOK:  # an outlook has no recent loads to be relative to
+    if spec.is_outlook:  # an outlook has no recent loads to be relative to
         defaults["space.load"] = ("log", "level") if history.positive else ("level",)
     return defaults
 

@@ -1,6 +1,5 @@
 """These functions read, override and write search files."""
 
-import codecs
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,12 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tomli_w
+from charset_normalizer import from_bytes
 from pydantic import BaseModel, ValidationError
 
 from evolve import examples
 from evolve.errors import InputError, suggest
 from evolve.spec.older_formats import FORMAT
-from evolve.spec.search import RunKind, Season, Spec
+from evolve.spec.search import Season, Spec
 from evolve.storage import check_format
 
 Settings = TypeVar("Settings", bound=BaseModel)
@@ -26,13 +26,8 @@ KEYS = [f"{name}.{key}" for name, table in _TABLES.items() for key in type(table
 def load(path: Path) -> Spec:
     """Read a search file. Its data paths are relative to the file."""
     try:
-        raw = path.read_bytes()
-        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252")
-        tables = tomllib.loads(text)
+        text = from_bytes(path.read_bytes(), cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
+        tables = tomllib.loads(str(text))
     except FileNotFoundError as error:
         raise InputError(f"{path}: there is no such search file. Check the path.") from error
     except ValueError as error:
@@ -84,7 +79,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def toml_text(spec: Spec) -> str:
-    unused = set() if spec.kind is RunKind.OUTLOOK else {"outlook"}
+    unused = set() if spec.is_outlook else {"outlook"}
     return tomli_w.dumps(spec.model_dump(mode="json", exclude_none=True, exclude=unused))
 
 

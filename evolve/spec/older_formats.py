@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 5
+FORMAT = 6
 
 Tables = dict[str, dict[str, Any]]
 
@@ -21,7 +21,7 @@ _ADDED_IN: dict[int, Tables] = {
         | {"trend": False, "half_life": 0},
         "ga": {"screening": False},
     },
-    5: {"data": {"calendar": 1, "time_rules": 1}},
+    5: {"data": {"time_rules": 1}},
 }
 """The keys that each format added, with the values that leave their features off.
 
@@ -38,4 +38,21 @@ def migrate(tables: dict[str, Any]) -> dict[str, Any]:
         for name, values in added.items() if tables["format"] < version else ():
             if isinstance(stated := migrated.get(name, {}), dict):
                 migrated[name] = values | stated
+    if isinstance(data := migrated.get("data"), dict):
+        migrated["data"] = data_options(data)
     return migrated
+
+
+def data_options(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return the data options of an older search file, run or model as today's."""
+    return {name: value for name, value in stored.items() if name != "calendar"}
+
+
+def without_editions(stored: Any) -> Any:
+    """Return older JSON data without the `edition` that each feature of a holiday had."""
+    if isinstance(stored, list):
+        return list(map(without_editions, stored))
+    if not isinstance(stored, dict):
+        return stored
+    obsolete = "edition" if stored.get("kind") == "holiday" else None
+    return {key: without_editions(value) for key, value in stored.items() if key != obsolete}

@@ -3,7 +3,6 @@
 A value of None stands for a default that depends on the data.
 """
 
-from enum import StrEnum
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -297,19 +296,6 @@ class Outlook(Frozen):
     """The search and the training use only this many of the latest years."""
 
 
-class RunKind(StrEnum):
-    """A RunKind says what a run is for."""
-
-    SERIES = "series"
-    """The run searches for networks that forecast one series each day."""
-    FLEET = "fleet"
-    """The run searches each of many series, with a run folder for each."""
-    OUTLOOK = "outlook"
-    """The run forecasts the months and years ahead."""
-    TUNING = "tuning"
-    """The run tunes the parameters of a user's own function."""
-
-
 class Spec(Frozen):
     """A Spec holds all the settings of a search, with a field for each table of the search file."""
 
@@ -330,10 +316,8 @@ class Spec(Frozen):
         return migrate(tables) if isinstance(tables, dict) else tables
 
     @property
-    def kind(self) -> RunKind:
-        if self.outlook.months:
-            return RunKind.OUTLOOK
-        return RunKind.FLEET if self.each.series else RunKind.SERIES
+    def is_outlook(self) -> bool:
+        return self.outlook.months > 0
 
     @property
     def minds_size(self) -> bool:

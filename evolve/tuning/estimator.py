@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,16 @@ from sklearn.model_selection._search import BaseSearchCV  # its documented base 
 from sklearn.utils import check_random_state, get_tags
 
 from evolve.errors import InputError, counted
+from evolve.ga.method import Proposal
+from evolve.ga.progress import Progress
+from evolve.ga.runner import Runner
+from evolve.ga.stage import Batch, Stage
 from evolve.tuning import methods
 from evolve.tuning.setup import require_whole
-from evolve.tuning.space import ParameterSpace, full_space
+from evolve.tuning.space import ParameterSpace, Point, full_space
+from evolve.tuning.trial import STAGE, ScoredTrial, Trial
+from evolve.workers import local
+from evolve.workers.pool import Pool
 
 Space = Mapping[str, Any]
 EvaluateCandidates = Callable[..., dict[str, Any]]
@@ -81,12 +89,34 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
 
 
 def _evolve(space: ParameterSpace, trials: int, seed: int, scorer: "_Scorer") -> None:
-    """Run the GA. scikit-learn keeps the results and owns the workers, so it needs no runner."""
     method = methods.build_method("ga", space, methods.default_population(trials), seed)
-    while trials and (proposals := method.ask()[:trials]):
-        scores = scorer.scores([space.values(proposal.candidate) for proposal in proposals])
-        method.tell([(score,) if math.isfinite(score) else () for score in scores])
-        trials -= len(proposals)
+    stage = Stage(STAGE, "", method, _Evaluator(space, scorer), 1, budget=trials)
+    with local.start_backend(1) as here, Pool(here).workers_for(None) as unused:
+        Runner(unused, None, Progress()).run([stage] if trials else [])
+
+
+@dataclass
+class _Evaluator:
+    """scikit-learn keeps the results and owns the workers, so this only hands it each batch."""
+
+    space: ParameterSpace
+    scorer: "_Scorer"
+    journal: None = None
+
+    def key(self, proposal: Proposal[Point]) -> Point:
+        return proposal.candidate
+
+    def evaluate(self, batch: Batch[Point, ScoredTrial]) -> Iterator[Trial]:
+        points = [proposal.candidate for proposal in batch.proposals]
+        scores = self.scorer.scores(list(map(self.space.values, points)))
+        for number, point, score in zip(batch.ids, points, scores, strict=True):
+            values = (score,) if math.isfinite(score) else ()
+            yield Trial(
+                id=number, generation=batch.generation, point=point, parameters={}, values=values
+            )
+
+    def results(self, line: Trial) -> list[tuple[Hashable, ScoredTrial]]:
+        return [(line.point, ScoredTrial(line, line.values))]
 
 
 class _Scorer:

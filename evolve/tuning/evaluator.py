@@ -1,4 +1,4 @@
-"""The engine's evaluator for a user's objective, and the trials that it records."""
+"""The engine's evaluator for a user's objective."""
 
 import math
 import time
@@ -9,59 +9,17 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from evolve.errors import InputError, counted
 from evolve.ga.journal import Journal
-from evolve.ga.method import Aims, Proposal
+from evolve.ga.method import Proposal
 from evolve.ga.stage import Batch
 from evolve.tuning.parameters import stored
 from evolve.tuning.space import ParameterSpace, Point
+from evolve.tuning.trial import ScoredTrial, Trial, with_aims
 
 Objective = Callable[[dict[str, Any]], Any]
-SIGNS = {"minimize": -1.0, "maximize": 1.0}
 KILLED = "The worker process died. The objective may have crashed, or run out of memory."
-
-
-class Trial(BaseModel):
-    """One call of the objective. This is a line of trials.jsonl."""
-
-    model_config = ConfigDict(frozen=True)
-
-    id: int
-    generation: int
-    point: Point
-    parameters: dict[str, Any]
-    values: tuple[float, ...] = ()
-    """What the objective returned, or nothing if it failed."""
-    seconds: float = 0.0
-    reason: str | None = None
-    traceback: str | None = None
-
-
-class ScoredTrial(NamedTuple):
-    """A trial as the engine sees it, with values to be minimised turned into their negatives."""
-
-    trial: Trial
-    aims: Aims
-
-    @property
-    def fitness(self) -> float:
-        return self.aims[0] if self.aims else math.nan
-
-    @property
-    def generation(self) -> int:
-        return self.trial.generation
-
-    @property
-    def reference(self) -> int:
-        return self.trial.id
-
-
-def with_aims(trial: Trial, directions: Sequence[str]) -> ScoredTrial:
-    """Apply one direction to each of a trial's values, or a single direction to them all."""
-    signs = [SIGNS[name] for name in directions] * len(trial.values)
-    return ScoredTrial(trial, tuple(v * sign for v, sign in zip(trial.values, signs, strict=False)))
 
 
 class Problem(NamedTuple):

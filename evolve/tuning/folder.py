@@ -10,7 +10,7 @@ from evolve import storage
 from evolve.errors import InputError
 from evolve.ga import ancestry, generation_log
 from evolve.ga.journal import Journal
-from evolve.tuning.evaluator import ScoredTrial, Trial, with_aims
+from evolve.tuning.trial import ScoredTrial, Trial, with_aims
 
 FORMAT = 1
 RECORD_NAME = "tuning.json"
@@ -62,11 +62,9 @@ class TuningFolder:
 
     def generations(self) -> pd.DataFrame:
         log = generation_log.read_table(self.path, "generations")
-        return (
-            log.assign(stop_reason=log["stop_reason"].astype(object).fillna(""))
-            if len(log)
-            else log
-        )
+        if len(log):
+            log["stop_reason"] = log["stop_reason"].astype(object).fillna("")
+        return log
 
     def forget_trials(self) -> None:
         """Delete what the trials left, so that the search can start afresh."""

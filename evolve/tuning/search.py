@@ -13,13 +13,13 @@ from evolve.ga.progress import Progress
 from evolve.ga.runner import Runner
 from evolve.ga.stage import Description, Generation, Stage
 from evolve.ga.stopping import Row, StopReason
-from evolve.tuning import methods, results
-from evolve.tuning.evaluator import ObjectiveEvaluator, Problem, ScoredTrial
+from evolve.tuning import methods
+from evolve.tuning.evaluator import ObjectiveEvaluator, Problem
 from evolve.tuning.folder import TuningFolder
 from evolve.tuning.space import ParameterSpace, Point
+from evolve.tuning.trial import STAGE, ScoredTrial, describe, ranking
 from evolve.workers.pool import Workers
 
-STAGE = "tuning"
 LEADING_COLUMNS = ("generation", "trials", "best_value", "median_value", "failed")
 Callback = Callable[[dict[str, Any]], object]
 
@@ -65,7 +65,7 @@ class _Watch:
 
     def describe(self, generation: Generation[Point, ScoredTrial]) -> Description:
         new, self._seen = generation.so_far[self._seen :], len(generation.so_far)
-        ranked = results.ranking([*new, self.best] if self.best else new)
+        ranked = ranking([*new, self.best] if self.best else new)
         self.best = ranked[0] if ranked else None
         values = [each.trial.values[0] for each in new if each.aims]
         columns = {
@@ -74,7 +74,7 @@ class _Watch:
             "median_value": median(values or [math.nan]),
             "failed": len(new) - len(values),
             "best_id": self.best and self.best.trial.id,
-            "best": self.best and results.describe(results.parameters_of(self.best.trial)),
+            "best": self.best and describe(self.best.trial.restored_parameters),
         }
         return Description(columns, ())
 
@@ -96,5 +96,5 @@ def _raise_first_failure(folder: TuningFolder) -> None:
     raise InputError(
         f"Every trial of the first generation failed ({counted(len(trials), 'trial')}). Mend the "
         "objective or the space, and call tune again. The first had "
-        f"{results.describe(results.parameters_of(first))}.\n\n{first.traceback or first.reason}"
+        f"{describe(first.restored_parameters)}.\n\n{first.traceback or first.reason}"
     )

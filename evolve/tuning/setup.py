@@ -12,9 +12,10 @@ from evolve import storage
 from evolve.errors import InputError, listing, suggest
 from evolve.ga.folders import is_unused
 from evolve.tuning import methods
-from evolve.tuning.evaluator import SIGNS, Objective
+from evolve.tuning.evaluator import Objective
 from evolve.tuning.folder import Record, TuningFolder, is_tuning
 from evolve.tuning.space import ParameterSpace, full_space, grid_space
+from evolve.tuning.trial import SIGNS
 
 _BRITISH = {"minimise": "minimize", "maximise": "maximize"}
 

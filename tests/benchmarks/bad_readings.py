@@ -30,8 +30,8 @@ FAULTY_DAYS = 14
 
 def error_rise(model, folder, origins):
     """Return how much screening raises the error, in percent, against trusting every reading."""
-    forecaster, timeline = model._forecaster, folder.plan.timeline(folder.series)
-    screening = catch_up.build_deployment(forecaster.stored, forecaster.members, timeline)
+    stored, timeline = model._stored, folder.plan.timeline(folder.series)
+    screening = catch_up.build_deployment(stored, stored.networks, timeline)
     origins = timeline.times.get_indexer(origins)
     actual = timeline.measured[origins[:, None] + timeline.schedule.leads]
     errors = [

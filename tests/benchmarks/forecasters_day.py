@@ -10,7 +10,7 @@ import pandas as pd
 import evolve
 from evolve.load.evaluation import blend_scores
 from evolve.load.model import catch_up
-from evolve.load.model.forecaster import column_names
+from evolve.load.model.result import column_names
 from evolve.load.model.steering import Steering
 from evolve.load.online import error_paths, replay
 from evolve.load.online.stored_learning import LearningSetup
@@ -81,8 +81,8 @@ def chances(scratch):
     for name in SETS:
         run = searched(name, scratch)
         folder, (model, _, days) = RunFolder(run.path), before_the_test(run)
-        timeline, stored = folder.plan.timeline(folder.series), model._forecaster.stored
-        deployed = catch_up.build_deployment(stored, model._forecaster.members, timeline)
+        timeline, stored = folder.plan.timeline(folder.series), model._stored
+        deployed = catch_up.build_deployment(stored, stored.networks, timeline)
         origins, rows = timeline.times.get_indexer(days), {"steps": [], "peaks": []}
         predictions = replay.backtest(deployed, timeline, origins)[0].prediction
         for at, origin in enumerate(origins):

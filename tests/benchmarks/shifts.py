@@ -26,7 +26,7 @@ def biases(run):
         rows = frame[frame["time"].between(date - 35 * DAY, date + 14 * DAY, "left")]
         for factor in FACTORS:
             shifted = rows.assign(load=rows["load"] * np.where(rows["time"] < date, 1, factor))
-            record = model.update(shifted, target="load")._forecaster.stored.record
+            record = model.update(shifted, target="load")._stored.record
             days = [day for day in record if pd.Timestamp(day.day) >= date + 4 * DAY]
             bias = np.mean([day.bias / day.load for day in days])
             yield {"factor": factor, "bias": 100 * abs(bias)}

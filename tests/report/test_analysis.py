@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import evolve
-from evolve.load.evaluation.evolution import describe_quick_stage
 from tests.support import ROOT, cli
 from tests.tuning.objectives import SPACE, bowl
 
@@ -67,17 +66,6 @@ def test_by_groups_the_gas_trials_beside_the_grids(daily_run):
     sizes = own["candidate"].str["hidden"].value_counts()
     assert {int(row["hidden"]): row["trials"] for row in tables["search"]} == sizes.to_dict()
     assert [row["hidden"] for row in tables["grid"]] == [2]
-
-
-def test_only_a_group_that_no_recommended_design_uses_is_called_dropped():
-    weights = pd.DataFrame(
-        {"input": ["a", "b", "c"], "family": "calendar", "kept": [True, False, False], "cost": 1.0}
-    )
-    gain = {"first": {"test": None}, "last": {}}
-    families = pd.DataFrame({"family": [], "cost": []})
-    assert list(describe_quick_stage(gain, weights, families, {"a", "b"}))[-1].endswith(
-        "dropped c."
-    )
 
 
 def test_compare_shows_settings_and_the_spread_over_seeds(tmp_path):

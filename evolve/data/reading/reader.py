@@ -312,9 +312,7 @@ def _finish_frame(
     frame = cleaning.fill_gaps(frame, roles, step, data.fill, findings)
     if data.holidays:
         by_day, times = step.subdaily or step.daily, pd.DatetimeIndex(frame.index)
-        flags = calendars.public_holidays(
-            data.holidays, data.calendar, times, findings if by_day else Findings()
-        )
+        flags = calendars.public_holidays(data.holidays, times, findings if by_day else Findings())
         if by_day:
             name = calendars.column_name(data.holidays)
             frame, roles = frame.assign(**{name: flags}), roles | Roles({name: Column("holiday")})

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from holidays import HolidayBase
 
 
-def public_holidays(code: str, edition: int, times: pd.DatetimeIndex, findings: Findings) -> Floats:
+def public_holidays(code: str, times: pd.DatetimeIndex, findings: Findings) -> Floats:
     """Return 1 for each time on a holiday of a place such as US or AU-VIC, and 0 otherwise."""
     years = range(times.min().year, times.max().year + 1)
-    calendar = _calendar(code, edition, years)
+    calendar = _calendar(code, years)
     days = pd.DatetimeIndex(list(calendar))
     if empty := sorted(set(years) - set(days.year)):
         findings.warn(Kind.NO_HOLIDAYS, code=code, years=listing(empty))
@@ -38,34 +38,30 @@ def weekend(code: str | None, time: pd.Timestamp) -> tuple[str, ...]:
     if code is None:
         return WEEKEND
     week = sorted(pd.date_range(end=time, periods=8)[:-1].date, key=date.weekday)
-    calendar = _calendar(code, 1, range(time.year, time.year + 1))
+    calendar = _calendar(code, range(time.year, time.year + 1))
     return tuple(DAYS[day.weekday()] for day in week if calendar.is_weekend(day))
 
 
-def working_weekends(code: str | None, edition: int, times: pd.DatetimeIndex) -> tuple[date, ...]:
+def working_weekends(code: str | None, times: pd.DatetimeIndex) -> tuple[date, ...]:
     """Return the weekend days of these years on which a place works, to make up for a holiday."""
-    if code is None or edition < 2:
+    if code is None:
         return ()
-    return tuple(
-        sorted(_calendar(code, edition, range(times[0].year, times[-1].year + 1)).weekend_workdays)
-    )
+    return tuple(sorted(_calendar(code, range(times[0].year, times[-1].year + 1)).weekend_workdays))
 
 
 def column_name(code: str) -> str:
     return f"holiday_{code.upper()}"
 
 
-def by_name(code: str, edition: int, times: pd.DatetimeIndex) -> dict[str, list[date]]:
+def by_name(code: str, times: pd.DatetimeIndex) -> dict[str, list[date]]:
     """Return the dates of each named holiday within the span of `times`."""
     first, last = times[0].date(), times[-1].date()
-    named = _holidays_by_name(code, edition, range(first.year, last.year + 1))
+    named = _holidays_by_name(code, range(first.year, last.year + 1))
     within = {name: [day for day in days if first <= day <= last] for name, days in named.items()}
     return {name: days for name, days in within.items() if days}
 
 
-def holiday_dates(
-    code: str, edition: int, name: str, known_day: str | None, times: pd.DatetimeIndex
-) -> pd.Index:
+def holiday_dates(code: str, name: str, known_day: str | None, times: pd.DatetimeIndex) -> pd.Index:
     """Return the dates of one holiday, from the year before `times` to the year after.
 
     `known_day` is one of its past dates, which identifies the holiday even if its name has changed.
@@ -73,30 +69,24 @@ def holiday_dates(
     """
     first, last = times[0].year - 1, times[-1].year + 1
     if known_day is None:
-        return pd.DatetimeIndex(list(_calendar(code, edition, range(first, last + 1))))
+        return pd.DatetimeIndex(list(_calendar(code, range(first, last + 1))))
     day = pd.Timestamp(known_day).date()
-    years = (
-        range(min(first, day.year), max(last, day.year) + 1)
-        if edition > 1
-        else range(first, last + 1)
-    )
-    named = _holidays_by_name(code, edition, years)
-    then = named if edition > 1 else _holidays_by_name(code, edition, range(day.year, day.year + 1))
-    names = [name] if name in then else [other for other in then if day in then[other]]
+    named = _holidays_by_name(code, range(min(first, day.year), max(last, day.year) + 1))
+    names = [name] if name in named else [other for other in named if day in named[other]]
     return pd.DatetimeIndex([holiday for label in names for holiday in named.get(label, ())])
 
 
 @lru_cache(maxsize=16)
-def _holidays_by_name(code: str, edition: int, years: range) -> dict[str, list[date]]:
+def _holidays_by_name(code: str, years: range) -> dict[str, list[date]]:
     """Group the holidays' dates by name, ignoring suffixes such as "(observed)".
 
-    From edition 2, a holiday that was renamed goes on under its first name.
+    A holiday that was renamed goes on under its first name.
     """
-    calendar, dates = _calendar(code, edition, years), defaultdict(list)
+    calendar, dates = _calendar(code, years), defaultdict(list)
     for day in sorted(calendar):
         for name in calendar.get_list(day):
             dates[re.sub(r" *\(.*\)", "", name)].append(day)
-    for name in list(dates) if edition > 1 else ():
+    for name in list(dates):
         if earlier := next((n for n in dates if _succeeds(dates[name], dates[n])), None):
             dates[earlier] += dates.pop(name)
     return dict(dates)
@@ -115,7 +105,7 @@ def _succeeds(later: list[date], earlier: list[date]) -> bool:
 
 
 @lru_cache(maxsize=8)
-def _calendar(code: str, edition: int, years: range) -> "HolidayBase":
+def _calendar(code: str, years: range) -> "HolidayBase":
     import holidays
 
     country, _, region = code.upper().partition("-")
@@ -130,7 +120,8 @@ def _calendar(code: str, edition: int, years: range) -> "HolidayBase":
         # Without a fixed language, the names would follow the user's locale.
         language = "en_US" if "en_US" in whole.supported_languages else whole.default_language
         categories = [whole.default_category]
-        categories += ["de_facto"] * (edition > 1 and "de_facto" in whole.supported_categories)
+        if "de_facto" in whole.supported_categories:
+            categories.append("de_facto")
         return holidays.country_holidays(
             country, subdivision, years, language=language, categories=tuple(categories)
         )

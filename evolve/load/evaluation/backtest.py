@@ -83,7 +83,6 @@ def run(problem: Problem, models: BacktestModels) -> Backtest:
             len(history),
             thresholds,
             fits,
-            True,
             spec.data.trust,
             screening.persistence(members, history),
             headline_error(errors),

@@ -62,7 +62,6 @@ def calibrate_ensemble(
     learner = LearningSetup(
         level=settings.level,
         never_negative=never_negative,
-        as_issued=True,
         least_size=daily_forecasts.least_size(timeline) if step.subdaily or step.daily else 0,
         blend=Blend.fresh(blended, timeline.schedule) if blended else None,
     )

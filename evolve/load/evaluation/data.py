@@ -5,6 +5,7 @@ from typing import Any
 from evolve.data.series.series import Series
 from evolve.errors import counted, listing
 from evolve.load.online.anomalies.words import series_warnings
+from evolve.report.document import Section
 
 _ROLE_LABELS = {
     "blend": "blended",
@@ -70,6 +71,12 @@ def lines(series: Series) -> list[tuple[str, str]]:
         *(("Note", text) for text in summary["notes"]),
     ]
     return [(name, text) for name, text in entries if text]
+
+
+def section(series: Series) -> Section:
+    return Section(
+        "The data", lines(series) + [("Warning", text) for text in series.about.warnings]
+    )
 
 
 def _measure(series: Series) -> str:

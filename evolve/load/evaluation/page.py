@@ -1,31 +1,22 @@
-"""This module writes report.html, a single file that works offline, and saves plots in plots/."""
+"""The sections of a load search's report: which plots and tables stand under each heading."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from evolve import storage
-from evolve.load.evaluation import data, forecast_plots, search_plots, verdict
+from evolve.load.evaluation import data, forecast_plots, search_plots, tables
 from evolve.load.evaluation.forecast_tables import Tables
+from evolve.load.evaluation.tables import TITLES
 from evolve.load.search.folder import RunFolder
 from evolve.load.search.history import read_history
 from evolve.load.search.trial import Status
-from evolve.report import tables
-from evolve.report.sections import Section, render_template
-from evolve.report.tables import TITLES, format_table
-from evolve.report.winner import add_winner
-from evolve.shell import command, display_path
+from evolve.report import plots
+from evolve.report.document import Section
+from evolve.report.history import History
+from evolve.report.tables import FormattedTable, format_table
 
-_SECTIONS = (
-    "The search",
-    "How the best design evolved",
-    "The forecasts",
-    "The grid and the baselines",
-    "The data",
-)
 _CAPTIONS = TITLES | {
     "errors": "Error of the best design and the ensemble (each stage has its own folds)",
     "diversity": "Diversity of the population",
@@ -38,52 +29,26 @@ _CAPTIONS = TITLES | {
 }
 
 
-def write(folder: RunFolder, with_plots: bool = True, shown_as: str | None = None) -> Path:
-    """Write a run's report.html and return its path.
-
-    If the folder is a worker's temporary copy, `shown_as` gives the real path for the commands that
-    the page suggests.
-    """
-    shown_path = shown_as or display_path(folder.path)
-    summary, series, parts = folder.summary(), folder.series, sections(folder)
-    for section in parts if with_plots else ():
-        section.draw(folder.path / "plots")
-    text = render_template(
-        "page.html",
-        name=folder.path.resolve().name,
-        task=verdict.describe_task(series, folder.plan),
-        about=series.about,
-        facts=data.lines(series),
-        summary=summary,
-        verdict=summary and verdict.build_verdict(folder, summary),
-        scoreboard=summary
-        and format_table(
-            tables.scoreboard(summary, with_training=True), verdict.table_title(summary)
-        ),
-        command=summary and verdict.pick_command(shown_path, summary),
-        resume=command("resume", shown_path),
-        draw=not with_plots and command("report", shown_path),
-        explore=command("explore", shown_path),
-        sections=[part for part in parts if part.plots or part.tables or part is parts[-1]],
-        version=folder.record.versions["evolve"],
-    )
-    storage.write(folder.path / "report.html", text)
-    return folder.path / "report.html"
-
-
-def sections(folder: RunFolder) -> list[Section]:
-    """Return the page's sections, whose plots are not drawn yet. That of the data is the last."""
-    summary, analysis = folder.summary(), tables.analysis(folder)
-    about = folder.record.data
-    unit, load = about.options.series_unit or "load units", about.load_label
-    search, winner, forecasts, baselines, history = parts = list(map(Section, _SECTIONS))
-    _fill_search(search, folder, analysis, unit)
-    add_winner(winner, read_history(folder, with_quick_stage=False))
+def sections(folder: RunFolder) -> Iterator[Section]:
+    summary, analysis, about = folder.summary(), tables.analysis(folder), folder.record.data
+    history = read_history(folder, with_quick_stage=False)
+    yield _search(folder, history, analysis)
+    yield plots.winner_section("How the best design evolved", history)
     if summary:
-        _fill_forecasts(forecasts, folder, summary, analysis, load)
-        _fill_baselines(baselines, analysis)
-    _fill_data(history, folder, analysis, load)
-    return parts
+        yield _forecasts(folder, summary, analysis)
+        names = ("training", "sizes", *tables.STUDY_TABLES, "outliers")
+        yield Section("The grid and the baselines", tables=_formatted(analysis, *names))
+    section, load = data.section(folder.series), about.load_label
+    _add(section, "history", forecast_plots.history, folder.series, folder.plan.test_start, load)
+    if "profile" in analysis:
+        _add(section, "profile", forecast_plots.profile, analysis["profile"], load)
+    if (lags := analysis.get("autocorrelation")) is not None:
+        _add(section, "autocorrelation", forecast_plots.autocorrelation, lags)
+    yield section
+
+
+def _formatted(analysis: Tables, *names: str) -> list[FormattedTable]:
+    return [format_table(analysis[name], TITLES[name]) for name in names if name in analysis]
 
 
 def _add(
@@ -92,7 +57,8 @@ def _add(
     section.add(name, caption or _CAPTIONS[name], draw, *values)
 
 
-def _fill_search(section: Section, folder: RunFolder, analysis: Tables, unit: str) -> None:
+def _search(folder: RunFolder, history: History, analysis: Tables) -> Section:
+    section, unit = Section("The search"), folder.record.data.options.series_unit or "load units"
     log, genes, trials = folder.generations(), folder.gene_shares(), folder.trials()
     evolves = not folder.spec.space.is_grid_search
     if log["best_error"].notna().any():
@@ -104,24 +70,23 @@ def _fill_search(section: Section, folder: RunFolder, analysis: Tables, unit: st
         _add(section, "diversity", search_plots.diversity, log)
     if any(trial.status is Status.OK for trial in trials):
         _add(section, "sizes", search_plots.sizes, trials, folder.spec, unit)
-    if len(front := tables.front(folder)):
-        _add(section, "front", search_plots.front, trials, front, folder.spec.space.method, unit)
+    if history.winner():
+        _add(section, "front", plots.front, history)
     for name in ("shared_inputs", "stations", "contribution"):
         label = "Contribution (%)" if name == "contribution" else "Designs (%)"
         if name in analysis and not (name == "shared_inputs" and "weights" in analysis):
-            _add(section, name, search_plots.shares, analysis[name], label)
+            _add(section, name, plots.shares, analysis[name], label)
     if len(genes) and evolves:
         _add(section, "genes", search_plots.genes, genes, folder.families)
-    names = [name for name in ("families", "weights") if name in analysis]
-    section.tables += [format_table(analysis[name], TITLES[name]) for name in names]
+    section.tables += _formatted(analysis, "families", "weights")
     if len(board := tables.leaderboard(folder, 10)):
         title = tables.LEADERBOARD_TITLE
         section.tables.append(format_table(tables.brief_leaderboard(board, folder.families), title))
+    return section
 
 
-def _fill_forecasts(
-    section: Section, folder: RunFolder, summary: dict[str, Any], analysis: Tables, load: str
-) -> None:
+def _forecasts(folder: RunFolder, summary: dict[str, Any], analysis: Tables) -> Section:
+    section, load = Section("The forecasts"), folder.record.data.load_label
     model, step, settings = summary["deploy"], folder.plan.schedule.step, folder.spec.forecast
     rows = overview = forecast_plots.shortest_leads(folder.backtest())
     draw = partial(forecast_plots.forecast, model=model, level=settings.level, load=load)
@@ -139,27 +104,10 @@ def _fill_forecasts(
             _add(section, name, forecast_plots.errors_by, analysis[name], summary["measure"])
     if "coverage" in analysis:
         _add(section, "coverage", forecast_plots.coverage, analysis["coverage"], settings.level)
-    names = [name for name in ("errors", "significance", "coverage") if name in analysis]
-    section.tables += [format_table(analysis[name], TITLES[name]) for name in names]
+    section.tables += _formatted(analysis, "errors", "significance", "coverage")
     if len(days) <= tables.FEW_DAYS:
         section.tables.append(format_table(days, TITLES["days"]))
     elif len(missed := days[days[model].abs() > settings.tolerance]):
         title = f"Where {model} missed by more than {settings.tolerance:g}% (signed error, %)"
         section.tables.append(format_table(missed.drop(columns="past_tolerance"), title))
-
-
-def _fill_baselines(section: Section, analysis: Tables) -> None:
-    names = ("training", "sizes", *tables.STUDY_TABLES, "outliers")
-    section.tables += [
-        format_table(analysis[name], TITLES[name]) for name in names if name in analysis
-    ]
-
-
-def _fill_data(section: Section, folder: RunFolder, analysis: Tables, load: str) -> None:
-    _add(section, "history", forecast_plots.history, folder.series, folder.plan.test_start, load)
-    if "profile" in analysis:
-        _add(section, "profile", forecast_plots.profile, analysis["profile"], load)
-    if "autocorrelation" in analysis:
-        _add(
-            section, "autocorrelation", forecast_plots.autocorrelation, analysis["autocorrelation"]
-        )
+    return section

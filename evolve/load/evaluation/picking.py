@@ -175,7 +175,6 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
         test=next(test_errors, None),
         interval=validation.interval,
         learner=learner,
-        fits_are_final=True,
         set_aside=tuple(event for event in events if event.is_set_aside),
         naive_period=naive.best_period(history.timeline),
         **provenance(full_problem.timeline, members, learner),

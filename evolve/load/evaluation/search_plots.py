@@ -13,7 +13,8 @@ from evolve.errors import counted
 from evolve.load.features.families import FEW_GROUPS, Family
 from evolve.load.search.design_space import gene_label
 from evolve.load.search.trial import Status, Trial
-from evolve.report.stage_words import STAGE_WORDS, StageWords
+from evolve.report.log_lines import STAGE_WORDS, StageWords
+from evolve.report.plots import shortened
 from evolve.spec import Spec
 from evolve.spec.search import GRID
 
@@ -93,7 +94,7 @@ def genes(shares: pd.DataFrame, families: Mapping[str, Family]) -> Figure:
     image = axes.imshow(
         100 * table, "Blues", vmin=0, vmax=100, aspect="auto", extent=extent, interpolation="none"
     )
-    axes.set_yticks(range(len(table)), [_shorten(label) for label in table.index], fontsize=8)
+    axes.set_yticks(range(len(table)), [shortened(label) for label in table.index], fontsize=8)
     style.use_integer_ticks(axes)
     axes.grid(False)
     figure.colorbar(image, label="Share of the population (%)", aspect=40)
@@ -131,37 +132,3 @@ def sizes(trials: Sequence[Trial], spec: Spec, unit: str) -> Figure:
     style.use_integer_ticks(axes)
     style.legend(axes)
     return figure
-
-
-def front(trials: Sequence[Trial], best: pd.DataFrame, method: str, unit: str) -> Figure:
-    """Draw each of a method's brief trials, and a line through the `best` for their size."""
-    figure, axes = style.new_figure("Parameters", f"RMSE in the brief trial ({unit})")
-    own = [t for t in trials if t.method == method and t.key.is_brief and t.status is Status.OK]
-    sizes, errors = [t.parameters or 1 for t in own], [(t.mse or 0) ** 0.5 for t in own]
-    axes.plot(sizes, errors, "o", color=style.GREY, alpha=0.5, mew=0, label="designs")
-    on_front = best["mse"] ** 0.5
-    axes.step(best["parameters"], on_front, "s-", where="post", color=style.BLUE, label="front")
-    # A few failures must not squeeze the front into a line.
-    top = min(max(errors), 1.5 * on_front.max())
-    margin = 0.05 * (top - on_front.min()) or 0.05 * top
-    axes.set_ylim(on_front.min() - margin, top + margin)
-    if max(sizes) > 20 * min(sizes):
-        axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    style.legend(axes)
-    return figure
-
-
-def shares(table: pd.DataFrame, label: str) -> Figure:
-    """Draw a bar for the `share` of each of the table's first 20 rows."""
-    table = table.head(20)
-    figure, axes = style.new_figure(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
-    axes.barh(range(len(table)), table["share"], color=style.BLUE)
-    axes.set_yticks(range(len(table)), [_shorten(name) for name in table.iloc[:, 0]], fontsize=8)
-    axes.invert_yaxis()
-    axes.grid(False, axis="y")
-    return figure
-
-
-def _shorten(name: object) -> str:
-    return text if len(text := str(name)) <= 32 else f"{text[:15]}…{text[-16:]}"

@@ -36,7 +36,7 @@ def trial_tables(
     if stations and not spec.space.weights:  # with weights, stations are ordinary input groups
         counts = pd.Series(stations).value_counts().rename_axis("station")
         tables["stations"] = (100 * counts / len(top_inputs)).rename("share").reset_index()
-    grid = _grid_trials(trials)
+    grid = grid_trials(trials)
     if not any(trial.status is Status.OK for trial in grid):
         return tables
     sizes = by_axes(grid, ["hidden"], spec)
@@ -52,7 +52,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     for axis in axes:
         if axis not in (known := [*GENES, "inputs"]):
             raise InputError(f"--by: there is no gene named {axis}. {suggest(axis, known)}")
-    if not (grid := _grid_trials(trials)):
+    if not (grid := grid_trials(trials)):
         raise InputError("This run has no grid trials to group. Search with grid.enabled=true.")
     rows = pd.DataFrame(
         {axis: gene_value(trial.candidate, axis, spec.space) for axis in axes}
@@ -78,11 +78,7 @@ def by_axes(trials: Sequence[Trial], axes: Sequence[str], spec: Spec) -> pd.Data
     return (table if spec.train.goal else table.drop(columns="reached_goal")).reset_index()
 
 
-def has_grid(trials: Sequence[Trial]) -> bool:
-    return bool(_grid_trials(trials))
-
-
-def _grid_trials(trials: Sequence[Trial]) -> list[Trial]:
+def grid_trials(trials: Sequence[Trial]) -> list[Trial]:
     """Return the search trials of the grid's points, but not its extra design with all inputs."""
     grid = [trial for trial in trials if trial.method == GRID and trial.key.is_brief]
     grid = [trial for trial in grid if not trial.candidate.weights]

@@ -1,25 +1,26 @@
 """This module states in plain words what a run found."""
 
-from dataclasses import dataclass
-from os.path import normpath
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from evolve import examples
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.series import Series
 from evolve.errors import counted, inflect, listing
-from evolve.load.evaluation import designs, evolution
+from evolve.load.evaluation import tables
 from evolve.load.evaluation.search_space import describe_choices, describe_unhelpful
 from evolve.load.evaluation.significance import ALPHA
 from evolve.load.features.feature import sources
-from evolve.load.forecast import folds
 from evolve.load.forecast.candidate import Candidate
 from evolve.load.search.folder import RunFolder
 from evolve.load.search.methods import method_names
 from evolve.load.search.plan import Plan
 from evolve.load.search.setup import TRAINING_FITNESS, history_warnings, warm_start_warnings
+from evolve.report.document import Document, Section
+from evolve.report.tables import FormattedTable, format_table
 from evolve.shell import command
 
 _MODEL_NAMES = {
@@ -37,39 +38,62 @@ _MODEL_NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """A Verdict holds the sentences that end a search and that open its report."""
-
-    choice: str
-    """This sentence says which model to deploy."""
-    errors: str
-    """This sentence compares that model's test error with the grid's and the naive forecast's."""
-    findings: list[str]
-    caveats: list[str]
-
-
-def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
-    deploy, plan = summary["deploy"], folder.plan
-    designs_by_model = {
-        name: [Candidate(**design) for design in members]
-        for name, members in summary["networks"].items()
-    }
-    findings = [_comparison(summary, *pair) for pair in _pairs_to_compare(summary)]
-    best = designs.describe_design(designs_by_model["best"][0], plan, folder.record.data.roles)
-    findings.append(
-        f"The best single design is {best}. It has {_parameters(folder, summary, 'best')}."
+def document(folder: RunFolder, shown_as: str) -> Document:
+    """Return what a run found. `shown_as` is its path in the suggested commands."""
+    unfinished = Document(
+        f"Load forecast search: {folder.record.data.name}",
+        describe_task(folder.series, folder.plan),
+        ["This run is unfinished, so there is no verdict yet. To finish it:"],
+        command("resume", shown_as),
+        sections=_sections(folder),
+        footer=[
+            ("Every member", command("explore", shown_as)),
+            ("Draw the plots", command("report", shown_as)),
+            ("Made by", f"evolve {folder.record.versions['evolve']}"),
+        ],
     )
-    if gain := summary.get("evolution"):
-        weights, families = (folder.table(f"analysis/{name}") for name in ("weights", "families"))
-        used = {group for design in designs_by_model[deploy] for group in design.inputs}
-        findings += evolution.describe_quick_stage(gain, weights, families, used)
-    elif "grid" in designs_by_model:
-        findings.append(
-            designs.describe_difference_from_grid(
-                designs_by_model[deploy], designs_by_model["grid"][0], plan
-            )
-        )
+    if not (summary := folder.summary()):
+        return unfinished
+    flags = ["--ensemble"] if summary["deploy"] == "ensemble" else []
+    pick = command("pick", shown_as, *flags, "--out", "model.json")
+    return replace(
+        unfinished,
+        headline=[_recommendation(folder, summary), _headline_errors(summary)],
+        command=None if _lost_to_naive(summary) else pick,
+        tables=_tables(folder, summary),
+        findings=_findings(folder, summary),
+        caveats=_caveats(folder, summary),
+    )
+
+
+def _sections(folder: RunFolder) -> Iterator[Section]:
+    from evolve.load.evaluation import page
+
+    yield from page.sections(folder)
+
+
+def _tables(folder: RunFolder, summary: dict[str, Any]) -> list[FormattedTable]:
+    """Return the test errors, and for a study also the tables that its paper has."""
+    period, spec = summary["test_period"], folder.spec
+    title = (
+        f"Test errors, {period['start']} to {period['end']}. With p under {ALPHA}, the difference "
+        f"from {_MODEL_NAMES[summary['deploy']]} is significant (Diebold-Mariano)."
+    )
+    is_study = bool(spec.grid.compare) or spec.train.fitness == "training"
+    found = [format_table(tables.scoreboard(summary, with_training=is_study), title)]
+    for name, table in tables.analysis(folder).items() if is_study else ():
+        few_days = name == "days" and len(table) <= tables.FEW_DAYS and table.shape[1] < 10
+        if few_days or name in ("grid", "duncan", "double_log"):
+            found.append(format_table(table, tables.TITLES[name]))
+    return found
+
+
+def _findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+    deploy, plan = summary["deploy"], folder.plan
+    findings = [_comparison(summary, *pair) for pair in _pairs_to_compare(summary)]
+    if deploy != "best":
+        best, size = summary["descriptions"]["best"], _parameters(folder, summary, "best")
+        findings.append(f"The best single design is {best} ({size}).")
     if weather := summary.get("weather"):
         measure = summary["measure"]
         real, ideal = summary["test"][deploy][measure], weather["with_true_values"][deploy][measure]
@@ -82,7 +106,11 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
     if earlier := folder.spec.ga.designs:
         findings.append(f"The search started from {counted(len(earlier), 'earlier design')}.")
     if plan.stations:
-        findings.append(designs.describe_stations(designs_by_model[deploy], plan))
+        used = Counter(name for each in summary["networks"][deploy] for name in each["stations"])
+        findings.append(
+            f"The weather comes from {len(used)} of the {len(plan.stations)} weather stations: "
+            f"{listing(used)}."
+        )
     if (coverage := summary["interval"]["coverage"]) is not None:
         months = coverage_by_month(folder)
         worst = f", and {months.min():.1f}% in its worst month" if len(months) > 2 else ""
@@ -90,12 +118,7 @@ def build_verdict(folder: RunFolder, summary: dict[str, Any]) -> Verdict:
             f"The {summary['interval']['level']:.0%} prediction interval contained {coverage:.1f}% "
             f"of the test loads{worst}."
         )
-    return Verdict(
-        _recommendation(folder, summary),
-        _headline_errors(summary),
-        findings,
-        _caveats(folder, summary),
-    )
+    return findings
 
 
 def _describe_blend(summary: dict[str, Any], column: str, scores: dict[str, Any]) -> str:
@@ -109,14 +132,6 @@ def _describe_blend(summary: dict[str, Any], column: str, scores: dict[str, Any]
     )
 
 
-def table_title(summary: dict[str, Any]) -> str:
-    period = summary["test_period"]
-    return (
-        f"Test errors, {period['start']} to {period['end']}. With p under {ALPHA}, the difference "
-        f"from {_MODEL_NAMES[summary['deploy']]} is significant (Diebold-Mariano)."
-    )
-
-
 def _parameters(folder: RunFolder, summary: dict[str, Any], model: str) -> str:
     designs = (Candidate(**design) for design in summary["networks"][model])
     return counted(sum(map(folder.plan.parameters, designs)), "parameter")
@@ -125,19 +140,20 @@ def _parameters(folder: RunFolder, summary: dict[str, Any], model: str) -> str:
 def _recommendation(folder: RunFolder, summary: dict[str, Any]) -> str:
     deploy = summary["deploy"]
     size = _parameters(folder, summary, deploy)
-    if lost_to_naive(summary, deploy):
+    if _lost_to_naive(summary):
         return "The naive forecast won, so no network here is worth deploying."
     if deploy == "ensemble":
         return f"Deploy the ensemble of {len(summary['networks'][deploy])} designs ({size})."
-    several = len(summary["networks"]["ensemble"]) > 1 and "ensemble" in summary["validation"]
-    reason = " It beat the ensemble on held-out data, which alone decides the choice." * several
-    if several and (limit := folder.spec.space.max_parameters):
-        reason = f" For an ensemble within the limit, pick --ensemble --max-parameters {limit}."
+    reason = ""
+    if len(summary["networks"]["ensemble"]) > 1 and "ensemble" in summary["validation"]:
+        reason = " It beat the ensemble on held-out data, which alone decides the choice."
+        if limit := folder.spec.space.max_parameters:
+            reason = f" For an ensemble within the limit, pick --ensemble --max-parameters {limit}."
     return f"Deploy the best design: {summary['descriptions'][deploy]} ({size}).{reason}"
 
 
-def lost_to_naive(summary: dict[str, Any], model: str) -> bool:
-    return "naive" in summary["test"] and not _beat(summary, model, "naive")
+def _lost_to_naive(summary: dict[str, Any]) -> bool:
+    return "naive" in summary["test"] and not _beat(summary, summary["deploy"], "naive")
 
 
 def _headline_errors(summary: dict[str, Any]) -> str:
@@ -153,7 +169,7 @@ def _headline_errors(summary: dict[str, Any]) -> str:
 def _pairs_to_compare(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Return the (model, baseline) pairs that each get a sentence among the findings.
 
-    A win over the grid or the naive forecast is left out, because `Verdict.errors` states it.
+    A win over the grid or the naive forecast is left out, because the headline states it.
     """
     deploy, tested = summary["deploy"], summary["test"]
     pairs = [(deploy, "grid"), ("ensemble", "grid_ensemble"), ("best", "grid")]
@@ -274,31 +290,6 @@ def weather_caveats(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             "give --forecast-for."
         )
     return caveats
-
-
-def pick_command(run: str, summary: dict[str, Any]) -> str | None:
-    """Return the command that saves the recommended model, or None if none is recommended."""
-    if lost_to_naive(summary, summary["deploy"]):
-        return None
-    flags = ["--ensemble"] if summary["deploy"] == "ensemble" else []
-    return command("pick", run, *flags, "--out", "model.json")
-
-
-def forecast_command(folder: RunFolder, model: str) -> str:
-    """Return a command that forecasts with a saved model from the run's own data.
-
-    For an example, or data without future inputs, the command replays the test's last forecast.
-    """
-
-    def locate(name: str) -> str:
-        return name if name.startswith(examples.PREFIX) else normpath(folder.path / name)
-
-    files = list(map(locate, folder.spec.data.source))
-    options = [part for name in folder.spec.data.weather for part in ("--weather", locate(name))]
-    if files[0].startswith(examples.PREFIX) or not folder.record.data.has_future:
-        origins = folds.test_origins(folder.plan.timeline(folder.series), folder.plan.test_start)
-        options += ["--origin", str(folder.series.times[origins[-1]].date())]
-    return command("forecast", model, *files, *options)
 
 
 def describe_task(series: Series, plan: Plan) -> str:

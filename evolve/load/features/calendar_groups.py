@@ -66,13 +66,8 @@ def named_holidays(context: Context) -> NamedGroups:
     """Yield a group for each public holiday: the day itself, its eve, and the day after."""
     if context.is_coarse or not (place := context.holiday_place):
         return
-    edition = context.timeline.calendar
-    for name, dates in calendars.by_name(place, edition, context.timeline.times).items():
-        holiday = partial(
-            Holiday, place=place, edition=edition, called=name, on=dates[0].isoformat()
-        )
+    for name, dates in calendars.by_name(place, context.timeline.times).items():
+        holiday = partial(Holiday, place=place, called=name, on=dates[0].isoformat())
         yield name, (holiday(), holiday(days_back=-1), holiday(days_back=1))
-    ahead = (
-        Holiday(place=place, edition=edition, called="holiday", days_back=back) for back in (-2, -3)
-    )
+    ahead = (Holiday(place=place, called="holiday", days_back=back) for back in (-2, -3))
     yield "before_holidays", tuple(ahead)

@@ -129,8 +129,6 @@ class Holiday(Brief):
 
     If this is None, the feature covers all of the place's holidays.
     """
-    edition: Literal[1, 2] = 1
-    """This is the data option `calendar`, with which the feature was made."""
     days_back: Annotated[int, Field(ge=-31, le=31)] = 0
 
     @property
@@ -139,7 +137,7 @@ class Holiday(Brief):
 
     def at(self, times: pd.DatetimeIndex) -> Floats:
         dates, days = (
-            calendars.holiday_dates(self.place, self.edition, self.called, self.on, times),
+            calendars.holiday_dates(self.place, self.called, self.on, times),
             times.normalize(),
         )
         flags = (days - pd.Timedelta(days=self.days_back)).isin(dates)

@@ -105,6 +105,24 @@ def _parse_cached(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
 StoredFeature = Annotated[Feature, WrapValidator(_parse_cached)]
 
 
+def composed(feature: Feature, read: Read) -> Floats | None:
+    """Compute a feature from the parts that `read` gives, or return None if it has no parts."""
+    if isinstance(feature, Earlier | Contrast):
+        return feature.compute(read)
+    if isinstance(feature, Window) and feature.season:
+        return read(_inner(feature), 0) * read(Calendar(name=feature.season), 0)
+    if isinstance(feature, Window) and feature.above is not None:
+        return feature.apply_hinge(read(_inner(feature), 0))
+    return None
+
+
+@lru_cache(CACHE_SIZE)
+def _inner(window: Window) -> Window:
+    """Return the window without its season or, if it has none, without its hinge."""
+    plain = {"season": None} if window.season else {"above": None, "soft": 0}
+    return window.model_copy(update=plain)
+
+
 def leaves(feature: Feature) -> Iterator[Simple]:
     """Yield a feature's simple parts. An `Earlier` yields its nearest and furthest windows."""
     if isinstance(feature, Earlier):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from hashlib import sha256
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,14 @@ from evolve.data.series.columns import PAST, Roles
 from evolve.data.series.events import Event, to_latest_level
 from evolve.data.series.series import Series
 from evolve.load.features.dates import Calendar, WorkingDay
-from evolve.load.features.feature import Contrast, Earlier, Feature, sources, window_columns
+from evolve.load.features.feature import (
+    Contrast,
+    Earlier,
+    Feature,
+    composed,
+    sources,
+    window_columns,
+)
 from evolve.load.features.schedule import Schedule
 from evolve.load.features.windows import Window
 from evolve.spec import DataOptions
@@ -43,13 +50,9 @@ class Timeline:
     excluded: Flags
     """These flags mark the steps that nothing may be learned from."""
     weekend: tuple[int, ...]
-    calendar: Literal[1, 2]
-    """This is the edition of the holidays."""
     working_weekends: tuple[date, ...]
-    stored_fits: dict[str, Floats] = field(default_factory=dict)
-    """A model stored these regression weights to correct each input's forecasts."""
-    fits_are_final: bool = False
-    """If false, `stored_fits` serve only where this timeline has too few forecasts to refit."""
+    stored_fits: dict[str, Floats] | None = None
+    """A model's weights for correcting each input's forecasts. A search fits its own."""
     revisions: dict[int, dict[str, Floats]] = field(default_factory=dict)
     """This maps an origin to the latest values as they stood then, if they were revised later."""
     shared: dict[Hashable, Floats] | None = None
@@ -80,11 +83,9 @@ class Timeline:
         names = ["load", *roles, *sorted(given.keys() & {THROWN_OUT, GUESSED})]
         columns, filled = {name: given[name] for name in names}, given["filled"] == 1
         weekend = tuple(map(DAYS.index, WEEKEND if options.weekend is None else options.weekend))
-        worked = calendars.working_weekends(options.holidays, options.calendar, times)
+        worked = calendars.working_weekends(options.holidays, times)
         excluded = within(times, [*options.exclude, *options.adjusted_periods])
-        return cls(
-            schedule, times, columns, roles, filled, excluded, weekend, options.calendar, worked
-        )
+        return cls(schedule, times, columns, roles, filled, excluded, weekend, worked)
 
     @classmethod
     def from_series(cls, series: Series, schedule: Schedule) -> "Timeline":
@@ -94,7 +95,7 @@ class Timeline:
     def __reduce__(self) -> tuple[type["Timeline"], tuple[object, ...]]:
         """Pickle only the data. Cached features are far larger, so workers recompute them."""
         data = (self.times, self.columns, self.roles, self.filled, self.excluded, self.weekend)
-        return Timeline, (self.schedule, *data, self.calendar, self.working_weekends)
+        return Timeline, (self.schedule, *data, self.working_weekends)
 
     def copy_for_forecasting(self, **changes: Any) -> "Timeline":
         """Return a changed copy that shares this timeline's feature caches.
@@ -241,19 +242,13 @@ class Timeline:
     def _compute(self, feature: Feature) -> Floats:
         if isinstance(feature, WorkingDay):
             return self._working_day(feature)
-        if isinstance(feature, Earlier | Contrast):
-            return feature.compute(self._shifted_values)
+        if (values := composed(feature, self._shifted_values)) is not None:
+            return values
+        assert not isinstance(feature, Earlier | Contrast)
         if isinstance(feature, Calendar) and feature.is_weekly:
             return feature.at(self._as_worked(self.times))
         if not isinstance(feature, Window):
             return feature.at(self.times)
-        if feature.season:
-            plain = feature.model_copy(update={"season": None})
-            return self.values(plain) * self.values(Calendar(name=feature.season))
-        if feature.above is not None:
-            return feature.apply_hinge(
-                self.values(feature.model_copy(update={"above": None, "soft": 0}))
-            )
         margin = feature.lookback(self.schedule.cycle) + abs(feature.lag) + self.schedule.cycle
         # A day beyond the data is taken for an ordinary one.
         outside = 0.0 if self.roles.get(feature.columns[0]) == "holiday" else np.nan

@@ -91,18 +91,15 @@ def _corrections(timeline: Timeline, name: str, origins: Integers, ahead: int) -
 
 
 def _correction_weights(timeline: Timeline, name: str, phase: int) -> Floats:
-    """Return the stored weights if they are final, and otherwise refit them where possible."""
-    reach = timeline.schedule.reach
-    is_usual = phase == timeline.schedule.first_origin(timeline.times[0])
-    stored = np.zeros((reach, TERMS))
+    """Return a model's stored weights, or in a search those fitted to the months before."""
+    if timeline.stored_fits is None:
+        return _rolling_fits(timeline, name, phase, WINDOW_DAYS)[0]
+    stored = np.zeros((timeline.schedule.reach, TERMS))
     if (fit := timeline.stored_fits.get(name)) is not None:
-        stored[: len(fit)] = fit[:reach]
-        if not is_usual:  # each lead's bias is that of its own time of day
-            stored[:, :2] = fit[:, :2].mean(axis=0)
-    if timeline.fits_are_final:
-        return stored
-    weights, fitted = _rolling_fits(timeline, name, phase, WINDOW_DAYS)
-    return np.where(fitted[..., None], weights, stored * is_usual)
+        stored[: len(fit)] = fit[: len(stored)]
+        if phase != timeline.schedule.first_origin(timeline.times[0]):
+            stored[:, :2] = fit[:, :2].mean(axis=0)  # a lead's bias is that of its own time of day
+    return stored
 
 
 def _regression_data(timeline: Timeline, name: str, phase: int) -> tuple[Floats, Floats]:

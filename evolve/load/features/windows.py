@@ -107,24 +107,21 @@ class Window(Brief):
         return np.where(ends > limit, ends - self.retreat if self.retreat else limit, ends)
 
     def evaluate(self, values: Floats, steps: Integers, anchors: Integers) -> Floats:
-        """Evaluate the window at `steps` along the last axis of `values`, ignoring `season`."""
+        """Evaluate at `steps` along the last axis of `values`, without any season or hinge."""
         starts = self.ends(steps, anchors) - self.span + 1
         if self.width == 1 and self.statistic == "mean":
-            return self.apply_hinge(values[..., starts])
+            return values[..., starts]
         if self.anchored and len(distinct := np.unique(starts)) < len(starts):
             windows = values[..., distinct[:, None] + np.arange(0, self.span, self.stride)]
             statistics = self._apply_statistic(windows)
-            return self.apply_hinge(statistics[..., np.searchsorted(distinct, starts)])
+            return statistics[..., np.searchsorted(distinct, starts)]
         first = starts.min()
         covered = values[..., first : starts.max() + self.span]
         windows = sliding_window_view(covered, self.span, axis=-1)[..., :: self.stride]
-        return self.apply_hinge(self._apply_statistic(windows)[..., starts - first])
+        return self._apply_statistic(windows)[..., starts - first]
 
     def apply_hinge(self, values: Floats) -> Floats:
-        """Apply the window's hinge to the values, if it has one."""
-        if self.above is None:
-            return values
-        beyond = values - self.above
+        beyond = values - (self.above or 0)
         rounding = self.soft * np.log1p(np.exp(-np.abs(beyond) / self.soft)) if self.soft else 0
         return np.asarray(np.maximum(beyond, 0) + rounding)
 

@@ -9,12 +9,11 @@ from evolve.data.reading.splitting import is_part
 from evolve.errors import InputError, suggest
 from evolve.load.features.timeline import factors_and_amounts
 from evolve.load.fleet.model_file import FleetFile
-from evolve.load.fleet.outcome import Outcome
 from evolve.load.fleet.series_status import SeriesStatus
 from evolve.load.model import steering
+from evolve.load.model.outcome import Outcome
 from evolve.shell import quoted
 from evolve.spec.adjustments import Adjustment
-from nets.arrays import Floats
 
 
 def check(texts: Sequence[str], fleet: FleetFile, names: Collection[str]) -> None:
@@ -97,11 +96,12 @@ def _is_part(name: str, fleet: FleetFile) -> bool:
     )
 
 
-def for_forecasts(
-    texts: Sequence[str], outcomes: Mapping[str, Outcome], fleet: FleetFile
-) -> dict[str, Floats]:
-    """Return what is added to each series. An amount for the total is shared by the parts' size."""
-    total, planned = fleet.total and fleet.total.name, list(map(Adjustment.parse, texts))
+def enter(
+    planned: Sequence[Adjustment], outcomes: Mapping[str, Outcome], fleet: FleetFile, given: object
+) -> None:
+    """Adjust each series' outcome. An amount for the total is shared by the parts' size."""
+    total = fleet.total and fleet.total.name
+    outcomes = {name: each for name, each in outcomes.items() if each.step}
     for_all = [each for each in planned if each.series in ("", total)]
     percentages = [each for each in for_all if each.is_percent]
     amounts = {
@@ -126,4 +126,6 @@ def for_forecasts(
         sizes = {name: np.abs(np.nan_to_num(outcomes[name].points)) + 1e-12 for name in parts}
         for name in parts:
             amounts[name] = amounts[name] + shared * sizes[name] / sum(sizes.values())
-    return amounts
+    for name, outcome in outcomes.items():
+        own = [each for each in planned if each.series in ("", name, total)]
+        outcome.adjust(own, amounts[name], given)

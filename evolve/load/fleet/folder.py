@@ -15,17 +15,18 @@ from evolve import storage
 from evolve.data.tables import vocabulary
 from evolve.load.fleet.model_file import Total
 from evolve.load.search.folder import (
-    FLEET_RECORD,
     FORMAT,
     RunFolder,
     current_summary,
     require_unused,
 )
+from evolve.load.search.older_formats import migrate_record
 from evolve.spec import DataOptions, Spec, toml_text, validated
 from evolve.spec.values import Frozen
 
-_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
-"""Windows reserves these names for devices, so no folder can have them."""
+FLEET_RECORD = "each.json"
+_RESERVED = re.compile(r"plots|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+"""The fleet has a folder of plots, and Windows keeps the other names for devices."""
 
 
 class Entry(Frozen):
@@ -60,6 +61,7 @@ class FleetFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         stored = storage.read_versioned(path / FLEET_RECORD, "list of series", FORMAT)
+        stored = migrate_record(stored)
         self.record = validated(FleetRecord, stored, f"{path / FLEET_RECORD} is damaged: ")
         self.entries = {entry.name: entry for entry in self.record.series}
 
@@ -67,6 +69,10 @@ class FleetFolder:
     def searchable(self) -> list[str]:
         """Return the names of the series that have a run folder."""
         return [name for name, entry in self.entries.items() if entry.folder]
+
+    @property
+    def failures(self) -> dict[str, str]:
+        return {name: entry.reason for name, entry in self.entries.items() if entry.reason}
 
     def run(self, name: str) -> RunFolder:
         return RunFolder(self.path_of(name))
@@ -117,7 +123,7 @@ def folder_name(series: str, taken: Collection[str]) -> str:
     """Return a folder name that is valid on any system and is not in `taken`, ignoring case."""
     plain = series if series.isascii() else vocabulary.fold(series)
     stem = "-".join(re.findall(r"[A-Za-z0-9_]+", plain))[:40] or "series"
-    if _DEVICES.fullmatch(stem):
+    if _RESERVED.fullmatch(stem):
         stem += "-series"
     used = {name.casefold() for name in taken}
     names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))

@@ -1,6 +1,6 @@
 """A fleet's fresh files are opened once, and then read for each series in turn."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from evolve.data.reading import files, reader, sources, splitting
 from evolve.data.reading.files import Files
-from evolve.data.reading.sources import OpenedSource, Source
+from evolve.data.reading.sources import OpenedSource
 from evolve.data.reading.totals import Idle
 from evolve.data.series.columns import Roles
 from evolve.data.series.series import Series
@@ -17,7 +17,7 @@ from evolve.errors import InputError
 from evolve.load.fleet import adjustments
 from evolve.load.fleet.model_file import FleetFile
 from evolve.load.model import fresh_data
-from evolve.load.model.model import describe_files
+from evolve.load.model.model import Fresh
 from evolve.load.model.model_file import ModelFile
 from evolve.load.model.origins import When
 from evolve.spec import Data, validated
@@ -81,14 +81,8 @@ class CommonData:
 class FleetData:
     """A fleet's fresh data is split into the tables of each series and the data that they share."""
 
-    def __init__(
-        self,
-        fleet: FleetFile,
-        source: Source,
-        future: Source | None,
-        options: Mapping[str, Any],
-        when: When,
-    ) -> None:
+    def __init__(self, fleet: FleetFile, fresh: Fresh) -> None:
+        source, future, options, when, _ = fresh
         if refused := {"target", "sum"} & set(options):
             raise InputError(f"This model knows its own series, so leave --{min(refused)} out.")
         self._fleet, self._trained = fleet, set(fleet.series)
@@ -106,8 +100,7 @@ class FleetData:
             if future is None
             else sources.open_source(future, future_options, "the future frame")
         )
-        names = describe_files(source, future, options)
-        self.common = CommonData(self.split.files.with_loads([]), ahead, named, names, when)
+        self.common = CommonData(self.split.files.with_loads([]), ahead, named, fresh.names, when)
 
     def series_tables(self, name: str) -> SeriesTables:
         tables = self.split.tables([name]).loads if name in self.split.places else []

@@ -3,14 +3,13 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
-from pydantic_core import from_json
+from pydantic import BeforeValidator, Field
 
-from evolve.errors import InputError
-from evolve.load.model.model_file import FORMAT, ModelFile, Span
-from evolve.spec import DataOptions, validated
+from evolve.load.model.model_file import ModelFile, Span, parsed
+from evolve.load.model.older_formats import FORMAT
+from evolve.spec import DataOptions
 from evolve.spec.values import Frozen, Moment
 
 _OPENING, _CLOSING = b', "series": {', b"}}"
@@ -65,17 +64,6 @@ class FleetFile(Frozen):
         lines = (b"%b: %b" % (json.dumps(n).encode(), model) for n, model in self.series.items())
         return b"\n".join([head[:-1] + _OPENING, b",\n".join(lines), _CLOSING, b""])
 
-    @model_validator(mode="after")
-    def _migrate_total(self) -> Self:
-        """Migrate format 2, which stored neither a total that failed nor a total's patterns."""
-        total = self.total
-        if total is None and self.without_model[-1:] == ("total",):
-            total = Total(name="total", parts=tuple(self.series))
-        if total and not total.patterns and {*total.parts, total.name} >= set(self.series):
-            total = total.model_copy(update={"patterns": ("*",)})
-        object.__setattr__(self, "total", total)
-        return self
-
 
 def read_by_lines(path: Path) -> dict[str, Any] | None:
     """Read the fields of a file that `FleetFile.text` wrote, leaving each series unparsed.
@@ -95,13 +83,7 @@ def read_by_lines(path: Path) -> dict[str, Any] | None:
 
 
 def parse_model(model: Stored) -> ModelFile:
-    try:
-        return validated(ModelFile, from_json(model))
-    except (InputError, ValueError) as error:
-        raise InputError(
-            f"Its model is damaged: {str(error)[:200]} Restore the file, or make it again "
-            "with evolve pick."
-        ) from None
+    return parsed(ModelFile, model, "Its model")
 
 
 def pack_model(model: ModelFile) -> Stored:

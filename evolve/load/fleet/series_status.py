@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import Enum
 from functools import cached_property
 from itertools import pairwise
 
@@ -28,17 +27,14 @@ MIN_SILENCE = pd.Timedelta(hours=2)
 SAME_EVENT = pd.Timedelta(days=1.5)
 """One series' stop and another's growth are one event if they are at most this far apart."""
 
-SAME_LOAD = 0.01
-"""A series that stays within this share of the sum of all the others is itself their total."""
-MAX_NEW_SIZE = 5
-"""A new series of over this many times the load of all the others is in another unit."""
-
-
-class FalsePart(Enum):
-    """Why a new series is no part of the total. Each value completes "It leaves out X, which"."""
-
-    SUM = "is itself the sum of the others"
-    OTHER_UNIT = "is so much larger than the others that it seems to be in another unit"
+MAX_WEEKS = 8
+"""A forecast that repeats earlier loads looks this far back for them."""
+MAX_NEW_SIZE = 0.9
+"""A new series with over this share of all the others' load is their sum, or in another unit."""
+OUTSIZED = (
+    "is as large as all the other series together. Take it out of the files if it is their sum, "
+    "correct its unit, or search again if its size is real"
+)
 
 
 @dataclass
@@ -118,7 +114,7 @@ class FleetStatus:
         """Return the total's parts, including new and gone ones but not those in `left_out`."""
         if (total := self._fleet.total) is None:
             return []
-        others = [name for name in self._new_parts if name not in self.false_parts]
+        others = [name for name in self._new_parts if name not in self.outsized]
         return [name for name in dict.fromkeys([*total.parts, *others]) if name in self.series]
 
     @property
@@ -134,30 +130,18 @@ class FleetStatus:
         ]
 
     @cached_property
-    def false_parts(self) -> dict[str, FalsePart]:
+    def outsized(self) -> list[str]:
         """Return the new series that match the total's pattern, but cannot be parts of it."""
-        known = self._fleet.total.parts if self._fleet.total else ()
-        names = [name for name in dict.fromkeys([*known, *self._new_parts]) if name in self.series]
-        found = {}
-        for name in set(self._new_parts) - set(known):
+        known = [
+            n for n in (self._fleet.total.parts if self._fleet.total else ()) if n in self.series
+        ]
+        found = []
+        for name in (name for name in self._new_parts if name not in known):
             own = self.series[name].loads
-            others = (self.series[other].loads for other in names if other != name)
-            rest = sum((loads.reindex(own.index).fillna(0) for loads in others), 0 * own)
-            ratios = (own / rest.where(rest != 0)).dropna()
-            if len(ratios) > 2 and (ratios - 1).abs().quantile(0.8) < SAME_LOAD:
-                found[name] = FalsePart.SUM
-            elif ratios.abs().median() > MAX_NEW_SIZE:
-                found[name] = FalsePart.OTHER_UNIT
+            rest = sum((self.series[n].loads.reindex(own.index).fillna(0) for n in known), 0 * own)
+            if (own / rest.where(rest != 0)).dropna().abs().median() > MAX_NEW_SIZE:
+                found.append(name)
         return found
-
-    def unit_factor(self, name: str) -> float:
-        """Return the power of 1,000 that brings a new series nearest to the size of a usual part.
-
-        The factor is 1,000 for a feeder of 800,000 kW among feeders of 500 to 2,000 MW.
-        """
-        own, *others = (self.series[each].loads.abs().mean() for each in [name, *self.parts])
-        usual = np.median([size for size in others if size > 0] or [own])
-        return float(1000 ** round(np.log10(own / usual) / 3))
 
     @property
     def has_shrunk(self) -> bool:

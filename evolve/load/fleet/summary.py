@@ -10,7 +10,7 @@ import pandas as pd
 from evolve import storage
 from evolve.load.fleet.folder import Entry, FleetFolder
 from evolve.load.fleet.model_file import Total
-from evolve.load.fleet.reconciliation import Part, reconcile
+from evolve.load.fleet.totals import Part, reconcile
 from evolve.load.forecast.candidate import Candidate
 from evolve.load.forecast.measures import headline_error, measures
 

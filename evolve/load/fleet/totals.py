@@ -7,13 +7,31 @@ import pandas as pd
 
 from evolve.errors import listing
 from evolve.load.fleet.model_file import Total
-from evolve.load.fleet.outcome import Outcome, Status
-from evolve.load.fleet.reconciliation import reconcile
-from evolve.load.fleet.series_status import FalsePart, FleetStatus
+from evolve.load.fleet.series_status import OUTSIZED, FleetStatus
+from evolve.load.model.outcome import Outcome, Status
 from nets.arrays import Floats, Integers
 
+TOTALS_WEIGHT = 0.5
+"""This weight is fixed, since the total and the parts' sum err too much alike to fit one."""
 MIN_DISAGREEMENT, DISAGREEMENT_ERRORS = 0.05, 3
 """A total disagrees with its parts if they differ by this share, and by this many of its RMSEs."""
+
+
+class Part(NamedTuple):
+    error: float
+    """This is the part's held-out RMSE. Parts err together, so they share a gap in this ratio."""
+    never_negative: bool
+
+
+def reconcile(forecasts: Floats, total: Floats, parts: list[Part]) -> Floats:
+    """Move `forecasts` (parts x times) so that their sum goes TOTALS_WEIGHT of the way to `total`.
+
+    No part moves by more than its own error, so that a fault in one cannot wreck the rest.
+    """
+    errors = np.maximum([part.error for part in parts], 1e-12)
+    gap = np.clip(TOTALS_WEIGHT * (total - forecasts.sum(axis=0)), -errors.sum(), errors.sum())
+    floors = np.array([0.0 if part.never_negative else -np.inf for part in parts])
+    return np.asarray(np.maximum(forecasts + np.outer(errors / errors.sum(), gap), floors[:, None]))
 
 
 class _AlignedPart(NamedTuple):
@@ -51,33 +69,17 @@ def add_up(
                 f"The parts do not add up to it, for lack of {listing(lacking)}."
             )
         if wrong := [name for name in lacking if fleet_status.series[name].in_another_unit]:
-            overall.table[overall.table.columns[1:]], overall.warnings, overall.panel = (
-                np.nan,
-                [],
-                None,
-            )
-            overall.status, overall.reason = (
-                Status.FAILED,
-                f"Its loads include those of {listing(wrong)}.",
-            )
+            overall.table[overall.table.columns[1:]] = np.nan
+            overall.status, overall.warnings, overall.panel = Status.FAILED, [], None
+            overall.reason = f"Its loads include those of {listing(wrong)}."
     elif parts:
         own = overall.points.copy() if overall.status is Status.OK else None
         summed = np.sum([part.points for part in parts.values()], axis=0)
         _reconcile(overall, parts, fleet_status.has_shrunk)
         if own is not None and not fleet_status.has_shrunk:
             _require_agreement(overall, own, summed)
-    for name, why in fleet_status.false_parts.items():
-        message = f"It leaves out {name}, which {why.value}."
-        if why is FalsePart.OTHER_UNIT:
-            part, factor = (
-                _align(outcomes.get(name), overall, is_energy),
-                fleet_status.unit_factor(name),
-            )
-            if part and factor > 1 and overall.status is not Status.FAILED:
-                overall.move_to(overall.points + part.points / factor)
-                message = f"It includes 1/{factor:,.0f} of {name}, which {why.value}."
-            _lower_status(overall, Status.CHANGING, message)
-        overall.warnings.append(message)
+    for name in fleet_status.outsized:
+        _lower_status(overall, Status.CHANGING, f"It leaves out {name}, which {OUTSIZED}.")
     for status in (Status.FAILED, Status.FALLBACK, Status.CHANGING, Status.NEW, Status.BORROWED):
         if doubtful := [n for n in names if n in outcomes and outcomes[n].status is status]:
             reason = f"It includes {listing(doubtful)}, whose status is {status.value}."
@@ -101,7 +103,7 @@ def _lower_status(overall: Outcome, status: Status, reason: str) -> None:
 def _require_agreement(overall: Outcome, own: Floats, summed: Floats) -> None:
     """Mark a total whose own forecast is far from the sum of its parts' forecasts."""
     gap, size = abs(float(np.mean(own - summed))), float(np.abs(summed).mean())
-    if gap > max(MIN_DISAGREEMENT * size, DISAGREEMENT_ERRORS * overall.part.error):
+    if gap > max(MIN_DISAGREEMENT * size, DISAGREEMENT_ERRORS * overall.error):
         reason = (
             f"Its own model gives a mean of {own.mean():,.5g}, but its parts add up to "
             f"{summed.mean():,.5g}."
@@ -126,10 +128,14 @@ def _reconcile(overall: Outcome, parts: dict[str, _AlignedPart], has_shrunk: boo
         sizes = np.abs(forecasts) * np.isin(list(parts), changing)[:, None]
         sizes = np.where(sizes.any(axis=0), sizes, np.abs(forecasts) + 1e-12)
         forecasts = forecasts + (overall.points - forecasts.sum(axis=0)) * sizes / sizes.sum(axis=0)
-        floors = [0 if part.outcome.part.never_negative else -np.inf for part in parts.values()]
+        floors = [0 if part.outcome.never_negative else -np.inf for part in parts.values()]
         forecasts = np.maximum(forecasts, np.array(floors)[:, None])
     elif is_steady:
-        forecasts = reconcile(forecasts, overall.points, [p.outcome.part for p in parts.values()])
+        forecasts = reconcile(
+            forecasts,
+            overall.points,
+            [Part(p.outcome.error, p.outcome.never_negative) for p in parts.values()],
+        )
     elif fallbacks or overall.status in (Status.FALLBACK, Status.FAILED):
         overall.status, overall.warnings, overall.panel = Status.FALLBACK, [], None
         overall.table[overall.table.columns[2:]] = np.nan

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 from evolve.data.series.series import Series
 from evolve.data.tables.table import label_key
 from evolve.errors import InputError, listing, suggest
-from evolve.load.fleet import newcomers
-from evolve.load.fleet.batch import Batch, Job, TaskResult, stored_levels
+from evolve.load.fleet import substitutes
+from evolve.load.fleet.batch import Batch
 from evolve.load.fleet.fresh_files import CommonData
 from evolve.load.fleet.model_file import FleetFile, Stored, pack_model
-from evolve.load.fleet.series_status import FalsePart, FleetStatus
-from evolve.load.model.forecaster import Forecaster
-from evolve.load.model.model_file import Span
+from evolve.load.fleet.series_status import OUTSIZED, FleetStatus
+from evolve.load.fleet.tasks import Job, TaskResult, stored_levels
+from evolve.load.model import refitting
+from evolve.load.model.model_file import ModelFile, Span
 from evolve.load.model.origins import When
 
 
@@ -25,21 +26,21 @@ class Change(NamedTuple):
 
 
 def update(
-    forecaster: Forecaster, series: Series, _: CommonData, when: When, result: TaskResult
+    model: ModelFile, series: Series, _: CommonData, when: When, result: TaskResult
 ) -> Stored:
-    model = forecaster.update(series, result.warnings.extend, when.due)
+    model = refitting.update(model, series, result.warnings.extend, when.due)
     result.status.levels = stored_levels(model)
     return pack_model(model)
 
 
-def refit(
-    forecaster: Forecaster, series: Series, _: CommonData, __: When, result: TaskResult
-) -> Stored:
-    return pack_model(forecaster.refit(series, result.warnings.extend))
+def refit(model: ModelFile, series: Series, _: CommonData, __: When, result: TaskResult) -> Stored:
+    return pack_model(refitting.refit(model, series, result.warnings.extend))
 
 
-def _train_like(like: Forecaster, series: Series, *_: object) -> Stored:
-    return pack_model(like.refit(series, lambda _: None).model_copy(update={"test": None}))
+def _train_like(like: ModelFile, series: Series, *_: object) -> Stored:
+    return pack_model(
+        refitting.refit(like, series, lambda _: None).model_copy(update={"test": None})
+    )
 
 
 def apply_job(batch: Batch, job: Job) -> Change:
@@ -72,13 +73,12 @@ def apply_job(batch: Batch, job: Job) -> Change:
         if status.first and n not in (*modelled, *fleet_status.gone)
     ]
     # With a model these would no longer be new, and the total would leave them out in silence.
-    outsized = [n for n in new if fleet_status.false_parts.get(n) is FalsePart.OTHER_UNIT]
+    outsized = fleet_status.outsized
     if job is refit:
         results |= _train_newcomers(batch, [n for n in new if n not in outsized], fleet_status)
     for name in new:
         if name in outsized:
-            fix = "Correct its unit or, if its size is real, search again."
-            results[name].warnings.append(f"It {FalsePart.OTHER_UNIT.value}. {fix}")
+            results[name].warnings.append(f"It {OUTSIZED}.")
         elif results[name].value:
             results[name].warnings.append("It now has a model of its own.")
         elif name not in fleet.newcomers or job is refit:
@@ -110,12 +110,12 @@ def _train_newcomers(
     for name in names:
         status = fleet_status.series[name]
         assert status.step and status.first and status.end
-        alike = [like.name for like in newcomers.similar_series(status, trained)]
+        alike = [like.name for like in substitutes.similar_series(status, trained)]
         like = next(iter(alike or [n for n in trained if trained[n].step == status.step]), None)
         steps = status.step.position(status.first, status.end)
-        if like and steps >= newcomers.DAYS * status.step.per_day:
+        if like and steps >= substitutes.DAYS * status.step.per_day:
             donors[name] = like
-    return batch.run_tasks(
+    return batch.run(
         (batch.build_task(n, _train_like, like) for n, like in donors.items()), [*donors]
     )
 

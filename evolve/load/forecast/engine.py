@@ -14,8 +14,12 @@ import numpy as np
 
 from evolve.data.series.columns import PAST
 from evolve.load.features import weather_forecasts
-from evolve.load.features.dates import Calendar
-from evolve.load.features.feature import Contrast, Earlier, Feature, leaf_windows, lookback
+from evolve.load.features.feature import (
+    Feature,
+    composed,
+    leaf_windows,
+    lookback,
+)
 from evolve.load.features.timeline import Timeline, take
 from evolve.load.features.windows import Window
 from evolve.load.forecast.links import DEEP_SHARE
@@ -182,12 +186,10 @@ def _issue_batch(
         def value(need: Feature, shift: int) -> Floats:
             if not timeline.depends_on_origin(need):
                 return reader(shift)(timeline.values(need))
-            if isinstance(need, Earlier | Contrast):
-                return need.compute(value)
+            if (values := composed(need, lambda part, back: value(part, shift + back))) is not None:
+                return values
             assert isinstance(need, Window)
-            at = steps - shift
-            result = need.evaluate(known[need.columns], at, anchors[at])
-            return result * value(Calendar(name=need.season), shift) if need.season else result
+            return need.evaluate(known[need.columns], steps - shift, anchors[steps - shift])
 
         values = {need: value(need, 0) for need in needs}
         value.cache_clear()  # a reference cycle would keep its arrays until garbage collection

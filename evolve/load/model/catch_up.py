@@ -45,7 +45,6 @@ def build_deployment(
         trained_until=position(timeline, stored.span.end) + 1,
         thresholds=stored.thresholds,
         weather_fits={name: np.array(fit) for name, fit in stored.weather_fits.items()},
-        fits_are_final=stored.fits_are_final,
         trust=stored.data.trust,
         persistence=stored.persistence or screening.persistence(members, timeline),
         usual_error=headline_error(stored.validation),

@@ -18,8 +18,9 @@ from evolve.data.series.series import Series
 from evolve.errors import InputError, counted
 from evolve.load.features.feature import Feature, sources
 from evolve.load.features.timeline import Timeline
-from evolve.load.model import fresh_data, range_checks, shifted_clock
+from evolve.load.model import fresh_data, range_checks
 from evolve.load.model.catch_up import ModelState
+from evolve.load.model.forecast_warnings import shifted_clock
 from evolve.load.model.fresh_data import ForecastContext
 from evolve.load.model.model_file import ModelFile
 from evolve.load.online import daily_forecasts, imputation
@@ -95,7 +96,7 @@ def forecast_warnings(
             model, context, range_checks.without_shifted_loads(screened), past
         ),
         *range_checks.unseen_input_warnings(model, context),
-        *shifted_clock.clock_warnings(model, timeline, context.end),
+        *shifted_clock(model, timeline, context.end),
         *_unseen_weather_warnings(context, excess),
         *_short_history_warnings(model, context, context.origin),
         *_missed_day_warnings(model, context, state),
@@ -157,7 +158,7 @@ def update_warnings(model: ModelFile, context: ForecastContext, state: ModelStat
         *_general_warnings(context.series),
         *finding_warnings(model, context.series, context.findings.row_findings, start, end, end),
         *range_checks.range_warnings(model, range_checks.without_shifted_loads(screened), rows),
-        *shifted_clock.clock_warnings(model, timeline, context.end),
+        *shifted_clock(model, timeline, context.end),
         *_short_history_warnings(model, context, int(rows[0])),
         *_missed_day_warnings(model, context, state),
     ]

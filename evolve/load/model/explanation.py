@@ -11,7 +11,7 @@ from evolve.load.features.dates import WorkingDay
 from evolve.load.features.timeline import Timeline, factors_and_amounts, take
 from evolve.load.forecast.engine import issue
 from evolve.load.model import effects, origins
-from evolve.load.model.forecaster import ForecastResult, timed_table
+from evolve.load.model.result import ForecastResult, timed_table
 from evolve.load.online import daily_forecasts
 from nets.arrays import Floats, Integers
 

@@ -18,7 +18,7 @@ _LABELS = {
 
 
 def write(path: Path, explanation: Explanation, title: str) -> None:
-    table, unit = explanation.table, f" ({explanation.unit})" * bool(explanation.unit)
+    table, unit = explanation.table, f" ({explanation.unit})" if explanation.unit else ""
     times = pd.DatetimeIndex(table["time"]).tz_localize(None)
     names = [_period(each) for each in (explanation.reference_times, explanation.times)]
     temperature = explanation.conditions.get("temperature")
@@ -28,7 +28,7 @@ def write(path: Path, explanation: Explanation, title: str) -> None:
         loads, *others, bars = figure.subplots(rows)
         both = table[["reference", "forecast"]].to_numpy().T
         _draw_days(loads, times, both, [f"actual, {names[0]}", f"forecast, {names[1]}"])
-        loads.set_ylabel(title[:30])
+        loads.set_ylabel(title[:30] or f"Load{unit}")
         for axes in others:
             assert temperature is not None
             _draw_days(axes, explanation.times, temperature, names)
@@ -52,7 +52,7 @@ def _draw_days(axes: Axes, times: pd.DatetimeIndex, both: np.ndarray, labels: li
         axes.margins(y=0.15)
         return
     for values, label, colour in zip(both, labels, (style.GREY, style.RED), strict=True):
-        axes.plot(times, values, color=colour, label=label, marker="o" * (len(times) < 12))
+        axes.plot(times, values, color=colour, label=label, marker="o" if len(times) < 12 else "")
     style.legend(axes)
 
 

@@ -197,9 +197,7 @@ def prepare(
         if role in PAST:
             columns[name][end:] = np.nan
         elif model.data.holidays and name == calendars.column_name(model.data.holidays):
-            columns[name] = calendars.public_holidays(
-                model.data.holidays, model.data.calendar, clock, findings
-            )
+            columns[name] = calendars.public_holidays(model.data.holidays, clock, findings)
         elif role == "holiday":
             flags = pd.Series(columns[name]).groupby(clock.normalize()).transform("max").to_numpy()
             ordinary = np.where(np.isin(steps, origin + schedule.leads), np.nan, 0.0)

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
+from pydantic_core import from_json
 
 from evolve import storage
 from evolve.data.series import bad_values, calendars, peaks
 from evolve.data.series.columns import FROM_HOURS, TEMPERATURES, WEATHER, StoredRoles
 from evolve.data.series.events import Event
+from evolve.data.series.series import Series
 from evolve.data.series.step import Step
 from evolve.data.weather import unit_conversion
+from evolve.errors import InputError
 from evolve.load.features import weather_forecasts
 from evolve.load.features.feature import (
     Feature,
@@ -26,23 +29,24 @@ from evolve.load.features.schedule import Schedule
 from evolve.load.features.timeline import Timeline
 from evolve.load.features.windows import Window
 from evolve.load.forecast.candidate import Candidate
-from evolve.load.forecast.engine import Member
+from evolve.load.forecast.engine import Member, required_features
 from evolve.load.forecast.links import LINKS
 from evolve.load.forecast.recipe import Recipe
-from evolve.load.model import estimated_hours
+from evolve.load.model import estimated_hours, track_record
 from evolve.load.model.estimated_hours import HoursEstimate
+from evolve.load.model.older_formats import FORMAT, migrate
 from evolve.load.model.open_days import OpenDays
 from evolve.load.model.track_record import Day
 from evolve.load.online import screening, stored_arrays
 from evolve.load.online.anomalies.detector import Thresholds
 from evolve.load.online.fixed_bounds import Interval
 from evolve.load.online.stored_learning import LearningSetup, Memory, StoredLevels, has_valid_shapes
-from evolve.spec import DataOptions
+from evolve.spec import DataOptions, validated
 from evolve.spec.search import Precision
 from evolve.spec.values import Count, Frozen, Natural
 from nets import Network
 
-FORMAT = 6
+Fields = TypeVar("Fields", bound=Frozen)
 
 
 def pack_network(network: Network) -> dict[str, Any]:
@@ -105,14 +109,6 @@ class StoredMember(Frozen):
         deep = unpack_network(self.deep) if self.deep else None
         return Member(self.recipe, tuple(map(unpack_network, self.networks)), deep)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, fields: Any) -> Any:
-        if isinstance(fields, dict) and "network" in fields:
-            fields = dict(fields)
-            fields["networks"] = [fields.pop("network")]
-        return fields
-
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         if self.candidate.link not in LINKS:
@@ -164,8 +160,6 @@ class ModelFile(Frozen):
         Field(default_factory=dict)
     )
     """These coefficients correct each input's forecasts."""
-    fits_are_final: bool = False
-    """If false, as in formats 1 and 2, a fit to the given history replaces `weather_fits`."""
     validation: dict[str, float | None]
     test: dict[str, float | None] | None
     interval: Interval | None
@@ -186,6 +180,41 @@ class ModelFile(Frozen):
     members: tuple[StoredMember, ...] = Field(min_length=1)
 
     @property
+    def networks(self) -> list[Member]:
+        return [each.member for each in self.members]
+
+    @property
+    def needs(self) -> list[Feature]:
+        """Return the features that the networks and the daily correction read."""
+        return list(dict.fromkeys([*required_features(self.networks), *self.learner.features]))
+
+    @property
+    def info(self) -> dict[str, Any]:
+        recorded = {"format", "versions", "data", "span", "schedule", "validation", "test"}
+        return self.model_dump(mode="json", include=recorded) | {
+            "networks": [member.candidate.model_dump(mode="json") for member in self.members],
+            "parameters": sum(member.parameters for member in self.networks),
+        }
+
+    @property
+    def performance(self) -> dict[str, Any]:
+        level = self.interval.level if self.interval else self.learner.level
+        summary = track_record.summary(self.record, self.test or self.validation, level)
+        if blend := (self.memory and self.memory.blend) or self.learner.blend:
+            weights = blend.weights().tolist()
+            summary["blend"] = dict(zip(self.roles.named("blend"), weights, strict=True))
+        return summary
+
+    def read_as(self, series: Series) -> "ModelFile":
+        """Return this model with the data options that a series was read with."""
+        return self.model_copy(update={"data": series.about.options})
+
+    @property
+    def periods(self) -> dict[str, tuple[str, ...]]:
+        """Return the options that affect what is learned, which `update` therefore stores."""
+        return {name: getattr(self.data, name) for name in ("exclude", "trust", "adjust")}
+
+    @property
     def memory_steps(self) -> int:
         """Return how far back the averages of earlier loads reach. They can work with less."""
         windows = (w for member in self.members for w in earlier_features(*member.features))
@@ -193,13 +222,7 @@ class ModelFile(Frozen):
 
     @property
     def thresholds(self) -> Thresholds:
-        low, high = self.ranges["load"]
-        jump, rmse = self.learner.leap, self.validation.get("rmse")
-        by_day = self.schedule.step.subdaily or self.schedule.step.daily
-        if not self.learner.as_issued and rmse and by_day:
-            # An older model has no jump threshold, and must keep accepting the same readings.
-            jump = max(0.3, 12 * rmse / ((abs(low) + abs(high)) / 2 or 1))
-        return Thresholds(low, high, jump or np.inf)
+        return Thresholds(*self.ranges["load"], self.learner.leap or np.inf)
 
     @property
     def required(self) -> list[str]:
@@ -207,13 +230,6 @@ class ModelFile(Frozen):
         made = calendars.column_name(self.data.holidays or "")
         given = self.roles.named(*WEATHER, "holiday", "input", "past")
         return [name for name in given if name != made]
-
-    @model_validator(mode="after")
-    def _decide_zeros(self) -> Self:
-        """Decide whether zeros are real, which formats 1 and 2 left to each day's data."""
-        if self.data.zeros == "auto" and self.ranges.get("load", (1,))[0] <= 0:
-            object.__setattr__(self, "data", self.data.model_copy(update={"zeros": "keep"}))
-        return self
 
     @property
     def options(self) -> DataOptions:
@@ -238,6 +254,17 @@ class ModelFile(Frozen):
         if not read <= {"load", *self.roles} <= set(self.ranges):
             raise ValueError("an input is not among its columns")
         return self
+
+
+def parsed(kind: type[Fields], stored: Any, name: str) -> Fields:
+    """Return the JSON data of a model file, of any format. Errors call it `name`."""
+    try:
+        return validated(kind, migrate(from_json(stored) if isinstance(stored, bytes) else stored))
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{name} is damaged, or is not a model file: {str(error)[:200]} Restore it, or make "
+            "it again with evolve pick."
+        ) from None
 
 
 def _columns_read(members: Sequence[StoredMember], learner: LearningSetup) -> set[str]:

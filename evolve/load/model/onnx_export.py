@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
@@ -12,10 +13,12 @@ from evolve.load.features.feature import Feature, in_load_units
 from evolve.load.forecast.engine import Member
 from evolve.load.forecast.links import DEEP_SHARE
 from evolve.load.forecast.recipe import EDGE_HOURS, HOUR
-from evolve.load.forecast.rescaling import rescaled
+from evolve.load.forecast.rescaling import grows_with_load, rescaled
+from evolve.load.model import diagnostics
 from evolve.load.model.fresh_data import ForecastContext
 from evolve.load.model.model_file import ModelFile
-from evolve.load.online import daily_forecasts
+from evolve.load.model.result import ForecastResult, timed_table
+from evolve.load.online import daily_forecasts, replay
 from evolve.load.online.daily_forecasts import DailyForecasts
 from evolve.load.online.learning import Learning
 from evolve.load.online.prediction import Prediction
@@ -103,6 +106,28 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
     about = stored.model_dump_json(exclude={"members", "learner", "memory", "open_days", "record"})
     helper.set_model_props(model, {"inputs": json.dumps(names), "model": about})
     return bytes(model.SerializeToString())
+
+
+def input_rows(model: ModelFile, result: ForecastResult) -> pd.DataFrame:
+    """Return the rows that a forecast fed to the networks, which are the graph's inputs."""
+    (deployed, snapshot, learning, _), origin = result.state, result.context.origin
+    level = exported_level(model)
+    if snapshot.screened.level[origin] != level and model.learner.first_scores is None:
+        raise InputError(
+            "The load has changed its level since this model was saved. Update the model and "
+            "export it again, or forecast from the JSON model."
+        )
+    days = replay.forecast_at(deployed, snapshot, learning, origin)[0]
+    if not np.isfinite(days.frozen).all():  # the forecast stops short, but a graph cannot
+        raise diagnostics.forecast_error(
+            model, result.context, result.state, model.needs, "The data"
+        )
+    columns = {
+        need.name: days.traced[need][0] * (level if grows_with_load(need) else 1)
+        for need in model.needs
+    }
+    columns |= learning_columns(model, result.context, days, result.prediction)
+    return timed_table(result.context.series, result.context.times, columns)
 
 
 def exported_level(stored: ModelFile) -> float:

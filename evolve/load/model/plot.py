@@ -13,9 +13,7 @@ from matplotlib.figure import Figure
 from evolve import style
 from evolve.errors import listing
 from evolve.load.features.timeline import factors_and_amounts
-from evolve.load.model.forecaster import ForecastResult
-
-MAX_PANELS = 24
+from evolve.load.model.result import ForecastResult
 
 
 class Panel(NamedTuple):

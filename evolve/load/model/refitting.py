@@ -1,11 +1,16 @@
-"""A refit trains a model's designs again on a new history, or rescales them to a short one."""
+"""A model learns from new loads: `update` adds to its memory, and `refit` trains it again.
 
-from collections.abc import Sequence
+On a short history, a refit keeps the networks and rescales them instead.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from evolve.data.series.events import Event
+from evolve.data.series.series import Series
 from evolve.errors import InputError
 from evolve.load.features.timeline import Timeline
 from evolve.load.forecast.engine import Member, issue
@@ -13,17 +18,75 @@ from evolve.load.forecast.folds import require_history
 from evolve.load.forecast.recipe import log_floor
 from evolve.load.forecast.rescaling import rescaled
 from evolve.load.forecast.training import train
-from evolve.load.model import catch_up
+from evolve.load.model import (
+    catch_up,
+    diagnostics,
+    estimated_hours,
+    fresh_data,
+    track_record,
+)
 from evolve.load.model.model_file import ModelFile, StoredMember, provenance
+from evolve.load.model.origins import When
 from evolve.load.online import daily_forecasts, replay
+from evolve.load.online.anomalies.history import find_events
+from evolve.load.online.anomalies.words import describe_events
 from evolve.load.online.learning import WARM_DAYS
 from evolve.load.online.screening import Start
 from evolve.workers.threads import one_thread
 from nets import DivergenceError
 from nets.stopping import Limits
 
+Warn = Callable[[list[str]], None]
 RESCALING_DAYS = 28
 """The networks are rescaled to the mean level of so many of the latest days."""
+
+
+def refit(model: ModelFile, series: Series, warn: Warn) -> ModelFile:
+    """Return the model for these loads, which may be those of another series."""
+    old, series = model.read_as(series), series.history()
+    whole = _history_timeline(old, series)
+    diagnostics.require_one_unit(old, series, whole)
+    if is_too_short(old, whole):
+        new = rescale(old, whole, events := find_events(whole, old.data.trust))
+        warn([diagnostics.describe_rescaling(old, new, whole)])
+    else:
+        events = history_events(old, model.networks, whole)
+        new = retrain(old, whole, events)
+    warn([*diagnostics.history_warnings(old, series, whole), *describe_events(events)])
+    return with_scaled_errors(old, new)
+
+
+def update(
+    old: ModelFile, series: Series, warn: Warn, due: pd.Timestamp | None = None
+) -> ModelFile:
+    """Return the model after learning from `series`. `due` is where a fleet's loads end."""
+    current = old.read_as(series)
+    context = fresh_data.prepare(current, series, None, When(due=due), keeps_later=True)
+    if current.periods == old.periods and not catch_up.has_new_data(
+        old, context.timeline, context.end
+    ):
+        return old
+    state, learned = catch_up.learn_until(current, old.networks, context.timeline, context.end)
+    diagnostics.require_the_same_units(old, context, state)
+    warn(diagnostics.update_warnings(old, context, state))
+    if not learned:
+        return old
+    period = old.naive_period or max(old.schedule.step.seasons, default=1)
+    finished = state.replayed.rows(
+        np.flatnonzero(state.replayed.origins < state.learning.next_origin)
+    )
+    first = context.timeline.times[finished.origins[0] + old.schedule.gap]
+    record = [day for day in old.record if pd.Timestamp(day.day) < first]
+    record += track_record.score_days(finished, state.snapshot, state.model.trained_until, period)
+    learned |= {"record": tuple(record), "data": old.data.model_copy(update=current.periods)}
+    return old.model_copy(update=learned)
+
+
+def _history_timeline(model: ModelFile, history: Series) -> Timeline:
+    times = history.times
+    columns = fresh_data.model_columns(model, history, times)
+    columns = estimated_hours.fill_hours(columns, times, model.stand_ins, model.roles)
+    return Timeline.from_columns(columns, times, model.roles, model.schedule, model.data)
 
 
 def is_too_short(old: ModelFile, history: Timeline) -> bool:

@@ -12,7 +12,7 @@ from evolve.data.series.step import Step
 from evolve.errors import InputError
 from evolve.load.features.timeline import factors_and_amounts, within
 from evolve.load.model import by_day
-from evolve.load.model.forecaster import column_names
+from evolve.load.model.result import column_names
 from evolve.load.online.bounds import Widths
 from evolve.spec import DataOptions
 from evolve.spec.adjustments import Adjustment, normalised
@@ -92,7 +92,7 @@ def adjustment(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
     return np.asarray(points * (factors - 1) + amounts)
 
 
-def _scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
+def scale(planned: Iterable[Adjustment], table: pd.DataFrame) -> Floats:
     """Return the factor by which the percentages multiply each row of a forecast."""
     return factors_and_amounts(planned, pd.DatetimeIndex(table["time"]).tz_localize(None))[0]
 
@@ -127,29 +127,14 @@ def _chance_above(table: pd.DataFrame, load: float) -> Floats:
     return np.where(np.isfinite(quantiles).all(axis=1), 1 - np.array(below), np.nan).round(3)
 
 
-def _sign_warnings(table: pd.DataFrame, amounts: Floats) -> list[str]:
-    """Warn if the adjustments take a forecast below zero."""
+def doubts(
+    planned: Sequence[Adjustment], amounts: Floats, given: object, table: pd.DataFrame, step: Step
+) -> Iterator[str]:
+    """Warn of a forecast taken below zero, of `given` adjustments that cover no step, and of
+    planned ones that overlap."""
     points = table["forecast"].to_numpy()
     if ((points >= 0) & (points + amounts < -1e-9 * points)).any():
-        return ["--adjust takes the forecast below zero. Check that it is in the load's unit."]
-    return []
-
-
-def enter(
-    planned: Sequence[Adjustment], amounts: Floats, given: object, table: pd.DataFrame, step: Step
-) -> tuple[dict[str, Floats], list[str]]:
-    """Return the extras and the warnings of the adjustments that add `amounts` to a forecast.
-
-    `given` is this call's own --adjust, without what the model remembers.
-    """
-    messages = [*_sign_warnings(table, amounts), *_period_warnings(planned, given, table, step)]
-    return {"adjustment": amounts, "scale": _scale(planned, table)}, messages
-
-
-def _period_warnings(
-    planned: Sequence[Adjustment], given: object, table: pd.DataFrame, step: Step
-) -> Iterator[str]:
-    """Warn of `given` adjustments that cover no step, and of planned ones that overlap."""
+        yield "--adjust takes the forecast below zero. Check that it is in the load's unit."
     ahead = pd.DatetimeIndex(table["time"]).tz_localize(None)
     back = RECENT_DAYS * step.per_day
     times = pd.DatetimeIndex(step.times(step.after(ahead[0], -back), back).append(ahead))
@@ -163,8 +148,3 @@ def _period_warnings(
                 f"The adjustments {one} and {other} overlap, and both apply. To cancel one, give "
                 "exactly its period with =0."
             )
-
-
-def what_if_warnings(messages: list[str], of_the_base: list[str]) -> list[str]:
-    """Return the warnings that only the what-if has."""
-    return [f"In the what-if: {text}" for text in messages if text not in of_the_base]

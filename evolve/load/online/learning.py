@@ -41,7 +41,6 @@ class Deployment:
     """This is the position after the last load that the networks were trained on."""
     thresholds: Thresholds
     weather_fits: dict[str, Floats]
-    fits_are_final: bool
     trust: tuple[str, ...]
     """Readings in these periods are never treated as anomalies."""
     persistence: float
@@ -240,8 +239,6 @@ class Learning:
     def _learn(self, days: DailyForecasts, prepared: _Prepared, row: int) -> None:
         origin, day = int(days.origins[row]), self.schedule.step.per_day
         issued = self._waiting.pop(origin)
-        if not self.learner.as_issued:
-            issued = self._current_state()
         errors = days.actual[row] - days.frozen[row]
         known = np.isfinite(errors) & (np.arange(len(errors)) < self.leads)
         # Errors on days that the networks were trained on are misleadingly small.
@@ -263,8 +260,7 @@ class Learning:
             shares = inside / np.maximum(inside.sum(axis=1, keepdims=True), 1)
             means = shares @ (errors / prepared.units[row])[known]
             means[~inside.any(axis=1)] = np.nan
-            used = issued.coefficients if self.learner.as_issued else None
-            scores = self.filters.learn(shares @ prepared.x[row, known], means, used)
+            scores = self.filters.learn(shares @ prepared.x[row, known], means, issued.coefficients)
             if is_new and scores is not None:
                 self.filters.update_scores(scores)
                 self.day_scores.append(scores)

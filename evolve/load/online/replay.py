@@ -61,7 +61,7 @@ def fresh_start(model: Deployment, timeline: Timeline, learning: Learning, origi
 def take_snapshot(model: Deployment, raw: Timeline, start: Start, end: int) -> Snapshot:
     """Impute the inputs and screen the readings before `end`."""
     schedule = raw.schedule
-    fits = replace(raw, stored_fits=model.weather_fits, fits_are_final=model.fits_are_final)
+    fits = replace(raw, stored_fits=model.weather_fits)
     imputed = imputation.impute_inputs(fits, end + schedule.gap * schedule.next_day)
     return Snapshot(raw, screening.screen(model, imputed, start, end))
 

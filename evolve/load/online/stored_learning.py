@@ -47,8 +47,6 @@ class LearningSetup(Frozen):
     bounds: Bounds | None = None
     level: float = 0.9
     never_negative: bool = False
-    as_issued: bool = False
-    """If true, a day is scored with the correction and bounds that it was issued with."""
     least_size: float = 0.0
     """This is a floor on the load's size, by which errors are scaled."""
     leap: float | None = None

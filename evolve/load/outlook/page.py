@@ -1,58 +1,30 @@
-"""This module writes an outlook's report.html and draws its plots."""
+"""The sections of an outlook's report, and their plots."""
 
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from evolve import storage, style
+from evolve import style
 from evolve.load.evaluation import data
-from evolve.load.outlook import verdict
 from evolve.load.search.folder import RunFolder
 from evolve.load.search.history import read_history
-from evolve.report.sections import Section, render_template
+from evolve.report.document import Section
+from evolve.report.plots import winner_section
 from evolve.report.tables import format_table
-from evolve.report.winner import add_winner
-from evolve.shell import command, display_path
 
 
-def write(folder: RunFolder) -> Path:
-    summary, series = folder.summary(), folder.series
-    outlook, winner = parts = sections(folder)
-    for section in parts:
-        section.draw(folder.path / "plots")
-    values = {}
-    if summary:
-        values = {
-            "years": [format_table(*each) for each in verdict.year_tables(folder, summary)],
-            "findings": verdict.findings(folder, summary),
-            "caveats": verdict.caveats(folder, summary),
-            "test": format_table(*verdict.scores_table(summary)),
-            "months": format_table(folder.table("periods")),
-        }
-    text = render_template(
-        "outlook.html",
-        about=series.about,
-        facts=data.lines(series),
-        summary=summary,
-        outlook=outlook,
-        winner=winner,
-        resume=command("resume", display_path(folder.path)),
-        version=folder.record.versions["evolve"],
-        **values,
-    )
-    storage.write(folder.path / "report.html", text)
-    return folder.path / "report.html"
-
-
-def sections(folder: RunFolder) -> list[Section]:
-    """Return the sections of the outlook and of its best design, whose plots are not drawn yet."""
-    outlook, winner = Section("The outlook"), Section("How the best design evolved")
+def sections(folder: RunFolder) -> Iterator[Section]:
     if summary := folder.summary():
+        months = format_table(folder.table("periods"), "Each month's peak and energy")
+        outlook = Section("The outlook", tables=[months])
         _fill_outlook(outlook, folder, summary["years"][0])
-    add_winner(winner, read_history(folder, with_quick_stage=False))
-    return [outlook, winner]
+        yield outlook
+    yield winner_section(
+        "How the best design evolved", read_history(folder, with_quick_stage=False)
+    )
+    yield data.section(folder.series)
 
 
 def _fill_outlook(section: Section, folder: RunFolder, year: dict[str, float]) -> None:

@@ -139,7 +139,7 @@ def _build_timeline(folder: RunFolder) -> Timeline:
     frame = series.frame.reindex(times).fillna(outside.reindex(times))
     frame["filled"], options = frame["filled"].eq(True), series.about.options
     if options.holidays:
-        flags = calendars.public_holidays(options.holidays, options.calendar, times, Findings())
+        flags = calendars.public_holidays(options.holidays, times, Findings())
         frame[calendars.column_name(options.holidays)] = flags
     known_ahead = series.about.roles.named("holiday", "input")
     frame[known_ahead] = frame[known_ahead].ffill(limit=MARGIN_DAYS * step.per_day)

@@ -108,7 +108,7 @@ def _has_same_data(like: RunFolder, series: Series) -> bool:
         data.frame.set_axis(data.times.as_unit("us")) for data in (like.series, series)
     )
     worked = [
-        calendars.working_weekends(each.holidays, each.calendar, series.times)
+        calendars.working_weekends(each.holidays, series.times)
         for each in (like.record.data.options, series.about.options)
     ]
     return same_options and worked[0] == worked[1] and earlier.equals(current)

@@ -1,5 +1,7 @@
 """This module presents an outlook's summary as plain sentences and tables."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +13,9 @@ from evolve.load.online.anomalies.guard import MAX_FACTOR
 from evolve.load.online.anomalies.words import describe_events
 from evolve.load.search import setup
 from evolve.load.search.folder import RunFolder
+from evolve.report.document import Document, Section
+from evolve.report.tables import format_table
+from evolve.shell import command
 
 FEW_WEATHER_YEARS = 8
 _METHODS = {
@@ -20,20 +25,46 @@ _METHODS = {
 }
 
 
-def year_tables(folder: RunFolder, summary: dict[str, Any]) -> list[tuple[pd.DataFrame, str]]:
+def document(folder: RunFolder, shown_as: str) -> Document:
+    about = folder.record.data
+    unfinished = Document(
+        f"Load outlook: {about.name}",
+        headline=["This outlook is unfinished. To finish it:"],
+        command=command("resume", shown_as),
+        sections=_sections(folder),
+        footer=[("Made by", f"evolve {folder.record.versions['evolve']}")],
+    )
+    if not (summary := folder.summary()):
+        return unfinished
+    start, end = (summary["outlook"][key][:10] for key in ("start", "end"))
+    tables = [*_year_tables(folder, summary), _scores_table(summary)]
+    return replace(
+        unfinished,
+        headline=[f"The outlook from {start} to {end}"],
+        command=None,
+        tables=[format_table(*each) for each in tables],
+        findings=_findings(folder, summary),
+        warnings=caveats(folder, summary),
+    )
+
+
+def _sections(folder: RunFolder) -> Iterator[Section]:
+    from evolve.load.outlook import page
+
+    yield from page.sections(folder)
+
+
+def _year_tables(folder: RunFolder, summary: dict[str, Any]) -> list[tuple[pd.DataFrame, str]]:
     """Return the tables of the budget's years and of each twelve months, with their titles."""
     budget, rolling = summary.get("budget_years", []), summary["years"]
-    unit = f" ({folder.record.data.load_unit}; {folder.record.data.energy_unit})" * bool(
-        folder.record.data.load_unit
-    )
-    kind = "calendar" if folder.spec.outlook.year_starts == 1 else "fiscal"
-    tables = (
-        [(_years_table(budget), f"Each {kind} year, with any loads so far{unit}")] if budget else []
-    )
+    about, settings, tables = folder.record.data, folder.spec.outlook, []
+    unit = f" ({about.load_unit}; {about.energy_unit})" if about.load_unit else ""
+    if budget:
+        kind = "calendar" if settings.year_starts == 1 else "fiscal"
+        tables.append((_years_table(budget), f"Each {kind} year, with any loads so far{unit}"))
     if [year["year"] for year in budget] != [year["year"] for year in rolling]:
-        rest = ", and the months left over" * bool(folder.spec.outlook.months % 12)
-        title = f"Each twelve months from the last load{rest}{unit}"
-        tables.append((_years_table(rolling), title))
+        rest = ", and the months left over" if settings.months % 12 else ""
+        tables.append((_years_table(rolling), f"Each twelve months from the last load{rest}{unit}"))
     return tables
 
 
@@ -53,7 +84,7 @@ def _years_table(years: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(table).dropna(axis=1)
 
 
-def scores_table(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
+def _scores_table(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
     """Return the table of each method's test scores, and its title."""
     names = {"pinball": "pinball loss", "error": "error %", "coverage": "loads inside 80%"}
     names["peak_coverage"] = "monthly peaks inside 80%"
@@ -66,7 +97,7 @@ def scores_table(summary: dict[str, Any]) -> tuple[pd.DataFrame, str]:
     )
 
 
-def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
+def _findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     """Return sentences on the growth, the weather years and how the baselines compare."""
     settings, trend, scores = folder.spec.outlook, summary["growth"]["found"], summary["test"]
     growth = "The history is too short to show a trend"
@@ -88,7 +119,7 @@ def findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     for name in list(scores)[1:]:
         gain = 1 - scores["outlook"]["pinball"] / (scores[name]["pinball"] or 1e-300)
         direction = "below" if gain >= 0 else "above"
-        baseline = "the " * (name == "vanilla") + _METHODS[name]
+        baseline = "the vanilla regression" if name == "vanilla" else _METHODS[name]
         texts.append(
             f"In the test, its pinball loss was {abs(gain):.0%} {direction} that of {baseline}."
         )

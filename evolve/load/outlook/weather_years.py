@@ -11,10 +11,8 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.series.columns import TEMPERATURES, WEATHER, Role
-from evolve.load.features.dates import Calendar
-from evolve.load.features.feature import Contrast, Feature, sources
+from evolve.load.features.feature import Earlier, Feature, composed, sources
 from evolve.load.features.timeline import Timeline
-from evolve.load.features.windows import Window
 from evolve.load.forecast.engine import Member
 from nets.arrays import Floats, Integers
 
@@ -105,14 +103,9 @@ def loads(
     def value(feature: Feature, _: int = 0) -> Floats:
         if weather.isdisjoint(sources(feature)):
             return calendar.values(feature)[None, calendar_rows]
-        if isinstance(feature, Contrast):
-            return feature.compute(value)
-        if isinstance(feature, Window) and feature.season:
-            plain = feature.model_copy(update={"season": None})
-            return value(plain) * value(Calendar(name=feature.season))
-        if isinstance(feature, Window) and feature.above is not None:
-            # Caching each hinge over decades of weather would take too much memory.
-            return feature.apply_hinge(value(feature.model_copy(update={"above": None, "soft": 0})))
+        # Only plain windows are cached, since each hinge over decades would take much memory.
+        if not isinstance(feature, Earlier) and (values := composed(feature, value)) is not None:
+            return values
         return np.where(weather_rows < 0, np.nan, past.values(feature)[weather_rows])[None]
 
     # A plan must allow for the worst year, so the weather is not held within that of training.

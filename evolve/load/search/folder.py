@@ -16,6 +16,7 @@ from evolve import storage
 from evolve.data.series.series import Series, SeriesMetadata
 from evolve.errors import InputError
 from evolve.ga import generation_log
+from evolve.ga.ancestry import GenerationRecord, read_ancestry
 from evolve.ga.folders import is_unused, lock
 from evolve.ga.journal import Journal
 from evolve.load.features import families
@@ -27,13 +28,11 @@ from evolve.load.search.plan import Plan
 from evolve.load.search.ranking import RankedCandidate, final_ranking
 from evolve.load.search.trial import QuickBatch, Trial
 from evolve.shell import command
-from evolve.spec import RunKind, Spec, toml_text, validated
+from evolve.spec import Spec, toml_text, validated
 from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
-from evolve.tuning.folder import is_tuning
 
 FORMAT = 6
-FLEET_RECORD = "each.json"
 EXTENDABLE = (
     "ga.generations",
     "ga.until_stalled",
@@ -77,19 +76,10 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if is_fleet(path):
-            example = next((record.parent for record in sorted(path.glob("*/run.json"))), path)
-            raise InputError(
-                f"{path} holds a run for each of its series. Give one of those, such as {example}."
-            )
-        if is_tuning(path):
-            raise InputError(
-                f"{path} is a run of evolve.tune, which has only trials. {command('top', path)} "
-                "lists the best. To go on with it, call evolve.tune again with the same out."
-            )
         if not (path / "run.json").is_file():
             raise InputError(f"{path} is not a run folder. Give the folder that a search made.")
         stored = storage.read_versioned(path / "run.json", "run record", FORMAT)
+        stored = older_formats.migrate_record(stored)
         self.record = validated(Record, stored, f"{path / 'run.json'} is damaged: ")
 
     @classmethod
@@ -138,10 +128,6 @@ class RunFolder:
         return families.classify(self.plan.groups, self.record.data.roles)
 
     @property
-    def kind(self) -> RunKind:
-        return self.spec.kind
-
-    @property
     def journal(self) -> Journal[Trial]:
         return Journal(self.path / "trials.jsonl", Trial)
 
@@ -179,6 +165,8 @@ class RunFolder:
             yield
 
     def change_settings(self, spec: Spec) -> None:
+        if spec == self.spec:
+            return
         self.record = self.record.model_copy(update={"settings": spec, "format": FORMAT})
         for name, text in self.record.files().items():
             storage.write(self.path / name, text)
@@ -228,6 +216,10 @@ class RunFolder:
     def generations(self) -> pd.DataFrame:
         return older_formats.migrate_log(generation_log.read_table(self.path, "generations"))
 
+    def ancestry(self) -> list[GenerationRecord]:
+        recorded = read_ancestry(self.path)
+        return recorded or older_formats.ancestry(self.trials(), self.spec.space.method)
+
     def gene_shares(self) -> pd.DataFrame:
         return generation_log.read_table(self.path, "genes")
 
@@ -242,17 +234,6 @@ class RunFolder:
     def summary(self) -> dict[str, Any] | None:
         """Return the summary, or None until the run has finished under its current settings."""
         return _if_current(self.last_summary(), self.spec)
-
-
-def run_kind(path: Path) -> RunKind:
-    """Return the kind of the run in a folder, or refuse a folder that holds none."""
-    if is_tuning(path):
-        return RunKind.TUNING
-    return RunKind.FLEET if is_fleet(path) else RunFolder(path).kind
-
-
-def is_fleet(path: Path) -> bool:
-    return (path / FLEET_RECORD).is_file()
 
 
 def current_summary(path: Path) -> dict[str, Any] | None:

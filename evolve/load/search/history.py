@@ -1,14 +1,11 @@
 """The history of a load search or an outlook."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from itertools import count
 
 from evolve.errors import counted
-from evolve.ga.ancestry import GenerationRecord, Newcomer, read_ancestry
-from evolve.ga.method import Origin
+from evolve.ga.ancestry import Newcomer
 from evolve.load.features.families import describe_groups
 from evolve.load.forecast.candidate import Candidate
 from evolve.load.search import methods
@@ -26,7 +23,6 @@ from evolve.report.history import (
     build_members,
 )
 from evolve.shell import command
-from evolve.spec import RunKind
 
 QUICK, NETWORKS = "quick", "search"
 ERROR, RMSE, SIZE = "error %", "RMSE", "parameters"
@@ -35,11 +31,11 @@ ERROR, RMSE, SIZE = "error %", "RMSE", "parameters"
 def read_history(folder: RunFolder, shown_as: str = "", with_quick_stage: bool = True) -> History:
     """Return the run's history, with `shown_as` for its path in the commands that pick a design.
 
-    The quick stage has most of the members, and takes longest to read.
+    Without it, no design can be picked. The quick stage has most of the members, and takes
+    longest to read.
     """
-    recorded = read_ancestry(folder.path)  # first, since a running search writes it last
+    generations = folder.ancestry()  # first, since a running search writes it last
     trials = folder.trials()
-    generations = recorded or _generations_from_trials(trials, folder.spec.space.method)
     if not with_quick_stage:
         generations = [each for each in generations if each.stage != QUICK]
     designs = _Designs(folder, trials, shown_as)
@@ -55,33 +51,15 @@ def read_history(folder: RunFolder, shown_as: str = "", with_quick_stage: bool =
         summed_up_stages=frozenset([NETWORKS] if folder.spec.quick.enabled else []),
     )
     members = build_members(generations, designs.details)
-    return History(folder.path, terms, generations, members, bool(recorded) or not generations)
+    return History(folder.path, terms, generations, members)
 
 
 def member_ids(folder: RunFolder) -> dict[Candidate, int]:
     """Return the id of the first member that stood for each design in the networks' stage."""
-    trials = folder.trials()
-    generations = read_ancestry(folder.path)
-    generations = generations or _generations_from_trials(trials, folder.spec.space.method)
+    generations, trials = folder.ancestry(), folder.trials()
     by_seed = {trial.seed: trial.candidate for trial in trials}
     newest_first = [new for each in generations for new in each.newcomers][::-1]
     return {by_seed[new.trial]: new.id for new in newest_first if new.trial in by_seed}
-
-
-def _generations_from_trials(trials: Sequence[Trial], method: str) -> list[GenerationRecord]:
-    """Return what the journal tells of a run without ancestry: each generation's new trials."""
-    newcomers, ids = defaultdict(list), count(1)
-    for trial in sorted(trials, key=lambda trial: (trial.generation or 0, trial.seed)):
-        if trial.method == method and trial.generation:
-            newcomers[trial.generation].append(
-                Newcomer(
-                    next(ids), 1, Origin.UNKNOWN, (), "", (), trial.fitness or None, trial.seed
-                )
-            )
-    return [
-        GenerationRecord(generation=number, stage=NETWORKS, newcomers=tuple(new), survivors=())
-        for number, new in newcomers.items()
-    ]
 
 
 class _Designs:
@@ -144,7 +122,7 @@ class _Designs:
         rank: int | None = None,
     ) -> Details:
         folder, mse = self._folder, mse or math.nan
-        can_pick = rank is not None and folder.kind is RunKind.SERIES
+        can_pick = rank is not None and self._shown_as
         pick = command("pick", self._shown_as, "--rank", str(rank), "--out", "model.json")
         return Details(
             description=design.describe(),

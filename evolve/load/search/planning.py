@@ -28,7 +28,7 @@ from evolve.load.forecast.baselines import arima, double_log
 from evolve.load.forecast.measures import percentages_make_sense
 from evolve.load.forecast.recipe import log_floor
 from evolve.load.search.plan import Plan, station_group, training_history
-from evolve.spec import Forecast, RunKind, Spec, defaults, override
+from evolve.spec import Forecast, Spec, defaults, override
 
 MAX_OUTLIER_INPUTS = 20
 
@@ -80,7 +80,7 @@ def make_plan(spec: Spec, series: Series, events: Sequence[Event] = ()) -> tuple
     standard = catalogue.standard(history, spec.space.stations)
     pool = _pool(spec, history, standard)
     offered = standard | pool
-    is_outlook = spec.kind is RunKind.OUTLOOK
+    is_outlook = spec.is_outlook
     if is_outlook:
         offered = catalogue.without_recent_load(offered, history)
     short = _short_inputs(history)

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
+from evolve.ga import pareto
 from evolve.load.forecast.candidate import Candidate
+from evolve.load.search.plan import Plan
 from evolve.load.search.trial import Status, Trial
 from evolve.spec import Spec
 
@@ -78,6 +80,16 @@ def search_ranking(trials: Sequence[Trial], spec: Spec, method: str) -> list[Ran
     if spec.grid.keep == "best":
         groups = [(max(group, key=lambda trial: trial.fitness),) for group in groups]
     return sorted(map(RankedCandidate, groups), key=RankedCandidate.sort_key)
+
+
+def pareto_front(ranked: Sequence[RankedCandidate], plan: Plan) -> list[RankedCandidate]:
+    """Return each design that has a lower MSE than every smaller one, from the smallest.
+
+    The designs must have been scored alike, such as all briefly.
+    """
+    complete = [each for each in ranked if each.trials[0].status is Status.OK]
+    aims = [(-plan.parameters(each.candidate), -each.mse) for each in complete]
+    return [complete[at] for at in pareto.best_front(aims)]
 
 
 def _by_candidate(trials: Sequence[Trial]) -> dict[Candidate, tuple[Trial, ...]]:

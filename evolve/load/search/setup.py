@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,31 @@ from evolve.load.search.fitness import Problem
 from evolve.load.search.folder import EXTENDABLE, RunFolder
 from evolve.load.search.plan import Plan
 from evolve.load.search.planning import history_before_the_test, make_plan
-from evolve.spec import RunKind, Spec, load, override
+from evolve.load.search.warm_start import WarmStart
+from evolve.spec import Spec, load, override
 from evolve.workers.threads import one_thread
 
 TRAINING_FITNESS = (
     "Fitness is the training error here, which rewards overfitting: trust the test error, "
     "not the ranking."
 )
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What the caller of `search` asked for."""
+
+    spec: Spec
+    source: Source
+    frames: dict[str, Any]
+    """This maps "source" and "weather" to their frames, or to None if they are files."""
+    like: object
+    """The run or the model file to start from, if any."""
+    warm_starts: dict[str, WarmStart]
+    """The designs in `like`, by series."""
+    out: str | Path | None
+    show: bool
+    """Whether progress is shown on the terminal."""
 
 
 def initial_settings(source: Source | None, data: Source | None) -> tuple[Spec, Source | None]:
@@ -110,7 +129,7 @@ def plan_search(spec: Spec, series: Series) -> tuple[Spec, Plan]:
     """
     with one_thread():
         history = history_before_the_test(spec, series)
-        events = find_events(history, spec.data.trust, for_outlook=spec.kind is RunKind.OUTLOOK)
+        events = find_events(history, spec.data.trust, for_outlook=spec.is_outlook)
         spec, plan = make_plan(
             spec, series, [e for e in events if e.kind is not EventKind.UNDECIDED]
         )

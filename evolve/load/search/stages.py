@@ -20,10 +20,9 @@ from evolve.load.search.ensemble import HeldOutForecasts, select_ensemble
 from evolve.load.search.evaluators import NetworkEvaluator, QuickEvaluator
 from evolve.load.search.fitness import Problem
 from evolve.load.search.folder import RunFolder
-from evolve.load.search.front import pareto_front
 from evolve.load.search.grid_points import grid_search
 from evolve.load.search.methods import StageSummary
-from evolve.load.search.ranking import RankedCandidate, search_ranking
+from evolve.load.search.ranking import RankedCandidate, pareto_front, search_ranking
 from evolve.load.search.trial import QuickTrial, Trial
 from evolve.spec.search import GRID
 from evolve.workers.pool import Pool, Workers

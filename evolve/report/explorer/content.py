@@ -12,7 +12,6 @@ from evolve.ga.genes import label
 from evolve.report.descent import UNUSED, fitter_parent
 from evolve.report.gene_values import MAX_VALUES
 from evolve.report.history import (
-    NO_ANCESTRY,
     Details,
     History,
     are_numbers,
@@ -34,7 +33,6 @@ def page_content(history: History, is_live: bool) -> dict[str, Any]:
     return {
         "name": history.path.resolve().name,
         "isLive": is_live,
-        "note": "" if history.has_ancestry else NO_ANCESTRY,
         "unused": UNUSED,
         "scores": scores,
         "terms": {

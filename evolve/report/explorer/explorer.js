@@ -57,7 +57,7 @@ const explorer = (() => {
     byId = unpack();
     const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
     const counts = `${counted(byId.size, "member")} in ${counted(content.generations.length, "generation")}.`;
-    document.getElementById("status").textContent = [counts, content.isLive && "Following the search.", content.note].filter(Boolean).join(" ");
+    document.getElementById("status").textContent = [counts, content.isLive && "Following the search."].filter(Boolean).join(" ");
     document.querySelector("main").hidden = !byId.size;
     if (!byId.size) return;
     document.getElementById("stage").replaceChildren(...content.stages.map((stage) => element("option", { value: stage.name }, stage.title)));

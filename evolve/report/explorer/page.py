@@ -17,9 +17,9 @@ from markupsafe import Markup
 
 from evolve import storage
 from evolve.ga.folders import has_writer
+from evolve.report.document import render_template
 from evolve.report.explorer.content import page_content
 from evolve.report.history import History
-from evolve.report.sections import render_template
 
 PAGE_NAME, VERSION_NAME, CONTENT_NAME = (
     "explorer.html",

@@ -48,19 +48,16 @@ def test_swedens_sundays_are_no_holidays():
     assert 10 <= len(holidays("SE")[0]) <= 16
 
 
-@pytest.mark.parametrize(("edition", "count"), [(1, 0), (2, 3)])
-def test_de_facto_days_count_from_the_second_edition(edition, count):
-    result = evolve.check(made_up(366, start="2024-01-01"), holidays="SE", calendar=edition)
+def test_de_facto_days_count():
+    result = evolve.check(made_up(366, start="2024-01-01"), holidays="SE")
     eves = pd.to_datetime(["2024-06-21", "2024-12-24", "2024-12-31"])
-    assert result.set_index("time")["holiday_SE"][eves].sum() == count
+    assert result.set_index("time")["holiday_SE"][eves].sum() == 3
 
 
-@pytest.mark.parametrize(
-    ("edition", "days"), [(1, ["2022-06-13"]), (2, ["2022-06-13", "2023-06-12"])]
-)
-def test_a_holiday_is_followed_under_a_new_name(edition, days):
+def test_a_holiday_is_followed_under_a_new_name():
+    days = ["2022-06-13", "2023-06-12"]
     times = pd.date_range("2022", "2023-12-31")
-    feature = Holiday(place="AU-VIC", called="Queen's Birthday", on="2016-06-13", edition=edition)
+    feature = Holiday(place="AU-VIC", called="Queen's Birthday", on="2016-06-13")
     assert list(times[feature.at(times) == 1]) == list(pd.to_datetime(days))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from evolve.load.fleet import batch
+from evolve.load.fleet import tasks
 from tests.load.fleet.conftest import TINY
 from tests.support import cli, many_series
 
@@ -197,7 +197,7 @@ def test_a_total_without_a_model_is_marked(model, form, tmp_path):
 def test_workers_change_no_forecast(model, form, monkeypatch):
     rows = in_form(moved(7, "104", "105", 0.5)[: 24 * TODAY], form)
     alone = model.forecast(rows, weather=WEATHER, jobs=1)
-    monkeypatch.setattr(batch, "WORTH_WORKERS", 0)
+    monkeypatch.setattr(tasks, "WORTH_WORKERS", 0)
     pd.testing.assert_frame_equal(model.forecast(rows, weather=WEATHER, jobs=2), alone)
 
 
@@ -223,16 +223,18 @@ def test_a_total_is_right_or_else_not_ok(model, form, column):
     total = model.forecast(in_form(frame[-24 * 35 :], form), weather=WEATHER).query(
         "series == 'total'"
     )
-    truth = today.sum(axis=1) + 0.8 * today["101"] * (column != "a total")
+    is_part = column == "beside a failed meter"
+    truth = today.sum(axis=1) + 0.8 * today["101"] * is_part
     assert total["forecast"].mean() == pytest.approx(truth.mean(), rel=0.05)
-    assert (total["status"].iloc[0] == "ok") == (column == "a total")
+    assert total["status"].iloc[0] != "ok"
+    assert ("leaves out 105" in total["reason"].iloc[0]) != is_part
 
 
 def test_a_feeder_in_another_unit_still_marks_the_total_after_a_refit(model, form):
     frame = ALL[: 24 * TODAY].copy()
     frame["105"] = (800 * frame["101"])[24 * 20 :]
-    with pytest.warns(UserWarning, match="105.*Correct its unit"):
+    with pytest.warns(UserWarning, match="105.*correct its unit"):
         refitted = model.refit(in_form(frame, form), weather=WEATHER)
     rows = refitted.forecast(in_form(frame, form), weather=WEATHER).query("series == 'total'")
     assert rows["status"].iloc[0] == "changing"
-    assert "1/1,000 of 105" in rows["reason"].iloc[0]
+    assert "leaves out 105" in rows["reason"].iloc[0]

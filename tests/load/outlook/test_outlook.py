@@ -41,13 +41,6 @@ def outlook(tmp_path):
     return run
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _without_plots():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("evolve.report.sections.Section.draw", lambda *_: None)
-        yield patch
-
-
 @pytest.fixture(scope="module")
 def base(tmp_path_factory):
     return evolve.outlook(

@@ -1,4 +1,4 @@
-"""These functions draw a member's network and descent, and what mattered in a search."""
+"""The plots that any search has: its progress, its front, its winner, and what mattered."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,12 +10,35 @@ from matplotlib.figure import Figure
 
 from evolve import style
 from evolve.errors import InputError
-from evolve.report.descent import line_of_descent
+from evolve.ga import pareto
+from evolve.report.descent import line_of_descent, operator_table
+from evolve.report.document import Section
 from evolve.report.history import History, Member, NetworkSketch
-from evolve.report.stage_words import STAGE_WORDS
+from evolve.report.importance import stage_importances
+from evolve.report.log_lines import STAGE_WORDS
+from evolve.report.members import descent_table
+from evolve.report.tables import TITLES, format_table
 
 MAX_DRAWN_NEURONS = 7
 """A wider layer is drawn with this many neurons, with dots in place of the middle one."""
+
+
+def winner_section(title: str, history: History) -> Section:
+    """Return a section on the search's winner, and on the genes that mattered."""
+    section = Section(title)
+    if not (winner := history.winner()):
+        return section
+    if sketch := winner.details.network:
+        section.add("network", "The best design's network", network, sketch)
+    caption = "Each generation's new members, and the ancestors of the best"
+    section.add("descent", caption, descent, history, winner)
+    section.tables.append(descent_table(history, winner))
+    if rows := stage_importances(history, winner.stage):
+        table = pd.DataFrame(rows)[["gene", "importance"]].set_axis(["gene", "share"], axis=1)
+        section.add("importance", "What mattered", shares, table, "Importance (%)")
+    if len(operators := operator_table(history)):
+        section.tables.append(format_table(operators.drop(columns="stage"), TITLES["operators"]))
+    return section
 
 
 def network(sketch: NetworkSketch) -> Figure:
@@ -63,17 +86,20 @@ def descent(history: History, member: Member) -> Figure:
     return figure
 
 
-def front(history: History, best: Sequence[Member]) -> Figure:
-    """Draw the last stage's members by two of their scores, and a line through the `best`."""
-    names = history.terms.cost.name, history.terms.front.name
-    figure, axes = style.new_figure(*names)
-    everyone = history.candidates(history.stages[-1])
-    for members, form, options in (
-        (everyone, "o", {"color": style.GREY, "alpha": 0.4, "mew": 0, "label": "trials"}),
-        (best, "s-", {"color": style.BLUE, "label": "front"}),
-    ):
-        x, y = ([member.details.scores[name] for member in members] for name in names)
-        axes.plot(x, y, form, **options)
+def front(history: History) -> Figure:
+    """Draw the last stage's members by two of their scores, and a line through their front."""
+    cost, score = history.terms.cost, history.terms.front
+    figure, axes = style.new_figure(cost.name, score.name)
+    scores = [member.details.scores for member in history.candidates(history.stages[-1])]
+    sound = [each for each in scores if not math.isnan(each[history.terms.error.name])] or scores
+    x, y = (np.array([each[name] for each in sound]) for name in (cost.name, score.name))
+    best = pareto.best_front(list(zip(cost.sign * x, score.sign * y, strict=True)))
+    axes.plot(x, y, "o", color=style.GREY, alpha=0.4, mew=0, label="trials")
+    axes.step(x[best], y[best], "s-", where="post", color=style.BLUE, label="front")
+    style.leave_out_outliers(axes, list(y), list(y[best]))
+    if x.max() > 20 * x.min() > 0:
+        axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:,g}")
     style.legend(axes)
     return figure
 
@@ -95,3 +121,18 @@ def progress(logs: Mapping[str, pd.DataFrame], column: str, name: str) -> Figure
         style.use_integer_ticks(axes)
     figure.legend(list(lines.values()), list(lines), loc="outside upper left", ncols=2)
     return figure
+
+
+def shares(table: pd.DataFrame, label: str) -> Figure:
+    """Draw a bar for the `share` of each of the table's first 20 rows."""
+    table = table.head(20)
+    figure, axes = style.new_figure(label, "", height=max(1.6, 0.9 + 0.17 * len(table)))
+    axes.barh(range(len(table)), table["share"], color=style.BLUE)
+    axes.set_yticks(range(len(table)), [shortened(name) for name in table.iloc[:, 0]], fontsize=8)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    return figure
+
+
+def shortened(name: object) -> str:
+    return text if len(text := str(name)) <= 32 else f"{text[:15]}…{text[-16:]}"
