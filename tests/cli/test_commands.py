@@ -27,10 +27,9 @@ def test_a_search_from_the_command_line(daily_file, daily_run, tmp_path):
     (folder,) = (tmp_path / "results").iterdir()
     assert outcomes(folder) == outcomes(daily_run.path)
     assert f"{daily_run.summary['test']['naive']['mape']:.2f}" in done.stdout
-    choice, errors, command = done.stdout.split("\n")[1:4]
+    choice, errors = done.stdout.split("\n")[1:3]
     assert choice.startswith("Deploy the")
     assert f"{daily_run.summary['test']['grid']['mape']:.2f}% for the grid's best" in errors
-    assert command.startswith("evolve pick")
     assert "true values of temperature" in done.stdout
     assert f"evolve pick {folder.relative_to(tmp_path)}" in done.stdout.splitlines()[-1]
     assert "\x1b" not in done.stderr + done.stdout

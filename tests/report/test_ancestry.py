@@ -163,17 +163,16 @@ def test_the_log_fits_100_columns_with_a_heading_for_each_stage():
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
-def test_an_older_run_opens_and_says_that_it_has_no_ancestry(version, tmp_path):
+def test_an_older_run_shows_its_members_without_their_ancestry(version, tmp_path):
     run = evolve.open_run(
         shutil.copytree(ROOT / f"tests/stored/format-{version}/run", tmp_path / "r")
     )
-    with pytest.warns(UserWarning, match="no ancestry"):
-        assert run.population.empty
+    assert run.population.empty
     last = run.trials.query("method == 'ga'")["generation"].max()
     for arguments in (("show", run.top(1)["id"][0]), ("log", "--generation", int(last))):
         done = cli(arguments[0], run.path, *arguments[1:])
-        assert "no ancestry" in done.stderr
+        assert "unknown" in done.stdout
         assert "fitness" in done.stdout
     cli("explore", run.path)
-    assert "no ancestry" in (run.path / "explorer.html").read_text("utf-8")
+    assert '"unknown"' in (run.path / "explorer.html").read_text("utf-8")
     assert "gene_values" in run.analysis

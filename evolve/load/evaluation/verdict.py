@@ -94,6 +94,8 @@ def _findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     if deploy != "best":
         best, size = summary["descriptions"]["best"], _parameters(folder, summary, "best")
         findings.append(f"The best single design is {best} ({size}).")
+    if len(weights := folder.table("analysis/weights")):
+        findings.append(f"The inputs that matter most are {listing(weights['input'][:5])}.")
     if weather := summary.get("weather"):
         measure = summary["measure"]
         real, ideal = summary["test"][deploy][measure], weather["with_true_values"][deploy][measure]

@@ -5,6 +5,7 @@ conversion between Celsius and Fahrenheit closes the leap, the values after it a
 values that no weather explains, and those of a frozen feed, give way to the usual ones.
 """
 
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
@@ -31,37 +32,62 @@ def mend(
     roles, step = model.roles, model.schedule.step
     if not (step.subdaily or step.daily):
         return columns
-    columns, trusted, guesses = dict(columns), within(times, model.data.trust), []
+    columns, guesses = dict(columns), []
     temperatures = roles.named("temperature", "weather hours")
-    are_all_zero = np.sum([columns[name] == 0 for name in temperatures], axis=0) >= max(
-        len(temperatures), 3
-    )
-    # The temperatures go first, since a cold spell takes the dew point down with it.
+    # A daily-peak model reads several columns of one feed. The temperatures go first, since a cold
+    # spell takes the dew point down with it.
+    feeds = defaultdict(list)
     for name in dict.fromkeys([*temperatures, *roles.named(*WEATHER)]):
-        normal, guessed = _normal(model, name, times), np.zeros(len(times), bool)
-        spell = columns[temperatures[0]] if temperatures and roles[name] == "dew point" else None
-        for own in filter(None, [name, roles.forecasts.get(name)]):
-            given = columns[own]
-            values = np.where(np.isnan(given), columns[name], given)
-            is_broken = _is_frozen(values, model, name) | (are_all_zero & step.daily)
-            if roles[name] in TEMPERATURES:
-                in_fahrenheit = model.options.weather_units.get("temperature") == "°F"
-                if spell is not None:
-                    normal = normal + np.nan_to_num(spell - _normal(model, temperatures[0], times))
-                values, is_absurd = _on_one_scale(values, normal, in_fahrenheit, step)
-                is_broken |= is_absurd
-            is_given = np.isfinite(given) & ~trusted
-            if (is_broken := is_broken & is_given).any():
-                usual = _usual(np.where(is_broken, np.nan, values), normal, step.per_day)
+        feeds[roles.columns[name].source or name].append(name)
+    for feed, names in feeds.items():
+        normals = np.array([_normal(model, name, times) for name in names])
+        if roles[names[0]] == "dew point" and temperatures:
+            spell = columns[temperatures[0]] - _normal(model, temperatures[0], times)
+            normals += np.nan_to_num(spell)
+        guessed = np.zeros(len(times), bool)
+        for own in dict.fromkeys([tuple(names), tuple(roles.forecasts.get(n, n) for n in names)]):
+            given = np.array([columns[name] for name in own])
+            values = np.where(np.isnan(given), [columns[name] for name in names], given)
+            values, is_broken = _judged(values, normals, names, model)
+            is_given = np.isfinite(given) & ~within(times, model.data.trust)
+            is_converted = (is_given & (values != given)).any(axis=0) & ~is_broken
+            if (is_broken := is_broken & is_given.any(axis=0)).any():
+                sound = np.where(is_broken, np.nan, values)
+                usual = np.array(
+                    [_usual(*each, step.per_day) for each in zip(sound, normals, strict=True)]
+                )
                 values = np.where(np.isnan(usual), values, usual)
-            is_converted = is_given & ~is_broken & (values != given)
-            findings.flag_rows(Kind.OTHER_SCALE, times[is_converted], name)
-            findings.flag_rows(Kind.BROKEN_WEATHER, times[is_broken], name)
-            columns[own], guessed = np.where(is_given, values, given), guessed | is_broken
-        guesses += [guessed] if name in temperatures else []
+            findings.flag_rows(Kind.OTHER_SCALE, times[is_converted], feed)
+            findings.flag_rows(Kind.BROKEN_WEATHER, times[is_broken], feed)
+            columns |= zip(own, np.where(is_given, values, given), strict=True)
+            guessed |= is_broken
+        guesses += [guessed] if names[0] in temperatures else []
     if np.any(guesses):
         columns[GUESSED] = np.fmax(columns.get(GUESSED, 0), np.mean(guesses, axis=0))
     return columns
+
+
+def _judged(
+    values: Floats, normals: Floats, names: list[str], model: ModelFile
+) -> tuple[Floats, Flags]:
+    """Return a feed's columns, as rows, on the scale of training, and flag its broken steps."""
+    roles, step = model.roles, model.schedule.step
+    is_broken = _is_frozen(values[0], model, names[0])
+    if roles[names[0]] not in TEMPERATURES:
+        return values, is_broken
+    is_broken |= (len(names) > 2) & (np.ptp(values, axis=0) < 1e-9)
+    in_fahrenheit = model.options.weather_units.get("temperature") == "°F"
+    other = 1.8 * values + 32 if in_fahrenheit else (values - 32) / 1.8
+    degree, arrays = 1.8 if in_fahrenheit else 1.0, (values, other, normals)
+    hours = {roles.columns[name].hours: at for at, name in enumerate(names)}
+    parts = [hours[each] for each in sorted(filter(None, hours))]
+    whole = [at for at in range(len(names)) if at not in parts] or parts
+    flags = _off_scale([each[whole].mean(axis=0) for each in arrays], step, degree)
+    if len(parts) > 3:  # from day to day, a cold snap can leap as far as a change of scale
+        finer = _off_scale([each[parts].T.ravel() for each in arrays], Step(minutes=180), degree)
+        finer = finer.reshape(2, -1, len(parts)).mean(axis=2) > 0.5
+        flags = np.where(np.isfinite(values[parts]).all(axis=0), finer, flags)
+    return np.where(flags[0], other, values), is_broken | flags[1]
 
 
 def _normal(model: ModelFile, name: str, times: pd.DatetimeIndex) -> Floats:
@@ -88,13 +114,11 @@ def _is_frozen(values: Floats, model: ModelFile, name: str) -> Flags:
     return flags
 
 
-def _on_one_scale(
-    values: Floats, normal: Floats, in_fahrenheit: bool, step: Step
-) -> tuple[Floats, Flags]:
-    """Convert the stretches that are in the other scale, and flag those that are absurd."""
-    values, is_absurd = values.copy(), np.zeros(len(values), bool)
-    other = 1.8 * values + 32 if in_fahrenheit else (values - 32) / 1.8
-    degree = 1.8 if in_fahrenheit else 1.0
+def _off_scale(arrays: list[Floats], step: Step, degree: float) -> Flags:
+    """Flag, in two rows, the stretches that are in the other scale and those that are absurd."""
+    values, other, normal = arrays
+    values, flags = values.copy(), np.zeros((2, len(values)), bool)
+    is_other, is_absurd = flags
     far = degree * FAR_CELSIUS
     leap = degree * bad_values.LEAP_DEGREES if step.subdaily else far
     known = np.flatnonzero(np.isfinite(values))
@@ -111,10 +135,10 @@ def _on_one_scale(
         if abs(as_given) > (leap if follows_on else far):
             is_zeros = not values[rows].any()
             if abs(converted) < abs(as_given) / 3 and not is_zeros:
-                values[rows] = other[rows]
+                values[rows], is_other[rows] = other[rows], True
             else:
                 is_absurd[rows] = is_far and (is_zeros or (follows_on and step.subdaily))
-    return values, is_absurd
+    return flags
 
 
 def _usual(values: Floats, normal: Floats, day: int) -> Floats:

@@ -15,6 +15,7 @@ from evolve.errors import InputError
 from evolve.load.features.timeline import Timeline
 from evolve.load.forecast.engine import Member, issue
 from evolve.load.forecast.folds import require_history
+from evolve.load.forecast.measures import headline_error, measures
 from evolve.load.forecast.recipe import log_floor
 from evolve.load.forecast.rescaling import rescaled
 from evolve.load.forecast.training import train
@@ -34,6 +35,7 @@ from evolve.load.online.learning import WARM_DAYS
 from evolve.load.online.screening import Start
 from evolve.workers.threads import one_thread
 from nets import DivergenceError
+from nets.arrays import Floats, Integers
 from nets.stopping import Limits
 
 Warn = Callable[[list[str]], None]
@@ -128,14 +130,34 @@ def rescale(old: ModelFile, raw: Timeline, events: Sequence[Event] = ()) -> Mode
         name: each.scaled(factor) if name in sized else each for name, each in old.stand_ins.items()
     }
     new = _refitted(old.model_copy(update=changes), raw, factor * old.learner.least_size)
+    new = _as_noisy_as(new, raw.adjusted_for(events))
     return catch_up.with_initial_memory(new, [each.member for each in members], raw, events)
+
+
+def _as_noisy_as(model: ModelFile, history: Timeline) -> ModelFile:
+    """Raise a model's usual errors to those on these loads, or it would take noise for events."""
+    history, origins, actual = _daily_loads(history)
+    with np.errstate(over="ignore", invalid="ignore"):
+        error = headline_error(measures(actual, issue(model.networks, history, origins)))
+    ratio = float(np.fmax(error / headline_error(model.validation), 1))
+    leap = model.learner.leap and model.learner.leap * ratio
+    learner = model.learner.model_copy(update={"leap": leap})
+    errors = {k: v and v * ratio ** (2 if k == "mse" else 1) for k, v in model.validation.items()}
+    return model.model_copy(update={"learner": learner, "validation": errors})
+
+
+def _daily_loads(history: Timeline) -> tuple[Timeline, Integers, Floats]:
+    """Return a history for forecasts of one day, its origins, and the loads that follow each."""
+    history = replace(history.for_training(), schedule=history.schedule.one_cycle())
+    origins = daily_forecasts.daily_origins(history, 0, len(history) - history.schedule.reach)
+    return history, origins, daily_forecasts.at_leads(history.measured, history, origins)
 
 
 def with_scaled_errors(old: ModelFile, new: ModelFile) -> ModelFile:
     """Return a refitted model whose stored errors are in the size of its new loads."""
     ratio = new.thresholds.size / old.thresholds.size
     factors = {"mae": ratio, "rmse": ratio, "mse": ratio**2}
-    errors = {key: value and value * factors.get(key, 1) for key, value in old.validation.items()}
+    errors = {key: value and value * factors.get(key, 1) for key, value in new.validation.items()}
     return new.model_copy(update={"validation": errors})
 
 
@@ -167,9 +189,7 @@ def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
 def _factor(members: Sequence[Member], history: Timeline, old: ModelFile) -> float:
     """Return the factor by which the loads must be divided for the networks to have no bias."""
     day, names = history.schedule.step.per_day, ("load", *history.roles.named("load hours"))
-    history = replace(history.for_training(), schedule=history.schedule.one_cycle())
-    origins = daily_forecasts.daily_origins(history, 0, len(history) - history.schedule.reach)
-    actual = daily_forecasts.at_leads(history.measured, history, origins)
+    history, origins, actual = _daily_loads(history)
 
     def log_bias(log_factor: float) -> float:
         scaled = {name: history.columns[name] / np.exp(log_factor) for name in names}

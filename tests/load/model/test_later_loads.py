@@ -153,7 +153,9 @@ def test_a_what_if_leaves_the_hours_that_have_passed(model):
 
 def test_the_plot_shows_todays_loads_as_they_were_measured(model, monkeypatch):
     day, panels = DAYS.iloc[0], []
-    monkeypatch.setattr("evolve.load.model.plot.write", lambda _, drawn: panels.extend(drawn))
+    monkeypatch.setattr(
+        "evolve.load.model.plot.write", lambda _, drawn, absent: panels.extend(drawn)
+    )
     adjust = f"{day:%Y-%m-%d} 03:00..05:00=-10"
     model.forecast(until(day + AT_TWO), for_=day, adjust=adjust, plot="unused.png")
     np.testing.assert_allclose(

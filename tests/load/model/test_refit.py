@@ -72,7 +72,5 @@ def test_a_shift_that_training_has_evened_out_is_not_followed_again(model):
 
 
 def test_the_verdict_on_a_short_history_points_to_a_refit(search):
-    from evolve.load.evaluation.verdict import build_verdict
-
     run = search(ALL[:100], BRIEF)
-    assert "evolve refit" in " ".join(build_verdict(RunFolder(run.path), run.summary).caveats)
+    assert "evolve refit" in " ".join(run.document("").caveats)

@@ -125,3 +125,14 @@ def test_an_explanation_names_the_weather_that_moved(search):
     causes = model.explain(frame, origin=frame["time"][399]).attrs["sentences"][1]
     assert "cloud up 90: +" in causes
     assert "degrees" not in causes
+
+
+def test_a_daily_peak_model_judges_a_feed_by_its_hours(search):
+    settings = BRIEF | {"space.hidden": 0, "space.wide": True, "space.weights": [1, 2]}
+    peaks = search(HOURS, settings | {"quick.enabled": False}, daily_peak=True).pick(jobs=1)
+    true, days = HOURS["temperature"], (HOURS["time"] - pd.Timestamp(DAY)) / pd.Timedelta(days=1)
+    in_celsius = forecast(peaks, true.mask(AHEAD, (true - 32) / 1.8))
+    np.testing.assert_allclose(in_celsius["forecast"], forecast(peaks, true)["forecast"])
+    assert said(in_celsius).count("Celsius") == 1
+    assert "Celsius" not in said(forecast(peaks, true - 45 * np.clip(2 * days + 0.5, 0, 1)))
+    assert "broken feed" in said(forecast(peaks, true.mask(AHEAD, true[~AHEAD].iloc[-1])))

@@ -173,8 +173,7 @@ def test_an_input_that_is_not_weather_comes_from_the_rows_that_follow(outlook):
 
 
 @pytest.mark.slow
-def test_the_command_on_half_hours_without_weather(tmp_path, _without_plots):
-    _without_plots.undo()
+def test_the_command_on_half_hours_without_weather(tmp_path, plots):
     made_up(48 * 430, "30min")[["time", "load"]].to_csv(tmp_path / "load.csv", index=False)
     options = (
         "--months",

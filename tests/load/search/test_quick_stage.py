@@ -88,8 +88,7 @@ def test_it_finds_the_column_that_matters_and_says_so(run):
     assert groups["cost"]["output"] > 50 > 10 > groups.filter(like="noise", axis=0)["cost"].max()
     assert groups["family"]["Eid al-Fitr"] == "named holidays"
     said = cli("resume", run.path).stdout
-    assert "Among other inputs, the best designs rely most on output" in said
-    assert "Among named holidays, the best designs rely most on Eid al-Fitr" in said
+    assert "The inputs that matter most are output" in said
     assert "named holidays " in cli("top", run.path).stdout
 
 

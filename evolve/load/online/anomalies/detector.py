@@ -17,7 +17,7 @@ import numpy as np
 
 from evolve.data.series.events import EventKind
 from evolve.data.series.step import Step
-from evolve.load.online.anomalies.levels import EXTREME, Level, factors
+from evolve.load.online.anomalies.levels import DAYS, EXTREME, Level, factors
 from nets.arrays import Flags, Floats, Integers
 
 NEAR_ZERO = 0.05
@@ -163,7 +163,7 @@ class AnomalyDetector:
             earlier = [each for each in self.levels if each.start < level.start]
             self.set_levels([*earlier, level], level.start)
             self._settle(rows, ~self._is_extreme(rows))
-        elif count > self._brief and not is_extreme:
+        elif not is_extreme and (count > self._brief or self._is_a_return(segment)):
             self._settle(rows, ~extreme)
             if extreme.any():
                 bad = rows[extreme]
@@ -175,6 +175,15 @@ class AnomalyDetector:
             self.set_aside.append(segment)
         else:
             self.open = segment
+
+    def _is_a_return(self, segment: Segment) -> bool:
+        """Return whether a day's reading is nearer to the level before a recent break."""
+        start = segment.rows[0]
+        *_, before, latest = [Level(-start, 1)] * 2 + [n for n in self.levels if n.start <= start]
+        if self._step.subdaily or start - latest.start > 2 * DAYS or not latest.factor:
+            return False
+        undone = before.factor / latest.factor
+        return abs(segment.factor - undone) < abs(undone - 1) / 2
 
     def _new_level(self, segment: Segment) -> Level | None:
         """Return the level that extreme readings show, once they have lasted."""

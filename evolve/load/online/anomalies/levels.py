@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evolve.load.online.anomalies.residuals import robust_spread
-from nets.arrays import Floats, Integers
+from nets.arrays import Flags, Floats, Integers
 
 MIN_SHIFT, MIN_BIAS = 0.11, 0.02
 """A smaller change, or one that the lags leave less of, is left to the daily correction."""
@@ -27,6 +27,8 @@ DAYS = 14
 EVIDENCE, DAILY_EVIDENCE, EARLY_EVIDENCE = 5.5, 0.5, 10
 """A break is taken up once its evidence passes EVIDENCE plus DAILY_EVIDENCE for each of its days,
 since a spell of odd weather gathers some too. In its first two days it needs EARLY_EVIDENCE."""
+RETURN_EVIDENCE = 5.5
+"""Most outages end, so a break that undoes the recent ones is lent this much for two days."""
 SUDDEN = 0.95
 """This share of all breaks is taken to come from one step to the next."""
 _SIZES = np.outer([-1, 1], np.arange(MIN_SHIFT, np.log(EXTREME), 0.005)).reshape(-1, 1)
@@ -107,12 +109,21 @@ def revise(levels: Sequence[Level], errors: RecentErrors) -> tuple[list[Level], 
     youngest = 2 * DAYS - (2 if day > 1 else 3)
     if new := _best_break(errors, closed + kept, range(DAYS, youngest + 1)):
         kept.append(new)
+    young = _best_break(errors, closed + kept, range(youngest + 1, 2 * DAYS))
+    if young and _undoes(closed + kept, young.start, np.array(young.size)):
+        kept, young = [*kept, young], None
     for _, start, size in sorted(kept, key=lambda each: each.start):
         earlier = [1.0, *(level.factor for level in settled)]
         factor = earlier[-1] * float(np.exp(size))
         is_back = (old for old in earlier[:-1] if abs(old / factor - 1) < MIN_SHIFT)
         settled.append(Level(start, next(is_back, factor)))
-    return settled, _best_break(errors, closed + kept, range(youngest + 1, 2 * DAYS))
+    return settled, young
+
+
+def _undoes(breaks: Sequence[Break], start: int, sizes: Floats) -> Flags:
+    """Flag the sizes with which a break at `start` would lead back to where the others began."""
+    so_far = sum(each.size for each in breaks if each.start < start)
+    return np.asarray((np.abs(sizes + so_far) < MIN_SHIFT / 2) & (abs(so_far) >= MIN_SHIFT))
 
 
 def _best_break(
@@ -125,7 +136,7 @@ def _best_break(
         candidate
         for day in days
         if errors.weights[day].any() and np.abs(logs[day]).max() > MIN_SHIFT / 2
-        for candidate in _breaks_on(day, errors, logs, means)
+        for candidate in _breaks_on(day, errors, logs, means, others)
         if candidate.evidence > (_needed(len(logs) - day) if is_new else EVIDENCE)
         and candidate.start not in taken
     ]
@@ -136,7 +147,9 @@ def _needed(age: int) -> float:
     return EARLY_EVIDENCE if age <= 2 else EVIDENCE + DAILY_EVIDENCE * age
 
 
-def _breaks_on(day: int, errors: RecentErrors, logs: Floats, means: Floats) -> list[Break]:
+def _breaks_on(
+    day: int, errors: RecentErrors, logs: Floats, means: Floats, others: Sequence[Break]
+) -> list[Break]:
     """Fit a break at the start of a day, and one at its largest jump."""
     earlier = means[day - DAYS : day]
     earlier = np.append(earlier[np.isfinite(earlier)], 0)
@@ -155,9 +168,12 @@ def _breaks_on(day: int, errors: RecentErrors, logs: Floats, means: Floats) -> l
         if logs.shape[1] > 1:
             usual = np.hypot(robust_spread(jumps), robust_spread(jumps[:-1, step]))
             evidence += _evidence_of_jump(jumps[-1, step], usual)
-        evidence[np.abs(_SIZES[:, 0]) * errors.persistence < MIN_BIAS] = -np.inf
+        if day >= len(logs) - 2:
+            evidence += RETURN_EVIDENCE * _undoes(others, start, _SIZES[:, 0])
         best = evidence.argmax()
-        breaks.append(Break(evidence[best], start, _SIZES[best, 0]))
+        # Its own day must show a break. Otherwise a slight lasting bias could pass for a large one.
+        if abs(size := _SIZES[best, 0]) * errors.persistence >= MIN_BIAS and seen[0] / size > 1 / 3:
+            breaks.append(Break(evidence[best], start, size))
     return breaks
 
 

@@ -49,6 +49,19 @@ def test_noise_and_one_odd_day_are_no_shift_and_a_return_is_exact(seed):
         assert levels.factors(found, 70 * DAY)[-1] == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_end_of_an_outage_is_followed_after_one_day(seed):
+    found = mornings(between(30 * DAY, 35 * DAY, -0.3), seed)
+    assert [levels.factors(found[day], 70 * DAY)[-1] == 1 for day in (35, 36)] == [False, True]
+
+
+def test_a_slight_lasting_bias_is_no_large_break_that_the_lags_hide():
+    logs = np.zeros((2 * DAYS, DAY)) + 0.03 * (np.arange(2 * DAYS) >= 18)[:, None]
+    logs[18, 8:] += 0.03
+    starts, ones = DAY * np.arange(2 * DAYS), np.ones_like(logs)
+    assert levels.revise([], RecentErrors(0, logs, ones, ones[:, 0], starts, 0.005, 0.06))[0] == []
+
+
 WEEKS = np.arange(260)
 
 
