@@ -69,7 +69,7 @@ class Steering:
         are `measured` already, and the `scale` by which percentages change the bounds' width.
         """
         table = steered(table, extras)
-        names = [name for name in extras if name not in ("measured", "scale")]
+        names = [name for name in ("unblended", "what_if", "adjustment") if name in extras]
         if self.by:
             if "measured" in table:  # a day's energy and peak count what has been measured
                 loads = [n for n in table.columns[1:] if n != "adjustment"]
