@@ -2,19 +2,26 @@
 
 import json
 import re
+import runpy
 import shlex
 from contextlib import chdir
 
 import pytest
+import typer
 
 import evolve
+from evolve.cli import app
 from evolve.spec.files import KEYS
 from tests import weather_forms as forms
 from tests.support import BRIEF, ROOT, SMALL, cli, flags, made_up, many_series
 
 
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
 
 
 @pytest.fixture
@@ -41,6 +48,13 @@ def test_the_readmes_commands(tmp_path, small_searches):
     assert any(text.startswith("time,forecast,lower,upper") for text in printed)
 
 
+def test_the_commands_that_inspect_the_sample_run():
+    lines = re.findall(r"^evolve ((?:log|show) results/sample.*)", read("docs/inspecting.md"), re.M)
+    generation, member = (cli(*line.split(), cwd=ROOT).stdout for line in lines)
+    assert "offspring" in generation
+    assert "To use it: evolve pick" in member
+
+
 def test_the_sample_run_is_that_of_the_readmes_first_command():
     sample = ROOT / "results/sample"
     assert "quick" in cli("log", sample).stdout
@@ -48,6 +62,7 @@ def test_the_sample_run_is_that_of_the_readmes_first_command():
     assert set(evolve.open_run(sample).backtest["lead"]) == set(range(1, 25))
 
 
+@pytest.mark.slow
 def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
     """It has every feature of the defaults, and only fewer generations, repeats and finalists."""
     fewer = {"quick.generations": 8, "ga.generations": 1, "grid.repeats": 1}
@@ -62,35 +77,109 @@ def test_a_bare_search_is_for_victorias_daily_peaks(tmp_path):
     assert errors["best"]["mape"] < 3.5
 
 
-PAGES = ["README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("tests/stored/*/*.md"))]
-SNIPPETS = list(dict.fromkeys(snippet for page in PAGES for snippet in blocks(page, "python")))
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+
+
+def saves_an_ensemble(run, **_):
+    info = evolve.load_model("model.json").info
+    assert info["data"]["daily_peak"]
+    assert len(info["networks"]) == len(run.summary["networks"]["ensemble"])
+
+
+def finds_a_low_value(run, **_):
+    assert len(run.trials) == 40
+    assert run.summary["value"] == run.trials["value"].min() < run.trials["value"].median()
+
+
+def agrees_with_the_model(model, loads, **_):
+    expected = model.forecast("example:victoria", origin="2014-12-31")["forecast"]
+    assert loads[:, 0] == pytest.approx(expected.to_numpy(), rel=1e-3)
+
+
+def forecasts_the_last_peak(model, frame, **_):
+    (forecast,) = model.forecast(frame, origin="2014-12-31")["forecast"]
+    assert forecast == pytest.approx(frame["load"].dropna().iloc[-1], rel=0.25)
+
+
+def fits_the_function(net, x, y, **_):
+    assert ((net.predict(x) - y) ** 2).mean() < 0.05 * y.var()
+
+
+def explains_most_variance(search, **_):
+    assert len(search.cv_results_["params"]) == 20
+    assert search.best_score_ > 0.5
+
+
+OUTCOMES = {
+    "README.md": [saves_an_ensemble, finds_a_low_value],
+    "docs/picking.md": [agrees_with_the_model],
+    "docs/python.md": [forecasts_the_last_peak, fits_the_function],
+    "docs/tuning.md": [finds_a_low_value, explains_most_variance],
+}
+"""Each of a page's Python examples has a check, which is given the names that the example made."""
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_python_example_has_a_check(page):
+    assert len(blocks(page, "python")) == len(OUTCOMES.get(page, ()))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("snippet", SNIPPETS, ids=range(len(SNIPPETS)))
-def test_the_python_of_this_manual_and_of_earlier_ones(tmp_path, snippet, small_searches, capsys):
+@pytest.mark.parametrize(
+    ("page", "at"), [(page, at) for page, checks in OUTCOMES.items() for at in range(len(checks))]
+)
+def test_a_python_example(tmp_path, page, at, small_searches):
+    snippet, names = blocks(page, "python")[at], {}
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
     if "onnxruntime" in snippet:
         pytest.importorskip("onnxruntime")
     if "load_model" in snippet:
         evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
     with chdir(tmp_path):
-        exec(snippet, {})
-    assert capsys.readouterr().out
+        exec(snippet, names)
+        OUTCOMES[page][at](**names)
 
 
-def test_every_key_is_documented():
-    page = (ROOT / "docs/search-files.md").read_text()
-    sections = {text.split()[0]: text for text in page.split("\n## ")}
-    assert [
-        key for key in KEYS if f"`{key.split('.')[1]}`" not in sections[key.split(".")[0]]
-    ] == []
+def test_the_page_of_keys_is_up_to_date():
+    generator = runpy.run_path(str(ROOT / "docs/make_keys.py"))
+    assert read("docs/keys.md") == generator["page"](), "Run: python docs/make_keys.py"
+    assert {f"data.{key}" for key in generator["FURTHER_DATA_KEYS"]} <= set(KEYS)
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+def test_every_option_is_in_the_manual_and_every_command_is_valid():
+    commands, manual = typer.main.get_command(app).commands, "".join(map(read, PAGES))
+    options = {
+        name: {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+        for name, command in commands.items()
+    }
+    keys = {"--" + key.replace("_", "-") for key in re.findall(r"`(\w+)`", read("docs/keys.md"))}
+    assert set().union(*options.values()) - set(re.findall(r"--[a-z-]+", manual)) - keys == set()
+    code = "\n".join(re.findall(r"(?s)```.*?```|`[^`]*`", manual))
+    for name, rest in re.findall(r"(?m)(?:^|[/`])evolve (\w+)(.*)", code):
+        assert set(re.findall(r"--[a-z-]+", rest)) <= options[name], (name, rest)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"(?s)```.*?```", "", read(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, "CHANGELOG.md"])
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", read(page)):
+        target = (ROOT / page).parent / name if name else ROOT / page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*\]\((.*)\)", read("README.md"), re.MULTILINE)
+    assert sorted(listed) == PAGES[1:]
+
+
+def test_the_architecture_names_real_files():
+    for name in re.findall(r"`([\w/]+(?:\.py|/))`", read("docs/architecture.md")):
+        assert (ROOT / name).exists() or (ROOT / "evolve" / name).exists(), name
 
 
 def run_as_written(page, folder):

@@ -1,6 +1,7 @@
-"""These classes are the tables of a search file. docs/search-files.md explains every key.
+"""These classes are the tables of a search file.
 
-A value of None stands for a default that depends on the data.
+A value of None stands for a default that depends on the data. docs/make_keys.py makes docs/keys.md
+from the fields and their docstrings.
 """
 
 from typing import Annotated, Any, Literal, Self
@@ -84,21 +85,33 @@ class Forecast(Frozen):
     """These settings say what is forecast, and how the forecasts are tested."""
 
     horizon: Steps | None = None
+    """The steps that each forecast covers. The default is a day, or one coarser step."""
     gap: Annotated[Natural, at_most(100_000)] = 0
+    """The steps between the origin and the horizon."""
     origin_hour: Annotated[int, Field(ge=0, le=23)] = 0
+    """The hour of the daily origin."""
     issue_at: TimeOfDay | None = None
+    """The time of day at which all of tomorrow is forecast. It sets the origin and the gap."""
     test_from: Moment | None = None
+    """The start of the test period. The default depends on the length of the data."""
     test_steps: Rows | None = None
+    """The length of the test period, instead of its start."""
     ensemble: Annotated[Count, at_most(1000)] | None = None
+    """The number of designs in the ensemble. The default depends on the effort."""
     team: bool = True
-    """If true, the ensemble is chosen by the error of its mean, not by each member's fitness."""
+    """Whether the ensemble is chosen by the error of its mean, not by each member's fitness."""
     correction: bool = True
+    """Whether the daily correction is applied."""
     adaptive_bounds: bool = True
+    """Whether the bounds follow the conditions, instead of being fixed for each lead."""
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """The probability that the prediction interval should hold the load."""
     tolerance: Annotated[float, Field(gt=0)] = 5.0
+    """Test days whose error exceeds this percentage are marked."""
     rivals: Annotated[tuple[Baseline, ...], LIST, DISTINCT] = ("naive",)
-    """These baselines are scored in the backtest."""
+    """The baselines in the backtest."""
     arima: Arima | None = None
+    """The factors of the ARIMA baseline. The default depends on the step."""
 
     @model_validator(mode="after")
     def _check_issue_at(self) -> Self:
@@ -119,38 +132,67 @@ class Space(Frozen):
     """The search space lists the choices for each gene."""
 
     method: str = "ga"
+    """The search method: "ga", "grid" or "random"."""
     hidden: Neurons | None = None
+    """The neurons in each layer; 0 is linear. The default depends on the rows and trainers."""
     blocks: Annotated[Counts, NON_EMPTY] | None = None
+    """The parts of the day that each have a network. The default depends on the rows."""
     kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, NON_EMPTY] = ("feedforward",)
+    """The kind of network."""
     activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The hidden layers' activation. The default depends on the rows and trainers."""
     output: Annotated[tuple[Output, ...], LIST, DISTINCT, NON_EMPTY] = ("linear",)
+    """The output's activation. "same" copies the hidden layers'."""
     shortcut: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """Whether the inputs also reach the output linearly. The default depends on the rows."""
     trainer: Annotated[tuple[Trainer, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The training algorithm. The default depends on the rows and the networks."""
     loss: Annotated[tuple[Loss, ...], LIST, DISTINCT, NON_EMPTY] = ("robust",)
+    """The training loss."""
     decay: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The weight decay of every trainer but AdamW. The default depends on the rows."""
     rate: Annotated[tuple[Rate, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The learning rate of descent, and AdamW's highest. The default depends on the trainers."""
     momentum: Annotated[tuple[Momentum, ...], LIST, DISTINCT, NON_EMPTY] = (0.9,)
+    """The momentum of the trainer "gdm"."""
     load: Annotated[tuple[Load, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The form in which networks see the load. The default depends on its zeros and drift."""
     layers: Annotated[Counts, NON_EMPTY, at_most(MAX_LAYERS)] | None = None
+    """The number of hidden layers. The default is 1 without AdamW."""
     link: Annotated[tuple[LinkName, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """How a deep network builds on linear ones. The default is "none" without AdamW."""
     noise: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """AdamW's noise on the inputs, in standard deviations. The default is 0 without AdamW."""
     shrinkage: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """AdamW's decay, as a rate for each epoch. The default is 0 without AdamW."""
     trend: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """Whether the date is an input. The default depends on the length of the history."""
     half_life: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The age in years at which a training row counts half. By default all count alike."""
     max_parameters: Annotated[Count, at_most(MAX_ROWS)] | None = None
+    """The most weights and biases that a design may have. By default there is no limit."""
     stations: bool = True
+    """Whether weather stations are averaged into shared groups."""
     apart: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] = (False, True)
-    """If the gene is true, each of a few chosen stations gets inputs of its own."""
+    """Without `weights`, whether each of a few chosen stations also gets inputs of its own."""
     by_hours: Annotated[tuple[bool, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """Whether a daily peak is forecast by parts of the day. The default depends on `weights`."""
     inputs: Names | None = None
+    """The input groups to choose among. The default is all that the data offers."""
     wide: bool | None = None
+    """Whether the wide pool is on offer. The default depends on `weights` and `stations`."""
     weights: (
         Annotated[tuple[Decay, ...], LIST, DISTINCT, AfterValidator(_sorted_weights)] | None
     ) = None
+    """An input group's weights, or [] for on and off. The default depends on the trainers."""
     always: Names = ()
+    """The input groups that every design has."""
     sets: dict[str, Annotated[Names, NON_EMPTY]] = Field(default_factory=dict)
+    """Named lists of input groups, of which each design has exactly one."""
     lags: Annotated[Counts, at_most(1_000_000)] = ()
+    """Lags of the load in steps, which replace the usual groups of lags."""
     correlated: Annotated[Count, at_most(100_000)] | None = None
+    """Keeps only this many inputs, the most correlated with the load. By default all stay."""
 
     @field_validator("blocks")
     @classmethod
@@ -173,22 +215,37 @@ class Train(Frozen):
     """These settings say how a design is trained and scored."""
 
     seed: Natural = 0
+    """The same seed gives the same run."""
     effort: Literal["quick", "normal", "thorough"] = "normal"
+    """The size of the search."""
     time_limit: Seconds | None = None
+    """A limit in seconds, or such as "5m". By default there is none."""
     fitness: Literal["mixed", "blocks", "forward", "training"] | None = None
+    """The rows on which the MSE is measured. For annual data the default is "forward"."""
     folds: Annotated[int, Field(ge=1), at_most(20)] = 3
+    """The number of folds. With 1, a fifth of the rows is held out."""
     epochs: Annotated[Count, at_most(1_000_000)] = 40
+    """The most epochs of every trainer but AdamW."""
     adam_epochs: Annotated[Count, at_most(1_000_000)] | None = None
+    """The epochs of AdamW. The default depends on the rows."""
     patience: Epochs = 6
+    """Training stops after this many epochs without a held-out gain, or never with 0."""
     goal: Annotated[float, Field(ge=0)] = 0.0
+    """Training stops at this MSE, on targets scaled to [-1, 1]."""
     precision: Precision = "mixed"
+    """The precision of training."""
     search_epochs: Epochs = 15
+    """The most epochs in a brief trial. With 0, it has as many as a full one."""
     search_rows: Annotated[Natural, at_most(MAX_ROWS)] = 2400
+    """The rows of a brief trial, of which AdamW gets five times as many. 0 means all."""
     search_folds: Annotated[int, Field(ge=1), at_most(20)] | None = None
-    """A brief trial is scored on only this many of the folds."""
+    """The folds that score a brief trial. The default is all, or 1 on long histories."""
     prune: Annotated[float, Field(ge=0)] = 1.3
+    """A design is pruned at this multiple of the leader's first-fold MSE, or never with 0."""
     finalists: Annotated[Natural, at_most(1000)] | None = None
+    """The designs that are scored again in full. The default depends on the effort."""
     final_repeats: Repeats | None = None
+    """How often each finalist is scored. The default depends on the rows."""
 
     @model_validator(mode="after")
     def _check_prune(self) -> Self:
@@ -205,31 +262,49 @@ class GA(Frozen):
     """These settings control the genetic algorithm."""
 
     population: Population | None = None
+    """The chromosomes in a generation. The default depends on the effort."""
     first_population: Population | None = None
-    """The first generation may be larger than the rest, so that every choice appears in it."""
+    """The size of the first generation. By default it grows so that every choice can appear."""
     generations: Generations | None = None
+    """The most generations of networks. The default depends on the effort."""
     until_stalled: bool = False
+    """Whether to stop once neither the best design nor the ensemble gains 3% in MSE."""
     screening: bool = True
+    """Whether many children are bred, and only the most promising are trained."""
     pareto: bool = False
+    """Whether to seek the whole front of error against size."""
     selection: Literal["roulette", "tournament"] = "roulette"
+    """How parents are selected."""
     scaling: Scaling = "rank"
+    """How fitness is scaled for the roulette."""
     tournament: Annotated[int, Field(ge=2), at_most(10_000)] = 3
+    """The chromosomes in a tournament."""
     crossover: Probability = 0.9
+    """The probability that two parents are crossed."""
     crossover_kind: Literal["one-point", "two-point", "uniform", "genes"] = "genes"
+    """How they are crossed. "genes" swaps whole genes, and "uniform" single bits."""
     mutation: Probability | None = None
+    """The probability that each bit flips. By default it follows from `mutations`."""
     mutations: Annotated[float, Field(ge=0)] = 3.5
-    """Without `mutation`, this is the mean number of bits that are flipped in a child."""
+    """The mean number of bits that flip in a child."""
     elitism: Literal["distinct", "copies"] = "distinct"
+    """How the best parents survive."""
     elite_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The share of the parents that compete under "distinct"."""
     gray: bool = True
+    """Whether neighbouring choices differ in one bit."""
     plain_start: bool = True
+    """Whether the first generation includes designs that usually do well."""
     informed_start: bool = True
+    """Whether its random designs favour untried choices and useful inputs."""
     stagnation: Annotated[Natural, at_most(100_000)] = 0
+    """The stage stops after this many generations without a gain, or never with 0."""
     designs: tuple[Design, ...] = ()
+    """Designs for the first generation, such as `[{ hidden = 3, blocks = 24 }]`."""
     only_designs: bool = False
-    """If true, the first generation consists of `designs` alone."""
+    """Whether the first generation is `designs` alone, without a quick stage."""
     designs_until: Moment | None = None
-    """This is the time of the last load that influenced the choice of `designs`."""
+    """The last load's time that influenced `designs`. By default only `--like` sets it."""
 
     @property
     def size(self) -> int:
@@ -240,58 +315,76 @@ class Quick(Frozen):
     """These settings control the quick stage, in which the GA scores linear networks."""
 
     enabled: bool | None = None
+    """Whether the quick stage runs. By default it does if input groups have weights."""
     islands: Annotated[Count, at_most(100)] | None = None
+    """The populations that evolve apart. The default depends on the effort."""
     population: Population = 24
+    """The size of each island."""
     generations: Generations | None = None
+    """The generations of each island. The default depends on the effort."""
     scaling: Scaling = "sigma"
+    """How fitness is scaled for the roulette."""
     mutations: Annotated[float, Field(ge=0)] = 3.0
-    """This is the mean number of bits that are flipped in a child."""
+    """The mean number of bits that flip in a child."""
 
 
 class Grid(Frozen):
     """These settings control the grid search."""
 
     enabled: bool | None = None
+    """Whether the grid runs as a baseline. The default depends on the effort."""
     hidden: Neurons | None = None
+    """The numbers of neurons. The default depends on the rows, or on `space.hidden`."""
     repeats: Repeats = 3
+    """How often each point is trained."""
     keep: Literal["mean", "best"] = "mean"
+    """Which score of its repeats ranks a point."""
     axes: Names = ("load",)
+    """The other genes to cross with the sizes. "inputs" stands for `space.sets`."""
     skip: tuple[dict[str, str | float | bool], ...] = ()
+    """Points to leave out, such as `[{ trainer = "gd", rate = 0.1 }]`."""
     compare: Names = ()
+    """The fittest design for each combination of these genes' values joins the backtest."""
     ensemble: bool = False
+    """Whether an ensemble of the grid's designs is tested too."""
 
 
 class Each(Frozen):
     """These settings control a fleet search, which searches each of many series."""
 
     series: Names = ()
+    """The series to search, as `--each` names them."""
     first: Annotated[Count, at_most(1000)] = 2
-    """This many series are searched in full. The others start from their designs.
-
-    The keys below are upper limits for those other series.
-    """
+    """This many series are searched first. The later ones start from their designs."""
     generations: Generations = 1
+    """The most generations of networks for a later series, unless `ga.generations` is given."""
     quick_generations: Generations = 8
+    """The most generations in a later series' quick stage."""
     population: Population = 8
-    """This limits ga.population, but only if there is a quick stage."""
+    """The largest population of networks after a later series' quick stage."""
     repeats: Repeats = 1
+    """The most repeats in a later series' grid."""
 
 
 class Outlook(Frozen):
     """These settings control an outlook. If `months` is set, designs use no recent loads."""
 
     months: Annotated[Natural, at_most(120)] = 0
+    """The months to cover after the last load. Any but 0 makes the search an outlook."""
     quantiles: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], LIST, NON_EMPTY] = (
         0.1,
         0.5,
         0.9,
     )
+    """The quantiles in the tables."""
     growth: Annotated[float, Field(gt=-100, le=100)] | None = None
+    """The yearly growth in percent. The default is the trend in the data."""
     warming: Annotated[float, Field(ge=-30, le=30)] = 0.0
+    """The degrees that are added to every temperature and dew point."""
     year_starts: Annotated[int, Field(ge=1, le=12)] = 1
-    """A budget's year starts with this month."""
+    """The first month of a budget's year."""
     paths: Annotated[Natural, at_most(400)] = 0
-    """This many of the paths are written to paths.csv."""
+    """The number of paths in paths.csv."""
     years: Annotated[int, Field(ge=2), at_most(100)] = 5
     """The search and the training use only this many of the latest years."""
 
