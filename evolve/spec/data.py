@@ -73,6 +73,10 @@ class DataOptions(Frozen):
     daily_peak: bool = False
     sum: Names = ()
     cumulative: bool = False
+    multiplier: Annotated[float, Field(gt=0, allow_inf_nan=False)] | str | None = Field(
+        None, union_mode="left_to_right"
+    )
+    """The loads are multiplied by this number or column. It is inferred from the history."""
     energy: bool = False
     unit: str | None = None
     """The files' loads are in this unit, whatever they state."""
@@ -82,12 +86,16 @@ class DataOptions(Frozen):
     """This says whether the load's times follow the clocks of `timezone`, or keep its winter time.
     """
     sheet: str | tuple[str, ...] | None = None
+    table: Annotated[int, Field(ge=1)] | None = None
+    """Of the tables with times in one text file, this one is read."""
     where: Annotated[dict[str, str | tuple[str, ...]], _pairs_parser("COL=VALUE", several=True)] = (
         Field(default_factory=dict)
     )
     rename: Annotated[dict[str, str], _pairs_parser("OLD=NEW")] = Field(default_factory=dict)
     forecast_for: Annotated[dict[str, str], _pairs_parser("COL=FCOL")] = Field(default_factory=dict)
     stamps: Literal["start", "end"] | None = None
+    unmarked_stamps: Literal["start", "end"] | None = None
+    """Stamps mark this where neither `stamps` nor the file says. The history decides it."""
     time_rules: Literal[1, 2] = 1
     """Edition 2 of the rules for reading times recognises more stamps as ends or as UTC."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None

@@ -9,7 +9,7 @@ from evolve.data.reading.sources import Source
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.tables.table import Table
 from evolve.data.weather import sites
-from evolve.errors import InputError, listing
+from evolve.errors import InputError
 from evolve.spec import Data
 
 
@@ -58,7 +58,7 @@ def separate_weather(files: Files, data: Data, certain: tuple[Table, ...] = ()) 
     if len(strays) == len(files.loads):
         raise InputError(
             f"{strays[0].name} is a file of weather: no column of actual loads was found among "
-            f"{listing(strays[0].columns, 20)}. Give it with --weather beside a file of loads, or "
+            f"{strays[0].headings}. Give it with --weather beside a file of loads, or "
             "name the load with --target."
         )
     for table in strays:

@@ -67,7 +67,7 @@ def find_layout(
     if stamp is None and not parts:
         place = f"{listing(chosen)} holds no dates" if chosen else "no column of dates was found"
         raise InputError(
-            f"{table.name}: {place} among {listing(table.columns)}. "
+            f"{table.name}: {place} among {table.headings}. "
             "Name it with --time, or write dates such as 2014-12-31 18:00."
         )
     if (stamp and _has_times_of_day(table, stamp)) or (parts and "day" not in parts):
@@ -93,6 +93,7 @@ def find_layout(
 
 def interval_label(name: str) -> str | None:
     """Return the time or the number in a heading such as 00:30, H7 or kWh_24, or None."""
+    name = re.sub(r"^[(\[](.*)[)\]]$", r"\1", name)
     name = re.sub(r"(?i)[ _]+[(\[]?([kmg]?wh|[kmg]w|uhr)[)\]]?$", "", name)
     words, label = re.split(r"(?=\d|$)", name, maxsplit=1)
     is_initials = re.fullmatch(r"[^\W_]{0,2}[ _.]?", words)
@@ -159,7 +160,7 @@ def _best_stamp(
     hour_apart = any(_holds_times_of_day(table, name, False) for name in others)
 
     def rank(name: str) -> tuple[bool, ...]:
-        coarse, timed = days[name] < 0.8 * max(days.values()), _has_times_of_day(table, name)
+        coarse, timed = days[name] + 1 < 0.8 * max(days.values()), _has_times_of_day(table, name)
         utc = bool({"utc", "gmt", "epoch"} & set(vocabulary.words(name)))
         meanings = vocabulary.meanings(name)
         ending = "ending" in meanings or "endtime" in vocabulary.fold(name)

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import load_units, option_inference, rows, sources, totals
-from evolve.data.reading.roles import could_be_load, is_drawn
+from evolve.data.reading import load_units, option_inference, overlaps, plan, rows, sources, totals
+from evolve.data.reading.parsed import parse
 from evolve.data.reading.rows import Rows
 from evolve.data.series import bad_values, cleaning, intervals, meters, regular, standard_time
 from evolve.data.series.columns import Roles
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.intervals import LENGTH
+from evolve.data.series.standard_time import ClockEvidence
 from evolve.data.series.step import Step
-from evolve.data.tables import nem12, units, vocabulary, weather_names
+from evolve.data.tables import units, vocabulary
 from evolve.data.tables.table import Table
 from evolve.data.weather import clock_checks, clocks
 from evolve.data.weather.matching import ExpectedData
 from evolve.errors import InputError, listing
-from evolve.shell import quoted
 from evolve.spec import Data
 from nets.arrays import Flags
 
@@ -45,7 +45,7 @@ class Loads:
     offsets: "pd.Series[float] | None"
     last_reading: pd.Timestamp
     reached: pd.Timestamp | None
-    clock: standard_time.ClockEvidence
+    clock: ClockEvidence
     """This is what the files show of their clock, if that was left open."""
 
 
@@ -57,115 +57,145 @@ def read(
     findings: Findings,
 ) -> Loads:
     """Read, join and clean the load tables. `expected` is given when reading for a model."""
-    model_step, until = (expected.step, expected.until) if expected else (None, None)
-    if model_step and all(map(sources.is_check_output, tables)):
+    if expected and all(map(sources.is_check_output, tables)):
         data = data.model_copy(update={"cumulative": False, "sum": ()})
-    extracts = _extract_rows(tables, data, None if model_step else weather, findings)
-    name = listing((extract.table.name for extract in extracts), 3)
-    inferred = {key: value for key, value in extracts[0].inferred.items() if value is not None}
-    measure = _in_one_unit(extracts, data, model_step is None, findings)
-    inferred, data = inferred | measure, data.model_copy(update=measure)
+    parsed = [
+        parse(
+            table,
+            sources.options_for_table(table, data, None if expected else weather),
+            findings,
+            needs_load=True,
+            any_weather=bool(expected),
+        )
+        for table in tables
+    ]
+    parsed.sort(key=lambda table: table.timing.times.min())
+    decided = {} if expected else plan.decide(parsed, data, findings)
+    extracts = [rows.apply(table, decided, findings) for table in parsed]
+    decided |= _in_one_unit(extracts, data.model_copy(update=decided), findings)
+    loads = _join(extracts, data.model_copy(update=decided), expected, findings)
+    named = plan.columns(parsed[0], is_history=not expected)
+    plan.warn_of_unused(
+        parsed[0].table, named.get("target", ""), loads.unused, loads.step, data, findings
+    )
+    return replace(loads, inferred=named | decided | loads.inferred)
+
+
+def _join(
+    extracts: list[Rows], data: Data, expected: ExpectedData | None, findings: Findings
+) -> Loads:
+    """Bring the tables' rows to one clean load at a regular step."""
+    name, inferred = listing((extract.table.name for extract in extracts), 3), dict[str, object]()
     values, roles = _concatenate(extracts)
     kept = _in_requested_period(pd.DatetimeIndex(values.index), data, name)
-    step = first_step = regular.infer_step(_reading_times(values[kept]), name, LENGTH in values)
+    first_step = regular.infer_step(_reading_times(values[kept]), name, LENGTH in values)
     if theirs := [*roles.named("blend"), *["reference"] * ("reference" in values)]:
-        converted = [_with_converted_forecasts(each, step, data, findings) for each in extracts]
+        converted = [
+            _with_converted_forecasts(each, first_step, data, findings) for each in extracts
+        ]
         values = _concatenate(converted)[0]
-    values = values[kept]
+    values = _without_skipped_hours(values[kept], data.zone, findings)
+    given, values = values, overlaps.resolve(values, extracts, kept, first_step, data, findings)
+    step = first_step
+    if values is not given:
+        step = regular.infer_step(_reading_times(values), name, LENGTH in values)
     last = regular.last_connected_time(_reading_times(values, data.zeros != "missing"), step)
-    reached = last and step.after(last, not data.cumulative)
-    if until is not None:
-        values = _drop_late_loads(values, step.after(until, data.cumulative), step, findings)
-    read_at = _reading_times(values)
+    if expected and expected.until is not None:
+        values = _drop_late_loads(
+            values, step.after(expected.until, data.cumulative), step, findings
+        )
+    reached, last_reading = (
+        last and step.after(last, not data.cumulative),
+        _reading_times(values).max(),
+    )
     regular.check_span(
         pd.DatetimeIndex(values.index), step, lambda row: _place(extracts, kept, row)
     )
     if totals.LABEL in values:
-        known = data.parts if model_step else ()
+        known = data.parts if expected else ()
         values = totals.pivot_parts(values, known, name, data.match_case, roles.named("blend"))
         inferred["parts"] = tuple(part.name for part in totals.part_keys(values))
-    first = _load_columns(values)[0]
-    if not values.index.is_unique:
-        labels = extracts[0].table.cells[list(extracts[0].unused)]
-        regular.check_single_series(values[first], labels, name)
-
-    clock = standard_time.ClockEvidence.LOCAL
-    is_naive = not any(e.timing.converted for e in extracts) and "filled" not in values
-    if data.timezone and data.clock is None and is_naive and not model_step:
-        clock = standard_time.examine(values[first], step, data.timezone)
-        if clock is not standard_time.ClockEvidence.STANDARD:
-            clock_checks.warn_of_other_zone(extracts[0], data.timezone, findings)
+    first = totals.load_keys(values)[0]
+    clock = (
+        ClockEvidence.LOCAL if expected else _examine_clock(values, extracts, step, data, findings)
+    )
     if steps := totals.part_steps(values, step):
         step = totals.shared_step(steps)
     # Registers and parts are brought to whole steps as they are turned into one load.
     is_raw_energy = data.energy and not data.cumulative and first == "load"
     add_up = partial(totals.add_up_parts, steps=steps, idle=expected.idle if expected else ())
-    values, decided = _to_single_load(
-        values, step, data, extracts[0].timing.moved, add_up, findings
-    )
-    inferred |= decided
+    values, habits = _to_single_load(values, step, data, extracts[0].timing.moved, add_up, findings)
     values = cleaning.drop_codes(values, roles, findings)
     frame = regular.resample(values, ["load"], step, is_raw_energy, findings)
     frame = cleaning.drop_lone_temperatures(frame, roles, findings)
-    if decided.get("flat", data.flat) == "missing":
+    if habits.get("flat", data.flat) == "missing":
         frame = cleaning.drop_stuck(frame, step, findings)
-    keeps_hours = model_step and model_step.daily and data.daily_peak
-    if model_step and regular.divides(step, model_step) and not keeps_hours:
-        frame = regular.coarsen(frame, step, model_step, data.is_energy, findings)
-        if expected and not (data.is_energy or data.series_unit):
-            parts = model_step.minutes // step.minutes
-            load_units.warn_if_summed_up(frame["load"], parts, expected.usual_load, findings)
-        step = model_step
+    if expected:
+        frame, step = _at_the_models_step(frame, step, data, expected, findings)
     if data.is_energy and step != first_step and step.minutes:
         frame[theirs] *= step.minutes / first_step.minutes
     frame["filled"] = frame["filled"] > 0 if "filled" in frame else False
     untrimmed, frame = frame, cleaning.trim(frame, roles, name, findings)
     findings.evidence.earlier = untrimmed.iloc[: untrimmed.index.searchsorted(frame.index[0])]
-    frame = cleaning.handle_spikes(frame, step, data, findings)
-
-    unused = tuple(dict.fromkeys(column for extract in extracts for column in extract.unused))
-    table = extracts[0].table
-    weather_columns = [
-        name for name in unused if weather_names.weather_role(name) and name in table.cells
-    ]
-    if hinted := list(filter(table.is_numeric, weather_columns)):
-        inputs = quoted(",".join(hinted))
-        findings.note(f"To use the weather in this file too, give --inputs {inputs}.")
-    if not (data.target or data.sum):
-        _warn_of_other_parts(table, str(inferred.get("target", "")), unused, findings)
-        _warn_of_energy_beside_a_peak(
-            table, str(inferred.get("target", "")), unused, step, findings
-        )
-    if data.cumulative and not model_step:
-        load_units.warn_of_a_multiplier(table, unused, findings)
     return Loads(
         name=listing((Path(extract.table.name).name for extract in extracts), 3),
-        frame=frame,
+        frame=cleaning.handle_spikes(frame, step, data, findings),
         roles=roles,
         step=step,
         time_columns=extracts[0].time_columns,
-        unused=unused,
-        inferred=inferred,
+        unused=tuple(dict.fromkeys(column for extract in extracts for column in extract.unused)),
+        inferred=inferred | habits,
         offsets=clocks.stated_offsets(extracts),
-        last_reading=step.after(read_at.max(), -1) if data.cumulative else read_at.max(),
+        last_reading=step.after(last_reading, -1) if data.cumulative else last_reading,
         reached=reached,
         clock=clock,
     )
 
 
-def _in_one_unit(
-    extracts: list[Rows], data: Data, may_infer: bool, findings: Findings
-) -> dict[str, Any]:
+def _without_skipped_hours(
+    values: pd.DataFrame, zone: str | None, findings: Findings
+) -> pd.DataFrame:
+    """Blank the zeros that pad the hour which the clocks skip."""
+    keys = totals.load_keys(values)
+    if not zone or not (is_zero := (values[keys] == 0).all(axis=1).to_numpy(copy=True)).any():
+        return values
+    times = pd.DatetimeIndex(values.index[is_zero])
+    is_zero[is_zero] = times.tz_localize(zone, np.ones(len(times), bool), "NaT").isna()
+    findings.repair_at(Kind.SKIPPED_HOUR, values.index[is_zero].unique())
+    values = values.copy()
+    values.loc[is_zero, keys] = np.nan
+    return values
+
+
+def _examine_clock(
+    values: pd.DataFrame, extracts: list[Rows], step: Step, data: Data, findings: Findings
+) -> ClockEvidence:
+    """Judge whether stamps without an offset follow the clocks of --timezone."""
+    is_naive = not any(each.timing.converted for each in extracts) and "filled" not in values
+    if not (data.timezone and data.clock is None and is_naive):
+        return ClockEvidence.LOCAL
+    clock = standard_time.examine(values[totals.load_keys(values)[0]], step, data.timezone)
+    if clock is not ClockEvidence.STANDARD:
+        clock_checks.warn_of_other_zone(extracts[0], data.timezone, findings)
+    return clock
+
+
+def _at_the_models_step(
+    frame: pd.DataFrame, step: Step, data: Data, expected: ExpectedData, findings: Findings
+) -> tuple[pd.DataFrame, Step]:
+    if not regular.divides(step, expected.step) or (expected.step.daily and data.daily_peak):
+        return frame, step
+    frame = regular.coarsen(frame, step, expected.step, data.is_energy, findings)
+    if not (data.is_energy or data.series_unit):
+        parts = expected.step.minutes // step.minutes
+        load_units.warn_if_summed_up(frame["load"], parts, expected.usual_load, findings)
+    return frame, expected.step
+
+
+def _in_one_unit(extracts: list[Rows], data: Data, findings: Findings) -> dict[str, Any]:
     """Bring every column of loads to the series' unit. Return the options that describe it."""
-    columns = [(extract, key) for extract in extracts for key in extract.load_units]
-    stated, decided = [extract.load_units[key] for extract, key in columns], {}
-    first, key = columns[0]
-    if may_infer and not (data.is_energy or totals.LABEL in first.values):
-        unit, heading = units.BY_NAME.get(data.unit or "", stated[0]), first.inferred["target"]
-        if load_units.infer_register(first.values[key], unit, str(heading or key)):
-            findings.warn(Kind.READ_AS_REGISTER)
-            decided["cumulative"] = True
-    found, measure = load_units.decide(stated, data.model_copy(update=decided))
+    columns = [(extract, key) for extract in extracts for key in extract.parsed.loads]
+    found, measure = load_units.decide([each.parsed.load_units[key] for each, key in columns], data)
     wanted = units.BY_NAME.get(measure.get("series_unit", ""))
     for (extract, key), unit in zip(columns, found, strict=True):
         if unit and wanted and unit != wanted:
@@ -173,7 +203,7 @@ def _in_one_unit(
             if data.cumulative and wanted.measures == "power":
                 raise InputError(f"The model's loads are in {wanted.name}, so drop --cumulative.")
             values[key] = load_units.convert(values, key, unit, wanted, file, findings)
-    return decided | measure
+    return measure
 
 
 def _with_converted_forecasts(extract: Rows, step: Step, data: Data, findings: Findings) -> Rows:
@@ -184,7 +214,7 @@ def _with_converted_forecasts(extract: Rows, step: Step, data: Data, findings: F
 def _reading_times(values: pd.DataFrame, zeros_too: bool = True) -> pd.DatetimeIndex:
     """Return the times of the rows that have a load."""
     has_load = np.zeros(len(values), bool)
-    for name in _load_columns(values):
+    for name in totals.load_keys(values):
         has_load |= np.isfinite(load := values[name].to_numpy()) & (zeros_too | (load != 0))
     return pd.DatetimeIndex(values.index[has_load])
 
@@ -199,60 +229,8 @@ def _drop_late_loads(
         return values
     findings.flag_rows(Kind.MISDATED, _reading_times(ignored, zeros_too=False))
     values = values.copy()
-    values.loc[later, _load_columns(values)] = np.nan
+    values.loc[later, totals.load_keys(values)] = np.nan
     return values[~far]
-
-
-def _warn_of_other_parts(
-    table: Table, target: str, unused: tuple[str, ...], findings: Findings
-) -> None:
-    """Warn if unused columns share the load's unit, since it may be only one of several tariffs."""
-    unit = units.find_symbol(target)
-    plain = vocabulary.says_only(target, "load", "quantity", "total", "actual")
-    if unit is None or (plain and "peak" not in vocabulary.words(target)):
-        return
-    alike = [n for n in unused if n in table.cells and units.find_symbol(n) == unit]
-    if alike := [
-        n for n in alike if table.is_numeric(n) and could_be_load(table, n) and is_drawn(table, n)
-    ]:
-        parts = ",".join([target, *alike])
-        findings.warn(
-            Kind.OTHER_PARTS, target=quoted(target), others=listing(alike), parts=quoted(parts)
-        )
-
-
-def _warn_of_energy_beside_a_peak(
-    table: Table, target: str, unused: tuple[str, ...], step: Step, findings: Findings
-) -> None:
-    """Warn if the load is a peak, as a bill's demand is, while the energy stands unused."""
-    unit = units.find_load_unit(target)
-    is_peak = step.months or {"peak", "max", "maximum"} & set(vocabulary.words(target))
-    for name in unused if is_peak and unit and unit.measures == "power" else ():
-        other = units.find_load_unit(name)
-        if other and other.measures == "energy" and could_be_load(table, name):
-            findings.warn(Kind.PEAK_OR_ENERGY, target=quoted(target), other=quoted(name))
-            return
-
-
-def _extract_rows(
-    tables: list[Table], data: Data, weather: list[Table] | None, findings: Findings
-) -> list[Rows]:
-    """Return each table's rows, ordered by first time. `weather` is None for a model."""
-    extracts = [
-        rows.extract(
-            table,
-            sources.options_for_table(table, data, weather),
-            findings,
-            needs_load=True,
-            any_weather=weather is None,
-        )
-        for table in nem12.without_superseded(tables)
-    ]
-    return sorted(extracts, key=lambda extract: extract.values.index.min())
-
-
-def _load_columns(values: pd.DataFrame) -> list[Any]:
-    return totals.part_keys(values) or ["load"]
 
 
 def _to_single_load(
@@ -264,7 +242,7 @@ def _to_single_load(
     findings: Findings,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Reduce registers, parts or energy to one load column. Also return the inferred options."""
-    names = _load_columns(values)
+    names = totals.load_keys(values)
     if data.cumulative:
         readings = values[names].mask(values[names].isin(bad_values.SENTINELS))
         values = regular.regularize(values.drop(columns=LENGTH, errors="ignore"), step, Findings())

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +54,7 @@ class NumberReader:
             codes, distinct = pd.factorize(column.to_numpy(object))
             texts = [cell for cell in distinct if isinstance(cell, str)]
             mark = self._decimal_mark(name, texts)
-            numbers = [_parse_number(cell, mark) for cell in distinct]
+            numbers = _parse_numbers(distinct.tolist(), mark)
             if None in numbers and (zeros := weather_names.words_for_zero(name)):
                 pairs = zip(distinct, numbers, strict=True)
                 numbers = [0.0 if str(cell).strip().lower() in zeros else n for cell, n in pairs]
@@ -191,6 +193,14 @@ def _evident_mark(texts: list[str]) -> str | None:
     marked = (text for text in texts if not text.isdigit())
     votes = list(islice(filter(None, map(vote, marked)), 101))
     return max(".,", key=votes.count) if votes else None
+
+
+def _parse_numbers(cells: list[Any], decimal: str) -> list[float | None]:
+    """Parse cells, and all at once if they are plain, as most are."""
+    with suppress(ValueError, TypeError):
+        if decimal == "." and "_" not in "".join(cells):
+            return list(map(float, cells))
+    return [_parse_number(cell, decimal) for cell in cells]
 
 
 def _parse_number(cell: object, decimal: str) -> float | None:

@@ -1,22 +1,17 @@
 """Decide which column is the load, and what the other columns are for."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import totals
+from evolve.data.reading import advice, totals
 from evolve.data.reading.layout import SHORT_PARTS, Layout
-from evolve.data.reading.numbers import NumberReader
 from evolve.data.series.columns import Role
-from evolve.data.series.findings import Findings
 from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table
 from evolve.errors import InputError, listing
-from evolve.shell import quoted
 from evolve.spec import DataOptions
 
 ALL = "*"
@@ -43,6 +38,12 @@ class Purposes:
     forecasts: dict[str, str]
     """This maps each column of forecasts to the input that it forecasts."""
     unused: tuple[str, ...]
+
+    @property
+    def their_forecasts(self) -> dict[str, str]:
+        """Map the series' columns with other people's forecasts of the load to their headings."""
+        blended = {name: name for name, role in self.inputs.items() if role == "blend"}
+        return blended | ({"reference": self.reference} if self.reference else {})
 
 
 def named_columns(table: Table, options: DataOptions) -> set[str]:
@@ -173,6 +174,7 @@ def _load_column(table: Table, names: list[str]) -> str:
     numeric = [name for name in numeric if not _describes_rows(table, name)]
     numeric = [name for name in numeric if is_drawn(table, name)] or numeric
     possible = [name for name in numeric if could_be_load(table, name)]
+    possible = [name for name in possible if not means(name, "fuel")] or possible
     if any(map(units.find_load_unit, possible)):
         possible = [n for n in possible if units.find_load_unit(n) or not _OTHER_UNIT.search(n)]
     # A column is taken only if it alone passes a test; two named as load stay ambiguous.
@@ -192,50 +194,14 @@ def _load_column(table: Table, names: list[str]) -> str:
             return passed[0]
     if possible:
         choices = [name for name in numeric if not means(name, "forecast")]
-        whole = _total_among(table, possible)
-        parts = _pattern_for([name for name in possible if name != whole], table.columns)
-        together = (
-            f", or add {'the others' if whole else 'them all'} up with --sum {quoted(parts)}. "
-            f"To search each, give evolve search --each {quoted(parts)}"
-        )
-        measures = {unit.measures for unit in map(units.find_load_unit, possible) if unit}
         raise InputError(
             f"{table.name} has several columns that could be the load: {listing(choices, 20)}. "
-            f"Choose one with --target {quoted(whole or possible[0])}"
-            f"{together if len(measures) < 2 else ''}."
+            f"{advice.for_columns(table, possible)}"
         )
     raise InputError(
-        f"{table.name}: no column of actual loads was found among {listing(table.columns, 20)}. "
+        f"{table.name}: no column of actual loads was found among {table.headings}. "
         "Name it with --target."
     )
-
-
-def _total_among(table: Table, names: list[str]) -> str | None:
-    """Return the column that equals the sum of the others, if there is one."""
-    reader = NumberReader(table.keep(np.arange(len(table.cells)) < 500), ".", Findings())
-    with suppress(InputError):
-        values = np.nan_to_num([reader.read(name) for name in names])
-        misfits = np.abs(2 * values - values.sum(axis=0)).sum(axis=1)
-        if len(names) > 2 and misfits.min() < 0.01 * np.abs(values).sum():
-            return names[int(misfits.argmin())]
-    return None
-
-
-def _common_start(names: list[str]) -> str:
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in shared)
-
-
-def _pattern_for(names: list[str], among: list[str]) -> str:
-    """Return a --sum argument that selects just these names: a wildcard if possible, or a list."""
-    start = _common_start(names)
-    end = _common_start([name[len(start) :][::-1] for name in names])[::-1]
-    for pattern in (
-        (f"{start}*", f"{start}*{end}") if len(names) > 4 and len(start + end) > 1 else ()
-    ):
-        if [name for name in among if vocabulary.matches(pattern, name)] == names:
-            return pattern.replace(",", "?")
-    return ",".join(name.replace(",", "?") for name in names)
 
 
 def _is_unambiguous(name: str, numeric: list[str]) -> bool:

@@ -1,26 +1,25 @@
-"""Convert one table to timestamped rows of numbers, which need not be regularly spaced."""
+"""Apply a plan to one parsed table, which gives rows of numbers at the starts of intervals."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from evolve.data.reading import (
     categories,
     interval_starts,
-    layout,
     load_units,
     numbered_periods,
     quality,
-    roles,
     totals,
     wall_times,
 )
-from evolve.data.reading.date_columns import Span, Times
-from evolve.data.reading.layout import Layout
+from evolve.data.reading.date_columns import Times
 from evolve.data.reading.numbers import NumberReader
+from evolve.data.reading.parsed import Parsed
 from evolve.data.reading.roles import Purposes
 from evolve.data.series.columns import RESERVED, Column, Roles
 from evolve.data.series.findings import Findings, Kind
@@ -37,132 +36,83 @@ from nets.arrays import Flags, Floats
 class Rows:
     """This holds one table's loads and inputs as numbers, in the order of the file."""
 
+    parsed: Parsed
     timing: wall_times.Timing
     values: pd.DataFrame
     """The values are indexed by wall time."""
     roles: Roles
-    time_columns: tuple[str, ...]
     unused: tuple[str, ...]
-    inferred: dict[str, object]
-    """These options were inferred from the table."""
     units: dict[str, str]
     """This describes each weather column's unit, in words for the user."""
-    load_units: dict[Any, Unit | None]
-    """This holds the unit that the table states for each column of loads in `values`."""
     input_units: dict[str, Unit | None]
-    """This does the same for each column that holds someone else's forecast of the load."""
+    """This holds the unit of each column with someone else's forecast of the load."""
 
     @property
     def table(self) -> Table:
         return self.timing.table
 
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return self.parsed.layout.columns
+
     def place(self, row: int) -> str:
         """Describe where a row of `values` is in the file."""
         return self.table.place(row * len(self.table.cells) // len(self.values))
 
+    def by_row(self, cells: NDArray[Any]) -> NDArray[Any]:
+        """Repeat a column of the table for each row of `values`, as a wide table needs."""
+        return cells.repeat(len(self.values) // len(cells))
 
-def extract(
-    table: Table,
-    options: DataOptions,
-    findings: Findings,
-    *,
-    needs_load: bool,
-    any_weather: bool = False,
-    near: Span | None = None,
-    not_times: Collection[str] = (),
-) -> Rows:
-    """Parse a table's times, loads and inputs. `near` helps to resolve ambiguous dates."""
-    table = wall_times.apply_where(table, options, findings)
-    time_layout = layout.find_layout(
-        table, options, {*roles.named_columns(table, options), *not_times}, not any_weather
-    )
-    timing = wall_times.read(table, time_layout, options, findings, near, needs_load)
-    table = timing.table
-    purpose = roles.assign(table, time_layout, options, needs_load, any_weather)
-    reader = NumberReader(table, options.decimal, findings, known_units=options.units)
-    loads = _read_loads(table, time_layout, purpose, reader)
-    theirs = {name: name for name, role in purpose.inputs.items() if role == "blend"}
-    theirs |= {"reference": purpose.reference} if purpose.reference else {}
-    factors, row_unit = load_units.read_unit_column(
-        table, purpose.unused if loads or theirs else ()
-    )
-    loads = {key: load * factors.repeat(len(load) // len(factors)) for key, load in loads.items()}
-    headings = {key: purpose.target if key == "load" else key.name for key in loads}
-    first_hour = next(iter(time_layout.wide), None)
-    stated = {
-        key: row_unit or load_units.stated_unit(table, name or first_hour, reader.cell_units)
-        for key, name in headings.items()
-    }
-    load_unit = next(iter(stated.values()), None)
-    is_energy = options.energy or bool(load_unit and load_unit.measures == "energy")
-    timing, lengths = _with_starts(
-        timing, time_layout, loads, is_energy, purpose, options, findings
-    )
-    times = pd.DatetimeIndex(timing.times).as_unit("us")
-    inputs, input_roles = _read_inputs(
-        table, times[:: max(1, len(time_layout.wide))], purpose, options, reader
-    )
+
+def apply(parsed: Parsed, plan: Mapping[str, Any], findings: Findings) -> Rows:
+    """Return a table's rows. The `plan` holds the options that were decided after parsing it."""
+    table, purposes, numbers = parsed.table, parsed.purposes, parsed.numbers
+    options, loads, unused = parsed.options.model_copy(update=plan), parsed.loads, purposes.unused
+    if loads and (multiplier := options.multiplier):
+        column = table.column(multiplier, "--multiplier") if isinstance(multiplier, str) else None
+        factors = pd.Series(numbers.read(column) if column else [multiplier], dtype=float)
+        factors = factors.where(factors > 0).ffill().bfill()
+        loads = {key: load_units.scaled(load, factors.to_numpy()) for key, load in loads.items()}
+        unused = tuple(name for name in unused if name != column)
+    timing, lengths = _with_starts(parsed, loads, options, findings)
+    times, width = pd.DatetimeIndex(timing.times).as_unit("us"), max(1, len(parsed.layout.wide))
+    inputs, roles = _read_inputs(table, times[::width], purposes, options, numbers)
     input_units = {}
-    for key in theirs.keys() & inputs.keys():
-        own = load_units.stated_unit(table, theirs[key], reader.cell_units)
-        inputs[key] = inputs[key] if own else inputs[key] * factors
-        input_units[key] = own or row_unit or load_unit
-    unused = purpose.unused
-    if purpose.target == "load" and "filled" in unused:  # a file that `check --out` wrote
-        inputs["filled"] = reader.flags("filled")
+    for key in purposes.their_forecasts.keys() & inputs.keys():
+        own = load_units.stated_unit(table, purposes.their_forecasts[key], numbers.cell_units)
+        inputs[key] = inputs[key] if own else inputs[key] * parsed.factors
+        input_units[key] = own or parsed.row_unit or next(iter(parsed.load_units.values()), None)
+    if purposes.target == "load" and "filled" in unused:  # a file that `check --out` wrote
+        inputs["filled"] = numbers.flags("filled")
         unused = tuple(name for name in unused if name != "filled")
-    if purpose.label:
-        inputs[totals.LABEL] = np.array(table.texts(purpose.label), object)
-    columns = loads | {
-        name: np.repeat(values, max(1, len(time_layout.wide))) for name, values in inputs.items()
-    }
+    if purposes.label:
+        inputs[totals.LABEL] = np.array(table.texts(purposes.label), object)
+    columns = loads | {name: np.repeat(values, width) for name, values in inputs.items()}
     values = pd.DataFrame(columns | lengths, index=times)
-    keys = {name or "load": key for key, name in headings.items()} | {
-        name: name for name in input_roles if name in table.cells
-    }
+    keys = {parsed.heading(key) or "load": key for key in loads}
+    keys |= {name: name for name in roles if name in table.cells}
     _blank_invalid(values, table, keys, len(loads), unused, findings)
     values, units = unit_conversion.convert_units(
-        values, input_roles, table, reader.cell_units, options, findings, not needs_load
+        values, roles, table, numbers.cell_units, options, findings, is_weather=not loads
     )
-    inferred: dict[str, object] = {
-        "target": purpose.target,
-        "dates": timing.order,
-        "decimal": reader.decimal,
-        "sum": tuple(purpose.parts) or None,
-    }
-    if time_layout.stamp and layout.is_local(time_layout.stamp) and not any_weather:
-        inferred["time"] = time_layout.columns  # a model that names none takes the first
-    if roles.ALL in options.inputs:
-        inferred["inputs"] = tuple(n for n, role in purpose.inputs.items() if role != "past")
-    return Rows(
-        timing,
-        values,
-        input_roles,
-        time_layout.columns,
-        unused,
-        inferred,
-        units,
-        stated,
-        input_units,
-    )
+    return Rows(parsed, timing, values, roles, unused, units, input_units)
 
 
 def _with_starts(
-    timing: wall_times.Timing,
-    time_layout: Layout,
-    loads: dict[Any, Floats],
-    is_energy: bool,
-    purpose: Purposes,
-    options: DataOptions,
-    findings: Findings,
+    parsed: Parsed, loads: dict[Any, Floats], options: DataOptions, findings: Findings
 ) -> tuple[wall_times.Timing, dict[str, Floats]]:
     """Return the timing of the rows' starts, and for uneven rows a column of their lengths."""
-    if not loads:  # --stamps applies to the load, so advice about the weather's would mislead
+    timing, time_layout, purposes = parsed.timing, parsed.layout, parsed.purposes
+    if options.unmarked_stamps == "end" and interval_starts.is_unmarked(
+        timing, time_layout, options
+    ):
+        timing = replace(timing, are_ends=True)
+    if not loads:  # --stamps applies to the load, so a note about the weather's would mislead
         every = np.ones(len(timing.times), bool)
         return interval_starts.to_starts(timing, every, options, Findings()), {}
     if not options.cumulative and (
         bills := interval_starts.billing_periods(
-            timing, time_layout, purpose.unused, options, findings
+            timing, time_layout, purposes.unused, options, findings
         )
     ):
         is_cancelled = _cancelled(bills[0].times, next(iter(loads.values())))
@@ -178,11 +128,14 @@ def _with_starts(
         timing = replace(timing, times=best)
     has_load = np.asarray(np.isfinite(list(loads.values())).any(axis=0))
     lengths = None
-    if len(loads) == 1 and not (purpose.label or options.cumulative):
-        (load,) = loads.values()
+    if len(loads) == 1 and not (purposes.label or options.cumulative):
+        (load,), (unit,) = loads.values(), parsed.load_units.values()
+        is_energy = options.energy or bool(unit and unit.measures == "energy")
         lengths = interval_starts.uneven_lengths(timing, load, is_energy, options.zone)
     timing = interval_starts.to_starts(timing, has_load, options, findings)
-    if not options.stamps and interval_starts.is_read_at_the_end(time_layout, purpose.target or ""):
+    if not options.stamps and interval_starts.is_read_at_the_end(
+        time_layout, purposes.target or ""
+    ):
         timing = replace(timing, moved=True)
     stated = timing.offsets[~np.isnan(timing.offsets)]
     if len(stated) and not stated.any():
@@ -218,21 +171,6 @@ def _blank_invalid(
         label = key if isinstance(key, str) else "load"
         findings.repair_at(Kind.INVALID, values.index[invalid], label, status=status)
         values[key] = values[key].mask(invalid)
-
-
-def _read_loads(
-    table: Table, time_layout: Layout, purpose: Purposes, reader: NumberReader
-) -> dict[Any, Floats]:
-    """Return the load column, or a column for each part of a total."""
-    if time_layout.wide:
-        stacked = pd.concat([table.cells[name] for name in time_layout.wide]).to_frame("load")
-        together = replace(reader, table=Table(table.name, stacked, table.separator))
-        loads = together.read("load").reshape(len(time_layout.wide), -1).T.ravel()
-        reader.decimal = together.decimal
-        return {"load": loads}
-    if purpose.target is not None:
-        return {"load": reader.read(purpose.target)}
-    return {totals.Part(name): reader.read(name) for name in purpose.parts}
 
 
 def _read_inputs(

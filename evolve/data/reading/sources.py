@@ -2,20 +2,25 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
+from functools import partial
 from io import IOBase
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from evolve import examples
+from evolve.data.reading.date_columns import factorize
 from evolve.data.series.columns import Column
-from evolve.data.series.findings import Findings
-from evolve.data.tables import containers, frames
-from evolve.data.tables.table import Table
-from evolve.errors import InputError, listing, suggest
+from evolve.data.series.findings import Findings, Kind
+from evolve.data.tables import containers, frames, units, vocabulary
+from evolve.data.tables.table import Table, label_key
+from evolve.errors import InputError, suggest
 from evolve.spec import Data, DataOptions
+from evolve.spec.data import as_tuple
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Sequence[str | Path | pd.DataFrame]
 
@@ -114,9 +119,8 @@ def require_columns(tables: Sequence[Table], wanted: Sequence[str], option: str)
     """Raise InputError unless each wanted column is in at least one of the tables."""
     for name in wanted:
         if not any(table.find(name) for table in tables):
-            known = dict.fromkeys(column for table in tables for column in table.columns)
-            files = listing((table.name for table in tables), 3)
-            raise InputError(f"{files}: no column {name!r} for {option}. {suggest(name, known)}")
+            nearest = max(tables, key=lambda table: bool(get_close_matches(name, table.columns)))
+            nearest.column(name, option)
 
 
 def is_check_output(table: Table) -> bool:
@@ -137,10 +141,8 @@ def options_for_table(
         elsewhere = {n for n in names if weather is None or any(w.find(n) for w in weather)}
         return tuple(name for name in names if table.find(name) or name not in elsewhere)
 
-    for name in options.blend if weather else ():
-        if not any(each.find(name) for each in (table, *(weather or ()))):
-            known = [column for each in (table, *(weather or ())) for column in each.columns]
-            raise InputError(f"No file has a column {name!r} for --blend. {suggest(name, known)}")
+    if weather:
+        require_columns([table, *weather], options.blend, "--blend")
     weights = options.temperature_weights
     changes: dict[str, Any] = {
         "inputs": applicable(options.inputs),
@@ -161,5 +163,30 @@ def options_for_table(
     if is_check_output(table):
         flags = tuple(n for n in table.columns if n.partition("=")[0] in options.categories)
         changes |= {"target": "load", "stamps": "start", "time": (), "sum": ()}
+        changes["multiplier"] = None
         changes["inputs"] = tuple(dict.fromkeys(changes["inputs"] + flags))
     return options.model_copy(update=changes)
+
+
+def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table:
+    """Keep only the rows that match --where."""
+    key = partial(label_key, match_case=options.match_case)
+    for wanted, given in options.where.items():
+        name, kept = table.column(wanted, "--where"), as_tuple(given)
+        codes, values = factorize(table.texts(name))
+        folded = list(map(key, values))
+        matches = np.isin(folded, list(map(key, kept)))
+        for value in kept:
+            if key(value) not in folded:
+                problem = f"{table.name}: no row has {name} = {value}."
+                if not matches.any():
+                    raise InputError(f"{problem} {suggest(value, filter(None, values))}")
+                findings.warn(Kind.NO_SUCH_ROWS, file=table.name, column=name, value=value)
+        cells = table.cells[matches[codes]]
+        if len(kept) == 1:
+            cells, found = cells.drop(columns=name), map(units.find_load_unit, filter(None, values))
+            if "unit" in vocabulary.meanings(name) or all(found):
+                table = replace(table, facts=table.facts | {"unit": (values[np.argmax(matches)],)})
+        table = replace(table, cells=cells)
+        findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")
+    return table

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import files, layout, roles, sources, totals, wall_times
+from evolve.data.reading import files, layout, plan, roles, sources, totals
 from evolve.data.reading.files import Files
+from evolve.data.reading.parsed import parse
 from evolve.data.series import limits
 from evolve.data.series.findings import Findings
 from evolve.data.tables import vocabulary, weather_names
@@ -186,6 +188,24 @@ def load_column(split: Split, data: Data) -> str | None:
     return target if target and all(table.find(target) for table in tables) else None
 
 
+def unmarked_stamps(split: Split, data: Data) -> str:
+    """Say which end of an interval the stamps mark. One series may start and end by chance."""
+    longest = max(
+        split.places,
+        key=lambda n: sum(len(() if r is None else r) for r in split.places[n].values()),
+    )
+    options = split.options(data, longest)
+    with suppress(InputError):  # each series reports its own faults
+        tables = [
+            parse(table, sources.options_for_table(table, options), Findings(), needs_load=True)
+            for table in split.tables([longest]).loads
+        ]
+        return data.unmarked_stamps or plan.decide(tables, options, Findings()).get(
+            "unmarked_stamps", "start"
+        )
+    return "start"
+
+
 def summed_series(split: Split, data: Data) -> list[str] | None:
     """Return the series that --sum adds up, or None if it is unset or sums within a series."""
     if not data.sum:
@@ -209,7 +229,7 @@ def is_part(name: str, patterns: Iterable[str]) -> bool:
 
 def _apply_where(table: Table, data: Data) -> Table:
     where = {name: kept for name, kept in data.where.items() if table.find(name)}
-    return wall_times.apply_where(table, data.model_copy(update={"where": where}), Findings())
+    return sources.apply_where(table, data.model_copy(update={"where": where}), Findings())
 
 
 def _rows_by_series(table: Table, label: str) -> dict[str, Integers | None]:
@@ -269,6 +289,6 @@ def _matches(pattern: str, name: str) -> bool:
 def _no_series_error(table: Table, what: tuple[str, ...]) -> InputError:
     return InputError(
         f"{table.name}: --each {','.join(what)} finds no series among "
-        f"{listing(table.columns, 30)}. Name the column that holds their names, or their own "
+        f"{table.headings}. Name the column that holds their names, or their own "
         'columns, as a,b or "zone*".'
     )

@@ -43,6 +43,10 @@ def part_keys(values: pd.DataFrame) -> list[Any]:
     return [key for key in values if isinstance(key, Part)]
 
 
+def load_keys(values: pd.DataFrame) -> list[Any]:
+    return part_keys(values) or ["load"]
+
+
 def label_column(table: Table, wanted: tuple[str, ...]) -> str | None:
     """Return the column that `wanted` names if it labels the rows of a long table, or None.
 
@@ -77,7 +81,7 @@ def part_columns(table: Table, wanted: tuple[str, ...], others: tuple[str, ...])
         if not matches:
             raise InputError(
                 f"{table.name}: --sum {pattern} matches no column of numbers among "
-                f"{listing(table.columns, 30)}. Correct it."
+                f"{table.headings}. Correct it."
             )
         columns += matches
     return list(dict.fromkeys(columns))
@@ -166,7 +170,7 @@ def add_up_parts(
         parts.loc[has_any & (parts.index >= start) & (parts.index < stop), Part(name)] = 0.0
     present = parts.notna().sum(axis=1)
     needed = len(names)
-    if not (present == needed).any() and _take_turns(parts):
+    if not (present == needed).any() and take_turns(parts):
         needed = int(present[present > 0].mode().iloc[0])
         findings.note("The parts take turns, as tariffs do, so an idle one counts as nothing.")
     complete = present >= needed
@@ -199,7 +203,7 @@ def _any_stuck(parts: pd.DataFrame, step: Step, findings: Findings) -> Flags:
     return stuck
 
 
-def _take_turns(parts: pd.DataFrame) -> bool:
+def take_turns(parts: pd.DataFrame) -> bool:
     """Return whether the parts come and go repeatedly, as tariffs do but closed zones do not."""
     known = parts.sort_index().notna()
     switches = known.astype(int).diff().abs().sum()

@@ -1,8 +1,7 @@
 """Convert a table's time columns to wall times, the times that a local clock shows."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,11 @@ from evolve.data.reading.date_columns import Span, Stamps, Times, TimesOfDay
 from evolve.data.reading.layout import Layout, interval_label, is_local
 from evolve.data.reading.numbered_periods import DAY_SECONDS
 from evolve.data.series import intervals
-from evolve.data.series.findings import Findings, Kind
-from evolve.data.tables import time_text, units, vocabulary
-from evolve.data.tables.table import Table, is_number, label_key
-from evolve.errors import InputError, suggest
+from evolve.data.series.findings import Findings
+from evolve.data.tables import time_text, vocabulary
+from evolve.data.tables.table import Table, is_number
+from evolve.errors import InputError
 from evolve.spec import DataOptions
-from evolve.spec.data import as_tuple
 from nets.arrays import Flags, Floats
 
 _NUMBER = re.compile(r"(?:he? ?)?([0-9]+(?:[.,][0-9]+(?:e-\d+)?)?)[*x]?", re.IGNORECASE)
@@ -57,7 +55,6 @@ def read(
     has_loads: bool,
 ) -> Timing:
     """Return each row's stamp as the file has it, skipping the rows that are not data."""
-    table = _without_empty_rows(table, layout, findings)
     if layout.stamp is None:
         stamps = date_columns.read_parts(table, layout.parts)
     else:
@@ -158,25 +155,16 @@ def _shortfalls_of_ends(seconds: Floats) -> Floats:
     return np.zeros(len(seconds))
 
 
-def _without_empty_rows(table: Table, layout: Layout, findings: Findings) -> Table:
-    first = table.cells[layout.columns[0]]
-    blank = first.isna().to_numpy(copy=True)
-    if first.dtype == object or pd.api.types.is_string_dtype(first):
-        blank = np.array([not text for text in table.texts(layout.columns[0])])
-    if blank.any():
-        rest = table.keep(blank)
-        blank[blank] = ~np.any([list(map(bool, rest.texts(name))) for name in rest.columns], axis=0)
-        findings.repair("empty rows", int(blank.sum()), "empty row[|s] skipped")
-    return table.keep(~blank)
-
-
 def _check_untimed_rows(table: Table, layout: Layout, keep: Flags, findings: Findings) -> None:
-    """Raise InputError unless each row without a time is a total, a header, a comment or a note."""
+    """Raise InputError unless each row without a time is empty, a total, a header or a note."""
     last = np.flatnonzero(keep)[-1] if keep.any() else len(keep)
-    untimed = table.keep(~keep)
+    untimed, empty = table.keep(~keep), 0
     cells = zip(*(untimed.texts(name) for name in untimed.columns), strict=True)
     stamped = zip(*(untimed.texts(name) for name in layout.columns), strict=True)
     for row, texts, time in zip(np.flatnonzero(~keep), cells, stamped, strict=True):
+        if not any(texts):
+            empty += 1
+            continue
         written = " ".join(time).strip()
         total = any("total" in vocabulary.meanings(text) for text in (*time, texts[0]))
         is_words = re.match(r"\D|$|\d+ (lines|rows|records)\b", written)
@@ -184,8 +172,9 @@ def _check_untimed_rows(table: Table, layout: Layout, keep: Flags, findings: Fin
         if not (total or note or table.find(time[0]) == layout.columns[0]):
             fault = f"{written!r} is not a date or time" if written else "the time is missing"
             raise InputError(f"{table.place(int(row))}: {fault}. Correct the row or delete it.")
+    findings.repair("empty rows", empty, "empty row[|s] skipped")
     findings.repair(
-        "totals", len(untimed.cells), "row[|s] of totals, notes or repeated headers skipped"
+        "totals", len(untimed.cells) - empty, "row[|s] of totals, notes or repeated headers skipped"
     )
 
 
@@ -261,27 +250,3 @@ def _whole_times(stamps: Stamps, layout: Layout) -> tuple[Times, Floats]:
         clock = time_text.parse_time_of_day(f"00:00{written[1] if written else 'Z'}")
         offsets = np.full(len(times), clock.offset if clock else np.nan)
     return times, offsets
-
-
-def apply_where(table: Table, options: DataOptions, findings: Findings) -> Table:
-    """Keep only the rows that match --where."""
-    key = partial(label_key, match_case=options.match_case)
-    for wanted, given in options.where.items():
-        name, kept = table.column(wanted, "--where"), as_tuple(given)
-        codes, values = date_columns.factorize(table.texts(name))
-        folded = list(map(key, values))
-        matches = np.isin(folded, list(map(key, kept)))
-        for value in kept:
-            if key(value) not in folded:
-                problem = f"{table.name}: no row has {name} = {value}."
-                if not matches.any():
-                    raise InputError(f"{problem} {suggest(value, filter(None, values))}")
-                findings.warn(Kind.NO_SUCH_ROWS, file=table.name, column=name, value=value)
-        cells = table.cells[matches[codes]]
-        if len(kept) == 1:
-            cells, found = cells.drop(columns=name), map(units.find_load_unit, filter(None, values))
-            if "unit" in vocabulary.meanings(name) or all(found):
-                table = replace(table, facts=table.facts | {"unit": (values[np.argmax(matches)],)})
-        table = replace(table, cells=cells)
-        findings.note(f"Only rows with {name} = {' or '.join(kept)} were read.")
-    return table

@@ -15,10 +15,7 @@ from nets.arrays import Flags
 def drop_false_zeros(
     values: pd.DataFrame, step: Step, options: DataOptions, findings: Findings
 ) -> pd.DataFrame:
-    """Mark false zeros and missing-value codes in the load and the reference as missing.
-
-    This must run before duplicate times are averaged, or a false zero would halve its duplicate.
-    """
+    """Mark false zeros and missing-value codes in the load and the reference as missing."""
     order = np.argsort(values.index.to_numpy(), kind="stable")
     for name in filter(values.__contains__, ["load", "reference"]):
         load = values[name].to_numpy()

@@ -35,7 +35,12 @@ class Kind(Enum):
     INCOMPLETE_TOTALS = "total[|s] with a part missing ({parts}) taken as missing"
     ROLL_OVERS = "roll-over[|s] of the register allowed for"
     MISDATED = "load[|s] dated far from the others ignored"
-    DOUBLES = "doubled time[|s] averaged"
+    DOUBLES = "time[|s] that the clocks repeat averaged"
+    SKIPPED_HOUR = "zero[|s] in the hour that the clocks skip taken as missing"
+    REPEATED = "repeated load[|s] skipped"
+    REPLACED = "load[|s] replaced by a later version, or by a real reading"
+    TOTALS = "total[|s] of other rows skipped"
+    CONTRADICTED = "time[|s] with several different loads taken as missing"
     SPIKES = "spikes removed"
     FILLED = "missing [load in a short gap|loads in short gaps] filled"
     LONG_GAPS = "missing [load in a long gap|loads in long gaps] left out"
@@ -111,9 +116,9 @@ class Kind(Enum):
         "{heading} was taken for the hour that the clocks repeat. Give --timezone, so that the "
         "hours of the days when they change can be checked."
     )
-    MULTIPLIER = (
-        "{heading} was not applied. If the loads do not include it yet, multiply them "
-        "by it in the file."
+    MULTIPLIED = (
+        "The loads were multiplied by {by}, which the file gives as their multiplier. If they "
+        "include it already, give --multiplier 1."
     )
     DAYS_MEAN = (
         "Steps of {step} were averaged over each day. If the model is for daily peaks, give "
@@ -175,8 +180,10 @@ class Kind(Enum):
 
 STUCK = (Kind.STUCK, Kind.STUCK_PART)
 _METER_FAULTS = (Kind.RESETS, Kind.GLITCHES, Kind.PARTIAL_STEPS, Kind.INCOMPLETE_TOTALS)
-TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, Kind.INVALID, *STUCK, *_METER_FAULTS)
+TAKEN_AS_MISSING = (Kind.ZEROS, Kind.CODES, Kind.INVALID, Kind.CONTRADICTED, *STUCK, *_METER_FAULTS)
 LEFT_OUT = (Kind.LONG_GAPS, Kind.MISSING_INPUTS)
+SETTLED = (Kind.REPEATED, Kind.REPLACED, Kind.TOTALS, Kind.SKIPPED_HOUR)
+"""These repairs leave no doubt about the load."""
 _STORED_AS = {
     Kind.STUCK_PART: "stuck",
     Kind.INTERPOLATED: "filled inputs",

@@ -13,8 +13,8 @@ from nets.arrays import Flags, Floats
 
 IMPLAUSIBLE_RATIO = 20
 """A register that advances this many times faster than its 90th percentile has been reset."""
-CATCH_UP = 2
-"""A register had stalled if it then advances this many times as far as its 99th percentile."""
+CATCH_UP, LONG_STALL = 0.75, 4
+"""A register had stalled if it then makes up this share of the steps, or of LONG_STALL of them."""
 MIN_READINGS = 12
 """Fewer readings than this are too few to tell what kind of meter gave them."""
 
@@ -142,10 +142,15 @@ def _without_glitches(known: "pd.Series[float]", findings: Findings) -> "pd.Seri
     blank = (known <= 0) & (known.cummax() > 0) & (known.where(known > 0).bfill() >= known.cummax())
     advances = known.diff()
     is_still = advances == 0
-    ends_a_stall = is_still.shift(fill_value=False) & ~is_still
+    moves = advances[~is_still]
+    steps = pd.Series(np.diff(np.flatnonzero(~is_still), prepend=-1), moves.index)
+    around = np.fmax(moves.shift(1), moves.shift(-1))
     # An idle site's register stands still too, but has nothing to catch up afterwards.
-    catches_up = advances > CATCH_UP * advances[~ends_a_stall].quantile(0.99)
-    stalled = is_still & (catches_up.astype(float).mask(is_still).bfill() > 0)
+    catches_up = pd.Series(np.nan, known.index)
+    catches_up[~is_still] = (moves > CATCH_UP * steps.clip(upper=LONG_STALL) * around).to_numpy(
+        float
+    )
+    stalled = is_still & (catches_up.bfill() > 0)
     glitch = lone | blank | (stalled & (is_still.mean() < 0.2))
     findings.repair_at(Kind.GLITCHES, known.index[glitch])
     return known.mask(glitch).dropna()

@@ -10,9 +10,7 @@ from evolve.data.series import intervals, limits
 from evolve.data.series.findings import Findings, Kind
 from evolve.data.series.intervals import FINEST_MINUTES
 from evolve.data.series.step import DAY, Step
-from evolve.data.tables import vocabulary
-from evolve.errors import InputError, listing
-from evolve.shell import quoted
+from evolve.errors import InputError
 from nets.arrays import Flags
 
 _USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360)
@@ -119,7 +117,6 @@ def regularize(values: pd.DataFrame, step: Step, findings: Findings) -> pd.DataF
     doubled = times.duplicated()
     backward = int((np.diff(positions[~doubled]) < 0).sum())
     findings.repair("unsorted", backward, "row[|s] out of order sorted")
-    findings.repair_at(Kind.DOUBLES, times[doubled])
     if step.subdaily:
         between = int((index[positions] != times).sum())
         findings.repair("off the clock", between, "row[|s] merged into steps of {step}", step=step)
@@ -191,49 +188,3 @@ def _first_start(times: pd.DatetimeIndex, step: Step) -> pd.Timestamp:
     phases = np.bincount(times.to_numpy().astype("M8[s]").astype(np.int64) % (60 * step.minutes))
     phase = pd.Timedelta(seconds=int(phases.argmax()) if phases.max() > len(times) / 2 else 0)
     return (earliest - phase).floor(f"{step.minutes}min") + phase
-
-
-def check_single_series(values: "pd.Series[float]", labels: pd.DataFrame, name: str) -> None:
-    """Raise InputError if many times have several different loads, as in a table of zones."""
-    loads = values.dropna()
-    if loads.index.duplicated().mean() <= 0.2:
-        return
-    distinct = loads.reset_index().drop_duplicates()
-    if distinct.iloc[:, 0].duplicated().mean() <= 0.2:
-        return
-    choices = {
-        str(column): distinct_labels
-        for column in labels
-        if 1 < len(distinct_labels := labels[column].unique()) <= max(2, len(labels) // 4)
-    }
-    fix = "Name the column with the time of day too, as in --time DATE,HOUR, or read one zone only."
-    hours = [
-        name for name, distinct_labels in choices.items() if len(distinct_labels) in (24, 48, 96)
-    ]
-    if hours and pd.DatetimeIndex(loads.index).is_normalized:
-        fix = f"If {hours[0]} counts the day's hours or periods, name it after the date in --time."
-    elif choices:
-        # The column that has as many values as there are loads at a time is the likeliest.
-        at_a_time = len(loads) / loads.index.nunique()
-        column = min(choices, key=lambda name: abs(len(choices[name]) - at_a_time))
-        differ = listing(
-            (
-                f"{name} ({listing(distinct_labels, 6)})"
-                for name, distinct_labels in choices.items()
-            ),
-            4,
-        )
-        ranked = sorted(choices[column], key=lambda label: vocabulary.is_export(str(label)))
-        has_exports = vocabulary.is_export(str(ranked[-1]))
-        add_up = "" if has_exports else f", or add them up with --sum {quoted(column)}"
-        # Day and night tariffs take turns, so one of them alone would leave most times empty.
-        imports = [label for label in ranked if not vocabulary.is_export(str(label))]
-        take_turns = has_exports and at_a_time < len(ranked) - 0.5
-        wanted = (take_turns and imports) or ranked[:1]
-        where = " ".join("--where " + quoted(f"{column}={label}") for label in wanted)
-        fix = (
-            f"Choose one with {where}{add_up}; the columns that differ: "
-            f"{differ}. "
-            f"To search them all, give evolve search --each {quoted(column)}."
-        )
-    raise InputError(f"{name} has several different loads for the same times. {fix}")

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 
 from evolve.data.series.findings import Findings
 from evolve.data.tables import time_text
 from evolve.data.tables.table import Facts, is_number, is_value
-from evolve.errors import InputError
+from evolve.errors import InputError, listing
 
 MAX_PIECES = 200
 """Text with more blank lines than this uses them for spacing, not to separate tables."""
@@ -35,11 +36,11 @@ class Block:
         lines = self.text[:20_000].split("\n", 110)[:110]
         return [[cell.strip(' "') for cell in re.split(r"[,;\t|]", line)] for line in lines]
 
-    @property
+    @cached_property
     def title(self) -> list[str]:
-        """Return the first line's only cell, or an empty list if the line has several."""
-        first = list(filter(None, self._head[0]))
-        return first if len(first) == 1 else []
+        """Return the lines of a single cell that the block begins with."""
+        filled = (list(filter(None, cells)) for cells in self._head[:20])
+        return [cells[0] for cells in takewhile(lambda cells: len(cells) == 1, filled)]
 
     def cells(self, line: int) -> list[str]:
         """Return the cells of a line, where line 0 is the header."""
@@ -53,13 +54,17 @@ class Block:
         return named and any(map(is_value, self.cells(1)))
 
     @property
+    def first_times(self) -> list[str]:
+        return [cell for cell in self.cells(1) if is_value(cell) and not is_number(cell)]
+
+    @property
     def is_dated(self) -> bool:
         """Return whether the first row of data holds a date."""
         return any(time_text.is_date(cell) and not is_number(cell) for cell in self.cells(1))
 
 
-def main_table(text: str, name: str, findings: Findings) -> Block:
-    """Return the longest table in the text, with what the other lines say about its clock.
+def main_table(text: str, name: str, wanted: int | None, findings: Findings) -> Block:
+    """Return the `wanted` table, or else the longest, with what other lines say about its clock.
 
     Raise InputError if another dated table could just as well be the one that is meant.
     """
@@ -69,29 +74,23 @@ def main_table(text: str, name: str, findings: Findings) -> Block:
     tables, facts = _split_tables(text), _location_facts(text[:20_000])
     if len(tables) < 2:
         return Block(text, facts=facts)
-    longest = max(tables, key=lambda table: (table.rows, table.is_dated))
-    others = [table for table in tables if table is not longest]
-    if all(table.cells(0) == longest.cells(0) for table in others) and not any(
-        t.title for t in tables[1:]
-    ):
-        return Block(text, facts=facts)  # one table, with its header repeated
-    if alternatives := [
-        t
-        for t in others
-        if t.is_dated
-        and (t.rows > max(2, longest.rows / 2) or (t.rows > 2 and t.cells(0) == longest.cells(0)))
-    ]:
-        starts = sorted(table.lines_above + 1 for table in [longest, *alternatives])
-        raise InputError(
-            f"{name} holds several tables, which start at lines {', '.join(map(str, starts))}. "
-            "Save the one that you want as a file of its own."
+    main, dated = max(tables, key=lambda t: (t.rows, t.is_dated)), [t for t in tables if t.is_dated]
+    least = {True: 2, False: max(2, main.rows / 2)}
+    has_rivals = any(t is not main and t.rows > least[t.cells(0) == main.cells(0)] for t in dated)
+    if wanted and wanted <= len(dated) > 1:
+        main = dated[wanted - 1]
+    elif has_rivals or (wanted and len(dated) > 1):
+        choices = (
+            f"--table {number} for that from line {table.lines_above + 1}"
+            for number, table in enumerate(dated, 1)
         )
-    if any(table.is_dated for table in others):
-        findings.note(
-            f"Of the tables in {name}, that from line {longest.lines_above + 1} was read."
-        )
-    above = text.split("\n", MAX_PIECES)[: min(longest.lines_above, MAX_PIECES)]
-    return replace(longest, facts=facts, preamble=above)
+        raise InputError(f"{name} holds several tables. Give {listing(choices)}.")
+    if any(table is not main for table in dated):
+        findings.note(f"Of the tables in {name}, that from line {main.lines_above + 1} was read.")
+    above = text.split("\n", MAX_PIECES)[: min(main.lines_above, MAX_PIECES)]
+    # Another table of readings may have another unit.
+    is_first = not dated or main.lines_above <= dated[0].lines_above
+    return replace(main, facts=facts, preamble=above if is_first else above[: dated[0].lines_above])
 
 
 def split_legend(text: str) -> tuple[str, list[str]]:
@@ -112,9 +111,9 @@ def _is_data(line: str) -> bool:
 
 
 def _split_tables(text: str) -> list[Block]:
-    """Split the text wherever a new header follows a blank line.
+    """Split the text wherever a blank line is followed by another header, or by the same times.
 
-    Return [] if there is one table.
+    Return [] if there is one table, even if each of its pages repeats the header.
     """
     edges = [0]
     for blank in _BLANK.finditer(text):
@@ -122,12 +121,13 @@ def _split_tables(text: str) -> list[Block]:
             return []
         edges.append(blank.end())
     starts: list[int] = []
-    header: list[str] = []
+    last = Block("")
     for edge in edges:
         piece = Block(text[edge : edge + 20_000])
-        if piece.is_table and piece.title + piece.cells(0) != header:
+        is_a_page = piece.cells(0) == last.cells(0) and piece.first_times != last.first_times
+        if piece.is_table and (piece.title or not is_a_page):
             starts.append(edge)
-            header = piece.title + piece.cells(0)
+            last = piece
     if len(starts) < 2:
         return []
     spans = zip(starts, [*starts[1:], len(text)], strict=True)

@@ -28,23 +28,6 @@ from evolve.storage import is_clutter
 
 _OLE = b"\xd0\xcf\x11\xe0"
 """An old Excel (xls) workbook starts with these bytes."""
-_OTHER_FORMATS = {
-    "a PDF document": rb"%PDF",
-    "an HTML page": rb"(?i)<(!doctype html|html|table|head|body|meta)",
-    "an XML file": rb"<(\?xml|[\w:]+( [^>]*)?>\s*<)",
-    "a MATLAB file": rb"MATLAB \d",
-    "an HDF5 or NetCDF file": rb"\x89HDF|CDF[\x01\x02\x05]",
-    "a GRIB file": rb"GRIB[\x00-\x1f\x80-\xff]",
-    "a Feather or Arrow file": rb"ARROW1|FEA1",
-    "an SQLite database": rb"SQLite format",
-    "an Access database": rb"\x01Standard (Jet|ACE)",
-    "a Python pickle": rb"\x80[\x02-\x05]",
-    "a NumPy file": rb"\x93NUMPY",
-    "a 7z or RAR archive": rb"7z\xbc\xaf|Rar!",
-    "a bzip2, xz or Zstandard archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
-    "a picture": rb"\x89PNG|\xd8\xff|GIF8",
-}
-"""These formats are recognised by their first bytes, only so that an error can name them."""
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
 _NOT_DATA = re.compile(r"(^|/)(metadat|readme|licen[cs]e)[^/]*$|\.(html?|pdf)$", re.IGNORECASE)
 
@@ -93,23 +76,17 @@ def open_file(name: str, path: Path, options: DataOptions, findings: Findings) -
         return [_read_parquet(raw, name)]
     if green_button.is_green_button(raw):
         return [green_button.parse(raw, name)]
-    _refuse_other_formats(raw, name)
     text = decoding.decode(raw, name, options.encoding, findings)
+    if text.lstrip().startswith(("<", "%PDF")) and not re.match(r"\s*<\w+>[,;\t]", text):
+        raise InputError(
+            f"{name} is HTML, XML or PDF, which evolve does not read. Give its table as CSV, JSON, "
+            "xlsx or Parquet. Of XML, it reads only Green Button."
+        )
     if _JSON.match(text):
         return [json_tables.parse(text, name)]
     if nem12.is_nem12(text):
         return [nem12.parse(text, name, options.timezone, findings)]
-    return [delimited.parse(text, name, findings)]
-
-
-def _refuse_other_formats(raw: bytes, name: str) -> None:
-    head = raw[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")
-    for kind, start in _OTHER_FORMATS.items():
-        if re.match(start, head):
-            raise InputError(
-                f"{name} is {kind}, which evolve does not read. Give its table as CSV, JSON, "
-                "xlsx or Parquet. Of XML, it reads only Green Button."
-            )
+    return [delimited.parse(text, name, options.table, findings)]
 
 
 def _gunzip(raw: bytes, name: str) -> bytes:

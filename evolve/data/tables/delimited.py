@@ -11,16 +11,17 @@ import pandas as pd
 from evolve.data.series import limits
 from evolve.data.series.findings import Findings
 from evolve.data.tables import blocks, preambles
-from evolve.data.tables.table import HEAD_ROWS, Table, column_names, find_header, is_value
+from evolve.data.tables.header import HEAD_ROWS, find_header
+from evolve.data.tables.table import Table, column_names, is_value
 from evolve.errors import InputError
 
 
-def parse(text: str, name: str, findings: Findings) -> Table:
-    """Parse the text's main table, detecting its separator, header, preamble and legend."""
+def parse(text: str, name: str, wanted: int | None, findings: Findings) -> Table:
+    """Parse the `wanted` or the main table, with its separator, header, preamble and legend."""
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
     limits.enforce(name, text.count("\n"), limits.ROWS, "rows")
-    block = blocks.main_table(text, name, findings)
+    block = blocks.main_table(text, name, wanted, findings)
     text, legend = blocks.split_legend(block.text)
     findings.repair("totals", len(legend), "line[|s] of notes below the table skipped")
     lines = text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]

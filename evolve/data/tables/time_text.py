@@ -40,7 +40,6 @@ class Date(NamedTuple):
     """This is true if the fields are surely year, month, day. Otherwise they are as written."""
 
 
-@lru_cache(maxsize=4096)
 def split(text: str) -> tuple[str, str]:
     """Split a timestamp into its date and its time of day.
 

@@ -34,6 +34,8 @@ _JOULES = {"J/m²": 1.0, "J/cm²": 1e4, "kJ/m²": 1e3, "MJ/m²": 1e6, "kWh/m²":
 _PERIODS = {10: "in 10 minutes", 60: "an hour", 180: "in 3 hours", 1440: "a day"}
 _TENTHS = r"(0[.,]1|1/10|tenths?( of)?( a)?) ?"
 _DEGREES = r"(deg(ree)?s?|graden|grad)[ _.]?"
+SO_FAR = Unit("W/m² so far today", "radiation", 1.0)
+"""A model that learned from radiation as it adds up through the day keeps it in this unit."""
 _ALL = (
     *_LOAD_UNITS,
     Unit("0.1 °C", "temperature", 0.1, 0, rf"{_TENTHS}(°|{_DEGREES}|c\b)|tenths"),
@@ -68,7 +70,7 @@ _ALL = (
         for minutes, period in _PERIODS.items()
     ),
 )
-BY_NAME = {unit.name: unit for unit in _ALL}
+BY_NAME = {unit.name: unit for unit in (*_ALL, SO_FAR)}
 _IN_CELLS = {name.lower(): unit for name, unit in BY_NAME.items() if unit.measures != "share"}
 _STATED = re.compile(r"(?<![a-z])([kmg]?wh?|°[cf]|m/s|km/h|mph|kn)(?![a-z/])", re.IGNORECASE)
 _LOAD_UNIT = re.compile(

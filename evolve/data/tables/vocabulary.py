@@ -35,14 +35,16 @@ _WORDS = {
         температура 気温 温度 气温 기온""",
     "holiday": """holiday holidays isholiday feiertag ferie festivo feriado libur tatil feestdag
         helligdag swieto праздник 祝日 休日 节假日 공휴일""",
-    "other": """price cost preis prix precio fiyat harga wind solar humidity rain pressure gdp
+    "other": """price cost costs preis prix precio fiyat harga wind solar humidity rain pressure gdp
         population capacity factor dew""",
+    "fuel": "gas therm therms ccf mcf btu mmbtu water steam gallons eur usd gbp aud",
+    "net": "net netto",
     "import": "import imports imported delivered offtake bezug netzbezug soutirage afname",
     "export": """export exports exported injection injected feedin einspeisung teruglevering
-        injectie""",
+        injectie out""",
     "identifier": """id number num nr serial account nmi mpan mprn prm pdl pod ean cups esiid icp
         zip postcode zahlernummer nummer identifiant numero point type""",
-    "multiplier": "multiplier wandlerfaktor",
+    "multiplier": "multiplier multiplicador wandlerfaktor",
     "duration": "days duration tage jours dagen",
     "unit": "unit units uom einheit unite unidad eenheid enhet birim",
     "status": """status quality qual qc flag validity valid isvalid invalid missing statut

@@ -11,7 +11,8 @@ import pandas as pd
 from evolve.data.series import limits
 from evolve.data.series.findings import Findings
 from evolve.data.tables import preambles, time_text, vocabulary
-from evolve.data.tables.table import HEAD_ROWS, Table, cell_text, column_names, find_header
+from evolve.data.tables.header import HEAD_ROWS, find_header
+from evolve.data.tables.table import Table, cell_text, column_names
 from evolve.errors import InputError, listing, suggest
 from evolve.shell import quoted
 

@@ -65,7 +65,7 @@ def has_own_clock(given: Files, data: Data, times: pd.Index) -> bool:
 
 def _weather_options(given: Files, data: Data) -> Data:
     where = {k: v for k, v in data.where.items() if any(t.find(k) for t in given.weather)}
-    return data.model_copy(update={"where": where, "stamps": None})
+    return data.model_copy(update={"where": where, "stamps": None, "unmarked_stamps": None})
 
 
 class Weather(NamedTuple):

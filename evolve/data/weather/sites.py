@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from evolve.data.reading import roles, rows, sources
+from evolve.data.reading.parsed import parse
 from evolve.data.reading.rows import Rows
 from evolve.data.series import cleaning
 from evolve.data.series.columns import WEATHER, Roles
 from evolve.data.series.findings import Findings
-from evolve.data.tables import vocabulary, weather_names
+from evolve.data.tables import units, vocabulary, weather_names
 from evolve.data.tables.table import Table, label_key
 from evolve.data.tables.units import Unit
-from evolve.data.weather import clock_checks, clocks, issues, translating
+from evolve.data.weather import clock_checks, clocks, issues, radiation, translating
 from evolve.data.weather.providers import Provider
 from evolve.errors import InputError, listing
 from evolve.shell import quoted
@@ -92,6 +93,7 @@ def read(
     sites = []
     for table in tables:
         provider = translating.detect_provider(table)
+        table = issues.with_valid_times(table, options.dates)
         issued = issues.issue_column(table)
         extract = _extract_rows(table, provider, options, clock, wanted, issued, findings)
         _refuse_a_typical_year(pd.DatetimeIndex(extract.values.index), table.name)
@@ -103,7 +105,7 @@ def read(
         if not extract.roles:
             raise InputError(
                 f"{table.name} has no weather or other input that evolve knows, among "
-                f"{listing(table.columns, 20)}. Name its columns with --inputs, or say what they "
+                f"{table.headings}. Name its columns with --inputs, or say what they "
                 "are with --rename OLD=temperature."
             )
         values = cleaning.drop_codes(values, extract.roles, findings)
@@ -116,7 +118,8 @@ def read(
             table.name, values, extract.roles, unused, file_clock, service, extract.input_units
         )
         stations = [
-            _tidy(site, issued, clock, findings) for site in _split_by_station(whole, extract.table)
+            _tidy(site, issued, clock, options, findings)
+            for site in _split_by_station(whole, extract.table)
         ]
         if len(findings.warnings) == warning_count and (
             file_clock.name != "local" or not options.weather_clock
@@ -130,11 +133,19 @@ def read(
     return sorted(sites, key=lambda site: site.values.index.min())
 
 
-def _tidy(site: Site, issued: str | None, clock: clocks.LoadClock, findings: Findings) -> Site:
-    """Reduce a station's rows to one issue for each time, and drop its lone temperatures."""
+def _tidy(
+    site: Site,
+    issued: str | None,
+    clock: clocks.LoadClock,
+    options: DataOptions,
+    findings: Findings,
+) -> Site:
+    """Reduce a station's rows to one issue for each time, and mend their values."""
     values = site.values.sort_index(kind="stable")
     if issued:
         values = issues.latest_issues(values, clock.origins, site.file, issued, findings)
+    if options.weather_units.get("radiation") != units.SO_FAR.name:
+        values = radiation.difference_daily_sums(values, site.roles, findings)
     return replace(site, values=cleaning.drop_lone_temperatures(values, site.roles, findings))
 
 
@@ -274,9 +285,10 @@ def _extract_rows(
             "decimal": decimal,
         }
     )
-    extract = rows.extract(
+    parsed = parse(
         table, table_options, findings, needs_load=False, near=clock.span, not_times=[issued or ""]
     )
+    extract = rows.apply(parsed, {}, findings)
     if provider and provider.reads_at_end and extract.timing.moved:
         extract = replace(extract, values=extract.values.shift(1, "h"))
     return replace(extract, unused=(*extract.unused, *related))
@@ -284,10 +296,10 @@ def _extract_rows(
 
 def _with_stated_units(table: Table) -> Table:
     """Add to the facts the units that columns such as temperatureUnit state for other columns."""
-    units = {
+    columns = {
         name: table.find(f"{name} unit") or table.find(f"{name} units") for name in table.columns
     }
-    stated = {f"unit of {n}": tuple(table.sample(unit)[:1]) for n, unit in units.items() if unit}
+    stated = {f"unit of {n}": tuple(table.sample(unit)[:1]) for n, unit in columns.items() if unit}
     return replace(table, facts=table.facts | {key: unit for key, unit in stated.items() if unit})
 
 

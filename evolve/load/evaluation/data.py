@@ -35,6 +35,7 @@ def facts(series: Series) -> dict[str, Any]:
         "inputs": about.inputs,
         "reference": about.options.reference,
         "unused": about.unused,
+        "plan": about.options.model_dump(mode="json", exclude_defaults=True),
         "weather": about.weather,
         "repairs": [repair.model_dump() for repair in about.repairs],
         "notes": about.notes,
@@ -87,6 +88,8 @@ def _measure(series: Series) -> str:
 def _describe_measure(series: Series) -> str:
     measure, unit = _measure(series), series.about.load_unit
     what = "energy, from the differences of a register" if measure == "register" else measure
+    if (multiplier := series.about.options.multiplier) not in (None, 1):
+        what += f", times {multiplier}".removesuffix(".0")
     return f"{what}, in {unit}" if unit else f"taken as {what}; --unit would name its unit"
 
 

@@ -61,6 +61,7 @@ def read(
     if (parts := splitting.summed_series(split, data)) is not None:
         data = data.model_copy(update={"sum": ()})
     data = data.model_copy(update={"target": splitting.load_column(split, data)})
+    data = data.model_copy(update={"unmarked_stamps": splitting.unmarked_stamps(split, data)})
     if parts:  # they must be in one unit to add up to their total
         with suppress(*SERIES_ERRORS):
             first = reader.build_series(split.tables(parts[:1]), split.options(data, parts[0]))

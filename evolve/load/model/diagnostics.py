@@ -8,6 +8,7 @@ import pandas as pd
 from evolve.data.series.columns import WEATHER
 from evolve.data.series.findings import (
     LEFT_OUT,
+    SETTLED,
     TAKEN_AS_MISSING,
     Finding,
     Findings,
@@ -284,7 +285,7 @@ def finding_warnings(
         if (zone := series.about.options.zone) and not times.is_normalized:
             # It is no fault that the hour in which the clocks change is skipped or doubled.
             times = times[times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").notna()]
-        if not len(times) or finding.column not in read or finding.kind in LEFT_OUT:
+        if not len(times) or finding.column not in read or finding.kind in LEFT_OUT + SETTLED:
             continue
         if len(times) > 1:
             yield f"{len(times):,} {finding}: {format_span(times)}."

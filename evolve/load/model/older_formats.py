@@ -6,6 +6,7 @@ among themselves, so the keys that are present decide what is done.
 
 from typing import Any
 
+from evolve.data.tables.units import SO_FAR
 from evolve.spec.older_formats import data_options, without_editions
 
 FORMAT = 6
@@ -27,6 +28,12 @@ def _series(model: dict[str, Any]) -> dict[str, Any]:
     low, high = model["ranges"]["load"]
     if model["data"].get("zeros", "auto") == "auto" and low <= 0:  # once left to each day's data
         model["data"]["zeros"] = "keep"
+    radiation = [name for name, role in model["roles"].items() if role == "radiation"]
+    weather_units = model["data"].get("weather_units", {})
+    if weather_units.get("radiation") == "W/m²" and any(
+        model["ranges"][n][1] > 1500 for n in radiation
+    ):
+        weather_units["radiation"] = SO_FAR.name  # no hour is that sunny, but a day's sum is
     learner, rmse = model.setdefault("learner", {}), model["validation"].get("rmse")
     if not learner.pop("as_issued", False) and rmse and not model["schedule"]["step"].get("months"):
         learner["leap"] = max(0.3, 12 * rmse / ((abs(low) + abs(high)) / 2 or 1))

@@ -145,8 +145,8 @@ def test_an_hourly_forecast_keeps_its_energy_in_quarter_hours(is_beside_the_load
     np.testing.assert_allclose(quarters, hours.to_numpy().repeat(4) / 4)
 
 
-def test_a_multiplier_above_a_registers_header_is_named(tmp_path):
+def test_a_multiplier_above_a_registers_header_is_applied(tmp_path):
     rows = table(HOURS.cumsum()).to_csv(index=False)
     for factor in (1, 40):
         found = check_content(tmp_path, f"Multiplier: {factor}\n\n{rows}", cumulative=True)
-        assert ("was not applied" in messages(found)) == (factor == 40)
+        np.testing.assert_allclose(found["load"], factor * HOURS[1:])

@@ -217,9 +217,12 @@ def test_workbooks(tmp_path):
 def test_code_pages_and_a_forecast_before_the_actual(tmp_path, encoding, header):
     rows = HOURLY[["time", "temperature", "load"]].to_csv(index=False, header=False)
     (tmp_path / "a.csv").write_bytes(f"{header}\n{rows}".encode(encoding))
-    result = evolve.check(tmp_path / "a.csv")
-    assert_same(result)
-    assert result.attrs["target"] == header.split(",")[2]
+    assert_same(evolve.check(tmp_path / "a.csv"))
+    assert_same(evolve.check(tmp_path / "a.csv", target=header.split(",")[2]))
+    named = evolve.check(tmp_path / "a.csv", encoding=encoding)
+    assert named.attrs["target"] == header.split(",")[2]
+    with pytest.raises(evolve.InputError, match="--encoding"):
+        evolve.check(tmp_path / "a.csv", target="other")
 
 
 def test_stamps_at_the_end_on_request():

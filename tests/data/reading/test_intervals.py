@@ -107,8 +107,9 @@ def test_a_midnight_that_keeps_the_old_date_ends_that_day():
 def test_a_register_between_two_times_was_read_at_the_second_and_has_a_multiplier():
     both = table(HOURS.cumsum(), "Reading", end=HOURS.index + pd.Timedelta(hours=1), Multiplier=40)
     result = evolve.check(both, cumulative=True)
-    assert measured(result).to_dict() == pytest.approx(HOURS[1:].to_dict())
-    assert "Multiplier was not applied" in messages(result)
+    assert measured(result).to_dict() == pytest.approx((40 * HOURS[1:]).to_dict())
+    overruled = evolve.check(both, multiplier=1)
+    assert measured(overruled).to_dict() == pytest.approx(HOURS[1:].to_dict())
 
 
 def test_a_later_nem12_download_replaces_an_estimate(tmp_path):

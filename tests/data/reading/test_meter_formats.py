@@ -151,3 +151,53 @@ def test_rows_of_import_are_offered_first_and_never_added_to_the_export(tmp_path
     ]
     with pytest.raises(evolve.InputError, match='--where "way=Import 1"; the'):
         check_content(tmp_path, pd.concat(rows))
+
+
+def test_nem12_estimates_from_the_day_the_file_was_made_are_no_readings(tmp_path):
+    text = nem12(ONE_METER, lambda day: "E52,,,," if day.day > 6 else "A,,,,", "202303080200")
+    assert list(check_content(tmp_path, text)["load"]) == list(HALVES[:"2023-03-07"])
+
+
+def test_nem12_versions_go_by_their_own_stamps(tmp_path):
+    revised = HALVES["2023-03-06":"2023-03-06"] + 50
+    for name, loads, updated in (("all", HALVES, "20230310"), ("day", revised, "20230401")):
+        text = nem12({("1", "E1", "KWH"): loads}, lambda _, day=updated: f"A,,,{day}010000,")
+        (tmp_path / name).write_text(text)
+    assert list(evolve.check(tmp_path)["load"]) == list(revised.combine_first(HALVES))
+
+
+UTC_HOURS = readings(200, "h", zone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("others", "form"),
+    [
+        ({("a", 0, 20): 2 * UTC_HOURS}, {}),
+        ({("a", 0, 1, 1): 9e4 + UTC_HOURS.cumsum()}, {}),
+        ({}, {"timed": False}),
+    ],
+    ids=["total flow", "register", "no periods"],
+)
+def test_green_button_gives_the_energy_drawn_in_each_interval(tmp_path, others, form):
+    result = check_content(tmp_path, green_button({("a", 0, 1): UTC_HOURS} | others, None, **form))
+    assert list(result["time"]) == list(UTC_HOURS.index.tz_localize(None))
+    np.testing.assert_allclose(result["load"], UTC_HOURS / 1000)
+
+
+def test_a_green_button_register_is_read_at_the_end_of_its_interval(tmp_path):
+    result = check_content(tmp_path, green_button({("a", 0, 1, 1): UTC_HOURS.cumsum()}, None))
+    assert result["time"][0] == UTC_HOURS.index[1].tz_localize(None)
+    np.testing.assert_allclose(result["load"], UTC_HOURS[1:] / 1000)
+
+
+def test_green_button_usage_points_with_the_same_number_stay_apart(tmp_path):
+    text = green_button({("east/1", 0, 1): UTC_HOURS, ("west/1", 0, 1): 3 * UTC_HOURS}, None)
+    total = check_content(tmp_path, text, sum="Usage point")
+    np.testing.assert_allclose(total["load"], 4 * UTC_HOURS / 1000)
+
+
+def test_a_green_button_reading_that_failed_any_check_is_missing(tmp_path):
+    text = green_button(
+        {("a", 0, 1): UTC_HOURS}, None, lambda time: (10, 16) * (time == UTC_HOURS.index[50])
+    )
+    assert list(np.flatnonzero(check_content(tmp_path, text)["filled"])) == [50]

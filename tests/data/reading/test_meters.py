@@ -128,8 +128,11 @@ def test_an_ordinary_load_draws_no_remark(tmp_path):
 
 def test_times_that_run_to_midnight_are_ends(tmp_path):
     late = WEEK.assign(time=TIME + pd.Timedelta(hours=1))
-    assert "--stamps end" in messages(check_content(tmp_path, late))
-    assert_equals_week(check_content(tmp_path, late, stamps="end"))
+    assert_equals_week(check_content(tmp_path, late))
+    assert_equals_week(check_content(tmp_path, late[:-1], stamps="end"), LOAD[:-1])
+    assert check_content(tmp_path, late, stamps="start")["time"][0] == late["time"][0]
+    named = late.rename(columns={"time": "Interval start"})
+    assert check_content(tmp_path, named)["time"][0] == late["time"][0]
 
 
 @pytest.mark.parametrize(
@@ -308,12 +311,12 @@ def test_json(tmp_path, text):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"%PDF-1.7\n\x00\x01", "a PDF document"),
-        (b"MATLAB 5.0 MAT-file\x00\x01", "a MATLAB file"),
-        (WEEK.to_html(), "an HTML page"),
-        ('<?xml version="1.0"?>\n<feed></feed>', "an XML file"),
+        (b"%PDF-1.7\n\x00\x01", "not readable text. Give a CSV"),
+        (b"MATLAB 5.0 MAT-file\x00\x01", "not readable text. Give a CSV"),
+        (WEEK.to_html(), "HTML, XML or PDF"),
+        ('<?xml version="1.0"?>\n<feed></feed>', "only Green Button"),
         ('{"error": true, "reason": "No such place"}', "JSON.*No such place"),
-        (f"{WEEK.to_csv(index=False)}\n{ZONES.to_csv(index=False)}", "several tables.*1, 171"),
+        (f"{WEEK.to_csv(index=False)}\n{ZONES.to_csv(index=False)}", "--table 2 .* line 171"),
         (f"East\n{WEEK.to_csv(index=False)}\nWest\n{WEEK.to_csv(index=False)}", "several tables"),
     ],
     ids=range(7),

@@ -34,7 +34,7 @@ def test_a_huge_count_is_refused_with_its_limit(search, key):
     assert any(map(str.isdigit, row.split("|")[1]))
 
 
-LIMITS = (ROOT / "docs/search-files.md").read_text().partition("## Limits")[2].splitlines()
+LIMITS = (ROOT / "docs/keys.md").read_text().partition("## Limits")[2].splitlines()
 
 
 @pytest.mark.parametrize(
