@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,12 +7,18 @@ import pytest
 
 import evolve
 from evolve.report.document import Document
-from tests.support import SMALL, made_up
+from tests.shortcuts import untested_run
+from tests.support import LINEAR, SMALL, TWO_FOLDS, made_up
 from tests.without_plots import WRITE_PAGE, write_page_without_plots
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 collect_ignore = [] if os.name == "posix" else ["api/test_crashes.py"]
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking every imported library again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -45,8 +52,26 @@ def daily_run(daily_file, tmp_path_factory):
 def hourly_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("runs") / "hourly"
     frame = made_up(24 * 150, "h")
-    settings = SMALL | {"ga.generations": 2, "ga.population": 4, "grid.axes": []}
+    settings = SMALL | TWO_FOLDS | {"ga.generations": 2, "ga.population": 4, "grid.axes": []}
     return evolve.search(frame, out=out, jobs=1, settings=settings, timezone="Europe/Berlin")
+
+
+@pytest.fixture(scope="session")
+def operators_run(tmp_path_factory):
+    """The operator's forecast is 0.2% too high, and the load of 8 October is missing."""
+    frame = made_up(300).assign(theirs=lambda rows: 1.002 * rows["load"])
+    frame["load"] = frame["load"].mask(frame["time"] == "2019-10-08")
+    out = tmp_path_factory.mktemp("runs") / "operators"
+    return evolve.search(frame, out=out, jobs=1, settings=SMALL | LINEAR, reference="theirs")
+
+
+@pytest.fixture
+def untested(tmp_path):
+    """Like `search`, but without the backtest."""
+    folders = (tmp_path / f"untested{number}" for number in range(100))
+    return lambda source, *settings, **options: untested_run(
+        source, next(folders), *settings, **options
+    )
 
 
 @pytest.fixture

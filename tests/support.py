@@ -38,6 +38,7 @@ SMALL = {
     "grid.repeats": 2,
     "train.search_epochs": 6,
     "train.epochs": 12,
+    "train.adam_epochs": 6,
     "train.finalists": 3,
     "train.final_repeats": 1,
     "forecast.ensemble": 3,
@@ -46,6 +47,15 @@ SMALL = {
 WIDE = {"space.wide": True}
 BRIEF = {"ga.generations": 1, "ga.population": 4, "grid.enabled": False}
 """For a test to which neither breeding nor the grid matters."""
+TWO_FOLDS = {"train.folds": 2}
+"""It holds out fewer days, which may be too few for paths if the history is only weeks long."""
+FEW = BRIEF | TWO_FOLDS | {"ga.population": 2, "quick.enabled": False}
+FEW |= {"train.finalists": 0, "forecast.ensemble": 2}
+"""Two designs with the standard inputs, each scored once."""
+LINEAR = FEW | {"space.hidden": 0, "space.trainer": "lbfgs"}
+"""For a test to which the networks do not matter."""
+FULLY_TRAINED = {"train.adam_epochs": 40}
+"""For a test that needs more accuracy, or more time, than SMALL gives."""
 
 
 def flags(settings):

@@ -7,13 +7,9 @@ import pandas as pd
 import psutil
 
 import evolve
-from tests.support import SMALL, WITHOUT_PLOTS, flags, outcomes
+from tests.support import FULLY_TRAINED, SMALL, WITHOUT_PLOTS, flags, outcomes
 
-LONG = SMALL | {
-    "ga.population": 7,
-    "ga.generations": 8,
-    "train.patience": 0,
-}
+LONG = SMALL | FULLY_TRAINED | {"ga.population": 7, "ga.generations": 8, "train.patience": 0}
 
 
 def start(data, out, *more, **options):

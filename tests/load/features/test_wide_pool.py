@@ -14,7 +14,7 @@ from evolve.load.forecast.folds import probe
 from evolve.load.forecast.folds import test_origins as origins_of
 from evolve.load.search.planning import make_plan
 from evolve.spec import Spec, override
-from tests.support import SMALL, WIDE, made_up, onnx_forecast
+from tests.support import FULLY_TRAINED, SMALL, WIDE, made_up, onnx_forecast
 
 YEARS = made_up(8 * 760, "3h").assign(
     temperature2=lambda rows: made_up(len(rows), "3h", seed=2)["temperature"],
@@ -110,7 +110,8 @@ def test_a_short_history_gets_only_what_it_can_teach():
 def widest(tmp_path_factory):
     """Linear designs that all have the whole pool."""
     settings = SMALL | WIDE | {"space.weights": [0.25, 0.7], "space.hidden": 0, "ga.generations": 1}
-    settings |= OPTIONS | {
+    settings |= FULLY_TRAINED | OPTIONS
+    settings |= {
         "grid.enabled": False,
         "forecast.test_steps": 240,
         "ga.population": 2,

@@ -1,10 +1,10 @@
 import pytest
 
 import evolve
-from tests.support import SMALL, many_series
+from tests.support import FULLY_TRAINED, SMALL, many_series
 
 TINY = SMALL | {"ga.generations": 1, "ga.population": 3, "grid.repeats": 1, "grid.axes": []}
-TINY |= {"train.finalists": 2, "forecast.ensemble": 2}
+TINY |= FULLY_TRAINED | {"train.finalists": 2, "forecast.ensemble": 2}
 ZONES = ["zone1", "zone2", "zone3", "zone4"]
 EVERYTHING = many_series(ZONES, 24 * 75, "h")
 SEARCHED = EVERYTHING[: 24 * 60]
