@@ -11,9 +11,21 @@ import pytest
 import evolve
 from evolve.load.search.folder import RunFolder
 from evolve.load.search.quick_fitness import FOLDS
-from tests.support import SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
+from tests.shortcuts import Planned, trained, without_backtests
+from tests.support import (
+    BRIEF,
+    LINEAR,
+    SMALL,
+    TWO_FOLDS,
+    WIDE,
+    cli,
+    made_up,
+    onnx_forecast,
+    outcomes,
+)
 
-EVOLVING = SMALL | WIDE | {"quick.population": 20, "quick.generations": 20, "grid.enabled": False}
+EVOLVING = SMALL | BRIEF | TWO_FOLDS | WIDE | {"quick.population": 20, "quick.generations": 20}
+EVOLVING |= {"train.finalists": 2, "forecast.ensemble": 2}
 EID = pd.DatetimeIndex(
     sorted(
         day
@@ -35,11 +47,11 @@ def run(tmp_path_factory):
     return evolve.search(frame, out=out, jobs=1, settings=EVOLVING, holidays="TR", inputs="*")
 
 
-def test_the_quick_fitness_is_that_of_ridge_regressions_on_log_load(search):
+def test_the_quick_fitness_is_that_of_ridge_regressions_on_log_load(untested):
     frame = made_up(500)
     settings = {"space.lags": [1, 7], "space.inputs": ["lags", "temperature"], "space.decay": 1e-3}
-    run = search(frame, settings | {"space.loss": "squared", "grid.enabled": False})
-    best = run.generations.iloc[0]
+    run = untested(frame, LINEAR | settings | {"space.loss": "squared", "quick.enabled": True})
+    best = run.generations.astype({"weights": str}).iloc[0]
     weights = dict(
         zip(best["inputs"].split(" + "), map(float, best["weights"].split(" + ")), strict=True)
     )
@@ -60,7 +72,7 @@ def test_the_quick_fitness_is_that_of_ridge_regressions_on_log_load(search):
 
 def test_the_log_climbs_and_keeps_the_stages_apart(run):
     log = run.generations
-    assert list(log["stage"]) == ["quick"] * 20 + ["search"] * 3
+    assert list(log["stage"]) == ["quick"] * 20 + ["search"]
     quick = log["best_fitness"][:20]
     assert quick.is_monotonic_increasing
     assert quick.iloc[-1] > 1.05 * quick[0]
@@ -97,21 +109,29 @@ def test_a_torn_or_lost_journal_of_quick_scorings_changes_nothing(daily_run, tmp
         path = shutil.copytree(daily_run.path, tmp_path / name)
         (path / "quick.jsonl").write_text((path / "quick.jsonl").read_text()[:kept])
         (path / "summary.json").unlink()
-        evolve.resume(path, jobs=1)
+        with without_backtests():
+            evolve.resume(path, jobs=1)
         assert (path / "quick.jsonl").read_text() == (daily_run.path / "quick.jsonl").read_text()
         assert outcomes(path) == outcomes(daily_run.path)
 
 
-def test_random_search_gets_the_same_start(search, daily_file, daily_run):
+def test_random_search_gets_the_same_start_and_the_same_runner(search, daily_file, daily_run):
+    settings = BRIEF | {"ga.generations": 2, "forecast.rivals": []}
+    run = search(daily_file, settings, method="random")
     first = [
         json.loads((each.path / "quick.jsonl").read_text().splitlines()[0])
-        for each in (daily_run, search(daily_file, {"grid.enabled": False}, method="random"))
+        for each in (daily_run, run)
     ]
     assert first[0] == first[1]
+    assert set(run.trials["method"]) == {"random"}
+    assert run.generations.groupby("stage")["best_fitness"].is_monotonic_increasing.all()
+    assert list(run.summary["test"]) == ["best", "ensemble", "frozen"]
 
 
-def test_the_grid_gives_its_best_point_the_whole_pool(search, daily_file):
-    run = search(daily_file, WIDE, method="grid")
+def test_the_grid_gives_its_best_point_the_whole_pool(untested, daily_file):
+    run = untested(daily_file, WIDE | {"grid.enabled": False, "train.finalists": 0}, method="grid")
+    assert set(run.trials["method"]) == {"grid"}
+    assert run.generations["best_fitness"].is_monotonic_increasing
     grid = run.trials.query("method == 'grid' and stage == 'search'")
     usual, wide = grid.query("generation <= 2"), grid.query("generation == 3")["candidate"]
     plan = RunFolder(run.path).plan
@@ -123,23 +143,18 @@ def test_the_grid_gives_its_best_point_the_whole_pool(search, daily_file):
     ] * 2
 
 
-def test_a_daily_peak_by_hours_is_the_highest_of_the_parts(search, tmp_path):
+def test_a_daily_peak_by_hours_is_the_highest_of_the_parts(tmp_path):
     frame = made_up(8 * 300, "3h")
-    settings = {"space.by_hours": True, "space.hidden": 0, "space.load": "level", "space.decay": 0}
-    settings |= {
-        "space.inputs": [],
-        "space.always": "temperature_max",
-        "grid.hidden": 0,
-        "space.loss": "squared",
-    }
-    run = search(frame, settings | {"forecast.correction": False}, daily_peak=True, method="grid")
+    settings = LINEAR | {"space.by_hours": True, "space.load": "level", "space.decay": 0}
+    settings |= {"space.inputs": [], "space.always": "temperature_max", "space.loss": "squared"}
+    found = Planned(frame, settings, daily_peak=True).forecasts()["forecast"]
     rows = frame.set_index("time")
     x = np.column_stack([rows["temperature"].resample("D").max(), np.ones(300)])
     parts = rows["load"].groupby([rows.index.date, np.digitize(rows.index.hour, [6, 12, 16, 20])])
     fits = np.linalg.lstsq(x[:240], parts.max().unstack()[:240])[0]
     held = np.clip(x[240:], x[:240].min(axis=0), x[:240].max(axis=0))
-    np.testing.assert_allclose(run.backtest["best"], (held @ fits).max(axis=1), rtol=1e-3)
-    model = run.pick()
+    np.testing.assert_allclose(found, (held @ fits).max(axis=1), rtol=1e-3)
+    model = trained(frame, settings, daily_peak=True)
     forecast = model.forecast(frame, origin="2019-10-01")["forecast"]
     np.testing.assert_allclose(
         onnx_forecast(model, tmp_path, frame, origin="2019-10-01"), forecast, 1e-5

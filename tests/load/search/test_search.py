@@ -7,10 +7,12 @@ import evolve
 import nets
 from evolve.data.reading.reader import read
 from evolve.load.search.design_space import DesignSpace
+from evolve.load.search.grid_points import grid_points
 from evolve.load.search.planning import make_plan
 from evolve.spec import Spec, load, override
 from nets import rules
-from tests.support import BRIEF, ROOT, SMALL, WIDE, cli, made_up, outcomes
+from tests.shortcuts import Planned
+from tests.support import BRIEF, FEW, ROOT, SMALL, WIDE, cli, made_up, outcomes
 
 DAILY = made_up(500)
 
@@ -37,10 +39,10 @@ def test_every_chromosome_decodes_to_a_valid_network(bits):
     ("settings", "reason"),
     [({"ga.stagnation": 1}, "no gain"), ({"ga.until_stalled": True}, "gain too small")],
 )
-def test_the_log_says_why_each_stage_stopped(search, settings, reason):
+def test_the_log_says_why_each_stage_stopped(untested, settings, reason):
     one_design = {"space.hidden": 2, "space.load": "log", "space.shortcut": True}
     one_design |= {"space.decay": 1e-4, "ga.mutation": 0, "ga.crossover": 0, "ga.generations": 9}
-    run = search(DAILY, BRIEF | one_design | settings)
+    run = untested(DAILY, BRIEF | one_design | settings)
     assert list(run.generations["stop_reason"]) == ["", "generation limit", "", reason]
     quick, networks = cli("log", run.path).stdout.split("\n\n")
     assert quick.endswith("[stopped: generation limit]")
@@ -58,16 +60,11 @@ def test_the_log_and_the_journal_agree(daily_run):
     assert len(trials.query("method == 'grid' and stage == 'search'")) == 4 * 2
 
 
-def test_the_plain_network_is_in_the_first_generation(search):
-    trials = search(DAILY, {"quick.enabled": False, "ga.generations": 1}).trials
-    everything = trials.query("method == 'grid'")["candidate"].iloc[0]["inputs"]
-    first = trials.query("method == 'ga' and generation == 1")["candidate"]
-    assert {c["load"] for c in first if c["inputs"] == everything} == {
-        "level",
-        "relative",
-        "change",
-        "log",
-    }
+def test_the_plain_network_is_in_the_first_generation():
+    planned = Planned(DAILY, SMALL | {"quick.enabled": False})
+    everything = next(iter(grid_points(planned.designs, planned.spec.grid))).inputs
+    loads = {each.load for each in planned.first_generation() if each.inputs == everything}
+    assert loads == {"level", "relative", "change", "log"}
 
 
 def test_top_ranks_finalists_first(daily_run):
@@ -84,7 +81,7 @@ def test_scores_depend_on_the_seed_and_not_on_the_workers(search, daily_file, da
     assert not set(other.trials["seed"]) & set(daily_run.trials["seed"])
 
 
-def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
+def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(untested):
     settings = {
         "space.lags": [1, 2],
         "space.inputs": [],
@@ -92,7 +89,7 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
         "space.load": "level",
     }
     settings |= {"train.patience": 0, "train.folds": 2, "train.fitness": "blocks"}
-    run = search(DAILY, settings, method="grid")
+    run = untested(DAILY, settings | {"train.finalists": 0}, method="grid")
     trial = run.trials.iloc[0]
     load = DAILY["load"].to_numpy()[:400]
     x, y = np.column_stack([load[1:-1], load[:-2]]), load[2:]
@@ -106,8 +103,9 @@ def test_fitness_is_the_error_of_an_independent_fit_on_held_out_blocks(search):
     assert trial["mse"] == pytest.approx(np.mean(np.square(errors)), rel=1e-4)
 
 
-def test_clear_losers_are_dropped_after_one_fold(search):
-    trials = search(DAILY, {"train.prune": 1.05, "ga.population": 12}).trials
+def test_clear_losers_are_dropped_after_one_fold(untested):
+    settings = {"train.prune": 1.05, "ga.population": 12, "train.finalists": 0}
+    trials = untested(DAILY, settings | {"grid.enabled": False}).trials
     pruned = trials.query("status == 'pruned'")
     assert len(pruned) > 0
     trials = trials.query("method == 'ga' and stage == 'search'")
@@ -122,21 +120,14 @@ def test_clear_losers_are_dropped_after_one_fold(search):
 
 
 def test_a_failed_training_scores_zero_and_the_search_goes_on(search):
-    run = search(DAILY, {"space.trainer": ["lm", "gd"], "space.rate": 1e4, "space.loss": "squared"})
+    steep = {"space.rate": 1e4, "space.loss": "squared", "ga.generations": 2, "grid.axes": []}
+    run = search(DAILY[:200], steep | {"space.trainer": ["lm", "gd"]})
     failed = run.trials.query("status == 'failed'")
     assert set(failed["fitness"]) == {0}
     assert failed["reason"].str.contains("diverged").all()
     assert run.top()["trainer"][0] == "lm"
     with pytest.raises(evolve.InputError, match=r"Every training failed.*diverged"):
-        search(DAILY, {"space.trainer": "gd", "space.rate": 1e4, "space.loss": "squared"})
-
-
-@pytest.mark.parametrize("method", ["random", "grid"])
-def test_other_methods_use_the_same_runner(search, method):
-    run = search(DAILY, {"grid.enabled": False, "forecast.rivals": []}, method=method)
-    assert set(run.trials["method"]) == {method}
-    assert run.generations.groupby("stage")["best_fitness"].is_monotonic_increasing.all()
-    assert list(run.summary["test"]) == ["best", "ensemble", "frozen"]
+        search(DAILY[:200], steep | FEW | {"space.trainer": "gd"})
 
 
 @pytest.mark.slow
@@ -185,10 +176,10 @@ def test_the_default_search_file_spells_out_the_defaults():
 
 
 @pytest.mark.slow
-def test_the_order_and_case_of_columns_change_nothing(search):
+def test_the_order_and_case_of_columns_change_nothing(untested):
     frame = DAILY.assign(holiday=DAILY.index % 30 == 0)
     scores = [
-        search(data, BRIEF | WIDE).trials["mse"]
+        untested(data, BRIEF | WIDE).trials["mse"]
         for data in (frame, frame.iloc[:, ::-1].rename(columns=str.upper))
     ]
     assert sorted(scores[0]) == sorted(scores[1])

@@ -7,10 +7,10 @@ import pytest
 
 import evolve
 from evolve.load.search.ensemble import best_within_budget
-from tests.support import BRIEF, ROOT, SMALL, cli, made_up
+from tests.support import BRIEF, ROOT, SMALL, TWO_FOLDS, cli, made_up
 
 HOURLY = made_up(24 * 120, "h")
-SIZES = {"space.hidden": [0, 2, 8, 32], "grid.hidden": [2, 20], "grid.axes": []}
+SIZES = TWO_FOLDS | {"space.hidden": [0, 2, 8, 32], "grid.hidden": [2, 20], "grid.axes": []}
 
 
 def stored_weights(model, path):

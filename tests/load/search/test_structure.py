@@ -12,7 +12,18 @@ import pytest
 import evolve
 from evolve.load.search.ensemble import greedy_selection
 from evolve.load.search.folder import RunFolder
-from tests.support import BRIEF, SMALL, WIDE, cli, made_up, onnx_forecast, outcomes
+from tests.shortcuts import Planned, trained
+from tests.support import (
+    BRIEF,
+    FEW,
+    LINEAR,
+    SMALL,
+    WIDE,
+    cli,
+    made_up,
+    onnx_forecast,
+    outcomes,
+)
 
 
 def with_stations(frame, count=5):
@@ -29,7 +40,7 @@ def with_stations(frame, count=5):
     )
 
 
-def test_a_linear_design_is_a_regression_for_each_hour(search):
+def test_a_linear_design_is_a_regression_for_each_hour():
     frame = made_up(24 * 60, "h")
     settings = {
         "space.hidden": 0,
@@ -40,17 +51,15 @@ def test_a_linear_design_is_a_regression_for_each_hour(search):
         "space.lags": [24],
         "space.inputs": [],
         "space.always": ["lags", "temperatures"],
-        "train.patience": 0,
-        "forecast.correction": False,
     }
-    table = search(frame, settings | BRIEF).backtest
+    table = Planned(frame, settings).forecasts()
     logs = np.log(frame["load"])
     x = np.column_stack([logs.shift(24), frame["temperature"], np.ones(len(frame))])
     for hour in (0, 13, 23):
         train, test = np.arange(24 + hour, 24 * 48, 24), np.arange(24 * 48 + hour, len(frame), 24)
         expected = np.exp(x[test] @ np.linalg.lstsq(x[train], logs[train])[0])
         np.testing.assert_allclose(
-            table["best"][table["time"].dt.hour == hour], expected, rtol=1e-3
+            table["forecast"][table["time"].dt.hour == hour], expected, rtol=1e-3
         )
 
 
@@ -83,23 +92,10 @@ def test_blocks_agree_in_the_backtest_a_refit_and_onnx(search, tmp_path, step, s
     np.testing.assert_allclose(exported, forecast, atol=0.02)
 
 
-def test_the_more_blocks_the_smaller_their_networks(search):
-    settings = {
-        "ga.population": 24,
-        "train.search_epochs": 1,
-        "train.finalists": 0,
-        "quick.enabled": False,
-        "space.trainer": "lbfgs",
-    }
-    designs = pd.DataFrame(
-        list(
-            search(
-                made_up(24 * 280, "h"),
-                settings,
-                {"ga.generations": 1, "grid.enabled": False, "space.wide": False},
-            ).trials["candidate"]
-        )
-    )
+def test_the_more_blocks_the_smaller_their_networks():
+    settings = {"ga.population": 40, "quick.enabled": False, "space.trainer": "lbfgs"}
+    first = Planned(made_up(24 * 280, "h"), settings | {"space.wide": False}).first_generation()
+    designs = pd.DataFrame(each.model_dump() for each in first)
     largest = designs.groupby("blocks")["hidden"].max()
     assert largest[24] < largest[1]
     assert 0 in set(designs["hidden"])
@@ -110,14 +106,16 @@ def test_a_load_that_is_not_positive_has_no_log(search):
     net = frame.assign(load=frame["load"] - 1000)
     with pytest.raises(evolve.InputError, match="has no log"):
         search(net, {"space.load": "log"})
-    model = search(frame, {"space.load": "log"} | BRIEF).pick()
+    model = trained(frame, LINEAR | {"space.load": "log"})
     with pytest.raises(evolve.InputError, match="has no log"):
         model.refit(net)
 
 
 def test_an_hour_that_is_never_measured_is_still_forecast(search):
     frame = made_up(24 * 60, "h")
-    run = search(frame[frame["time"].dt.hour != 3], {"space.blocks": 24} | BRIEF)
+    run = search(
+        frame[frame["time"].dt.hour != 3], {"space.blocks": 24} | BRIEF | {"train.finalists": 0}
+    )
     assert run.backtest["ensemble"].between(500, 1500).all()
 
 
@@ -147,11 +145,9 @@ def test_the_station_that_drives_the_load_is_found(search, tmp_path, daily_peak)
     np.testing.assert_allclose(exported, forecast, rtol=1e-4)
 
 
-def test_kept_stations_are_averaged(search):
+def test_kept_stations_are_averaged():
     frame = with_stations(made_up(200), 3)
-    model = search(frame, {"grid.hidden": 2, "forecast.ensemble": 9}, method="grid").pick(
-        ensemble=True, jobs=1
-    )
+    model = trained(frame, FEW | {"grid.axes": [], "grid.repeats": 1}, ensemble=True, method="grid")
     row = model.features(frame, origin="2019-06-01").iloc[0]
     day = frame.set_index("time").loc["2019-06-01"]
     assert row["avg(temperature1, temperature2, temperature3)[t]"] == pytest.approx(day[1:].mean())
@@ -161,12 +157,12 @@ def test_kept_stations_are_averaged(search):
 @pytest.mark.parametrize(
     "names", [("tmax", "tmin"), ("TempMax", "TempMin"), ("Max Temp", "Min Temp")]
 )
-def test_a_days_highest_and_lowest_are_not_stations(search, names):
+def test_a_days_highest_and_lowest_are_not_stations(names):
     frame = made_up(200).rename(columns={"temperature": names[0]})
     frame[names[1]] = made_up(200, seed=1)["temperature"] - 9
-    first = search(frame, BRIEF).trials["candidate"]
-    assert not first.str["stations"].any()
-    assert set(names) <= {name for inputs in first.str["inputs"] for name in inputs}
+    first = Planned(frame, SMALL).first_generation()
+    assert not any(design.stations for design in first)
+    assert set(names) <= {name for design in first for name in design.inputs}
 
 
 def test_each_member_is_the_one_that_helps_the_ensemble_most():
@@ -180,8 +176,9 @@ def test_each_member_is_the_one_that_helps_the_ensemble_most():
         assert chosen[size - 1] == left[np.argmin(mses)]
 
 
-def test_the_ensemble_is_the_fittest_with_its_best_partner(search, daily_file):
-    run = search(daily_file, {"train.finalists": 5, "forecast.ensemble": 2, "grid.enabled": False})
+def test_the_ensemble_is_the_fittest_with_its_best_partner(untested, daily_file):
+    settings = {"ga.generations": 2, "train.finalists": 5, "forecast.ensemble": 2}
+    run = untested(daily_file, BRIEF | settings)
     final = run.trials.query("stage == 'final'").sort_values("mse")
     held = [np.load(run.path / f"held-out/{seed}.npy").astype(float) for seed in final["seed"]]
     # The MSE of a mean of two is the mean of their MSEs less a quarter of their squared distance.
@@ -190,7 +187,9 @@ def test_the_ensemble_is_the_fittest_with_its_best_partner(search, daily_file):
         for i, j in combinations(range(5), 2)
     }
     lowest = min(mse for pair, mse in mses.items() if 0 in pair)
-    assert run.summary["validation"]["ensemble"]["mse"] == pytest.approx(lowest, rel=0.01)
+    assert run.pick(ensemble=True, jobs=1).info["validation"]["mse"] == pytest.approx(
+        lowest, rel=0.01
+    )
 
 
 @pytest.mark.slow
@@ -224,7 +223,7 @@ def test_lost_forecasts_are_had_again_from_their_seeds(daily_run, tmp_path):
     assert json.dumps(runs[0].summary["test"]) == json.dumps(runs[1].summary["test"])
 
 
-def test_a_load_that_is_drifting_fast_is_modelled_only_relative_to_itself(search):
+def test_a_load_that_is_drifting_fast_is_modelled_only_relative_to_itself():
     frame = made_up(800)
-    run = search(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), {"ga.generations": 1})
-    assert set(run.trials["candidate"].str["load"]) == {"relative", "change"}
+    planned = Planned(frame.assign(load=frame["load"] * 1.0005 ** np.arange(800)), SMALL)
+    assert {design.load for design in planned.first_generation()} == {"relative", "change"}

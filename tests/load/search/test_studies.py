@@ -8,6 +8,7 @@ from evolve.load.search.design_space import DesignSpace
 from evolve.load.search.grid_points import grid_points
 from evolve.load.search.planning import make_plan
 from evolve.spec import load
+from tests.shortcuts import without_backtests
 from tests.support import ROOT, made_up
 
 BRIEF = {"train.epochs": 8, "grid.hidden": [2], "grid.repeats": 2, "ga.generations": 2}
@@ -74,7 +75,7 @@ def test_long_term_study(search, rows):
         assert run.backtest["lower"].isna().all()
 
 
-def test_double_seasonal_study(search):
+def test_the_double_seasonal_study_has_the_papers_inputs():
     laid_out, _ = design_space("double-seasonal")
     sizes = {name: len(group) for name, group in laid_out.plan.groups.items()}
     assert (sizes["arima_lags"], sizes["daily_multiples"], sizes["around_daily_multiples"]) == (
@@ -83,10 +84,15 @@ def test_double_seasonal_study(search):
         22,
     )
     assert laid_out.plan.test_start == 1104
+    assert sizes["outliers"] > 0
+
+
+@pytest.mark.slow
+def test_double_seasonal_study(search):
     run = search(path("double-seasonal"), {"grid.repeats": 1}, BRIEF)
     assert len(run.backtest.dropna(axis=1).columns) >= 4 + 8 + 3
     assert len(run.backtest) == 192
-    assert len(run.analysis["outliers"]) == sizes["outliers"] > 0
+    assert len(run.analysis["outliers"]) == len(run.folder.plan.groups["outliers"]) > 0
 
 
 @pytest.mark.slow
@@ -103,6 +109,8 @@ def test_error_functions_study(search):
 
 
 def test_everything(search):
-    run = search(path("everything"), {"train.finalists": 2}, BRIEF, data=made_up(300))
+    settings = {"ga.generations": 1, "train.epochs": 3, "train.folds": 1, "train.finalists": 0}
+    with without_backtests():
+        run = search(path("everything"), settings, BRIEF, data=made_up(150))
     candidates = run.trials["candidate"]
     assert candidates.str["kind"].nunique() == candidates.str["trainer"].nunique() == 4
