@@ -8,7 +8,7 @@ import evolve
 from evolve.data.series.step import Step
 from evolve.load.features.schedule import Schedule
 from evolve.load.online import blending
-from tests.support import BRIEF, SMALL, cli, made_up, many_series
+from tests.support import BRIEF, LINEAR, SMALL, cli, made_up, many_series
 
 DAYS = made_up(700)
 NEWS = np.random.default_rng(4).normal(0, 25, len(DAYS))
@@ -43,28 +43,33 @@ def test_a_blend_comes_near_the_best_fixed_weights(spreads):
 def run(tmp_path_factory):
     out = tmp_path_factory.mktemp("blend") / "run"
     return evolve.search(
-        OWN[:600], weather=VENDOR, blend="vendor", out=out, jobs=1, settings=SMALL | BRIEF
+        OWN[:600], weather=VENDOR, blend="vendor", out=out, jobs=1, settings=SMALL | LINEAR
     )
+
+
+@pytest.fixture(scope="module")
+def model(run):
+    return run.pick(jobs=1)
 
 
 def test_the_backtest_scores_ours_theirs_and_the_blend(run, search):
     scores = run.summary["blend"]["vendor"]
     assert scores["blend"]["mape"] < 0.7 * min(scores["ours"]["mape"], scores["theirs"]["mape"])
     assert scores["points"] == DAYS["vendor"][600 - len(run.backtest) : 600].count()
-    alone = search(OWN[:600], BRIEF).backtest
+    alone = search(OWN[:600], LINEAR).backtest
     pd.testing.assert_frame_equal(run.backtest[list(alone)], alone)
     assert "vendor covers" in (run.path / "report.html").read_text()
 
 
 def test_no_blend_reads_its_own_days_load(run, search):
     changed = OWN[:600].assign(load=OWN["load"] + 15 * (OWN.index >= 590))
-    other = search(changed, BRIEF, weather=VENDOR, blend="vendor").backtest["blend"]
+    other = search(changed, LINEAR, weather=VENDOR, blend="vendor").backtest["blend"]
     assert list(other[:-9]) == list(run.backtest["blend"][:-9])
     assert list(other[-9:]) != list(run.backtest["blend"][-9:])
 
 
-def test_the_daily_job_blends_keeps_its_weights_and_does_without(run, tmp_path):
-    model, day = run.pick(jobs=1), DAYS["time"][660]
+def test_the_daily_job_blends_keeps_its_weights_and_does_without(model, tmp_path):
+    day = DAYS["time"][660]
     right = model.forecast(DAYS, origin=day)
     assert abs(right["forecast"][0] - DAYS["vendor"][660] + 30) < 15 < abs(NEWS[640:661]).max()
     model.update(DAYS[:650]).save(tmp_path / "model.json")
@@ -81,8 +86,8 @@ def test_the_daily_job_blends_keeps_its_weights_and_does_without(run, tmp_path):
         assert alone["forecast"][0] == alone["unblended"][0] == right["unblended"][0]
 
 
-def test_an_outage_that_the_vendor_knows_of_counts_once(run):
-    model, day = run.pick(jobs=1), DAYS["time"][660]
+def test_an_outage_that_the_vendor_knows_of_counts_once(model):
+    day = DAYS["time"][660]
     knowing = DAYS.assign(vendor=DAYS["vendor"] - 50 * (DAYS.index == 660))
     with pytest.warns(evolve.ForecastWarning, match="may already allow for your adjustment"):
         found = model.forecast(knowing, origin=day, adjust=f"{day.date()}=-50")
@@ -119,8 +124,8 @@ def test_each_series_and_the_total_are_blended(search):
     )
 
 
-def test_a_what_if_adds_our_whole_response_and_the_record_is_of_ours_alone(run):
-    model, day = run.pick(jobs=1), DAYS["time"][650]
+def test_a_what_if_adds_our_whole_response_and_the_record_is_of_ours_alone(model):
+    day = DAYS["time"][650]
     blended, alone = (model.forecast(each, origin=day, warming=8) for each in (DAYS, OWN))
     assert abs(alone["what_if"][0] - alone["forecast"][0]) > 1
     assert blended["what_if"][0] - blended["forecast"][0] == pytest.approx(

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import evolve
 from tests import weather_forms as forms
-from tests.support import SMALL, cli
+from tests.shortcuts import trained
+from tests.support import FULLY_TRAINED, LINEAR, SMALL, cli
 from tests.weather_forms import ZONE
 
 pytestmark = pytest.mark.slow
@@ -24,7 +25,7 @@ TWO_DAYS = ALL[["time", "temperature"]][TODAY - 24 : TODAY + 24]
 
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
-    settings = SMALL | {"ga.generations": 1, "grid.enabled": False}
+    settings = SMALL | FULLY_TRAINED | {"ga.generations": 1, "grid.enabled": False}
     run = evolve.search(ALL[:TODAY], out=tmp_path_factory.mktemp("run"), jobs=1, settings=settings)
     return run.pick(ensemble=True, jobs=1)
 
@@ -251,10 +252,9 @@ def test_a_script_reads_the_warnings_and_a_person_sees_the_plot(model, tmp_path)
     assert "Zeros" in json.loads(done.stdout)["warnings"][0]
 
 
-def test_a_unit_that_both_headings_state_is_converted(tmp_path):
+def test_a_unit_that_both_headings_state_is_converted():
     celsius = ALL.rename(columns={"temperature": "temperature (°C)"})
-    settings = SMALL | {"ga.generations": 1, "grid.enabled": False}
-    model = evolve.search(celsius[:TODAY], out=tmp_path, jobs=1, settings=settings).pick(jobs=1)
+    model = trained(celsius[:TODAY], LINEAR)
     fahrenheit = ALL[["time", "load"]].assign(**{"temp (°F)": ALL["temperature"] * 1.8 + 32})
     forecasts = [model.forecast(each, origin="2023-03-10") for each in (fahrenheit, celsius)]
     assert_near(*forecasts, 1e-6)
@@ -268,11 +268,10 @@ def test_openweathers_times_are_in_utc(model, right):
     )
 
 
-def test_a_station_that_is_only_estimated_for_tomorrow_is_named(tmp_path):
+def test_a_station_that_is_only_estimated_for_tomorrow_is_named():
     weather = ALL[["time"]].assign(temp1=ALL["temperature"], temp2=ALL["temperature"] - 3)
-    loads, settings = ALL[["time", "load"]][:TODAY], {"ga.generations": 1, "grid.enabled": False}
-    run = evolve.search(loads, weather=weather, out=tmp_path, jobs=1, settings=SMALL | settings)
-    model = run.pick(ensemble=True, jobs=1)
+    loads = ALL[["time", "load"]][:TODAY]
+    model = trained(loads, LINEAR, ensemble=True, weather=weather)
     name = next(name for name in model.info["networks"][0]["stations"] or ["temp1"])
     weather.loc[TODAY:, name] = np.nan
     assert f"{name} is only an estimate" in forecast_with_warnings(model, loads, weather=weather)[1]

@@ -10,18 +10,17 @@ import pytest
 
 import evolve
 from evolve.load.model.effects import FAMILIES, shapley_values
-from tests.support import BRIEF, SMALL, cli, made_up, with_known_effects
+from tests.shortcuts import trained
+from tests.support import BRIEF, cli, made_up, with_known_effects
 
 FRAME, EFFECTS = with_known_effects(700)
-LINEAR = SMALL | BRIEF | {"space.always": ["temperature_bends", "plant", "weekday"]}
+KNOWN_INPUTS = {"space.always": ["temperature_bends", "plant", "weekday"]}
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    frame, out = FRAME[:650].rename(columns={"load": "load (MW)"}), tmp_path_factory.mktemp("why")
-    return evolve.search(frame, inputs="plant", out=out / "run", jobs=1, settings=LINEAR).pick(
-        jobs=1
-    )
+def model():
+    frame = FRAME[:650].rename(columns={"load": "load (MW)"})
+    return trained(frame, BRIEF | KNOWN_INPUTS, inputs="plant")
 
 
 def explained(model, day, **options):
@@ -100,10 +99,10 @@ def test_the_command_says_the_causes_in_their_units(model, tmp_path):
     ],
     ids=["week ahead", "recurrent", "peaks", "months"],
 )
-def test_any_model_explains_its_own_forecast(search, tmp_path, step, count, settings, options):
+def test_any_model_explains_its_own_forecast(tmp_path, step, count, settings, options):
     frame = made_up(count, step)
     model, origin = (
-        search(frame, BRIEF | settings, **options).pick(jobs=1),
+        trained(frame, BRIEF | settings, **options),
         frame["time"].iloc[-count // 9],
     )
     rows = model.explain(frame, origin=origin.normalize(), plot=tmp_path / "why.svg")

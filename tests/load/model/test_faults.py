@@ -9,7 +9,16 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, POSIX_ONLY, SMALL, WITHOUT_PLOTS, made_up, onnx_forecast
+from tests.shortcuts import trained
+from tests.support import (
+    BRIEF,
+    LINEAR,
+    POSIX_ONLY,
+    SMALL,
+    WITHOUT_PLOTS,
+    made_up,
+    onnx_forecast,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -44,9 +53,8 @@ def searched(frame, out, **options):
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    run = searched(ALL[: 24 * TRAINED], tmp_path_factory.mktemp("run"))
-    return run.pick(ensemble=True, jobs=1)
+def model():
+    return trained(ALL[: 24 * TRAINED], ensemble=True)
 
 
 @pytest.fixture(scope="module")
@@ -225,11 +233,11 @@ def test_a_shutdown_that_an_input_announces_is_forecast(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_test_period_has_no_say_in_how_the_rest_is_read(search):
+def test_the_test_period_has_no_say_in_how_the_rest_is_read(untested):
     plain = changed(200, 30, lambda _: 900, frame=made_up(500))
     weekly = plain["load"].groupby(plain.index // 7).transform("mean")
     flat = plain.assign(load=plain["load"].where(plain["time"] < "2020-01-01", weekly))
-    one, other = (search(each, BRIEF, test_from="2020").trials["mse"] for each in (plain, flat))
+    one, other = (untested(each, BRIEF, test_from="2020").trials["mse"] for each in (plain, flat))
     np.testing.assert_array_equal(one, other)
 
 
@@ -238,17 +246,17 @@ def test_the_test_period_has_no_say_in_how_the_rest_is_read(search):
     ("options", "days"),
     [({}, "sat sun"), ({"holidays": "SA"}, "fri sat"), ({"weekend": "Thursday,fri"}, "thu fri")],
 )
-def test_the_days_off_are_the_countrys_or_those_given(search, options, days):
-    model = search(made_up(300), BRIEF, **options).pick(jobs=1)
+def test_the_days_off_are_the_countrys_or_those_given(options, days):
+    model = trained(made_up(300), LINEAR, **options)
     assert model.info["data"]["weekend"] == days.split()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("apart", [False, True])
-def test_a_category_that_the_model_never_saw_is_named(search, apart):
+def test_a_category_that_the_model_never_saw_is_named(apart):
     frame = made_up(301).assign(shift=lambda rows: np.where(rows.index % 3, "day", "night"))
     frame["load"] += 200 * (frame["shift"] == "day")
-    model = search(frame[:300], BRIEF, inputs="shift").pick(ensemble=True, jobs=1)
+    model = trained(frame[:300], LINEAR, ensemble=True, inputs="shift")
     future = frame[300:].drop(columns="load").assign(shift="strike")
     history = frame[:300] if apart else pd.concat([frame[:300], future])
     assert "strike" in warning_text(model.forecast(history, future=future if apart else None))
@@ -257,5 +265,5 @@ def test_a_category_that_the_model_never_saw_is_named(search, apart):
 def test_bounds_across_a_gap_are_sized_by_the_leads_that_are_forecast(search):
     frame = made_up(1500)
     drift = pd.Series(np.random.default_rng(1).normal(0, 0.2, 1500)).ewm(alpha=0.1).mean()
-    test = search(frame.assign(load=frame["load"] * (1 + drift)), BRIEF, gap=6).backtest
+    test = search(frame.assign(load=frame["load"] * (1 + drift)), LINEAR, gap=6).backtest
     assert 0.83 < test["actual"].between(test["lower"], test["upper"]).mean() < 0.96

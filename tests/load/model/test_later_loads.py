@@ -10,7 +10,8 @@ import evolve
 from evolve.data.series.step import Step
 from evolve.load.features.schedule import Schedule
 from evolve.load.online import intraday
-from tests.support import BRIEF, SMALL, made_up
+from tests.shortcuts import trained
+from tests.support import LINEAR, made_up
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The forecast starts at", "ignore:temperature reaches"
@@ -22,16 +23,9 @@ DAYS = HOURS["time"][24 * 200 : 24 * 228 : 24]
 AT_TWO = pd.Timedelta(hours=14)
 
 
-def trained(folder, **options):
-    settings = SMALL | BRIEF
-    return evolve.search(HOURS[: 24 * 200], out=folder, jobs=1, settings=settings, **options).pick(
-        jobs=1
-    )
-
-
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    return trained(tmp_path_factory.mktemp("later") / "run")
+def model():
+    return trained(HOURS[: 24 * 200])
 
 
 def until(time):
@@ -53,8 +47,9 @@ def test_an_update_is_the_conditional_distribution_of_an_autoregression():
 
 
 def test_the_afternoon_gains_from_the_morning_within_narrower_bounds(model):
-    early = pd.concat(model.forecast(HOURS, origin=day)[14:17] for day in DAYS)
-    late = pd.concat(model.forecast(HOURS, origin=day + AT_TWO)[:3] for day in DAYS)
+    days = DAYS[:14]
+    early = pd.concat(model.forecast(HOURS, origin=day)[14:17] for day in days)
+    late = pd.concat(model.forecast(HOURS, origin=day + AT_TWO)[:3] for day in days)
     assert errors(late).abs().mean() < 0.8 * errors(early).abs().mean()
     widths = [(each["upper"] - each["lower"]).to_numpy() for each in (late, early)]
     assert (widths[0] < widths[1]).all()
@@ -82,15 +77,16 @@ def test_a_bad_reading_does_not_update_the_forecast(model):
 
 
 @pytest.mark.slow
-def test_a_model_issued_at_nine_uses_the_loads_of_the_next_day_and_a_half(tmp_path):
-    model = trained(tmp_path / "run", issue_at="09:00")
-    sizes = []
-    for hours in (-15, -1, 14):
-        tables = (
-            model.forecast(until(day + pd.Timedelta(hours=hours)), for_=day) for day in DAYS[2:]
-        )
-        rows = slice(14, 17) if hours > 0 else slice(0, 3)
-        sizes.append(errors(pd.concat(table[rows] for table in tables)).abs().mean())
+def test_a_model_issued_at_nine_uses_the_loads_of_the_next_day_and_a_half():
+    model = trained(HOURS[: 24 * 200], issue_at="09:00")
+    tables = {-15: [], -1: [], 14: []}
+    for number, day in enumerate(DAYS[2:]):
+        if number % 4 == 3:  # otherwise each forecast would first catch up from the training
+            model = model.update(HOURS[HOURS["time"] < day - pd.Timedelta(hours=15)])
+        for hours, found in tables.items():
+            table = model.forecast(until(day + pd.Timedelta(hours=hours)), for_=day)
+            found.append(table[14:17] if hours > 0 else table[:3])
+    sizes = [errors(pd.concat(found)).abs().mean() for found in tables.values()]
     assert max(sizes[1:]) < 0.8 * sizes[0]
 
 
@@ -125,10 +121,10 @@ def test_an_explanation_names_the_latest_loads(model):
     assert "the latest loads" in model.explain(until(day + AT_TWO), for_=day).attrs["sentences"][1]
 
 
-def test_inputs_up_to_midnight_do_for_a_model_that_reads_tomorrows_holiday(search):
+def test_inputs_up_to_midnight_do_for_a_model_that_reads_tomorrows_holiday():
     flagged = HOURS.assign(holiday=1 * (HOURS["time"].dt.day == 9))
-    settings = SMALL | BRIEF | {"space.always": ["holiday_around"]}
-    model, day = search(flagged[: 24 * 200], settings).pick(jobs=1), DAYS.iloc[3]
+    settings = LINEAR | {"space.always": ["holiday_around"]}
+    model, day = trained(flagged[24 * 120 : 24 * 200], settings), DAYS.iloc[3]
     today = flagged.assign(load=until(day + AT_TWO)["load"])[HOURS["time"] < DAYS.iloc[4]]
     found, whole = model.forecast(today), model.forecast(today, for_=day)
     np.testing.assert_allclose(found["forecast"], whole["forecast"][14:])

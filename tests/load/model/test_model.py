@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, OWN_PROCESS, cli, made_up, onnx_forecast
+from tests.shortcuts import trained
+from tests.support import BRIEF, FEW, LINEAR, OWN_PROCESS, ROOT, cli, made_up, onnx_forecast
 
 HOURLY = made_up(24 * 150, "h")
 
@@ -43,7 +44,7 @@ def test_a_saved_model_forecasts_the_same_in_a_new_process(daily_run, daily_file
 )
 def test_deployment_and_the_backtest_agree(search, kind):
     frame = HOURLY[: 24 * 50]
-    run = search(frame, BRIEF | {"space.kind": kind, "ga.population": 3}, horizon=30, gap=3)
+    run = search(frame, FEW | {"space.kind": kind}, horizon=30, gap=3)
     model = run.pick(ensemble=True, jobs=1).refit(frame[: 24 * 40])
     tested = run.backtest.set_index("origin").loc["2019-02-13"]
     replayed = model.forecast(frame, origin="2019-02-13")
@@ -66,8 +67,8 @@ def test_the_future_may_come_in_rows_in_a_file_or_from_a_replay(model, tmp_path)
     np.testing.assert_allclose(replayed["forecast"], HOURLY["load"][-24:], rtol=0.06)
 
 
-def test_a_daily_peak_model_takes_hourly_or_daily_future_inputs(search):
-    model = search(HOURLY, BRIEF, daily_peak=True).pick(ensemble=True, jobs=1)
+def test_a_daily_peak_model_takes_hourly_or_daily_future_inputs():
+    model = trained(HOURLY, ensemble=True, daily_peak=True)
     replayed = model.forecast(HOURLY, origin="2019-05-30")
     tomorrow = HOURLY[-24:].drop(columns="load")
     extremes = {
@@ -89,8 +90,8 @@ def test_a_daily_peak_model_takes_hourly_or_daily_future_inputs(search):
     np.testing.assert_allclose(rough["forecast"], replayed["forecast"], rtol=0.03)
 
 
-def test_the_hours_behind_a_peak_are_inputs(search):
-    model = search(HOURLY, daily_peak=True, method="grid").pick()
+def test_the_hours_behind_a_peak_are_inputs():
+    model = trained(HOURLY, LINEAR, daily_peak=True)
     row = model.features(HOURLY, origin="2019-05-30").iloc[0]
     yesterday, today = HOURLY[-48:-24], HOURLY[-24:]
     assert row["load@23-24[t-1]"] == yesterday["load"].iloc[-1]
@@ -98,14 +99,14 @@ def test_the_hours_behind_a_peak_are_inputs(search):
     assert row["temperature@15-18[t]"] == pytest.approx(today["temperature"][15:18].mean())
 
 
-def test_a_model_remembers_how_its_data_was_read(search, tmp_path):
+def test_a_model_remembers_how_its_data_was_read(tmp_path):
     frame = made_up(300).drop(columns="temperature").assign(other=1.5)
     frame.to_csv(tmp_path / "all.csv", index=False, date_format="%d/%m/%Y")
-    model = search(
+    model = trained(
         tmp_path / "all.csv",
-        {"space.lags": [1], "space.inputs": ["lags", "holiday_US"]},
+        LINEAR | {"space.lags": [1], "space.inputs": ["lags", "holiday_US"]},
         holidays="US",
-    ).pick()
+    )
     frame[31:42].to_csv(tmp_path / "fresh.csv", index=False, date_format="%d/%m/%Y")
     assert list(model.forecast(tmp_path / "fresh.csv")["time"]) == [pd.Timestamp("2019-02-12")]
 
@@ -185,17 +186,18 @@ def test_a_damaged_model_is_refused(model, tmp_path, damage, message):
         },
     ],
 )
-@pytest.mark.parametrize("ensemble", [False, True])
-def test_onnxruntime_gives_the_same_forecasts(search, tmp_path, settings, ensemble):
+def test_onnxruntime_gives_the_same_forecasts(untested, tmp_path, settings):
     frame = HOURLY[: 24 * 50]
-    model = search(frame, BRIEF | settings, horizon=48).pick(ensemble=ensemble, jobs=1)
-    expected = model.forecast(frame, origin="2019-02-15")["forecast"]
-    exported = onnx_forecast(model, tmp_path, frame, origin="2019-02-15")
-    np.testing.assert_allclose(exported, expected, rtol=1e-5)
+    run = untested(frame, BRIEF | settings, horizon=48)
+    for ensemble in (False, True):
+        model = run.pick(ensemble=ensemble, jobs=1)
+        expected = model.forecast(frame, origin="2019-02-15")["forecast"]
+        exported = onnx_forecast(model, tmp_path, frame, origin="2019-02-15")
+        np.testing.assert_allclose(exported, expected, rtol=1e-5)
 
 
-def test_a_recurrent_model_is_not_exported(search, tmp_path):
-    model = search(made_up(200), BRIEF | {"space.kind": "jordan"}).pick()
+def test_a_recurrent_model_is_not_exported(tmp_path):
+    model = evolve.load_model(ROOT / "tests/stored/format-1/models/hourly-jordan.json")
     with pytest.raises(evolve.InputError, match="carries state"):
         model.save(tmp_path / "model.onnx")
     assert not (tmp_path / "model.onnx").exists()

@@ -12,7 +12,8 @@ from evolve.load.model.by_day import summarise_days
 from evolve.load.online import bounds
 from evolve.load.online.bounds import Widths
 from evolve.spec import DataOptions
-from tests.support import BRIEF, ROOT, SMALL, cli, made_up, many_series
+from tests.shortcuts import trained
+from tests.support import LINEAR, ROOT, SMALL, cli, made_up, many_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
@@ -23,11 +24,8 @@ TRAINED = 200
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    run = evolve.search(
-        ALL[: 24 * TRAINED], out=tmp_path_factory.mktemp("run"), jobs=1, settings=SMALL | BRIEF
-    )
-    return run.pick(ensemble=True, jobs=1)
+def model():
+    return trained(ALL[: 24 * TRAINED], ensemble=True)
 
 
 def test_paths_agree_with_the_bounds_and_are_correlated_as_errors_are(model):
@@ -44,9 +42,12 @@ def test_paths_agree_with_the_bounds_and_are_correlated_as_errors_are(model):
 @pytest.mark.slow
 def test_a_days_energy_and_peak_have_bounds_of_their_own(model):
     origins = ALL["time"][24 * TRAINED :: 24]
-    days = pd.concat(model.forecast(ALL, origin=origin, by="day") for origin in origins).set_index(
-        "time"
-    )
+    tables = []
+    for number, origin in enumerate(origins):
+        if number % 6 == 5:  # otherwise each forecast would first catch up from the training
+            model = model.update(ALL[ALL["time"] < origin])
+        tables.append(model.forecast(ALL, origin=origin, by="day"))
+    days = pd.concat(tables).set_index("time")
     actual = ALL.resample("D", on="time")["load"].agg(energy="sum", peak="max")[TRAINED:]
     for name in ("energy", "peak"):
         assert actual[name].between(days[f"{name}_lower"], days[f"{name}_upper"]).mean() > 0.75
@@ -55,7 +56,7 @@ def test_a_days_energy_and_peak_have_bounds_of_their_own(model):
     assert day["energy_upper"] - day["energy_lower"] < 0.9 * (hours["upper"] - hours["lower"]).sum()
     assert 9 <= day["peak_time"].hour <= 15
     with pytest.raises(evolve.InputError, match="needs whole days"):
-        model.forecast(ALL, origin="2019-07-25 13:00", by="day")
+        model.forecast(ALL, origin="2019-09-16 13:00", by="day")
 
 
 @pytest.mark.slow
@@ -63,7 +64,7 @@ def test_many_series_and_their_total_by_day(tmp_path):
     frame = many_series(["a", "b"], 48 * 60, "30min").drop(columns="temperature")
     frame.to_csv(tmp_path / "z.csv", index=False)
     run = evolve.search(
-        frame, each="a,b", sum="a,b", out=tmp_path / "run", jobs=1, settings=SMALL | BRIEF
+        frame, each="a,b", sum="a,b", out=tmp_path / "run", jobs=1, settings=SMALL | LINEAR
     )
     run.pick(jobs=1).save(tmp_path / "m.json")
     days, steps = (

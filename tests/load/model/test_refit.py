@@ -10,7 +10,8 @@ from evolve.load.forecast.rescaling import rescaled
 from evolve.load.forecast.training import train
 from evolve.load.search.folder import RunFolder
 from nets.stopping import Limits
-from tests.support import BRIEF, SMALL, WIDE, made_up
+from tests.shortcuts import untested_run
+from tests.support import BRIEF, LINEAR, WIDE, made_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -20,7 +21,7 @@ ALL = made_up(900)
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     out = tmp_path_factory.mktemp("run")
-    return evolve.search(ALL[:700], out=out, jobs=1, settings=SMALL | BRIEF | WIDE)
+    return untested_run(ALL[:700], out, BRIEF | WIDE)
 
 
 @pytest.fixture(scope="module")
@@ -72,5 +73,5 @@ def test_a_shift_that_training_has_evened_out_is_not_followed_again(model):
 
 
 def test_the_verdict_on_a_short_history_points_to_a_refit(search):
-    run = search(ALL[:100], BRIEF)
+    run = search(ALL[:100], LINEAR)
     assert "evolve refit" in " ".join(run.document("").caveats)

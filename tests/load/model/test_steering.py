@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, SMALL, cli, made_up, many_series
+from tests.support import BRIEF, FULLY_TRAINED, SMALL, cli, made_up, many_series
 
 HOURS = made_up(24 * 180, "h")
 DAY, NEXT = "2019-06-10", "2019-06-11"
@@ -87,7 +87,7 @@ MONDAY = "2019-03-11"
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
-    out, settings = tmp_path_factory.mktemp("steered") / "run", SMALL | BRIEF
+    out, settings = tmp_path_factory.mktemp("steered") / "run", SMALL | BRIEF | FULLY_TRAINED
     run = evolve.search(ZONES[: 24 * 65], each="a,b", sum="a,b", out=out, jobs=1, settings=settings)
     return run.pick(jobs=1)
 

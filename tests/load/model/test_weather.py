@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import evolve
-from tests.support import BRIEF, SMALL, made_up, onnx_forecast
+from tests.shortcuts import trained
+from tests.support import BRIEF, LINEAR, made_up, onnx_forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -20,10 +20,8 @@ AHEAD = HOURS["time"] >= DAY
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    settings = SMALL | BRIEF | {"space.hidden": 0, "space.always": ["temperature", "lags"]}
-    out = tmp_path_factory.mktemp("run")
-    return evolve.search(HOURS, out=out, jobs=1, settings=settings).pick(jobs=1)
+def model():
+    return trained(HOURS, BRIEF | {"space.hidden": 0, "space.always": ["temperature", "lags"]})
 
 
 def forecast(model, temperature, load=HOURS["load"], origin=DAY, **options):
@@ -83,12 +81,12 @@ def test_zeros_give_way_to_the_usual_weather_within_wider_bounds(model, hours):
     assert "broken" not in said(forecast(model, zeros, trust=DAY))
 
 
-def test_a_cold_spell_is_left_alone_and_a_dew_point_in_celsius_is_not(search):
+def test_a_cold_spell_is_left_alone_and_a_dew_point_in_celsius_is_not():
     frame = made_up(368)
     frame["temperature"] = 1.8 * frame["temperature"] + 16
     frame["dew_point"] = frame["temperature"] - 14 + frame.index % 3
-    settings = BRIEF | {"space.always": ["temperature", "dew_point"]}
-    model = search(frame[:365], settings, inputs="dew_point").pick(jobs=1)
+    settings = LINEAR | {"space.always": ["temperature", "dew_point"]}
+    model = trained(frame[:365], settings, inputs="dew_point")
     spell, in_celsius = frame.copy(), frame.copy()
     spell.loc[365:, ["temperature", "dew_point"]] -= [20, 30]
     in_celsius.loc[365:, "dew_point"] = (frame["dew_point"] - 32) / 1.8
@@ -108,28 +106,28 @@ def test_each_origin_of_a_long_horizon_reads_its_own_issue(search):
         issue = {"time": rows["time"], "temperature_forecast": rows["temperature"] + wrong}
         issues.append(pd.DataFrame({"issued_at": day - pd.Timedelta(hours=12)} | issue))
     options = {"weather": pd.concat(issues), "forecast_for": "temperature=temperature_forecast"}
-    run = search(frame, BRIEF | {"space.always": "temperature_bends"}, horizon=3, **options)
+    run = search(frame, LINEAR | {"space.always": "temperature_bends"}, horizon=3, **options)
     errors = (run.backtest["best"] / run.backtest["actual"] - 1).abs().groupby(run.backtest["lead"])
     assert errors.mean()[1] < 0.6 * errors.mean()[2]
     again = run.pick(jobs=1).forecast(frame, origin="2019-10-20", weather=options["weather"])
     assert again["forecast"].notna().all()
 
 
-def test_an_explanation_names_the_weather_that_moved(search):
+def test_an_explanation_names_the_weather_that_moved():
     frame = made_up(400).assign(cloud_cover=np.random.default_rng(1).uniform(0, 100, 400))
     frame.loc[399, ["temperature", "cloud_cover"]] = frame["temperature"][392], 95
     frame.loc[392, "cloud_cover"] = 5
     frame["load"] += 2 * frame["cloud_cover"]
-    settings = BRIEF | {"space.always": ["temperature", "cloud_cover"]}
-    model = search(frame, settings, inputs="cloud_cover").pick(jobs=1)
+    settings = LINEAR | {"space.always": ["temperature", "cloud_cover"]}
+    model = trained(frame, settings, inputs="cloud_cover")
     causes = model.explain(frame, origin=frame["time"][399]).attrs["sentences"][1]
     assert "cloud up 90: +" in causes
     assert "degrees" not in causes
 
 
-def test_a_daily_peak_model_judges_a_feed_by_its_hours(search):
-    settings = BRIEF | {"space.hidden": 0, "space.wide": True, "space.weights": [1, 2]}
-    peaks = search(HOURS, settings | {"quick.enabled": False}, daily_peak=True).pick(jobs=1)
+def test_a_daily_peak_model_judges_a_feed_by_its_hours():
+    settings = LINEAR | {"space.wide": True, "space.weights": [1, 2]}
+    peaks = trained(HOURS, settings, daily_peak=True)
     true, days = HOURS["temperature"], (HOURS["time"] - pd.Timestamp(DAY)) / pd.Timedelta(days=1)
     in_celsius = forecast(peaks, true.mask(AHEAD, (true - 32) / 1.8))
     np.testing.assert_allclose(in_celsius["forecast"], forecast(peaks, true)["forecast"])

@@ -9,7 +9,17 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import evolve
 from evolve.load.online import correction
-from tests.support import BRIEF, ROOT, SMALL, cli, made_up, onnx_forecast, outcomes
+from tests.support import (
+    BRIEF,
+    FULLY_TRAINED,
+    ROOT,
+    SMALL,
+    TWO_FOLDS,
+    cli,
+    made_up,
+    onnx_forecast,
+    outcomes,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
 
@@ -22,12 +32,13 @@ SHIFTED = STEADY.assign(
 )
 
 
-@pytest.fixture(scope="module", params=[None, "09:00"])
-def run(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """It issues in the morning, which is the harder case. test_faults.py replays midnight's job."""
     out, start = tmp_path_factory.mktemp("run"), STEADY["time"][TRAINED]
-    settings = SMALL | BRIEF | {"space.load": "level"}
+    settings = SMALL | BRIEF | TWO_FOLDS | {"space.load": "level", "forecast.ensemble": 2}
     return evolve.search(
-        SHIFTED, out=out, jobs=1, settings=settings, test_from=start, issue_at=request.param
+        SHIFTED, out=out, jobs=1, settings=settings, test_from=start, issue_at="09:00"
     )
 
 
@@ -102,7 +113,9 @@ def test_an_origin_learns_nothing_from_then_on_even_after_an_update(model):
     )
     expected = model.forecast(SHIFTED, origin="2019-07-20")
     pd.testing.assert_frame_equal(
-        model.update(altered).forecast(altered, origin="2019-07-20"), expected, rtol=1e-9
+        model.update(altered[: 24 * 150]).forecast(altered, origin="2019-07-20"),
+        expected,
+        rtol=1e-9,
     )
 
 
@@ -123,15 +136,15 @@ def test_one_extreme_day_does_not_derail_the_correction(model):
     assert (shaken / calm - 1).abs().mean() < 0.02
 
 
-@pytest.mark.parametrize("origin", ["2019-08-01", "2019-08-25", "2019-08-25 15:00"])
-def test_onnx_holds_what_was_learned(model, tmp_path, origin):
-    updated = model.update(SHIFTED[SHIFTED["time"] < "2019-08-01 09:00"])
-    forecast = updated.forecast(SHIFTED, origin=origin)["forecast"]
-    np.testing.assert_allclose(
-        onnx_forecast(updated, tmp_path, SHIFTED, origin=origin), forecast, rtol=1e-4
-    )
-    caught_up = updated.features(SHIFTED, origin=origin)["catch_up"].abs().max()
-    assert (caught_up < 1e-6) == (origin == "2019-08-01")
+def test_onnx_holds_what_was_learned(model, tmp_path):
+    updated = model.update(SHIFTED[SHIFTED["time"] < "2019-07-18 09:00"])
+    for origin in ("2019-07-18", "2019-07-24", "2019-07-24 15:00"):
+        forecast = updated.forecast(SHIFTED, origin=origin)["forecast"]
+        np.testing.assert_allclose(
+            onnx_forecast(updated, tmp_path, SHIFTED, origin=origin), forecast, rtol=1e-4
+        )
+        caught_up = updated.features(SHIFTED, origin=origin)["catch_up"].abs().max()
+        assert (caught_up < 1e-6) == (origin == "2019-07-18")
 
 
 def test_update_says_how_the_model_did_and_may_write_over_it(run, model, tmp_path):
@@ -156,7 +169,7 @@ def test_update_says_how_the_model_did_and_may_write_over_it(run, model, tmp_pat
 
 def test_quantiles_never_cross_and_agree_with_the_bounds(model):
     forecast = model.forecast(
-        SHIFTED, origin="2019-08-20", quantiles="0.95,0.001,0.05,0.5,0.51,0.999"
+        SHIFTED, origin="2019-07-15", quantiles="0.95,0.001,0.05,0.5,0.51,0.999"
     )
     levels = ["q0.001", "q0.05", "q0.5", "q0.51", "q0.95", "q0.999"]
     assert list(forecast)[4:] == levels
@@ -175,7 +188,9 @@ def test_an_offices_mondays_are_covered_and_nothing_is_negative(search):
     noise = np.random.default_rng(3).lognormal(0, 0.12, len(frame))
     office = frame.assign(load=np.where(is_open, 100, 2) * noise)
     table = search(
-        office, BRIEF | {"space.load": ["level", "relative"]}, test_from="2019-10-01"
+        office,
+        BRIEF | FULLY_TRAINED | {"space.load": ["level", "relative"]},
+        test_from="2019-10-01",
     ).backtest
     held = table["actual"].between(table["lower"], table["upper"])
     mondays = table["time"].dt.day_of_week == 0
@@ -193,20 +208,20 @@ def test_the_correction_can_be_turned_off(search, daily_file, daily_run):
 
 
 @pytest.mark.slow
-def test_nothing_in_an_excluded_period_is_trained_on(search):
+def test_nothing_in_an_excluded_period_is_trained_on(untested):
     frame = made_up(400)
     outage = frame.assign(
         load=frame["load"].mask(
             frame["time"].between("2019-04-10", "2019-05-31"), frame["load"] / 3
         )
     )
-    runs = [search(data, BRIEF, exclude="2019-04-10..2019-05") for data in (frame, outage)]
+    runs = [untested(data, BRIEF, exclude="2019-04-10..2019-05") for data in (frame, outage)]
     assert outcomes(runs[0].path) == outcomes(runs[1].path)
     model = runs[1].pick().refit(outage)
     forecasts = [each.forecast(frame, origin="2020-02-01") for each in (runs[0].pick(), model)]
     pd.testing.assert_frame_equal(*forecasts)
     with pytest.raises(evolve.InputError, match="earlier date first"):
-        search(frame, exclude="2019-05..2019-04")
+        untested(frame, exclude="2019-05..2019-04")
 
 
 def test_a_model_of_format_1_learns_nothing_but_keeps_a_record():

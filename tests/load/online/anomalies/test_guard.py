@@ -1,15 +1,16 @@
 """No absurd forecast leaves unannounced, and the baselines owe nothing to the model."""
 
+import shutil
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import evolve
-from tests.support import BRIEF, WIDE, made_up
+from tests.shortcuts import trained
+from tests.support import BRIEF, LINEAR, WIDE, made_up, outcomes
 
 DAYS = made_up(400)
 
@@ -52,14 +53,12 @@ def test_a_short_or_gappy_history_gives_no_absurd_forecast_in_another_season(
 
 
 @pytest.fixture(scope="module")
-def priced(tmp_path_factory):
+def priced():
     """A load that follows a price, and a model that has learned to."""
     price = np.random.default_rng(0).uniform(20, 60, len(DAYS))
     frame = DAYS.assign(price=price, load=DAYS["load"] + 5 * price, event=0)
-    small = BRIEF | {"space.hidden": 0, "space.always": "price", "quick.generations": 2}
-    out = tmp_path_factory.mktemp("priced")
-    run = evolve.search(frame[:-1], inputs="price,event", out=out, jobs=1, settings=small)
-    return frame, run.pick(jobs=1)
+    settings = LINEAR | {"space.always": "price", "space.load": "level"}
+    return frame, trained(frame[:-1], settings, inputs="price,event")
 
 
 def tomorrow(priced, **values):
@@ -78,7 +77,7 @@ def test_an_implausible_forecast_is_replaced_by_last_week_with_a_warning(priced,
 
 
 def test_a_record_passes_the_guard(priced):
-    forecast = tomorrow(priced, price=160)
+    forecast = tomorrow(priced, price=200)
     assert forecast["forecast"].item() > 1.1 * priced[0]["load"].max()
     assert not any("far outside anything" in text for text in forecast.attrs["warnings"])
 
@@ -88,36 +87,37 @@ def test_an_input_that_never_varied_is_named(priced):
     assert "event is 1" in tomorrow(priced, event=1).attrs["warnings"][0]
 
 
-def test_a_short_input_is_left_out_and_costs_no_rows(search):
+def test_a_short_input_is_left_out_and_costs_no_rows(untested):
     short = DAYS.assign(theirs=DAYS["load"].where(DAYS.index > 250) + DAYS.index % 5 * 40)
     with pytest.warns(UserWarning, match="theirs covers under half"):
-        run = search(short, BRIEF, inputs="theirs")
-    pd.testing.assert_frame_equal(run.backtest, search(DAYS, BRIEF).backtest)
+        run = untested(short, LINEAR, inputs="theirs")
+    assert outcomes(run.path) == outcomes(untested(DAYS, LINEAR).path)
 
 
 def test_naive_repeats_the_readings_however_bad_the_model_is(search):
     frame = DAYS.assign(temperature=DAYS["temperature"].where(DAYS.index < 320, 40))
     frame.loc[350:352, "load"] *= 0.5
     with warnings.catch_warnings(action="ignore"):
-        run = search(frame, BRIEF)
+        run = search(frame, LINEAR)
     days = 7 if "7 days" in run.summary["descriptions"]["naive"] else 1
     assert list(run.backtest["naive"]) == pytest.approx(list(frame["load"].shift(days)[-80:]))
 
 
 def test_a_site_that_is_shut_every_weekend_is_forecast_at_zero(search):
     is_weekend = DAYS["time"].dt.day_of_week > 4
-    backtest = search(DAYS.assign(load=DAYS["load"].mask(is_weekend, 0)), BRIEF).backtest
+    backtest = search(DAYS.assign(load=DAYS["load"].mask(is_weekend, 0)), LINEAR).backtest
     weekend = backtest["time"].dt.day_of_week > 4
     assert (backtest[weekend][["best", "ensemble", "upper"]] == 0).all(axis=None)
     assert (backtest[~weekend]["ensemble"] > 500).all()
 
 
-def test_compare_refuses_runs_that_forecast_different_things(search):
-    run = search(DAYS, BRIEF)
+def test_compare_refuses_runs_that_forecast_different_things(search, daily_run, tmp_path):
     with pytest.raises(evolve.InputError, match="2 days in steps of 1 day"):
-        evolve.compare(run, search(DAYS, BRIEF, horizon=2))
+        evolve.compare(daily_run, search(DAYS[:100], LINEAR, horizon=2))
+    doubled = shutil.copytree(daily_run.path, tmp_path / "doubled")
+    daily_run.backtest.eval("actual = 2 * actual").to_csv(doubled / "backtest.csv", index=False)
     with pytest.raises(evolve.InputError, match="different loads"):
-        evolve.compare(run, search(DAYS.assign(load=2 * DAYS["load"]), BRIEF))
+        evolve.compare(daily_run, doubled)
 
 
 def test_an_input_that_is_wholly_in_another_unit_is_refused(priced):

@@ -11,7 +11,8 @@ from evolve.load.features.schedule import Schedule
 from evolve.load.features.timeline import Timeline
 from evolve.load.online.anomalies.history import find_events
 from evolve.spec import Data
-from tests.support import BRIEF, SMALL, made_up
+from tests.shortcuts import trained
+from tests.support import BRIEF, LINEAR, SMALL, made_up
 
 YEARS = made_up(3 * 365)
 STORM = ("2020-03-10", "2020-03-16", [0.3, 0.35, 0.45, 0.6, 0.7, 0.8, 0.9])
@@ -77,30 +78,27 @@ def test_a_change_of_unit_is_named_at_any_step_and_sign(step, rows, less):
     assert "1,000 times larger, as if its unit" in evolve.check(frame).attrs["warnings"][-1]
 
 
-def test_a_search_lists_its_events_and_scores_the_test_as_measured(search):
+def test_a_search_lists_its_events_and_scores_the_test_as_measured(search, untested):
     frame = scaled(
         scaled(scaled(YEARS, *STORM), "2020-07-01", "2030", 1.5), "2021-06-01", "2021-06-02", 2
     )
     with pytest.warns(
         UserWarning, match="had to be left out|brought to its level|spikes"
     ) as caught:
-        run = search(frame, BRIEF | {"space.load": "level"})
+        run = search(frame, LINEAR | {"space.load": "level"})
     assert [str(each.message)[:15] for each in caught][-2:] == [
         "From 2020-03-10",
         "From 2020-07-01",
     ]
     assert list(run.backtest["actual"]) == pytest.approx(list(frame["load"][-365:]))
-    clean = search(YEARS, BRIEF | {"space.load": "level"})
-    assert (
-        run.summary["validation"]["best"]["mape"]
-        < 1.5 * clean.summary["validation"]["best"]["mape"]
-    )
+    clean = untested(YEARS, LINEAR | {"space.load": "level"})
+    assert run.summary["validation"]["best"]["mape"] < 1.5 * clean.trials["mape"].min()
 
 
 @pytest.mark.filterwarnings("ignore::evolve.ForecastWarning")
-def test_a_refit_takes_a_storms_recovery_for_no_new_level(search):
+def test_a_refit_takes_a_storms_recovery_for_no_new_level():
     frame = made_up(24 * 200, "h")
-    model = search(frame[: 24 * 140], BRIEF).pick(jobs=1)
+    model = trained(frame[: 24 * 140])
     days = (frame.index - 24 * 150) / 24
     stormy = frame.assign(
         load=frame["load"] * np.where(days < 0, 1, np.clip(0.45 + 0.08 * days, 0, 1))
@@ -119,10 +117,9 @@ def test_an_outlook_goes_on_from_the_latest_level_and_counts_only_real_weather_y
     weather = frame[~frame["time"].between("2020", "2022-12-31")][["time", "temperature"]]
     loads = frame[frame["time"] >= "2024"][["time", "load"]]
     changed = scaled(scaled(loads, "2027-07-01", "2030", 1.25), "2025-10-09", "2025-10-11", 2)
+    settings = SMALL | BRIEF
     runs = [
-        evolve.outlook(
-            each, weather=weather, out=tmp_path / str(at), jobs=1, settings=SMALL | BRIEF
-        )
+        evolve.outlook(each, weather=weather, out=tmp_path / str(at), jobs=1, settings=settings)
         for at, each in enumerate([loads, changed])
     ]
     plain, shifted = (run.summary["years"][0] for run in runs)
