@@ -7,10 +7,20 @@ import pandas as pd
 import pytest
 
 import evolve
+from tests.shortcuts import without_backtests
 from tests.support import ROOT, outcomes
 from tests.tuning.objectives import SPACE, bowl
 
 STORED = ROOT / "tests/stored"
+
+
+def oldest_and_newest(kind):
+    """Return every stored folder of this kind. Those of the formats in between are marked slow."""
+    paths = sorted(STORED.glob(f"*/{kind}"), key=lambda path: int(path.parent.name.split("-")[1]))
+    return [
+        pytest.param(path, id=path.parent.name, marks=[pytest.mark.slow] * (path in paths[1:-1]))
+        for path in paths
+    ]
 
 
 @pytest.mark.filterwarnings("ignore:The forecast starts at")
@@ -43,13 +53,19 @@ def test_a_stored_search_of_many_series_opens_whole_and_goes_on(path, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
-def test_a_stored_run_opens_whole_and_goes_on(path, tmp_path, search):
+def test_a_stored_run_opens_whole(path, tmp_path):
     run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
     assert bred(run) == 3
     assert run.summary["test"]["best"]["mape"] == evolve.compare(run)["mape"][0]
     assert {"days", "contribution", "sizes"} <= set(run.analysis)
     assert run.pick(ensemble=True, jobs=1).info["test"] == run.summary["test"]["ensemble"]
-    again = search(run.path / "search.toml", small={})
+
+
+@pytest.mark.parametrize("path", oldest_and_newest("run"))
+def test_a_stored_run_can_be_searched_again_and_goes_on(path, tmp_path, search):
+    run = evolve.open_run(shutil.copytree(path, tmp_path / "stored"))
+    with without_backtests():
+        again = search(run.path / "search.toml", {"train.finalists": 0}, small={})
     assert len(again.generations) == len(run.generations)
     assert chromosome_lengths(again) == chromosome_lengths(run)
 
@@ -95,7 +111,7 @@ def test_a_stored_run_has_a_report(path, tmp_path, plots):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("stored", sorted(STORED.glob("*/outlook")), ids=lambda p: p.parent.name)
+@pytest.mark.parametrize("stored", oldest_and_newest("outlook"))
 def test_a_stored_outlook_opens_and_gives_its_figures_again(stored, tmp_path):
     again = evolve.outlook(stored / "input.csv", like=stored, out=tmp_path / "again", jobs=1)
     tables = (pd.read_csv(folder / "periods.csv") for folder in (again.path, stored))
