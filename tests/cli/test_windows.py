@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import evolve
+from tests.shortcuts import without_backtests
 from tests.support import COMMAND, SMALL, cli, flags, made_up, outcomes
 
 
@@ -78,7 +79,8 @@ def test_a_progress_table_that_is_open_never_ends_a_search(
 def test_a_progress_table_that_a_spreadsheet_has_spoilt_is_written_anew(daily_run, tmp_path):
     run = evolve.open_run(shutil.copytree(daily_run.path, tmp_path / "run"))
     run.generations.to_csv(run.path / "generations.csv", sep=";", decimal=",")
-    evolve.resume(run, jobs=1, settings={"ga.generations": 4})
+    with without_backtests():
+        evolve.resume(run, jobs=1, settings={"ga.generations": 4})
     assert list(run.generations["generation"]) == [1, 2, 3, 4, 5, 6]
 
 

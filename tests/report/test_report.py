@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import evolve
-from tests.support import BRIEF, cli, made_up
+from tests.support import LINEAR, cli, made_up
 
 
 def test_the_page_in_a_browser(hourly_run, tmp_path, plots, browser_page):
@@ -36,9 +36,8 @@ def test_an_unfinished_run_has_a_report(daily_run, tmp_path, plots):
     assert "evolve resume run" in (out / "report.html").read_text()
 
 
-def test_a_loss_is_stated_plainly(search):
-    frame = made_up(300).assign(theirs=lambda f: f["load"] + 4 * (-1) ** f.index)
-    run = search(frame, BRIEF, reference="theirs")
+def test_a_loss_is_stated_plainly(operators_run):
+    run = operators_run
     printed = cli("resume", run.path).stdout
     assert "The GA did not beat the operator's forecast" in printed
     assert f"{run.summary['test']['naive']['mape']:.2f}% for the naive forecast" in printed
@@ -48,7 +47,7 @@ def test_a_loss_is_stated_plainly(search):
 def test_one_day_at_the_end_of_the_test_is_not_its_worst_month(search):
     frame = made_up(366)
     frame.loc[365, "load"] *= 1.12
-    run = search(frame, BRIEF, test_from="2019-09-01")
+    run = search(frame, LINEAR, test_from="2019-09-01")
     *full_months, last_month = run.analysis["coverage"]["coverage"]
     assert last_month == 0
     printed = " ".join(cli("resume", run.path).stdout.split())

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, made_up
+from tests.support import FEW, LINEAR, made_up
 
 
 def test_the_summary_is_what_the_backtest_shows(hourly_run):
@@ -35,7 +35,7 @@ def test_the_summary_is_what_the_backtest_shows(hourly_run):
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_intervals_cover_what_they_promise(search, level):
     steady = made_up(4000).assign(load=np.random.default_rng(1).normal(1000, 30, 4000))
-    run = search(steady, BRIEF | {"forecast.level": level, "forecast.test_steps": 2000})
+    run = search(steady, LINEAR | {"forecast.level": level, "forecast.test_steps": 2000})
     assert run.summary["interval"]["coverage"] == pytest.approx(100 * level, abs=4)
 
 
@@ -54,7 +54,7 @@ def test_intervals_cover_what_they_promise(search, level):
 )
 def test_origins_and_leads(search, periods, step, options, origins, first):
     frame = made_up(periods, step)
-    table = search(frame, BRIEF, **options).backtest
+    table = search(frame, FEW, **options).backtest
     assert (table["origin"].nunique(), table["origin"].min()) == (origins, pd.Timestamp(first))
     place = pd.Index(frame["time"]).get_indexer
     assert list(place(table["time"]) - place(table["origin"])) == list(
@@ -64,27 +64,25 @@ def test_origins_and_leads(search, periods, step, options, origins, first):
 
 
 def test_forecasts_can_be_issued_at_noon_for_the_next_day(search):
-    table = search(made_up(24 * 50, "h"), BRIEF | {"forecast.origin_hour": 12}, gap=12).backtest
+    table = search(made_up(24 * 50, "h"), LINEAR | {"forecast.origin_hour": 12}, gap=12).backtest
     assert set(table["origin"].dt.hour) == {12}
     assert list(table["time"].dt.hour[:24]) == list(range(24))
 
 
 def test_origins_that_depend_on_a_long_gap_are_left_out(search):
     frame = made_up(400)
-    run = search(frame.drop(range(350, 360)), BRIEF)
+    run = search(frame.drop(range(350, 360)), LINEAR)
     assert not run.backtest["time"].between(frame["time"][351], frame["time"][373]).any()
     assert run.summary["notes"][0].startswith("24 test points")
 
 
-def test_the_operators_forecast_is_a_baseline(search):
-    frame = made_up(300).assign(theirs=lambda f: f["load"] * 1.02)
-    run = search(frame, BRIEF, reference="theirs")
-    assert run.summary["test"]["reference"]["mape"] == pytest.approx(2)
-    np.testing.assert_allclose(run.analysis["days"]["reference"], 2)
+def test_the_operators_forecast_is_a_baseline(operators_run):
+    assert operators_run.summary["test"]["reference"]["mape"] == pytest.approx(0.2)
+    np.testing.assert_allclose(operators_run.analysis["days"]["reference"].dropna(), [0.2] * 59)
 
 
-def test_compare(search, daily_run, daily_file):
-    other, elsewhere = search(daily_file, BRIEF, seed=3), search(made_up(100, seed=4), BRIEF)
+def test_compare(search, daily_run, daily_file, operators_run):
+    other, elsewhere = search(daily_file, LINEAR), operators_run
     table = evolve.compare(daily_run, other.path, elsewhere).set_index(["run", "model"])
     assert table["mape"][str(other.path), "best"] == other.summary["test"]["best"]["mape"]
     assert list(table["verdict"]).count("lowest RMSE") == 1

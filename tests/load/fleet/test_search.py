@@ -45,35 +45,46 @@ def the_same_command(zones, out, *more):
     return ["search", data / "zones.csv", *options, "--out", out, *flags(TINY), *more]
 
 
-def test_the_summary_lists_each_runs_own_errors_the_worst_first(zones):
-    table = summary(zones.path)
-    assert sorted(table["series"]) == ["total", *ZONES]
+DAILY_ZONES = many_series(ZONES[:3], 200)
+TINIEST = TINY | {"space.hidden": 0, "space.trainer": "lbfgs", "grid.hidden": 0, "train.folds": 2}
+
+
+@pytest.fixture(scope="module")
+def daily_zones(tmp_path_factory):
+    """The least that has two first series, a later one and a total."""
+    options = {"each": "zone*", "sum": "zone*", "settings": TINIEST}
+    return evolve.search(DAILY_ZONES, out=tmp_path_factory.mktemp("zones"), jobs=1, **options)
+
+
+def test_the_summary_lists_each_runs_own_errors_the_worst_first(daily_zones):
+    table = summary(daily_zones.path)
+    assert sorted(table["series"]) == ["total", *ZONES[:3]]
     assert table["mape"].is_monotonic_decreasing
-    page = (zones.path / "report.html").read_text()
+    page = (daily_zones.path / "report.html").read_text()
     for row in table.itertuples():
-        tested = evolve.open_run(zones.path / row.folder).summary["test"]
+        tested = evolve.open_run(daily_zones.path / row.folder).summary["test"]
         assert (row.status, row.mape) == ("ok", pytest.approx(tested["ensemble"]["mape"]))
         assert (row.grid, row.naive) == pytest.approx(
             (tested["grid"]["mape"], tested["naive"]["mape"])
         )
         assert row.mape < row.naive
         assert f'href="{row.folder}/report.html"' in page
-        assert "Deploy the" in (zones.path / row.folder / "report.html").read_text()
-    assert not list(zones.path.glob("*/plots"))
+        assert "Deploy the" in (daily_zones.path / row.folder / "report.html").read_text()
+    assert not list(daily_zones.path.glob("*/plots"))
     assert "Reconciling" in page
 
 
-def test_the_totals_errors_are_those_of_the_backtests(zones):
-    tested = zones.backtest.pivot(index="time", columns="series")
+def test_the_totals_errors_are_those_of_the_backtests(daily_zones):
+    tested = daily_zones.backtest.pivot(index="time", columns="series")
     actual, forecasts = tested["actual"]["total"], tested["ensemble"]
-    np.testing.assert_allclose(actual, tested["actual"][ZONES].sum(axis=1))
-    parts = forecasts[ZONES].sum(axis=1)
+    np.testing.assert_allclose(actual, tested["actual"][ZONES[:3]].sum(axis=1))
+    parts = forecasts[ZONES[:3]].sum(axis=1)
     for name, forecast in {
         "direct": forecasts["total"],
         "sum_of_parts": parts,
         "reconciled": (parts + forecasts["total"]) / 2,
     }.items():
-        assert zones.summary["total"][name] == pytest.approx(
+        assert daily_zones.summary["total"][name] == pytest.approx(
             100 * (forecast / actual - 1).abs().mean()
         )
 
@@ -86,12 +97,14 @@ def test_a_series_run_is_an_ordinary_one_that_can_be_run_again(zones, search, na
 
 
 def test_a_first_series_is_searched_as_it_would_be_alone_and_later_ones_start_from_it(
-    zones, search
+    daily_zones, untested
 ):
-    alone = search(SEARCHED[["time", "zone2", "temperature"]], TINY, target="zone2")
-    assert outcomes(alone.path) == outcomes(zones.path / "zone2")
+    alone = untested(DAILY_ZONES[["time", "zone2", "temperature"]], TINIEST, target="zone2")
+    assert outcomes(alone.path) == outcomes(daily_zones.path / "zone2")
     for leader in ZONES[:2]:
-        assert_starts_from(zones.runs["zone3"], zones.runs[leader].summary["networks"]["best"][0])
+        assert_starts_from(
+            daily_zones.runs["zone3"], daily_zones.runs[leader].summary["networks"]["best"][0]
+        )
 
 
 def assert_starts_from(run, design):
@@ -275,10 +288,11 @@ def test_like_starts_from_earlier_designs_and_warns_if_they_saw_the_test(
         search(made_up(400), TINY, like=earlier)
 
 
-def test_like_takes_designs_from_another_space_and_format(search, zones):
+def test_like_takes_designs_from_another_space_and_format(untested, daily_zones):
     from tests.test_stored import STORED
 
-    for like in (STORED / "format-1/models/hourly-elman.json", zones.path):
-        run = search(made_up(150, start="2022-01-01"), TINY, like=like)
+    models = ("format-1/models/hourly-elman.json", "format-4/models/hourly-deep-trend.json")
+    for like in (*(STORED / name for name in models), daily_zones.path):
+        run = untested(made_up(150, start="2022-01-01"), TINY, like=like)
         assert {design["blocks"] for design in run.trials["candidate"]} == {1}
-        assert run.summary["trials"].get("failed") is None
+        assert "failed" not in set(run.trials["status"])

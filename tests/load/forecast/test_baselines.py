@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import evolve
-from evolve.load.forecast.baselines import arima
+from evolve.load.forecast.baselines import arima, naive
 from evolve.spec import Season, load
-from tests.support import ROOT, made_up
+from tests.shortcuts import Planned
+from tests.support import LINEAR, ROOT, SMALL, made_up
 
 
 def polynomial(**weights):
@@ -67,17 +68,22 @@ def test_innovational_outliers_are_found_and_refitted():
     assert [arima.critical_value(rows) for rows in (20, 50, 250, 450, 900)] == [3, 3, 3.5, 4, 4]
 
 
-@pytest.mark.parametrize("name", ["arima", "arima_outliers"])
-def test_ljung_box_keeps_the_residuals_lags_and_counts_only_ar_and_ma_terms(search, name):
+def test_ljung_box_keeps_the_residuals_lags_and_counts_only_ar_and_ma_terms(search):
     noise = lfilter(polynomial(b7=0.2), [1], shocks(400))
     noise[20:320:45] += 12
     frame = made_up(400)[["time"]].assign(load=200 + lfilter([1], polynomial(b1=0.7), noise))
-    run = search(frame, {"forecast.rivals": [name], "forecast.arima": [{"ar": [1]}]})
-    ar, mean = run.analysis[name]["estimate"]
+    names = ["arima", "arima_outliers"]
+    run = search(frame, LINEAR | {"forecast.rivals": names, "forecast.arima": [{"ar": [1]}]})
+    for name in names:
+        assert_ljung_box_agrees(run.analysis, name, frame)
+
+
+def assert_ljung_box_agrees(analysis, name, frame):
+    ar, mean = analysis[name]["estimate"]
     centred = frame.set_index("time")["load"][:320] - mean
     residuals = centred - ar * centred.shift()
     if name == "arima_outliers":
-        residuals[pd.to_datetime(run.analysis["outliers"]["time"])] = np.nan
+        residuals[pd.to_datetime(analysis["outliers"]["time"])] = np.nan
     r = sm.tsa.acf(residuals, nlags=7, missing="conservative")
     statistic = sm.tsa.q_stat(r[1:], residuals.count())[0][-1]
     p = stats.chi2.sf(statistic, 6)
@@ -85,12 +91,12 @@ def test_ljung_box_keeps_the_residuals_lags_and_counts_only_ar_and_ma_terms(sear
         assert p == pytest.approx(
             sm.stats.acorr_ljungbox(residuals[1:], [7], model_df=1).iloc[0, 1]
         )
-    check = run.analysis[f"{name}_checks"].iloc[0]
+    check = analysis[f"{name}_checks"].iloc[0]
     assert list(check) == ["Ljung-Box, 7 lags", pytest.approx(statistic), pytest.approx(p)]
 
 
 def test_double_log_agrees_with_ordinary_least_squares(search):
-    run = search("example:australia", {"forecast.rivals": ["double_log"]})
+    run = search("example:australia", LINEAR | {"forecast.rivals": ["double_log"]})
     data = np.log(evolve.check("example:australia").set_index("time").drop(columns="filled"))
     design = sm.add_constant(data.drop(columns="load"))
     theirs = sm.OLS(data["load"][:43], design[:43]).fit()
@@ -100,9 +106,12 @@ def test_double_log_agrees_with_ordinary_least_squares(search):
 
 
 @pytest.mark.parametrize(("drifting", "period"), [(False, 7), (True, 1)])
-def test_naive_repeats_whichever_period_did_best(search, drifting, period):
+def test_naive_repeats_whichever_period_did_best(drifting, period):
     frame = made_up(300).drop(columns="temperature")
     weekly = 30 * frame["time"].dt.day_of_week + shocks(300)
     frame["load"] = 1000 + (10 * np.cumsum(shocks(300)) if drifting else weekly)
     expected = frame["load"].shift(period)[-60:]
-    np.testing.assert_allclose(search(frame).backtest["naive"], expected)
+    planned = Planned(frame, SMALL)
+    best = naive.best_period(planned.problem.timeline)
+    found = naive.forecast_through_gaps(planned.timeline, planned.origins, best)
+    np.testing.assert_allclose(found.ravel(), expected)

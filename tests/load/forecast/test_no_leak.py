@@ -13,7 +13,7 @@ from evolve.errors import InputError
 from evolve.load.search import planning
 from evolve.load.search.setup import plan_search
 from evolve.spec import Spec, override
-from tests.support import BRIEF, SMALL, WIDE, made_up, outcomes
+from tests.support import LINEAR, SMALL, WIDE, made_up, outcomes
 
 RECURRENT = {
     "space.kind": ["error-feedback", "elman"],
@@ -64,11 +64,10 @@ def test_the_future_changes_nothing_before_it(search, step, settings, options, a
     assert not before[~issued]["naive"].equals(after[~issued]["naive"])
 
 
-def test_filled_values_are_never_scored(search):
-    frame = made_up(300)
-    run = search(frame.drop(280))
-    assert list(run.backtest["time"][run.backtest["actual"].isna()]) == [frame["time"][280]]
-    assert run.summary["test_period"]["points"] == 59
+def test_filled_values_are_never_scored(operators_run):
+    table = operators_run.backtest
+    assert list(table["time"][table["actual"].isna()]) == [pd.Timestamp("2019-10-08")]
+    assert operators_run.summary["test_period"]["points"] == 59
 
 
 @pytest.mark.slow
@@ -144,7 +143,7 @@ def test_removing_spikes_sees_nothing_past_an_origin(search, hour, daily_peak):
     for last in (f"2019-03-04 {hour}:00", "2019-03-05 05:00"):
         is_high = frame["time"].between("2019-03-05", last) | (frame.index == 24 * 62 + hour)
         spiked = frame.assign(load=frame["load"] * 1.6**is_high)
-        run = search(spiked, BRIEF, remove_spikes=True, daily_peak=daily_peak)
+        run = search(spiked, LINEAR, remove_spikes=True, daily_peak=daily_peak)
         found.append(run.backtest.set_index("origin").loc[["2019-03-05"], "ensemble"].to_numpy())
     assert len(found[0])
     np.testing.assert_allclose(*found, rtol=1e-9)

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, SMALL, cli, flags, made_up
+from tests.support import BRIEF, SMALL, TWO_FOLDS, cli, flags, made_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-TINY = SMALL | BRIEF | {"space.blocks": 1}
+TINY = SMALL | BRIEF | TWO_FOLDS | {"space.blocks": 1}
 GROWTH = 0.03
 ALL = made_up(4383, start="2008-01-01")  # to the end of 2019
 ALL["load"] *= (1 + GROWTH) ** (ALL.index / 365.25)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.support import BRIEF, SMALL, made_up
+from tests.support import BRIEF, LINEAR, SMALL, made_up
 
 LOADS = made_up(3 * 365 + 47)  # to 15 February 2022
 LOADS.loc[LOADS["time"] == "2022-01-20", "load"] = 1600
@@ -18,7 +18,7 @@ LOADS.loc[LOADS["time"] == "2022-01-20", "load"] = 1600
 )
 def test_a_year_that_has_begun_counts_its_loads_so_far(tmp_path, month, labels):
     options = {"months": 24, "paths": 400, "year_starts": month, "unit": "MW", "trust": "all"}
-    run = evolve.outlook(LOADS, out=tmp_path / "run", jobs=1, settings=SMALL | BRIEF, **options)
+    run = evolve.outlook(LOADS, out=tmp_path / "run", jobs=1, settings=SMALL | LINEAR, **options)
     years = pd.read_csv(run.path / "years.csv", dtype={"year": str}).set_index(["year", "quantity"])
     assert list(years.index) == [(y, q) for y in labels for q in ("peak", "minimum", "energy")]
     paths = pd.read_csv(run.path / "paths.csv", index_col="time", parse_dates=True)
