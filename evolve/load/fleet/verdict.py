@@ -62,7 +62,7 @@ def _sections(fleet: FleetFolder, summary: FleetSummary, board: pd.DataFrame) ->
         errors.add("errors", caption, _plot_errors, board)
     yield errors
     choices = Section("What the search chose: the share of each series' ensemble (%)")
-    for gene, title in _GENE_TITLES.items():
+    for gene, title in _GENE_TITLES.items() if len(board) else ():
         if (shares := summary.shares(gene).reindex(board["series"])).shape[1] > 1:
             cells = shares.round().astype(int).reset_index()
             choices.tables.append(replace(format_exactly(cells, title), is_shaded=True))

@@ -31,6 +31,8 @@ RETURN_EVIDENCE = 5.5
 """Most outages end, so a break that undoes the recent ones is lent this much for two days."""
 SUDDEN = 0.95
 """This share of all breaks is taken to come from one step to the next."""
+IDLE = 0.5
+"""A day with under this share of the usual load, like an office's Sunday, says less of it."""
 _SIZES = np.outer([-1, 1], np.arange(MIN_SHIFT, np.log(EXTREME), 0.005)).reshape(-1, 1)
 
 
@@ -60,6 +62,12 @@ class RecentErrors(NamedTuple):
     """Each day was forecast from the readings before this position."""
     usual: float
     persistence: float
+
+    @property
+    def idleness(self) -> Floats:
+        """Return how much larger each day's relative errors are because its load is small."""
+        sizes = self.weights.sum(axis=1)
+        return np.fmax(1, IDLE * np.median(sizes) / np.where(sizes > 0, sizes, np.nan))
 
     def pattern(self, start: int) -> Floats:
         """Return the share of a break at `start` that each day's forecast would miss."""
@@ -154,7 +162,12 @@ def _breaks_on(
     earlier = means[day - DAYS : day]
     earlier = np.append(earlier[np.isfinite(earlier)], 0)
     bias = np.median(earlier[-DAYS // 2 :])
-    spread = errors.doubts[day:] * max(errors.usual, robust_spread(earlier - np.median(earlier)))
+    idleness = errors.idleness[day:]
+    spread = (
+        errors.doubts[day:]
+        * idleness
+        * max(errors.usual, robust_spread(earlier - np.median(earlier)))
+    )
     jumps = np.diff(logs[day - DAYS : day + 1], axis=1, prepend=0)
     breaks = []
     for step in {0, int(np.abs(jumps[-1]).argmax())}:
@@ -167,7 +180,7 @@ def _breaks_on(
         )
         if logs.shape[1] > 1:
             usual = np.hypot(robust_spread(jumps), robust_spread(jumps[:-1, step]))
-            evidence += _evidence_of_jump(jumps[-1, step], usual)
+            evidence += _evidence_of_jump(jumps[-1, step], usual * idleness[0])
         if day >= len(logs) - 2:
             evidence += RETURN_EVIDENCE * _undoes(others, start, _SIZES[:, 0])
         best = evidence.argmax()

@@ -126,7 +126,8 @@ def test_an_outlook_goes_on_from_the_latest_level_and_counts_only_real_weather_y
     for name in ("energy", "one_in_ten"):
         assert shifted[name] == pytest.approx(1.25 * plain[name], rel=0.04)
     assert runs[0].summary["weather_years"] == 6
-    assert [event["kind"] for event in runs[1].summary["events"]] == ["bad readings", "level shift"]
+    factors = {event["kind"]: event["factor"] for event in runs[1].summary["events"]}
+    assert factors == pytest.approx({"growth": 1, "bad readings": 2, "level shift": 1.25}, rel=0.02)
 
 
 def test_a_change_of_unit_does_not_hide_a_shift_the_other_way():
