@@ -52,7 +52,7 @@ def test_a_file_that_is_open_for_a_moment_is_waited_for(daily_run, monkeypatch, 
 
 @pytest.mark.slow
 def test_a_file_that_stays_open_is_named_and_left_whole(daily_file, tmp_path):
-    (tmp_path / "clean.csv").write_text("yesterday")
+    (tmp_path / "clean.csv").write_text(yesterday := "time,load,filled\n2020-01-01,5,0\n")
     held = (
         "import os, evolve.cli\n"
         "def refuse(*_): raise PermissionError(13, 'Access is denied')\n"
@@ -62,7 +62,7 @@ def test_a_file_that_stays_open_is_named_and_left_whole(daily_file, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
     assert "clean.csv: Access is denied. If Excel or another program has it open" in done.stderr
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == [yesterday]
 
 
 @pytest.mark.slow

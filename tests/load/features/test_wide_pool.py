@@ -135,7 +135,7 @@ def test_the_pool_agrees_in_the_backtest_a_refit_a_file_and_onnx(widest, tmp_pat
 @pytest.mark.slow
 def test_a_month_of_history_is_enough_and_less_is_warned_of(widest):
     model = widest.pick().update(YEARS)
-    future = made_up(8, "3h", start="2021-01-30").assign(temperature2=15, humidity=65)
+    future = YEARS[-8:].assign(time=YEARS["time"] + pd.Timedelta(days=1))
     whole, month = (
         model.forecast(rows, future=future.drop(columns="load")) for rows in (YEARS, YEARS[-240:])
     )

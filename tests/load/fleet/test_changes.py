@@ -187,7 +187,7 @@ def test_a_total_without_a_model_is_marked(model, form, tmp_path):
     model.save(path := tmp_path / "model.json")
     stored = json.loads(path.read_text())
     del stored["series"]["total"]
-    path.write_text(json.dumps(stored | {"total": None, "without_model": ["total"]}))
+    path.write_text(json.dumps(stored | {"without_model": ["total"]}))
     table = evolve.load_model(path).forecast(in_form(ALL[: 24 * TRAINED], form), weather=WEATHER)
     total = table.query("series == 'total'")
     assert set(total["status"]) == {"fallback"}

@@ -1,6 +1,7 @@
 """These tests run outlooks on a synthetic load whose growth and response to weather are known."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -187,7 +188,7 @@ def test_the_command_on_half_hours_without_weather(tmp_path, plots):
         *flags(TINY),
     )
     done = cli("outlook", "load.csv", *options, cwd=tmp_path)
-    assert done.stdout.split("\n")[2].split()[:5] == ["year", "peak,", "1", "in", "2"]
+    assert re.search(r"^ *year +peak, 1 in 2", done.stdout, re.MULTILINE)
     assert "no weather" in done.stderr
     assert "years ahead from only 1.2" in done.stderr
     assert (tmp_path / "run/report.html").read_text().count("<img") == 6
