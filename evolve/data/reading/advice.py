@@ -1,5 +1,6 @@
 """Advise options for a table of several series, once it is clear that they lead to one."""
 
+import re
 from contextlib import suppress
 from itertools import takewhile
 
@@ -16,6 +17,8 @@ from evolve.shell import quoted
 
 BLOCK = 12
 """Parts are compared by their sums over this many rows, since their steps may differ."""
+_OTHER_REGISTER = re.compile(r"[BKQ]\d|(.*:)?[2-8]\.[5-9]\.\d.*")
+"""These are Australia's and OBIS's codes for exports and reactive energy."""
 
 
 def for_columns(table: Table, names: list[str]) -> str:
@@ -54,9 +57,9 @@ def for_labels(load: "pd.Series[float]", labels: pd.DataFrame) -> str:
         _where(column, value) for value in (drawn if take_turns else [whole or ranked[0][0]])
     )
     is_complete = series.notna().all(axis=1).mean() > 0.5 or totals.take_turns(series)
-    add_up = f", or add them up with --sum {quoted(column)}" * (
-        is_complete and len(parts) == len(ranked)
-    )
+    add_up = ""
+    if is_complete and len(parts) == len(ranked):
+        add_up = f", or add them up with --sum {quoted(column)}"
     return (
         f"Choose one with {where}{add_up}; the columns that differ: {shown}. "
         f"To search them all, give evolve search --each {quoted(column)}."
@@ -70,7 +73,7 @@ def _where(column: str, value: str) -> str:
 def is_a_part(name: str) -> bool:
     """Return whether a name may be that of a part of the electricity that a site draws."""
     is_other = vocabulary.meanings(name) & {"fuel", "other", "net", "forecast"}
-    return not (is_other or vocabulary.is_export(name))
+    return not (is_other or vocabulary.is_export(name) or _OTHER_REGISTER.fullmatch(name))
 
 
 def _whole_and_parts(series: pd.DataFrame) -> tuple[str | None, list[str]]:

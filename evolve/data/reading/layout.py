@@ -157,10 +157,13 @@ def _best_stamp(
     if len(dated) < 2:
         return next(iter(dated), None)
     days = {name: len({_date_part(text) for text in table.sample(name)}) for name in dated}
+    distinct = {name: len(set(table.sample(name))) for name in dated}
     hour_apart = any(_holds_times_of_day(table, name, False) for name in others)
 
     def rank(name: str) -> tuple[bool, ...]:
         coarse, timed = days[name] + 1 < 0.8 * max(days.values()), _has_times_of_day(table, name)
+        # A meter's number may pass for a Unix time.
+        coarse |= table.is_numeric(name) and 2 * distinct[name] < max(distinct.values())
         utc = bool({"utc", "gmt", "epoch"} & set(vocabulary.words(name)))
         meanings = vocabulary.meanings(name)
         ending = "ending" in meanings or "endtime" in vocabulary.fold(name)

@@ -1,6 +1,6 @@
 """One rule decides among the rows that share a time, whichever files and formats they come from.
 
-1. A row whose interval covers other rows is their total, and is left out.
+1. A row whose interval covers other rows, or that adds them up, is their total, and is left out.
 2. Equal rows are one. The two passes of an hour that the clocks repeat both count.
 3. If another column tells the rows apart, they are different series, and reading stops.
 4. Otherwise they are versions of one reading, and the best by `RANKING` is kept.
@@ -37,8 +37,8 @@ LONGEST_REVISION = 62
 """A download that another contradicts on more days than this is of another series."""
 _CONFLICT = "{name} has several different loads for the same times. {fix}"
 _NO_COLUMN = (
-    "Name the column with the time of day too, as in --time DATE,HOUR, or keep the rows of one "
-    "series only."
+    "Keep the rows of one series and one download only or, if the time of day has a column of its "
+    "own, name it as in --time DATE,HOUR."
 )
 
 
@@ -100,7 +100,7 @@ def _judge(
     rows: pd.DataFrame, labels: Callable[[], pd.DataFrame], step: Step, name: str
 ) -> Iterator[tuple[Kind, pd.Index]]:
     """Yield the rows whose loads are not kept, for each of the reasons."""
-    yield Kind.TOTALS, rows.index[is_total := _are_totals(rows)]
+    yield Kind.TOTALS, rows.index[is_total := _cover_others(rows) | _add_up_a_period(rows)]
     rows = rows[~is_total].fillna({"stamp": -np.inf})
     is_long = rows["length"].ge(DAY) & step.subdaily
     yield Kind.LONG_ROWS, rows.index[is_long]
@@ -126,7 +126,7 @@ def _judge(
     yield Kind.CONTRADICTED, losers.index[is_tied].union(best.index[is_tied])
 
 
-def _are_totals(rows: pd.DataFrame) -> "pd.Series[bool]":
+def _cover_others(rows: pd.DataFrame) -> "pd.Series[bool]":
     """Flag the rows whose intervals cover shorter rows, if they are their sums or their means."""
     flags = pd.Series(False, rows.index)
     if not rows["length"].max() > 1.5 * rows["length"].min():
@@ -150,6 +150,24 @@ def _are_totals(rows: pd.DataFrame) -> "pd.Series[bool]":
             for each in expected
         ):
             flags[own.index] = True
+    return flags
+
+
+def _add_up_a_period(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Flag the rows that share a time, and equal the sum of a day or a month at that time."""
+    flags = pd.Series(False, rows.index)
+    shared = rows[rows.duplicated(SLOT, keep=False)]
+    smallest = rows.groupby(SLOT, as_index=False)["load"].min()
+    for period in "DM":
+        groups = smallest.groupby(["part", smallest["time"].dt.to_period(period)])["load"]
+        sums = groups.sum().where(groups.sum() > 3 * groups.max())
+        for shift in (-1, 0, 1):
+            at = pd.MultiIndex.from_arrays(
+                [shared["part"], shared["time"].dt.to_period(period) + shift]
+            )
+            flags[shared.index] |= np.isclose(
+                shared["load"], sums.reindex(at), rtol=ROUNDING, atol=0
+            )
     return flags
 
 

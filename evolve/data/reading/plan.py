@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evolve.data.reading import advice, interval_starts, layout, roles
+from evolve.data.reading import advice, interval_starts, layout, load_units, roles
 from evolve.data.reading.parsed import Parsed
 from evolve.data.reading.roles import could_be_load, is_drawn
 from evolve.data.series import bad_values, meters
@@ -22,11 +22,13 @@ from evolve.shell import quoted
 from evolve.spec import DataOptions
 
 _REGISTER = re.compile(r"cumul|kumul|register|zahlerstand|meter ?read|meterstand|\bindex|total")
-_MULTIPLIER_IN_A_LINE = re.compile(r"[^\d]*?(\d+(?:\.\d\d?)?)\W*")
+_SAYS_ENDS = re.compile(r"end of (each|the) (interval|period)|intervallende|period[ -]ending")
 
 
 def decide(tables: list[Parsed], options: DataOptions, findings: Findings) -> dict[str, Any]:
     """Return the options that say what the loads measure, and which instant a stamp marks."""
+    for table in tables:
+        _refuse_exports_in_turn(table)
     plan: dict[str, Any] = {}
     is_given = options.is_energy or (options.unit and not options.unit.endswith("h"))
     if not is_given and _is_register(tables):
@@ -36,14 +38,11 @@ def decide(tables: list[Parsed], options: DataOptions, findings: Findings) -> di
     if options.multiplier is None:
         found = (_multiplier(table, is_register) for table in tables)
         if multiplier := next(filter(None, found), None):
-            findings.warn(
-                Kind.MULTIPLIED, by=multiplier if isinstance(multiplier, str) else f"{multiplier:g}"
-            )
+            findings.warn(Kind.MULTIPLIED, by=multiplier)
             plan["multiplier"] = multiplier
     if options.unmarked_stamps is None and not is_register and _have_unmarked_ends(tables):
         findings.note(
-            "The days run from just after midnight to 00:00. If the stamps are starts even "
-            "so, give --stamps start."
+            "The stamps seem to be ends. If they are starts even so, give --stamps start."
         )
         plan["unmarked_stamps"] = "end"
     return plan
@@ -66,11 +65,12 @@ def columns(table: Parsed, is_history: bool) -> dict[str, Any]:
 
 
 def _have_unmarked_ends(tables: list[Parsed]) -> bool:
-    """Return whether the stamps that nothing explains run from 01:00 or so to 00:00."""
+    """Return whether the stamps that no heading explains are ends, by a title or by their span."""
     times = [
         t.timing.times for t in tables if interval_starts.is_unmarked(t.timing, t.layout, t.options)
     ]
-    return bool(times) and interval_starts.run_to_midnight(np.concatenate(times))
+    is_said = _SAYS_ENDS.search(" ".join(tables[0].table.facts.get("lines", ())).lower())
+    return bool(times and (is_said or interval_starts.run_to_midnight(np.concatenate(times))))
 
 
 def _is_register(tables: list[Parsed]) -> bool:
@@ -98,32 +98,39 @@ def _first_series(table: Parsed, key: Any) -> "pd.Series[float]":
     return pd.Series(load[rows], table.timing.times[rows])
 
 
-def _multiplier(parsed: Parsed, is_register: bool) -> str | float | None:
-    """Return the column of multipliers, or the number in a line above a register's header."""
-    table, unused = parsed.table, parsed.purposes.unused
-    named = (n for n in unused if "multiplier" in vocabulary.meanings(n) and table.is_numeric(n))
-    if not (column := next(named, None)):
-        lines = (
-            line
-            for line in table.facts.get("lines", ())
-            if "multiplier" in vocabulary.meanings(line)
-        )
-        stated = next(filter(None, map(_MULTIPLIER_IN_A_LINE.fullmatch, lines)), None)
-        return float(stated[1]) if is_register and stated and float(stated[1]) != 1 else None
-    if not (np.nan_to_num(parsed.numbers.read(column), nan=1) != 1).any():
+def _multiplier(parsed: Parsed, is_register: bool) -> str | None:
+    """Return the name of the column, or of the line above the header, with a multiplier."""
+    table, unused, target = parsed.table, parsed.purposes.unused, parsed.purposes.target or ""
+    named = [n for n in unused if "multiplier" in vocabulary.meanings(n) and table.is_numeric(n)]
+    name = next(iter([*named, *load_units.stated_multipliers(table)]), None)
+    if name is None or np.all(load_units.multipliers(parsed.numbers, name) == 1):
         return None
     if is_register:
-        return column
+        return name
     # Beside a register, the load has been worked out from it and its multiplier.
-    others = (pd.to_numeric(table.cells[n], errors="coerce") for n in unused if n != column)
+    others = (pd.to_numeric(table.cells[n], errors="coerce") for n in unused if n != name)
     if any(each.is_monotonic_increasing and each.nunique() > len(each) / 2 for each in others):
         return None
-    if "load" in vocabulary.meanings(target := parsed.purposes.target or ""):
+    if not named or "load" in vocabulary.meanings(target):
         raise InputError(
-            f"{table.name}: {target} may or may not include {column}. Give --multiplier "
-            f"{quoted(column)} to apply it, or --multiplier 1 if it is included."
+            f"{table.name}: the loads may or may not include {name}. Give --multiplier "
+            f"{quoted(name)} to apply it, or --multiplier 1 if it is included."
         )
-    return column
+    return name
+
+
+def _refuse_exports_in_turn(parsed: Parsed) -> None:
+    """Raise InputError if each time has a row of either import or export."""
+    table = parsed.table
+    for name in parsed.purposes.unused:
+        words = sorted(set(table.sample(name)), key=vocabulary.is_export)
+        is_mixed = len(words) == 2 and list(map(vocabulary.is_export, words)) == [False, True]
+        if is_mixed and pd.Index(parsed.timing.times).duplicated().mean() < 0.01:
+            raise InputError(
+                f"{table.name}: by {name}, each time has a row of either {words[0]} or {words[1]}. "
+                "Give the exports a minus sign for the net load, or set them to zero, and remove "
+                "that column."
+            )
 
 
 def warn_of_unused(

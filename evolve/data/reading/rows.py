@@ -68,12 +68,12 @@ def apply(parsed: Parsed, plan: Mapping[str, Any], findings: Findings) -> Rows:
     """Return a table's rows. The `plan` holds the options that were decided after parsing it."""
     table, purposes, numbers = parsed.table, parsed.purposes, parsed.numbers
     options, loads, unused = parsed.options.model_copy(update=plan), parsed.loads, purposes.unused
-    if loads and (multiplier := options.multiplier):
-        column = table.column(multiplier, "--multiplier") if isinstance(multiplier, str) else None
-        factors = pd.Series(numbers.read(column) if column else [multiplier], dtype=float)
-        factors = factors.where(factors > 0).ffill().bfill()
-        loads = {key: load_units.scaled(load, factors.to_numpy()) for key, load in loads.items()}
-        unused = tuple(name for name in unused if name != column)
+    if loads:
+        factors = np.where(quality.forecasts(table, unused, findings), np.nan, 1)
+        factors *= load_units.multipliers(numbers, options.multiplier or 1)
+        loads = {key: load_units.scaled(load, factors) for key, load in loads.items()}
+        loads = {key: _without_grand_total(load, findings) for key, load in loads.items()}
+        unused = tuple(name for name in unused if name != options.multiplier)
     timing, lengths = _with_starts(parsed, loads, options, findings)
     times, width = pd.DatetimeIndex(timing.times).as_unit("us"), max(1, len(parsed.layout.wide))
     inputs, roles = _read_inputs(table, times[::width], purposes, options, numbers)
@@ -96,6 +96,17 @@ def apply(parsed: Parsed, plan: Mapping[str, Any], findings: Findings) -> Rows:
         values, roles, table, numbers.cell_units, options, findings, is_weather=not loads
     )
     return Rows(parsed, timing, values, roles, unused, units, input_units)
+
+
+def _without_grand_total(load: Floats, findings: Findings) -> Floats:
+    """Blank a last row that is the sum of all the others."""
+    others = np.nan_to_num(load[:-1])
+    if np.isclose(load[-1], others.sum(), rtol=1e-4, atol=0) and load[-1] > 12 * others.max(
+        initial=0
+    ):
+        findings.repair("totals", 1, Kind.TOTALS.value)
+        return np.append(load[:-1], np.nan)
+    return load
 
 
 def _with_starts(

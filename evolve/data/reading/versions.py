@@ -11,7 +11,8 @@ from evolve.data.reading.layout import ISSUED
 from evolve.data.reading.rows import Rows
 from evolve.data.series import intervals
 from evolve.data.tables import vocabulary, weather_names
-from evolve.data.tables.table import is_number, label_key
+from evolve.data.tables.table import label_key
+from evolve.errors import InputError
 from evolve.spec import DataOptions
 from nets.arrays import Flags, Floats
 
@@ -56,10 +57,11 @@ def _version_column(table: Rows) -> str | None:
 
 
 def _minutes(table: Rows, column: str) -> Floats:
-    """Return a column of times as minutes since 1970."""
-    if not table.table.sample(column):
+    """Return a column of times as minutes since 1970, or NaN if it only looks like one."""
+    try:
+        days, clock, _ = date_columns.read_stamps(table.table, column, table.timing.order, None)
+    except InputError:
         return np.full(len(table.table.cells), np.nan)
-    days, clock, _ = date_columns.read_stamps(table.table, column, table.timing.order, None)
     seconds = (days - np.datetime64(0, "s")) / np.timedelta64(1, "s") + clock.seconds
     return np.asarray(seconds - np.nan_to_num(clock.offsets)) / 60
 
@@ -85,20 +87,28 @@ def _folds(rows: pd.DataFrame, zone: str | None) -> Flags:
 
 
 def downloads(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return each row's `file_end`, and how far its file had got by the `end` of its download.
+    """Return the time of the last reading in each row's file (`file_end`) and download (`end`).
 
-    A download that was appended to a file begins where the times go back.
+    Within a file, a download begins where the times go back and then run on. One that was appended
+    and lies within another may be older or a correction, so it gets the same end as that one.
     """
     read_at, series = rows["time"].where(rows["load"].fillna(0) != 0), [rows["file"], rows["part"]]
     moves = rows["time"][~rows["fold"]].groupby(series).diff().dt.total_seconds()
     direction = -1 if (moves < 0).sum() > (moves > 0).sum() else 1
-    numbers = (direction * moves < 0).groupby(series).cumsum().reindex(rows.index).ffill()
-    ends = read_at.groupby([*series, numbers]).transform("max")
+    runs_on = moves.shift(-1).abs() <= 2 * moves.abs().median()
+    numbers = ((direction * moves < 0) & runs_on).groupby(series).cumsum().reindex(rows.index)
+    download = [*series, numbers.ffill()]
+    ends, starts = (
+        read_at.groupby(download).transform("max"),
+        rows["time"].groupby(download).transform("min"),
+    )
+    by_place = ends.iloc[::direction].groupby(series).cummax().reindex(rows.index)
+    by_start = (
+        ends[starts.sort_values(kind="stable").index].groupby(series).cummax().reindex(rows.index)
+    )
+    file_ends = read_at.groupby(rows["file"]).transform("max")
     return pd.DataFrame(
-        {
-            "file_end": read_at.groupby(rows["file"]).transform("max"),
-            "end": ends.iloc[::direction].groupby(series).cummax(),
-        }
+        {"file_end": file_ends, "end": by_place.where(by_place < by_start, by_start)}
     )
 
 
@@ -159,8 +169,9 @@ def _is_label(rows: Rows, name: str) -> bool:
     is_dated = name in rows.parsed.layout.other_dates and not table.is_numeric(name)
     if is_dated or name == _version_column(rows):
         return False
-    if quality.marks_estimates(table, name) or weather_names.is_weather(name):
+    if not table.is_numeric(name):
+        return not quality.marks_estimates(table, name)
+    if meanings & {"load", "quantity", "other", "duration"} or weather_names.is_weather(name):
         return False
-    are_whole = all(label_key(text).isdigit() or not is_number(text) for text in table.sample(name))
-    is_amount = table.is_numeric(name) and meanings & {"load", "quantity", "other", "duration"}
-    return are_whole and not is_amount
+    codes = set(map(label_key, table.sample(name)))
+    return len(codes) <= 12 or all(map(str.isdigit, codes))

@@ -117,8 +117,8 @@ class Kind(Enum):
         "hours of the days when they change can be checked."
     )
     MULTIPLIED = (
-        "The loads were multiplied by {by}, which the file gives as their multiplier. If they "
-        "include it already, give --multiplier 1."
+        "The loads were multiplied by the file's {by}. If they include it already, give "
+        "--multiplier 1."
     )
     DAYS_MEAN = (
         "Steps of {step} were averaged over each day. If the model is for daily peaks, give "

@@ -1,5 +1,6 @@
 """Find a table's header among the titles, facts and units that stand above its rows."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -42,6 +43,8 @@ def find_header(head: Sequence[Sequence[str]]) -> tuple[int | None, int] | None:
         """The header is the row that names the data's columns, and has most rows with times."""
         names = [rows[k][1][i] if i < len(rows[k][1]) else "" for i in usual]
         meanings = [vocabulary.meanings(name) - {"quantity"} for name in names]
+        if re.search("time.?zone", names[0], re.IGNORECASE):  # that is a fact
+            meanings = [frozenset()]
         untimed = sum(map(bool, value_columns[k + 1 : first]))
         names_a_time = bool(meanings[0] & _NAMES_A_TIME)
         return sum(map(bool, names)), names_a_time, -untimed, sum(map(bool, meanings)), k

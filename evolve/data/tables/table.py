@@ -65,19 +65,19 @@ class Table:
     @property
     def headings(self) -> str:
         """List the columns for an error message."""
-        may_be_garbled = self.separator and not "".join(self.columns).isascii()
-        return listing(self.columns, 30) + " (if these look wrong, give --encoding)" * bool(
-            may_be_garbled
-        )
+        if self.separator and not "".join(self.columns).isascii():
+            return f"{listing(self.columns, 30)} (if these look wrong, give --encoding)"
+        return listing(self.columns, 30)
 
     def column(self, wanted: str, option: str) -> str:
         """Find a column, or raise an InputError that names the `option` which asked for it."""
         name = self.find(wanted)
         if name is None:
             close = suggest(wanted, self.columns)
+            guess = f" {close}" if close.endswith("?") else ""
             raise InputError(
-                f"{self.name} has no column {wanted!r} for {option}. "
-                f"{f'{close} ' * close.endswith('?')}Its columns: {self.headings}."
+                f"{self.name} has no column {wanted!r} for {option}.{guess} Its columns: "
+                f"{self.headings}."
             )
         return name
 

@@ -19,7 +19,9 @@ MIN_DAYS = 14
 """The hour of the daily peak is estimated only from at least this many days."""
 SEASON_DAYS = 45
 """A separate estimate for winter or summer needs this many days."""
-_ZONE_LETTERS = re.compile(r"\b(UTC|GMT|BST|[AECMP][SD]T|[CEW]ES?T|A[ECW][SD]T|NZ[SD]T)\b")
+_ZONE_LETTERS = re.compile(
+    r"\b(UTC|GMT|BST|[AECMP][SD]T|[CEW]ES?T|A[ECW][SD]T|NZ[SD]T)\b(?![-+]\d)"
+)
 
 
 class _Peak(NamedTuple):

@@ -73,6 +73,7 @@ def test_downloads_that_were_appended_to_one_file_are_versions_too():
     )
     assert_reads(result)
     assert list(result["temperature"]) == [5] * 260 + [9] * 220
+    assert_reads(evolve.check(pd.concat([rows(TRUTH[260:]), rows(early)])))
 
 
 @pytest.mark.parametrize(
@@ -205,3 +206,41 @@ def test_the_column_that_tells_rows_apart_is_named_with_advice_that_works(
 def test_only_the_parts_of_one_load_are_advised_as_a_sum(tmp_path, others, parts):
     table = pd.DataFrame({"Day (kWh)": TRUTH} | others).rename_axis("time").reset_index()
     assert advised(tmp_path, table).get("sum") == parts
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [
+        ("Direction", ["Delivered", "Received"]),
+        ("OBIS", ["1.8.0", "2.8.0"]),
+        ("MPR", [10**12, 10**12 + 1]),
+    ],
+)
+def test_a_second_series_that_ends_later_is_no_later_version(tmp_path, column, values):
+    table = pd.concat(
+        [
+            rows(TRUTH[:-24]).assign(**{column: values[0]}),
+            rows(TRUTH[400:] / 9).assign(**{column: values[1]}),
+        ]
+    )
+    advice = advised(tmp_path, table[[column, "time", "kWh"]])
+    assert advice == {"where": [f"{column}={values[0]}"]}
+
+
+@pytest.mark.parametrize("period", ["D", "MS"])
+def test_a_row_that_adds_up_its_period_is_a_total(period):
+    parts = (
+        pd.concat([load, pd.Series(load.sum(), [start])]) for start, load in TRUTH.resample(period)
+    )
+    assert_reads(evolve.check(rows(pd.concat(parts))))
+
+
+def test_a_last_row_that_adds_up_the_others_is_a_total():
+    assert_reads(
+        evolve.check(rows(pd.concat([TRUTH, pd.Series(TRUTH.sum(), [TRUTH.index[-1] + HOUR])])))
+    )
+
+
+def test_forecasts_after_the_actual_loads_are_no_readings():
+    table = rows(TRUTH, Type=np.where(np.arange(len(TRUTH)) < 456, "Actual", "Forecast"))
+    assert_reads(evolve.check(table), TRUTH[:456])

@@ -115,3 +115,17 @@ def test_files_that_were_saved_again_give_the_same_series(tmp_path, seed):
     result = evolve.check(tmp_path / "load", weather=tmp_path / "weather")
     assert_reads(result, TRUTH + 0.25)
     np.testing.assert_allclose(result.iloc[:, 2], heat)
+
+
+def test_each_file_has_its_own_multiplier(tmp_path):
+    for factor, load in ((40, TRUTH[:241]), (80, TRUTH[300:])):
+        register = (load.cumsum().shift(fill_value=0) + 1e3) / factor
+        (tmp_path / str(factor)).write_text(
+            f"Multiplier,{factor}\n\n{rows(register).to_csv(index=False)}"
+        )
+    np.testing.assert_allclose(evolve.check(tmp_path)["load"][300:], TRUTH[300:-1])
+
+
+def test_imports_and_exports_that_take_turns_are_refused():
+    with pytest.raises(evolve.InputError, match="either Import or Export"):
+        evolve.check(rows(TRUTH, Flow=np.where(TRUTH.index.hour // 4 == 3, "Export", "Import")))

@@ -67,7 +67,8 @@ class RecentErrors(NamedTuple):
     def idleness(self) -> Floats:
         """Return how much larger each day's relative errors are because its load is small."""
         sizes = self.weights.sum(axis=1)
-        return np.fmax(1, IDLE * np.median(sizes) / np.where(sizes > 0, sizes, np.nan))
+        sizes = np.where(sizes > 0, sizes, np.nan)
+        return np.asarray(np.fmax(1, IDLE * np.median(np.nan_to_num(sizes)) / sizes))
 
     def pattern(self, start: int) -> Floats:
         """Return the share of a break at `start` that each day's forecast would miss."""
