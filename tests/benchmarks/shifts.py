@@ -2,33 +2,39 @@
 
 import tempfile
 import warnings
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import evolve
+from evolve.load.model import catch_up
+from evolve.load.online import replay
 from evolve.load.search.folder import RunFolder
 from tests.benchmarks.common import data_set, parser, show
 
 FACTORS = (0.7, 0.85, 1.15, 1.4)
-DAY = pd.Timedelta(days=1)
+DATES, DAYS = 20, 14
 
 
 def biases(run):
     """Yield the mean bias, in percent, from the fifth to the fourteenth day after each shift."""
-    frame = RunFolder(run.path).series.table()
+    folder = RunFolder(run.path)
+    frame, timeline = folder.series.table(), folder.plan.timeline(folder.series)
     frame["load"] = frame["load"].mask(frame.pop("filled") == 1)
-    start = run.backtest["origin"].min()
-    model = run.pick(ensemble=True).refit(frame[frame["time"] < start], target="load")
-    for date in pd.date_range(start + 7 * DAY, periods=20, freq="17D"):
-        model = model.update(frame[frame["time"] < date], target="load")
-        rows = frame[frame["time"].between(date - 35 * DAY, date + 14 * DAY, "left")]
-        for factor in FACTORS:
-            shifted = rows.assign(load=rows["load"] * np.where(rows["time"] < date, 1, factor))
-            record = model.update(shifted, target="load")._stored.record
-            days = [day for day in record if pd.Timestamp(day.day) >= date + 4 * DAY]
-            bias = np.mean([day.bias / day.load for day in days])
+    origins = timeline.times.get_indexer(run.backtest["origin"].unique())
+    stored = run.pick(ensemble=True).refit(frame[: origins[0]], target="load")._stored
+    model = catch_up.build_deployment(stored, stored.networks, timeline)
+    for first in np.linspace(0, len(origins) - DAYS, DATES).astype(int):
+        days = origins[first : first + DAYS]
+        for factor in (1, *FACTORS):
+            load = timeline.load * np.where(np.arange(len(timeline)) < days[0], 1, factor)
+            shifted = timeline.copy_for_forecasting(columns=timeline.columns | {"load": load})
+            made = replay.backtest(replace(model, trained_until=days[0]), shifted, days)[0]
+            actual = load[days[:, None] + timeline.schedule.leads]
+            errors = (made.prediction.points - actual)[4:]
+            bias = np.nansum(errors) / actual[4:][np.isfinite(errors)].sum()
             yield {"factor": factor, "bias": 100 * abs(bias)}
 
 
@@ -43,7 +49,12 @@ def main():
     for name in arguments.sets:
         source, options = data_set(name, arguments.earlier)
         with tempfile.TemporaryDirectory() as scratch, patch.object(evolve.Run, "report"):
-            show(summary(name, evolve.search(source, out=scratch, **options)))
+            show(
+                summary(
+                    name,
+                    evolve.search(source, out=scratch, effort="quick", **options),
+                )
+            )
 
 
 if __name__ == "__main__":
