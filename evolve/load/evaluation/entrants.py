@@ -9,7 +9,7 @@ from evolve.load.forecast.engine import Member
 from evolve.load.search.design_space import gene_label
 from evolve.load.search.folder import Record
 from evolve.load.search.methods import StageSummary
-from evolve.load.search.ranking import RankedCandidate
+from evolve.load.search.ranking import RankedCandidate, search_ranking
 from evolve.load.search.stages import LoadSearch
 from evolve.spec.search import GRID
 from nets import Stop
@@ -46,13 +46,16 @@ class BacktestModels:
     """Each model that needs calibrating has its members' held-out forecasts here."""
     notes: list[str]
     quick_summary: StageSummary | None
+    before_breeding: Member | None
+    """This is the fittest design of the networks' first generation, if more were bred."""
 
 
 def build_entrants(search: LoadSearch) -> BacktestModels:
     """Choose the models to backtest, and train them on all the data before the test period."""
     folder, notes = search.folder, list[str]()
     chosen, deadline = _choose_designs(search), search.budget.deadline("backtest")
-    chosen, members = _train_designs(search, chosen, deadline, notes)
+    first = _before_breeding(search, chosen["best"][0])
+    chosen, members = _train_designs(search, chosen, first, deadline, notes)
     held_out = {
         name: picking.held_out_forecasts(folder, search.held_out, designs, deadline)
         for name, designs in chosen.items()
@@ -60,7 +63,14 @@ def build_entrants(search: LoadSearch) -> BacktestModels:
     }
     trained = {name: [members[design] for design in designs] for name, designs in chosen.items()}
     return BacktestModels(
-        folder.record, folder.series, chosen, trained, held_out, notes, search.quick_summary
+        folder.record,
+        folder.series,
+        chosen,
+        trained,
+        held_out,
+        notes,
+        search.quick_summary,
+        members.get(first) if first else None,
     )
 
 
@@ -83,11 +93,32 @@ def _choose_designs(search: LoadSearch) -> DesignsByModel:
     return {name: designs for name, designs in chosen.items() if designs}
 
 
+def _before_breeding(search: LoadSearch, winner: RankedCandidate) -> RankedCandidate | None:
+    """Return the first generation's fittest design, to be trained for as long as the winner is."""
+    spec = search.folder.spec
+    brief = [t for t in search.trials if t.method == spec.space.method and t.key.is_brief]
+    generations = {trial.generation or 0 for trial in brief}
+    if spec.space.is_grid_search or len(generations) < 2:
+        return None
+    early = [trial for trial in brief if trial.generation == min(generations)]
+    if not (ranked := search_ranking(early, spec, spec.space.method)):
+        return None
+    first = next(d for d in search.folder.ranking() if d.candidate == ranked[0].candidate)
+    if first.is_finalist or first.candidate.trainer != winner.candidate.trainer:
+        return first
+    return RankedCandidate((first.trials[0].model_copy(update={"epochs": winner.epochs}),))
+
+
 def _train_designs(
-    search: LoadSearch, chosen: DesignsByModel, deadline: float | None, notes: list[str]
+    search: LoadSearch,
+    chosen: DesignsByModel,
+    extra: RankedCandidate | None,
+    deadline: float | None,
+    notes: list[str],
 ) -> tuple[DesignsByModel, dict[RankedCandidate, Member]]:
     """Train the chosen designs. Return the models without those that diverged, and the members."""
     all_designs = [design for designs in chosen.values() for design in designs]
+    all_designs += [extra] if extra else []
     members = picking.retrain_designs(
         search.problem, search.workers, all_designs, search.progress, deadline
     )

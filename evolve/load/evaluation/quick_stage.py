@@ -9,7 +9,7 @@ import pandas as pd
 from evolve.load.features import families
 from evolve.load.features.timeline import Timeline
 from evolve.load.forecast import folds
-from evolve.load.forecast.engine import issue
+from evolve.load.forecast.engine import Member, issue
 from evolve.load.forecast.measures import headline_error, measures
 from evolve.load.search.fitness import Problem, Retraining, retrain
 from evolve.load.search.methods import StageSummary
@@ -25,17 +25,25 @@ def gain(
     Each gets a fitness, and held-out and test errors in percent. The test error is measured on the
     backtest's points, without the daily correction.
     """
-    origins = folds.test_origins(timeline, problem.plan.test_start)
-    rows = np.searchsorted(timeline.times[origins], backtest["origin"])
     results = {}
     for name, design in {"first": quick_summary.first, "last": quick_summary.last}.items():
-        score, test = problem.linear_networks(quick_summary.with_all_inputs).score(design), np.nan
-        if member := retrain(problem, Retraining(design, LINEAR_EPOCHS, seed=0)):
-            with np.errstate(over="ignore", invalid="ignore"):
-                forecasts = issue([member], timeline, origins)[rows, backtest["lead"] - 1]
-            test = headline_error(measures(backtest["actual"].to_numpy(), forecasts))
+        score = problem.linear_networks(quick_summary.with_all_inputs).score(design)
+        member = retrain(problem, Retraining(design, LINEAR_EPOCHS, seed=0))
+        test = plain_test_error(member, problem, timeline, backtest) if member else np.nan
         results[name] = {"fitness": 1 / score.mse, "held_out": score.error, "test": test}
     return results
+
+
+def plain_test_error(
+    member: Member, problem: Problem, timeline: Timeline, backtest: pd.DataFrame
+) -> float:
+    """Return a design's error in percent on the backtest's points, without any daily learning."""
+    origins = folds.test_origins(timeline, problem.plan.test_start)
+    rows = np.searchsorted(timeline.times[origins], backtest["origin"])
+    with np.errstate(over="ignore", invalid="ignore"):
+        forecasts = issue([member], timeline, origins)[rows, backtest["lead"] - 1]
+    actual = np.where(np.isnan(forecasts), np.nan, backtest["actual"])
+    return headline_error(measures(actual, forecasts))
 
 
 def importance_tables(problem: Problem, quick_summary: StageSummary) -> dict[str, pd.DataFrame]:

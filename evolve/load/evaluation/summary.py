@@ -82,8 +82,16 @@ def _evaluate(
         models.members["best"][0], groups, history
     )
     tables |= forecast_tables.history_tables(history)
+    timeline = problem.plan.timeline(models.series)
+    if models.before_breeding:
+        summary["breeding"] = {
+            name: quick_stage.plain_test_error(member, problem, timeline, result.table)
+            for name, member in (
+                ("first", models.before_breeding),
+                ("winner", models.members["best"][0]),
+            )
+        }
     if quick_summary := models.quick_summary:
-        timeline = problem.plan.timeline(models.series)
         summary["evolution"] = quick_stage.gain(problem, quick_summary, timeline, result.table)
         tables |= quick_stage.importance_tables(problem, quick_summary)
     for forecast in result.forecasts.values():

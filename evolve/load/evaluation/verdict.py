@@ -94,6 +94,8 @@ def _findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
     if deploy != "best":
         best, size = summary["descriptions"]["best"], _parameters(folder, summary, "best")
         findings.append(f"The best single design is {best} ({size}).")
+    if (breeding := summary.get("breeding")) and None not in breeding.values():
+        findings.append(_describe_breeding(breeding["first"], breeding["winner"]))
     if len(weights := folder.table("analysis/weights")):
         findings.append(f"The inputs that matter most are {listing(weights['input'][:5])}.")
     if weather := summary.get("weather"):
@@ -121,6 +123,16 @@ def _findings(folder: RunFolder, summary: dict[str, Any]) -> list[str]:
             f"of the test loads{worst}."
         )
     return findings
+
+
+def _describe_breeding(first: float, winner: float) -> str:
+    if first == winner:
+        return "Breeding gained nothing: no later network beat the first generation's best."
+    gain = "gained nothing" if winner >= first else f"took {1 - winner / first:.1%} off the error"
+    return (
+        f"Breeding {gain} on the test. Without the daily correction, the first generation's best "
+        f"network scored {first:.2f}%, and the winner {winner:.2f}%."
+    )
 
 
 def _describe_blend(summary: dict[str, Any], column: str, scores: dict[str, Any]) -> str:

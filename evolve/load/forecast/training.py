@@ -1,6 +1,6 @@
 """Training the networks of a design."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -32,6 +32,9 @@ LINKED_TARGET_SPAN = 8.0
 Spans from 8 to 20 did equally well on earlier years, and 2 did about 1% worse.
 """
 
+Ridges = dict[Hashable, list[tuple[Network, Floats]]]
+"""Each block's ridge regression and leave-one-out forecasts, by all that they depend on."""
+
 
 def train(
     candidate: Candidate,
@@ -42,17 +45,19 @@ def train(
     precision: str,
     seed: int,
     held_out: Integers | None = None,
+    ridges: Ridges | None = None,
 ) -> Member:
     """Train a design's networks on `rows`.
 
     A full-batch trainer stops early on the `held_out` rows. AdamW always runs its whole cycle.
+    `ridges` keeps the linear networks of linked designs, for others on this timeline to share.
     """
     recipe = recipe.trained_until(timeline.times[rows[-1]])
     parts = recipe.by_block(timeline, rows)
     recipe = recipe.limited_to(parts, timeline.roles)
     training = _Training(candidate, recipe, timeline, limits, precision, seed)
     if candidate.linking:
-        return training.linked(parts)
+        return training.linked(parts, {} if ridges is None else ridges)
     parts = _fill_empty_blocks(parts)
     shape = candidate.shapes(len(recipe.features)).block
     if TRAINERS[candidate.trainer].minibatches:
@@ -108,17 +113,27 @@ class _Training:
             networks.append(nets.fit(part.x, part.y, **options | own))
         return networks
 
-    def linked(self, parts: Sequence[Examples]) -> Member:
+    def linked(self, parts: Sequence[Examples], ridges: Ridges) -> Member:
         """Fit a ridge regression to each block, and train one deep network on top of them.
 
         The deep network sees leave-one-out forecasts, since in-sample errors are too small.
         """
-        link, shape = self.candidate.linking, self.candidate.shapes(len(self.recipe.features)).deep
+        candidate = self.candidate
+        link, shape = candidate.linking, candidate.shapes(len(self.recipe.features)).deep
         assert link and shape
-        filled = _fill_empty_blocks(parts)
-        gains = self._input_gains(filled) * (self.recipe.weights or 1)
-        target_gain = Scaling.for_targets(np.concatenate([p.y for p in filled]), -1, 1).gain
-        fits = [
+        rows = hash(b"".join(part.rows.tobytes() for part in parts))
+        genes = candidate.loss, candidate.block_decay, candidate.half_life
+        if (key := (replace(self.recipe, link=None), rows, genes)) not in ridges:
+            ridges[key] = self._ridges(_fill_empty_blocks(parts))
+        networks, left_out = zip(*ridges[key], strict=True)
+        pooled, linear = self._pool(parts, left_out, link.is_input)
+        deep = self.by_adam(shape, pooled, pooled.y - link.offset * linear, LINKED_TARGET_SPAN)
+        return Member(self.recipe, networks, deep)
+
+    def _ridges(self, parts: Sequence[Examples]) -> list[tuple[Network, Floats]]:
+        gains = self._input_gains(parts) * (self.recipe.weights or 1)
+        target_gain = Scaling.for_targets(np.concatenate([p.y for p in parts]), -1, 1).gain
+        return [
             fit_ridge(
                 part.x,
                 part.y,
@@ -127,11 +142,8 @@ class _Training:
                 decay=self.candidate.block_decay,
                 row_weights=self._row_weights(part),
             )
-            for part in filled
+            for part in parts
         ]
-        pooled, linear = self._pool(parts, [left_out for _, left_out in fits], link.is_input)
-        deep = self.by_adam(shape, pooled, pooled.y - link.offset * linear, LINKED_TARGET_SPAN)
-        return Member(self.recipe, tuple(network for network, _ in fits), deep)
 
     def by_adam(self, shape: Architecture, part: Examples, targets: Floats, span: float) -> Network:
         """Train a network on `targets`, which are scaled so that the load would have this span."""

@@ -18,7 +18,7 @@ from evolve.load.forecast.engine import Member, issue
 from evolve.load.forecast.folds import Fold, make_folds
 from evolve.load.forecast.measures import measures
 from evolve.load.forecast.recipe import Recipe
-from evolve.load.forecast.training import train
+from evolve.load.forecast.training import Ridges, train
 from evolve.load.search.plan import Plan
 from evolve.load.search.quick_fitness import LinearNetworks, QuickScore
 from evolve.load.search.trial import SMALLEST_MSE, Status, TrialKey
@@ -44,6 +44,8 @@ class Problem:
     plan: Plan
     settings: Train
     _linear: dict[Candidate, LinearNetworks] = field(default_factory=dict, init=False)
+    ridges: Ridges = field(default_factory=dict, init=False)
+    """Up to half of the children differ from an earlier design only in their deep network."""
 
     @cached_property
     def folds(self) -> list[Fold]:
@@ -128,7 +130,17 @@ def retrain(problem: Problem, task: Retraining) -> Member | None:
     limits = Limits(task.epochs, settings.goal, deadline=_deadline(task.seconds, GRACE_SECONDS))
     recipe, rows = problem.plan.recipe(task.candidate), np.arange(len(timeline))
     try:
-        return train(task.candidate, recipe, timeline, rows, limits, settings.precision, task.seed)
+        return train(
+            task.candidate,
+            recipe,
+            timeline,
+            rows,
+            limits,
+            settings.precision,
+            task.seed,
+            None,
+            problem.ridges,
+        )
     except DivergenceError:
         return None
 
@@ -207,6 +219,7 @@ def _train_on(
         settings.precision,
         key.seed(settings.seed),
         held_out if stops_early else None,
+        problem.ridges,
     )
 
 
