@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import evolve
-from tests.data.reading.test_meters import QUICK, check_content
+from tests.data.reading.test_meters import check_content
 from tests.data.reading.test_overlaps import HOUR, TRUTH, assert_reads, rows
 from tests.meter_forms import readings
-from tests.support import SMALL, made_up
+from tests.support import LINEAR, SMALL, made_up
 
 
 def test_a_load_that_only_counts_up_is_a_register_but_one_that_grows_is_not():
@@ -76,7 +76,7 @@ def test_a_mornings_file_is_read_as_the_history_was(tmp_path, are_ends):
     table = pd.DataFrame(
         {"time": table["time"] + int(are_ends) * HOUR, "kWh": table["load"] / 40, "Multiplier": 40}
     )
-    model = evolve.search(table, jobs=1, out=tmp_path / "run", settings=SMALL | QUICK).pick(jobs=1)
+    model = evolve.search(table, jobs=1, out=tmp_path / "run", settings=SMALL | LINEAR).pick(jobs=1)
     # By itself, each of these would pass for the other kind of stamps.
     morning = table[5:] if are_ends else table[1:-23]
     forecast = model.forecast(morning, origin=table["time"].iloc[-48].normalize())
@@ -129,3 +129,27 @@ def test_each_file_has_its_own_multiplier(tmp_path):
 def test_imports_and_exports_that_take_turns_are_refused():
     with pytest.raises(evolve.InputError, match="either Import or Export"):
         evolve.check(rows(TRUTH, Flow=np.where(TRUTH.index.hour // 4 == 3, "Export", "Import")))
+
+
+@pytest.mark.slow
+def test_a_fleets_series_share_one_reading_of_the_stamps_and_keep_their_multipliers(tmp_path):
+    made = made_up(24 * 60, "h")
+    meters = [
+        pd.DataFrame(
+            {
+                "meter": name,
+                "time": made["time"] + HOUR,
+                "kWh": made["load"] / factor,
+                "Multiplier": factor,
+            }
+        )
+        for name, factor in (("a", 40), ("b", 80))
+    ]
+    history = pd.concat([meters[0], meters[1][7:]])  # alone, the second would pass for starts
+    model = evolve.search(
+        history, each="meter", jobs=1, out=tmp_path, settings=SMALL | LINEAR
+    ).pick(jobs=1)
+    forecast = model.forecast(pd.concat([each[5:] for each in meters]))
+    for _, own in forecast.groupby("series"):
+        assert own["time"].iloc[0] == made["time"].iloc[-1] + HOUR
+        assert own["forecast"].mean() == pytest.approx(made["load"][-168:].mean(), rel=0.3)
