@@ -86,7 +86,7 @@ class DataOptions(Frozen):
     """This says whether the load's times follow the clocks of `timezone`, or keep its winter time.
     """
     sheet: str | tuple[str, ...] | None = None
-    table: Annotated[int, Field(ge=1)] | None = None
+    table: Annotated[int, Field(ge=1), at_most(1000)] | None = None
     """Of the tables with times in one text file, this one is read."""
     where: Annotated[dict[str, str | tuple[str, ...]], _pairs_parser("COL=VALUE", several=True)] = (
         Field(default_factory=dict)
