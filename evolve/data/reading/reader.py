@@ -229,8 +229,6 @@ def read_future(
     future_options = options.model_copy(update=cleared)
     opened = sources.open_tables(source, future_options, findings, "the future frame")
     tables = [sources.rename_columns(table, options.rename) for table in opened]
-    if series.about.joined or not all(map(tables[0].find, series.about.time_columns)):
-        future_options = future_options.model_copy(update={"unmarked_stamps": None})
     near = (series.history().times[-1], clock[-1])
     when = expected.origins._replace(loads_end=series.step.after(near[0]))
     sites = series_inputs.read_sites(

@@ -275,7 +275,9 @@ def stamps_ends(model: ModelFile, series: Series) -> bool:
 
     They follow the loads' convention if the model's inputs came in the same rows as its loads.
     """
-    return series.about.options.stamps == "end" and series.step.subdaily and not model.joined
+    options = series.about.options
+    are_ends = (options.stamps or options.unmarked_stamps) == "end"
+    return are_ends and series.step.subdaily and not model.joined
 
 
 def _read_future(
@@ -288,7 +290,7 @@ def _read_future(
 ) -> dict[str, Floats]:
     options = series.about.options
     if model.joined:
-        options = options.model_copy(update={"stamps": None})
+        options = options.model_copy(update={"stamps": None, "unmarked_stamps": None})
     expected = expected_layout(model, when)
     given, columns = reader.read_future(future, series, expected, clock, options, findings)
     ahead = [name for name in model.required if model.roles[name] not in PAST]

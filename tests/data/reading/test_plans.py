@@ -153,3 +153,13 @@ def test_a_fleets_series_share_one_reading_of_the_stamps_and_keep_their_multipli
     for _, own in forecast.groupby("series"):
         assert own["time"].iloc[0] == made["time"].iloc[-1] + HOUR
         assert own["forecast"].mean() == pytest.approx(made["load"][-168:].mean(), rel=0.3)
+
+
+def test_a_template_is_read_back_as_it_was_written_when_the_stamps_are_unmarked_ends(tmp_path):
+    table = made_up(24 * 60, "h")
+    table["time"] += HOUR
+    history, tomorrow = table[:-24], table[-24:].drop(columns="load")
+    model = evolve.search(history, jobs=1, out=tmp_path, settings=SMALL | LINEAR).pick(jobs=1)
+    assert list(model.template(history)["time"]) == list(tomorrow["time"])
+    expected = model.forecast(pd.concat([history, tomorrow]))
+    pd.testing.assert_frame_equal(model.forecast(history, future=tomorrow), expected)
