@@ -1,7 +1,10 @@
 """This module describes a network's shape and the layout of its flat vector of weights."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from nets.activations import ACTIVATIONS
@@ -35,22 +38,37 @@ class Layers(NamedTuple):
     """This holds the shortcut's weights, if there is a shortcut, then the output's bias."""
     output: Floats
     """These weights connect the last hidden layer to the output."""
-    deeper: tuple[Floats, ...] = ()
+    deeper: tuple[Floats, ...]
     """Each further hidden layer has a row for each neuron: its weights, then its bias."""
+    filter: Floats
+    """This has a row for each slot, with the weights of the earlier errors that are carried on."""
 
 
 @dataclass(frozen=True)
 class Architecture:
-    """An architecture describes a network with hidden layers of one width, and one output."""
+    """An architecture describes a network with one output."""
 
     inputs: int
     hidden: int
+    """The width of the first hidden layer."""
     kind: str = "feedforward"
     activation: str = "tansig"
     output: str = "linear"
     shortcut: bool = False
     """A shortcut connects every input straight to the output."""
-    layers: int = 1
+    deeper: tuple[int, ...] = ()
+    """The width of each further hidden layer."""
+    slots: int = 0
+    terms: int = 0
+    """A network with autoregressive errors has a filter of this many terms for each slot."""
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return (self.hidden, *self.deeper)
+
+    @property
+    def layers(self) -> int:
+        return len(self.widths)
 
     @property
     def feedback(self) -> Feedback:
@@ -71,20 +89,23 @@ class Architecture:
         """Return the slice of `[inputs..., 1]` that reaches the output directly."""
         return slice(0 if self.shortcut else self.inputs, self.inputs + 1)
 
+    @cached_property
+    def _parts(self) -> list[tuple[int, ...]]:
+        """Return the shape of each array in the weight vector, in order."""
+        first = (self.hidden, self.inputs + 1 + self.state_size)
+        deeper = [(width, below + 1) for below, width in pairwise(self.widths)]
+        direct = 1 + self.shortcut * self.inputs
+        return [first, *deeper, (direct,), (self.widths[-1],), (self.slots, self.terms)]
+
     @property
     def size(self) -> int:
         """Return the number of weights, biases included."""
-        direct = 1 + self.shortcut * self.inputs
-        deeper = (self.layers - 1) * self.hidden * (self.hidden + 1)
-        return self.hidden * (self.inputs + 1 + self.state_size) + deeper + direct + self.hidden
+        return sum(map(math.prod, self._parts))
 
     def unpack(self, weights: Floats) -> Layers:
-        width, further = self.inputs + 1 + self.state_size, self.layers - 1
-        first = self.hidden * width
-        split, last = first + further * self.hidden * (self.hidden + 1), len(weights) - self.hidden
-        return Layers(
-            weights[:first].reshape(self.hidden, width),
-            weights[split:last],
-            weights[last:],
-            tuple(weights[first:split].reshape(further, self.hidden, self.hidden + 1)),
+        edges = pairwise(accumulate(map(math.prod, self._parts), initial=0))
+        hidden, *deeper, direct, output, filter_ = (
+            weights[start:stop].reshape(shape)
+            for (start, stop), shape in zip(edges, self._parts, strict=True)
         )
+        return Layers(hidden, direct, output, tuple(deeper), filter_)

@@ -27,7 +27,10 @@ class ForwardPass(NamedTuple):
     inputs: Floats
     """The hidden layer's inputs are the network's inputs, a row of ones, then any feedback."""
     hidden: Floats
+    """The activations of the last hidden layer."""
     output: Floats
+    feeds: Sequence[Floats] = ()
+    """A deep network keeps what each of its hidden layers received, with a row of ones."""
     slopes: Sequence[Floats] = ()
     """A deep network keeps each layer's slopes, since SiLU's values do not determine them."""
 
@@ -67,7 +70,7 @@ class Derivatives(ABC):
 
     @abstractmethod
     def signals(self, forward: ForwardPass, at_output: Floats) -> tuple[Floats, Floats]:
-        """Backpropagate a derivative at the outputs to the hidden and the output neurons' sums."""
+        """Backpropagate a derivative at the outputs to the first layer's and the output's sums."""
 
     @abstractmethod
     def jacobian_blocks(self, forward: ForwardPass, scale: Floats) -> Iterator[Floats]:

@@ -1,6 +1,6 @@
 """This module trains a network from unscaled arrays."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from nets.arrays import Flags, Floats
 from nets.losses import LOSSES
 from nets.minibatch import fit_minibatches
 from nets.network import Network
-from nets.rules import default_output, refusal_reason
+from nets.rules import default_output, layer_widths, refusal_reason
 from nets.scaling import Scaling
 from nets.stopping import Limits, Stop, run_epochs
 from nets.together import can_stack, fit_together
@@ -28,7 +28,7 @@ def fit(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    hidden: int = 10,
+    hidden: int | Sequence[int] = 10,
     kind: str = "feedforward",
     activation: str = "tansig",
     output: str | None = None,
@@ -53,6 +53,8 @@ def fit(
 ) -> Network:
     """Train a network with `layers` layers of `hidden` neurons to map the rows of `x` to `y`.
 
+    `hidden` may also list a width for each layer, such as `[64, 32]`. `layers` is then not used.
+
     Training minimises the mean loss plus `decay` times the sum of squared weights, on scaled data.
     It ends after `epochs`, at an MSE of `goal` (on targets scaled to [-1, 1]), at `deadline`
     (a `time.time()`), or when the error on `validation` has not fallen for `patience` epochs; with
@@ -73,7 +75,8 @@ def fit(
 
     inputs, targets, starts = _validate_arrays(x, y, breaks)
     output = output or default_output(activation, loss)
-    shape = Architecture(inputs.shape[1], hidden, kind, activation, output, shortcut, layers)
+    first, *deeper = layer_widths(hidden, layers)
+    shape = Architecture(inputs.shape[1], first, kind, activation, output, shortcut, tuple(deeper))
     if reason := refusal_reason(shape, trainer, loss):
         raise ValueError(reason)
     if not (epochs >= 1 and patience >= 1 and decay >= 0 and rate > 0 and 0 <= momentum < 1):

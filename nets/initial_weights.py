@@ -49,7 +49,7 @@ def variance_preserving(
         spread = sums.std(axis=0)
         gain = 1 / np.where(spread > 1e-9, spread, 1) / activation.steepness
         matrix[:, :-1] = gain[:, None] * directions
-        matrix[:, -1] = generator.uniform(-0.5, 0.5, shape.hidden) - gain * sums.mean(axis=0)
+        matrix[:, -1] = generator.uniform(-0.5, 0.5, len(matrix)) - gain * sums.mean(axis=0)
         below = activation.apply(gain * sums + matrix[:, -1])
-    layers.output[:] = generator.uniform(-output_size, output_size, shape.hidden)
+    layers.output[:] = generator.uniform(-output_size, output_size, shape.widths[-1])
     return weights

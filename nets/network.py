@@ -59,7 +59,7 @@ class Network:
         """Run sequences side by side: `x` is sequences x steps x inputs.
 
         Return the outputs and the state to continue from. A step with a missing input gives NaN
-        and clears its sequence's state.
+        and clears its sequence's state. The outputs are those before any filter of errors.
         """
         shape, layers = self.shape, self.shape.unpack(self.weights)
         activate = ACTIVATIONS[shape.activation].apply
@@ -94,6 +94,11 @@ class Network:
             state = np.where(np.isnan(fed_back), 0.0, fed_back)
         return self.target_scaling.undo(outputs), state
 
+    @property
+    def filter(self) -> Floats:
+        """Return the weights with which each slot carries earlier errors on, as slots x terms."""
+        return self.shape.unpack(self.weights).filter
+
     def to_dict(self) -> dict[str, Any]:
         """Return the network as plain data that can be written as JSON."""
         return {
@@ -118,7 +123,10 @@ class Network:
             return values
 
         try:
-            shape = Architecture(**stored["shape"])
+            fields = dict(stored["shape"])
+            equal = [fields["hidden"]] * (fields.pop("layers", 1) - 1)  # as older files have it
+            fields["deeper"] = tuple(fields.get("deeper", equal))
+            shape = Architecture(**fields)
             if shape.kind not in KINDS or not {shape.activation, shape.output} <= set(ACTIVATIONS):
                 raise ValueError("its kind or activation is unknown")
             return cls(

@@ -1,5 +1,6 @@
 """This module offers `nets.fit` as a scikit-learn estimator."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nets.arrays import Floats
 from nets.fitting import fit
+from nets.network import Network
 from nets.trainers import TRAINERS
 
 INPUT_STD = 0.4
@@ -22,6 +24,7 @@ USUAL_DECAY = {True: 0.1, False: 1e-4}
 class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A feedforward network with `layers` layers of `hidden` neurons, for any table of numbers.
 
+    `hidden` may also list a width for each layer, such as `[64, 32]`. `layers` is then not used.
     It scales its inputs and its target by itself. The arguments are those of `nets.fit`, but for
     `random_state` in place of `seed`. With `decay=None`, the decay is one that suits the trainer.
     After `fit`, `network_` is the trained `Network`.
@@ -29,7 +32,7 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        hidden: int = 16,
+        hidden: int | Sequence[int] = 16,
         layers: int = 2,
         *,
         activation: str = "silu",
@@ -52,21 +55,19 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         x, targets = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         options = self.get_params()
-        for name in ("hidden", "layers", "epochs"):
-            if not isinstance(options[name], Integral):
-                raise ValueError(
-                    f"{name} must be one whole number, not {options[name]!r}. A network has "
-                    "`layers` layers of `hidden` neurons each."
-                )
+        if not isinstance(self.epochs, Integral):
+            raise ValueError(f"epochs must be a whole number, not {self.epochs!r}")
         options["seed"] = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         if self.decay is None and self.trainer in TRAINERS:
             options["decay"] = USUAL_DECAY[TRAINERS[self.trainer].minibatches]
-        if not self.hidden:  # so that one space can hold both linear and deep networks
+        if np.array_equal(
+            self.hidden, 0
+        ):  # so that one space can hold both linear and deep networks
             options |= {"layers": 1, "shortcut": True}
         # By the standard deviation, since one outlier would squeeze a column scaled by its range.
         varies = np.ptp(x, axis=0) > 0
         gains = varies * INPUT_STD / np.where(varies, x.std(axis=0), 1)
-        self.network_ = fit(x, targets, output="linear", gains=gains, **options)
+        self.network_: Network = fit(x, targets, output="linear", gains=gains, **options)
         return self
 
     def predict(self, X: ArrayLike) -> Floats:

@@ -1,6 +1,6 @@
 """These rules say which training settings can be combined."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral
 
 from nets.activations import ACTIVATIONS
@@ -14,6 +14,17 @@ def default_output(activation: str, loss: str) -> str:
     if loss not in LOSSES or LOSSES[loss].poles is None:
         return "linear"
     return LOSSES[loss].output or activation
+
+
+def layer_widths(hidden: int | Sequence[int], layers: int) -> tuple[int, ...]:
+    """Return the width of each hidden layer, from a list of them or from one for all `layers`."""
+    count = len(hidden) if isinstance(hidden, Collection) else layers
+    if not (isinstance(count, Integral) and 1 <= count <= MAX_LAYERS):
+        raise ValueError(f"a network has from 1 to {MAX_LAYERS} hidden layers, not {count}")
+    widths = list(hidden) if isinstance(hidden, Collection) else [hidden] * count
+    if not all(isinstance(width, Integral) for width in widths):
+        raise ValueError(f"hidden must be a whole number, or a list of them, not {hidden!r}")
+    return tuple(map(int, widths))
 
 
 def conflict_reason(kind: str, output: str, trainer: str, loss: str) -> str | None:
@@ -43,13 +54,11 @@ def refusal_reason(shape: Architecture, trainer: str, loss: str) -> str | None:
         if name not in table:
             return f"unknown {what} {name!r}: choose from {', '.join(table)}"
     linear = shape.hidden == 0 and shape.shortcut and shape.feedback is Feedback.NONE
-    if shape.hidden < 1 and not linear:
+    if min(shape.widths) < 1 and not (linear and shape.layers == 1):
         return (
-            f"a network needs at least one hidden neuron, not {shape.hidden}, unless it is "
+            f"a network needs at least one hidden neuron, not {min(shape.widths)}, unless it is "
             "feedforward and has a shortcut"
         )
-    if not (isinstance(shape.layers, Integral) and 1 <= shape.layers <= MAX_LAYERS):
-        return f"a network has from 1 to {MAX_LAYERS} hidden layers, not {shape.layers}"
     if not ACTIVATIONS[shape.output].is_invertible:
         return f"{shape.output} is for hidden layers, not for the output"
     if shape.feedback is not Feedback.NONE and (
@@ -62,7 +71,7 @@ def refusal_reason(shape: Architecture, trainer: str, loss: str) -> str | None:
     limit = TRAINERS[trainer].most_weights
     if limit is not None and shape.size > limit:
         return (
-            f"{shape.hidden * shape.layers} neurons on {shape.inputs} inputs make {shape.size:,} "
+            f"{sum(shape.widths)} neurons on {shape.inputs} inputs make {shape.size:,} "
             f"weights, and the limit for {trainer} is {limit:,}: use fewer neurons or inputs, or "
             "the adam trainer"
         )

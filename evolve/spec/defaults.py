@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from evolve.spec.search import Space, Spec
+from evolve.spec.search import AR_ERRORS, Space, Spec
 
 BLOCKS = (1, 2, 3, 4, 6, 8, 12, 24)
 BLOCKS_BESIDE_DEEP = (4, 8, 12, 24)
@@ -45,6 +45,14 @@ _WITH_ADAM: dict[str, Any] = {
     "space.noise": (0.0, 0.03, 0.06, 0.12),
     "space.shrinkage": (0.2, 0.3, 0.45, 0.7),
 }
+_WITH_AR_ERRORS: dict[str, Any] = {
+    "space.terms": (3, 5),
+    "space.share": (0.3, 0.4, 0.5, 0.65),
+    "space.taper": (1.0, 0.5),
+    "space.rate": (0.005, 0.007, 0.01, 0.014),
+    "space.shrinkage": (0.06, 0.12, 0.25, 0.45),
+}
+_WITHOUT_AR_ERRORS: dict[str, Any] = {"space.terms": 0, "space.share": 1, "space.taper": 1}
 _WITHOUT_ADAM: dict[str, Any] = {
     "space.layers": 1,
     "space.link": "none",
@@ -92,11 +100,17 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults |= _network_defaults(spec, history, size, defaults["space.hidden"])
     trainers = spec.space.trainer or defaults["space.trainer"]
     defaults |= _input_defaults(spec, history, trainers)
+    has_ar_errors = size == 2 and "adam" in trainers and _suits_ar_errors(spec, history, defaults)
+    defaults["space.kind"] = ("feedforward", AR_ERRORS) if has_ar_errors else ("feedforward",)
+    kinds = spec.space.kind or defaults["space.kind"]
+    defaults |= _WITH_AR_ERRORS if AR_ERRORS in kinds else _WITHOUT_AR_ERRORS
     if size == 2 and defaults["space.trend"]:
         # A brief trial undervalues it. With it always on, earlier years had about 1% less error.
         defaults["space.trend"] = True
     # Annual load mostly trends, and only forward folds show whether a network extrapolates.
     defaults["train.fitness"] = "forward" if history.annual else "mixed"
+    if size == 2 and history.per_day > 1:
+        defaults["train.fitness"] = "seasons"
     defaults["train.search_folds"] = 1 if size == 2 else spec.train.folds
     defaults["train.adam_epochs"] = min(max(round(ADAM_ROW_PASSES / history.rows), 12), 40)
     if spec.minds_size:  # without a quick stage, only breeding improves the inputs
@@ -107,6 +121,12 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
         if stated + SEEDED_DESIGNS > usual and spec.train.effort != "quick":
             defaults["ga.first_population"] = min(stated + SEEDED_DESIGNS, MAX_GROWTH * usual)
     return defaults
+
+
+def _suits_ar_errors(spec: Spec, history: History, defaults: dict[str, Any]) -> bool:
+    """Return whether the search is free to choose its inputs, and the load keeps to a level."""
+    is_free = defaults["space.weights"] and spec.space.inputs is None and not spec.minds_size
+    return bool(is_free and history.drift <= STEEP_DRIFT and not spec.is_outlook)
 
 
 def _network_defaults(
@@ -137,11 +157,15 @@ def _network_defaults(
 
 
 def _default_trainers(space: Space, size: int) -> tuple[str, ...]:
+    if space.kind == (AR_ERRORS,):
+        return ("adam",)
     if not _is_plain(space):
+        if AR_ERRORS in (space.kind or ()):
+            return ("lm", "adam")
         return ("lm",)  # L-BFGS is quick only for the networks that it stacks
     if space.link and "none" not in space.link:
         return ("adam",)
-    if size == 0:
+    if size == 0 and AR_ERRORS not in (space.kind or ()):
         return ("lm",)
     too_large_for_blocks = (
         min(space.hidden or [0]) > MAX_BLOCK_NEURONS or min(space.layers or [1]) > 1
@@ -180,14 +204,14 @@ def why_inputs_are_unweighted(stated: Spec) -> str | None:
     """Name the stated setting, if any, under which input groups are switches by default."""
     space = stated.space
     if not _is_plain(space):
-        return "space.kind" if space.kind != ("feedforward",) else "space.output"
+        return "space.kind" if space.output == ("linear",) else "space.output"
     if not _trains_quickly(space, space.trainer or ()):
         return "space.trainer"
     return "train.fitness" if stated.train.fitness == "training" else None
 
 
 def _is_plain(space: Space) -> bool:
-    return space.kind == ("feedforward",) and space.output == ("linear",)
+    return set(space.kind or ()) <= {"feedforward", AR_ERRORS} and space.output == ("linear",)
 
 
 def _trains_quickly(space: Space, trainers: tuple[str, ...]) -> bool:

@@ -22,6 +22,7 @@ _ADDED_IN: dict[int, Tables] = {
         "ga": {"screening": False},
     },
     5: {"data": {"time_rules": 1}},
+    6: {"space": {"kind": "feedforward", "taper": 1, "terms": 0, "share": 1}},
 }
 """The keys that each format added, with the values that leave their features off.
 

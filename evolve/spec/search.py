@@ -36,23 +36,27 @@ from nets.trainers import TRAINERS
 
 GRID = "grid"
 """The grid is the one method that can also run beside another, as its baseline."""
+AR_ERRORS = "ar-errors"
+"""This kind of network reads no earlier loads. A filter carries its earlier errors forward."""
 
-Kind = Annotated[str, one_of(KINDS)]
+Kind = Annotated[str, one_of([*KINDS, AR_ERRORS])]
 Activation = Annotated[str, one_of(ACTIVATIONS)]
 Output = Annotated[str, one_of([*ACTIVATIONS, "same"])]
 Trainer = Annotated[str, one_of(TRAINERS)]
 Loss = Annotated[str, one_of(LOSSES)]
 Load = Annotated[str, one_of(["level", "relative", "change", "log"])]
 Baseline = Annotated[str, one_of(["naive", "arima", "arima_outliers", "double_log"])]
-LinkName = Annotated[str, one_of(["none", "residual", "input"])]
+LinkName = Annotated[str, one_of(["none", "residual", "input", "mean"])]
 Precision = Literal["mixed", "float32", "float64"]
 Decay = Annotated[float, Field(ge=0)]
 Rate = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(gt=0, le=1)]
 Momentum = Annotated[float, Field(ge=0, lt=1)]
 Steps = Annotated[Count, at_most(100_000)]
 Epochs = Annotated[Natural, at_most(1_000_000)]
 Generations = Annotated[Count, at_most(100_000)]
-Repeats = Annotated[Count, at_most(1000)]
+MAX_REPEATS = 1000
+Repeats = Annotated[Count, at_most(MAX_REPEATS)]
 Population = Annotated[int, Field(ge=2), at_most(10_000)]
 Scaling = Literal["none", "sigma", "rank"]
 Neurons = Annotated[Sizes, NON_EMPTY, at_most(10_000)]
@@ -134,11 +138,11 @@ class Space(Frozen):
     method: str = "ga"
     """The search method: "ga", "grid" or "random"."""
     hidden: Neurons | None = None
-    """The neurons in each layer; 0 is linear. The default depends on the rows and trainers."""
+    """The neurons in the first layer; 0 is linear. The default depends on the rows and trainers."""
     blocks: Annotated[Counts, NON_EMPTY] | None = None
     """The parts of the day that each have a network. The default depends on the rows."""
-    kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, NON_EMPTY] = ("feedforward",)
-    """The kind of network."""
+    kind: Annotated[tuple[Kind, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """The kind of network. The default is "feedforward", and also "ar-errors" on many rows."""
     activation: Annotated[tuple[Activation, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     """The hidden layers' activation. The default depends on the rows and trainers."""
     output: Annotated[tuple[Output, ...], LIST, DISTINCT, NON_EMPTY] = ("linear",)
@@ -159,6 +163,12 @@ class Space(Frozen):
     """The form in which networks see the load. The default depends on its zeros and drift."""
     layers: Annotated[Counts, NON_EMPTY, at_most(MAX_LAYERS)] | None = None
     """The number of hidden layers. The default is 1 without AdamW."""
+    taper: Annotated[tuple[Share, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """Each further layer's width, as a share of the one before. The default depends on `kind`."""
+    terms: Annotated[Sizes, NON_EMPTY, at_most(5)] | None = None
+    """The earlier errors that a network with AR errors carries forward. The default is 3 or 5."""
+    share: Annotated[tuple[Share, ...], LIST, DISTINCT, NON_EMPTY] | None = None
+    """Such a network's share in the forecast, beside linear ones. The default is 0.3 to 0.65."""
     link: Annotated[tuple[LinkName, ...], LIST, DISTINCT, NON_EMPTY] | None = None
     """How a deep network builds on linear ones. The default is "none" without AdamW."""
     noise: Annotated[tuple[Decay, ...], LIST, DISTINCT, NON_EMPTY] | None = None
@@ -220,7 +230,7 @@ class Train(Frozen):
     """The size of the search."""
     time_limit: Seconds | None = None
     """A limit in seconds, or such as "5m". By default there is none."""
-    fitness: Literal["mixed", "blocks", "forward", "training"] | None = None
+    fitness: Literal["seasons", "mixed", "blocks", "forward", "training"] | None = None
     """The rows on which the MSE is measured. For annual data the default is "forward"."""
     folds: Annotated[int, Field(ge=1), at_most(20)] = 3
     """The number of folds. With 1, a fifth of the rows is held out."""

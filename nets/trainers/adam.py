@@ -53,13 +53,11 @@ def descend(
 
     The arrays must be scaled, and of one type. `row_weights` should average 1.
     """
-    rows, weights = len(y), weights.astype(x.dtype)
-    gradient, first_moment, second_moment = np.zeros((3, shape.size), x.dtype)
-    layers, gradient_layers, decays = shape.unpack(weights), shape.unpack(gradient), _decays(shape)
+    rows = len(y)
     noise = (settings.noise * generator.standard_normal(NOISE_TABLE + shape.inputs)).astype(x.dtype)
     batches = -(-rows // settings.batch_size)
     buffer = np.ones((-(-rows // batches), shape.inputs + 1), x.dtype)
-    rates = iter(enumerate(one_cycle(settings.rate, settings.epochs * batches).tolist(), 1))
+    optimiser = Optimiser(shape, weights.astype(x.dtype), settings, batches)
     for _ in range(settings.epochs):
         order, offsets = generator.permutation(rows), generator.integers(NOISE_TABLE, size=rows)
         targets, importance = y[order], row_weights[order]
@@ -68,14 +66,29 @@ def descend(
             part = slice(batch * rows // batches, (batch + 1) * rows // batches)
             inputs = buffer[: part.stop - part.start]
             _gather_noisy(x, order[part], noise, offsets[part], inputs)
-            run = deep.forward(shape, layers, inputs.T)
+            run = deep.forward(shape, optimiser.layers, inputs.T)
             np.subtract(targets[part], run.output, out=errors[part])
             slopes = settings.loss.evaluate(errors[part], run.output)[1]
-            deep.gradient(shape, run, slopes * importance[part] / len(inputs), gradient_layers)
-            step, rate = next(rates)
-            factors = np.array(_step_factors(step, rate, settings.decay), x.dtype)
-            _update(weights, gradient, first_moment, second_moment, decays, factors)
-        yield weights.astype(np.float64), float(errors @ errors) / rows
+            deep.gradient(shape, run, slopes * importance[part] / len(inputs), optimiser.gradient)
+            optimiser.step()
+        yield optimiser.weights.astype(np.float64), float(errors @ errors) / rows
+
+
+class Optimiser:
+    """Holds the weights and AdamW's moments. Write a batch's `gradient`, and then `step`."""
+
+    def __init__(
+        self, shape: Architecture, weights: Floats, settings: Settings, batches: int
+    ) -> None:
+        self.weights, self._decay = weights, settings.decay
+        gradient, first_moment, second_moment = np.zeros((3, shape.size), weights.dtype)
+        self._vectors = weights, gradient, first_moment, second_moment, _decays(shape)
+        self.layers, self.gradient = shape.unpack(weights), shape.unpack(gradient)
+        self._rates = enumerate(one_cycle(settings.rate, settings.epochs * batches).tolist(), 1)
+
+    def step(self) -> None:
+        factors = _step_factors(*next(self._rates), self._decay)
+        _update(*self._vectors, np.array(factors, self.weights.dtype))
 
 
 def one_cycle(peak: float, steps: int) -> Floats:
@@ -86,12 +99,12 @@ def one_cycle(peak: float, steps: int) -> Floats:
 
 
 def _decays(shape: Architecture) -> Floats:
-    """Return 1 for each weight and 0 for each bias."""
+    """Return 1 for each weight and 0 for each bias and for any filter."""
     mask = np.ones(shape.size, np.float32)
     layers = shape.unpack(mask)
     for matrix in (layers.hidden, *layers.deeper):
         matrix[:, -1] = 0
-    layers.direct[-1] = 0
+    layers.direct[-1] = layers.filter[:] = 0
     return mask
 
 

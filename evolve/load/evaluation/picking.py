@@ -66,7 +66,10 @@ def retrain_designs(
     )
     batches = -(-len(order) // workers.count)
     seconds = None if deadline is None else (deadline - time.time()) / batches
-    tasks = [Retraining(d.candidate, d.epochs, d.trials[0].seed, seconds) for d in order]
+    tasks = [
+        Retraining(d.candidate, d.epochs, d.trials[0].key.training_seed(problem.settings), seconds)
+        for d in order
+    ]
     members = {}
     for at, member in workers.map(retrain, tasks):
         progress.advance(1 / len(tasks))
@@ -148,7 +151,7 @@ def build_model_file(folder: RunFolder, choice: Choice, pool: Pool) -> ModelFile
             epochs=design.epochs,
             goal=folder.spec.train.goal,
             precision=folder.spec.train.precision,
-            seed=design.trials[0].seed,
+            seed=design.trials[0].key.training_seed(folder.spec.train),
             **StoredMember.trained_fields(trained[design]),
         )
         for design in ranked

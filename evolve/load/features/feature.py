@@ -85,8 +85,20 @@ class Contrast(Brief):
         return values * read(self.times, 0) if self.times else values
 
 
+class Lagged(Brief):
+    """This feature is `of`, as it was at the step whose load the window `at` reads."""
+
+    kind: Literal["lagged"] = "lagged"
+    of: "Feature"
+    at: Window
+
+    @property
+    def name(self) -> str:
+        return f"{self.of.name} @ {self.at.name}"
+
+
 Simple = Window | Calendar | WorkingDay | Holiday | Pulse | Trend
-Feature = Annotated[Simple | Earlier | Contrast, Field(discriminator="kind")]
+Feature = Annotated[Simple | Earlier | Contrast | Lagged, Field(discriminator="kind")]
 _parsed: dict[bytes, Feature] = {}
 
 
@@ -100,6 +112,11 @@ def _parse_cached(stored: Any, parse: Callable[[Any], Feature]) -> Feature:
     if len(_parsed) > CACHE_SIZE:
         _parsed.clear()
     return _parsed.get(key := to_json(stored)) or _parsed.setdefault(key, parse(stored))
+
+
+@lru_cache(CACHE_SIZE)
+def lagged(feature: Feature, at: Window) -> Lagged:
+    return Lagged(of=feature, at=at)
 
 
 StoredFeature = Annotated[Feature, WrapValidator(_parse_cached)]
@@ -133,6 +150,8 @@ def leaves(feature: Feature) -> Iterator[Simple]:
         for part in (feature.of, feature.less, feature.over, feature.times):
             if part is not None and not isinstance(part, float):
                 yield from leaves(part)
+    elif isinstance(feature, Lagged):
+        yield from leaves(feature.of)
     else:
         yield feature
 
@@ -165,6 +184,8 @@ def earlier_features(*features: Feature | float | None) -> Iterator[Earlier]:
 @lru_cache(CACHE_SIZE)
 def lookback(feature: Feature, cycle: int) -> int:
     """Return the most steps that a feature reads back from the step being forecast."""
+    if isinstance(feature, Lagged):
+        return lookback(feature.of, cycle) + feature.at.lookback(cycle)
     return max((window.lookback(cycle) for window in leaf_windows(feature)), default=0)
 
 

@@ -19,6 +19,7 @@ from evolve.load.features.feature import (
     Contrast,
     Earlier,
     Feature,
+    Lagged,
     composed,
     sources,
     window_columns,
@@ -174,6 +175,11 @@ class Timeline:
         first = self.schedule.first_origin(self.times[0]) + self.schedule.lead_in
         return steps - (steps - first) % self.schedule.cycle
 
+    def steps_read(self, window: Window) -> Integers:
+        """Return for each step the latest position that a window reads, which may be negative."""
+        steps = np.arange(len(self))
+        return window.ends(steps, self.anchors(steps))
+
     def is_origin(self, steps: Integers) -> Flags:
         starts = steps + self.schedule.lead_in
         return np.asarray(self.anchors(starts) == starts)
@@ -242,6 +248,8 @@ class Timeline:
     def _compute(self, feature: Feature) -> Floats:
         if isinstance(feature, WorkingDay):
             return self._working_day(feature)
+        if isinstance(feature, Lagged):
+            return take(self.values(feature.of), self.steps_read(feature.at))
         if (values := composed(feature, self._shifted_values)) is not None:
             return values
         assert not isinstance(feature, Earlier | Contrast)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from evolve.errors import counted
 from evolve.load.forecast.links import LINKS, Link
-from evolve.spec.search import Design
+from evolve.spec.search import AR_ERRORS, Design
 from evolve.spec.values import Count, Frozen
 from nets.architecture import Architecture
 
@@ -51,7 +51,7 @@ class Candidate(Frozen):
     weights: tuple[float, ...] = ()
     """Each input group has a weight, or none has. The decay shrinks low-weighted groups more."""
     layers: Count = 1
-    """This is the number of hidden layers, each of which has `hidden` neurons."""
+    """This is the number of hidden layers, the first of which has `hidden` neurons."""
     link: str = "none"
     """With a link, the blocks' networks are linear, and one deep network builds on them."""
     noise: float | None = None
@@ -62,6 +62,25 @@ class Candidate(Frozen):
     """If true, the date is an input. It stays at its last value after the end of training."""
     half_life: float = 0.0
     """A row counts half as much as one this many years later. With 0, all rows count alike."""
+    taper: float = 1.0
+    """Each further layer has this share of the neurons of the one before."""
+    terms: int | None = None
+    """A network with AR errors carries this many of its earlier errors forward."""
+    share: float | None = None
+    """Beside linear networks, a network with AR errors has this share in the forecast."""
+
+    @property
+    def has_ar_errors(self) -> bool:
+        return self.kind == AR_ERRORS
+
+    @property
+    def is_recurrent(self) -> bool:
+        return self.kind not in ("feedforward", AR_ERRORS)
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        deeper = (max(1, round(self.hidden * self.taper**n)) for n in range(1, self.layers))
+        return (self.hidden, *deeper)
 
     @property
     def linking(self) -> Link | None:
@@ -90,27 +109,35 @@ class Candidate(Frozen):
             del fields["inputs"]
         return fields
 
-    def shapes(self, inputs: int) -> Shapes:
-        form = (self.hidden, self.kind, self.activation, self.output, self.shortcut, self.layers)
+    def shapes(self, inputs: int, drivers: int = 0, slots: int = 0) -> Shapes:
+        """Return the shapes for so many inputs. The other two numbers are for AR errors."""
+        kind = "feedforward" if self.has_ar_errors else self.kind
+        form = (self.hidden, kind, self.activation, self.output, self.shortcut, self.widths[1:])
+        filter_ = (slots, self.terms) if self.terms else (0, 0)
         if link := self.linking:
+            deep = drivers if self.has_ar_errors else inputs + link.is_input
             linear = Architecture(inputs, 0, shortcut=True)
-            return Shapes(linear, Architecture(inputs + link.is_input, *form))
-        return Shapes(Architecture(inputs, *form), None)
+            return Shapes(linear, Architecture(deep, *form, *filter_))
+        return Shapes(Architecture(inputs, *form, *filter_), None)
 
     def describe(self) -> str:
         """Return a short description, such as "32-32 silu on 24 x linear, log, 12 input groups"."""
-        widths = "-".join([str(self.hidden)] * self.layers)
+        widths = "-".join(map(str, self.widths))
         network = f"{widths} {self.activation}" if self.hidden else "linear"
-        for_each_block = f"{self.blocks} x " * (self.blocks > 1)
-        parts = [
-            f"{network} on {for_each_block}linear" if self.linking else for_each_block + network
-        ]
+        if self.terms:
+            network += " with AR errors"
+        for_each_block = f"{self.blocks} x " if self.blocks > 1 else ""
+        if self.linking:
+            place = "beside" if self.has_ar_errors else "on"
+            parts = [f"{network} {place} {for_each_block}linear"]
+        else:
+            parts = [for_each_block + network]
         parts.append(self.load)
         if self.by_hours:
             parts.append("by hours")
-        if self.kind != "feedforward":
+        if self.is_recurrent:
             parts.append(self.kind)
-        if self.trainer not in ("lm", "lbfgs") and not self.linking:
+        if self.trainer not in ("lm", "lbfgs") and not (self.linking or self.has_ar_errors):
             parts.append(self.trainer)
         parts.append(counted(len(self.inputs), "input group"))
         if self.stations:

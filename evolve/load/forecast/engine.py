@@ -5,6 +5,7 @@ stage does not: it scores ridge regressions on a recipe's examples. Nor do an ou
 years, which call `Member.advance` directly.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial, reduce
@@ -16,7 +17,9 @@ from evolve.data.series.columns import PAST
 from evolve.load.features import weather_forecasts
 from evolve.load.features.feature import (
     Feature,
+    Lagged,
     composed,
+    lagged,
     leaf_windows,
     lookback,
 )
@@ -40,11 +43,17 @@ class Member:
     networks: tuple[Network, ...]
     """There is one network for each block of the day, or for each of the recipe's `peaks`."""
     deep: Network | None = None
-    """This network builds on the others, in the way that the recipe's `link` says."""
+    """This network builds on the others, in the way that the recipe's `link` or `beside` says."""
 
     @property
     def all_networks(self) -> tuple[Network, ...]:
         return (*self.networks, self.deep) if self.deep else self.networks
+
+    @property
+    def beside(self) -> "Member | None":
+        """Return the deep network as a member of its own, if it is one with AR errors."""
+        recipe = self.recipe.beside
+        return Member(recipe, (self.deep,)) if recipe and self.deep else None
 
     @property
     def parameters(self) -> int:
@@ -69,8 +78,29 @@ class Member:
         else:
             outputs = self.by_block(x, values(HOUR))
         outputs = self.with_deep_network(x, outputs)
-        is_open = np.abs(values(self.recipe.gate)) if self.recipe.gate else 1
-        return self.recipe.decode(outputs, divisor) * is_open, state
+        if self.recipe.lags:
+            outputs = outputs + self._carried_errors(values)
+        forecasts = self.recipe.decode(outputs, divisor)
+        if self.recipe.gate:
+            forecasts = forecasts * np.abs(values(self.recipe.gate))
+        if beside := self.beside:
+            shares = np.take(self.recipe.shares, self.recipe.slot_of(values))
+            forecasts = forecasts + shares * (beside.advance(values, loads)[0] - forecasts)
+        return forecasts, state
+
+    def _carried_errors(self, values: Callable[[Feature], Floats]) -> Floats:
+        """Return the filter's sum of earlier errors. An unknown one, or a shutdown's, is 0."""
+        recipe, (network,) = self.recipe, self.networks
+        errors = []
+        for lag in recipe.lags:
+            earlier = {feature: values(lagged(feature, lag)) for feature in recipe.read_at_lags}
+            x, divisor = recipe.inputs(earlier.__getitem__)
+            error = recipe.encode(values(lag), divisor) - network.advance(x)[0]
+            if recipe.gate:
+                error *= np.abs(earlier[recipe.gate])
+            errors.append(np.where(np.isnan(error), 0, error))
+        weights = network.filter[recipe.slot_of(values)]
+        return np.asarray(np.vecdot(weights, np.stack(errors, axis=-1)))
 
     def with_deep_network(self, x: Floats, linear: Floats) -> Floats:
         """Return the design's outputs, given those of the blocks' networks for the same rows."""
@@ -175,7 +205,7 @@ def _issue_batch(
     }
     load = known["load",]
 
-    def values_at(steps: Integers) -> dict[Feature, Floats]:
+    def values_at(steps: Integers, wanted: Iterable[Feature]) -> dict[Feature, Floats]:
         @cache
         def reader(shift: int) -> Callable[[Floats], Floats]:
             rows = np.ascontiguousarray(positions[:, steps - shift])
@@ -191,7 +221,16 @@ def _issue_batch(
             assert isinstance(need, Window)
             return need.evaluate(known[need.columns], steps - shift, anchors[steps - shift])
 
-        values = {need: value(need, 0) for need in needs}
+        values: dict[Feature, Floats] = {}
+        by_lag: dict[Window, list[Lagged]] = defaultdict(list)
+        for need in wanted:
+            if isinstance(need, Lagged):
+                by_lag[need.at].append(need)
+            else:
+                values[need] = value(need, 0)
+        for lag, group in by_lag.items():
+            earlier = values_at(lag.ends(steps, anchors[steps]), [need.of for need in group])
+            values |= {need: earlier[need.of] for need in group}
         value.cache_clear()  # a reference cycle would keep its arrays until garbage collection
         return values
 
@@ -203,7 +242,7 @@ def _issue_batch(
     while start < positions.shape[1]:
         stop = back if start < back else _computable_stop(loads, anchors, start)
         steps = np.arange(start, stop)
-        values = values_at(steps)
+        values = values_at(steps, needs)
         forecasts = []
         for index, member in enumerate(members):
             forecast, states[index] = member.advance(

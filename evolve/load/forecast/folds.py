@@ -189,9 +189,11 @@ def _fold_masks(timeline: Timeline, first: int, settings: Train) -> list[tuple[F
         return [(block == fold, block > fold) for fold in range(settings.folds)]
     if settings.fitness == "blocks":
         return _dealt_blocks(steps_from_end // day, days, shortest, turns, settings.folds)
+    year = round(timeline.schedule.step.per_year / day)
+    if settings.fitness == "seasons":
+        return _seasonal_folds(steps_from_end // day, days, shortest, year, settings.folds)
     # The first fold is the latest stretch, so that it shows what a design does past its training.
     # It leaves a year to train on if it can, and older folds reach back no further than is useful.
-    year = round(timeline.schedule.step.per_year / day)
     latest = max(shortest, days // 5, min(days - year, days // 3))
     latest = max(shortest, min(latest, year)) if year > 1 else latest
     age = steps_from_end // day - latest
@@ -199,6 +201,24 @@ def _fold_masks(timeline: Timeline, first: int, settings: Train) -> list[tuple[F
     others = settings.folds - 1
     masks = _dealt_blocks(np.where(age < older, age, -1), older, shortest, max(others, 2), others)
     return [(age < 0, age >= 0), *masks]
+
+
+def _seasonal_folds(
+    ages: Integers, days: int, shortest: int, year: int, folds: int
+) -> list[tuple[Flags, Flags]]:
+    """Give the first fold the latest weeks, and every fourth fortnight before those.
+
+    It thus meets every season, and also shows what a design does past the end of its training. The
+    six weeks between two of its fortnights go to the other folds in turn.
+    """
+    import os
+
+    fortnight = max(shortest, min(int(os.environ.get("FORT", 14)), days // 16))
+    latest = max(fortnight, int(days * float(os.environ.get("LATEST", 0.08))))
+    turns, part = np.divmod((ages - latest) // fortnight, 4)
+    fold = np.where((ages < latest) | (part == 3), 0, 1 + turns % max(folds - 1, 1))
+    fold[ages >= MAX_HELD_OUT_YEARS * year] = -1
+    return [(fold == number, fold != number) for number in range(folds)]
 
 
 def _dealt_blocks(

@@ -28,4 +28,9 @@ class Link(NamedTuple):
         return 1 - DEEP_SHARE + DEEP_SHARE * self.offset
 
 
-LINKS = {"none": None, "residual": Link(1.0, False), "input": Link(0.5, True)}
+LINKS = {
+    "none": None,
+    "residual": Link(1.0, False),
+    "input": Link(0.5, True),
+    "mean": Link(0.0, False),
+}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from evolve.data.series.columns import WEATHER, Roles
 from evolve.errors import InputError
 from evolve.load.features.dates import Calendar, Trend
-from evolve.load.features.feature import Feature, in_load_units, window_columns
+from evolve.load.features.feature import Feature, in_load_units, lagged, window_columns
 from evolve.load.features.timeline import Timeline
 from evolve.load.features.windows import Window
 from evolve.load.forecast.links import Link
@@ -65,6 +66,14 @@ class Recipe:
 
     It is held within those. Beyond them a load levels off, where a straight line would go on.
     """
+    lags: tuple[Window, ...] = ()
+    """The network's errors at the times of these loads are carried forward by its filter."""
+    slots: int = 1
+    """The day is cut into this many slots, each with its own filter or its own share."""
+    beside: "Recipe | None" = None
+    """The deep network has this recipe of its own, if it is one with AR errors."""
+    shares: tuple[float, ...] = ()
+    """The share of that network in the forecast, in each slot."""
 
     def limited_to(self, parts: Sequence[Examples], roles: Roles) -> "Recipe":
         """Return the recipe with its weather held within the range of these examples."""
@@ -91,15 +100,41 @@ class Recipe:
         """Return the recipe with its trend, if it has one, held still from this time on."""
         held = Trend(until=time.isoformat(" ", "seconds"))
         features = tuple(held if isinstance(each, Trend) else each for each in self.features)
-        return replace(self, features=features)
+        beside = self.beside and self.beside.trained_until(time)
+        return replace(self, features=features, beside=beside)
+
+    def without_limits(self) -> "Recipe":
+        return replace(self, limits=(), beside=self.beside and self.beside.without_limits())
+
+    def untrained(self, history: Timeline) -> "Recipe":
+        """Return the recipe as it would be made for another history."""
+        floor, beside = self.log_floor and log_floor(history), self.beside
+        return replace(
+            self, limits=(), log_floor=floor, beside=beside and beside.untrained(history)
+        )
+
+    @cached_property
+    def needs(self) -> tuple[Feature, ...]:
+        """Return the networks' inputs and every other feature that a forecast reads."""
+        earlier = (lagged(feature, lag) for lag in self.lags for feature in self.read_at_lags)
+        return (
+            *self._essentials,
+            *self.lags,
+            *earlier,
+            *(self.beside.needs if self.beside else ()),
+        )
 
     @property
-    def needs(self) -> tuple[Feature, ...]:
-        """Return the networks' inputs and every other feature that a forecast needs."""
-        needs = [*self.features, *filter(None, [self.divisor, self.gate])]
-        if self.blocks > 1:
-            needs.append(HOUR)
-        return tuple(needs)
+    def read_at_lags(self) -> tuple[Feature, ...]:
+        return (*self.features, *filter(None, [self.gate]))
+
+    @property
+    def _essentials(self) -> tuple[Feature, ...]:
+        """Return the features without which the networks have no output."""
+        essentials = [*self.features, *filter(None, [self.divisor, self.gate])]
+        if self.blocks > 1 or self.slots > 1:
+            essentials.append(HOUR)
+        return tuple(essentials)
 
     def inputs(self, values: Callable[[Feature], Floats]) -> tuple[Floats, Floats]:
         """Return the networks' inputs, stacked along a new last axis, and the divisor's values."""
@@ -125,6 +160,11 @@ class Recipe:
     def block_of(self, hours: Floats) -> Integers:
         return np.asarray((hours + EDGE_HOURS) * self.blocks / 24, np.intp)
 
+    def slot_of(self, values: Callable[[Feature], Floats]) -> Integers:
+        if self.slots == 1:
+            return np.zeros(values(self.features[0]).shape, np.intp)
+        return np.asarray((np.nan_to_num(values(HOUR)) + EDGE_HOURS) * self.slots / 24, np.intp)
+
     def examples(self, timeline: Timeline, rows: Integers) -> Examples:
         """Return the examples from those of `rows` that have a usable load and every feature."""
         complete = np.isfinite(timeline.measured)
@@ -134,7 +174,7 @@ class Recipe:
             complete &= timeline.values(self.divisor.model_copy(update={"statistic": "mean"})) != 0
         if self.gate:
             complete &= timeline.values(self.gate) != 0
-        for need in self.needs:
+        for need in self._essentials:
             complete &= timeline.known(need)
         rows = rows[complete[rows]]
         x, divisor = self.inputs(lambda feature: timeline.values(feature)[rows])

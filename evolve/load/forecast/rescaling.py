@@ -34,6 +34,9 @@ def rescaled(member: Member, factor: float) -> Member:
     networks = tuple(converted(network, shift) for network in member.networks)
     deep = member.deep and recipe.link and converted(member.deep, (1 - recipe.link.offset) * shift)
     recipe = replace(recipe, log_floor=recipe.log_floor and factor * recipe.log_floor)
+    if member.beside:
+        beside = rescaled(member.beside, factor)
+        recipe, deep = replace(recipe, beside=beside.recipe), beside.networks[0]
     return Member(recipe, networks, deep)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from evolve.load.forecast.recipe import Examples, Recipe
 from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
+from nets.losses import LOSSES
 from nets.minibatch import batch_size, fit_minibatches
 from nets.ridge import fit_ridge
 from nets.scaling import Scaling
@@ -32,8 +33,13 @@ LINKED_TARGET_SPAN = 8.0
 Spans from 8 to 20 did equally well on earlier years, and 2 did about 1% worse.
 """
 
-Ridges = dict[Hashable, list[tuple[Network, Floats]]]
-"""Each block's ridge regression and leave-one-out forecasts, by all that they depend on."""
+AR_TARGET_STD = 0.5
+"""The robust loss then turns linear at 0.06 deviations of the load, which did best."""
+AR_MIN_STD_SHARE, FLAG_SHARE = 0.1, 0.8
+"""An input is a flag if this share of its values are its lowest or highest, as a holiday's are."""
+
+Trained = dict[Hashable, Any]
+"""Parts of designs that have been trained on one timeline, by all that they depend on."""
 
 
 def train(
@@ -45,19 +51,23 @@ def train(
     precision: str,
     seed: int,
     held_out: Integers | None = None,
-    ridges: Ridges | None = None,
+    trained: Trained | None = None,
 ) -> Member:
     """Train a design's networks on `rows`.
 
     A full-batch trainer stops early on the `held_out` rows. AdamW always runs its whole cycle.
-    `ridges` keeps the linear networks of linked designs, for others on this timeline to share.
+    `trained` keeps the parts of linked designs, for other designs on this timeline to share.
     """
     recipe = recipe.trained_until(timeline.times[rows[-1]])
-    parts = recipe.by_block(timeline, rows)
-    recipe = recipe.limited_to(parts, timeline.roles)
-    training = _Training(candidate, recipe, timeline, limits, precision, seed)
+    trained = {} if trained is None else trained
+    training = _Training(candidate, recipe, timeline, rows, limits, precision, seed, trained)
+    if recipe.beside:
+        return training.side_by_side(recipe.beside)
+    if candidate.has_ar_errors:
+        return training.with_ar_errors(recipe)
+    recipe, parts = training.examples(recipe)
     if candidate.linking:
-        return training.linked(parts, {} if ridges is None else ridges)
+        return training.linked(recipe, parts)
     parts = _fill_empty_blocks(parts)
     shape = candidate.shapes(len(recipe.features)).block
     if TRAINERS[candidate.trainer].minibatches:
@@ -76,9 +86,16 @@ class _Training:
     candidate: Candidate
     recipe: Recipe
     timeline: Timeline
+    rows: Integers
     limits: Limits
     precision: str
     seed: int
+    trained: Trained
+
+    def examples(self, recipe: Recipe) -> tuple[Recipe, list[Examples]]:
+        """Return the recipe with the limits of its weather, and each network's examples."""
+        parts = recipe.by_block(self.timeline, self.rows)
+        return recipe.limited_to(parts, self.timeline.roles), parts
 
     def stacked(
         self, shape: Architecture, parts: Sequence[Examples], held_out: Sequence[Examples]
@@ -101,7 +118,8 @@ class _Training:
     ) -> list[Network]:
         genes = {"trainer", "loss", "rate", "momentum"}
         options = self.candidate.model_dump(include=genes, exclude_none=True)
-        options |= {name: value for name, value in asdict(shape).items() if name != "inputs"}
+        options |= self.candidate.model_dump(include={"kind", "activation", "output", "shortcut"})
+        options["hidden"] = shape.widths
         options |= asdict(self.limits) | {"precision": self.precision}
         options |= {"decay": self.candidate.block_decay, "gains": self._gains(parts)}
         networks = []
@@ -113,24 +131,69 @@ class _Training:
             networks.append(nets.fit(part.x, part.y, **options | own))
         return networks
 
-    def linked(self, parts: Sequence[Examples], ridges: Ridges) -> Member:
+    def linked(self, recipe: Recipe, parts: Sequence[Examples]) -> Member:
         """Fit a ridge regression to each block, and train one deep network on top of them.
 
         The deep network sees leave-one-out forecasts, since in-sample errors are too small.
         """
-        candidate = self.candidate
-        link, shape = candidate.linking, candidate.shapes(len(self.recipe.features)).deep
+        link, shape = recipe.link, self.candidate.shapes(len(recipe.features)).deep
         assert link and shape
-        rows = hash(b"".join(part.rows.tobytes() for part in parts))
-        genes = candidate.loss, candidate.block_decay, candidate.half_life
-        if (key := (replace(self.recipe, link=None), rows, genes)) not in ridges:
-            ridges[key] = self._ridges(_fill_empty_blocks(parts))
-        networks, left_out = zip(*ridges[key], strict=True)
-        pooled, linear = self._pool(parts, left_out, link.is_input)
-        deep = self.by_adam(shape, pooled, pooled.y - link.offset * linear, LINKED_TARGET_SPAN)
-        return Member(self.recipe, networks, deep)
+        linear, left_out = self._ridges(parts)
+        pooled, forecasts = self._pool(parts, left_out, link.is_input)
+        deep = self.by_adam(shape, pooled, pooled.y - link.offset * forecasts, LINKED_TARGET_SPAN)
+        return Member(recipe, linear.networks, deep)
 
-    def _ridges(self, parts: Sequence[Examples]) -> list[tuple[Network, Floats]]:
+    def side_by_side(self, beside: Recipe) -> Member:
+        """Fit a ridge regression to each block and, apart from those, a network with AR errors."""
+        linear, network = self._ridges()[0], self.with_ar_errors(beside)
+        recipe = replace(self.recipe, limits=linear.recipe.limits, beside=network.recipe)
+        return Member(recipe, linear.networks, network.networks[0])
+
+    def with_ar_errors(self, recipe: Recipe) -> Member:
+        from nets.ar_errors import Rows, fit_ar_errors  # Numba is not needed just to forecast
+        from nets.trainers.adam import Settings
+
+        design, count, timeline = self.candidate, len(recipe.features), self.timeline
+        block, deep = design.shapes(count, count, recipe.slots)
+        shape, genes = deep or block, (design.loss, design.rate, design.shrinkage, design.half_life)
+        key = (recipe, hash(self.rows.tobytes()), shape, genes, self.limits, self.seed)
+        if key in self.trained:
+            return cast(Member, self.trained[key])
+        recipe, parts = self.examples(recipe)
+        (part,) = _fill_empty_blocks(parts)
+        places = np.full(len(timeline) + 1, -1)
+        places[part.rows] = np.arange(len(part.rows))
+        earlier = np.empty((len(part.rows), len(recipe.lags)), np.intp)
+        for term, lag in enumerate(recipe.lags):
+            earlier[:, term] = places[np.maximum(timeline.steps_read(lag)[part.rows], -1)]
+        slots = recipe.slot_of(lambda feature: timeline.values(feature)[part.rows])
+        period = timeline.schedule.step.per_day + timeline.schedule.lead_in
+        rows = Rows(part.x, part.y, slots, earlier, self._row_weights(part), period)
+        scalings = (
+            Scaling.centred(part.x, _driver_gains(part.x) * recipe.weights),
+            Scaling.centred(part.y, np.asarray(AR_TARGET_STD / (part.y.std() or 1))),
+        )
+        rate, decay = self._rate_and_decay(part)
+        batch = batch_size(len(part.y))
+        settings = Settings(LOSSES[design.loss], self.limits.epochs, rate, decay, 0.0, batch)
+        network = fit_ar_errors(
+            shape, rows, scalings, self.limits, settings, self.precision, self.seed
+        )
+        member = self.trained[key] = Member(recipe, (network,))
+        return member
+
+    def _ridges(self, parts: Sequence[Examples] = ()) -> tuple[Member, Sequence[Floats]]:
+        """Return the blocks' ridge regressions, with the leave-one-out forecasts of each."""
+        recipe = replace(self.recipe, link=None, slots=1, beside=None, shares=())
+        genes = self.candidate.loss, self.candidate.block_decay, self.candidate.half_life
+        if (key := (recipe, hash(self.rows.tobytes()), genes)) not in self.trained:
+            parts = parts or recipe.by_block(self.timeline, self.rows)
+            networks, left_out = zip(*self._fit_ridges(_fill_empty_blocks(parts)), strict=True)
+            recipe = recipe.limited_to(parts, self.timeline.roles)
+            self.trained[key] = Member(recipe, networks), left_out
+        return cast(tuple[Member, Sequence[Floats]], self.trained[key])
+
+    def _fit_ridges(self, parts: Sequence[Examples]) -> list[tuple[Network, Floats]]:
         gains = self._input_gains(parts) * (self.recipe.weights or 1)
         target_gain = Scaling.for_targets(np.concatenate([p.y for p in parts]), -1, 1).gain
         return [
@@ -152,7 +215,7 @@ class _Training:
         # The quick stage's weights suit linear networks. Their roots did better here.
         gains = self._input_gains([part]) * np.sqrt(weights)
         target_gain = Scaling.for_targets(part.y, 0, span).gain
-        rate, steps = candidate.rate or 0.01, len(targets) / batch_size(len(targets))
+        rate, decay = self._rate_and_decay(part)
         return fit_minibatches(
             shape,
             part.x,
@@ -161,12 +224,17 @@ class _Training:
             replace(self.limits, goal=self.limits.goal * (span / 2) ** 2),
             loss=candidate.loss,
             rate=rate,
-            decay=(candidate.shrinkage or 0) / (rate * steps),
+            decay=decay,
             noise=(candidate.noise or 0) * INPUT_STD,
             precision=self.precision,
             seed=self.seed,
             row_weights=self._row_weights(part),
         )
+
+    def _rate_and_decay(self, part: Examples) -> tuple[float, float]:
+        """Return AdamW's peak rate, and the decay at which an epoch gives the shrinkage."""
+        rate, steps = self.candidate.rate or 0.01, len(part.y) / batch_size(len(part.y))
+        return rate, (self.candidate.shrinkage or 0) / (rate * steps)
 
     def _pool(
         self, parts: Sequence[Examples], forecasts: Sequence[Floats], as_input: bool
@@ -220,6 +288,17 @@ def input_gains(parts: Sequence[Examples], least_spans: Floats | float = 0.0) ->
         * INPUT_STD
         / np.where(varies, np.maximum(std, MIN_STD_SHARE * np.fmax(span, least_spans)), 1)
     )
+
+
+def _driver_gains(x: Floats) -> Floats:
+    """Return gains that standardise each input, but leave a flag with a range of 1.
+
+    A standardised holiday would be ten times as large as any other input, and be learned by heart.
+    """
+    low, high = x.min(axis=0), x.max(axis=0)
+    is_flag = ((x == low) | (x == high)).mean(axis=0) >= FLAG_SHARE
+    size = np.where(is_flag, high - low, np.maximum(x.std(axis=0), AR_MIN_STD_SHARE * (high - low)))
+    return np.asarray((high > low) / np.where(high > low, size, 1))
 
 
 def _fill_empty_blocks(parts: Sequence[Examples]) -> list[Examples]:

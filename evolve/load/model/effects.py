@@ -14,7 +14,7 @@ import pandas as pd
 
 from evolve.data.series.columns import WEATHER
 from evolve.load.features.dates import WorkingDay
-from evolve.load.features.feature import Contrast, Feature, leaf_windows
+from evolve.load.features.feature import Contrast, Feature, Lagged, leaf_windows
 from evolve.load.features.timeline import Timeline
 from evolve.load.forecast.engine import Member, Trace, issue, required_features
 from nets.arrays import Floats, Integers
@@ -92,6 +92,8 @@ def _family(feature: Feature, timeline: Timeline) -> str:
     The weather and the calendar of earlier days count as recent load. A network reads them mainly
     to take their share out of those days' loads, so apart the two would cancel.
     """
+    if isinstance(feature, Lagged):
+        return "recent_load"
     window = next(iter(leaf_windows(feature)), None)
     if window is None:
         is_earlier = isinstance(feature, WorkingDay) and feature.days_back > 0

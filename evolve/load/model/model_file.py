@@ -1,6 +1,7 @@
 """These classes define the contents of a model file."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import Annotated, Any, Self, TypeVar
 
@@ -20,9 +21,11 @@ from evolve.errors import InputError
 from evolve.load.features import weather_forecasts
 from evolve.load.features.feature import (
     Feature,
+    Lagged,
     StoredFeature,
     earlier_features,
     leaf_windows,
+    lookback,
     sources,
 )
 from evolve.load.features.schedule import Schedule
@@ -47,6 +50,8 @@ from evolve.spec.values import Count, Frozen, Natural
 from nets import Network
 
 Fields = TypeVar("Fields", bound=Frozen)
+_RECIPE_FIELDS = [each.name for each in fields(Recipe) if each.name not in ("blocks", "link")]
+"""A member stores these. The rest of its recipe follows from its design."""
 
 
 def pack_network(network: Network) -> dict[str, Any]:
@@ -54,8 +59,8 @@ def pack_network(network: Network) -> dict[str, Any]:
     return stored_arrays.pack_fields(network.to_dict())
 
 
-def unpack_network(fields: dict[str, Any]) -> Network:
-    return Network.from_dict(stored_arrays.unpack_fields(fields))
+def unpack_network(packed: dict[str, Any]) -> Network:
+    return Network.from_dict(stored_arrays.unpack_fields(packed))
 
 
 class StoredMember(Frozen):
@@ -70,6 +75,10 @@ class StoredMember(Frozen):
     peaks: tuple[str, ...] = ()
     gate: Feature | None = None
     limits: tuple[tuple[Natural, float, float], ...] = ()
+    lags: tuple[Window, ...] = ()
+    slots: Count = 1
+    beside: Recipe | None = None
+    shares: tuple[float, ...] = ()
     epochs: Count
     goal: float
     precision: Precision
@@ -82,14 +91,7 @@ class StoredMember(Frozen):
     @staticmethod
     def trained_fields(member: Member) -> dict[str, Any]:
         """Return the fields that come from a trained member."""
-        return {
-            "features": member.recipe.features,
-            "divisor": member.recipe.divisor,
-            "log_floor": member.recipe.log_floor,
-            "weights": member.recipe.weights,
-            "peaks": member.recipe.peaks,
-            "gate": member.recipe.gate,
-            "limits": member.recipe.limits,
+        return {name: getattr(member.recipe, name) for name in _RECIPE_FIELDS} | {
             "networks": tuple(map(pack_network, member.networks)),
             "deep": member.deep and pack_network(member.deep),
         }
@@ -98,11 +100,11 @@ class StoredMember(Frozen):
         kept = {name: getattr(self, name) for name in StoredMember.model_fields}
         return StoredMember(**kept | self.trained_fields(member))
 
-    @property
+    @cached_property
     def recipe(self) -> Recipe:
-        form = (self.divisor, self.log_floor, self.candidate.blocks)
-        link = self.candidate.linking
-        return Recipe(self.features, *form, self.weights, self.peaks, self.gate, link, self.limits)
+        link = None if self.beside else self.candidate.linking
+        stored = {name: getattr(self, name) for name in _RECIPE_FIELDS}
+        return Recipe(**stored, blocks=self.candidate.blocks, link=link)
 
     @cached_property
     def member(self) -> Member:
@@ -114,11 +116,18 @@ class StoredMember(Frozen):
         if self.candidate.link not in LINKS:
             raise ValueError("its link is unknown")
         shapes = [network.shape for network in self.member.all_networks]
-        weighed = len(self.weights) in (0, inputs := len(self.features))
+        filtered = self.beside or self.recipe
+        fits = all(
+            len(recipe.weights) in (0, len(recipe.features))
+            and all(0 <= at < len(recipe.features) for at, *_ in recipe.limits)
+            and recipe.slots == self.slots
+            for recipe in (self.recipe, filtered)
+        )
+        fits &= len(filtered.lags) == (self.candidate.terms or 0)
+        fits &= len(self.shares) == (self.slots if self.beside else 0)
         count = len(self.peaks) or self.candidate.blocks
-        block, deep = self.candidate.shapes(inputs)
-        weighed &= all(at < inputs for at, *_ in self.limits)
-        if not weighed or shapes != [block] * count + ([deep] if deep else []):
+        block, deep = self.candidate.shapes(len(self.features), len(filtered.features), self.slots)
+        if not fits or shapes != [block] * count + ([deep] if deep else []):
             raise ValueError("the network does not match its design and inputs")
         if (self.candidate.load == "log") != (self.log_floor is not None):
             raise ValueError("its way of modelling load does not match its design")
@@ -216,9 +225,11 @@ class ModelFile(Frozen):
 
     @property
     def memory_steps(self) -> int:
-        """Return how far back the averages of earlier loads reach. They can work with less."""
-        windows = (w for member in self.members for w in earlier_features(*member.features))
-        return max((max(window.shifts) for window in windows), default=0)
+        """Return how far back averages of loads and earlier errors reach. They work with less."""
+        needs = required_features(self.networks)
+        reaches = [max(average.shifts) for average in earlier_features(*needs)]
+        reaches += [lookback(f, self.schedule.cycle) for f in needs if isinstance(f, Lagged)]
+        return max(reaches, default=0)
 
     @property
     def thresholds(self) -> Thresholds:

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from evolve.errors import InputError, require
-from evolve.load.features.feature import Feature, in_load_units
+from evolve.load.features.feature import Feature, in_load_units, lagged
+from evolve.load.features.windows import Window
 from evolve.load.forecast.engine import Member
 from evolve.load.forecast.links import DEEP_SHARE
-from evolve.load.forecast.recipe import EDGE_HOURS, HOUR
+from evolve.load.forecast.recipe import EDGE_HOURS, HOUR, Recipe
 from evolve.load.forecast.rescaling import grows_with_load, rescaled
 from evolve.load.model import diagnostics
 from evolve.load.model.fresh_data import ForecastContext
@@ -74,11 +75,10 @@ def graph_bytes(members: Sequence[Member], needs: list[Feature], stored: ModelFi
     onnx = require("onnx", "onnx", "ONNX export")
     helper, graph, level = onnx.helper, _Graph(onnx), exported_level(stored)
     names = [need.name for need in needs] + _learning_names(stored)
+    place_of = {name: names.index(name) for name in names}
 
     def columns(*wanted: Feature | str) -> str:
-        places = [
-            names.index(column if isinstance(column, str) else column.name) for column in wanted
-        ]
+        places = [place_of[each if isinstance(each, str) else each.name] for each in wanted]
         return graph.add("Gather", "features", places, axis=1)
 
     forecast = graph.add(
@@ -196,37 +196,77 @@ def _correction(graph: _Graph, stored: ModelFile, frozen: str, columns: Callable
 
 
 def _forecast(graph: _Graph, member: Member, columns: Callable[..., str]) -> str:
-    """Add the nodes for one member: `Recipe.inputs`, its networks, and `Recipe.decode`."""
+    """Add the nodes for `Member.advance`."""
     recipe = member.recipe
-    x = loads = columns(*recipe.features)
-    if recipe.log_floor is not None:
-        loads = graph.add("Log", graph.add("Max", loads, recipe.log_floor))
-    if recipe.divisor:
-        loads = graph.add("Div", loads, columns(recipe.divisor))
-    x = graph.add("Where", [in_load_units(f) for f in recipe.features], loads, x)
-    if recipe.limits:
-        limits = np.tile([[-1e38], [1e38]], len(recipe.features))
-        for at, *span in recipe.limits:
-            limits[:, at] = span
-        x = graph.add("Min", graph.add("Max", x, limits[0]), limits[1])
+    x = _inputs(graph, recipe, columns)
     outputs = [_output(graph, network, x) for network in member.networks]
     forecast = outputs[0]
     if recipe.peaks:
         forecast = graph.add("Max", *outputs)
     elif len(outputs) > 1:
-        block = graph.add("Mul", graph.add("Add", columns(HOUR), EDGE_HOURS), recipe.blocks / 24)
-        block = graph.add("Cast", block, to=graph.onnx.TensorProto.INT64)
+        block = _part_of_day(graph, recipe.blocks, columns)
         forecast = graph.add("GatherElements", graph.add("Concat", *outputs, axis=1), block, axis=1)
     if member.deep and (link := recipe.link):
         deep = _output(
             graph, member.deep, graph.add("Concat", x, forecast, axis=1) if link.is_input else x
         )
         forecast = graph.affine(forecast, link.linear_share, graph.add("Mul", deep, DEEP_SHARE))
+    for term, lag in enumerate(recipe.lags):
+        weights = _in_slot(graph, member.networks[0].filter[:, term], columns)
+        forecast = graph.affine(_error(graph, member, lag, columns), weights, forecast)
     if recipe.log_floor is not None:
         forecast = graph.add("Exp", forecast)
     if recipe.gate:
         forecast = graph.add("Mul", forecast, graph.add("Abs", columns(recipe.gate)))
-    return graph.add("Mul", forecast, columns(recipe.divisor)) if recipe.divisor else forecast
+    if recipe.divisor:
+        forecast = graph.add("Mul", forecast, columns(recipe.divisor))
+    if member.beside:
+        difference = graph.add("Sub", _forecast(graph, member.beside, columns), forecast)
+        forecast = graph.affine(difference, _in_slot(graph, recipe.shares, columns), forecast)
+    return forecast
+
+
+def _inputs(graph: _Graph, recipe: Recipe, columns: Callable[..., str]) -> str:
+    x = columns(*recipe.features)
+    loads = _encoded(graph, recipe, x, columns)
+    x = graph.add("Where", [in_load_units(f) for f in recipe.features], loads, x)
+    if recipe.limits:
+        limits = np.tile([[-1e38], [1e38]], len(recipe.features))
+        for at, *span in recipe.limits:
+            limits[:, at] = span
+        x = graph.add("Min", graph.add("Max", x, limits[0]), limits[1])
+    return x
+
+
+def _encoded(graph: _Graph, recipe: Recipe, loads: str, columns: Callable[..., str]) -> str:
+    if recipe.log_floor is not None:
+        loads = graph.add("Log", graph.add("Max", loads, recipe.log_floor))
+    return graph.add("Div", loads, columns(recipe.divisor)) if recipe.divisor else loads
+
+
+def _error(graph: _Graph, member: Member, lag: Window, columns: Callable[..., str]) -> str:
+    """Add the nodes for a network's error at a lag, which is 0 if any of its inputs is NaN."""
+    recipe = member.recipe
+
+    def earlier(*features: Feature) -> str:
+        return columns(*(lagged(feature, lag) for feature in features))
+
+    output = _output(graph, member.networks[0], _inputs(graph, recipe, earlier))
+    error = graph.add("Sub", _encoded(graph, recipe, columns(lag), columns), output)
+    if recipe.gate:
+        error = graph.add("Mul", error, graph.add("Abs", earlier(recipe.gate)))
+    total = graph.add("ReduceSum", earlier(*recipe.read_at_lags), [1])
+    return graph.add("Where", graph.add("IsNaN", graph.add("Add", total, columns(lag))), 0.0, error)
+
+
+def _part_of_day(graph: _Graph, parts: int, columns: Callable[..., str]) -> str:
+    part = graph.add("Mul", graph.add("Add", columns(HOUR), EDGE_HOURS), parts / 24)
+    return graph.add("Cast", part, to=graph.onnx.TensorProto.INT64)
+
+
+def _in_slot(graph: _Graph, table: Floats | Sequence[float], columns: Callable[..., str]) -> str:
+    slots = _part_of_day(graph, len(table), columns) if len(table) > 1 else [[0]]
+    return graph.add("Gather", table, slots, axis=0)
 
 
 def _output(graph: _Graph, network: Network, x: str) -> str:

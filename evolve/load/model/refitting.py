@@ -16,7 +16,6 @@ from evolve.load.features.timeline import Timeline
 from evolve.load.forecast.engine import Member, issue
 from evolve.load.forecast.folds import require_history
 from evolve.load.forecast.measures import headline_error, measures
-from evolve.load.forecast.recipe import log_floor
 from evolve.load.forecast.rescaling import rescaled
 from evolve.load.forecast.training import train
 from evolve.load.model import (
@@ -172,9 +171,7 @@ def _refitted(model: ModelFile, raw: Timeline, least_size: float) -> ModelFile:
 
 
 def _retrain(member: StoredMember, timeline: Timeline) -> StoredMember:
-    recipe, rows = replace(member.recipe, limits=()), np.arange(len(timeline))
-    if recipe.log_floor is not None:
-        recipe = replace(recipe, log_floor=log_floor(timeline))
+    recipe, rows = member.recipe.untrained(timeline), np.arange(len(timeline))
     require_history(timeline, len(recipe.examples(timeline, rows).rows), "Give the whole history.")
     limits = Limits(member.epochs, member.goal)
     try:

@@ -109,7 +109,7 @@ def loads(
         return np.where(weather_rows < 0, np.nan, past.values(feature)[weather_rows])[None]
 
     # A plan must allow for the worst year, so the weather is not held within that of training.
-    members = [replace(each, recipe=replace(each.recipe, limits=())) for each in members]
+    members = [replace(each, recipe=each.recipe.without_limits()) for each in members]
     unknown = np.full((1, len(calendar_rows)), np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         mean = np.mean([member.advance(value, unknown)[0][0] for member in members], axis=0)

@@ -14,6 +14,7 @@ from evolve.load.forecast.candidate import Candidate
 from evolve.load.search.plan import Plan, station_group
 from evolve.load.search.size_limit import shrink_to_fit
 from evolve.spec import Space
+from evolve.spec.search import AR_ERRORS
 from nets import rules
 from nets.activations import ACTIVATIONS
 from nets.trainers import TRAINERS
@@ -34,8 +35,8 @@ INPUT_EMPHASIS, CHOSEN_INPUT_EMPHASIS = 4, 1
 
 The second applies once a quick stage has chosen them, so that most children are new architectures.
 """
-_MIDDLE_BY_DEFAULT = ("hidden", "decay", "rate", "noise", "shrinkage")
-_ORDERED = (*_MIDDLE_BY_DEFAULT, "layers", "blocks", "momentum")
+_MIDDLE_BY_DEFAULT = ("hidden", "decay", "rate", "noise", "shrinkage", "share")
+_ORDERED = (*_MIDDLE_BY_DEFAULT, "layers", "taper", "terms", "blocks", "momentum")
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ class DesignSpace:
         self.space, self.plan = space, plan
         self.optional_groups = [name for name in space.inputs or () if plan.groups[name]]
         self.genes = [DesignGene(name, space.choices(name), name in _ORDERED) for name in GENES]
+        self.niches = space.choices("kind") if AR_ERRORS in space.choices("kind") else ()
+        """Each of these kinds evolves apart from the others, and so its gene never mutates."""
+        if self.niches:
+            self.genes[GENES.index("kind")] = DesignGene("kind", self.niches, emphasis=0)
         if space.sets:
             self.genes.append(DesignGene("inputs", tuple(space.sets)))
         levels = space.weights or (False, True)
@@ -106,6 +111,10 @@ class DesignSpace:
         A full-batch trainer's `hidden` is scaled down to the feasible sizes. If 2 of the 8 sizes
         are, the four smallest choices become the first of those and the four largest the second.
         """
+        if choices["kind"] == AR_ERRORS:
+            sizes = sorted(self.space.choices("hidden"))
+            feasible = [size for size in sizes if size > MAX_FULL_BATCH_NEURONS] or sizes[-1:]
+            return self._among(feasible, choices)
         trainers = self.space.choices("trainer")
         full_batch = [name for name in trainers if not TRAINERS[name].minibatches]
         if not choices["hidden"] and full_batch and choices["trainer"] not in full_batch:
@@ -122,7 +131,10 @@ class DesignSpace:
         if largest == math.inf:
             return choices
         sizes = sorted(self.space.choices("hidden"))
-        feasible = [size for size in sizes if size <= largest] or sizes[:1]
+        return self._among([size for size in sizes if size <= largest] or sizes[:1], choices)
+
+    def _among(self, feasible: Sequence[int], choices: Choices) -> Choices:
+        sizes = sorted(self.space.choices("hidden"))
         place = sizes.index(choices["hidden"]) * len(feasible) // len(sizes)
         return choices | {"hidden": feasible[place]}
 
@@ -188,17 +200,25 @@ class DesignSpace:
             design["weights"] = tuple(weights.values())
         kept = tuple(name for name in self.plan.stations if choices.get(f"stations.{name}"))
         kept = self.plan.shortlist if weighted else kept or self.plan.shortlist[:1]
-        design["apart"] = choices["apart"] and 1 < len(kept) <= MAX_STATIONS_APART
+        design["apart"] = design["apart"] and 1 < len(kept) <= MAX_STATIONS_APART
         candidate = Candidate(**design, inputs=tuple(weights), stations=kept)
         if candidate.blocks == 24 and not candidate.linking and self.plan.input_order:
             trimmed = candidate.without(HOUR_GROUPS)  # they would only add to its size
+            candidate = trimmed if trimmed.inputs else candidate
+        if candidate.has_ar_errors and not candidate.linking:
+            trimmed = candidate.without(set(candidate.inputs) - set(self.plan.drivers))
             candidate = trimmed if trimmed.inputs else candidate
         if limit := self.space.max_parameters:
             return shrink_to_fit(candidate, self.plan, self.space, limit)
         return candidate
 
     def _without_idle_genes(self, genes: Choices) -> Choices:
-        space, trainer = self.space, TRAINERS[genes["trainer"]]
+        space, has_ar_errors = self.space, genes["kind"] == AR_ERRORS and genes["hidden"]
+        if has_ar_errors:
+            genes = genes | self._ar_genes(genes)
+        else:
+            genes = genes | {"terms": None, "share": None}
+        trainer = TRAINERS[genes["trainer"]]
         design = genes | {"output": _output(genes)}
         if loss_conflict(genes):
             design["loss"] = "squared"
@@ -209,16 +229,21 @@ class DesignSpace:
             design |= {"shortcut": True, "kind": "feedforward", "activation": activation}
             design["layers"] = 1
         can_recur = ACTIVATIONS[design["activation"]].is_invertible and not trainer.minibatches
-        if not can_recur and "feedforward" in space.kind:
+        if not (can_recur or has_ar_errors) and "feedforward" in space.choices("kind"):
             design["kind"] = "feedforward"
-        if design["kind"] != "feedforward":  # a recurrent state needs every step in turn
+        if design["kind"] not in (
+            "feedforward",
+            AR_ERRORS,
+        ):  # a recurrent state needs every step in turn
             design |= {"blocks": 1, "by_hours": False, "layers": min(space.choices("layers"))}
+        if design["layers"] == 1:
+            design["taper"] = 1.0
         for name in {"rate", "momentum", "noise"} - set(trainer.settings):
             design[name] = None
         if trainer.minibatches:  # it trains one network for all hours, on any linear ones
-            extreme = min if design["link"] == "none" else max
-            design["blocks"] = extreme(space.choices("blocks"))
+            design["blocks"] = max(space.choices("blocks"))
             if design["link"] == "none":
+                design["blocks"] = 1 if has_ar_errors else min(space.choices("blocks"))
                 design["decay"] = space.choices("decay")[0]
         else:
             design |= {"link": "none", "shrinkage": None}
@@ -230,6 +255,15 @@ class DesignSpace:
         if not (trainer.minibatches or (trainer.stacks and is_plain)):
             design["half_life"] = 0.0
         return design
+
+    def _ar_genes(self, genes: Choices) -> Choices:
+        """Return the genes that are fixed for a network with AR errors."""
+        fixed = {"trainer": "adam", "output": "linear", "shortcut": False, "noise": None}
+        if genes["link"] != "none":
+            return fixed | {"link": "mean"}
+        # Its errors at different times must be in one unit, so the load is divided by nothing.
+        load = "level" if genes["load"] == "level" or self.plan.log_floor is None else "log"
+        return fixed | {"load": load, "share": None, "by_hours": False, "apart": False}
 
     def _group_weights(self, choices: Choices) -> dict[str, float]:
         """Return the groups that a design reads, with their weights. There is at least one."""
@@ -265,7 +299,7 @@ class DesignSpace:
             )
 
     def _require_trainable(self, design: Candidate) -> None:
-        block, deep = design.shapes(self.plan.input_count(design))
+        block, deep = self.plan.shapes(design)
         shape, most = deep or block, TRAINERS[design.trainer].most_weights or math.inf
         if reason := rules.refusal_reason(shape, design.trainer, design.loss):
             problem = "The largest network is too large" if shape.size > most else "space"
@@ -286,6 +320,8 @@ def _output(choices: Mapping[str, Any]) -> str:
 
 def loss_conflict(choices: Mapping[str, Any]) -> str | None:
     """Return why the chosen loss cannot train the chosen network, or None if it can."""
+    if choices["kind"] == AR_ERRORS:
+        return rules.conflict_reason("feedforward", "linear", "adam", choices["loss"])
     return rules.conflict_reason(
         choices["kind"], _output(choices), choices["trainer"], choices["loss"]
     )
@@ -309,6 +345,10 @@ def idle_genes(candidate: Candidate) -> set[str]:
         idle |= {"activation", "layers", "kind", "shortcut"}
     if not TRAINERS[candidate.trainer].minibatches:
         idle.add("link")
+    if candidate.layers == 1:
+        idle.add("taper")
+    if candidate.has_ar_errors:
+        idle |= {"trainer", "output", "shortcut"}
     return idle
 
 

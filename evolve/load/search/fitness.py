@@ -18,7 +18,7 @@ from evolve.load.forecast.engine import Member, issue
 from evolve.load.forecast.folds import Fold, make_folds
 from evolve.load.forecast.measures import measures
 from evolve.load.forecast.recipe import Recipe
-from evolve.load.forecast.training import Ridges, train
+from evolve.load.forecast.training import Trained, train
 from evolve.load.search.plan import Plan
 from evolve.load.search.quick_fitness import LinearNetworks, QuickScore
 from evolve.load.search.trial import SMALLEST_MSE, Status, TrialKey
@@ -44,8 +44,8 @@ class Problem:
     plan: Plan
     settings: Train
     _linear: dict[Candidate, LinearNetworks] = field(default_factory=dict, init=False)
-    ridges: Ridges = field(default_factory=dict, init=False)
-    """Up to half of the children differ from an earlier design only in their deep network."""
+    trained: Trained = field(default_factory=dict, init=False)
+    """Many children share their linear networks, or their deep one, with an earlier design."""
 
     @cached_property
     def folds(self) -> list[Fold]:
@@ -139,7 +139,7 @@ def retrain(problem: Problem, task: Retraining) -> Member | None:
             settings.precision,
             task.seed,
             None,
-            problem.ridges,
+            problem.trained,
         )
     except DivergenceError:
         return None
@@ -206,7 +206,9 @@ def _train_on(
         # Only these trainers get far enough in a few epochs to rank designs.
         if settings.search_epochs and candidate.trainer in ("lm", "lbfgs", "adam"):
             epochs = min(-(-epochs // 2) if by_adam else epochs, settings.search_epochs)
-        if candidate.kind == "feedforward" and most_rows:
+        if candidate.has_ar_errors and most_rows:  # its filter needs consecutive rows
+            rows = rows[-2 * most_rows :]
+        elif not candidate.is_recurrent and most_rows:
             stride = _stride(len(rows) / most_rows, problem.timeline.schedule.step.per_day)
             rows, held_out = rows[::stride], held_out[::stride]
     stops_early = settings.patience > 0 and settings.fitness != "training"
@@ -217,9 +219,9 @@ def _train_on(
         rows,
         Limits(epochs, settings.goal, max(settings.patience, 1), deadline),
         settings.precision,
-        key.seed(settings.seed),
+        key.training_seed(settings),
         held_out if stops_early else None,
-        problem.ridges,
+        problem.trained,
     )
 
 

@@ -155,14 +155,22 @@ class _Designs:
 def sketch_network(design: Candidate, plan: Plan) -> NetworkSketch:
     inputs = plan.input_count(design)
     copies = len(plan.peaks) if design.by_hours else design.blocks
-    hidden = [Layer(design.hidden, f"{design.hidden} {design.activation}")] * design.layers
-    layers = [Layer(inputs, counted(inputs, "input")), *hidden * bool(design.hidden)]
-    bypass, notes = "linear shortcut" * bool(design.hidden and design.shortcut), []
+    if design.has_ar_errors:
+        inputs = plan.driver_count(design)
+    hidden = [Layer(width, f"{width} {design.activation}") for width in design.widths if width]
+    layers = [Layer(inputs, counted(inputs, "input")), *hidden]
+    bypass, notes = "linear shortcut" if design.hidden and design.shortcut else "", []
+    if design.terms:
+        notes.append(f"A filter carries {counted(design.terms, 'earlier error')} forward.")
     if design.linking:
         bypass = counted(copies, "linear network")
-        notes.append("One deep network builds on the linear forecast.")
+        notes.append(
+            f"The network has a share of {design.share:.0%} in the forecast."
+            if design.share
+            else "One deep network builds on the linear forecast."
+        )
     elif copies > 1:
         notes.append(f"There are {copies} such networks, one for each part of the day.")
-    if design.kind != "feedforward":
+    if design.is_recurrent:
         notes.append(f"It is recurrent ({design.kind}).")
     return NetworkSketch([*layers, Layer(1, "output")], bypass, " ".join(notes))

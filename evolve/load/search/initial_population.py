@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from evolve.errors import InputError, suggest
-from evolve.ga.genes import Bits, Encoding
+from evolve.ga.genes import Bits, Choices, Encoding
 from evolve.load.features.catalogue import HOUR_GROUPS
 from evolve.load.forecast.candidate import Candidate
 from evolve.load.search.design_space import DEFAULT_WEIGHT, DesignGene, DesignSpace, expressed_genes
 from evolve.spec import GA
-from evolve.spec.search import Design
+from evolve.spec.search import AR_ERRORS, Design
 
 INPUT_CHANCE = 0.85
 """Most groups of inputs help, so a design with only half of them is nearly always wasted."""
@@ -27,12 +27,24 @@ WEIGHT_ODDS = (0.35, 0.3, 0.25, 0.1)
 DRAWS_PER_PLACE = 20
 """Of this many random designs, the one with the most untried choices takes a place."""
 _COMMON: Design = {"load": "log", "blocks": 24, "trend": True, "by_hours": True}
+_DEEP: Design = _COMMON | {"trainer": "adam", "layers": 2, "hidden": 32, "activation": "silu"}
+_WITH_AR_ERRORS: Design = _DEEP | {
+    "kind": AR_ERRORS,
+    "link": "mean",
+    "terms": 5,
+    "rate": 0.014,
+    "shrinkage": 0.12,
+}
 SEEDED: tuple[Design, ...] = (
-    _COMMON | {"trainer": "adam", "link": "input", "layers": 2, "hidden": 32, "activation": "silu"},
+    _DEEP | {"link": "input", "shrinkage": 0.45},
     _COMMON | {"trainer": "lbfgs", "hidden": 0},
     _COMMON | {"trainer": "lbfgs", "hidden": 3, "activation": "tansig", "decay": 1.0},
 )
 """A deep, a linear and a shallow design. Each gene takes the nearest choice that the space has."""
+SEEDED_WITH_AR_ERRORS = (
+    _WITH_AR_ERRORS,
+    _WITH_AR_ERRORS | {"hidden": 64, "taper": 0.5, "terms": 3},
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,8 @@ class SeededSpace:
     settings: GA
     input_sets: Sequence[Design] = ()
     """Choices of inputs that are known to be good. Random designs take theirs from these."""
+    kind: str | None = None
+    """The kind of network that this niche holds, if the kinds evolve apart."""
 
     @property
     def encoding(self) -> Encoding:
@@ -65,7 +79,7 @@ class SeededSpace:
         for gene in self.designs.genes:
             if not (gene.group or gene.station):
                 choices[gene.name] = _pick(gene.choices, uniform)
-        return self.encoding.encode(choices)
+        return self._encode(choices)
 
     def seeded(self) -> list[list[int]]:
         """Return the designs of a warm start, if there is one, and then the usual good designs."""
@@ -75,19 +89,24 @@ class SeededSpace:
                 name = min(unknown)
                 hint = suggest(name, Candidate.model_fields)
                 raise InputError(f"ga.designs: there is no gene named {name}. {hint}")
-        if settings.only_designs and settings.designs:
-            return list(islice(cycle(self._encoded(settings.designs)), settings.size))
+        given = [each for each in settings.designs if self.holds(each)]
+        if settings.only_designs and given:
+            return list(islice(cycle(self._encoded(given)), settings.size))
         places = math.ceil(WARM_START_SHARE * settings.size)
         if not self.input_sets:
-            return self._encoded(settings.designs)[:places] + self._default_designs()
+            return self._encoded(given)[:places] + self._default_designs()
         # The inputs were chosen on this series, so a warm start lends only its architectures.
-        structures = [*settings.designs[:places], *(SEEDED if settings.plain_start else ())]
+        usual = SEEDED_WITH_AR_ERRORS if self.kind == AR_ERRORS else SEEDED
+        structures = [*given[:places], *(usual if settings.plain_start else ())]
         return self._encoded(
             [
                 inputs | {gene: value for gene, value in structure.items() if gene not in _INPUTS}
                 for structure, inputs in zip(structures, cycle(self.input_sets))
             ]
         )
+
+    def holds(self, design: Design) -> bool:
+        return self.kind in (None, self.designs.nearest(design)["kind"])
 
     def first_generation(self, seed: int) -> list[list[int]]:
         """Return the seeded designs, and random ones that try as many choices as they can."""
@@ -111,9 +130,12 @@ class SeededSpace:
     def _choices_of(self, bits: Bits) -> set[tuple[str, Any]]:
         return set(expressed_genes(self.decode(bits), self.designs.space).items())
 
+    def _encode(self, choices: Choices) -> list[int]:
+        return self.encoding.encode(choices | {"kind": self.kind or choices["kind"]})
+
     def _encoded(self, designs: Sequence[Design]) -> list[list[int]]:
         """Return the chromosomes of the distinct designs that come nearest to these."""
-        chromosomes = (self.encoding.encode(self.designs.nearest(design)) for design in designs)
+        chromosomes = (self._encode(self.designs.nearest(design)) for design in designs)
         return list({self.decode(bits): bits for bits in chromosomes}.values())
 
     def _default_designs(self) -> list[list[int]]:
@@ -122,9 +144,11 @@ class SeededSpace:
         if self.settings.informed_start:
             default |= self.designs.station_choices(self.designs.plan.shortlist)
         loads = self.designs.space.choices("load") if self.settings.plain_start else ()
-        return [self.encoding.encode(default | {"load": load}) for load in loads]
+        return [self._encode(default | {"load": load}) for load in loads]
 
     def _draw_gene(self, gene: DesignGene, uniform: Callable[[], float]) -> list[int]:
+        if gene.name == "kind" and self.kind:
+            return gene.encode(self.kind, self.encoding.gray)
         informed, chance = self.settings.informed_start, 0.5
         if informed and gene.station:
             listed = gene.station in self.designs.plan.shortlist

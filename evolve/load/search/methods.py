@@ -1,7 +1,7 @@
 """The engine's methods, set up from a search file for the quick stage and the networks' stage."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 from evolve.errors import InputError, suggest
@@ -57,7 +57,8 @@ def design_space(spec: Spec, plan: Plan) -> DesignSpace:
 def quick_design_space(spec: Spec, plan: Plan, excluded: Collection[str] = ()) -> DesignSpace:
     """Return the space of linear designs in which only the weights of inputs and the decay vary."""
     space = spec.space
-    unused = ("activation", "rate", "momentum", "noise", "shrinkage", "link")
+    unused = ["activation", "rate", "momentum", "noise", "shrinkage", "link"]
+    unused += ["taper", "terms", "share"]
     fixed: dict[str, object] = {name: space.choices(name)[:1] for name in unused}
     fixed |= {
         "sets": dict(list(space.sets.items())[:1]),
@@ -119,11 +120,17 @@ def network_method(
     plan, input_sets = designs.plan, winners_inputs(winners)
     if plan.input_order:
         input_sets += selected_inputs(plan.input_order, plan.shortlist, nested=spec.ga.pareto)
-    space = SeededSpace(designs, spec.ga, input_sets)
-    initial = (
-        space.first_generation(spec.train.seed) if input_sets or spec.ga.informed_start else ()
-    )
-    return METHODS[spec.space.method].build(space, _settings(spec.ga), spec.train.seed, initial)
+    spaces = [SeededSpace(designs, spec.ga, input_sets, kind) for kind in designs.niches or [None]]
+    if spec.ga.only_designs and spec.ga.designs:
+        spaces = [space for space in spaces if any(map(space.holds, spec.ga.designs))]
+    sizes = {"population": spec.ga.size, "first_population": spec.ga.first_population or 0}
+    ga = spec.ga.model_copy(update={key: max(2, -(-n // len(spaces))) for key, n in sizes.items()})
+    niches = []
+    for number, whole in enumerate(spaces):
+        space, seed = replace(whole, settings=ga), spec.train.seed * len(spaces) + number
+        initial = space.first_generation(seed) if input_sets or ga.informed_start else ()
+        niches.append(METHODS[spec.space.method].build(space, _settings(ga), seed, initial))
+    return niches[0] if len(niches) == 1 else Islands(niches)
 
 
 def check_space(spec: Spec, plan: Plan) -> None:

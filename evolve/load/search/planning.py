@@ -17,6 +17,7 @@ from evolve.data.weather.issues import Origins
 from evolve.errors import InputError, counted, listing, suggest
 from evolve.load.features import catalogue, shutdowns, stations
 from evolve.load.features.dates import Pulse
+from evolve.load.features.drivers import drivers
 from evolve.load.features.feature import Feature, leaf_windows, sources
 from evolve.load.features.groups import Groups, lags
 from evolve.load.features.known_windows import recent_level
@@ -29,6 +30,7 @@ from evolve.load.forecast.measures import percentages_make_sense
 from evolve.load.forecast.recipe import log_floor
 from evolve.load.search.plan import Plan, station_group, training_history
 from evolve.spec import Forecast, Spec, defaults, override
+from evolve.spec.search import AR_ERRORS
 
 MAX_OUTLIER_INPUTS = 20
 
@@ -107,14 +109,20 @@ def make_plan(spec: Spec, series: Series, events: Sequence[Event] = ()) -> tuple
         short_inputs=tuple(name for name in short if name not in read),
         events=tuple(events),
         inputs_until=inputs_until,
+        drivers=drivers(groups, history) if AR_ERRORS in spec.space.choices("kind") else {},
     )
+    if AR_ERRORS in spec.space.choices("kind") and not plan.drivers:
+        raise InputError(
+            f"space.kind: an {AR_ERRORS} network explains the load from the calendar and the "
+            "inputs, and this search has none. Name some with --inputs, or choose another kind."
+        )
     plan = _with_stations(plan, history)
     if spec.space.weights or not plan.stations:
         spec = override(spec, {"space.apart": False})
     if not (spec.space.weights and any(groups[name] for name in spec.space.inputs or ())):
         spec = override(spec, {"quick.enabled": False})  # it would have nothing to weigh
-    if is_outlook:  # it has a trend of its own
-        spec = override(spec, {"space.trend": False})
+    if is_outlook:  # it has a trend of its own, and no recent errors
+        spec = override(spec, {"space.trend": False, "space.terms": 0})
     if not plan.peaks:
         spec = override(spec, {"space.by_hours": False})
     _require_test_points(plan, whole, is_outlook)

@@ -47,7 +47,7 @@ def _most_inputs(
 def _smaller_structures(design: Candidate, space: Space) -> Iterator[Candidate]:
     """Yield the design, and then ever smaller ones that the space allows."""
     yield design
-    if design.linking and "none" in space.choices("link"):
+    if design.linking and "none" in space.choices("link") and not design.has_ar_errors:
         blocks = min(space.choices("blocks"))
         yield (design := design.model_copy(update={"link": "none", "blocks": blocks}))
     for gene in ("hidden", "layers", "blocks"):
@@ -57,4 +57,4 @@ def _smaller_structures(design: Candidate, space: Space) -> Iterator[Candidate]:
     if design.by_hours and False in space.choices("by_hours"):
         yield (design := design.model_copy(update={"by_hours": False}))
     if 0 in space.choices("hidden") and design.kind == "feedforward":
-        yield design.model_copy(update={"hidden": 0, "layers": 1, "shortcut": True})
+        yield design.model_copy(update={"hidden": 0, "layers": 1, "taper": 1.0, "shortcut": True})

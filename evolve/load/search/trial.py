@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from evolve.ga.method import Aims
 from evolve.load.forecast.candidate import Candidate
 from evolve.load.forecast.measures import headline_error
+from evolve.spec.search import MAX_REPEATS, Train
 from evolve.spec.values import Frozen
 
 SMALLEST_MSE = 1e-100
@@ -35,12 +36,18 @@ class TrialKey(NamedTuple):
         return self.stage == "search"
 
     def seed(self, run_seed: int) -> int:
-        """Return the seed of the trial's training, which no other trial or worker can affect."""
+        """Return the number that identifies the trial, which no other trial or worker affects."""
         # Defaults are left out so that a gene added later does not change the seeds of old runs,
         # and case so that a file with its headers in capitals gives the same search.
         design = self.candidate.model_dump_json(exclude_defaults=True).casefold()
         text = f"{run_seed} {self.stage} {self.repeat} {design}"
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+    def training_seed(self, settings: Train) -> int:
+        """Return the seed of its random numbers, which all designs share under "seasons"."""
+        if settings.fitness == "seasons":
+            return settings.seed * MAX_REPEATS + self.repeat
+        return self.seed(settings.seed)
 
 
 class Trial(Frozen):
