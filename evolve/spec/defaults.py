@@ -73,6 +73,13 @@ BY_EFFORT: dict[str, tuple[Any, Any, Any]] = {
     "grid.enabled": (False, True, True),
 }
 """The budget that each of the `EFFORTS` stands for."""
+BY_EFFORT_WITH_AR_ERRORS: dict[str, tuple[Any, Any, Any]] = {
+    "quick.generations": (10, 16, 40),
+    "ga.generations": (1, 4, 16),
+    "train.finalists": (2, 6, 16),
+    "forecast.ensemble": (2, 5, 12),
+}
+"""Each design is then two unlike forecasters already, and larger budgets gained nothing."""
 MIN_GENERATIONS_BY_SIZE = 5
 """Small networks train quickly, so this many generations take about as long as a quick stage."""
 
@@ -96,7 +103,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     """Return the default of each setting that depends on the data, by key such as "space.load"."""
     size = (history.rows >= 200) + (history.rows >= 5000)
     defaults = {key: values[size] for key, values in _SMALL_MEDIUM_LARGE.items()}
-    defaults |= {key: values[EFFORTS.index(spec.train.effort)] for key, values in BY_EFFORT.items()}
+    effort = EFFORTS.index(spec.train.effort)
+    defaults |= {key: values[effort] for key, values in BY_EFFORT.items()}
     defaults |= _network_defaults(spec, history, size, defaults["space.hidden"])
     trainers = spec.space.trainer or defaults["space.trainer"]
     defaults |= _input_defaults(spec, history, trainers)
@@ -104,6 +112,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults["space.kind"] = ("feedforward", AR_ERRORS) if has_ar_errors else ("feedforward",)
     kinds = spec.space.kind or defaults["space.kind"]
     defaults |= _WITH_AR_ERRORS if AR_ERRORS in kinds else _WITHOUT_AR_ERRORS
+    if AR_ERRORS in kinds:
+        defaults |= {key: values[effort] for key, values in BY_EFFORT_WITH_AR_ERRORS.items()}
     if size == 2 and defaults["space.trend"]:
         # A brief trial undervalues it. With it always on, earlier years had about 1% less error.
         defaults["space.trend"] = True
@@ -112,6 +122,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     if size == 2 and history.per_day > 1:
         defaults["train.fitness"] = "seasons"
     defaults["train.search_folds"] = 1 if size == 2 else spec.train.folds
+    is_scored_once = (spec.train.search_folds or defaults["train.search_folds"]) == 1
+    defaults["train.prune"] = 0 if is_scored_once else 1.3
     defaults["train.adam_epochs"] = min(max(round(ADAM_ROW_PASSES / history.rows), 12), 40)
     if spec.minds_size:  # without a quick stage, only breeding improves the inputs
         defaults["ga.generations"] = max(defaults["ga.generations"], MIN_GENERATIONS_BY_SIZE)

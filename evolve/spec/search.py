@@ -250,8 +250,11 @@ class Train(Frozen):
     """The rows of a brief trial, of which AdamW gets five times as many. 0 means all."""
     search_folds: Annotated[int, Field(ge=1), at_most(20)] | None = None
     """The folds that score a brief trial. The default is all, or 1 on long histories."""
-    prune: Annotated[float, Field(ge=0)] = 1.3
-    """A design is pruned at this multiple of the leader's first-fold MSE, or never with 0."""
+    prune: Annotated[float, Field(ge=0)] | None = None
+    """A design is pruned at this multiple of the leader's first-fold MSE, or never with 0.
+
+    The default is 1.3, or 0 if a brief trial has a single fold.
+    """
     finalists: Annotated[Natural, at_most(1000)] | None = None
     """The designs that are scored again in full. The default depends on the effort."""
     final_repeats: Repeats | None = None
@@ -259,7 +262,7 @@ class Train(Frozen):
 
     @model_validator(mode="after")
     def _check_prune(self) -> Self:
-        if 0 < self.prune < 1:
+        if self.prune and self.prune < 1:
             raise ValueError("train.prune must be 1 or more, or 0 to score every fold")
         return self
 

@@ -31,11 +31,11 @@ def choose_ensemble(
 ) -> list[RankedCandidate]:
     """Choose the ensemble's members.
 
-    If there are enough finalists, only they are considered, because they were scored afresh.
+    If there was room for enough finalists, only they are considered, as they were scored afresh.
     """
-    size = folder.spec.forecast.ensemble or 1
-    finalists = sum(design.is_finalist for design in ranked)
-    considered = ranked[:finalists] if finalists >= size else ranked
+    size, places = folder.spec.forecast.ensemble or 1, folder.spec.train.finalists or 0
+    finalists = [design for design in ranked if design.is_finalist]
+    considered = finalists if finalists and places >= size else ranked
     return select_ensemble(considered, size, held_out, folder.spec.forecast.team)
 
 

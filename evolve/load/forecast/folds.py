@@ -214,7 +214,7 @@ def _seasonal_folds(
     import os
 
     fortnight = max(shortest, min(int(os.environ.get("FORT", 14)), days // 16))
-    latest = max(fortnight, int(days * float(os.environ.get("LATEST", 0.08))))
+    latest = max(fortnight, int(days * float(os.environ.get("LATEST", 0.2))))
     turns, part = np.divmod((ages - latest) // fortnight, 4)
     fold = np.where((ages < latest) | (part == 3), 0, 1 + turns % max(folds - 1, 1))
     fold[ages >= MAX_HELD_OUT_YEARS * year] = -1

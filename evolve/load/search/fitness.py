@@ -166,8 +166,8 @@ def _score(problem: Problem, task: Scoring, deadline: float | None) -> Score | N
             raise DivergenceError("its forecasts grew without bound")
         if len(forecasts) == 1:
             first = fields["first_fold_mse"] = _mse(fold.actual, forecasts[0])
-            bar = problem.settings.prune * (task.incumbent.first_fold_mse if task.incumbent else 0)
-            if task.incumbent and 0 < bar < first and len(folds) > 1:
+            prune = problem.settings.prune if len(folds) > 1 else None
+            if task.incumbent and prune and first > prune * task.incumbent.first_fold_mse:
                 estimate = task.incumbent.mse * first / task.incumbent.first_fold_mse
                 fields |= {"status": Status.PRUNED, "mse": estimate}
                 break

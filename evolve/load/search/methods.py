@@ -17,10 +17,12 @@ from evolve.load.search.input_ranking import forward_selection, unhelpful_inputs
 from evolve.load.search.plan import Plan
 from evolve.load.search.quick_fitness import LinearNetworks
 from evolve.spec import GA, Spec, defaults
-from evolve.spec.search import GRID
+from evolve.spec.search import AR_ERRORS, GRID
 
 EXPLORATION = 3.0
 """Screening explores much, since an ensemble needs designs that differ."""
+AR_PLACES = 2
+"""The niche of networks with AR errors is this many times as large as another: they mostly win."""
 QUICK_ELITE = 2
 """This many of an island's parents compete with its children."""
 
@@ -123,10 +125,12 @@ def network_method(
     spaces = [SeededSpace(designs, spec.ga, input_sets, kind) for kind in designs.niches or [None]]
     if spec.ga.only_designs and spec.ga.designs:
         spaces = [space for space in spaces if any(map(space.holds, spec.ga.designs))]
+    places = [AR_PLACES if space.kind == AR_ERRORS else 1 for space in spaces]
     sizes = {"population": spec.ga.size, "first_population": spec.ga.first_population or 0}
-    ga = spec.ga.model_copy(update={key: max(2, -(-n // len(spaces))) for key, n in sizes.items()})
     niches = []
     for number, whole in enumerate(spaces):
+        share = places[number] / sum(places)
+        ga = spec.ga.model_copy(update={key: max(2, round(share * n)) for key, n in sizes.items()})
         space, seed = replace(whole, settings=ga), spec.train.seed * len(spaces) + number
         initial = space.first_generation(seed) if input_sets or ga.informed_start else ()
         niches.append(METHODS[spec.space.method].build(space, _settings(ga), seed, initial))

@@ -36,6 +36,8 @@ CONTENDER_FACTOR, BRIEF_TRUST = 1.25, 0.3
 After brief scoring, the fittest are alike and owe their lead partly to luck. On earlier years of
 three loads, this trust gave an ensemble with 1% less error than full trust did.
 """
+HOPELESS_FACTOR = 1.5
+"""A design with this many times the best MSE is not worth a full training, even to fill a place."""
 BASELINE_FINALISTS = 2
 """A grid that only has to give its best design needs no more finalists than this."""
 
@@ -170,7 +172,8 @@ class LoadSearch:
         is_brief = any(trial.folds for each in contenders for trial in each.trials)
         trust = BRIEF_TRUST if is_brief else 1.0
         varied = select_ensemble(contenders, count, self.held_out, spec.forecast.team, trust=trust)
-        finalists = list(dict.fromkeys([*ranked[:2], *varied, *ranked]))[:count]
+        hopeful = [each for each in ranked if each.mse < HOPELESS_FACTOR * ranked[0].mse]
+        finalists = list(dict.fromkeys([*hopeful[:2], *varied, *hopeful]))[:count]
         if spec.ga.pareto and count and method == spec.space.method:
             finalists += pareto_front(ranked, self.folder.plan)
         return list(dict.fromkeys(finalists))
