@@ -18,6 +18,8 @@ MAX_BLOCK_NEURONS = 4
 """A network for one block of the day has too few rows for more hidden neurons than this."""
 MIN_TREND_YEARS = 1.5
 """In a shorter history, a trend cannot be told from the seasons."""
+MAX_AR_YEARS = 5
+"""On a longer history, a shallow network for each hour does better than one with AR errors."""
 ADAM_ROW_PASSES = 400_000
 """AdamW's epochs show it about this many rows. Twice as many gained nothing on earlier years."""
 
@@ -119,7 +121,7 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
         defaults["space.trend"] = True
     # Annual load mostly trends, and only forward folds show whether a network extrapolates.
     defaults["train.fitness"] = "forward" if history.annual else "mixed"
-    if size == 2 and history.per_day > 1:
+    if size == 2 and history.per_day > 1 and AR_ERRORS in kinds:
         defaults["train.fitness"] = "seasons"
     defaults["train.search_folds"] = 1 if size == 2 else spec.train.folds
     is_scored_once = (spec.train.search_folds or defaults["train.search_folds"]) == 1
@@ -138,7 +140,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
 def _suits_ar_errors(spec: Spec, history: History, defaults: dict[str, Any]) -> bool:
     """Return whether the search is free to choose its inputs, and the load keeps to a level."""
     is_free = defaults["space.weights"] and spec.space.inputs is None and not spec.minds_size
-    return bool(is_free and history.drift <= STEEP_DRIFT and not spec.is_outlook)
+    is_suited = history.drift <= STEEP_DRIFT and history.years < MAX_AR_YEARS
+    return bool(is_free and is_suited and not spec.is_outlook)
 
 
 def _network_defaults(

@@ -12,6 +12,7 @@ from evolve.load.features.known_windows import at_origin, latest_day
 from evolve.load.features.schedule import Schedule
 from evolve.load.features.timeline import Timeline
 from evolve.load.features.windows import Window
+from functools import cache
 
 _FINE_SEASONS = {*AUGUST, *(each.name for each in waves("year", 4, 5, 6, 7, 8))}
 """With these, a network learns the accidents of the years that it is trained on."""
@@ -40,6 +41,7 @@ def _drives(feature: Feature | float, history: Timeline) -> bool:
     return not isinstance(feature, Earlier)
 
 
+@cache
 def error_lags(schedule: Schedule, terms: int) -> tuple[Window, ...]:
     """Return the loads at whose times the filter reads the network's errors, the best first."""
     step, day = schedule.step, schedule.step.per_day

@@ -31,7 +31,7 @@ from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
-MAX_CELLS = 2_000_000
+MAX_CELLS = 4_000_000
 """Origins are forecast in batches whose loads and features have about this many cells in all."""
 
 
@@ -146,7 +146,10 @@ def issue(
     """
     needs = list(dict.fromkeys([*required_features(members), *(trace.extra if trace else ())]))
     back = lookback_steps(members, timeline, filter(timeline.depends_on_origin, needs))
-    count = 1 + len(origins) * (back + timeline.schedule.reach * len(needs)) // MAX_CELLS
+    # Features that read loads are made a cycle at a time, from the forecasts before them.
+    schedule, reads_loads = timeline.schedule, any(w.is_load for w in leaf_windows(*needs))
+    at_once = min(schedule.reach, 2 * schedule.cycle) if reads_loads else schedule.reach
+    count = 1 + len(origins) * (back + schedule.reach + at_once * len(needs)) // MAX_CELLS
     # A single origin keeps all its features. Many origins keep only those that were asked for.
     kept = None if trace is None else needs if len(origins) == 1 else trace.extra
     batches = [

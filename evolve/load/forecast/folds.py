@@ -206,15 +206,13 @@ def _fold_masks(timeline: Timeline, first: int, settings: Train) -> list[tuple[F
 def _seasonal_folds(
     ages: Integers, days: int, shortest: int, year: int, folds: int
 ) -> list[tuple[Flags, Flags]]:
-    """Give the first fold the latest weeks, and every fourth fortnight before those.
+    """Give the first fold the latest fifth of the days, and every fourth fortnight before that.
 
     It thus meets every season, and also shows what a design does past the end of its training. The
     six weeks between two of its fortnights go to the other folds in turn.
     """
-    import os
-
-    fortnight = max(shortest, min(int(os.environ.get("FORT", 14)), days // 16))
-    latest = max(fortnight, int(days * float(os.environ.get("LATEST", 0.2))))
+    fortnight = max(shortest, min(14, days // 16))
+    latest = max(fortnight, min(days // 5, year))
     turns, part = np.divmod((ages - latest) // fortnight, 4)
     fold = np.where((ages < latest) | (part == 3), 0, 1 + turns % max(folds - 1, 1))
     fold[ages >= MAX_HELD_OUT_YEARS * year] = -1
