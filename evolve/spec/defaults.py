@@ -54,6 +54,8 @@ _WITH_AR_ERRORS: dict[str, Any] = {
     "space.rate": (0.005, 0.007, 0.01, 0.014),
     "space.shrinkage": (0.06, 0.12, 0.25, 0.45),
 }
+_DAILY_WITH_AR_ERRORS = {"train.adam_epochs": 100, "train.search_epochs": 40, "train.final_repeats": 1}
+"""An epoch of daily rows is short, and such a network learns all of the load, not a remainder."""
 _WITHOUT_AR_ERRORS: dict[str, Any] = {"space.terms": 0, "space.share": 1, "space.taper": 1}
 _WITHOUT_ADAM: dict[str, Any] = {
     "space.layers": 1,
@@ -99,6 +101,8 @@ class History(NamedTuple):
     """This is true if the load is zero for whole days."""
     drift: float
     """This is the relative change in the mean load from one year to the latest."""
+    has_hours: bool
+    """This is true of daily peaks that were made from finer data."""
 
 
 def for_data(spec: Spec, history: History) -> dict[str, Any]:
@@ -110,7 +114,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults |= _network_defaults(spec, history, size, defaults["space.hidden"])
     trainers = spec.space.trainer or defaults["space.trainer"]
     defaults |= _input_defaults(spec, history, trainers)
-    has_ar_errors = size == 2 and "adam" in trainers and _suits_ar_errors(spec, history, defaults)
+    has_rows = size == 2 or (size == 1 and history.has_hours)
+    has_ar_errors = has_rows and "adam" in trainers and _suits_ar_errors(spec, history, defaults)
     defaults["space.kind"] = ("feedforward", AR_ERRORS) if has_ar_errors else ("feedforward",)
     kinds = spec.space.kind or defaults["space.kind"]
     defaults |= _WITH_AR_ERRORS if AR_ERRORS in kinds else _WITHOUT_AR_ERRORS
@@ -127,6 +132,9 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     is_scored_once = (spec.train.search_folds or defaults["train.search_folds"]) == 1
     defaults["train.prune"] = 0 if is_scored_once else 1.3
     defaults["train.adam_epochs"] = min(max(round(ADAM_ROW_PASSES / history.rows), 12), 40)
+    defaults["train.search_epochs"] = 15
+    if AR_ERRORS in kinds and history.per_day == 1:
+        defaults |= _DAILY_WITH_AR_ERRORS
     if spec.minds_size:  # without a quick stage, only breeding improves the inputs
         defaults["ga.generations"] = max(defaults["ga.generations"], MIN_GENERATIONS_BY_SIZE)
     if spec.ga.population is None:

@@ -244,8 +244,8 @@ class Train(Frozen):
     """Training stops at this MSE, on targets scaled to [-1, 1]."""
     precision: Precision = "mixed"
     """The precision of training."""
-    search_epochs: Epochs = 15
-    """The most epochs in a brief trial. With 0, it has as many as a full one."""
+    search_epochs: Epochs | None = None
+    """The most epochs in a brief trial, or 0 for as many as a full one. The default is mostly 15."""
     search_rows: Annotated[Natural, at_most(MAX_ROWS)] = 2400
     """The rows of a brief trial, of which AdamW gets five times as many. 0 means all."""
     search_folds: Annotated[int, Field(ge=1), at_most(20)] | None = None

@@ -162,6 +162,7 @@ def _with_defaults(spec: Spec, history: Timeline, test_from: str) -> Spec:
         positive,
         shuts,
         _drift(history),
+        bool(peaks.parts_of_the_day(history.roles)),
     )
     open_keys = defaults.for_data(spec, known)
     open_keys["forecast.horizon"] = history.schedule.horizon
