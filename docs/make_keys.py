@@ -34,7 +34,14 @@ FURTHER_DATA_KEYS = {
 }
 """The other keys of [data] only store what was inferred, so the page leaves them out."""
 TWO_HOURLY_YEARS = defaults.History(
-    rows=17_520, years=2, per_day=24, annual=False, positive=True, has_shutdowns=False, drift=0
+    rows=17_520,
+    years=2,
+    per_day=24,
+    annual=False,
+    positive=True,
+    has_shutdowns=False,
+    drift=0,
+    has_hours=False,
 )
 LIMITS_IN_VALIDATORS = {"space.blocks": 24}
 TABLES = {name: type(table) for name, table in Spec() if name != "format"}
@@ -68,8 +75,14 @@ def _settings(name):
 
 
 def _effort():
-    rows = [(f"`{key}`", *map(_shown, values)) for key, values in defaults.BY_EFFORT.items()]
-    return f"## Effort\n\n{_table(('Key', *defaults.EFFORTS), rows)}"
+    rows = []
+    for key, values in defaults.BY_EFFORT.items():
+        cells = list(map(_shown, values))
+        for at, value in enumerate(defaults.BY_EFFORT_WITH_AR_ERRORS.get(key, ())):
+            cells[at] += f" ({value})"
+        rows.append((f"`{key}`", *cells))
+    note = "The figures in brackets apply if the space has networks with AR errors."
+    return f"## Effort\n\n{note}\n\n{_table(('Key', *defaults.EFFORTS), rows)}"
 
 
 def _limits():

@@ -54,7 +54,11 @@ _WITH_AR_ERRORS: dict[str, Any] = {
     "space.rate": (0.005, 0.007, 0.01, 0.014),
     "space.shrinkage": (0.06, 0.12, 0.25, 0.45),
 }
-_DAILY_WITH_AR_ERRORS = {"train.adam_epochs": 100, "train.search_epochs": 40, "train.final_repeats": 1}
+_DAILY_WITH_AR_ERRORS = {
+    "train.adam_epochs": 100,
+    "train.search_epochs": 40,
+    "train.final_repeats": 1,
+}
 """An epoch of daily rows is short, and such a network learns all of the load, not a remainder."""
 _WITHOUT_AR_ERRORS: dict[str, Any] = {"space.terms": 0, "space.share": 1, "space.taper": 1}
 _WITHOUT_ADAM: dict[str, Any] = {
@@ -146,8 +150,10 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
 
 
 def _suits_ar_errors(spec: Spec, history: History, defaults: dict[str, Any]) -> bool:
-    """Return whether the search is free to choose its inputs, and the load keeps to a level."""
-    is_free = defaults["space.weights"] and spec.space.inputs is None and not spec.minds_size
+    """Return whether the search is free to choose its networks, and the load suits that kind."""
+    space = spec.space
+    is_stated = space.hidden or space.link or space.inputs is not None
+    is_free = defaults["space.weights"] and not (is_stated or spec.minds_size)
     is_suited = history.drift <= STEEP_DRIFT and history.years < MAX_AR_YEARS
     return bool(is_free and is_suited and not spec.is_outlook)
 

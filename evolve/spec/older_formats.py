@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 6
+FORMAT = 7
 
 Tables = dict[str, dict[str, Any]]
 
@@ -22,7 +22,7 @@ _ADDED_IN: dict[int, Tables] = {
         "ga": {"screening": False},
     },
     5: {"data": {"time_rules": 1}},
-    6: {"space": {"kind": "feedforward", "taper": 1, "terms": 0, "share": 1}},
+    7: {"space": {"kind": "feedforward", "taper": 1, "terms": 0, "share": 1}},
 }
 """The keys that each format added, with the values that leave their features off.
 

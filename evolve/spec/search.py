@@ -245,7 +245,7 @@ class Train(Frozen):
     precision: Precision = "mixed"
     """The precision of training."""
     search_epochs: Epochs | None = None
-    """The most epochs in a brief trial, or 0 for as many as a full one. The default is mostly 15."""
+    """The most epochs in a brief trial, or 0 for all. The default is 15, or 40 for daily peaks."""
     search_rows: Annotated[Natural, at_most(MAX_ROWS)] = 2400
     """The rows of a brief trial, of which AdamW gets five times as many. 0 means all."""
     search_folds: Annotated[int, Field(ge=1), at_most(20)] | None = None

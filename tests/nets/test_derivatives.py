@@ -75,14 +75,14 @@ def test_pair_products_give_the_same_gram_matrix(shortcut, output):
 
 
 @pytest.mark.parametrize("activation", ACTIVATIONS)
-@pytest.mark.parametrize(("layers", "shortcut"), [(1, True), (2, False), (4, True)])
+@pytest.mark.parametrize(("deeper", "shortcut"), [((), True), ((4,), False), ((6, 2, 3), True)])
 def test_deep_derivatives_agree_with_differences_of_the_predictions(
-    activation, layers, shortcut, monkeypatch
+    activation, deeper, shortcut, monkeypatch
 ):
     """`Network.predict` shares no code with the derivatives but the activation's values."""
     monkeypatch.setattr("nets.derivatives.BLOCK_ROWS", 7)
     shape, draw = (
-        Architecture(3, 4, "feedforward", activation, "linear", shortcut, layers),
+        Architecture(3, 4, "feedforward", activation, "linear", shortcut, deeper),
         np.random.default_rng(0),
     )
     x, y, weights = draw.normal(size=(23, 3)), draw.normal(size=23), draw.normal(0, 0.6, shape.size)

@@ -4,6 +4,8 @@ The network explains the load without any earlier load, so it has no use for the
 calendar of earlier days, which serve to interpret lags. Nor does it need hinges or products.
 """
 
+from functools import cache
+
 from evolve.data.series.columns import PAST
 from evolve.load.features.dates import AUGUST, Calendar, WorkingDay, waves
 from evolve.load.features.feature import Contrast, Earlier, Feature
@@ -12,7 +14,6 @@ from evolve.load.features.known_windows import at_origin, latest_day
 from evolve.load.features.schedule import Schedule
 from evolve.load.features.timeline import Timeline
 from evolve.load.features.windows import Window
-from functools import cache
 
 _FINE_SEASONS = {*AUGUST, *(each.name for each in waves("year", 4, 5, 6, 7, 8))}
 """With these, a network learns the accidents of the years that it is trained on."""

@@ -9,13 +9,13 @@ from typing import Any
 from evolve.data.tables.units import SO_FAR
 from evolve.spec.older_formats import data_options, without_editions
 
-FORMAT = 6
+FORMAT = 7
 
 
 def migrate(stored: dict[str, Any]) -> dict[str, Any]:
     """Return the fields of a model of one series, or the shared fields of a fleet's."""
-    if stored["format"] >= FORMAT:
-        return stored
+    if stored["format"] >= 6:  # later formats only added fields
+        return stored | {"format": FORMAT}
     current = stored | {"format": FORMAT, "data": data_options(stored["data"])}
     return _fleet(current) if "series" in current else _series(without_editions(current))
 

@@ -32,7 +32,7 @@ from evolve.spec import Spec, toml_text, validated
 from evolve.spec.search import GRID
 from evolve.spec.values import Frozen
 
-FORMAT = 6
+FORMAT = 7
 EXTENDABLE = (
     "ga.generations",
     "ga.until_stalled",

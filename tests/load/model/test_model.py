@@ -161,9 +161,9 @@ def test_refit_learns_a_changed_load(daily_run):
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "[]", "not a model file"),
-        (lambda text: text.replace('"format": 6', '"format": 9'), "newer release"),
+        (lambda text: text.replace('"format": 7', '"format": 9'), "newer release"),
         (lambda text: text.replace('"weights": [', '"weights": [1,'), "damaged.*weights"),
-        (lambda text: text.replace('"tansig"', '"relu"').replace('"logsig"', '"relu"'), "damaged"),
+        (lambda text: text.replace('"hidden": ', '"hidden": 1', 1), "damaged"),
         (lambda text: text.replace('"schedule"', '"plan"'), "damaged"),
     ],
 )

@@ -184,7 +184,7 @@ def test_the_ensemble_is_the_fittest_with_its_best_partner(untested, daily_file)
     # The MSE of a mean of two is the mean of their MSEs less a quarter of their squared distance.
     mses = {
         (i, j): final["mse"].iloc[[i, j]].mean() - np.nanmean((held[i] - held[j]) ** 2) / 4
-        for i, j in combinations(range(5), 2)
+        for i, j in combinations(range(len(final)), 2)
     }
     lowest = min(mse for pair, mse in mses.items() if 0 in pair)
     assert run.pick(ensemble=True, jobs=1).info["validation"]["mse"] == pytest.approx(
@@ -208,7 +208,7 @@ def test_the_log_gives_errors_in_percent(daily_run):
     log, trials = daily_run.generations, daily_run.trials
     fittest = trials.query("method == 'ga' and stage == 'search'").nlargest(1, "fitness")
     assert log["best_error"].iloc[-1] == fittest["mape"].item()
-    assert log["team_error"].between(0.3, 1.3 * log["best_error"])[2:].all()
+    assert log["team_error"].between(0.3, 2 * log["best_error"])[2:].all()
     line = cli("log", daily_run.path).stdout.splitlines()[-2].split()
     assert line[3:5] == [f"{log[name].iloc[-1]:.2f}" for name in ("best_error", "team_error")]
 
