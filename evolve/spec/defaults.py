@@ -85,7 +85,7 @@ BY_EFFORT_WITH_AR_ERRORS: dict[str, tuple[Any, Any, Any]] = {
     "quick.generations": (10, 16, 40),
     "ga.generations": (1, 4, 16),
     "train.finalists": (2, 6, 16),
-    "forecast.ensemble": (2, 5, 12),
+    "forecast.ensemble": (2, 4, 12),
 }
 """Each design is then two unlike forecasters already, and larger budgets gained nothing."""
 MIN_GENERATIONS_BY_SIZE = 5

@@ -33,8 +33,6 @@ LINKED_TARGET_SPAN = 8.0
 Spans from 8 to 20 did equally well on earlier years, and 2 did about 1% worse.
 """
 
-AR_TARGET_STD = 0.5
-"""The robust loss then turns linear at 0.06 deviations of the load, which did best."""
 AR_MIN_STD_SHARE, FLAG_SHARE = 0.1, 0.8
 """An input is a flag if this share of its values are its lowest or highest, as a holiday's are."""
 
@@ -171,7 +169,7 @@ class _Training:
         rows = Rows(part.x, part.y, slots, earlier, self._row_weights(part), period)
         scalings = (
             Scaling.centred(part.x, _driver_gains(part.x) * recipe.weights),
-            Scaling.centred(part.y, np.asarray(AR_TARGET_STD / (part.y.std() or 1))),
+            Scaling.centred(part.y, np.asarray(1 / (part.y.std() or 1))),
         )
         rate, decay = self._rate_and_decay(part)
         batch = batch_size(len(part.y))

@@ -41,10 +41,6 @@ SEEDED: tuple[Design, ...] = (
     _COMMON | {"trainer": "lbfgs", "hidden": 3, "activation": "tansig", "decay": 1.0},
 )
 """A deep, a linear and a shallow design. Each gene takes the nearest choice that the space has."""
-SEEDED_WITH_AR_ERRORS = (
-    _WITH_AR_ERRORS,
-    _WITH_AR_ERRORS | {"hidden": 64, "taper": 0.5, "terms": 3},
-)
 
 
 @dataclass(frozen=True)
@@ -96,7 +92,8 @@ class SeededSpace:
         if not self.input_sets:
             return self._encoded(given)[:places] + self._default_designs()
         # The inputs were chosen on this series, so a warm start lends only its architectures.
-        usual = SEEDED_WITH_AR_ERRORS if self.kind == AR_ERRORS else SEEDED
+        # One architecture does well on most loads, and gains most from a variety of inputs.
+        usual = [_WITH_AR_ERRORS] * len(self.input_sets) if self.kind == AR_ERRORS else SEEDED
         structures = [*given[:places], *(usual if settings.plain_start else ())]
         return self._encoded(
             [

@@ -21,7 +21,7 @@ from evolve.spec.search import AR_ERRORS, GRID
 
 EXPLORATION = 3.0
 """Screening explores much, since an ensemble needs designs that differ."""
-AR_PLACES = 2
+AR_PLACES = 3
 """The niche of networks with AR errors is this many times as large as another: they mostly win."""
 QUICK_ELITE = 2
 """This many of an island's parents compete with its children."""

@@ -13,6 +13,9 @@ from evolve.load.search.plan import Plan
 from evolve.load.search.trial import Status, Trial
 from evolve.spec import Spec
 
+AR_EPOCHS_FACTOR = 2
+"""Twice the epochs take 0.4% off the error of a design with AR errors: too little for a trial."""
+
 
 @dataclass(frozen=True)
 class RankedCandidate:
@@ -35,7 +38,9 @@ class RankedCandidate:
 
     @property
     def epochs(self) -> int:
-        return max(1, math.ceil(fmean(trial.epochs for trial in self.trials)))
+        """The epochs for which the design is trained once it is chosen."""
+        tried = max(1, math.ceil(fmean(trial.epochs for trial in self.trials)))
+        return AR_EPOCHS_FACTOR * tried if self.candidate.has_ar_errors else tried
 
     def sort_key(self) -> tuple[bool, float, int]:
         """Order by MSE, with pruned designs last and ties settled by the seed."""
