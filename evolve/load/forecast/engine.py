@@ -31,7 +31,7 @@ from nets import Network
 from nets.architecture import Architecture
 from nets.arrays import Floats, Integers
 
-MAX_CELLS = 4_000_000
+MAX_CELLS = 3_000_000
 """Origins are forecast in batches whose loads and features have about this many cells in all."""
 
 
