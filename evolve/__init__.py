@@ -10,21 +10,26 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from evolve.api.data import check
     from evolve.api.loading import load_model
-    from evolve.api.runs import compare, open_run
-    from evolve.api.searches import outlook, resume, search
-    from evolve.api.tuning import tune
+    from evolve.api.runs import compare, open_run, resume
+    from evolve.api.searches import outlook, search
+    from evolve.api.tuning import Tuner, tune
     from evolve.errors import ForecastWarning, InputError
     from evolve.load.model.model import Model
     from evolve.report.run import Run
     from evolve.tuning.estimator import GeneticSearchCV
-    from evolve.tuning.parameters import Range
+    from evolve.tuning.objective import Pruned
+    from evolve.tuning.parameters import Choice, Range, Repeat
 
 __all__ = [
+    "Choice",
     "ForecastWarning",
     "InputError",
     "Model",
+    "Pruned",
     "Range",
+    "Repeat",
     "Run",
+    "Tuner",
     "check",
     "compare",
     "load_model",
@@ -40,14 +45,15 @@ if find_spec("sklearn"):  # `import *` must work without the extra
 _HOMES = {
     "api.data": ("check",),
     "api.loading": ("load_model",),
-    "api.runs": ("compare", "open_run"),
-    "api.searches": ("outlook", "resume", "search"),
-    "api.tuning": ("tune",),
+    "api.runs": ("compare", "open_run", "resume"),
+    "api.searches": ("outlook", "search"),
+    "api.tuning": ("Tuner", "tune"),
     "errors": ("ForecastWarning", "InputError"),
     "load.model.model": ("Model",),
     "report.run": ("Run",),
     "tuning.estimator": ("GeneticSearchCV",),
-    "tuning.parameters": ("Range",),
+    "tuning.objective": ("Pruned",),
+    "tuning.parameters": ("Choice", "Range", "Repeat"),
 }
 
 

@@ -7,6 +7,7 @@ import math
 import os
 import re
 import time
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -20,6 +21,7 @@ import pandas as pd
 
 from evolve.errors import InputError
 
+SINGLE_QUOTES_HINT = r"Put a Windows path in single quotes, as in 'C:\Users\me\load.csv'."
 RETRY_SECONDS = 4.0
 """A move that is refused is retried for this long."""
 LOCK_TIMEOUT_MINUTES = 30
@@ -184,6 +186,22 @@ def _to_json_types(value: Any) -> Any:
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value.isoformat() if isinstance(value, pd.Timestamp) else value
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    from charset_normalizer import from_bytes
+
+    try:
+        text = from_bytes(path.read_bytes(), cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
+        return tomllib.loads(str(text))
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: there is no such search file. Check the path.") from error
+    except ValueError as error:
+        is_bad_escape = any(
+            word in str(error) for word in ("Unescaped", "hex value", "scalar value")
+        )
+        fix = SINGLE_QUOTES_HINT if is_bad_escape else "Correct that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
 
 
 def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """These functions open runs, to read them or to compare them."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -53,3 +55,17 @@ def compare(*runs: Run | str | Path, plot: str | Path | None = None) -> pd.DataF
         with style.styled():
             style.save(plots.progress(logs, *kind.progress_axis), Path(plot))
     return comparison.with_settings(results, settings, measure)
+
+
+def resume(
+    run: Run | str | Path,
+    *,
+    jobs: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Run:
+    """Finish a stopped run, or extend a finished one with `{"ga.generations": 40}`."""
+    opened = open_run(run)
+    opened.resume(settings or {}, jobs, scheduler, progress)
+    return opened

@@ -111,21 +111,6 @@ def search(
     return run
 
 
-def resume(
-    run: Run | str | Path,
-    *,
-    jobs: int | None = None,
-    settings: Mapping[str, Any] | None = None,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Run:
-    """Finish a stopped run, or extend a finished one with `{"ga.generations": 40}`."""
-    started, opened = time.time(), open_run(run)
-    with pool.start_pool(jobs, scheduler) as shared:
-        opened.finish(settings or {}, shared, started, progress)
-    return opened
-
-
 def outlook(
     source: Source,
     *,

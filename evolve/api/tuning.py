@@ -1,33 +1,24 @@
-"""This module defines `tune`, which searches the parameters of a user's own function."""
+"""This module defines `tune` and `Tuner`, which search the parameters of a user's own training."""
 
-import time
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
-
-from pydantic import TypeAdapter, ValidationError
+from typing import Any, Self
 
 from evolve.errors import InputError
-from evolve.ga.folders import lock, new_folder
-from evolve.report.display import showing
+from evolve.ga.stopping import StopReason
 from evolve.report.run import Run
-from evolve.spec.values import Seconds
-from evolve.tuning import methods, setup
-from evolve.tuning.evaluator import Problem
-from evolve.tuning.folder import TuningFolder
+from evolve.tuning import methods
+from evolve.tuning.objective import RunningTrial
 from evolve.tuning.run import TuningRun
-from evolve.tuning.search import run_search
-from evolve.tuning.space import ParameterSpace
-from evolve.workers import pool
-from evolve.workers.backend import UnsendableError, WorkersLostError
+from evolve.tuning.search import Options, run_search
+from evolve.tuning.setup import Request, open_study
 
 
 def tune(
-    objective: Callable[[dict[str, Any]], Any],
+    objective: Callable[..., Any],
     space: Mapping[str, Any],
-    trials: int = 100,
+    trials: int | None = 100,
     *,
     direction: str | Sequence[str] = "minimize",
     method: str = "ga",
@@ -36,6 +27,13 @@ def tune(
     out: str | Path | None = None,
     population: int | None = None,
     time_limit: float | str | None = None,
+    trial_limit: float | str | None = None,
+    start: Sequence[Mapping[str, Any]] = (),
+    valid: Callable[[dict[str, Any]], object] | None = None,
+    like: Run | str | Path | None = None,
+    asynchronous: bool = False,
+    threads: int = 1,
+    accept_changes: bool = False,
     callback: Callable[[dict[str, Any]], object] | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -44,16 +42,24 @@ def tune(
 
     Args:
         objective: Takes a dict with a value for each parameter, and returns a number, or a tuple
-            of them for a Pareto front. An exception fails only that trial.
-        space: Maps each parameter's name to a list of choices or a `Range`.
-        trials: How many times to call the objective.
+            of them for a Pareto front. An exception fails only that trial. If it has a parameter
+            named `trial`, it gets one with `id`, `seed`, `worker`, `folder`, `report` and `record`.
+        space: Maps each parameter's name to a list of choices, a `Range` or a `Repeat`.
+        trials: How many times to call the objective, or None to go on until the `time_limit`.
         direction: "minimize" or "maximize", or one of those for each number.
         method: "ga", "random" or "grid".
         seed: The same seed gives the same trials, on any number of workers.
-        jobs: The number of worker processes. The default is one for each core.
+        jobs: The number of worker processes. The default is to use every core.
         out: The run's folder. Calling again with it resumes the search, or extends it.
         population: The trials in each generation. The default grows with `trials`.
         time_limit: No trial starts after this many seconds, or after a time such as "5m".
+        trial_limit: A trial that takes longer than this is ended, and fails.
+        start: Dicts of parameters to try first. Any that one leaves out are drawn at random.
+        valid: Takes a dict of parameters, and returns whether they may be tried.
+        like: An earlier run, whose trials are carried over as far as they fit this search.
+        asynchronous: Give a free worker the next child at once. The run then depends on timing.
+        threads: The threads of each trial.
+        accept_changes: Resume although the objective, or an object among the choices, has changed.
         callback: Gets a dict about each generation, and stops the search by returning True.
         scheduler: The address of a Dask cluster to run the trials on.
         progress: Show the progress on the terminal.
@@ -62,60 +68,86 @@ def tune(
         >>> space = {"layers": [1, 2, 3], "rate": evolve.Range(1e-4, 0.1, log=True)}
         >>> evolve.tune(lambda p: abs(p["rate"] - 0.003) + 1 / p["layers"], space, 40).best
     """
-    deadline = None if time_limit is None else time.time() + _seconds(time_limit)
-    request = setup.Request(objective, space, trials, direction, method, seed, population)
-    if not (callback is None or callable(callback)):
-        raise InputError("The callback must be a function that takes a dict about a generation.")
-    if out is not None:
-        setup.require_own_folder(Path(out))
-    with pool.start_pool(jobs, scheduler) as shared:
-        path = new_folder(f"tune {request.objective_name}") if out is None else Path(out)
-        path.mkdir(parents=True, exist_ok=True)
-        with lock(path), _with_advice(path):
-            folder, encoded = setup.open_folder(request, path)
-            with (
-                shared.workers_for(Problem(objective, encoded)) as workers,
-                showing(progress) as display,
-            ):
-                run_search(folder, encoded, workers, display, int(trials), deadline, callback)
-    for message in _warnings(folder, encoded, trials):
-        warnings.warn(message, stacklevel=2)
-    return TuningRun(path, encoded)
+    if not callable(objective):
+        raise InputError("The objective must be a function that takes a dict of parameters.")
+    options = Options(
+        trials, jobs, threads, time_limit, trial_limit, asynchronous, callback, scheduler, progress
+    )
+    settings = direction, method, seed, population, start, valid, like, accept_changes
+    request = Request(objective, space, options.planned_trials(method), *settings)
+    study = run_search(request, options, out)
+    return TuningRun(study.folder.path, study.space)
 
 
-def _seconds(time_limit: float | str) -> float:
-    try:
-        return float(TypeAdapter(Seconds).validate_python(time_limit))
-    except ValidationError:
-        raise InputError(
-            f'time_limit={time_limit!r} is not allowed. Give seconds, or text such as "5m".'
-        ) from None
+class Tuner:
+    """The search of `tune` as ask and tell, for a loop or a scheduler of your own.
 
+    The arguments are those of `tune`. Any number of trials may be under way at once. With the same
+    `out`, a new tuner goes on, and first hands out again the trials that it was never told about.
 
-@contextmanager
-def _with_advice(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except UnsendableError as error:
-        raise InputError(
-            f"The objective or the space cannot be sent to other processes: {error}. Make that "
-            "object inside the objective, or give jobs=1."
-        ) from error
-    except (KeyboardInterrupt, OSError, WorkersLostError) as error:
-        error.add_note(f"Nothing is lost. To go on, call tune again with out={str(path)!r}.")
-        raise
+    Attributes:
+        run: The run, as it stands.
 
+    Example:
+        >>> with evolve.Tuner({"x": evolve.Range(0.0, 1.0)}, out="results/mine") as tuner:
+        ...     for _ in range(20):
+        ...         trial = tuner.ask()
+        ...         tuner.tell(trial, (trial.parameters["x"] - 0.3) ** 2)
+        >>> tuner.run.best
+    """
 
-def _warnings(folder: TuningFolder, space: ParameterSpace, trials: int) -> Iterator[str]:
-    done = folder.journal.read()
-    if failed := [trial for trial in done if trial.reason]:
-        first = min(failed, key=lambda trial: trial.id)
-        yield (
-            f"{len(failed):,} of the {len(done):,} trials failed, and run.trials has their "
-            f"reasons. The first: {first.reason}"
-        )
-    if folder.record.method == methods.GRID and space.size > max(trials, len(done)):
-        yield (
-            f"The grid has {space.size:,} points, and only a random {len(done):,} of them were "
-            f"tried. To try them all, give trials={space.size}."
-        )
+    def __init__(
+        self,
+        space: Mapping[str, Any],
+        *,
+        direction: str | Sequence[str] = "minimize",
+        method: str = "ga",
+        seed: int = 0,
+        out: str | Path | None = None,
+        population: int | None = None,
+        start: Sequence[Mapping[str, Any]] = (),
+        valid: Callable[[dict[str, Any]], object] | None = None,
+        like: Run | str | Path | None = None,
+        accept_changes: bool = False,
+    ) -> None:
+        settings = direction, method, seed, population, start, valid, like, accept_changes
+        request, self._lock = Request(None, space, methods.TIMED_TRIALS, *settings), ExitStack()
+        self._study = self._lock.enter_context(open_study(request, out, asynchronous=True))
+        self._is_closed = False
+        self.run: Run = TuningRun(self._study.folder.path, self._study.space)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def ask(self) -> RunningTrial | None:
+        """Return the next trial, with its `parameters`, or None once every candidate is taken."""
+        self._require_open()
+        if trial := self._study.ask():
+            trial.parameters = self._study.space.values(self._study.running[trial.id].point)
+        return trial
+
+    def tell(self, trial: RunningTrial, value: Any = None) -> None:
+        """Record a trial's outcome.
+
+        Args:
+            trial: A trial from `ask`, or a copy that has been to another process.
+            value: Its number or numbers, or the exception that ended it, such as `Pruned`.
+        """
+        self._require_open()
+        if getattr(trial, "id", None) not in self._study.running:
+            raise InputError(f"{trial!r} is not under way. Tell each trial from ask only once.")
+        self._study.tell(trial.id, trial.outcome(value))
+
+    def close(self) -> None:
+        """Finish the logs, and let other processes write to the run."""
+        if not self._is_closed:
+            self._is_closed = True
+            with self._lock:
+                self._study.stop(StopReason.CLOSED)
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError("This tuner is closed. Make a new one with the same out to go on.")

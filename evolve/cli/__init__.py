@@ -82,6 +82,7 @@ def _with_error_messages(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     searches.search,
+    searches.tune,
     searches.resume,
     members.log,
     members.show,

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +28,7 @@ from evolve.cli.printing import (
     print_table,
     save_csv,
 )
-from evolve.errors import InputError, group_by_series
+from evolve.errors import InputError, group_by_series, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +67,9 @@ def pick(
     rank: Annotated[
         int | None, typer.Option(help="The design's rank in evolve top. Default: 1.")
     ] = None,
+    member: Annotated[
+        int | None, typer.Option("--id", metavar="N", help="The member's id, whatever its rank.")
+    ] = None,
     ensemble: Annotated[
         bool, typer.Option("--ensemble", help="Pick the ensemble, which averages several designs.")
     ] = False,
@@ -73,25 +77,37 @@ def pick(
         int | None,
         typer.Option(metavar="N", help="Pick the best that has at most N weights and biases."),
     ] = None,
-    out: ModelOut = Path("model.json"),
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="A .json or .onnx file, or a trial's folder. Default: model.json, or best.",
+        ),
+    ] = None,
     force: Force = False,
     jobs: Jobs = None,
 ) -> None:
-    """Retrain a design or the ensemble on all the data, and save it as one model file."""
+    """Retrain a design or the ensemble and save it as a model, or copy a trial's files."""
     from evolve import storage
-    from evolve.load.model import saving
     from evolve.report import terminal
 
     if ensemble and rank is not None:
         raise InputError("Give --rank or --ensemble, not both.")
-    source_run, as_onnx = evolve.open_run(run), out.suffix.lower() == ".onnx"
+    source_run = evolve.open_run(run)
+    picked = partial(source_run.pick, 1 if rank is None else rank, id=member, ensemble=ensemble)
+    if source_run.kind == "tuning":
+        folder = picked(max_parameters=max_parameters, out=out or "best")
+        terminal.say(f"Saved {folder}: {listing(sorted(f.name for f in folder.iterdir()))}.")
+        return
+    from evolve.load.model import saving
+
+    out = out or Path("model.json")
+    as_onnx = out.suffix.lower() == ".onnx"
     _require_model_name(out)
     saving.check(out, force)
     if as_onnx and source_run.kind == "fleet":  # refused now, and not after all the training
         raise InputError("ONNX is for one series at a time. Pick from that series' own folder.")
-    model = source_run.pick(
-        1 if rank is None else rank, ensemble=ensemble, jobs=jobs, max_parameters=max_parameters
-    )
+    model = picked(jobs=jobs, max_parameters=max_parameters)
     left_out = {name: [f"It is left out. {why}"] for name, why in model.failures.items()}
     for text in group_by_series(left_out):
         terminal.warn(text)

@@ -1,4 +1,4 @@
-"""This module defines `evolve search`, `outlook` and `resume`."""
+"""This module defines `evolve search`, `outlook`, `tune` and `resume`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -83,6 +83,27 @@ def outlook(
     """Forecast peaks and energy for months or years ahead, under past years' weather."""
     options |= {"jobs": jobs, "settings": _parsed(settings)}
     _print_results(evolve.outlook(files, progress=True, **options), as_json)
+
+
+def tune(
+    file: Annotated[Path, typer.Argument(help="A TOML file with a command and its [space].")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder, to start or to go on.")
+    ] = None,
+    jobs: Jobs = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Search the arguments of a program of your own, in any language."""
+    from evolve.tuning.command import read_file, run_file
+
+    workers = {k: v for k, v in {"jobs": jobs, "scheduler": scheduler}.items() if v is not None}
+    study = run_file(read_file(file) | _parsed(settings) | workers, out, progress=True)
+    path, here = study.folder.path, Path.cwd()
+    run = evolve.open_run(path.relative_to(here) if path.is_relative_to(here) else path)
+    run.report()
+    _print_results(run, as_json)
 
 
 def resume(

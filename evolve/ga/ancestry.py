@@ -89,7 +89,7 @@ class Ancestry:
         if stage.name != self._stage:
             self._stage = stage.name
             record.genes = {gene.name: gene.width for gene in stage.genes}
-        self._write(record.model_dump_json(exclude_none=True).encode() + b"\n")
+        self.write(record)
 
     def _newcomer(self, proposal: Proposal[Any], result: Scored) -> Newcomer:
         birth, bits = proposal.birth, proposal.bits
@@ -100,12 +100,13 @@ class Ancestry:
             origin=birth.origin,
             parents=tuple(self._ids[parent] for parent in birth.parents),
             chromosome=bits and f"{int(bits, 2):x}",
-            flipped=tuple(at for at, bit in enumerate(birth.inherited) if "01"[bit] != bits[at]),
+            flipped=flipped_bits(birth, bits),
             fitness=result.fitness if result.aims else None,
             trial=result.reference,
         )
 
-    def _write(self, line: bytes) -> None:
+    def write(self, record: GenerationRecord) -> None:
+        line = record.model_dump_json(exclude_none=True).encode() + b"\n"
         if self._stored.startswith(line, self._replayed):
             self._replayed += len(line)
         elif self._replayed < len(self._stored):
@@ -113,6 +114,10 @@ class Ancestry:
             self._stored, self._replayed = b"", 0
         else:
             storage.append(self._path, line, durable=False)  # a replay restores what is lost
+
+
+def flipped_bits(birth: Birth, bits: str) -> tuple[int, ...]:
+    return tuple(at for at, bit in enumerate(birth.inherited) if "01"[bit] != bits[at])
 
 
 def read_ancestry(folder: Path) -> list[GenerationRecord]:

@@ -1,6 +1,6 @@
 """Genes, and the binary encoding that turns a choice for each gene into a chromosome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -10,6 +10,7 @@ from typing import Any
 Bits = Sequence[int]
 Choices = dict[str, Any]
 """A value for each gene, by the gene's name."""
+INACTIVE = -1
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Gene:
     """
 
     name: str
-    choices: tuple[Any, ...]
+    choices: Sequence[Any]
     ordered: bool = False
     """Whether neighbouring choices are alike, as numbers are and names are not."""
     emphasis: float = 1.0
@@ -56,10 +57,16 @@ class Gene:
 
 @dataclass(frozen=True)
 class Encoding:
-    """The layout of a chromosome: the bits of each gene, one gene after another."""
+    """The layout of a chromosome: the bits of each gene, one gene after another.
+
+    Other genes may make a gene inactive, as a choice of two layers does the third one's width. Its
+    bits are still inherited, but they are not expressed, and say nothing about a score.
+    """
 
     genes: Sequence[Gene]
     gray: bool = False
+    inactive: Callable[[Choices], Collection[str]] | None = None
+    """Names the genes that have no effect, given every gene's choice."""
 
     @property
     def length(self) -> int:
@@ -75,7 +82,13 @@ class Encoding:
         return {gene.name: gene.decode(bits[span], self.gray) for gene, span in self.spans}
 
     def positions(self, bits: Bits) -> list[int]:
-        return [gene.position(bits[span], self.gray) for gene, span in self.spans]
+        """Return the position of each gene's choice, or `INACTIVE`."""
+        positions = [gene.position(bits[span], self.gray) for gene, span in self.spans]
+        if self.inactive is None:
+            return positions
+        pairs = list(zip(self.genes, positions, strict=True))
+        inactive = self.inactive({gene.name: gene.choices[at] for gene, at in pairs})
+        return [INACTIVE if gene.name in inactive else at for gene, at in pairs]
 
     def encode(self, choices: Mapping[str, Any]) -> list[int]:
         return [bit for gene in self.genes for bit in gene.encode(choices[gene.name], self.gray)]

@@ -15,6 +15,7 @@ from evolve.ga.method import (
     Proposal,
     SearchSpace,
     Settings,
+    Untried,
     first_generation,
     propose,
 )
@@ -23,6 +24,8 @@ from evolve.ga.screening import Surrogate
 
 BROOD = 24
 """With screening, this many children are bred for each one that is scored."""
+MIN_PLACES = 3
+"""A single child is still chosen from as large a brood as this many are."""
 MAX_BROOD = 1000
 """A large population gets fewer, which bounds the time that a generation takes to breed."""
 
@@ -45,7 +48,7 @@ class GeneticAlgorithm(Generic[Candidate]):
         self._generator = random.Random(seed)
         self._population: list[Chromosome] = []
         self._children: list[Chromosome] = []
-        self._surrogate = Surrogate(space.encoding, settings.exploration)
+        self.surrogate = Surrogate(space.encoding, settings.exploration)
         self._scored: set[Candidate] = set()
         self._has_several_aims = settings.pareto
 
@@ -55,22 +58,37 @@ class GeneticAlgorithm(Generic[Candidate]):
             first = first_generation(space, size, self._generator.random, self._initial)
             self._children = [Chromosome(bits, birth) for bits, birth in first]
         else:
-            with operators.using_generator(self._generator):
-                screens = self._settings.screening
-                self._children = self._screened_children() if screens else self._breed(size)
+            self._children = self.breed(size, self._generator)
         return [propose(space, child, child.birth) for child in self._children]
 
     def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
-        self._children = self._children[: len(aims)]
-        for child, own in zip(self._children, aims, strict=True):
+        children = self._children[: len(aims)]
+        for child, own in zip(children, aims, strict=True):
             child.aims = own
-            child.fitness.values = own[:1] or (FAILED,)
-            self._has_several_aims |= len(own) > 1
+        return [propose(self._space, member, member.birth) for member in self.admit(children)]
+
+    def breed(
+        self, count: int, generator: random.Random, pending: Sequence[Bits] = ()
+    ) -> list[Chromosome]:
+        """Return children of the population, unlike the `pending` ones that are being scored."""
+        with operators.using_generator(generator):
+            screens = self._settings.screening
+            return self._screened_children(count, pending) if screens else self._breed(count)
+
+    def admit(self, children: list[Chromosome]) -> list[Chromosome]:
+        """Let scored children compete with the population, and return the one that results."""
+        for child in children:
+            child.fitness.values = child.aims[:1] or (FAILED,)
+            self._has_several_aims |= len(child.aims) > 1
             if self._settings.screening and self._space.decode(child) not in self._scored:
                 self._scored.add(self._space.decode(child))
-                self._surrogate.observe(child, own)
-        self._population = self._survivors() if self._population else self._children
-        return [propose(self._space, member, member.birth) for member in self._population]
+                self.surrogate.observe(child, child.aims, child.curve)
+        if self.surrogate.has_curves:  # a pruned member has no fitness but the one it promised
+            sound = [each for each in self._population + children if each.aims or each.curve]
+            for member, score in zip(sound, self.surrogate.predicted(sound).tolist(), strict=True):
+                member.fitness.values = (score,)
+        self._population = self._survivors(children) if self._population else children
+        return self._population
 
     def _breed(self, count: int) -> list[Chromosome]:
         settings = self._settings
@@ -90,36 +108,35 @@ class GeneticAlgorithm(Generic[Candidate]):
         else:
             operators.mutate(children, self._settings.mutation)
 
-    def _screened_children(self) -> list[Chromosome]:
+    def _screened_children(self, size: int, pending: Sequence[Bits]) -> list[Chromosome]:
         """Breed many children, and keep the new ones that the surrogate favours."""
-        size = self._settings.population
-        brood = self._breed(max(min(BROOD * size, MAX_BROOD), 2 * size))
-        new = self._new_children(brood)
+        brood = self._breed(max(min(BROOD * max(size, MIN_PLACES), MAX_BROOD), 2 * size))
+        new = self._new_children(brood, size, pending)
         if len(new) <= size:
             # In a space of unknown size, others fill the places and the cache answers them.
             return new if self._space.size else (new + brood)[:size]
         if not self._has_several_aims:
-            return [new[at] for at in self._surrogate.choose(new, size)]
-        scores = self._surrogate.optimistic_scores(new).tolist()
+            return [new[at] for at in self.surrogate.choose(new, size, pending)]
+        scores = self.surrogate.optimistic_scores(new).tolist()
         points = [(*own, *self._cheapness(child)) for own, child in zip(scores, new, strict=True)]
         return [new[at] for at in pareto.select(points, size)]
 
-    def _new_children(self, brood: Sequence[Chromosome]) -> list[Chromosome]:
+    def _new_children(
+        self, brood: Sequence[Chromosome], wanted: int, pending: Sequence[Bits]
+    ) -> list[Chromosome]:
         """Return the distinct children that have not been scored.
 
-        In a space of known size, the others keep mutating until they fill a generation, so that
-        even the last candidate is reached.
+        In a space of known size, the others keep mutating until there are enough, so that even the
+        last candidate is reached.
         """
-        space = self._space
-        wanted = min(self._settings.population, (space.size or 0) - len(self._scored))
-        new: dict[Candidate, Chromosome] = {}
+        taken = self._scored.union(map(self._space.decode, pending))
+        new = Untried[Candidate, Chromosome](self._space, taken, wanted)
         while True:
             for child in brood:
-                if (candidate := space.decode(child)) not in self._scored:
-                    new[candidate] = child
-            if len(new) >= wanted:
-                return list(new.values())
-            kept = {child.birth for child in new.values()}
+                new.offer(child)
+            if new.is_enough:
+                return list(new.found.values())
+            kept = {child.birth for child in new.found.values()}
             brood = [child for child in brood if child.birth not in kept]
             self._mutate(brood)
 
@@ -135,17 +152,17 @@ class GeneticAlgorithm(Generic[Candidate]):
             return operators.tournament(population, merits, count, settings.tournament)
         return operators.roulette(population, merits, count, settings.scaling)
 
-    def _survivors(self) -> list[Chromosome]:
+    def _survivors(self, children: list[Chromosome]) -> list[Chromosome]:
         settings, decode = self._settings, self._space.decode
-        everyone = self._population + self._children
+        everyone = self._population + children
         if self._has_several_aims and any(member.aims for member in everyone):
             sound = list({decode(member): member for member in everyone if member.aims}.values())
             kept = pareto.select(list(map(self._all_aims, sound)), settings.population)
             return [sound[at] for at in kept]
         if settings.elitism == "copies":
-            return operators.keep_copies_of_best(self._population, self._children)
+            return operators.keep_copies_of_best(self._population, children)
         return operators.keep_distinct_elite(
-            self._population, self._children, settings.population, settings.elite_share, decode
+            self._population, children, settings.population, settings.elite_share, decode
         )
 
     def _all_aims(self, member: Chromosome) -> Aims:

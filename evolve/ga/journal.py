@@ -1,6 +1,7 @@
 """An append-only file of JSON lines, which keeps every result through a crash."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -26,6 +27,9 @@ class Journal(Generic[Line]):
 
     def append(self, line: Line) -> None:
         storage.append(self.path, line.model_dump_json().encode() + b"\n")
+
+    def replace(self, lines: Iterable[Line]) -> None:
+        storage.write(self.path, "".join(line.model_dump_json() + "\n" for line in lines))
 
     def repair(self) -> None:
         """Cut off a torn last line, so that the next one starts on a line of its own."""

@@ -10,8 +10,11 @@ from evolve.ga.genes import Bits, Encoding, bit_string
 Candidate = TypeVar("Candidate", bound=Hashable)
 """Whatever a chromosome stands for. The engine only compares and hashes it."""
 Decoded = TypeVar("Decoded", bound=Hashable, covariant=True)
+Chromosome = TypeVar("Chromosome", bound=Bits)
 Aims = tuple[float, ...]
 """The numbers that a search maximises, the fitness first. A candidate that failed has none."""
+MAX_REFUSALS = 20_000
+"""A method gives up looking for new candidates once the space has refused this many."""
 
 
 class Origin(StrEnum):
@@ -37,6 +40,8 @@ class Birth:
     inherited: Bits = ()
     """An offspring's chromosome before it was mutated."""
     island: int = 1
+    id: int = 0
+    """The member's id, where that is given before the member is scored."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,9 @@ class SearchSpace(Protocol[Decoded]):
 
         In a space of known size, a method proposes no candidate twice, and ends after the last.
         """
+
+    def allows(self, bits: Bits) -> bool:
+        """Return whether a chromosome's candidate may be tried. One that may not costs nothing."""
 
     def cost(self, bits: Bits) -> float:
         """Return the positive number that `Settings.pareto` keeps low, such as a model's size."""
@@ -144,8 +152,34 @@ def draw_population(
     """Return random chromosomes. In a space of known size they are new, and so may be fewer."""
     if space.size is None:
         return [space.draw(uniform) for _ in range(count)]
-    new: dict[Candidate, list[int]] = {}
-    while len(new) < min(count, space.size - len(scored)):
-        if (candidate := space.decode(bits := space.draw(uniform))) not in scored:
-            new[candidate] = bits
-    return list(new.values())
+    new = Untried[Candidate, list[int]](space, scored, count)
+    while not new.is_enough:
+        new.offer(space.draw(uniform))
+    return list(new.found.values())
+
+
+class Untried(Generic[Candidate, Chromosome]):
+    """Collects chromosomes of distinct candidates that are allowed, and have not been scored."""
+
+    def __init__(
+        self, space: SearchSpace[Candidate], scored: Collection[Candidate], wanted: int
+    ) -> None:
+        self._space, self._scored, self._wanted = space, scored, wanted
+        self._refused: set[Candidate] = set()
+        self._refusals = 0
+        self.found: dict[Candidate, Chromosome] = {}
+
+    def offer(self, bits: Chromosome) -> None:
+        if (candidate := self._space.decode(bits)) in self._scored:
+            return
+        if candidate not in self._refused and self._space.allows(bits):
+            self.found[candidate] = bits
+        else:
+            self._refused.add(candidate)
+            self._refusals += 1
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether the wanted number is found, or all that a space of known size has left."""
+        left = (self._space.size or 0) - len(self._scored) - len(self._refused)
+        return len(self.found) >= min(self._wanted, left) or self._refusals > MAX_REFUSALS

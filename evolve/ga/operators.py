@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from evolve.ga.genes import Encoding
 from evolve.ga.method import Aims, Birth
+from evolve.ga.pruning import Curve
 
 Fitnesses = NDArray[np.float64]
 FAILED = -math.inf
@@ -37,6 +38,7 @@ class Chromosome(list[int]):
         super().__init__(bits)
         self.birth = birth or Birth()
         self.aims: Aims = ()
+        self.curve: Curve = ()
         self.fitness = Fitness()
         self.share = Fitness()
         """What parents are selected by, such as the size of its slice of the roulette wheel."""

@@ -1,6 +1,5 @@
-"""The one loop that runs every stage of every search: ask, evaluate, tell."""
+"""The loop that runs every stage of a search: ask, evaluate, tell."""
 
-import sys
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
@@ -25,7 +24,7 @@ class Runner:
         self, workers: Workers[Any], log: GenerationLog | None, progress: Progress
     ) -> None:
         self._workers, self._log, self._progress = workers, log, progress
-        self._caches: dict[Path | None, dict[Hashable, Any]] = {}
+        self._caches: dict[Path, dict[Hashable, Any]] = {}
 
     def run(self, stages: Iterable[Stage[Any, Any]]) -> list[tuple[str, StopReason]]:
         """Run the stages in turn, and return the name of each with the reason why it stopped.
@@ -37,8 +36,8 @@ class Runner:
     def cache(self, evaluator: Evaluator[Candidate, Result]) -> dict[Hashable, Result]:
         """Return every result in the evaluator's journal, by key."""
         journal = evaluator.journal
-        if (path := journal.path if journal else None) not in self._caches:
-            lines = journal.read() if journal else ()
+        if (path := journal.path) not in self._caches:
+            lines = journal.read()
             self._caches[path] = dict(pair for line in lines for pair in evaluator.results(line))
         return self._caches[path]
 
@@ -49,13 +48,10 @@ class Runner:
         first_number = len(log or ()) + 1
         so_far: dict[Hashable, Result] = {}
         rows: list[Row] = []
-        budget_left = stage.budget or sys.maxsize
         proposals = method.ask()
         reason = None if proposals else StopReason.EXHAUSTED
         while reason is None:
             number, started = first_number + len(rows), time.perf_counter()
-            proposals = proposals[:budget_left]
-            budget_left -= len(proposals)
             latest = self._evaluate(stage, proposals, number, list(so_far.values()))
             so_far |= latest
             scored = [(each, latest[key(each)]) for each in proposals if key(each) in latest]
@@ -78,8 +74,6 @@ class Runner:
                 reason = reason or rule(rows)
             if reason is None and not (proposals := method.ask()):
                 reason = StopReason.EXHAUSTED
-            if reason is None and not budget_left:
-                reason = StopReason.TRIAL_LIMIT
             if log is not None:
                 log.ancestry.add(stage, number, scored, population)
                 seconds = time.perf_counter() - started
@@ -95,19 +89,16 @@ class Runner:
     ) -> dict[Hashable, Result]:
         """Return the proposals' results by key, scoring new ones as far as there is time."""
         evaluator, cache = stage.evaluator, self.cache(stage.evaluator)
-        distinct: dict[Hashable, tuple[Proposal[Candidate], int]] = {}
-        first_id = 1 if self._log is None else self._log.ancestry.next_id
-        for member_id, proposal in enumerate(proposals, first_id):
-            distinct.setdefault(evaluator.key(proposal), (proposal, member_id))
-        new = [pair for key, pair in distinct.items() if key not in cache]
+        distinct: dict[Hashable, Proposal[Candidate]] = {}
+        for proposal in proposals:
+            distinct.setdefault(evaluator.key(proposal), proposal)
+        new = [proposal for key, proposal in distinct.items() if key not in cache]
         if not new:
             self._progress.advance(1)
             return {key: cache[key] for key in distinct}
-        waiting, ids = zip(*new, strict=True)
-        batch = Batch(waiting, ids, generation, self._workers, stage.deadline, earlier, cache)
+        batch = Batch(new, generation, self._workers, stage.deadline, earlier, cache)
         for line in evaluator.evaluate(batch):
-            if evaluator.journal:
-                evaluator.journal.append(line)
+            evaluator.journal.append(line)
             finished = dict(evaluator.results(line))
             cache |= finished
             self._progress.advance(len(finished) / len(new))

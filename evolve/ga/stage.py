@@ -39,8 +39,6 @@ class Batch(Generic[Candidate, Result]):
     """The proposals of one generation that have no result yet, and the means to score them."""
 
     proposals: Sequence[Proposal[Candidate]]
-    ids: Sequence[int]
-    """The id that each proposal has among the members of the search."""
     generation: int
     workers: Workers[Any]
     deadline: float | None
@@ -54,8 +52,8 @@ class Evaluator(Protocol[Candidate, Result]):
     """Scores candidates for one objective, and says how their results are stored."""
 
     @property
-    def journal(self) -> Journal[Any] | None:
-        """The journal of its results, if they are kept. Evaluators that share one share a cache."""
+    def journal(self) -> Journal[Any]:
+        """The journal of its results. Evaluators that share one share a cache."""
 
     def key(self, proposal: Proposal[Candidate]) -> Hashable:
         """Return the proposal's key in the cache. Proposals with equal keys are scored once."""
@@ -114,8 +112,6 @@ class Stage(Generic[Candidate, Result]):
     """The most generations that the stage can have, for the progress display."""
     genes: Sequence[Gene] = ()
     """The genes of the method's chromosomes, if it has any."""
-    budget: int | None = None
-    """The stage ends after this many proposals, even in the middle of a generation."""
     stopping_rules: Sequence[StoppingRule] = ()
     deadline: float | None = None
     """The `time.time()` by which the evaluator should finish."""

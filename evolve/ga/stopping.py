@@ -1,11 +1,14 @@
 """The rules that end a stage, and the reasons that they record."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
 
 Row = Mapping[str, Any]
 """One generation's row in the generation log."""
@@ -21,7 +24,8 @@ class StopReason(StrEnum):
     TIME_LIMIT = "time limit"
     TRIAL_LIMIT = "trial limit"
     CALLBACK = "callback"
-    ALL_FAILED = "every trial failed"
+    FAILURES = "too many failures in a row"
+    CLOSED = "tuner closed"
 
 
 StoppingRule = Callable[[Sequence[Row]], StopReason | None]
@@ -60,6 +64,20 @@ class Stall:
 
 def _error(value: float | None) -> float:
     return math.inf if value is None or math.isnan(value) else value
+
+
+def _parse_seconds(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    part = r"(\d+(?:\.\d+)?) *(h|min|m|s|) *"
+    if not re.fullmatch(f"({part}){{1,3}}", value):
+        raise ValueError("write a duration as 90s, 5m or 1h30m")
+    units = {"h": 3600, "min": 60, "m": 60, "s": 1, "": 1}
+    return sum(float(number) * units[unit] for number, unit in re.findall(part, value))
+
+
+Seconds = Annotated[float, BeforeValidator(_parse_seconds), Field(gt=0)]
+"""A time limit, which may be given as text."""
 
 
 def seconds_left(deadline: float | None) -> float | None:

@@ -68,7 +68,7 @@ class Display(Progress):
 
     def phase(self, title: str, steps: int) -> None:
         self._complete()
-        self._bar.add_task(title, total=steps, best="")
+        self._bar.add_task(title, total=steps or None, best="")
         if not self._live:
             terminal.say(title, stderr=True)
 

@@ -82,7 +82,7 @@ def _summary(history: History, trials: Sequence[Member]) -> dict[str, Any]:
     errors = list(filter(math.isfinite, errors)) or [math.nan]
     return {
         "trials": len(trials),
-        "failed": sum(trial.fitness is None for trial in trials),
+        "failed": sum(each.fitness is None and not each.details.is_pruned for each in trials),
         "best": max(errors) if score.sign > 0 else min(errors),
         "median": median(errors),
     }

@@ -42,6 +42,9 @@ class Details:
     rank: int | None = None
     pick: str | None = None
     """The command or the code that puts it to use."""
+    curve: Sequence[tuple[float, float]] = ()
+    """Its learning curve, as steps and values."""
+    is_pruned: bool = False
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,7 @@ STAGE_WORDS = {
             _GENERATION,
             LogColumn("trials", "trials", 6, "d"),
             LogColumn("failed", "failed", 6, "d"),
+            LogColumn("pruned", "pruned", 6, "d"),
             LogColumn("best_value", "best value", 13, ".7g"),
             LogColumn("median_value", "median", 13, ".7g"),
             _BREEDING[0],

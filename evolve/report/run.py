@@ -1,8 +1,9 @@
 """`Run`, the public view of a run's folder. Each kind of run is a subclass."""
 
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
 
@@ -18,6 +19,17 @@ if TYPE_CHECKING:
 
     from evolve import Model
     from evolve.workers.pool import Pool
+
+
+class Picked(NamedTuple):
+    """The arguments of `Run.pick`."""
+
+    rank: int
+    id: int | None
+    ensemble: bool
+    jobs: int | None
+    max_parameters: int | None
+    out: str | Path | None
 
 
 class Run:
@@ -121,18 +133,27 @@ class Run:
         self,
         rank: int = 1,
         *,
+        id: int | None = None,
         ensemble: bool = False,
         jobs: int | None = None,
         max_parameters: int | None = None,
-    ) -> "Model":
-        """Retrain a design or the ensemble on all the data, for each series of the run.
+        out: str | Path | None = None,
+    ) -> Any:
+        """Return a `Model` that is retrained on all the data, or the folder of a tuning's trial.
 
         Args:
-            rank: The design's rank in `top`.
+            rank: The design's or the trial's rank in `top`.
+            id: The id of a member, whatever its rank.
             ensemble: Pick the ensemble instead of one design.
             jobs: The number of worker processes. The default is one for each core.
             max_parameters: Pick the best that has at most this many weights and biases.
+            out: For a tuning, a new folder to copy the trial's files and parameters.json to.
         """
+        if id is not None and (rank != 1 or ensemble or max_parameters is not None):
+            raise InputError("--id names one member, so give it without the other ways to choose.")
+        return self._pick(Picked(rank, id, ensemble, jobs, max_parameters, out))
+
+    def _pick(self, picked: Picked) -> "Model | Path":
         raise self._refusal()
 
     def report(self) -> Path:
@@ -167,6 +188,15 @@ class Run:
     def formatted(self, name: str, table: pd.DataFrame) -> FormattedTable:
         """Format one of the tables of `analysis` or `grouped`."""
         return format_table(table, TITLES[name])
+
+    def resume(
+        self, changes: Mapping[str, Any], jobs: int | None, scheduler: str | None, show: bool
+    ) -> None:
+        from evolve.workers.pool import start_pool
+
+        started = time.time()
+        with start_pool(jobs, scheduler) as pool:
+            self.finish(changes, pool, started, show)
 
     def finish(self, changes: Mapping[str, Any], pool: "Pool", started: float, show: bool) -> None:
         """Do whatever the run lacks under its settings with these `changes`, and write its report.

@@ -7,35 +7,26 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import tomli_w
-from charset_normalizer import from_bytes
 from pydantic import BaseModel, ValidationError
 
 from evolve import examples
 from evolve.errors import InputError, suggest
+from evolve.shell import command
 from evolve.spec.older_formats import FORMAT
 from evolve.spec.search import Season, Spec
-from evolve.storage import check_format
+from evolve.storage import SINGLE_QUOTES_HINT, check_format, read_toml
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
-_SINGLE_QUOTES_HINT = r"Put a Windows path in single quotes, as in 'C:\Users\me\load.csv'."
 _TABLES = {name: table for name, table in Spec() if isinstance(table, BaseModel)}
 KEYS = [f"{name}.{key}" for name, table in _TABLES.items() for key in type(table).model_fields]
 
 
 def load(path: Path) -> Spec:
     """Read a search file. Its data paths are relative to the file."""
-    try:
-        text = from_bytes(path.read_bytes(), cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
-        tables = tomllib.loads(str(text))
-    except FileNotFoundError as error:
-        raise InputError(f"{path}: there is no such search file. Check the path.") from error
-    except ValueError as error:
-        is_bad_escape = any(
-            word in str(error) for word in ("Unescaped", "hex value", "scalar value")
-        )
-        fix = _SINGLE_QUOTES_HINT if is_bad_escape else "Correct that line."
-        raise InputError(f"{path} is not valid TOML: {error}. {fix}") from error
+    tables = read_toml(path)
+    if "command" in tables:
+        raise InputError(f"{path} describes the search of a program: {command('tune', path)}")
     if isinstance(tables.get("format"), int):
         check_format(path, tables["format"], FORMAT)
     spec = validated(Spec, tables, f"{path}: ")
@@ -43,7 +34,7 @@ def load(path: Path) -> Spec:
     for name in (*spec.data.source, *spec.data.weather):
         if set(name) & set("\b\t\n\f\r\x1b"):
             raise InputError(
-                f"{path}: the path {name!r} has lost a backslash. {_SINGLE_QUOTES_HINT}"
+                f"{path}: the path {name!r} has lost a backslash. {SINGLE_QUOTES_HINT}"
             )
 
     def locate(sources: tuple[str, ...]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from evolve.ga.stopping import Seconds
 from evolve.spec.data import Data
 from evolve.spec.older_formats import FORMAT, migrate
 from evolve.spec.values import (
@@ -23,7 +24,6 @@ from evolve.spec.values import (
     Natural,
     Probability,
     Rows,
-    Seconds,
     Sizes,
     TimeOfDay,
     at_most,

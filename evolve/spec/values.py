@@ -134,16 +134,6 @@ def _parse_time_of_day(value: Any) -> Any:
     return f"{int(match[1]):02}:{match[2] or '00'}"
 
 
-def _parse_seconds(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    part = r"(\d+(?:\.\d+)?) *(h|min|m|s|) *"
-    if not re.fullmatch(f"({part}){{1,3}}", value):
-        raise ValueError("write a duration as 90s, 5m or 1h30m")
-    units = {"h": 3600, "min": 60, "m": 60, "s": 1, "": 1}
-    return sum(float(number) * units[unit] for number, unit in re.findall(part, value))
-
-
 def at_most(limit: int) -> AfterValidator:
     """Return a validator that limits a number, or each number of a tuple."""
 
@@ -180,7 +170,6 @@ Counts = Annotated[tuple[Count, ...], BeforeValidator(_expand_ranges), DISTINCT]
 Sizes = Annotated[tuple[Natural, ...], BeforeValidator(_expand_ranges), DISTINCT]
 Moment = Annotated[str, BeforeValidator(_parse_moment)]
 """A moment is a year, month, date or time as text, such as "2014-12" or "2014-12-31 09:00"."""
-Seconds = Annotated[float, BeforeValidator(_parse_seconds), Field(gt=0)]
 TimeOfDay = Annotated[str, BeforeValidator(_parse_time_of_day)]
 Periods = Annotated[tuple[Annotated[str, BeforeValidator(parse_period)], ...], LIST, DISTINCT]
 """Each period is the text "FROM..TO", and includes both ends."""

@@ -2,8 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+from operator import itemgetter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,16 +17,10 @@ from sklearn.model_selection._search import BaseSearchCV  # its documented base 
 from sklearn.utils import check_random_state, get_tags
 
 from evolve.errors import InputError, counted
-from evolve.ga.method import Proposal
-from evolve.ga.progress import Progress
-from evolve.ga.runner import Runner
-from evolve.ga.stage import Batch, Stage
-from evolve.tuning import methods
-from evolve.tuning.setup import require_whole
-from evolve.tuning.space import ParameterSpace, Point, full_space
-from evolve.tuning.trial import STAGE, ScoredTrial, Trial
-from evolve.workers import local
-from evolve.workers.pool import Pool
+from evolve.ga.folders import is_unused
+from evolve.ga.stopping import StopReason
+from evolve.tuning.setup import Request, open_study, require_whole
+from evolve.tuning.space import ParameterSpace, require_parameters
 
 Space = Mapping[str, Any]
 EvaluateCandidates = Callable[..., dict[str, Any]]
@@ -32,9 +29,9 @@ EvaluateCandidates = Callable[..., dict[str, Any]]
 class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
     """Searches an estimator's parameters by cross-validation, as `RandomizedSearchCV` does.
 
-    `space` maps each parameter's name to a list of choices, an `evolve.Range` or a distribution
-    from `scipy.stats`. A list of such dicts shares the `trials` equally. The other arguments, and
-    the attributes after `fit`, are those of `RandomizedSearchCV`.
+    `space` maps each parameter's name to anything that `evolve.tune` takes. A list of such dicts
+    shares the `trials` equally. With `out`, `fit` writes a run to that folder. The other arguments,
+    and the attributes after `fit`, are those of `RandomizedSearchCV`.
     """
 
     def __init__(
@@ -52,6 +49,7 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
         pre_dispatch: int | str = "2*n_jobs",
         error_score: float | str = np.nan,
         return_train_score: bool = False,
+        out: str | Path | None = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -65,6 +63,7 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
             return_train_score=return_train_score,
         )
         self.space, self.trials, self.random_state = space, trials, random_state
+        self.out = out
 
     def __sklearn_tags__(self) -> Any:
         """Say that the search takes whatever targets its estimator takes."""
@@ -76,47 +75,36 @@ class GeneticSearchCV(BaseSearchCV):  # type: ignore[misc]
         require_whole("trials", self.trials, least=1)
         given = self.space if isinstance(self.space, list | tuple) and self.space else [self.space]
         # As in RandomizedSearchCV, an empty dict stands for the estimator as it is.
-        spaces = [ParameterSpace([]) if each == {} else full_space(each) for each in given]  # type: ignore[arg-type]
-        spaces.sort(key=lambda space: space.size)
-        seeds = check_random_state(self.random_state).randint(2**31 - 1, size=len(spaces))
-        scorer = _Scorer(self, evaluate_candidates)
-        left = int(self.trials)
-        for done, (space, seed) in enumerate(zip(spaces, seeds.tolist(), strict=True)):
-            share = min(math.ceil(left / (len(spaces) - done)), space.size)
-            _evolve(space, share, seed, scorer)
-            left -= share
+        for each in filter(lambda each: each != {}, given):
+            require_parameters(each)
+        spaces = sorted(((ParameterSpace(each).size, each) for each in given), key=itemgetter(0))  # type: ignore[arg-type]
+        seeds = check_random_state(self.random_state).randint(2**31 - 1, size=len(spaces)).tolist()
+        if self.out is not None and not is_unused(Path(self.out)):
+            raise InputError(
+                f"out: {self.out} is in use, and each fit needs a new folder. Choose one."
+            )
+        scorer, left = _Scorer(self, evaluate_candidates), int(self.trials)
+        with TemporaryDirectory(prefix="evolve-") as scratch:
+            for done, (size, space) in enumerate(spaces):
+                share = min(math.ceil(left / (len(spaces) - done)), size)
+                out = Path(self.out or scratch, f"space-{done + 1}" if len(spaces) > 1 else "")
+                if space and share:
+                    _evolve(Request(None, space, share, "maximize", seed=seeds[done]), out, scorer)  # type: ignore[arg-type]
+                elif share:
+                    scorer.scores([{}])
+                left -= share
         scorer.report_failures()
 
 
-def _evolve(space: ParameterSpace, trials: int, seed: int, scorer: "_Scorer") -> None:
-    method = methods.build_method("ga", space, methods.default_population(trials), seed)
-    stage = Stage(STAGE, "", method, _Evaluator(space, scorer), 1, budget=trials)
-    with local.start_backend(1) as here, Pool(here).workers_for(None) as unused:
-        Runner(unused, None, Progress()).run([stage] if trials else [])
-
-
-@dataclass
-class _Evaluator:
-    """scikit-learn keeps the results and owns the workers, so this only hands it each batch."""
-
-    space: ParameterSpace
-    scorer: "_Scorer"
-    journal: None = None
-
-    def key(self, proposal: Proposal[Point]) -> Point:
-        return proposal.candidate
-
-    def evaluate(self, batch: Batch[Point, ScoredTrial]) -> Iterator[Trial]:
-        points = [proposal.candidate for proposal in batch.proposals]
-        scores = self.scorer.scores(list(map(self.space.values, points)))
-        for number, point, score in zip(batch.ids, points, scores, strict=True):
-            values = (score,) if math.isfinite(score) else ()
-            yield Trial(
-                id=number, generation=batch.generation, point=point, parameters={}, values=values
-            )
-
-    def results(self, line: Trial) -> list[tuple[Hashable, ScoredTrial]]:
-        return [(line.point, ScoredTrial(line, line.values))]
+def _evolve(request: Request, out: Path, scorer: "_Scorer") -> None:
+    """scikit-learn keeps the results and owns the workers, so this hands it each generation."""
+    with open_study(request, out, asynchronous=False) as study:
+        while len(study.finished) < request.trials:
+            asked = list(islice(iter(study.ask, None), request.trials - len(study.finished)))
+            candidates = [study.space.values(study.running[each.id].point) for each in asked]
+            for trial, score in zip(asked, scorer.scores(candidates), strict=True):
+                study.tell(trial.id, trial.outcome(score))
+        study.stop(StopReason.TRIAL_LIMIT)
 
 
 class _Scorer:

@@ -1,5 +1,6 @@
 """The folder in which a run of `tune` is stored."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ from evolve import storage
 from evolve.errors import InputError
 from evolve.ga import ancestry, generation_log
 from evolve.ga.journal import Journal
+from evolve.tuning import older_formats
 from evolve.tuning.trial import ScoredTrial, Trial, with_aims
 
-FORMAT = 1
+FORMAT = 2
 RECORD_NAME = "tuning.json"
 
 
@@ -23,14 +25,20 @@ class Record(BaseModel):
     versions: dict[str, str]
     objective: str
     """The objective's name, for the report."""
+    names: tuple[str, ...]
+    """The names of the parameters that the objective gets."""
     space: dict[str, dict[str, Any]]
-    """The `Parameter.definition` of each parameter."""
+    """The `Parameter.definition` of each gene."""
+    fingerprints: dict[str, str]
+    """Those of the objective, under the name "", and of any objects among a gene's choices."""
     directions: tuple[str, ...]
     method: str
     seed: int
     population: int
     planned_trials: int
     """The first call's budget. It set the grid and the default population."""
+    file: dict[str, Any] | None = None
+    """The settings of `evolve tune`, if that started the run."""
 
 
 class TuningFolder:
@@ -40,7 +48,7 @@ class TuningFolder:
         self.path = path
         content = storage.read_versioned(path / RECORD_NAME, "record of a run", FORMAT)
         try:
-            self.record = Record.model_validate(content)
+            self.record = Record.model_validate(older_formats.migrate_record(content))
         except ValidationError as error:
             raise InputError(
                 f"{path / RECORD_NAME} is damaged ({error.errors()[0]['msg']}). Restore it."
@@ -57,19 +65,30 @@ class TuningFolder:
 
     def trials(self) -> list[ScoredTrial]:
         """Return the trials in order of id, which does not depend on when each one finished."""
-        trials = sorted(self.journal.read(), key=lambda trial: trial.id)
+        trials = older_formats.migrate_trials(self.journal.read(), self.record.space, self.path)
+        trials.sort(key=lambda trial: trial.id)
         return [with_aims(trial, self.record.directions) for trial in trials]
+
+    @property
+    def pending(self) -> Journal[Trial]:
+        """The trials that have been proposed. Some of them may have finished since."""
+        return Journal(self.path / "pending.jsonl", Trial)
+
+    def files_of(self, trial: Trial) -> Path:
+        return Path(trial.carried_from or self.path / "trials" / str(trial.id))
 
     def generations(self) -> pd.DataFrame:
         log = generation_log.read_table(self.path, "generations")
         if len(log):
             log["stop_reason"] = log["stop_reason"].astype(object).fillna("")
+            log["pruned"] = log.get("pruned", 0)
         return log
 
-    def forget_trials(self) -> None:
-        """Delete what the trials left, so that the search can start afresh."""
-        logs = self.path.glob("generations*.csv")
-        for path in (*logs, self.path / ancestry.FILE_NAME, self.journal.path):
+    def keep_only(self, trials: Sequence[Trial]) -> None:
+        """Forget the other trials, and the logs that count them."""
+        self.pending.path.unlink(missing_ok=True)
+        self.journal.replace(trials)
+        for path in (*self.path.glob("generations*.csv"), self.path / ancestry.FILE_NAME):
             path.unlink(missing_ok=True)
 
 

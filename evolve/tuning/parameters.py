@@ -1,172 +1,168 @@
-"""The parameters that a user can tune, and the values that the search may give each of them."""
+"""The ways in which a user describes a parameter, and the numbers that a range stands for."""
 
-import ast
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from hashlib import sha256
 from numbers import Integral, Real
-from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evolve.errors import InputError
 
 LEVELS = 4096
-"""A range is cut into at most this many steps, which take 12 bits."""
+"""A range of floats, or a distribution, is cut into this many steps, which take 12 bits."""
+MAX_STEPS = 2**52
+"""Floats could not tell more steps apart."""
+MAX_REPEATS = 100
 
 
 @dataclass(frozen=True)
 class Range:
     """The numbers from `low` to `high`, both included.
 
-    If both ends are `int`, the values are whole numbers. With `log`, each factor of ten gets the
-    same attention, which suits a learning rate.
+    Args:
+        low: The lowest value. If it and the others are `int`, the values are whole numbers.
+        high: The highest value.
+        log: Give each factor of ten the same attention, which suits a learning rate.
+        step: Take only `low`, `low + step` and so on.
+
+    Example:
+        >>> {"rate": Range(1e-4, 0.1, log=True), "batch": Range(16, 256, step=16)}
     """
 
     low: float
     high: float
     log: bool = False
+    step: float | None = None
 
     def __post_init__(self) -> None:
-        if not (_is_number(self.low) and _is_number(self.high) and self.low <= self.high):
+        if not (is_number(self.low) and is_number(self.high) and self.low <= self.high):
             raise InputError(f"{self} needs two finite numbers, with the lower one first.")
         if not isinstance(self.log, bool | np.bool_):
-            raise InputError(f"{self} has no step. For steps, give a list: list(range(1, 10, 2)).")
+            raise InputError(f"{self}: log is True or False. For steps, give step={self.log!r}.")
         if self.log and self.low <= 0:
             raise InputError(f"{self} cannot have a log scale. Give a lower end above 0.")
+        if self.step is not None and (self.log or not is_number(self.step) or self.step <= 0):
+            raise InputError(f"{self} needs a step above 0, and then cannot have a log scale.")
 
 
 @dataclass(frozen=True)
-class Parameter:
-    """A named parameter, with the values that it can take."""
+class Choice:
+    """One of several options, for use inside another choice, where a plain list is a value.
 
-    name: str
-    values: tuple[Any, ...]
-    """The distinct values. Numbers are in rising order."""
-    steps: tuple[int, ...]
-    """The position in `values` of each equally likely step. A likelier value has more steps."""
-    ordered: bool
+    Args:
+        options: A list of any values. Each may be, or hold, a `Range`, `Choice` or `Repeat`.
+
+    Example:
+        >>> {"optimiser": [{"name": "sgd"}, {"name": "adam", "amsgrad": Choice([False, True])}]}
+    """
+
+    options: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """A list of varying length, each of whose items is chosen apart.
+
+    Args:
+        item: Anything that a parameter may be, or a dict that holds such things.
+        least: The fewest items.
+        most: The most items.
+
+    Example:
+        >>> {"widths": Repeat(Range(8, 256, log=True), 1, 4)}
+    """
+
+    item: Any
+    least: int
+    most: int
+
+    def __post_init__(self) -> None:
+        are_whole = isinstance(self.least, Integral) and isinstance(self.most, Integral)
+        if not (are_whole and 0 <= self.least <= self.most <= MAX_REPEATS):
+            raise InputError(
+                f"{self} needs two whole numbers from 0 to {MAX_REPEATS}, with the lower one first."
+            )
+
+
+class Scale(NamedTuple):
+    """The numbers that a range or a distribution gives."""
+
+    steps: Sequence[float]
+    """They rise, and are equally likely. A likelier number has several steps."""
+    distinct: int
     definition: dict[str, Any]
     """What a run stores, to tell later whether the parameter has changed."""
 
 
-def make_parameter(name: str, given: Any, most_steps: int = LEVELS) -> Parameter:
-    """Make a parameter from a list of choices, a `Range`, or one of SciPy's distributions."""
-    if not isinstance(name, str):
-        raise InputError(f"A parameter's name must be text, but the space has {name!r}.")
+@dataclass(frozen=True)
+class _Steps(Sequence[float]):
+    """Steps that are worked out when they are asked for, since there may be billions."""
+
+    length: int
+    at: Callable[[float], float]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.at(range(self.length)[position] / max(self.length - 1, 1))
+
+
+def make_scale(name: str, given: Any, points: int | None = None) -> Scale:
+    """Return the scale of a `Range` or a distribution, with at most so many `points` for a grid."""
     if isinstance(given, Range):
-        ends = {"low": _plain(given.low), "high": _plain(given.high), "log": bool(given.log)}
-        return _from_steps(name, _range_steps(Range(**ends), most_steps), ends)
-    if hasattr(given, "ppf") and hasattr(given, "rvs"):
-        if np.isnan(given.ppf(0.5)):
-            raise InputError(f"The distribution of {name} has impossible arguments. Check them.")
-        steps = _quantile_steps(given, most_steps)
-        return _from_steps(name, steps, {"quantiles": steps[:: max(1, len(steps) // 8)]})
-    if isinstance(given, str | bytes | Mapping | set) or not isinstance(given, Iterable):
-        raise InputError(
-            f"The space gives {name} as {given!r}. Give a list of choices, even for a single one, "
-            "or an evolve.Range."
-        )
-    return _from_choices(name, list(map(_plain, given)))
+        return _range_scale(given, points)
+    shares = (np.arange(points or LEVELS) + 0.5) / (points or LEVELS)
+    if hasattr(given, "ppf"):
+        quantiles = given.ppf(shares)
+    else:  # scikit-learn asks no more of a distribution than this
+        state = np.random.RandomState(0)
+        draws = [given.rvs(random_state=state) for _ in range(LEVELS)]
+        quantiles = np.quantile(draws, shares, method="nearest")
+    if np.isnan(quantiles).any():
+        raise InputError(f"The distribution of {name} has impossible arguments. Check them.")
+    is_whole = (hasattr(given, "pmf") or quantiles.dtype.kind == "i") and not (quantiles % 1).any()
+    steps = [round(each) if is_whole else float(f"{each:.12g}") for each in quantiles.tolist()]
+    return Scale(steps, len(set(steps)), {"quantiles": steps[:: max(1, len(steps) // 8)]})
+
+
+def _range_scale(span: Range, points: int | None) -> Scale:
+    low, high, step = plain(span.low), plain(span.high), plain(span.step)
+    definition = {"low": low, "high": high, "log": bool(span.log)} | (
+        {"step": step} if step else {}
+    )
+    is_whole = all(isinstance(each, int) for each in (low, high, step or 1))
+    step = step or int(is_whole)
+    distinct = math.floor((high - low) / step + 1e-9) + 1 if step else points or LEVELS
+    is_log = span.log and not (points and step and distinct <= points)
+
+    def at(share: float) -> float:
+        if step and not is_log:
+            value = low + round(share * (distinct - 1)) * step
+            return min(value if is_whole else float(f"{value:.12g}"), high)
+        value = low ** (1 - share) * high**share if is_log else low * (1 - share) + high * share
+        return round(value) if is_whole else float(min(max(value, low), high))
+
+    # On a log scale the steps are widest at the top, and this many skip no whole number there.
+    needed = math.ceil(high * math.log(high / low)) + 1 if is_whole and is_log else distinct
+    steps = _Steps(min(needed, points or MAX_STEPS), at)
+    if len(steps) > LEVELS:
+        return Scale(steps, min(distinct, len(steps)), definition)
+    return Scale(listed := list(steps), len(set(listed)), definition)
 
 
 def is_continuous(given: Any) -> bool:
     """Return whether the user left it to the search how finely a parameter is cut."""
-    return isinstance(given, Range) or hasattr(given, "ppf")
+    return isinstance(given, Range) or (hasattr(given, "rvs") and not isinstance(given, type))
 
 
-def _from_choices(name: str, choices: list[Any]) -> Parameter:
-    if not choices:
-        raise InputError(f"The space gives {name} no choices. Give it at least one.")
-    if any(map(is_continuous, choices)):
-        raise InputError(
-            f"The choices of {name} include a range. Make that a parameter of its own, and let "
-            "the objective ignore it when it does not apply."
-        )
-    ordered = all(map(_is_number, choices))
-    distinct: dict[Any, Any] = {}
-    for choice in sorted(choices) if ordered else choices:
-        # 1 and 1.0 may mean different things, and two lambdas differ although they read alike.
-        distinct.setdefault(repr(choice) if _is_literal(choice) else id(choice), choice)
-    values = tuple(distinct.values())
-    definition = {"choices": list(map(stored, values))}
-    return Parameter(name, values, tuple(range(len(values))), ordered, definition)
-
-
-def _from_steps(name: str, steps: Sequence[float], definition: dict[str, Any]) -> Parameter:
-    positions = {value: at for at, value in enumerate(dict.fromkeys(steps))}
-    definition = definition | {"steps": len(steps)}
-    return Parameter(
-        name, tuple(positions), tuple(map(positions.__getitem__, steps)), True, definition
-    )
-
-
-def _range_steps(span: Range, most: int) -> list[float]:
-    low, high = span.low, span.high
-    spaced = np.geomspace if span.log else np.linspace
-    if not (isinstance(low, int) and isinstance(high, int)):
-        steps = spaced(float(low), float(high), most)
-        return list(np.clip(steps, low, high).tolist())
-    # On a log scale the steps are widest at the top, and this many skip no whole number there.
-    needed = math.ceil(high * math.log(high / low)) + 1 if span.log else most
-    if high - low < most and (not span.log or (most < LEVELS and needed > most)):
-        return list(range(low, high + 1))
-    steps = spaced(float(low), float(high), min(most, needed))
-    return [min(max(round(step), low), high) for step in steps.tolist()]
-
-
-def _quantile_steps(distribution: Any, count: int) -> list[float]:
-    quantiles = distribution.ppf((np.arange(count) + 0.5) / count)
-    is_discrete = hasattr(distribution, "pmf")
-    return [round(each) if is_discrete else float(f"{each:.12g}") for each in quantiles.tolist()]
-
-
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     return isinstance(value, Integral) or math.isfinite(value)
-
-
-def _is_literal(value: Any) -> bool:
-    """Return whether the value can be written as Python source and read back."""
-    with suppress(ValueError, SyntaxError):
-        ast.literal_eval(repr(value))
-        return True
-    return False
-
-
-def stored(value: Any) -> Any:
-    """Return a value in a form that JSON can hold: itself, or else {"repr": its text}."""
-    if (
-        value is None
-        or type(value) in (bool, str, int)
-        or (type(value) is float and math.isfinite(value))
-    ):
-        return value
-    if isinstance(value, FunctionType) and value.__name__ == "<lambda>":
-        code, cells = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
-        body = _text((code.co_code, code.co_names, code.co_consts, value.__defaults__, cells))
-        return {"repr": f"<lambda {sha256(body.encode()).hexdigest()[:6]}>"}  # they all read alike
-    return {"repr": _text(value)}
-
-
-def _text(value: Any) -> str:
-    """Return `repr` without addresses, which would make a space look changed in a new process."""
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
-
-
-def restored(content: Any) -> Any:
-    """Undo `stored`. An object that is not a literal, such as a function, comes back as text."""
-    if not isinstance(content, dict):
-        return content
-    with suppress(ValueError, SyntaxError):
-        return ast.literal_eval(content["repr"])
-    return content["repr"]

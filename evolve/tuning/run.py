@@ -1,6 +1,8 @@
-"""A run of `tune` as people read it: its trials as tables, and its report."""
+"""A tuning as people use it: its trials as tables, its report, and the files of a trial."""
 
+import json
 import math
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -9,16 +11,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from evolve import storage
 from evolve.errors import InputError, counted, listing
 from evolve.ga import ancestry, pareto
+from evolve.ga.folders import is_unused
 from evolve.report import gene_values
 from evolve.report.document import Document, Section
 from evolve.report.history import Details, History, Score, Terms, build_members
-from evolve.report.run import Run
+from evolve.report.run import Picked, Run
 from evolve.report.tables import TITLES, FormattedTable, format_exactly, format_table
 from evolve.shell import command
 from evolve.tuning.folder import TuningFolder
 from evolve.tuning.space import ParameterSpace
+from evolve.tuning.stored_values import restored
 from evolve.tuning.trial import SIGNS, STAGE, ScoredTrial, Trial, describe, ranking
 
 LISTED_TRIALS = 10
@@ -35,10 +40,52 @@ class TuningRun(Run):
 
     def _refusal(self) -> InputError:
         return InputError(
-            f"{self.path} is a run of evolve.tune, which has only trials. "
-            f"{command('top', self.path)} lists the best. To go on with it, call evolve.tune again "
-            "with the same out."
+            f"{self.path} is a tuning, which has only trials. {command('top', self.path)} lists "
+            "the best."
         )
+
+    def resume(
+        self, changes: Mapping[str, Any], jobs: int | None, scheduler: str | None, show: bool
+    ) -> None:
+        from evolve.tuning.command import run_file
+
+        if (settings := self._folder.record.file) is None:
+            raise InputError(
+                f"{self.path} was made in Python, so call evolve.tune again with the same out."
+            )
+        workers = {"jobs": jobs, "scheduler": scheduler}
+        given = {key: value for key, value in workers.items() if value is not None}
+        settings = {key: value for key, value in settings.items() if key not in workers}
+        run_file(settings | dict(changes) | given, self.path, show)
+        self.report()
+
+    def _pick(self, picked: Picked) -> Path:
+        if picked.ensemble or picked.max_parameters is not None:
+            raise InputError("A tuning's trials are picked one at a time. Give a rank or an id.")
+        trial = self._trial(picked.rank, picked.id)
+        files = self._folder.files_of(trial)
+        if picked.out is None:
+            out = files
+        elif is_unused(out := Path(picked.out)):
+            if files.exists():
+                shutil.copytree(files, out, dirs_exist_ok=True)
+        else:
+            raise InputError(f"{out} is in use, and was left as it is. Choose a new folder.")
+        parameters = json.dumps(trial.restored_parameters, indent=2, default=repr)
+        storage.write(out / "parameters.json", parameters + "\n")
+        return out
+
+    def _trial(self, rank: int, trial_id: int | None) -> Trial:
+        trials = self._folder.trials()
+        known = {each.trial.id: each for each in trials}
+        if trial_id is None:
+            known = dict(enumerate(ranking(trials), 1))
+        if (wanted := rank if trial_id is None else trial_id) not in known:
+            raise InputError(
+                f"{self.path} has no trial of {'rank' if trial_id is None else 'the id'} {wanted}. "
+                f"{command('top', self.path)} lists the best."
+            )
+        return known[wanted].trial
 
     @property
     def generations(self) -> pd.DataFrame:
@@ -48,12 +95,20 @@ class TuningRun(Run):
     def trials(self) -> pd.DataFrame:
         trials = self._folder.trials()
         table = self._table(trials, generation=[each.generation for each in trials])
-        outcomes = self._own_columns(
-            status=["ok" if each.aims else "failed" for each in trials],
-            reason=[each.trial.reason for each in trials],
-            seconds=[each.trial.seconds for each in trials],
-        )
-        return table.assign(**outcomes)
+        outcomes: dict[str, list[Any]] = {
+            name: [getattr(each.trial, name) for each in trials]
+            for name in ("status", "reason", "seconds")
+        }
+        if any(each.trial.curve for each in trials):
+            outcomes["step"] = [t.curve[-1][0] if t.curve else math.nan for t, _ in trials]
+            outcomes["reported"] = [t.curve[-1][1] if t.curve else math.nan for t, _ in trials]
+        table = table.assign(**self._own_columns(**outcomes))
+        for name in dict.fromkeys(name for each in trials for name in each.trial.records):
+            column = name
+            while column in table:
+                column = f"recorded_{column}"
+            table[column] = [restored(each.trial.records.get(name)) for each in trials]
+        return table
 
     @property
     def best(self) -> dict[str, Any]:
@@ -67,9 +122,10 @@ class TuningRun(Run):
         trials, log = self._folder.trials(), self.generations
         best = next((each.trial for each in ranking(trials)), None)
         reason = log["stop_reason"].iloc[-1] if len(log) else None
-        return self._folder.record.model_dump(mode="json") | {
+        return self._folder.record.model_dump(mode="json", exclude={"fingerprints"}) | {
             "trials": len(trials),
-            "failed": sum(not each.aims for each in trials),
+            "failed": sum(each.trial.status == "failed" for each in trials),
+            "pruned": sum(each.trial.status == "pruned" for each in trials),
             "stop_reason": reason or None,
             "best_id": best and best.id,
             "best": best and best.restored_parameters,
@@ -95,7 +151,7 @@ class TuningRun(Run):
         trials, record = self._folder.trials(), self._folder.record
         names = _value_names(trials)
         ranks = {each.trial.id: rank for rank, each in enumerate(ranking(trials), 1)}
-        details = {each.trial.id: _details(each.trial, names, ranks) for each in trials}
+        details = {each.trial.id: _details(each.trial, names, ranks, shown_as) for each in trials}
         last = generations[-1].generation if generations else 0
         cut_short = [(each.trial.id, each) for each in trials if each.generation > last]
         generations += ancestry.of_unknown_origin(STAGE, cut_short)
@@ -118,14 +174,17 @@ class TuningRun(Run):
         if summary["best"]:
             headline = [
                 f"Of {counted(summary['trials'], 'trial')}, number {summary['best_id']} is the "
-                f"best, with the value {summary['value']}.",
+                f"best, with the value {_figures(summary['value'])}.",
                 describe(summary["best"]),
             ]
-        caveats = ["The search is unfinished. Calling evolve.tune again as before finishes it."]
+        again = command("resume", shown_as) if summary["file"] else "call evolve.tune as before."
+        caveats = [f"The search is unfinished. To finish it: {again}"]
         if summary["stop_reason"]:
             caveats = [f"The search stopped for this reason: {summary['stop_reason']}."]
         if summary["failed"]:
             caveats.append(f"{summary['failed']} of the trials failed.")
+        if summary["pruned"]:
+            caveats.append(f"{summary['pruned']} of the trials were pruned.")
         caveats.append(
             "If the objective is noisy, the best value is partly luck. Check it on data that the "
             "search did not see."
@@ -135,6 +194,7 @@ class TuningRun(Run):
             f"Method {summary['method']}, with a population of {summary['population']} and the "
             f"seed {summary['seed']}. Direction: {listing(summary['directions'])}.",
             headline,
+            command("pick", shown_as, "--out", "best") if summary["best"] else None,
             caveats=caveats,
             sections=self._sections() if summary["best"] else (),
             footer=[
@@ -164,7 +224,8 @@ class TuningRun(Run):
     def settings(self) -> dict[str, Any]:
         record = self._folder.record
         space = {f"space.{name}": _as_given(each) for name, each in record.space.items()}
-        return record.model_dump(mode="json", exclude={"format", "versions", "space"}) | space
+        unlisted = {"format", "versions", "space", "names", "fingerprints", "file"}
+        return record.model_dump(mode="json", exclude=unlisted) | space
 
     @classmethod
     def results(cls, runs: Sequence[Self]) -> tuple[pd.DataFrame, str]:
@@ -184,7 +245,7 @@ class TuningRun(Run):
     ) -> pd.DataFrame:
         columns = self._own_columns(id=[each.trial.id for each in rows], **leading)
         parameters = [each.trial.restored_parameters for each in rows]
-        for name in self._folder.record.space:
+        for name in self._folder.record.names:
             values = [each[name] for each in parameters]
             is_mixed = len(set(map(type, values))) > 1  # pandas would make None NaN, and 1 1.0
             columns[name] = pd.Series(values, dtype=object if is_mixed else None)
@@ -198,7 +259,7 @@ class TuningRun(Run):
         """Put "trial_" before the name of a column that a parameter has too, such as "rank"."""
         renamed = {}
         for name, cells in columns.items():
-            while name in self._folder.record.space:
+            while name in self._folder.record.names:
                 name = f"trial_{name}"
             renamed[name] = cells
         return renamed
@@ -214,16 +275,36 @@ def _value_names(trials: Sequence[ScoredTrial]) -> list[str]:
     return [f"value_{number + 1}" for number in range(count)] if count > 1 else ["value"]
 
 
-def _details(trial: Trial, value_names: Sequence[str], ranks: dict[int, int]) -> Details:
-    parameters = trial.restored_parameters
+def _figures(value: float | tuple[float, ...]) -> str:
+    return ", ".join(f"{each:.7g}" for each in np.ravel(value))
+
+
+def _details(
+    trial: Trial, value_names: Sequence[str], ranks: dict[int, int], shown_as: str | None
+) -> Details:
+    parameters, notes = trial.restored_parameters, []
     values = dict(zip(value_names, trial.values or [math.nan] * len(value_names), strict=True))
+    if trial.reason:
+        notes.append(("Failed", trial.traceback or trial.reason))
+    if trial.status == "pruned":
+        where = [f"At step {step:g}, with {value:.7g}." for step, value in trial.curve[-1:]]
+        notes.append(("Pruned", "".join(where) or "By the objective."))
+    if trial.records:
+        notes.append(("Recorded", describe({n: restored(v) for n, v in trial.records.items()})))
+    if trial.carried_from:
+        notes.append(("Carried over", "It was run in an earlier search."))
+    pick = [f"parameters = {parameters!r}"]
+    if shown_as:
+        pick.append(command("pick", shown_as, "--id", trial.id, "--out", f"trial-{trial.id}"))
     return Details(
         description=describe(parameters),
-        genes=parameters,
+        genes={name: restored(each) for name, each in (trial.genes or trial.parameters).items()},
         scores=values | {"seconds": trial.seconds},
-        notes=[("Failed", trial.traceback or trial.reason)] if trial.reason else (),
+        notes=notes,
         rank=ranks.get(trial.id),
-        pick=f"parameters = {parameters!r}" if trial.values else None,
+        pick="\n".join(pick) if trial.values else None,
+        curve=trial.curve,
+        is_pruned=trial.status == "pruned",
     )
 
 
@@ -232,4 +313,5 @@ def _as_given(parameter: Mapping[str, Any]) -> Any:
     if "low" not in parameter:
         return parameter.get("choices", parameter)
     ends = f"{parameter['low']} to {parameter['high']}"
+    ends += f" by {parameter['step']}" if "step" in parameter else ""
     return f"{ends}, log" if parameter["log"] else ends

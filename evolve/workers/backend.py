@@ -12,7 +12,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from evolve.workers.threads import one_thread
+from evolve.workers.threads import limit_threads
 
 MAX_CACHED_PROBLEMS = 3
 """A worker caches at most this many problems, since each grows as its features are computed."""
@@ -40,6 +40,7 @@ class Call(NamedTuple):
     """The token identifies the problem, which is sent to each worker only once."""
     function: Callable[[Any, Any], Any]
     task: Any
+    threads: int = 1
 
     def run(self, fetch: Callable[[str], bytes]) -> Any:
         """Run the task, calling `fetch(token)` for the pickled problem unless it is cached."""
@@ -50,7 +51,7 @@ class Call(NamedTuple):
             problem = _unpacked[self.token]
             while len(_unpacked) > MAX_CACHED_PROBLEMS:
                 _unpacked.popitem(last=False)
-        with one_thread():
+        with limit_threads(self.threads):
             return self.function(problem, self.task)
 
 
@@ -59,7 +60,7 @@ def pickled(problem: Any) -> bytes:
 
     try:
         return bytes(cloudpickle.dumps(problem))
-    except (TypeError, ValueError, RuntimeError, pickle.PicklingError) as error:
+    except (TypeError, ValueError, RuntimeError, AttributeError, pickle.PicklingError) as error:
         raise UnsendableError(error) from error
 
 

@@ -22,9 +22,7 @@ from joblib.externals.loky.backend import resource_tracker as loky_resource_trac
 from joblib.parallel import LokyBackend
 
 from evolve.workers.backend import Backend, Call, keep_only, pickled
-from evolve.workers.threads import one_thread
-
-_ONE_THREAD = dict.fromkeys(LokyBackend.MAX_NUM_THREADS_VARS, "1")
+from evolve.workers.threads import limit_threads, thread_variables
 
 
 def usable_count(count: int) -> int:
@@ -65,7 +63,7 @@ class InProcess(Backend):
 
     def submit(self, call: Call) -> Future[Any]:
         future: Future[Any] = Future()
-        with one_thread():
+        with limit_threads(call.threads):
             future.set_result(call.function(self._problems[call.token], call.task))
         return future
 
@@ -77,8 +75,8 @@ class Processes(Backend):
     file's path is short enough to be sent whole or not at all.
     """
 
-    def __init__(self, count: int, folder: Path) -> None:
-        self.count, self._folder = count, folder
+    def __init__(self, count: int, folder: Path, threads: int = 1) -> None:
+        self.count, self._folder, self._threads = count, folder, threads
         self._start()
 
     @contextmanager
@@ -93,8 +91,7 @@ class Processes(Backend):
             try:
                 future: Future[Any] = self._executor.submit(job)
             except BrokenExecutor:  # a worker died
-                self.stop()
-                self._start()
+                self.restart()
                 future = self._executor.submit(job)
         return future
 
@@ -102,14 +99,19 @@ class Processes(Backend):
         return _take_pickle(future.result())
 
     def stop(self) -> None:
+        """End the workers, and any processes that they have started."""
         self._executor.shutdown(kill_workers=True)
+
+    def restart(self) -> None:
+        self.stop()
+        self._start()
 
     def _start(self) -> None:
         self._executor = ProcessPoolExecutor(
             self.count,
             initializer=_start_worker,
             initargs=(self._folder, os.getpid()),
-            env=_ONE_THREAD,
+            env=thread_variables(self._threads),
         )
 
 
@@ -135,10 +137,21 @@ def _start_worker(folder: Path, parent: int) -> None:
 
     def exit_with_parent() -> None:
         _wait_for_exit(parent)
+        kill_children(os.getpid())
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def kill_children(pid: int) -> None:
+    """Kill all that a process has started, and all that those have."""
+    import psutil
+
+    with suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
 
 
 def _wait_for_exit(parent: int) -> None:

@@ -13,7 +13,7 @@ from joblib import cpu_count
 
 from evolve.errors import InputError
 from evolve.workers import local
-from evolve.workers.backend import Backend, Call, DeadlyTaskError, WorkersLostError
+from evolve.workers.backend import Backend, Call, WorkersLostError
 from evolve.workers.threads import one_thread
 from evolve.workers.turns import POLL_SECONDS, Turns
 
@@ -74,42 +74,6 @@ class Workers(Generic[Problem]):
                     running[self._backend.submit(call)] = position, call
                 else:
                     yield position, result
-
-    def map_untrusted(
-        self, function: Callable[[Problem, Task], Result], tasks: Iterable[Task]
-    ) -> Iterator[tuple[int, Result | None]]:
-        """Do as a paced `map` does, but yield None for a task that kills its worker.
-
-        One death breaks every task that is running on this machine. Each of those is then run
-        alone, and only one that dies again is blamed.
-        """
-        calls = enumerate(Call(self._token, function, task) for task in tasks)
-        running: dict[Future[Any], tuple[int, Call]] = {}
-        suspects: list[tuple[int, Call]] = []
-        on_trial = None
-        while True:
-            if suspects and not running:
-                on_trial = suspects.pop()
-                running[self._backend.submit(on_trial[1])] = on_trial
-            elif not (suspects or on_trial):
-                for numbered in islice(calls, max(0, self.count - len(running))):
-                    running[self._backend.submit(numbered[1])] = numbered
-            if not running:
-                return
-            for future in self._finished(running, POLL_SECONDS):
-                position, call = running.pop(future)
-                was_alone, on_trial, result = on_trial is not None, None, None
-                try:
-                    result = self._backend.result(future)
-                except DeadlyTaskError:  # a cluster has found the culprit by itself
-                    pass
-                except WorkersLostError:
-                    raise
-                except BrokenExecutor:
-                    if not was_alone:
-                        suspects.append((position, call))
-                        continue
-                yield position, result
 
     def _finished(self, running: Iterable[Future[Any]], seconds: float) -> list[Future[Any]]:
         """Wait up to `seconds`, and return the futures that are done.

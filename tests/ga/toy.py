@@ -47,6 +47,9 @@ class BitSpace:
     def cost(self, bits):
         return 1 + sum(bits)
 
+    def allows(self, bits):
+        return True
+
     def decode(self, bits):
         return bit_string(bits)
 

@@ -1,10 +1,12 @@
+import random
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import evolve
-from evolve.tuning.parameters import make_parameter
-from evolve.tuning.space import full_space
+from evolve.tuning.parameters import make_scale
+from evolve.tuning.space import ParameterSpace
 
 
 @pytest.mark.parametrize(
@@ -17,8 +19,8 @@ from evolve.tuning.space import full_space
     ],
 )
 def test_only_numbers_are_ordered(choices, values, ordered):
-    parameter = make_parameter("x", choices)
-    assert (repr(parameter.values), parameter.ordered) == (repr(values), ordered)
+    parameter = ParameterSpace({"x": choices}).parameters["x"]
+    assert (repr(tuple(parameter.options)), parameter.ordered) == (repr(values), ordered)
 
 
 @pytest.mark.parametrize(
@@ -33,22 +35,51 @@ def test_only_numbers_are_ordered(choices, values, ordered):
     ],
 )
 def test_a_range_is_drawn_evenly_on_its_scale(given, kind, middle):
-    space, uniform = full_space({"x": given}), np.random.default_rng(0).random
+    space, uniform = ParameterSpace({"x": given}), np.random.default_rng(0).random
     drawn = [space.values(space.decode(space.draw(uniform)))["x"] for _ in range(2000)]
     assert set(map(type, drawn)) == {kind}
     assert np.mean(np.less(drawn, middle)) == pytest.approx(0.5, abs=0.06)
 
 
+def values(given, points=None):
+    return sorted(set(make_scale("x", given, points).steps))
+
+
 def test_a_range_has_both_ends_and_skips_no_whole_number():
-    assert make_parameter("x", evolve.Range(2, 300, log=True)).values == tuple(range(2, 301))
-    assert make_parameter("x", evolve.Range(1, 8, log=True), 8).values == tuple(range(1, 9))
-    values = make_parameter("x", evolve.Range(1e-5, 0.3, log=True)).values
-    assert (values[0], values[-1]) == (1e-5, 0.3)
-    assert make_parameter("x", evolve.Range(0.5, 0.5)).values == (0.5,)
+    assert values(evolve.Range(2, 3000, log=True)) == list(range(2, 3001))
+    assert values(evolve.Range(-7, 10_000)) == list(range(-7, 10_001))
+    assert values(evolve.Range(1, 8, log=True), 8) == list(range(1, 9))
+    floats = values(evolve.Range(1e-5, 0.3, log=True))
+    assert (floats[0], floats[-1]) == (1e-5, 0.3)
+    assert values(evolve.Range(0.5, 0.5)) == [0.5]
+
+
+def test_a_range_with_a_step_has_only_those_values():
+    assert values(evolve.Range(16, 70, step=16)) == [16, 32, 48, 64]
+    assert repr(values(evolve.Range(0, 0.3, step=0.1))) == "[0.0, 0.1, 0.2, 0.3]"
+
+
+def test_a_distribution_may_give_choices_their_chances_or_only_draws():
+    class Draws:
+        def rvs(self, random_state):
+            return random_state.randint(3)
+
+    assert values(stats.rv_discrete(values=([0.1, 0.9], [0.2, 0.8]))) == [0.1, 0.9]
+    assert repr(values(Draws())) == "[0, 1, 2]"
 
 
 @pytest.mark.parametrize(
-    "given", [(2, 1), (0, 1, True), (0, np.inf), ("a", "b"), (0, np.nan), (1, 9, 2)]
+    "given",
+    [
+        (2, 1),
+        (0, 1, True),
+        (0, np.inf),
+        ("a", "b"),
+        (0, np.nan),
+        (1, 9, 2),
+        (1, 9, False, 0),
+        (1, 9, True, 2),
+    ],
 )
 def test_a_senseless_range_is_refused(given):
     with pytest.raises(evolve.InputError, match="Range"):
@@ -56,7 +87,7 @@ def test_a_senseless_range_is_refused(given):
 
 
 def test_the_first_generation_has_every_choice():
-    space = full_space({"a": list("wxyz"), "b": evolve.Range(0, 7)})
-    points = [space.decode(bits) for bits in space.spread_sample(8, seed=5)]
+    space = ParameterSpace({"a": list("wxyz"), "b": evolve.Range(0, 7)})
+    points = [space.decode(bits) for bits in space.spread_sample(8, random.Random(5))]
     assert sorted(a for a, _ in points) == [0, 0, 1, 1, 2, 2, 3, 3]
     assert sorted(b for _, b in points) == list(range(8))

@@ -221,7 +221,7 @@ def test_choices_may_be_any_objects_and_the_folder_holds_only_text(tune, tmp_pat
     assert run.best == {"f": given["f"][1], "rank": (1, 2), "n": 1}
     assert evolve.open_run(run.path).best["rank"] == (1, 2)
     assert list(run.top(2)["trial_rank"]) == [1, 2]
-    assert len(tune(lambda p: 1 / 0, space(), out=run.path).trials) == 8
+    assert len(tune(lambda p: 1 / 0, space(), out=run.path, accept_changes=True).trials) == 8
     with pytest.raises(evolve.InputError, match="differs in f"):
         tune(lambda p: 0, space() | {"f": space()["f"][::-1]}, out=run.path)
     assert {path.suffix for path in run.path.iterdir()} <= {".json", ".jsonl", ".csv", ""}
@@ -246,7 +246,13 @@ def test_an_objective_that_cannot_be_sent_runs_with_one_job(tune):
         ({"space": {"a": "relu"}}, "list of choices"),
         ({"space": {"a": []}}, "no choices"),
         ({"space": {"value": [1]}}, "cannot be named value"),
-        ({"space": {"a": [None, evolve.Range(1, 5)]}}, "include a range"),
+        ({"start": [{"layers": 7}]}, "layers=7, which is not in the space"),
+        ({"start": [{"depth": 1}]}, "depth=1, which is not in the space"),
+        ({"valid": lambda p: False}, "valid rejects every candidate"),
+        ({"trials": None}, "nothing would end the search"),
+        ({"trial_limit": -1}, "seconds"),
+        ({"threads": 0}, "from 1 up"),
+        ({"like": ROOT / "tests"}, "not a run of evolve.tune"),
         ({"trials": 0}, "from 1 up"),
         ({"direction": "minimum"}, "Did you mean minimize"),
         ({"method": "tpe"}, "Choose from"),
@@ -273,7 +279,7 @@ def test_the_commands_read_the_run_and_say_nothing_of_load(tune, tmp_path):
     ]
     texts = [cli(name, path, *more).stdout for name, *more in commands]
     page = re.sub(r'"data:[^"]*"', "", (path / "report.html").read_text("utf-8"))
-    assert str(best["value"]) in page
+    assert f"{best['value']:.7g}" in page
     files = [file.read_text("utf-8") for file in path.glob("*.*s*")]
     assert not re.search(
         "load|forecast", " ".join([*texts, page, *files]).replace(str(tmp_path), ""), re.I

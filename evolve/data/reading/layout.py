@@ -68,7 +68,8 @@ def find_layout(
         place = f"{listing(chosen)} holds no dates" if chosen else "no column of dates was found"
         raise InputError(
             f"{table.name}: {place} among {table.headings}. "
-            "Name it with --time, or write dates such as 2014-12-31 18:00."
+            "Name it with --time, or write dates such as 2014-12-31 18:00. For a table without "
+            "times, size a network with evolve tune, as searches/plain-table.toml does."
         )
     if (stamp and _has_times_of_day(table, stamp)) or (parts and "day" not in parts):
         return Layout(stamp, parts, other_dates=others)

@@ -22,6 +22,8 @@ from evolve.load.search.ensemble import HeldOutForecasts, select_ensemble
 from evolve.load.search.fitness import Problem, Retraining, retrain
 from evolve.load.search.folder import RunFolder
 from evolve.load.search.ranking import RankedCandidate
+from evolve.report.run import Picked, Run
+from evolve.shell import command
 from evolve.workers.pool import Pool, Workers
 from nets.arrays import Floats
 
@@ -95,6 +97,18 @@ class Choice:
         if self.rank != 1 and (self.ensemble or self.max_parameters is not None):
             other = "--ensemble" if self.ensemble else "--max-parameters"
             raise InputError(f"Give --rank or {other}, not both.")
+
+    @classmethod
+    def of(cls, picked: Picked, run: Run) -> "Choice":
+        if picked.out is not None:
+            raise InputError("out is for a tuning's trial. Save a model with its own save(path).")
+        rank = picked.rank if picked.id is None else run.history().member(picked.id).details.rank
+        if rank is None:
+            raise InputError(
+                f"Member {picked.id} failed, or is of the quick stage, and so cannot be picked. "
+                f"{command('top', run.path)} lists the best."
+            )
+        return cls(rank, picked.ensemble, picked.max_parameters)
 
 
 def _designs_that_fit(folder: RunFolder, choice: Choice) -> list[RankedCandidate]:

@@ -24,7 +24,7 @@ from evolve.load.search.setup import Launch
 from evolve.report import display, terminal
 from evolve.report.document import Document
 from evolve.report.history import History
-from evolve.report.run import Run
+from evolve.report.run import Picked, Run
 from evolve.report.tables import FormattedTable, format_table
 from evolve.shell import command
 from evolve.workers.pool import Pool, start_pool, worker_count
@@ -169,20 +169,13 @@ class SeriesRun(DesignRun):
     def document(self, shown_as: str) -> Document:
         return verdict.document(self.folder, shown_as)
 
-    def pick(
-        self,
-        rank: int = 1,
-        *,
-        ensemble: bool = False,
-        jobs: int | None = None,
-        max_parameters: int | None = None,
-    ) -> "Model":
+    def _pick(self, picked: Picked) -> "Model":
         from evolve.load.evaluation import picking
         from evolve.load.model.model import Model
 
-        choice, folder = picking.Choice(rank, ensemble, max_parameters), self.folder
-        count = worker_count(jobs)
-        with start_pool(count if ensemble else 1) as pool:
+        choice, folder = picking.Choice.of(picked, self), self.folder
+        count = worker_count(picked.jobs)
+        with start_pool(count if picked.ensemble else 1) as pool:
             stored = picking.build_model_file(folder, choice, pool)
         for message in picking.pick_warnings(folder, stored):
             warnings.warn(message, ForecastWarning, stacklevel=2)

@@ -28,7 +28,7 @@ from evolve.load.search.setup import Launch, extended_settings
 from evolve.load.search.warm_start import WarmStart
 from evolve.report import display, terminal
 from evolve.report.document import PAGE_NAME, Document
-from evolve.report.run import Run
+from evolve.report.run import Picked, Run
 from evolve.shell import command, display_path
 from evolve.spec import override
 from evolve.workers.pool import Pool, start_pool
@@ -102,16 +102,9 @@ class FleetRun(Run):
     def forecast_command(self, model: str) -> str:
         return next(iter(self.runs.values())).forecast_command(model)
 
-    def pick(
-        self,
-        rank: int = 1,
-        *,
-        ensemble: bool = False,
-        jobs: int | None = None,
-        max_parameters: int | None = None,
-    ) -> FleetModel:
+    def _pick(self, picked: Picked) -> FleetModel:
         """A series that fails is left out, and is listed in the model's `failures`."""
-        choice, fleet = picking.Choice(rank, ensemble, max_parameters), FleetFolder(self.path)
+        choice, fleet = picking.Choice.of(picked, self), FleetFolder(self.path)
         names = [name for name in fleet.searchable if name not in fleet.failures]
         if unfinished := [name for name in names if fleet.summary(name) is None]:
             raise InputError(
@@ -119,7 +112,7 @@ class FleetRun(Run):
                 f"Finish it: {command('resume', fleet.path)}"
             )
         results: dict[str, Any] = dict.fromkeys(names)
-        with start_pool(jobs) as pool:
+        with start_pool(picked.jobs) as pool:
             for_each_run(fleet, names, pool, _pick_series, lambda _: choice, results.__setitem__)
         failures = {n: each.reason for n, each in results.items() if isinstance(each, Failure)}
         models = {name: each for name, each in results.items() if name not in failures}

@@ -96,7 +96,7 @@ class DesignSpace:
         for name in stations:
             switch = DesignGene(f"stations.{name}", (False, True), False, emphasis, station=name)
             self.genes.append(switch)
-        self.encoding = Encoding(self.genes, gray)
+        self.encoding = Encoding(self.genes, gray, self._idle_genes)
         self._cached_decode = lru_cache(maxsize=1024)(self._decode)
 
     def decode(self, bits: Bits) -> Candidate:
@@ -104,6 +104,9 @@ class DesignSpace:
 
     def _decode(self, bits: bytes) -> Candidate:
         return self.candidate(self.repair(self.encoding.decode(bits)))
+
+    def _idle_genes(self, choices: Choices) -> set[str]:
+        return idle_genes(self.decode(self.encoding.encode(choices)))
 
     def repair(self, choices: Choices) -> Choices:
         """Return choices whose size suits their trainer and their blocks.

@@ -65,6 +65,10 @@ class SeededSpace:
     def decode(self, bits: Bits) -> Candidate:
         return self.designs.decode(bits)
 
+    def allows(self, bits: Bits) -> bool:
+        """Every chromosome is repaired into a design that can be trained."""
+        return True
+
     def cost(self, bits: Bits) -> float:
         return self.designs.plan.parameters(self.decode(bits))
 

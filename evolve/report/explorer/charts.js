@@ -1,5 +1,5 @@
 "use strict";
-// The three charts. A `view` holds the content, the stage that is shown, and that stage's members.
+// The charts. A `view` holds the content, the stage that is shown, and that stage's members.
 
 const charts = (() => {
   const INK = "#222222", BLUE = "#0072B2";
@@ -144,6 +144,27 @@ const charts = (() => {
     };
   }
 
+  function curves(view) {
+    const members = view.candidates.filter((member) => member.curve.length);
+    members.sort((a, b) => (b.fitness ?? -Number.MAX_VALUE) - (a.fitness ?? -Number.MAX_VALUE));
+    const stride = Math.ceil(members.length / MAX_LINES), shown = members.filter((_, at) => at % stride === 0);
+    const points = (member) => member.curve.map(([step, value]) => [step, value, member.id]);
+    const line = (id, name, data, color, more) => ({ id, name, type: "line", data, color, symbol: "none", ...more });
+    const series = shown.map((member) => (member.isPruned
+      ? line(`${member.id}`, "pruned", points(member), "#999999", { lineStyle: { width: 1, type: "dashed" }, z: 1 })
+      : line(`${member.id}`, "not pruned", points(member), BLUE, { lineStyle: { width: 1, opacity: 0.6 }, z: 2 })));
+    const ends = scatter("last report", { symbol: "circle", color: INK, size: 5 }, shown.map((member) => points(member).at(-1)), 3);
+    // A training that blows up must not flatten the others.
+    const values = members.flatMap((member) => member.curve.map(([, value]) => value)).sort((a, b) => a - b);
+    const [low, high] = [0.1, 0.9].map((share) => values[Math.floor(share * (values.length - 1))]), room = 2 * (high - low);
+    const limits = { min: room && values[0] < low - room ? low - room : null, max: room && values.at(-1) > high + room ? high + room : null };
+    return {
+      option: frame(axis("step", 26), axis("reported value", 58, limits), [...series, ...ends]),
+      selection: (ancestors) => [line("chosen", "chosen", points(ancestors.at(-1)), INK, { lineStyle: { width: 3 }, z: 5 })],
+      order: members,
+    };
+  }
+
   /** Return a gene's name on up to three short lines, without the prefix of an input group. */
   function axisName(gene) {
     const name = gene.isInput ? gene.name.slice(gene.name.indexOf(".") + 1) : gene.name;
@@ -180,7 +201,9 @@ const charts = (() => {
 
   return {
     draw(view, choose) {
-      for (const [id, make] of Object.entries({ generations, front, parallel })) {
+      const hasCurves = view.candidates.some((member) => member.curve.length);
+      document.getElementById("curves").parentElement.hidden = !hasCurves;
+      for (const [id, make] of Object.entries({ generations, front, parallel, ...(hasCurves && { curves }) })) {
         const chart = drawn[id]?.chart ?? start(id, choose);
         drawn[id] = { chart, ...make(view) };
         chart.setOption(drawn[id].option, { notMerge: true, lazyUpdate: true }); // `select` follows, and paints

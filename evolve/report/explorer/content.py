@@ -19,6 +19,7 @@ from evolve.report.history import (
 )
 from evolve.report.importance import stage_importances
 
+MAX_CURVE_POINTS = 60
 MAX_AXES = 10
 """The parallel coordinates and the table have at most this many of the most important genes."""
 
@@ -68,6 +69,8 @@ def page_content(history: History, is_live: bool) -> dict[str, Any]:
                 each.network,
                 each.rank,
                 each.pick,
+                _thinned(each.curve),
+                each.is_pruned,
             ]
             for each in candidates
         ],
@@ -102,6 +105,11 @@ def _stage(history: History, stage: str, genes: dict[str, int]) -> dict[str, Any
         "title": history.terms.stage_titles[stage],
         "genes": [genes[name] for name in shown],
     }
+
+
+def _thinned(curve: Sequence[tuple[float, float]]) -> Sequence[tuple[float, float]]:
+    """Keep at most about MAX_CURVE_POINTS of a learning curve, and always its last."""
+    return curve[:: -1 - len(curve) // MAX_CURVE_POINTS][::-1]
 
 
 def _finite(value: float) -> float | None:

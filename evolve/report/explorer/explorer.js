@@ -8,8 +8,8 @@ const explorer = (() => {
   let userHasChosen = false; // until then, the page shows the latest stage and its best member
 
   function unpack() {
-    const candidates = content.candidates.map(([description, genes, scores, notes, network, rank, pick]) => ({
-      description, genes, notes, network, rank, pick,
+    const candidates = content.candidates.map(([description, genes, scores, notes, network, rank, pick, curve, isPruned]) => ({
+      description, genes, notes, network, rank, pick, curve, isPruned,
       scores: Object.fromEntries(content.scores.map((name, at) => [name, scores[at]])),
     }));
     return new Map(content.members.map(([id, stage, generation, origin, parents, fitterParent, mutated, fitness, candidate]) =>

@@ -33,7 +33,8 @@ SUDDEN = 0.95
 """This share of all breaks is taken to come from one step to the next."""
 IDLE = 0.5
 """A day with under this share of the usual load, like an office's Sunday, says less of it."""
-_SIZES = np.outer([-1, 1], np.arange(MIN_SHIFT, np.log(EXTREME), 0.005)).reshape(-1, 1)
+_SIZES = np.outer([-1, 1], np.arange(MIN_SHIFT / 2, np.log(EXTREME), 0.005)).reshape(-1, 1)
+"""Sizes under MIN_SHIFT are fitted too, or a small change would be taken for one of that size."""
 
 
 class Level(NamedTuple):
@@ -185,8 +186,10 @@ def _breaks_on(
         if day >= len(logs) - 2:
             evidence += RETURN_EVIDENCE * _undoes(others, start, _SIZES[:, 0])
         best = evidence.argmax()
+        size = _SIZES[best, 0]
+        is_large = abs(size) >= MIN_SHIFT or _undoes(others, start, size)
         # Its own day must show a break. Otherwise a slight lasting bias could pass for a large one.
-        if abs(size := _SIZES[best, 0]) * errors.persistence >= MIN_BIAS and seen[0] / size > 1 / 3:
+        if is_large and abs(size) * errors.persistence >= MIN_BIAS and seen[0] / size > 1 / 3:
             breaks.append(Break(evidence[best], start, size))
     return breaks
 
