@@ -91,6 +91,15 @@ def finds_a_low_value(run, **_):
     assert run.summary["value"] == run.trials["value"].min() < run.trials["value"].median()
 
 
+def defines_a_search(space, build, **_):
+    """tests/tuning/test_trials.py runs it as a script."""
+    assert len(build([8] * space["widths"].most)) == 9
+
+
+def finds_x(tuner, **_):
+    assert tuner.run.best["x"] == pytest.approx(0.3, abs=0.1)
+
+
 def agrees_with_the_model(model, loads, **_):
     expected = model.forecast("example:victoria", origin="2014-12-31")["forecast"]
     assert loads[:, 0] == pytest.approx(expected.to_numpy(), rel=1e-3)
@@ -114,7 +123,7 @@ OUTCOMES = {
     "README.md": [saves_an_ensemble, finds_a_low_value],
     "docs/picking.md": [agrees_with_the_model],
     "docs/python.md": [forecasts_the_last_peak, fits_the_function],
-    "docs/tuning.md": [finds_a_low_value, explains_most_variance],
+    "docs/tuning.md": [finds_a_low_value, defines_a_search, finds_x, explains_most_variance],
 }
 """Each of a page's Python examples has a check, which is given the names that the example made."""
 
@@ -131,8 +140,9 @@ def test_every_python_example_has_a_check(page):
 def test_a_python_example(tmp_path, page, at, small_searches):
     snippet, names = blocks(page, "python")[at], {}
     made_up(24 * 90, "h").to_csv(tmp_path / "load.csv", index=False)
-    if "onnxruntime" in snippet:
-        pytest.importorskip("onnxruntime")
+    for extra in ("onnxruntime", "torch"):
+        if extra in snippet:
+            pytest.importorskip(extra)
     if "load_model" in snippet:
         evolve.open_run(ROOT / "results/sample").pick().save(tmp_path / "model.json")
     with chdir(tmp_path):

@@ -1,5 +1,6 @@
 """Genes, and the binary encoding that turns a choice for each gene into a chromosome."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -100,4 +101,7 @@ def bit_string(bits: Bits) -> str:
 
 def label(value: Any) -> str:
     """Return a gene's value as short text."""
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    if isinstance(value, list | tuple | dict):
+        return re.sub(r"\d*\.\d{5,}(e-?\d+)?", lambda number: label(float(number[0])), text)
+    return text

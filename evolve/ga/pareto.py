@@ -46,4 +46,5 @@ def best_front(points: Sequence[Aims]) -> list[int]:
 
 
 def _numbered(points: Sequence[Aims]) -> list[_Point]:
-    return [_Point(at, aims) for at, aims in enumerate(points)]
+    # Halved, since DEAP adds and subtracts aims, and a penalty may be the largest float.
+    return [_Point(at, tuple(aim / 2 for aim in aims)) for at, aims in enumerate(points)]

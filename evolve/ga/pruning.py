@@ -77,14 +77,19 @@ class Pruner:
     scale: tuple[Floats, Floats]
     """The scores that have been seen, in rising order, and their normal scores."""
     best: float
+    leader: Sequence[float]
+    """The best finished trial's scores at the `steps`. A trial that keeps up with it goes on."""
 
     def stops(self, curve: Curve) -> bool:
         """Return whether the curve has just reached a checkpoint, and is hopeless."""
         before = curve[-2][0] if len(curve) > 1 else 0
         if not any(before < step <= curve[-1][0] for step in self.steps):
             return False
-        scores = np.interp(scores_at(curve, self.steps), *self.scale)
-        seen = slice(len(scores))
+        reported = scores_at(curve, self.steps)
+        seen = slice(len(reported))
+        if reported[-1] >= self.leader[seen][-1]:
+            return False
+        scores = np.interp(reported, *self.scale)
         gains = np.linalg.solve(self.covariance[seen, seen], self.covariance[seen, -1])
         final = self.mean[-1] + gains @ (scores - self.mean[seen])
         variance = self.covariance[-1, -1] - gains @ self.covariance[seen, -1]

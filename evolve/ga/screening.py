@@ -49,6 +49,8 @@ class Surrogate:
         self._aims: list[Aims] = []
         self._curves: list[Curve] = []
         self._longest: Curve = ()
+        self._leader: Curve = ()
+        self._leading_aims: Aims = ()
         self._fits: dict[int, _Fit] = {}
 
     @property
@@ -61,8 +63,10 @@ class Surrogate:
         self._positions.append(self._encoding.positions(bits))
         self._aims.append(aims)
         self._curves.append(curve)
-        if len(aims) == 1 and curve and (not self._longest or curve[-1][0] > self._longest[-1][0]):
-            self._longest = curve
+        if len(aims) == 1 and curve:
+            self._longest = max(self._longest or curve, curve, key=lambda each: each[-1][0])
+            if aims > self._leading_aims:
+                self._leader, self._leading_aims = curve, aims
         self._fits.clear()
 
     def predicted(self, chromosomes: Sequence[Bits]) -> Floats:
@@ -113,6 +117,7 @@ class Surrogate:
             covariance + NOISE * np.diag(shares < 1),
             (scores, fit.normal_scores[first]),
             float(fit.normal_scores[fit.shares == 1].max()),
+            pruning.scores_at(self._leader, list(checkpoints)) or [self._leader[-1][1]],
         )
 
     def _rows(self, chromosomes: Sequence[Bits]) -> Floats:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from evolve.ga.genes import label
+
 TITLES = {
     "importance": "Each gene's share of the differences between trials (%)",
     "gene_values": "The best and the median result at each value of each gene",
@@ -81,6 +83,8 @@ def _format_column(column: "pd.Series[Any]", name: str) -> list[str]:
 
 
 def _format_cell(value: Any) -> str:
+    if isinstance(value, list | tuple | dict):
+        return label(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if pd.isna(value) else str(value)

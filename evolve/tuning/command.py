@@ -24,7 +24,6 @@ from evolve.tuning.study import Study
 from evolve.tuning.templates import paths
 from evolve.workers.local import kill_children
 
-OUTPUT_NAME = "output.txt"
 _REQUEST_KEYS = ("direction", "method", "seed", "population", "start", "like", "accept_changes")
 _OPTION_KEYS = ("jobs", "threads", "time_limit", "trial_limit", "asynchronous", "scheduler")
 _KEYS = ("command", "space", "trials", "out", *_REQUEST_KEYS, *_OPTION_KEYS)
@@ -51,16 +50,17 @@ class Command:
         own = (sys.executable, trial.id, trial.seed, trial.worker, trial.folder)
         values = dict(_by_path(parameters)) | dict(zip(_OWN_NAMES, own, strict=True))
         program, *arguments = [part for each in self.arguments for part in _filled(each, values)]
-        output = trial.folder / OUTPUT_NAME
+        output, errors = trial.folder / "output.txt", trial.folder / "errors.txt"
         with (
-            output.open("ab", buffering=0) as log,
+            output.open("wb", buffering=0) as log,
+            errors.open("wb") as error_log,
             subprocess.Popen(
                 [_find(program, self._home) or program, *arguments],
                 cwd=self._home,
                 env=os.environ | {"PYTHONUNBUFFERED": "1"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
-                stderr=log,
+                stderr=error_log,
             ) as process,
         ):
             try:
@@ -74,7 +74,9 @@ class Command:
             fault = (
                 f"exited with {process.returncode}" if process.returncode else "printed no value"
             )
-            ending = output.read_text("utf-8", "replace").splitlines()[-LAST_LINES:]
+            ending = (
+                (errors.read_bytes() or output.read_bytes()).decode(errors="replace").splitlines()
+            )
             error = ChildProcessError(f"The command {fault}. {''.join(ending[-1:]):.200}")
             error.add_note(
                 "\n".join(

@@ -7,11 +7,10 @@ import math
 
 from evolve.ga.genetic import GeneticAlgorithm
 from evolve.ga.method import Settings
-from evolve.ga.methods import METHODS
 from evolve.tuning.space import ParameterSpace, Point
 
 GRID = "grid"
-METHOD_NAMES = (*METHODS, GRID)
+METHOD_NAMES = ("ga", "random", GRID)
 MUTATIONS_PER_ROOT_BIT = 0.5
 """Of n bits, this times sqrt(n) are flipped, since a range's last bits change little."""
 EXPLORATION = 2.5

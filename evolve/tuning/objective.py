@@ -2,13 +2,11 @@
 
 import inspect
 import math
-import os
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import chdir, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -117,11 +115,14 @@ class Problem:
     surroundings: Surroundings | None
     """What a worker must restore before its first trial."""
 
-    @cached_property
-    def takes_trial(self) -> bool:
-        with suppress(TypeError, ValueError):  # some built-in functions have no signature
-            return "trial" in inspect.signature(self.objective).parameters
-        return False
+    def __post_init__(self) -> None:
+        self.takes_trial = takes_trial(self.objective)
+
+
+def takes_trial(objective: Any) -> bool:
+    with suppress(TypeError, ValueError):  # some built-in functions have no signature
+        return "trial" in inspect.signature(objective).parameters
+    return False
 
 
 def call_objective(problem: Problem, trial: RunningTrial) -> Outcome:
@@ -132,7 +133,7 @@ def call_objective(problem: Problem, trial: RunningTrial) -> Outcome:
     trial.parameters = templates.filled(problem.template, trial._alleles)
     trial._began, extra = time.time(), {"trial": trial} if problem.takes_trial else {}
     try:
-        with chdir(os.curdir):  # an objective may change the working folder
+        with chdir("."):  # an objective may change the working folder
             result = problem.objective(trial.parameters, **extra)
     except (Exception, SystemExit) as error:
         result = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)

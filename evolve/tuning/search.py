@@ -35,7 +35,8 @@ PATIENCE, FIRST_PATIENCE_SECONDS = 2, 60
 
 Until one has finished, it may take that many times the limit, or these seconds.
 """
-LEAST_BUSY_SHARE, LEAST_IDLE_SECONDS = 0.5, 5
+LEAST_BUSY_SHARE, LEAST_SECONDS = 0.6, 10
+"""Workers that were less busy than this are mentioned, unless the search was shorter than that."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Options:
             raise InputError(
                 "The callback must be a function that takes a dict about a generation."
             )
+        if self.jobs not in (None, -1):
+            require_whole("jobs", self.jobs, least=1)
         worker_count(self.jobs)
 
     def seconds(self, name: str) -> float:
@@ -224,8 +227,8 @@ class _Search:
         trials = [each.trial for each in study.finished.values()]
         if self._reason is StopReason.FAILURES:
             yield (
-                f"The search stopped after {study.failures_in_a_row} failures in a row. Resuming it "
-                f"tries those again. The last: {trials[-1].reason}"
+                f"The search stopped after {study.failures_in_a_row} failures in a row. Resuming "
+                f"it tries those again. The last: {trials[-1].reason}"
             )
         elif failed := [trial for trial in trials if trial.reason]:
             yield (
@@ -241,7 +244,10 @@ class _Search:
                 f"The grid has {study.space.size:,} points, and only a random {len(trials):,} "
                 f"of them were tried. To try them all, give trials={study.space.size}."
             )
-        is_idle = self._busy < LEAST_BUSY_SHARE * self._offered - LEAST_IDLE_SECONDS
+        is_idle = (
+            self._busy < LEAST_BUSY_SHARE * self._offered
+            and self._offered > LEAST_SECONDS * self._workers
+        )
         if is_idle and not self._options.asynchronous:
             yield (
                 f"The {self._workers} workers were busy for {self._busy / self._offered:.0%} of "

@@ -19,7 +19,7 @@ from evolve.ga.progress import Progress
 from evolve.report.run import Run
 from evolve.tuning import methods
 from evolve.tuning.folder import Record, TuningFolder, is_tuning
-from evolve.tuning.objective import Objective
+from evolve.tuning.objective import Objective, takes_trial
 from evolve.tuning.space import ParameterSpace, Point, Valid, grid_space, require_parameters
 from evolve.tuning.stored_values import is_literal
 from evolve.tuning.study import Study, new_trial
@@ -146,7 +146,9 @@ def _open_folder(request: Request, path: Path) -> tuple[TuningFolder, ParameterS
     trials = [each.trial for each in earlier.trials()] if earlier else []
     kept = _without_an_outage(trials)
     if earlier is None or not kept:
-        space, record = _plan(request, request.trials, methods.default_population(request.trials))
+        # Pruning learns only from finished generations, so smaller ones let it start sooner.
+        sized_for = request.trials // 2 if takes_trial(request.objective) else request.trials
+        space, record = _plan(request, request.trials, methods.default_population(sized_for))
         if earlier and (trials or _changes(earlier.record, record)):
             earlier.keep_only([])
         return TuningFolder.create(path, record), space
@@ -158,7 +160,7 @@ def _open_folder(request: Request, path: Path) -> tuple[TuningFolder, ParameterS
             "arguments as before. For a new search, choose another out, and give this one as like."
         )
     if (changed := _changed_code(before, now)) and not request.accept_changes:
-        how = "accept_changes = true in the file" if request.file else "accept_changes=True"
+        how = "--set accept_changes=true" if request.file else "accept_changes=True"
         raise InputError(
             f"Since the trials in {path} were run, there has been a change in {listing(changed)}. "
             f"If their values still hold, give {how}. Otherwise choose another out."

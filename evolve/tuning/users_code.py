@@ -55,7 +55,9 @@ def _parts(value: Any) -> list[Any]:
         # Other variables may well be logs or counters, which change without changing a score.
         named = _globals(value).items()
         used = [each for name, each in named if name.isupper() or _is_fixed(each)]
-        cells = [each for each in _cells(value) if _is_fixed(each) or isinstance(each, float | str)]
+        cells = [
+            each for each in _cells(value) if _is_fixed(each) or type(each) in (int, float, str)
+        ]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells]
     if isinstance(value, MethodType):
         return [value.__func__]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import evolve
 
+SHIFT = 0
 SPACE = {
     "layers": [3, 1, 2],
     "activation": ["relu", "tanh", None],
