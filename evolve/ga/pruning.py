@@ -20,7 +20,7 @@ Curve = Sequence[tuple[float, float]]
 
 SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 """The checkpoints are the first steps that reach these shares of a whole training."""
-CAUTION = 2.0
+CAUTION = 1.5
 """A trial stops if it would not beat the best even by this many standard deviations of luck."""
 
 

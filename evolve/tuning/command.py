@@ -82,7 +82,7 @@ class Command:
                 "\n".join(
                     [
                         " ".join(quoted(each, if_needed=True) for each in [program, *arguments]),
-                        *ending,
+                        *ending[-LAST_LINES:],
                     ]
                 )
             )

@@ -67,7 +67,7 @@ def test_pruning_follows_the_direction_and_a_value_on_another_scale(tune):
 def test_a_pruner_conditions_its_gaussian_on_the_curve():
     """Seeing s at the checkpoint, the end is expected at 0.8 s, with a deviation of 0.6."""
     scale = np.array([-9.0, 9.0]), np.array([-9.0, 9.0])
-    pruner = Pruner([2], np.zeros(2), np.array([[1, 0.8], [0.8, 1]]), scale, best=2.0, leader=[1.5])
+    pruner = Pruner([2], np.zeros(2), np.array([[1, 0.8], [0.8, 1]]), scale, best=1.7, leader=[1.5])
     assert [pruner.stops([(1, -9), (2, score)]) for score in (0.99, 1.01)] == [True, False]
     assert not replace(pruner, leader=[0.5]).stops([(1, -9), (2, 0.6)])
     assert not pruner.stops([(1, -9)]) and not pruner.stops([(2, -9), (3, -9)])
