@@ -143,9 +143,17 @@ def test_a_stored_tuning_opens_whole_and_goes_on(path, tmp_path):
     stored = run.trials
     assert list(stored["value"]) == pytest.approx([bowl(row) for row in stored.to_dict("records")])
     assert run.population["id"].nunique() == len(stored) == 12
-    extended = evolve.tune(bowl, SPACE, 16, jobs=1, out=run.path).trials
+    extended = evolve.tune(bowl, SPACE, 16, jobs=1, out=run.path, accept_changes=True).trials
     pd.testing.assert_frame_equal(extended[:12], stored)
     assert list(extended["id"]) == list(range(1, 17))
+    assert (run.population.query("id == 12")["origin"] == "offspring").any()
+
+
+def test_a_tuning_of_format_1_goes_on_only_with_an_objective_of_the_same_name(tmp_path):
+    out = shutil.copytree(STORED / "format-5/tuning", tmp_path / "stored")
+    with pytest.raises(evolve.InputError, match="a change in the objective"):
+        evolve.tune(lambda _: 0, SPACE, 16, jobs=1, out=out)
+    assert len(evolve.tune(bowl, SPACE, 16, jobs=1, out=out).trials) == 16
 
 
 def test_a_stored_ancestry_opens():

@@ -138,7 +138,9 @@ class Tuner:
         """
         self._require_open()
         if getattr(trial, "id", None) not in self._study.running:
-            raise InputError(f"{trial!r} is not under way. Tell each trial from ask only once.")
+            raise InputError(
+                f"{trial!r} is no trial under way. Tell each object that ask returned, only once."
+            )
         self._study.tell(trial.id, trial.outcome(value))
 
     def close(self) -> None:

@@ -150,7 +150,7 @@ class Run:
             out: For a tuning, a new folder to copy the trial's files and parameters.json to.
         """
         if id is not None and (rank != 1 or ensemble or max_parameters is not None):
-            raise InputError("--id names one member, so give it without the other ways to choose.")
+            raise InputError("An id names one member, so give it without the other ways to choose.")
         return self._pick(Picked(rank, id, ensemble, jobs, max_parameters, out))
 
     def _pick(self, picked: Picked) -> "Model | Path":

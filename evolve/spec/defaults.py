@@ -123,6 +123,8 @@ def for_data(spec: Spec, history: History) -> dict[str, Any]:
     defaults["space.kind"] = ("feedforward", AR_ERRORS) if has_ar_errors else ("feedforward",)
     kinds = spec.space.kind or defaults["space.kind"]
     defaults |= _WITH_AR_ERRORS if AR_ERRORS in kinds else _WITHOUT_AR_ERRORS
+    if kinds == (AR_ERRORS,):  # these genes are the other kinds'
+        defaults |= {"space.link": "mean", "space.shortcut": False, "space.noise": 0}
     if AR_ERRORS in kinds:
         defaults |= {key: values[effort] for key, values in BY_EFFORT_WITH_AR_ERRORS.items()}
     if size == 2 and defaults["space.trend"]:

@@ -153,7 +153,7 @@ def run_file(settings: Mapping[str, Any], out: Path | None, progress: bool) -> S
         raise InputError(f"There is no setting named {key}. {suggest(key, _KEYS)}")
     home = Path(settings["home"])
     require_parameters(settings.get("space"))
-    space = {name: _described(given) for name, given in settings["space"].items()}
+    space = {name: _parameter(name, given) for name, given in settings["space"].items()}
     _check_command(settings["command"], ParameterSpace(space), home)
     given = {key: settings[key] for key in _OPTION_KEYS if key in settings}
     trials = settings.get("trials", None if "time_limit" in settings else 100)
@@ -168,6 +168,18 @@ def run_file(settings: Mapping[str, Any], out: Path | None, progress: bool) -> S
     )
 
 
+def _parameter(name: str, given: Any) -> Any:
+    try:
+        ParameterSpace({name: (described := _described(given))})
+    except (InputError, TypeError):
+        raise InputError(
+            f"space.{name} = {given!r} is not allowed. Give a list of choices, the rising numbers "
+            "{ low, high } with a step or else log (above 0), or { repeat, least, most }. Other "
+            "settings go above [space]."
+        ) from None
+    return described
+
+
 def _described(given: Any) -> Any:
     """Return a part of a file's space as it would be written in Python."""
     if isinstance(given, list):
@@ -175,15 +187,10 @@ def _described(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     parts = {key: _described(value) for key, value in given.items()}
-    forms = {"low": "low, high, and perhaps log or step", "repeat": "repeat, least and most"}
-    try:
-        if "low" in parts:
-            return Range(**parts)
-        if "repeat" in parts:
-            return Repeat(parts.pop("repeat"), **parts)
-    except TypeError:
-        needed = forms["low" if "low" in given else "repeat"]
-        raise InputError(f"The space has {given}. Such a table has {needed}.") from None
+    if "low" in parts:
+        return Range(**parts)
+    if "repeat" in parts:
+        return Repeat(parts.pop("repeat"), **parts)
     return Choice(parts["choice"]) if parts.keys() == {"choice"} else parts
 
 

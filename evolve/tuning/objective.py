@@ -116,13 +116,13 @@ class Problem:
     """What a worker must restore before its first trial."""
 
     def __post_init__(self) -> None:
-        self.takes_trial = takes_trial(self.objective)
+        self.takes_trial = "trial" in parameter_names(self.objective)
 
 
-def takes_trial(objective: Any) -> bool:
+def parameter_names(objective: Any) -> list[str]:
     with suppress(TypeError, ValueError):  # some built-in functions have no signature
-        return "trial" in inspect.signature(objective).parameters
-    return False
+        return list(inspect.signature(objective).parameters)
+    return []
 
 
 def call_objective(problem: Problem, trial: RunningTrial) -> Outcome:

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -63,6 +64,11 @@ class TuningRun(Run):
         if picked.ensemble or picked.max_parameters is not None:
             raise InputError("A tuning's trials are picked one at a time. Give a rank or an id.")
         trial = self._trial(picked.rank, picked.id)
+        if trial.status != "ok":
+            ending = "failed" if trial.reason else "was pruned"
+            warnings.warn(
+                f"Trial {trial.id} {ending}, so its files may be incomplete.", stacklevel=3
+            )
         files = self._folder.files_of(trial)
         if picked.out is None:
             out = files
@@ -183,6 +189,10 @@ class TuningRun(Run):
             caveats = [f"The search stopped for this reason: {summary['stop_reason']}."]
         if summary["failed"]:
             caveats.append(f"{summary['failed']} of the trials failed.")
+        if summary["trials"] > 2 and self.trials["value"].nunique(dropna=False) == 1:
+            caveats.append(
+                "Every trial had the same value. Check what is returned or printed last."
+            )
         if summary["pruned"]:
             caveats.append(f"{summary['pruned']} of the trials were pruned.")
         caveats.append(

@@ -19,7 +19,7 @@ from evolve.ga.progress import Progress
 from evolve.report.run import Run
 from evolve.tuning import methods
 from evolve.tuning.folder import Record, TuningFolder, is_tuning
-from evolve.tuning.objective import Objective, takes_trial
+from evolve.tuning.objective import Objective, parameter_names
 from evolve.tuning.space import ParameterSpace, Point, Valid, grid_space, require_parameters
 from evolve.tuning.stored_values import is_literal
 from evolve.tuning.study import Study, new_trial
@@ -64,6 +64,10 @@ class Request:
         _require_known("method", self.method, methods.METHOD_NAMES)
         for name in self.directions or [""]:
             _require_known("direction", name, list(SIGNS))
+        if parameter_names(self.objective)[:1] == ["trial"]:
+            raise InputError(
+                "The objective must take (parameters, trial), and space gives the ranges."
+            )
         require_parameters(self.space)
         self.starts(ParameterSpace(self.space, self.valid))
         for name in self.space:
@@ -92,6 +96,10 @@ class Request:
             if not isinstance(values, Mapping):
                 raise InputError(f"start has {values!r}. Give a list of dicts of parameters.")
             alleles, strangers = space.matched(values)
+            for name in values.keys() - self.space.keys():
+                raise InputError(
+                    f"start has {name}, which the space lacks. {suggest(str(name), self.space)}"
+                )
             if strangers:
                 raise InputError(
                     f"start has {strangers[0]}={values[strangers[0]]!r}, which is not in the "
@@ -147,7 +155,9 @@ def _open_folder(request: Request, path: Path) -> tuple[TuningFolder, ParameterS
     kept = _without_an_outage(trials)
     if earlier is None or not kept:
         # Pruning learns only from finished generations, so smaller ones let it start sooner.
-        sized_for = request.trials // 2 if takes_trial(request.objective) else request.trials
+        sized_for = (
+            request.trials // 2 if "trial" in parameter_names(request.objective) else request.trials
+        )
         space, record = _plan(request, request.trials, methods.default_population(sized_for))
         if earlier and (trials or _changes(earlier.record, record)):
             earlier.keep_only([])
@@ -160,7 +170,9 @@ def _open_folder(request: Request, path: Path) -> tuple[TuningFolder, ParameterS
             "arguments as before. For a new search, choose another out, and give this one as like."
         )
     if (changed := _changed_code(before, now)) and not request.accept_changes:
-        how = "--set accept_changes=true" if request.file else "accept_changes=True"
+        how = "accept_changes=True"
+        if request.file:
+            changed, how = ["the command, or a file that it names"], "--set accept_changes=true"
         raise InputError(
             f"Since the trials in {path} were run, there has been a change in {listing(changed)}. "
             f"If their values still hold, give {how}. Otherwise choose another out."

@@ -1,7 +1,9 @@
 """What an objective depends on, to tell whether it has changed and to set a worker up for it."""
 
+import dis
 import importlib
 import multiprocessing
+import os
 import site
 import sys
 import sysconfig
@@ -11,6 +13,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -23,6 +27,7 @@ MAX_DEPTH = 6
 _LIBRARIES = (
     *map(sysconfig.get_path, ["stdlib", "purelib", "platlib"]),
     site.getusersitepackages(),
+    *(f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("evolve", "nets")),
 )
 _SETTINGS = {
     "numpy": ("geterr", "seterr"),
@@ -40,8 +45,9 @@ def fingerprint(value: Any) -> str:
 def _essence(value: Any, depth: int) -> Any:
     if value is None or isinstance(value, str | bytes | int | float | np.generic):
         return value
-    if isinstance(value, np.ndarray):
-        return joblib.hash(value)
+    if _is_array(value):
+        with suppress(TypeError, ValueError, RuntimeError):  # a tensor on a GPU will not convert
+            return joblib.hash(np.asarray(value))
     if isinstance(value, type) or (isinstance(value, FunctionType) and not _is_own(value)):
         return value.__qualname__
     return type(value).__name__, [_essence(part, depth - 1) for part in _parts(value) if depth]
@@ -58,9 +64,16 @@ def _parts(value: Any) -> list[Any]:
         cells = [
             each for each in _cells(value) if _is_fixed(each) or type(each) in (int, float, str)
         ]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, *used, *cells]
+        return [
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            *used,
+            *cells,
+            *_sources(value),
+        ]
     if isinstance(value, MethodType):
-        return [value.__func__]
+        return [value.__func__, value.__self__]
     if isinstance(value, partial):
         return [value.func, *value.args, value.keywords]
     if isinstance(value, dict):
@@ -74,7 +87,22 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _is_fixed(value: Any) -> bool:
-    return isinstance(value, FunctionType | partial | np.ndarray)
+    return isinstance(value, FunctionType | partial) or _is_array(value)
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(type(value), "__array__")
+
+
+def _sources(function: FunctionType) -> list[bytes]:
+    """Return the source of the user's modules that a function uses by name, or imports itself."""
+    used = [*_globals(function).values(), *_cells(function)]
+    files = [getattr(each, "__file__", None) for each in used if isinstance(each, ModuleType)]
+    for step in dis.get_instructions(function):
+        with suppress(ImportError, ValueError):
+            found = step.opname == "IMPORT_NAME" and find_spec(step.argval.split(".")[0])
+            files.append(found.origin if found else None)
+    return [Path(file).read_bytes() for file in files if file and _is_own_file(file)]
 
 
 def _cells(function: FunctionType) -> Iterator[Any]:
@@ -103,11 +131,11 @@ def _is_own(value: Any) -> bool:
     """Return whether the user wrote this module, or the module that defines this value."""
     if (module := _module(value)) is None or module.__name__ == "__main__":
         return True
-    file = getattr(module, "__file__", None) or _LIBRARIES[0]
-    return not file.startswith(_LIBRARIES) and module.__name__.split(".")[0] not in (
-        "evolve",
-        "nets",
-    )
+    return _is_own_file(getattr(module, "__file__", None) or "")
+
+
+def _is_own_file(file: str) -> bool:
+    return file.endswith(".py") and not file.startswith(_LIBRARIES) and Path(file).is_file()
 
 
 @dataclass(frozen=True)

@@ -176,6 +176,13 @@ class Schedule:
     def __init__(self, rate):
         self.rate = rate
 
+    def loss(self, p):
+        return self.rate * p["x"]
+
+
+def summing(table):
+    return lambda p: table["a"].sum()
+
 
 def shifted(shift):
     return lambda p: p["x"] + shift
@@ -186,10 +193,12 @@ def shifted(shift):
     [
         ((lambda p: p["x"], X), (lambda p: -p["x"], X)),
         ((shifted(1), X), (shifted(2), X)),
+        ((Schedule(1).loss, X), (Schedule(2).loss, X)),
+        ((summing(pd.DataFrame({"a": [1]})), X), (summing(pd.DataFrame({"a": [2]})), X)),
         ((len, {"s": [Schedule(1), Schedule(5)]}), (len, {"s": [Schedule(5), Schedule(1)]})),
         ((len, {"w": [np.zeros(2000)]}), (len, {"w": [np.pad(np.ones(1980), 10)]})),
     ],
-    ids=["code", "closure", "objects", "array"],
+    ids=["code", "closure", "method", "table", "objects", "array"],
 )
 def test_a_changed_objective_or_choice_is_refused_until_it_is_accepted(
     tune, tmp_path, before, after
@@ -200,6 +209,26 @@ def test_a_changed_objective_or_choice_is_refused_until_it_is_accepted(
         tune(*after, 6, out=tmp_path / "run")
     tune(*after, 6, out=tmp_path / "run", accept_changes=True)
     assert len(tune(*after, 6, out=tmp_path / "run").trials)
+
+
+@pytest.mark.parametrize("imports_inside", [False, True])
+def test_a_change_in_the_users_module_is_refused(tune, tmp_path, monkeypatch, imports_inside):
+    (file := tmp_path / "own_losses.py").write_text("loss = abs")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "own_losses", None)
+    del sys.modules["own_losses"]
+    import own_losses
+
+    def inside(p):
+        from own_losses import loss
+
+        return loss(p["x"])
+
+    objective = inside if imports_inside else lambda p: own_losses.loss(p["x"])
+    tune(objective, X, 2, out=tmp_path / "run")
+    file.write_text("loss = round")
+    with pytest.raises(evolve.InputError, match="a change in the objective"):
+        tune(objective, X, 4, out=tmp_path / "run")
 
 
 def test_workers_have_the_settings_of_the_users_process(tune, monkeypatch):

@@ -126,8 +126,12 @@ def _off_scale(arrays: list[Floats], step: Step, degree: float) -> Flags:
     edges = [0, *np.flatnonzero(moves > leap) + 1, len(known)] if len(known) else []
     for start, stop in pairwise(edges):
         rows, before = known[start:stop], known[start - 1]
-        as_given, converted = (np.mean(each[rows] - normal[rows]) for each in (values, other))
-        is_far = abs(as_given) > far or (np.isnan(as_given) and start > 0)
+        usual = normal[rows]
+        if start:  # in a month that training did not have, the days before stand in for its normal
+            earlier = values[known[max(0, start - USUAL_DAYS * step.per_day) : start]]
+            usual = np.where(np.isnan(usual), np.median(earlier), usual)
+        as_given, converted = (np.mean(each[rows] - usual) for each in (values, other))
+        is_far = abs(as_given) > far or (np.isnan(normal[rows]).any() and not values[rows].any())
         follows_on = start and rows[0] - before <= max(step.short_gap, 1) and not is_absurd[before]
         if follows_on:
             expected = values[before] + np.nan_to_num(normal[rows[0]] - normal[before])

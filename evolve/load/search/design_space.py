@@ -283,6 +283,10 @@ class DesignSpace:
 
         `repaired` says whether these sizes go through `repair`, as a chromosome's do.
         """
+        if self.niches and not max(self.space.choices("hidden")):
+            raise InputError(
+                f"space.hidden: an {AR_ERRORS} network needs neurons. Give more than 0."
+            )
         names = ("kind", "activation", "output", "trainer", "loss")
         options = [self.space.choices(name) for name in names]
         combinations = [dict(zip(names, values, strict=True)) for values in product(*options)]

@@ -170,7 +170,8 @@ class LoadSearch:
         ranked = search_ranking(self.trials, spec, method)
         contenders = [each for each in ranked if each.mse <= CONTENDER_FACTOR * ranked[0].mse]
         is_brief = any(trial.folds for each in contenders for trial in each.trials)
-        trust = BRIEF_TRUST if is_brief else 1.0
+        # Beside designs with AR errors, the designs that differ most are simply worse.
+        trust = BRIEF_TRUST if is_brief and not self._designs.niches else 1.0
         varied = select_ensemble(contenders, count, self.held_out, spec.forecast.team, trust=trust)
         hopeful = [each for each in ranked if each.mse < HOPELESS_FACTOR * ranked[0].mse]
         finalists = list(dict.fromkeys([*hopeful[:2], *varied, *hopeful]))[:count]

@@ -134,3 +134,10 @@ def test_a_daily_peak_model_judges_a_feed_by_its_hours():
     assert said(in_celsius).count("Celsius") == 1
     assert "Celsius" not in said(forecast(peaks, true - 45 * np.clip(2 * days + 0.5, 0, 1)))
     assert "broken feed" in said(forecast(peaks, true.mask(AHEAD, true[~AHEAD].iloc[-1])))
+
+
+def test_a_cool_change_in_a_month_that_training_lacked_is_real_weather(model):
+    later = in_fahrenheit(made_up(24 * 150, "h", start="2019-02-15"))
+    hours = (later["time"] - pd.Timestamp("2019-07-05 15:00")) / pd.Timedelta(hours=1)
+    later["temperature"] += 28 * np.exp(np.minimum(hours, 0) / 12) * (hours < 0)
+    assert "broken feed" not in said(model.forecast(later, origin="2019-07-12"))

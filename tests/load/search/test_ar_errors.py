@@ -173,6 +173,11 @@ def test_a_load_with_nothing_to_explain_it_is_refused():
         Planned(HOURLY, AR | {"space.inputs": ["lags"]})
 
 
+def test_a_network_without_neurons_is_refused():
+    with pytest.raises(evolve.InputError, match="needs neurons"):
+        Planned(made_up(100), AR | {"space.hidden": 0})
+
+
 @pytest.mark.slow
 def test_a_fleet_of_such_models_forecasts(tmp_path):
     frame, settings = many_series("ab", 300), SMALL | BRIEF | AR

@@ -55,6 +55,11 @@ def test_the_end_of_an_outage_is_followed_after_one_day(seed):
     assert [levels.factors(found[day], 70 * DAY)[-1] == 1 for day in (35, 36)] == [False, True]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_shift_is_not_taken_for_the_least_that_is_followed(seed):
+    assert mornings(between(30 * DAY + 9, np.inf, -0.075), seed)[-1] == []
+
+
 def test_a_slight_lasting_bias_is_no_large_break_that_the_lags_hide():
     logs = np.zeros((2 * DAYS, DAY)) + 0.03 * (np.arange(2 * DAYS) >= 18)[:, None]
     logs[18, 8:] += 0.03
