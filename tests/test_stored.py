@@ -150,7 +150,7 @@ def test_a_stored_tuning_opens_whole_and_goes_on(path, tmp_path):
 
 
 def test_a_tuning_of_format_1_goes_on_only_with_an_objective_of_the_same_name(tmp_path):
-    out = shutil.copytree(STORED / "format-5/tuning", tmp_path / "stored")
+    out = shutil.copytree(STORED / "format-4/tuning", tmp_path / "stored")
     with pytest.raises(evolve.InputError, match="a change in the objective"):
         evolve.tune(lambda _: 0, SPACE, 16, jobs=1, out=out)
     assert len(evolve.tune(bowl, SPACE, 16, jobs=1, out=out).trials) == 16

@@ -126,7 +126,8 @@ def test_a_trial_that_hangs_is_ended_with_its_children(tune):
     trials = run.trials.set_index("k").sort_index()
     assert list(trials["status"]) == ["ok", "failed", "ok"]
     assert "trial_limit" in trials["reason"][1]
-    pid = int((run.pick(id=trials["id"][1]) / "pid").read_text())
+    with pytest.warns(UserWarning, match="failed, so its files may be incomplete"):
+        pid = int((run.pick(id=trials["id"][1]) / "pid").read_text())
     wait_until(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie", 20)
 
 

@@ -25,7 +25,10 @@ LISTED_STATION_CHANCE, OTHER_STATION_CHANCE = 0.8, 0.15
 WEIGHT_ODDS = (0.35, 0.3, 0.25, 0.1)
 """The probability of drawing a group's weight from each quarter of the choices, lightest first."""
 DRAWS_PER_PLACE = 20
-"""Of this many random designs, the one with the most untried choices takes a place."""
+"""Of this many random designs, the one with the most untried choices takes a place.
+
+A large generation is there to try many choices, and needs more draws to find the last ones.
+"""
 _COMMON: Design = {"load": "log", "blocks": 24, "trend": True, "by_hours": True}
 _DEEP: Design = _COMMON | {"trainer": "adam", "layers": 2, "hidden": 32, "activation": "silu"}
 _WITH_AR_ERRORS: Design = _DEEP | {
@@ -118,7 +121,7 @@ class SeededSpace:
             return population
         tried = set().union(*map(self._choices_of, population))
         while len(population) < size:
-            draws = [self.draw(uniform) for _ in range(DRAWS_PER_PLACE)]
+            draws = [self.draw(uniform) for _ in range(max(DRAWS_PER_PLACE, 2 * size))]
             population.append(max(draws, key=lambda bits: self._novelty(bits, tried)))
             tried |= self._choices_of(population[-1])
         return population[:size]
