@@ -25,6 +25,8 @@ from evolve.ga.pruning import Curve, Floats, Observation, Pruner
 STEEPNESS, ORDERED_SPAN, NOISE = 2.5, 1.5, 0.03
 COMMON, MEMORY = 0.5, 4.0
 """The first is the variance of what all learning curves have in common."""
+CURVE_EXPLORATION = 1.2
+"""Where a poor child is soon pruned, it pays to explore this many times as much."""
 MAX_MEMBERS, MAX_MEMBERS_WITH_CURVES = 200, 150
 """The model keeps the best so many, since its cost grows with the cube of their number."""
 
@@ -164,10 +166,10 @@ class Surrogate:
         return fit.whitening @ fit.normal_scores @ explained, explained
 
     def _optimistic(self, mean: Floats, explained: Floats) -> Floats:
-        prior = 1 + COMMON if self.has_curves else 1
+        prior, more = (1 + COMMON, CURVE_EXPLORATION) if self.has_curves else (1, 1)
         variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0)
         # Rounded, so that children which tie do so on every processor.
-        return np.asarray(np.round(mean + self._exploration * np.sqrt(variance), 9))
+        return np.asarray(np.round(mean + more * self._exploration * np.sqrt(variance), 9))
 
     def _covariance(self, first: Floats, second: Floats) -> Floats:
         distance, total = np.zeros((len(first), len(second))), 0.0

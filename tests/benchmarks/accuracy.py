@@ -66,6 +66,8 @@ def scores(run):
     row.pop("frozen", None)
     if gain := summary.get("evolution"):
         row["quick gain"] = gain["last"]["fitness"] / gain["first"]["fitness"]
+    if bred := summary.get("breeding"):
+        row["winner / first"] = bred["winner"] / bred["first"]
     return row | {
         "highest days": highest_days_error(run),
         "generations": len(run.generations.query("stage == 'search'")),
