@@ -113,10 +113,15 @@ class Problem:
     objective: Objective
     template: dict[str, Any]
     surroundings: Surroundings | None
-    """What a worker must restore before its first trial."""
 
     def __post_init__(self) -> None:
         self.takes_trial = "trial" in parameter_names(self.objective)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Set the worker up as the problem arrives, so that no trial's time is spent on that."""
+        vars(self).update(state)
+        if self.surroundings:
+            self.surroundings.restore()
 
 
 def parameter_names(objective: Any) -> list[str]:
@@ -127,9 +132,6 @@ def parameter_names(objective: Any) -> list[str]:
 
 def call_objective(problem: Problem, trial: RunningTrial) -> Outcome:
     """Run one trial. Its parameters are made here, so that large choices are sent only once."""
-    if problem.surroundings:
-        problem.surroundings.restore()
-        problem.surroundings = None
     trial.parameters = templates.filled(problem.template, trial._alleles)
     trial._began, extra = time.time(), {"trial": trial} if problem.takes_trial else {}
     try:

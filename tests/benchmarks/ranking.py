@@ -24,7 +24,7 @@ RANDOM_DESIGNS = {
 }
 
 
-def test_errors(run, keys):
+def errors_on_the_test(run, keys):
     folder = RunFolder(run.path)
     problem, timeline = folder.problem(), folder.plan.timeline(folder.series)
     errors = []
@@ -54,10 +54,10 @@ def main():
             folder = RunFolder(run.path)
             keys = [trial.key for trial in folder.trials() if trial.key.is_brief]
             with one_thread():
-                truth = test_errors(run, keys)
+                truth = errors_on_the_test(run, keys)
                 ranks = {
                     fitness: truth.corr(brief_errors(folder, keys, fitness), method="spearman")
-                    for fitness in ("seasons", "mixed", "blocks")
+                    for fitness in ("seasons", "mixed")
                 }
         rows.append({"data": name, "designs": len(keys)} | ranks)
     show(rows)
