@@ -60,9 +60,7 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         options["seed"] = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         if self.decay is None and self.trainer in TRAINERS:
             options["decay"] = USUAL_DECAY[TRAINERS[self.trainer].minibatches]
-        if np.array_equal(
-            self.hidden, 0
-        ):  # so that one space can hold both linear and deep networks
+        if np.array_equal(self.hidden, 0):  # so that a space can hold linear networks too
             options |= {"layers": 1, "shortcut": True}
         # By the standard deviation, since one outlier would squeeze a column scaled by its range.
         varies = np.ptp(x, axis=0) > 0

@@ -62,7 +62,7 @@ class GeneticAlgorithm(Generic[Candidate]):
         return [propose(space, child, child.birth) for child in self._children]
 
     def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
-        children = self._children[: len(aims)]
+        children = self._children
         for child, own in zip(children, aims, strict=True):
             child.aims = own
         return [propose(self._space, member, member.birth) for member in self.admit(children)]

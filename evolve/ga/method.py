@@ -63,10 +63,7 @@ class Method(Protocol[Candidate]):
         """Return the next generation's proposals, or none if there is nothing left to try."""
 
     def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
-        """Take the scores of the last proposals, and return the population that results.
-
-        When a budget runs out, only the first few of the proposals have been scored.
-        """
+        """Take the scores of the last proposals, and return the population that results."""
 
 
 class SearchSpace(Protocol[Decoded]):

@@ -38,6 +38,11 @@ def checkpoints(whole: Curve) -> dict[float, float]:
     return {step: step / last for step in steps if step < last}
 
 
+def thinned(curve: Curve, most: int) -> Curve:
+    """Return at most so many evenly spaced points of a curve, among them its last."""
+    return curve[:: -1 - len(curve) // most][::-1]
+
+
 def scores_at(curve: Curve, steps: Sequence[float]) -> list[float]:
     """Return the first score from each step on, for those steps that the curve has reached."""
     return [

@@ -45,7 +45,7 @@ class RandomSearch(Generic[Candidate]):
 
     def tell(self, aims: Sequence[Aims]) -> list[Proposal[Candidate]]:
         """Return the latest draws with the best earlier one, so that the log shows the best."""
-        scored = self._best + list(zip(aims, self._proposals, strict=False))
+        scored = self._best + list(zip(aims, self._proposals, strict=True))
         self._best = [max(scored, key=lambda pair: pair[0])]
         self._scored.update(proposal.candidate for _, proposal in scored)
         return [proposal for _, proposal in scored]

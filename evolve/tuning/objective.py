@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from evolve.errors import InputError
-from evolve.ga.pruning import Pruner
+from evolve.ga.pruning import Pruner, thinned
 from evolve.tuning import templates
 from evolve.tuning.stored_values import stored
 from evolve.tuning.trial import signed_curve
@@ -91,7 +91,7 @@ class RunningTrial:
 
     def outcome(self, result: Any) -> Outcome:
         """Return the outcome of a trial that returned, or raised, this result."""
-        reports = self._reports[::-1][:: 1 + len(self._reports) // MAX_REPORTS][::-1]
+        reports = thinned(self._reports, MAX_REPORTS)
         seconds = round(time.time() - self._began, 4)
         outcome: Outcome = {"curve": tuple(reports), "records": self._records, "seconds": seconds}
         if isinstance(result, Pruned) or (result is None and self._was_pruned):

@@ -249,8 +249,8 @@ def _carry_over(
     is_alike = set(before.names) == set(now.names) and before.directions == now.directions
     is_alike &= not _changed_code(before, now)
     carried: dict[Point, Trial] = {}
-    seeds = {}
-    for trial, _ in earlier.trials():
+    seeds, trials = {}, earlier.trials()
+    for trial, _ in trials:
         alleles, strangers = space.matched(trial.restored_parameters)
         point = space.point(alleles) if is_alike and not (strangers or trial.reason) else None
         if point is None or not space.is_valid(point):
@@ -264,7 +264,7 @@ def _carry_over(
         )
     if not folder.journal.read():
         folder.journal.replace(carried.values())
-    best = (each.trial.id for each in ranking(earlier.trials())[:MAX_SEEDS])
+    best = (each.trial.id for each in ranking(trials)[:MAX_SEEDS])
     return [seeds[number] for number in best if seeds.get(number)]
 
 

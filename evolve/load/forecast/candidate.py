@@ -74,6 +74,11 @@ class Candidate(Frozen):
         return self.kind == AR_ERRORS
 
     @property
+    def is_ar_network_alone(self) -> bool:
+        """Whether it is a network with AR errors that has no linear networks beside it."""
+        return self.has_ar_errors and not self.linking
+
+    @property
     def is_recurrent(self) -> bool:
         return self.kind not in ("feedforward", AR_ERRORS)
 

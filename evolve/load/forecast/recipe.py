@@ -158,12 +158,12 @@ class Recipe:
         return (outputs if self.log_floor is None else np.exp(outputs)) * divisor
 
     def block_of(self, hours: Floats) -> Integers:
-        return np.asarray((hours + EDGE_HOURS) * self.blocks / 24, np.intp)
+        return _part_of_day(hours, self.blocks)
 
     def slot_of(self, values: Callable[[Feature], Floats]) -> Integers:
         if self.slots == 1:
             return np.zeros(values(self.features[0]).shape, np.intp)
-        return np.asarray((np.nan_to_num(values(HOUR)) + EDGE_HOURS) * self.slots / 24, np.intp)
+        return _part_of_day(np.nan_to_num(values(HOUR)), self.slots)
 
     def examples(self, timeline: Timeline, rows: Integers) -> Examples:
         """Return the examples from those of `rows` that have a usable load and every feature."""
@@ -201,3 +201,7 @@ def log_floor(history: Timeline) -> float:
             "space.load, or cut that period off with --start or --end."
         )
     return lowest / 2
+
+
+def _part_of_day(hours: Floats, parts: int) -> Integers:
+    return np.asarray((hours + EDGE_HOURS) * parts / 24, np.intp)

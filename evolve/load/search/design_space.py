@@ -208,7 +208,7 @@ class DesignSpace:
         if candidate.blocks == 24 and not candidate.linking and self.plan.input_order:
             trimmed = candidate.without(HOUR_GROUPS)  # they would only add to its size
             candidate = trimmed if trimmed.inputs else candidate
-        if candidate.has_ar_errors and not candidate.linking:
+        if candidate.is_ar_network_alone:
             trimmed = candidate.without(set(candidate.inputs) - set(self.plan.drivers))
             candidate = trimmed if trimmed.inputs else candidate
         if limit := self.space.max_parameters:
@@ -234,10 +234,7 @@ class DesignSpace:
         can_recur = ACTIVATIONS[design["activation"]].is_invertible and not trainer.minibatches
         if not (can_recur or has_ar_errors) and "feedforward" in space.choices("kind"):
             design["kind"] = "feedforward"
-        if design["kind"] not in (
-            "feedforward",
-            AR_ERRORS,
-        ):  # a recurrent state needs every step in turn
+        if design["kind"] not in ("feedforward", AR_ERRORS):  # a state needs every step in turn
             design |= {"blocks": 1, "by_hours": False, "layers": min(space.choices("layers"))}
         if design["layers"] == 1:
             design["taper"] = 1.0

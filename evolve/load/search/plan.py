@@ -74,7 +74,7 @@ class Plan(Frozen):
 
     def inputs(self, candidate: Candidate) -> Groups:
         """Return a design's groups of inputs, which read only the stations that it keeps."""
-        if candidate.has_ar_errors and not candidate.linking:
+        if candidate.is_ar_network_alone:
             return self._at_stations(self._drivers_of(candidate), candidate)
         groups = self._at_stations({n: self.groups[n] for n in candidate.inputs}, candidate)
         if candidate.apart:
@@ -106,7 +106,7 @@ class Plan(Frozen):
         return {name: tuple(map(narrowed, group)) for name, group in groups.items()}
 
     def recipe(self, candidate: Candidate) -> Recipe:
-        if candidate.has_ar_errors and not candidate.linking:
+        if candidate.is_ar_network_alone:
             return self._ar_recipe(candidate)
         weights = candidate.group_weights
         features = _weighted(self.inputs(candidate), weights)
@@ -157,7 +157,7 @@ class Plan(Frozen):
 
     def input_count(self, candidate: Candidate) -> int:
         """Return the number of features in a design's recipe, without the time to make that."""
-        if candidate.has_ar_errors and not candidate.linking:
+        if candidate.is_ar_network_alone:
             return self.driver_count(candidate)
         groups = [self.groups[name] for name in candidate.inputs]
         groups += [self.own_inputs[name] for name in candidate.stations if candidate.apart]

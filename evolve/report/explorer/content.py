@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evolve.ga.genes import label
+from evolve.ga.pruning import thinned
 from evolve.report.descent import UNUSED, fitter_parent
 from evolve.report.gene_values import MAX_VALUES
 from evolve.report.history import (
@@ -69,7 +70,7 @@ def page_content(history: History, is_live: bool) -> dict[str, Any]:
                 each.network,
                 each.rank,
                 each.pick,
-                _thinned(each.curve),
+                thinned(each.curve, MAX_CURVE_POINTS),
                 each.is_pruned,
             ]
             for each in candidates
@@ -105,11 +106,6 @@ def _stage(history: History, stage: str, genes: dict[str, int]) -> dict[str, Any
         "title": history.terms.stage_titles[stage],
         "genes": [genes[name] for name in shown],
     }
-
-
-def _thinned(curve: Sequence[tuple[float, float]]) -> Sequence[tuple[float, float]]:
-    """Keep at most about MAX_CURVE_POINTS of a learning curve, and always its last."""
-    return curve[:: -1 - len(curve) // MAX_CURVE_POINTS][::-1]
 
 
 def _finite(value: float) -> float | None:
